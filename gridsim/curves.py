@@ -1,0 +1,21 @@
+"""Numbers and curves that may differ by member, outside the kernel."""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+
+def by_member(values: Iterable[Any]) -> np.ndarray:
+    """Stack numbers and per-member arrays as rows: one column if none varies, else one a member."""
+    return np.stack(np.broadcast_arrays(*(np.atleast_1d(np.asarray(value, float)) for value in values)))
+
+
+def height_at(points: Sequence[Sequence[Any]], x: Any) -> Any:
+    """Like `numpy.interp`, but any coordinate of a point may be an array over members."""
+    height = points[0][1] + np.zeros(np.shape(x))
+    for (x0, y0), (x1, y1) in pairwise(points):
+        along = np.clip((x - x0) / (x1 - x0), 0, 1)
+        height = np.where(along > 0, y0 * (1 - along) + y1 * along, height)
+    return height

@@ -1,0 +1,34 @@
+"""The two errors that gridsim raises on purpose, and help in wording them."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """A scenario, file or argument is wrong. The message names the place and the cause."""
+
+
+class RunError(RuntimeError):
+    """A run with valid input could not be finished."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else all of them."""
+    choices = list(known)
+    near = difflib.get_close_matches(word.lower(), choices, n=1)
+    if near:
+        return f'Did you mean "{near[0]}"?'
+    return f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional library, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        library = module.partition(".")[0]
+        raise RunError(
+            f'this needs {library}, which is not installed. In the checkout, run: pip install ".[{extra}]"'
+        ) from error

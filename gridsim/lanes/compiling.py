@@ -1,0 +1,99 @@
+"""Compile processes and kernels, and keep the machine code between runs.
+
+Numba's own cache misses edits to a callee in another file and cannot hold closures. This one is
+keyed on the text of every package that holds compiled code.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import llvmlite
+import numba
+import platformdirs
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.extending import register_jitable
+
+from gridsim.files import replacing
+from gridsim.lanes.hardware import CPU_FEATURES, CPU_NAME, WIDTH
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_KERNEL_SOURCES = (
+    "lanes/",
+    "engine/",
+    "models/",
+    "management/",
+    "landscape/",
+    "declarations.py",
+    "limits.py",
+)
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+
+def process(function: Function) -> Function:
+    """Let kernels call this function, inlined. It stays an ordinary Python function too."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("GRIDSIM_CACHE_DIR") or platformdirs.user_cache_dir("gridsim"))
+
+
+@functools.cache
+def _source_digest() -> str:
+    package = Path(__file__).parent.parent
+    toolchain = (sys.version, numba.__version__, llvmlite.__version__, CPU_NAME, CPU_FEATURES, WIDTH)
+    digest = hashlib.sha256(repr(toolchain).encode())
+    for path in sorted(package.rglob("*.py")):
+        if path.relative_to(package).as_posix().startswith(_KERNEL_SOURCES):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class _SourceKeyedCache(NullCache):
+    """A missing, damaged or unwritable cache costs a compilation and nothing else."""
+
+    def __init__(self, key: str) -> None:
+        self._key = key
+
+    def _path(self, signature: Any) -> Path:
+        name = hashlib.sha256(f"{self._key}{signature}".encode()).hexdigest()[:32]
+        return cache_folder() / f"{name}.kernel"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            stored = self._path(signature).read_bytes()
+        except OSError:
+            return None
+        checksum, payload = stored[:32], stored[32:]
+        if hashlib.sha256(payload).digest() != checksum:
+            return None
+        context.refresh()
+        return CompileResult._rebuild(context, *pickle.loads(payload))
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        payload = serialize.dumps(compiled._reduce())
+        path = self._path(signature)
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(path) as temporary:
+                temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
+
+
+def cached_kernel(function: Callable[..., Any], variant: str = "") -> Any:
+    """Compile on first call, without the GIL. `variant` must describe all that a closure holds."""
+    key = hashlib.sha256(f"{_source_digest()}{function.__qualname__}{variant}".encode()).hexdigest()
+    # Kernels loaded from different runs share one symbol table, so their names must differ.
+    function.__qualname__ = f"{function.__name__}_{key[:16]}"
+    kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    kernel._cache = _SourceKeyedCache(key)
+    return kernel

@@ -1,0 +1,158 @@
+"""LLVM instructions for each operation on lanes.
+
+The only floating-point licence is fusing a multiply with an add. Every lane runs the same
+instructions, so no result depends on a member's lane or on its neighbours.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from gridsim.lanes.hardware import WIDTH
+
+Builder = Value = Any
+
+FLOAT = ir.FloatType()
+INT = ir.IntType(32)
+FLOATS = ir.VectorType(FLOAT, WIDTH)
+INTS = ir.VectorType(INT, WIDTH)
+BITS = ir.VectorType(ir.IntType(1), WIDTH)
+_FUSABLE = ("contract",)
+_MANTISSA_BITS = 23
+
+
+def constant(number: float) -> Value:
+    return ir.Constant(FLOATS, [ir.Constant(FLOAT, float(number))] * WIDTH)
+
+
+def _integer(number: int) -> Value:
+    return ir.Constant(INTS, [ir.Constant(INT, number)] * WIDTH)
+
+
+def shuffle(b: Builder, first: Value, second: Value, picks: Sequence[int]) -> Value:
+    return b.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT, len(picks)), list(picks)))
+
+
+def broadcast(b: Builder, scalar: Value) -> Value:
+    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+    return shuffle(b, b.insert_element(empty, scalar, INT(0)), empty, [0] * WIDTH)
+
+
+def load(b: Builder, pointer: Value, kind: Any = FLOATS) -> Value:
+    return b.load(b.bitcast(pointer, kind.as_pointer()), align=1)
+
+
+def store(b: Builder, value: Value, pointer: Value) -> None:
+    b.store(value, b.bitcast(pointer, value.type.as_pointer()), align=1)
+
+
+def add(b: Builder, x: Value, y: Value) -> Value:
+    return b.fadd(x, y, flags=_FUSABLE)
+
+
+def subtract(b: Builder, x: Value, y: Value) -> Value:
+    return b.fsub(x, y, flags=_FUSABLE)
+
+
+def multiply(b: Builder, x: Value, y: Value) -> Value:
+    return b.fmul(x, y, flags=_FUSABLE)
+
+
+def any_lane(b: Builder, mask: Value) -> Value:
+    packed = ir.IntType(WIDTH)
+    return b.icmp_unsigned("!=", b.bitcast(mask, packed), packed(0))
+
+
+def _builtin(name: str) -> Callable[[Builder, Value], Value]:
+    def call(b: Builder, x: Value) -> Value:
+        kind = ir.FunctionType(FLOATS, [FLOATS])
+        return b.call(cgutils.get_or_insert_function(b.module, kind, f"llvm.{name}.v{WIDTH}f32"), [x])
+
+    return call
+
+
+def _comparison(symbol: str) -> Callable[[Builder, Value, Value], Value]:
+    return lambda b, x, y: b.fcmp_ordered(symbol, x, y)
+
+
+def _replace(b: Builder, value: Value, x: Value, symbol: str, limit: float, number: float) -> Value:
+    """`value`, but `number` wherever x compares with the limit as the symbol says."""
+    return b.select(b.fcmp_ordered(symbol, x, constant(limit)), constant(number), value)
+
+
+def _polynomial(b: Builder, x: Value, coefficients: Sequence[float]) -> Value:
+    total = constant(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = add(b, multiply(b, total, x), constant(coefficient))
+    return total
+
+
+def _exp(b: Builder, x: Value) -> Value:
+    """2^n times a Taylor series of the remainder. ln 2 comes in two parts to keep that exact."""
+    lowest, highest, ln2_head = -87.0, 88.3, 355 / 512
+    inside = _replace(b, _replace(b, x, x, "<", lowest, lowest), x, ">", highest, highest)
+    n = _builtin("floor")(b, add(b, multiply(b, inside, constant(1 / math.log(2))), constant(0.5)))
+    rest = subtract(b, inside, multiply(b, n, constant(ln2_head)))
+    rest = subtract(b, rest, multiply(b, n, constant(math.log(2) - ln2_head)))
+    # Adding 2^23 leaves the biased exponent in the low bits, and is defined for NaN too.
+    exponent = b.bitcast(b.fadd(n, constant(2**_MANTISSA_BITS + 127)), INTS)
+    power = b.bitcast(b.shl(exponent, _integer(_MANTISSA_BITS)), FLOATS)
+    value = b.fmul(_polynomial(b, rest, [1 / math.factorial(k) for k in range(8)]), power)
+    return _replace(b, _replace(b, value, x, "<", lowest, 0), x, ">", highest, math.inf)
+
+
+def _log(b: Builder, x: Value) -> Value:
+    """n ln 2 plus the atanh series of a mantissa between √½ and √2."""
+    root_half = 0x3F3504F3
+    bits = b.bitcast(x, INTS)
+    n = b.ashr(b.sub(bits, _integer(root_half)), _integer(_MANTISSA_BITS))
+    mantissa = b.bitcast(b.sub(bits, b.shl(n, _integer(_MANTISSA_BITS))), FLOATS)
+    s = b.fdiv(b.fsub(mantissa, constant(1)), b.fadd(mantissa, constant(1)))
+    series = multiply(b, s, _polynomial(b, b.fmul(s, s), [2 / k for k in (1, 3, 5, 7, 9)]))
+    value = add(b, multiply(b, b.sitofp(n, FLOATS), constant(math.log(2))), series)
+    value = _replace(b, _replace(b, value, x, "==", 0, -math.inf), x, "==", math.inf, math.inf)
+    return b.select(b.fcmp_unordered("<", x, constant(0)), constant(math.nan), value)
+
+
+def _power(b: Builder, x: Value, y: Value) -> Value:
+    return _replace(b, _exp(b, b.fmul(y, _log(b, x))), y, "==", 0, 1)
+
+
+def _midway(b: Builder, low: Value, high: Value) -> Value:
+    total = b.add(b.bitcast(low, INTS), b.bitcast(high, INTS))
+    return b.bitcast(b.lshr(total, _integer(1)), FLOATS)
+
+
+# Keyed by NumPy's names, where it has one.
+OPERATIONS: dict[str, Callable[..., Value]] = {
+    "add": add,
+    "subtract": subtract,
+    "multiply": multiply,
+    "divide": lambda b, x, y: b.fdiv(x, y),
+    "negative": lambda b, x: b.fneg(x),
+    "absolute": _builtin("fabs"),
+    "floor": _builtin("floor"),
+    "sqrt": _builtin("sqrt"),
+    "sin": _builtin("sin"),
+    "cos": _builtin("cos"),
+    "exp": _exp,
+    "log": _log,
+    "power": _power,
+    "midway": _midway,
+    "minimum": lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), y, x),
+    "maximum": lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), y, x),
+    "less": _comparison("<"),
+    "less_equal": _comparison("<="),
+    "greater": _comparison(">"),
+    "greater_equal": _comparison(">="),
+    "equal": _comparison("=="),
+    "not_equal": lambda b, x, y: b.fcmp_unordered("!=", x, y),
+    "isfinite": lambda b, x: b.fcmp_ordered("<", _builtin("fabs")(b, x), constant(math.inf)),
+    "logical_and": lambda b, x, y: b.and_(x, y),
+    "logical_or": lambda b, x, y: b.or_(x, y),
+    "logical_not": lambda b, x: b.not_(x),
+    "where": lambda b, mask, x, y: b.select(mask, x, y),
+}

@@ -1,0 +1,158 @@
+"""Arrays of lanes, curves, and the way between them and NumPy arrays. Nothing here checks bounds."""
+
+import operator
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import signature
+from numba.extending import intrinsic, lower_builtin
+
+from gridsim.lanes import instructions
+from gridsim.lanes.hardware import WIDTH
+from gridsim.lanes.vector import LANES, Lanes, represent, teach
+
+POINTER = instructions.FLOATS.as_pointer()
+_CACHE_LINE = 64
+
+
+class LaneArray(Protocol):
+    """Lanes in a row. Adding n gives the array that starts n places on."""
+
+    def __getitem__(self, index: int) -> Lanes: ...
+    def __setitem__(self, index: int, value: Lanes) -> None: ...
+    def __add__(self, places: int) -> "LaneArray": ...
+
+
+Curve: TypeAlias = Callable[[Lanes], Lanes]
+
+
+class LaneArrayType(types.Type):
+    pass
+
+
+class CurveType(types.Callable):
+    """Straight segments, level beyond both ends. In memory: the count, then x, y and slope of each point."""
+
+    def get_call_type(self, context: Any, arguments: Any, keywords: Any) -> Any:
+        return signature(LANES, LANES, recvr=self)
+
+    def get_call_signatures(self) -> Any:
+        return [signature(LANES, LANES, recvr=self)], False
+
+    def get_impl_key(self, _: Any) -> Any:
+        return CurveType
+
+
+LANE_ARRAY = LaneArrayType("LaneArray")
+CURVE = CurveType("Curve")
+represent(LaneArrayType, POINTER)
+represent(CurveType, POINTER)
+
+
+def advance(builder: Any, pointer: Any, places: Any) -> Any:
+    places = cgutils.intp_t(places) if isinstance(places, int) else places
+    return builder.gep(pointer, [places], inbounds=True)
+
+
+def _get(builder: Any, pointer: Any, index: Any) -> Any:
+    return instructions.load(builder, advance(builder, pointer, index))
+
+
+def _set(builder: Any, pointer: Any, index: Any, value: Any) -> None:
+    instructions.store(builder, value, advance(builder, pointer, index))
+
+
+teach(operator.add, LANE_ARRAY(LANE_ARRAY, types.intp), advance)
+teach(operator.getitem, LANES(LANE_ARRAY, types.intp), _get)
+teach(operator.setitem, types.none(LANE_ARRAY, types.intp, LANES), _set)
+
+
+@lower_builtin(CurveType, CURVE, LANES)
+def _evaluate_curve(context: Any, builder: Any, _: Any, values: Any) -> Any:
+    """Each segment that starts left of x overwrites the answer: no gather, and no sum to cancel."""
+    curve, x = values
+    count = builder.fptosi(instructions.load(builder, curve, instructions.FLOAT), cgutils.intp_t)
+    answer = cgutils.alloca_once_value(builder, _get(builder, curve, 2))
+    with cgutils.for_range(builder, count) as loop:
+        point = advance(builder, curve, builder.mul(loop.index, cgutils.intp_t(3)))
+        start, height, slope = (_get(builder, point, place) for place in (1, 2, 3))
+        rise = instructions.multiply(builder, slope, builder.fsub(x, start))
+        beyond = builder.fcmp_unordered(">=", x, start)
+        on_segment = instructions.add(builder, height, rise)
+        builder.store(builder.select(beyond, on_segment, builder.load(answer)), answer)
+    return builder.load(answer)
+
+
+def zeroed_lanes(length: int) -> np.ndarray:
+    """Memory for a LaneArray, placed so that no vector straddles two cache lines."""
+    raw = np.zeros(length * WIDTH + _CACHE_LINE // 4, np.float32)
+    start = -raw.ctypes.data % _CACHE_LINE // 4
+    return raw[start : start + length * WIDTH].reshape(length, WIDTH)
+
+
+def element(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    """The address of one element of a contiguous NumPy array, counted as if it were flat."""
+    return advance(builder, context.make_array(array_type)(context, builder, array).data, index)
+
+
+@intrinsic
+def as_lanes(typing: Any, array: Any) -> Any:
+    """A contiguous float32 array of shape (n, WIDTH) as a LaneArray."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.bitcast(element(context, builder, array, values[0], 0), POINTER)
+
+    return LANE_ARRAY(array), emit
+
+
+@intrinsic
+def read_lanes(typing: Any, array: Any, start: Any) -> Any:
+    """WIDTH neighbours in a contiguous float32 or int8 array, from a flat index."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        pointer = element(context, builder, array, *values)
+        if array.dtype == types.float32:
+            return instructions.load(builder, pointer)
+        small = instructions.load(builder, pointer, ir.VectorType(ir.IntType(8), WIDTH))
+        return builder.sitofp(small, instructions.FLOATS)
+
+    return LANES(array, types.intp), emit
+
+
+@intrinsic
+def write_lanes(typing: Any, array: Any, start: Any, value: Any) -> Any:
+    """Store lanes in a contiguous float32 array, from a flat index."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        instructions.store(builder, values[2], element(context, builder, array, *values[:2]))
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, LANES), emit
+
+
+@intrinsic
+def lane_of(typing: Any, value: Any, lane: Any) -> Any:
+    """One member's number."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return types.float32(LANES, types.intp), emit
+
+
+def stack_array(length: int) -> Any:
+    """A compiled function that gives a LaneArray of this length, alive until its caller returns."""
+
+    @intrinsic
+    def allocate(typing: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            space = cgutils.alloca_once(builder, ir.ArrayType(instructions.FLOATS, length))
+            return builder.bitcast(space, POINTER)
+
+        return LANE_ARRAY(), emit
+
+    return allocate

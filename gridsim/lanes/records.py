@@ -1,0 +1,114 @@
+"""Records of named lanes, so that a process writes `cell.stress` and no index arithmetic.
+
+A record's fields lie in up to three banks of memory, which keeps what is read together close
+together. `records[i]` is the i-th record of a row of them.
+"""
+
+import hashlib
+import operator
+from typing import Any, Literal, NamedTuple
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
+from numba.extending import intrinsic, lower_builtin
+
+from gridsim.lanes import instructions
+from gridsim.lanes.memory import CURVE, LANE_ARRAY, POINTER, advance
+from gridsim.lanes.vector import LANES, represent
+
+BANKS = 3
+_KINDS = {"number": LANES, "array": LANE_ARRAY, "curve": CURVE}
+_STRUCT = ir.LiteralStructType([POINTER] * BANKS + [cgutils.intp_t] * BANKS)
+
+
+class Field(NamedTuple):
+    kind: Literal["number", "array", "curve"]
+    offset: int
+    bank: int = 0
+
+
+class RecordType(types.Type):
+    def __init__(self, fields: dict[str, Field]) -> None:
+        self.fields = fields
+        super().__init__(f"Record{hashlib.sha256(repr(fields).encode()).hexdigest()[:16]}")
+
+
+represent(RecordType, _STRUCT)
+
+
+def field_address(builder: Any, record_type: RecordType, record: Any, name: str) -> Any:
+    field = record_type.fields[name]
+    return advance(builder, builder.extract_value(record, field.bank), field.offset)
+
+
+@infer_getattr
+class _Attributes(AttributeTemplate):
+    key = RecordType
+
+    def generic_resolve(self, record: RecordType, name: str) -> Any:
+        return _KINDS[record.fields[name].kind] if name in record.fields else None
+
+
+@lower_getattr_generic(RecordType)
+def _read_field(context: Any, builder: Any, record_type: RecordType, record: Any, name: str) -> Any:
+    address = field_address(builder, record_type, record, name)
+    return instructions.load(builder, address) if record_type.fields[name].kind == "number" else address
+
+
+@lower_setattr_generic(RecordType)
+def _write_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    value = context.cast(builder, values[1], signature.args[1], LANES)
+    instructions.store(builder, value, field_address(builder, signature.args[0], values[0], name))
+
+
+@infer_global(operator.getitem)
+class _Indexing(AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        records, index = arguments
+        if isinstance(records, RecordType) and isinstance(index, types.Integer):
+            return records(records, types.intp)
+        return None
+
+
+@lower_builtin(operator.getitem, RecordType, types.intp)
+def _nth_record(context: Any, builder: Any, _: Any, values: Any) -> Any:
+    records, index = values
+    for bank in range(BANKS):
+        places = builder.mul(index, builder.extract_value(records, BANKS + bank))
+        start = advance(builder, builder.extract_value(records, bank), places)
+        records = builder.insert_value(records, start, bank)
+    return records
+
+
+def record_view(fields: dict[str, Field]) -> Any:
+    """A compiled function from a tuple of banks and a tuple of their strides to a row of records."""
+    record_type = RecordType(fields)
+
+    @intrinsic
+    def view(typing: Any, banks: Any, strides: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            record = ir.Constant(_STRUCT, None)
+            for bank in range(len(banks)):
+                record = builder.insert_value(record, builder.extract_value(values[0], bank), bank)
+                record = builder.insert_value(record, builder.extract_value(values[1], bank), BANKS + bank)
+            return record
+
+        return record_type(banks, types.UniTuple(types.intp, len(banks))), emit
+
+    return view
+
+
+def fields_from(name: str) -> Any:
+    """A compiled function that gives a record's numbers, from this field on, as a LaneArray."""
+
+    @intrinsic
+    def view(typing: Any, record: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            return field_address(builder, record, values[0], name)
+
+        return LANE_ARRAY(record), emit
+
+    return view
