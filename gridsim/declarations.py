@@ -1,0 +1,82 @@
+"""A parameter or variable is declared once. Checks, file attributes and reference pages all read it here."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, TypeVar
+
+Source = Literal["published", "derived", "fitted", "assumed"]
+Declaration = TypeVar("Declaration")
+
+SHARE = (0.0, 1.0)
+POSITIVE = (1e-12, math.inf)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number that a scenario can set, map or vary.
+
+    `limits` are the values allowed at all. `bounds` are the plausible ones, which sensitivity
+    analysis and calibration search.
+    """
+
+    default: Any
+    units: str = "1"
+    description: str = ""
+    _: KW_ONLY
+    bounds: tuple[float, float] | None = None
+    limits: tuple[float, float] = (0.0, math.inf)
+    symbol: str = ""
+    source: Source = "assumed"
+
+
+@dataclass(frozen=True)
+class State(Parameter):
+    """A state variable of a cell. Its default is its value at the start."""
+
+    _: KW_ONLY
+    cf_units: str = ""
+
+
+@dataclass(frozen=True)
+class CurveParameter(Parameter):
+    """Points [x, y] joined by straight lines, level beyond both ends. `limits` apply to y."""
+
+    _: KW_ONLY
+    against: str = ""
+    sampled_at: tuple[float, ...] = ()  # if given, the kernel holds only the heights at these x
+
+
+@dataclass(frozen=True)
+class Shares(Parameter):
+    """A list of relative shares, or a map with a layer for each."""
+
+    _: KW_ONLY
+    length: int = 0
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Something that a cell holds and a run can record."""
+
+    units: str
+    description: str
+    _: KW_ONLY
+    cf_units: str = ""  # the same in UDUNITS spelling, where that differs
+    total: bool = False  # the landscape's value is the sum over cells, not the mean
+    classes: int = 0  # one value for each age class
+    detail: bool = False  # written but never read back, so it takes no memory unless recorded
+
+
+def declare(declaration: object) -> Any:
+    """Attach a declaration to an attribute that is annotated with its type inside the kernel."""
+    return declaration
+
+
+def declared(record: type, kind: type[Declaration]) -> dict[str, Declaration]:
+    """The declarations of a record class and its bases, in order."""
+    return {
+        name: value
+        for base in reversed(record.__mro__)
+        for name, value in vars(base).items()
+        if isinstance(value, kind)
+    }

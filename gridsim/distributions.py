@@ -1,0 +1,72 @@
+"""Distributions that a scenario can draw a number from."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from gridsim.settings import Choice, KeyProblem, Number, Positive, Settings
+
+_NEEDS = {
+    "uniform": ("low", "high"),
+    "log-uniform": ("low", "high"),
+    "triangular": ("low", "mode", "high"),
+    "normal": ("mean", "sd"),
+    "log-normal": ("median", "sd"),
+}
+_TAIL = 1e-9  # draws stop this far into an open tail: six standard deviations
+
+
+class Distribution(Settings):
+    distribution: Annotated[
+        Literal["uniform", "log-uniform", "triangular", "normal", "log-normal"], Choice
+    ] = Field("uniform", description="uniform, log-uniform, triangular, normal or log-normal.")
+    low: Number | None = Field(None, description="The least value. It truncates a normal or log-normal.")
+    high: Number | None = Field(None, description="The greatest value.")
+    mode: Number | None = Field(None, description="Of a triangular distribution.")
+    mean: Number | None = Field(None, description="Of a normal distribution.")
+    median: Positive | None = Field(None, description="Of a log-normal distribution.")
+    sd: Positive | None = Field(None, description="Of a normal, or of a log-normal's natural logarithm.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        needs = _NEEDS[self.distribution]
+        for key in needs:
+            if getattr(self, key) is None:
+                raise KeyProblem(
+                    key, f"is missing. A {self.distribution} distribution needs {', '.join(needs)}."
+                )
+        self.refuse({"mode", "mean", "median", "sd"} - set(needs), f"is no part of a {self.distribution}.")
+        low, high = self._ends()
+        if low >= high:
+            raise KeyProblem("high", f"must be above low, which is {low:g}.")
+        if self.distribution.startswith("log") and self.low is not None and low <= 0:
+            raise KeyProblem("low", f"must be above 0 in a {self.distribution}.")
+        if self.mode is not None and not low <= self.mode <= high:
+            raise KeyProblem("mode", "must lie between low and high.")
+        return self
+
+    def _ends(self) -> tuple[float, float]:
+        return -math.inf if self.low is None else self.low, math.inf if self.high is None else self.high
+
+    def quantile(self, shares: np.ndarray) -> np.ndarray:
+        low, high = self._ends()
+        if self.distribution == "uniform":
+            return np.clip(low + shares * (high - low), low, high)
+        if self.distribution == "log-uniform":
+            return np.clip(low * (high / low) ** shares, low, high)
+        from scipy import stats
+
+        if self.mode is not None:
+            return stats.triang.ppf(shares, (self.mode - low) / (high - low), low, high - low)
+        assert self.sd is not None
+        shares = np.clip(shares, _TAIL, 1 - _TAIL)
+        if self.median is None:
+            ends = (np.array([low, high]) - self.mean) / self.sd
+            return np.clip(stats.truncnorm.ppf(shares, *ends, self.mean, self.sd), low, high)
+        ends = np.log(np.array([max(low, 1e-300), max(high, 1e-299)]) / self.median) / self.sd
+        return np.clip(self.median * np.exp(self.sd * stats.truncnorm.ppf(shares, *ends)), low, high)
+
+    def extremes(self) -> np.ndarray:
+        return self.quantile(np.array([0.0, 1.0]))

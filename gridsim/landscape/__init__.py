@@ -1,0 +1,1 @@
+"""Grids, their place on the Earth, and dispersal between their cells."""

@@ -1,0 +1,102 @@
+"""A north-up grid of equal cells, of which a mask picks the landscape."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridsim.errors import InputError
+from gridsim.settings import THIRDS, Box, Focus
+
+MILE = 1609.344
+KM = 1000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Lengths are projected metres. Cells are numbered row by row from the north-west."""
+
+    mask: np.ndarray
+    west: float
+    north: float
+    cell_width: float
+    cell_height: float
+    crs: str
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        return np.nonzero(self.mask)[0]
+
+    @cached_property
+    def columns(self) -> np.ndarray:
+        return np.nonzero(self.mask)[1]
+
+    @property
+    def cells(self) -> int:
+        return len(self.rows)
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.west + (np.arange(self.mask.shape[1]) + 0.5) * self.cell_width
+
+    @property
+    def y(self) -> np.ndarray:
+        return self.north - (np.arange(self.mask.shape[0]) + 0.5) * self.cell_height
+
+    @property
+    def cell_area(self) -> float:
+        """km²."""
+        return self.cell_width * self.cell_height / KM**2
+
+    def fingerprint(self) -> str:
+        sizes = np.round([self.cell_width, self.cell_height], 3)
+        return hashlib.sha256(f"{self.mask.shape}{sizes.tolist()}".encode() + self.mask.tobytes()).hexdigest()
+
+    def describe(self, cell: int) -> str:
+        return f"the cell in row {self.rows[cell]}, column {self.columns[cell]}"
+
+    def spread(self, values: np.ndarray, dtype: Any = np.float32) -> np.ndarray:
+        """Turn a last axis of cells into (y, x), with NaN off the landscape."""
+        maps = np.full((*values.shape[:-1], *self.mask.shape), np.nan, dtype)
+        maps[..., self.rows, self.columns] = values
+        return maps
+
+    def longitude_latitude(self) -> tuple[np.ndarray, np.ndarray]:
+        from pyproj import CRS, Transformer
+
+        to_degrees = Transformer.from_crs(self.crs, CRS(self.crs).geodetic_crs, always_xy=True)
+        return to_degrees.transform(*np.meshgrid(self.x, self.y))
+
+    def bell(self, focus: Focus) -> np.ndarray:
+        """A focus as values by (cell, member)."""
+        east = (self.columns - self.columns.mean())[:, None] * self.cell_width / KM - focus.east
+        north = (self.rows.mean() - self.rows)[:, None] * self.cell_height / KM - focus.north
+        nearness = np.exp(-((east / focus.elongation) ** 2 + north**2) / focus.radius**2)
+        return focus.background + (focus.peak - focus.background) * nearness
+
+    def select(self, zone: Any, key: str) -> np.ndarray:
+        """Which cells a zone holds. A zone from a file arrives as the share of each cell that it covers."""
+        height, width = self.mask.shape
+        if zone is None:
+            chosen = np.ones(self.cells, bool)
+        elif isinstance(zone, np.ndarray):
+            chosen = zone >= 0.5
+        elif isinstance(zone, str):
+            chosen = ((self.rows + 0.5) * 3 // height) == THIRDS.index(zone)
+        elif isinstance(zone, Box):
+            (top, bottom), (left, right) = zone.rows or (0, height), zone.columns or (0, width)
+            chosen = (
+                (top <= self.rows) & (self.rows <= bottom) & (left <= self.columns) & (self.columns <= right)
+            )
+        else:
+            listed = np.zeros_like(self.mask)
+            for row, column in zone:
+                if row >= height or column >= width or not self.mask[row, column]:
+                    raise InputError(f"{key}: row {row}, column {column} is not in the landscape.")
+                listed[row, column] = True
+            chosen = listed[self.mask]
+        if not chosen.any():
+            raise InputError(f"{key}: holds no cell of the landscape ({height} rows, {width} columns).")
+        return chosen

@@ -1,0 +1,128 @@
+"""The [landscape] and [dispersal] sections."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
+
+from gridsim import limits
+from gridsim.errors import InputError, suggestion
+from gridsim.landscape import new_brunswick
+from gridsim.landscape.grid import KM, Grid
+from gridsim.settings import Choice, KeyProblem, MapFile, Number, Positive, Settings, ShareCurve, Whole, tidy
+
+GRIDS = ("new-brunswick", "new-brunswick-full", "single-cell", "rectangle")
+# Drawn so that about one moth in eight flies 48 km or more (Anderson & Sturtevant 2011).
+FLIGHT_TABLE = [[0.0, 1.0], [10.0, 0.7], [20.0, 0.47], [35.0, 0.25], [48.0, 0.12], [60.0, 0.0]]
+CellSize = Annotated[float, Field(ge=0.001, le=1000)]
+
+
+def _grid(given: Any, info: ValidationInfo) -> str | MapFile:
+    if isinstance(given, str) and "." not in given:
+        if tidy(given) not in GRIDS:
+            raise ValueError(f'"{given}" is no file and no built-in grid. {suggestion(given, GRIDS)}')
+        return tidy(given)
+    return MapFile.model_validate(given, context=info.context)
+
+
+class Landscape(Settings):
+    grid: Annotated[Any, PlainValidator(_grid)] = Field(
+        "new-brunswick", description=f"{', '.join(GRIDS)}, or a map that is not zero inside the landscape."
+    )
+    rows: Whole | None = Field(None, ge=1, description="Of a rectangle.")
+    columns: Whole | None = Field(None, ge=1, description="Of a rectangle.")
+    cell_width: CellSize | None = Field(None, description="km east-west. 6 miles, or the map's own.")
+    cell_height: CellSize | None = Field(None, description="km north-south. 9 miles, or the map's own.")
+    crs: str | None = Field(None, description="A projection in metres. EPSG:2953, or the map's own.")
+    west: Number | None = Field(None, description="The x of the western edge, in metres.")
+    north: Number | None = Field(None, description="The y of the northern edge, in metres.")
+
+    @model_validator(mode="after")
+    def _fits_the_grid(self) -> Self:
+        if self.grid != "rectangle":
+            self.refuse(["rows", "columns"], 'applies only to grid = "rectangle".')
+        elif self.rows is None or self.columns is None:
+            raise KeyProblem("columns" if self.rows else "rows", "a rectangle needs rows and columns.")
+        elif self.rows * self.columns > limits.CELLS:
+            raise KeyProblem(
+                "rows", f"{self.rows:,} × {self.columns:,} is over the limit of {limits.CELLS:,} cells."
+            )
+        if self.grid in GRIDS[:2]:
+            self.refuse(["cell_width", "cell_height", "crs", "west", "north"], f"is fixed for {self.grid}.")
+        return self
+
+    def projection(self) -> str:
+        return new_brunswick.CRS if self.crs is None else metric_projection(self.crs, "landscape.crs")
+
+    def cell_size(self, default: tuple[float, float] | None = None) -> tuple[float, float]:
+        """Width and height in metres."""
+        width, height = default or (new_brunswick.CELL_WIDTH, new_brunswick.CELL_HEIGHT)
+        return (
+            self.cell_width * KM if self.cell_width else width,
+            self.cell_height * KM if self.cell_height else height,
+        )
+
+    def built_in_grid(self) -> Grid:
+        if self.grid in GRIDS[:2]:
+            return new_brunswick.province(full=self.grid == "new-brunswick-full")
+        rows, columns = self.rows or 1, self.columns or 1
+        width, height = self.cell_size()
+        west = new_brunswick.ORIGIN[0] - columns * width / 2 if self.west is None else self.west
+        north = new_brunswick.ORIGIN[1] + rows * height / 2 if self.north is None else self.north
+        return Grid(np.ones((rows, columns), bool), west, north, width, height, self.projection())
+
+
+def parse_projection(text: str, place: str) -> Any:
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        return CRS(text)
+    except CRSError:
+        raise InputError(
+            f'{place}: "{text[:60]}" is not a known projection. Try a code like "EPSG:2953".'
+        ) from None
+
+
+def metric_projection(text: str, place: str) -> str:
+    crs = parse_projection(text, place)
+    if not crs.is_projected or crs.axis_info[0].unit_conversion_factor != 1:
+        units = crs.axis_info[0].unit_name
+        raise InputError(f'{place}: {crs.name} is in {units} units. A grid needs metres, as in "EPSG:2953".')
+    return text
+
+
+class Dispersal(Settings):
+    kernel: Annotated[Literal["table", "exponential", "gaussian", "fat-tailed", "none"], Choice] = Field(
+        "table", description="table, exponential, gaussian, fat-tailed or none."
+    )
+    table: ShareCurve | None = Field(
+        None, description="Points [km, share that flies farther], from 1 down to 0."
+    )
+    mean_distance: Positive | None = Field(None, description="km, before any cut. 24. It stretches a table.")
+    max_distance: Positive | None = Field(
+        None,
+        description="km at which flights are cut off. A table's end, or else 99.5% of flights up to 200 km.",
+    )
+    wind_east: Number = Field(0.0, description="km that every flight drifts to the east.")
+    wind_north: Number = Field(0.0, description="km that every flight drifts to the north.")
+    edges: Annotated[Literal["absorbing", "reflecting", "periodic"], Choice] | None = Field(
+        None,
+        description="absorbing; reflecting (leavers return to their cell; the default for one cell); or periodic.",
+    )
+
+    @model_validator(mode="after")
+    def _fits_the_kernel(self) -> Self:
+        if self.kernel != "table":
+            self.refuse(["table"], 'applies only to kernel = "table".')
+        if self.table is not None:
+            shares = [share for _, share in self.table]
+            if self.table[0] != [0, 1] or shares[-1] != 0 or shares != sorted(shares, reverse=True):
+                raise KeyProblem("table", "the share that flies farther must fall from [0, 1] to 0.")
+        return self
+
+    def resolved(self, grid: Grid) -> Self:
+        if self.edges == "periodic" and not grid.mask.all():
+            raise InputError('dispersal.edges: "periodic" needs a full rectangle.')
+        shape = {"table": FLIGHT_TABLE} if self.kernel == "table" else {"mean_distance": 24.0}
+        return self.filled(edges="reflecting" if grid.cells == 1 else "absorbing", **shape)

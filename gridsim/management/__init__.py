@@ -1,0 +1,1 @@
+"""Spraying and forestry: what is done, where and when."""

@@ -1,0 +1,54 @@
+"""Forest actions as records for the kernel. The model says what they do to its trees."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridsim.curves import by_member
+from gridsim.landscape.grid import Grid
+from gridsim.lanes import LaneArray, Lanes, process
+from gridsim.lanes.tables import Layout, Table, table_of
+from gridsim.management.schedule import DATES, zones_of
+from gridsim.management.settings import AGE_CLASSES, Forestry
+
+NO_CHANGE = -1.0
+
+
+class Action:
+    """Every action has all three parts. Those that were not asked for do nothing."""
+
+    above_age: Lanes
+    share: Lanes  # 0 for no harvest
+    fir_share: Lanes  # or NO_CHANGE
+    age_composition: LaneArray  # sums to 1, or starts with NO_CHANGE
+
+
+_ACTION = Layout(
+    {**DATES, "above_age": "number", "share": "number", "fir_share": "number", "age_composition": AGE_CLASSES}
+)
+_action_view, _ACTION_SLOTS = _ACTION.view, _ACTION.size
+
+
+class ForestryPlan(NamedTuple):
+    table: Table
+    zones: np.ndarray  # (action, cell)
+
+
+def forestry_plan(actions: Sequence[Forestry], grid: Grid, members: int) -> ForestryPlan:
+    blocks = []
+    for action in actions:
+        values: dict[str, Any] = {"above_age": 0, "share": 0, "fir_share": NO_CHANGE}
+        values |= {key: value for key, value in action if value is not None} | action.dates()
+        if action.age_composition is None:
+            values["age_composition"] = [NO_CHANGE] * AGE_CLASSES
+        else:
+            shares = by_member(action.age_composition)
+            values["age_composition"] = shares / shares.sum(axis=0)
+        blocks += _ACTION.blocks(values)
+    return ForestryPlan(table_of(blocks, members), zones_of(actions, grid, "forestry"))
+
+
+@process
+def actions_in(slots: LaneArray) -> Any:
+    return _action_view((slots,), (_ACTION_SLOTS,))

@@ -1,0 +1,163 @@
+"""The [[spraying]], [insecticide] and [[forestry]] sections."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from gridsim import fitted
+from gridsim.settings import (
+    ZONE_HELP,
+    Amount,
+    Choice,
+    KeyProblem,
+    Number,
+    Positive,
+    Settings,
+    Share,
+    ShareCurve,
+    Whole,
+    Year,
+    Zone,
+    check_shares,
+)
+
+AGE_CLASSES = 25
+CLASS_YEARS = 3
+OLDEST_CLASS_AGE = (AGE_CLASSES - 1) * CLASS_YEARS
+
+
+class Treatment(Settings):
+    """The keys that spraying and forestry share."""
+
+    cells: Zone = Field(None, description=f"Where: {ZONE_HELP}. Everywhere, if left out.")
+    year: Year | None = Field(None, description="The one calendar year in which to act.")
+    first_year: Year | None = Field(None, description="The first summer of the run, if left out.")
+    last_year: Year | None = Field(None, description="No end, if left out.")
+    every: Whole = Field(1, ge=1, le=100_000, description="Years between treatments, from `first_year`.")
+
+    @model_validator(mode="after")
+    def _dates_agree(self) -> Self:
+        if self.year is not None:
+            self.refuse(["first_year", "last_year"], "cannot be combined with `year`.")
+        if self.first_year and self.last_year and self.last_year < self.first_year:
+            raise KeyProblem("last_year", f"{self.last_year} is before first_year, {self.first_year}.")
+        return self
+
+    def dated(self, origin: int) -> Self:
+        return self if self.year is not None else self.filled(first_year=origin + 1)
+
+    def dates(self) -> dict[str, Any]:
+        if self.year is not None:
+            return {"first_year": self.year, "last_year": self.year, "every": 1}
+        last_year = 1e9 if self.last_year is None else self.last_year
+        return {"first_year": self.first_year, "last_year": last_year, "every": self.every}
+
+
+_HAZARD_KEYS = ("threshold", "min_stress", "min_defoliation")
+_BAND_KEYS = ("band_width", "band_spacing", "band_offset", "band_shift", "band_direction")
+
+
+class Spraying(Treatment):
+    """One tactic. Where several reach a cell at the same stage, the highest dose is used."""
+
+    tactic: Annotated[Literal["hazard", "bands", "everywhere", "cells"], Choice] | None = Field(
+        None, description="hazard, bands, everywhere or cells. hazard, unless only `cells` is given."
+    )
+    stage: Annotated[Literal["larval", "adult"], Choice] = Field("larval", description="larval or adult.")
+    dose: Amount = Field(1.0, description="1 stands for the dose of the early 1970s.")
+    threshold: Amount | None = Field(
+        None, description="Spray above this density of the model's hazard variable. Its outbreak level."
+    )
+    min_stress: Amount | None = Field(None, description="Spray only at this stress or more.")
+    min_defoliation: Share | None = Field(None, description="Spray only after this defoliation or more.")
+    band_width: Amount | None = Field(None, description="km. 30.")
+    band_spacing: Positive | None = Field(None, description="km from one band's edge to the next one's. 90.")
+    band_offset: Number | None = Field(None, description="km from the northern or western edge. 0.")
+    band_shift: Number | None = Field(None, description="km that the bands move south or east each year. 0.")
+    band_direction: Annotated[Literal["east-west", "north-south"], Choice] | None = Field(
+        None, description="The way that a band runs: east-west (the default) or north-south."
+    )
+    budget: Amount | None = Field(None, description="km² a year, spent on whole cells, highest hazard first.")
+
+    @property
+    def kind(self) -> str:
+        only_cells = self.cells is not None and all(getattr(self, key) is None for key in _HAZARD_KEYS)
+        return self.tactic or ("cells" if only_cells else "hazard")
+
+    @model_validator(mode="after")
+    def _fits_the_tactic(self) -> Self:
+        if self.kind != "hazard":
+            self.refuse(_HAZARD_KEYS, 'applies only to tactic = "hazard".')
+        if self.kind != "bands":
+            self.refuse(_BAND_KEYS, 'applies only to tactic = "bands".')
+        if self.kind == "everywhere":
+            self.refuse(["cells"], 'contradicts tactic = "everywhere". Use tactic = "cells".')
+        if self.kind == "cells" and self.cells is None:
+            raise KeyProblem("cells", 'is missing, and tactic = "cells" needs it.')
+        return self
+
+    def resolved(self, origin: int, outbreak_level: float) -> Self:
+        defaults: dict[str, dict[str, Any]] = {
+            "hazard": {"threshold": outbreak_level},
+            "bands": dict(zip(_BAND_KEYS, (30.0, 90.0, 0.0, 0.0, "east-west"), strict=True)),
+        }
+        return self.dated(origin).filled(tactic=self.kind, **defaults.get(self.kind, {}))
+
+
+class Insecticide(Settings):
+    larval_mortality: ShareCurve = Field(
+        fitted.LARVAL_MORTALITY, description="Points [dose, share killed]. Fitted."
+    )
+    adult_mortality: ShareCurve = Field(
+        [[0.0, 0.0], [0.5, 0.35], [1.0, 0.55], [2.0, 0.75], [4.0, 0.85]],
+        description="Points [dose, share killed]. Assumed.",
+    )
+    resistance_gain: Share = Field(0.0, description="Resistance gained, as a share of the kill, each year.")
+    resistance_loss: Share = Field(0.0, description="The share of a cell's resistance that fades each year.")
+    budget: Amount | None = Field(
+        None, description="km² a year for all tactics together, highest hazard first."
+    )
+
+    @model_validator(mode="after")
+    def _no_dose_no_kill(self) -> Self:
+        for key in ("larval_mortality", "adult_mortality"):
+            if getattr(self, key)[0] != [0, 0]:
+                raise KeyProblem(key, "must start at [0, 0]: no dose kills nothing.")
+        return self
+
+
+_ACTION_KEYS = {
+    "harvest": ("above_age", "share"),
+    "set-fir-share": ("fir_share",),
+    "set-ages": ("age_composition",),
+}
+AgeComposition = Annotated[list[float], PlainValidator(lambda shares: check_shares(shares, AGE_CLASSES))]
+
+
+class Forestry(Treatment):
+    """One action, taken at the end of a year. Several act in the order given."""
+
+    action: Annotated[Literal["harvest", "set-fir-share", "set-ages"], Choice] = Field(
+        "harvest", description="harvest, set-fir-share or set-ages."
+    )
+    above_age: float | None = Field(None, ge=0, le=OLDEST_CLASS_AGE, description="Harvest stands older. 60.")
+    share: Share | None = Field(None, description="The share of those stands that is cut each time. 1.")
+    fir_share: Share | None = Field(
+        None, description="The new share of land in fir. Added land starts young, and displaces spruce last."
+    )
+    age_composition: AgeComposition | None = Field(None, description="25 relative shares, youngest first.")
+
+    @model_validator(mode="after")
+    def _fits_the_action(self) -> Self:
+        for action, keys in _ACTION_KEYS.items():
+            if action != self.action:
+                self.refuse(keys, f'applies only to action = "{action}".')
+            elif action != "harvest" and getattr(self, keys[0]) is None:
+                raise KeyProblem(keys[0], f'is missing, and action = "{action}" needs it.')
+        if self.action == "set-ages" and self.year is None and self.first_year is None:
+            raise KeyProblem("year", "is missing. Without it the forest would be reset every year.")
+        return self
+
+    def resolved(self, origin: int) -> Self:
+        dated = self.dated(origin)
+        return dated.filled(above_age=60.0, share=1.0) if self.action == "harvest" else dated

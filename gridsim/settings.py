@@ -1,0 +1,209 @@
+"""What all scenario sections share: strict keys, forgiving spelling, maps, zones and curves."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
+
+from gridsim import limits
+from gridsim.errors import suggestion
+
+LARGEST = 1e30  # leaves room in float32
+
+
+class KeyProblem(ValueError):
+    """A fault in one key of the section that is being checked."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def tidy(word: Any) -> Any:
+    """A choice as people type it, in the spelling that gridsim uses."""
+    return "-".join(word.lower().replace("_", " ").split()) if isinstance(word, str) else word
+
+
+def match_keys(given: Mapping[str, Any], known: Iterable[str], noun: str = "key") -> dict[str, Any]:
+    """Respell keys as they are known, whatever their case and spacing, and refuse the others."""
+    names = list(known)
+    spellings = {tidy(name): name for name in names}
+    matched: dict[str, Any] = {}
+    for key, value in given.items():
+        name = key if key in names else spellings.get(tidy(key))
+        if name is None:
+            raise KeyProblem(str(key), f"unknown {noun}. {suggestion(str(key), names)}")
+        if name in matched:
+            raise KeyProblem(str(key), "is given twice.")
+        matched[name] = value
+    return matched
+
+
+class Settings(BaseModel):
+    """One table of a scenario."""
+
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+    shorthand: ClassVar[str] = ""  # the key that a bare string stands for
+
+    @model_validator(mode="before")
+    @classmethod
+    def _respell(cls, given: Any) -> Any:
+        if isinstance(given, str) and cls.shorthand:
+            given = {cls.shorthand: given}
+        if not isinstance(given, Mapping):
+            return given
+        return match_keys(given, (field.alias or name for name, field in cls.model_fields.items()))
+
+    def refuse(self, keys: Iterable[str], reason: str) -> None:
+        """Refuse any of these keys that was given."""
+        for key in keys:
+            if key in self.model_fields_set and getattr(self, key) is not None:
+                raise KeyProblem(key, reason)
+
+    def filled(self, **defaults: Any) -> Self:
+        """A copy with these values wherever none was given."""
+        return self.model_copy(update={k: v for k, v in defaults.items() if getattr(self, k) is None})
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _located(value: Any, info: ValidationInfo) -> Path:
+    if not isinstance(value, str | Path) or not str(value).strip():
+        raise ValueError("must be a file name in quotes.")
+    folder = (info.context or {}).get("folder", Path.cwd())
+    return (folder / Path(str(value).strip()).expanduser()).resolve()
+
+
+def check_number(value: Any, allowed: tuple[float, float]) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"must be a number, not {value!r}.")
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ValueError(f"must be finite, not {value}.")
+    if abs(value) > LARGEST:
+        raise ValueError(f"is larger than {LARGEST:g}.")
+    if not allowed[0] <= value <= allowed[1]:
+        raise ValueError(f"{value:g} is {outside(allowed)}.")
+    return float(value)
+
+
+def outside(allowed: tuple[float, float]) -> str:
+    low, high = allowed
+    return f"below {low:g}" if high == math.inf else f"outside {low:g} to {high:g}"
+
+
+def check_curve(points: Any, heights: tuple[float, float]) -> list[list[float]]:
+    if not isinstance(points, list) or not all(isinstance(p, list) and len(p) == 2 for p in points):
+        raise ValueError("must be a curve: a list of [x, y] points, such as [[0, 0], [10, 1]].")
+    if not 1 <= len(points) <= limits.CURVE_POINTS:
+        raise ValueError(f"has {len(points)} points. A curve takes 1 to {limits.CURVE_POINTS}.")
+    checked = []
+    for index, (x, y) in enumerate(points):
+        try:
+            checked.append([check_number(x, (0, math.inf)), check_number(y, heights)])
+        except ValueError as error:
+            raise KeyProblem(f"[{index}]", str(error)) from None
+    for index, ((before, _), (x, _)) in enumerate(pairwise(checked), start=1):
+        if x <= before * (1 + 1e-6) + 1e-20:
+            raise KeyProblem(f"[{index}]", f"x = {x:g} follows x = {before:g}. Sort the points by rising x.")
+    return checked
+
+
+def check_shares(shares: Any, length: int) -> list[float]:
+    if not isinstance(shares, list) or len(shares) != length:
+        raise ValueError(f"must be a list of {length} shares, youngest class first.")
+    checked = [check_number(share, (0, math.inf)) for share in shares]
+    if not any(checked):
+        raise ValueError("the shares are all zero.")
+    return checked
+
+
+Choice = BeforeValidator(tidy)
+Whole = Annotated[int, BeforeValidator(_whole)]
+Year = Annotated[Whole, Field(ge=1, le=100_000)]
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Amount = Annotated[float, Field(ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+Share = Annotated[float, Field(ge=0, le=1)]
+FilePath = Annotated[Path, PlainValidator(_located)]
+ShareCurve = Annotated[list[list[float]], PlainValidator(lambda points: check_curve(points, (0, 1)))]
+
+
+class MapFile(Settings):
+    """A map in a file. A bare file name will do."""
+
+    shorthand = "file"
+
+    file: FilePath = Field(description="CSV, netCDF, GeoTIFF or ESRI ASCII grid.")
+    layer: str | Whole | None = Field(None, description="The column, variable or band (from 1) to read.")
+    crs: str | None = Field(None, description='The projection, if the file states none: "EPSG:2953".')
+    scale: Positive = Field(1.0, description="Multiplies every value: 0.01 for percentages.")
+    fill: Number | None = Field(None, description="The value for cells with no data. Else they are refused.")
+    reach: Positive = Field(50.0, description="Survey points: km within which a point informs a cell.")
+
+
+class Focus(Settings):
+    """A bell-shaped map around one spot."""
+
+    peak: Number = Field(description="The value at the spot.")
+    background: Number = Field(0.0, description="The value far from it.")
+    radius: Positive = Field(50.0, description="km to the north at which the excess falls to 1/e.")
+    elongation: Positive = Field(1.0, description="The east-west radius as a multiple of `radius`.")
+    east: Number = Field(0.0, description="km from the middle of the landscape to the spot.")
+    north: Number = Field(0.0, description="km from the middle of the landscape to the spot.")
+
+
+def _ordered(span: list[int]) -> list[int]:
+    if span[0] > span[1]:
+        raise ValueError("must be [first, last], in that order.")
+    return span
+
+
+Pair = Annotated[list[Annotated[Whole, Field(ge=0, le=limits.CELLS)]], Field(min_length=2, max_length=2)]
+Span = Annotated[Pair, AfterValidator(_ordered)]
+
+
+class Box(Settings):
+    """A block of cells. Rows count from 0 in the north, columns from 0 in the west."""
+
+    rows: Span | None = Field(None, description="[first, last]. All, if left out.")
+    columns: Span | None = Field(None, description="[first, last]. All, if left out.")
+
+
+class _Listed(Settings):
+    cells: list[Pair] = Field(min_length=1)
+
+
+THIRDS = ("north", "centre", "south")
+
+
+def _zone(given: Any, info: ValidationInfo) -> Any:
+    if isinstance(given, list):
+        try:
+            return _Listed(cells=given).cells
+        except ValueError:
+            raise ValueError("must list cells as [row, column] pairs, such as [[3, 4], [3, 5]].") from None
+    if isinstance(given, str) and "." not in given:
+        name = tidy(given).replace("center", "centre")
+        if name not in THIRDS:
+            raise ValueError(f'"{given}" is no file and no part of the map. {suggestion(given, THIRDS)}')
+        return name
+    is_box = isinstance(given, Mapping) and "file" not in map(tidy, given)
+    return (Box if is_box else MapFile).model_validate(given, context=info.context)
+
+
+Zone = Annotated[Any, PlainValidator(_zone)]
+ZONE_HELP = '"north", "centre", "south", [row, column] pairs, a box, or a map that is not zero there'

@@ -1,0 +1,1 @@
+"""Each summer is poor, average or good for the budworm."""

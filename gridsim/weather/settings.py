@@ -1,0 +1,133 @@
+"""The [weather] section."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from gridsim.settings import (
+    Amount,
+    Choice,
+    FilePath,
+    KeyProblem,
+    Number,
+    Positive,
+    Settings,
+    Share,
+    Whole,
+    Year,
+)
+
+CLASSES = ("poor", "average", "good")
+POOR, AVERAGE, GOOD = range(3)
+
+
+class Frequencies(Settings):
+    """Relative weights, which need not sum to 1. A list of three will do."""
+
+    poor: Amount = Field(1 / 3, description="Cool, wet summers.")
+    average: Amount = Field(1 / 3, description="The rest.")
+    good: Amount = Field(1 / 3, description="Warm, dry summers.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_list(cls, given: Any) -> Any:
+        return (
+            dict(zip(CLASSES, given, strict=True)) if isinstance(given, list) and len(given) == 3 else given
+        )
+
+    @model_validator(mode="after")
+    def _not_all_zero(self) -> Self:
+        if self.poor + self.average + self.good == 0:
+            raise ValueError("the frequencies are all zero.")
+        return self
+
+
+class Columns(Settings):
+    """Names for the columns that are not recognised."""
+
+    date: str | None = Field(None, description="In a daily record.")
+    year: str | None = Field(None, description="In a yearly record.")
+    temperature: str | None = Field(None, description="Best the daily maximum.")
+    rain: str | None = Field(None, description="Total precipitation.")
+    weather: str | None = Field(None, description="The class itself.")
+
+
+class Rule(Settings):
+    """Summers are ranked by a weighted sum of their standardised temperature and rain."""
+
+    months: list[Annotated[Whole, Field(ge=1, le=12)]] = Field(
+        [6, 7], min_length=1, description="The summer, in a daily record."
+    )
+    temperature_weight: Number = Field(1.0, description="Warm summers are good.")
+    rain_weight: Number = Field(-1.0, description="Wet summers are poor.")
+    poor_share: Share = Field(1 / 3, description="The lowest-ranked share of the summers is poor.")
+    good_share: Share = Field(1 / 3, description="The highest-ranked share is good.")
+    least_coverage: Share = Field(0.8, description="A summer with fewer of its days recorded is missing.")
+
+    @model_validator(mode="after")
+    def _can_rank(self) -> Self:
+        if self.poor_share + self.good_share > 1:
+            raise KeyProblem("good_share", "together with poor_share it exceeds 1.")
+        if not (self.temperature_weight or self.rain_weight):
+            raise KeyProblem("rain_weight", "one of the two weights must not be 0.")
+        return self
+
+
+_RANDOM_KEYS = ("frequencies", "final_frequencies", "drift_start", "drift_end", "correlation_distance")
+_FILE_KEYS = ("mode", "columns", "rule", "date_order", "first_year")
+
+
+class Weather(Settings):
+    frequencies: Frequencies | None = Field(None, description="How often each class is drawn. A third each.")
+    final_frequencies: Frequencies | None = Field(
+        None, description="The frequencies drift linearly to these."
+    )
+    drift_start: Year | None = Field(
+        None, description="The last year of `frequencies`. The start of the run."
+    )
+    drift_end: Year | None = Field(
+        None, description="The first year of `final_frequencies`. The end of the run."
+    )
+    correlation_distance: Positive | None = Field(
+        None,
+        description="Regional weather: km at which correlation falls to 1/e. Else all cells share a class.",
+    )
+    sequence: list[Annotated[Literal["poor", "average", "good"], Choice]] | None = Field(
+        None, min_length=1, description="Classes from the first summer on, repeated as needed."
+    )
+    file: FilePath | None = Field(None, description="A daily or yearly record.")
+    mode: Annotated[Literal["replay", "resample"], Choice] | None = Field(
+        None, description="replay the record (the default), or resample its summers at random."
+    )
+    first_year: Year | None = Field(None, description="The year of the record to replay as the first summer.")
+    date_order: Annotated[Literal["day-first", "month-first"], Choice] | None = Field(
+        None, description="day-first or month-first, for dates that could be either."
+    )
+    columns: Columns | None = Field(None, description="Column names in the record.")
+    rule: Rule | None = Field(None, description="How a summer of the record is classed.")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.file is None:
+            self.refuse(_FILE_KEYS, "applies only with weather.file.")
+        else:
+            self.refuse(["sequence", *_RANDOM_KEYS], "cannot be combined with weather.file.")
+        if self.sequence is not None:
+            self.refuse(_RANDOM_KEYS, "cannot be combined with weather.sequence.")
+        if self.final_frequencies is None:
+            self.refuse(["drift_start", "drift_end"], "applies only with weather.final_frequencies.")
+        if self.mode == "resample":
+            self.refuse(["first_year"], 'applies only to mode = "replay".')
+        if self.drift_start and self.drift_end and self.drift_end < self.drift_start:
+            raise KeyProblem("drift_end", "is before drift_start.")
+        return self
+
+    def resolved(self, origin: int, last_year: int) -> Self:
+        """`origin` is the year before the first summer, which a saved state hands on."""
+        if self.file is not None:
+            replay_from = None if self.mode == "resample" else origin + 1
+            return self.filled(mode="replay", rule=Rule(), first_year=replay_from)
+        if self.sequence is not None:
+            return self
+        drift = {"drift_start": origin, "drift_end": last_year} if self.final_frequencies else {}
+        return self.filled(frequencies=Frequencies(), **drift)
