@@ -1,0 +1,1 @@
+"""The annual loop over blocks of members, and what it records."""

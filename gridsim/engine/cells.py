@@ -1,0 +1,98 @@
+"""Where each variable of each cell lies in a block's memory."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsim.declarations import Variable
+from gridsim.lanes import LaneArray, process
+from gridsim.lanes.memory import read_lanes
+from gridsim.lanes.records import BANKS, Field
+from gridsim.lanes.reduction import TALLY_CELLS
+from gridsim.lanes.tables import Table, table_of
+from gridsim.models.contract import LocalModel
+
+NUMBERS, BY_AGE, DETAIL = range(BANKS)
+
+
+class CellLayout:
+    """Plain numbers, age classes and details lie in separate banks, so a pass loads only what it reads."""
+
+    def __init__(self, model: LocalModel) -> None:
+        self.fields: dict[str, Field] = {}
+        self.lengths: dict[str, int] = {}
+        self.bank_slots = [0] * BANKS
+        for name, variable in (
+            model.variables | dict.fromkeys(model.hidden_state(), Variable("1", ""))
+        ).items():
+            bank = BY_AGE if variable.classes else DETAIL if variable.detail else NUMBERS
+            self.fields[name] = Field("array" if variable.classes else "number", self.bank_slots[bank], bank)
+            self.lengths[name] = variable.classes or 1
+            self.bank_slots[bank] += self.lengths[name]
+        self.state = [name for name, field in self.fields.items() if field.bank != DETAIL]
+        # Spraying reads these three. Where a model has no stress, any value passes a minimum of 0.
+        hazard = self.fields[model.hazard]
+        self.fields["hazard"] = hazard
+        for name in ("stress", "defoliation"):
+            self.fields[f"hazard_{name}"] = self.fields.get(name, hazard)
+
+
+class Slots(NamedTuple):
+    """Slot s of cell c is at starts[s] + c × strides[s]."""
+
+    starts: np.ndarray
+    strides: np.ndarray
+
+
+class Memory:
+    """The banks of one landscape. Unless a detail is recorded, all cells write theirs to one spot."""
+
+    def __init__(self, layout: CellLayout, cells: int, recorded: Iterable[str]) -> None:
+        self.layout, self.cells = layout, cells
+        self.padded_cells = cells + -cells % TALLY_CELLS
+        self.strides = np.array(layout.bank_slots)
+        if all(layout.fields[name].bank != DETAIL for name in recorded):
+            self.strides[DETAIL] = 0
+        sizes = np.maximum(self.strides * self.padded_cells, layout.bank_slots)
+        self.starts, self.size = np.cumsum(sizes) - sizes, int(sizes.sum())
+
+    def slots(self, names: Iterable[str]) -> Slots:
+        places = [
+            (self.starts[field.bank] + field.offset + part, self.strides[field.bank])
+            for name in names
+            for field in [self.layout.fields[name]]
+            for part in range(self.layout.lengths[name])
+        ]
+        return Slots(*np.array(places, np.intp).reshape(-1, 2).T.copy())
+
+
+class Start(NamedTuple):
+    values: Table  # by slot, then by cell
+    slots: Slots
+    resumes: bool  # every variable is given, so none is worked out
+
+
+def start_from(state: Mapping[str, np.ndarray], memory: Memory, members: int, resumes: bool) -> Start:
+    """`state` holds arrays by ([class,] cell or 1, member or 1)."""
+    blocks = [
+        np.broadcast_to(values, (*values.shape[:-2], memory.cells, values.shape[-1])).reshape(
+            -1, values.shape[-1]
+        )
+        for values in state.values()
+    ]
+    return Start(table_of(blocks, members), memory.slots(state), resumes)
+
+
+@process
+def load_start(memory: LaneArray, size: int, start: Start, cells: int, first_member: int) -> None:
+    for place in range(size):
+        memory[place] = 0
+    slots, values = start.slots, start.values
+    for cell in range(cells):
+        for slot in range(slots.starts.size):
+            memory[slots.starts[slot] + cell * slots.strides[slot]] = values.shared[slot * cells + cell]
+    for row in range(values.own_slots.size):
+        slot, cell = divmod(values.own_slots[row], cells)
+        own = read_lanes(values.own, row * values.own.shape[1] + first_member)
+        memory[slots.starts[slot] + cell * slots.strides[slot]] = own

@@ -1,0 +1,1 @@
+"""The biology of one cell."""

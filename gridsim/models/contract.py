@@ -1,0 +1,106 @@
+"""What the engine asks of a local model. The engine knows no biology, and a model knows no files."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridsim.curves import height_at
+from gridsim.declarations import CurveParameter, Parameter, Variable, declare
+from gridsim.lanes import Lanes, Mask, process, where
+from gridsim.lanes.tables import Layout
+from gridsim.weather.settings import GOOD, POOR
+
+
+class Cell:
+    """What every cell holds, whatever its model."""
+
+    sprayed_area: Lanes = declare(Variable("km²", "area sprayed this year", cf_units="km2", total=True))
+    insecticide: Lanes = declare(
+        Variable("dose × km²", "insecticide used this year", cf_units="km2", total=True)
+    )
+    resistance: Lanes = declare(Variable("1", "share of the spray's kill lost to resistance"))
+    outbreak: Lanes = declare(Variable("1", "share of cells above the outbreak level"))
+
+
+class Season(NamedTuple):
+    """One step of time in one cell: a year, or an equal part of one."""
+
+    weather: Lanes  # POOR, AVERAGE or GOOD
+    larval_kill: Lanes
+    adult_kill: Lanes
+    time: float  # years from the start of the first run to the start of this step
+    length: float  # years
+    opens_year: bool
+    closes_year: bool
+    cell_area: float  # km²
+
+
+@process
+def weather_effect(weather: Lanes, poor: Lanes, good: Lanes) -> Lanes:
+    return where(weather == POOR, poor, where(weather == GOOD, good, 1))
+
+
+class Processes(NamedTuple):
+    """Compiled steps. Each takes a cell and the parameters first."""
+
+    begin: Callable[[Any, Any], None]  # work out the other variables from the starting state
+    grow: Callable[[Any, Any, Season], Lanes]  # one step; returns the emigrants, or NaN if it failed
+    settle: Callable[
+        [Any, Any, Lanes, Lanes], None
+    ]  # takes the arrivals, and own emigrants lost over the edge
+    tend: Callable[
+        [Any, Any, Any, Mask, float], None
+    ]  # a forestry action, where it is due, and the cell's area
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalModel(ABC):
+    """A picklable description of a model, from which any worker can compile it."""
+
+    name: str
+    description: str
+    parameters: dict[str, Parameter]
+    initial: dict[str, Parameter]  # the keys of [initial]
+    variables: dict[str, Variable]  # those of `Cell` too
+    outputs: tuple[str, ...]  # recorded by default
+    insects: str  # the variable that outbreak metrics follow
+    hazard: str  # the variable that spraying and outbreak maps look at
+    outbreak_level: float
+    presets: dict[str, dict[str, Any]] = field(default_factory=dict)  # the first is the default
+    has_forestry: bool = False
+    continuous: bool = False  # has a tolerance, and values within the year
+
+    @abstractmethod
+    def processes(self) -> Processes: ...
+
+    @abstractmethod
+    def starting_state(
+        self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
+    ) -> dict[str, np.ndarray]:
+        """Variables from the values of [initial]. Both are by ([class,] cell or 1, member or 1)."""
+
+    def code_key(self) -> str:
+        """Differs between any two models whose compiled code differs."""
+        return self.name
+
+    def hidden_state(self) -> tuple[str, ...]:
+        """Numbers that a cell carries between steps, and that mean nothing to a user."""
+        return ()
+
+    def parameter_layout(self) -> Layout:
+        kinds = {
+            name: len(declared.sampled_at) or "curve" if isinstance(declared, CurveParameter) else "number"
+            for name, declared in self.parameters.items()
+        }
+        return Layout(kinds | {"tolerance": "number"})
+
+    def parameter_blocks(self, values: Mapping[str, Any]) -> list[np.ndarray]:
+        sampled = {
+            name: height_at(values[name], np.array(declared.sampled_at)[:, None])
+            for name, declared in self.parameters.items()
+            if isinstance(declared, CurveParameter) and declared.sampled_at
+        }
+        return self.parameter_layout().blocks({**values, **sampled})

@@ -1,0 +1,104 @@
+"""A local model made of traced equations."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridsim.lanes import LaneArray, Lanes, Mask, process, where
+from gridsim.lanes.memory import stack_array
+from gridsim.lanes.program import Program, compiled
+from gridsim.lanes.records import fields_from
+from gridsim.models.contract import LocalModel, Processes, Season, weather_effect
+from gridsim.models.equations.integrator import FIRST_STEP, admissible, integrator
+
+SEASON = ("time", "weather")
+_LEAST_HOSTS = 1e-20
+
+
+@dataclass(frozen=True, kw_only=True)
+class EquationModel(LocalModel):
+    """In a cell, the derived variables lie right after the states."""
+
+    change: Program  # rates if the model is continuous, or else next year's states
+    restart: Program | None
+    derive: Program
+    insects_per: str | None
+
+    def hidden_state(self) -> tuple[str, ...]:
+        return ("step_size",)
+
+    def code_key(self) -> str:
+        code = (self.change, self.restart, self.derive, self.continuous, self._lowest().tolist())
+        return repr(
+            (code, list(self.parameters), list(self.variables), self.insects, self.insects_per, self.hazard)
+        )
+
+    def starting_state(
+        self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
+    ) -> dict[str, np.ndarray]:
+        return dict(initial) | {"step_size": np.full((1, 1), FIRST_STEP)}
+
+    def _lowest(self) -> np.ndarray:
+        return np.array(
+            [-math.inf if state.limits[0] < 0 else 0 for state in self.initial.values()], np.float32
+        )
+
+    def processes(self) -> Processes:
+        names = list(self.initial)
+        count, lowest, insects = len(names), self._lowest(), names.index(self.insects)
+        per_host, hosts = self.insects_per is not None, names.index(self.insects_per or self.insects)
+        states_of, new_inputs = fields_from(names[0]), stack_array(count + len(SEASON))
+        change, derive, continuous = compiled(self.change), compiled(self.derive), self.continuous
+        restart = compiled(self.restart or Program((), ()))
+        integrate = integrator(change, restart, self.restart is not None, lowest)
+
+        @process
+        def begin(cell: Any, p: Any) -> None:
+            derive(states_of(cell), p, states_of(cell) + count)
+
+        @process
+        def apply_map(states: LaneArray, p: Any, weather: Lanes, time: float) -> None:
+            inputs = new_inputs()
+            for state in range(count):
+                inputs[state] = states[state]
+            inputs[count], inputs[count + 1] = time, weather
+            change(inputs, p, states)
+
+        @process
+        def grow(cell: Any, p: Any, season: Season) -> Lanes:
+            """Larval spraying is a pulse at the start of the year, and adult spraying one at its end."""
+            states = states_of(cell)
+            weather = weather_effect(season.weather, p.weather_poor, p.weather_good)
+            if season.opens_year:
+                states[insects] *= 1 - season.larval_kill
+            if continuous:
+                cell.step_size = integrate(states, p, weather, season.time, season.length, cell.step_size)
+            else:
+                apply_map(states, p, weather, season.time)
+            sound = admissible(states, lowest) & (cell.step_size > 0)
+            emigrants = states[insects] * 0
+            if season.closes_year:
+                states[insects] *= 1 - season.adult_kill
+                emigrants = states[insects] * p.dispersing_share * (states[hosts] if per_host else 1.0)
+                states[insects] *= 1 - p.dispersing_share
+            else:
+                begin(cell, p)
+            return where(sound, emigrants, math.nan)
+
+        @process
+        def settle(cell: Any, p: Any, arrivals: Lanes, lost_over_edge: Lanes) -> None:
+            states = states_of(cell)
+            if per_host:
+                arrivals = where(states[hosts] > _LEAST_HOSTS, arrivals / states[hosts], 0)
+            states[insects] += arrivals
+            begin(cell, p)
+
+        return Processes(begin, grow, settle, _no_forestry)
+
+
+@process
+def _no_forestry(cell: Any, p: Any, action: Any, due: Mask, cell_area: float) -> None:
+    """Never reached: a scenario that asks these models for forestry is refused."""

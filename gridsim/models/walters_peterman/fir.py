@@ -1,0 +1,96 @@
+"""One year of balsam fir: stress, death, regrowth and ageing."""
+
+from typing import NamedTuple
+
+from gridsim.lanes import Lanes, Mask, lanes, minimum, process, where
+from gridsim.management.settings import AGE_CLASSES, CLASS_YEARS
+from gridsim.models.walters_peterman.records import HOST_CLASS, MATURE_CLASS, ForestCell, Parameters
+
+
+class Year(NamedTuple):
+    """What a year does to every age class. Survivors come in thirds: two stay, and one moves up."""
+
+    third_surviving: Lanes  # if budworm kills none
+    third_killed: Lanes  # if the class is fully susceptible
+    foliage_kept: Lanes
+    regrowth: Lanes
+
+
+class Tally(NamedTuple):
+    """What passes from one age class to the next, and the sums so far."""
+
+    rising_area: Lanes
+    rising_foliage: Lanes
+    susceptible_area: Lanes
+    foliage: Lanes
+
+
+@process
+def stress_after(stress: Lanes, defoliation: Lanes, p: Parameters) -> Lanes:
+    """Stress builds in years of heavy defoliation and fades in the others."""
+    heavy = defoliation > p.heavy_defoliation
+    return where(heavy, stress + defoliation, stress * p.stress_retention)
+
+
+@process
+def _age(
+    cell: ForestCell, p: Parameters, year: Year, so_far: Tally, first: int, end: int
+) -> tuple[Tally, Lanes]:
+    """Advance a run of age classes in one pass, and return their new area too."""
+    rising_area, rising_foliage, susceptible_area, all_foliage = so_far
+    all_area = lanes(0)
+    for age in range(first, end):
+        area, susceptibility = cell.fir_area[age], p.susceptibility[age]
+        foliage = cell.fir_foliage[age] * year.foliage_kept + year.regrowth * (p.max_foliage[age] * area)
+        third = year.third_surviving - year.third_killed * susceptibility
+        susceptible_area += area * susceptibility
+        area, foliage = area * third, foliage * third
+        new_area, new_foliage = 2 * area + rising_area, 2 * foliage + rising_foliage
+        cell.fir_area[age], cell.fir_foliage[age] = new_area, new_foliage
+        rising_area, rising_foliage = area, foliage
+        all_area += new_area
+        all_foliage += new_foliage
+    return Tally(rising_area, rising_foliage, susceptible_area, all_foliage), all_area
+
+
+@process
+def grow_fir(cell: ForestCell, p: Parameters, cell_area: float) -> None:
+    """Dead stands return to the first class, and the last class keeps its area."""
+    mortality = minimum(p.mortality(cell.stress), 1)
+    surviving = 1 - p.natural_mortality
+    year = Year(
+        third_surviving=surviving * (1 / CLASS_YEARS),
+        third_killed=surviving * (1 / CLASS_YEARS) * mortality,
+        foliage_kept=(1 - p.regrowth) * (1 - cell.defoliation * p.new_growth_share),
+        regrowth=p.regrowth * (1 - cell.defoliation * p.new_growth_share),
+    )
+    tally = Tally(lanes(0), lanes(0), lanes(0), lanes(0))
+    tally, _ = _age(cell, p, year, tally, 0, HOST_CLASS)
+    tally, half_grown = _age(cell, p, year, tally, HOST_CLASS, MATURE_CLASS)
+    tally, mature = _age(cell, p, year, tally, MATURE_CLASS, AGE_CLASSES)
+    cell.fir_area[AGE_CLASSES - 1] += tally.rising_area
+    cell.fir_foliage[AGE_CLASSES - 1] += tally.rising_foliage
+
+    killed = tally.susceptible_area * mortality * surviving
+    cleared = killed + cell.fir_share * p.natural_mortality
+    cell.fir_area[0] += cleared
+    cell.fir_foliage[0] += cleared * p.max_foliage[0]
+    cell.killed_area = killed * cell_area
+    cell.foliage = tally.foliage + tally.rising_foliage + cleared * p.max_foliage[0]
+    cell.mature_fir = mature + tally.rising_area
+    cell.host_share = cell.mature_fir + half_grown + cell.spruce_share
+
+
+@process
+def take_stock(cell: ForestCell, changed: Mask) -> None:
+    """Sum the age classes again, in the lanes where something other than growth changed them."""
+    foliage = host = mature = lanes(0)
+    for age in range(AGE_CLASSES):
+        foliage += cell.fir_foliage[age]
+        if age >= HOST_CLASS:
+            host += cell.fir_area[age]
+        if age >= MATURE_CLASS:
+            mature += cell.fir_area[age]
+    cell.foliage = where(changed, foliage, cell.foliage)
+    cell.mature_fir = where(changed, mature, cell.mature_fir)
+    cell.host_share = where(changed, host + cell.spruce_share, cell.host_share)

@@ -1,0 +1,65 @@
+"""What forestry does to the fir. Eggs leave with the trees that are cut, so their density stays."""
+
+from gridsim.lanes import Lanes, Mask, any_lane, lanes, maximum, minimum, process, where
+from gridsim.management.forestry import Action
+from gridsim.management.settings import AGE_CLASSES, CLASS_YEARS
+from gridsim.models.walters_peterman.fir import take_stock
+from gridsim.models.walters_peterman.records import ForestCell, Parameters
+
+
+@process
+def _plant(cell: ForestCell, p: Parameters, area: Lanes) -> None:
+    cell.fir_area[0] += area
+    cell.fir_foliage[0] += area * p.max_foliage[0]
+
+
+@process
+def _harvest(cell: ForestCell, p: Parameters, above_age: Lanes, share: Lanes) -> Lanes:
+    harvested = lanes(0)
+    for age in range(AGE_CLASSES):
+        old_enough = minimum(maximum(age + 1 - above_age / CLASS_YEARS, 0), 1)
+        cut = share * old_enough
+        harvested += cell.fir_area[age] * cut
+        cell.fir_area[age] *= 1 - cut
+        cell.fir_foliage[age] *= 1 - cut
+    _plant(cell, p, harvested)
+    return harvested
+
+
+@process
+def _set_fir_share(cell: ForestCell, p: Parameters, fir_share: Lanes, due: Mask) -> None:
+    """Land that leaves fir is taken evenly from all ages. Land that joins starts young."""
+    fir_share = where(due, fir_share, cell.fir_share)
+    kept = where(fir_share < cell.fir_share, fir_share / cell.fir_share, 1)
+    for age in range(AGE_CLASSES):
+        cell.fir_area[age] *= kept
+        cell.fir_foliage[age] *= kept
+    _plant(cell, p, maximum(fir_share - cell.fir_share, 0))
+    cell.fir_share = fir_share
+    cell.spruce_share = where(due, minimum(cell.spruce_share, 1 - fir_share), cell.spruce_share)
+
+
+@process
+def _set_ages(cell: ForestCell, p: Parameters, action: Action, due: Mask) -> None:
+    """The new stands are unharmed."""
+    for age in range(AGE_CLASSES):
+        area = cell.fir_share * action.age_composition[age]
+        cell.fir_area[age] = where(due, area, cell.fir_area[age])
+        cell.fir_foliage[age] = where(due, area * p.max_foliage[age], cell.fir_foliage[age])
+    cell.stress = where(due, 0, cell.stress)
+
+
+@process
+def tend(cell: ForestCell, p: Parameters, action: Action, due: Mask, cell_area: float) -> None:
+    harvests = due & (action.share > 0)
+    sets_share = due & (action.fir_share >= 0)
+    sets_ages = due & (action.age_composition[0] >= 0)
+    if any_lane(harvests):
+        cell.harvested_area += (
+            _harvest(cell, p, action.above_age, where(harvests, action.share, 0)) * cell_area
+        )
+    if any_lane(sets_share):
+        _set_fir_share(cell, p, action.fir_share, sets_share)
+    if any_lane(sets_ages):
+        _set_ages(cell, p, action, sets_ages)
+    take_stock(cell, harvests | sets_share | sets_ages)
