@@ -1,0 +1,58 @@
+"""Spruce budworm and balsam fir on a grid, in large ensembles.
+
+The names here, and those of `gridsim.plots` and `gridsim.equilibria`, are public. The rest may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from gridsim.errors import InputError, RunError
+from gridsim.version import __version__
+
+if TYPE_CHECKING:
+    from gridsim.analysis.calibration import calibrate
+    from gridsim.analysis.optimization import optimize
+    from gridsim.analysis.sensitivity import sensitivity
+    from gridsim.declarations import Parameter, State
+    from gridsim.ensemble.running import run
+    from gridsim.models.registry import define_model
+    from gridsim.results.opening import open_result
+    from gridsim.scenario.scenario import Scenario
+
+__all__ = [
+    "InputError",
+    "Parameter",
+    "RunError",
+    "Scenario",
+    "State",
+    "__version__",
+    "calibrate",
+    "define_model",
+    "open_result",
+    "optimize",
+    "run",
+    "sensitivity",
+]
+
+# Imported on first use, so that `gridsim --help` loads no heavy library.
+_HOMES = {
+    "Parameter": "declarations",
+    "State": "declarations",
+    "Scenario": "scenario.scenario",
+    "calibrate": "analysis.calibration",
+    "define_model": "models.registry",
+    "open_result": "results.opening",
+    "optimize": "analysis.optimization",
+    "run": "ensemble.running",
+    "sensitivity": "analysis.sensitivity",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridsim' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"gridsim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

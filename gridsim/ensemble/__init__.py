@@ -1,0 +1,1 @@
+"""Member designs, tasks for dask, and resuming."""

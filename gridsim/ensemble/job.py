@@ -1,0 +1,134 @@
+"""A whole ensemble, checked and cut into tasks."""
+
+import hashlib
+import shutil
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from gridsim.engine.cells import CellLayout
+from gridsim.ensemble.design import Design, DesignOutline
+from gridsim.ensemble.journal import file_digests
+from gridsim.ensemble.plan import Setting
+from gridsim.ensemble.task import Simulation, Task, bytes_per_member, members_per_task, starting_state
+from gridsim.errors import InputError
+from gridsim.lanes import WIDTH
+from gridsim.results.contents import Contents
+from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS
+from gridsim.scenario.keys import plain, short_name
+from gridsim.scenario.scenario import Scenario, as_toml
+from gridsim.version import __version__
+
+_SMALLER = "Record fewer output.variables, raise output.stride, or keep fewer members or maps."
+
+
+def size_in_words(size: float) -> str:
+    for unit, scale in (("TB", 1e12), ("GB", 1e9)):
+        if size >= scale:
+            return f"{size / scale:,.1f} {unit}"
+    return f"{size / 1e6:.1f} MB"
+
+
+class Job:
+    def __init__(self, scenario: Scenario) -> None:
+        self.setting = setting = Setting(scenario)
+        saved, ensemble = setting.saved, setting.resolved.ensemble
+        self._outline = DesignOutline(ensemble, saved.members if saved else DEFAULT_MEMBERS)
+        self.members = self._outline.members
+        self._check_saved_members()
+        self.plan = setting.plan(self._outline.extremes(), setting.wanted(self.members))
+        self.task_size = members_per_task(self.plan)
+        self.tasks = -(-self.members // self.task_size)
+        resolved = setting.resolved.model_copy(
+            update={"ensemble": ensemble.model_copy(update={"members": self.members})}
+        )
+        self.settings = plain(resolved, defaults_too=True)
+        self.contents = self._contents()
+
+    def _contents(self) -> Contents:
+        plan, sections = self.plan, self.plan.sections
+        attributes: dict[str, Any] = {
+            "title": sections.title,
+            "scenario": as_toml(self.settings),
+            "seed": str(plan.seed),
+            "model": plan.model.name,
+            "insects": plan.model.insects,
+            "origin_year": np.int32(plan.origin),
+        }
+        varied = {short_name(key): key for key in plan.varied}
+        return Contents(
+            plan.model,
+            plan.grid,
+            plan.wanted,
+            sections.recorded(),
+            plan.start_year,
+            sections.years,
+            sections.output.samples_per_year,
+            self.members,
+            varied,
+            attributes,
+        )
+
+    def identity(self) -> dict[str, Any]:
+        """What must be unchanged for a run to resume."""
+        code = hashlib.sha256(self.plan.model.code_key().encode()).hexdigest()[:16]
+        versions = {"the gridsim version": __version__, "the checksum of the equations": code}
+        return self.settings | file_digests(self.setting.resolved) | versions
+
+    def _check_saved_members(self) -> None:
+        saved = self.setting.saved
+        if saved is None or saved.members == 1:
+            return
+        needed = self.members if saved.has_design else self._outline.replicates
+        if needed > saved.members or (saved.has_design and needed != saved.members):
+            unit = "members" if needed == self.members else "replicates"
+            raise InputError(
+                f"initial.from: {saved.path} holds {saved.members:,} members, and this run has {needed:,} {unit}."
+            )
+
+    @cached_property
+    def _design(self) -> Design:
+        return self._outline.design()
+
+    def task(self, number: int) -> Task:
+        first = number * self.task_size
+        return self._task_of(np.arange(first, min(first + self.task_size, self.members)))
+
+    def _task_of(self, members: np.ndarray) -> Task:
+        replicates, values = self._design.values(members)
+        saved, state = self.setting.saved, None
+        if saved is not None:
+            state = saved.read((members if saved.has_design else replicates) % saved.members)
+        return Task(int(members[0]), replicates, values, state)
+
+    def rehearse(self) -> None:
+        """Build the kernel's arguments for the first and last members, to meet any fault in them now."""
+        Simulation(self.plan, self._task_of(np.unique([0, self.members - 1])))
+        if self.plan.varied and self.setting.saved is None and self.setting.resolved.ensemble.table is None:
+            starting_state(self.plan, self.plan.with_values(self._outline.extremes())[0])
+
+    def check_memory(self, tasks_at_once: int) -> None:
+        plan, wanted = self.plan, self.plan.wanted
+        layout, frames = CellLayout(plan.model), self.contents.sizes()["time"]
+        kept = min(wanted.kept_members, self.task_size) * sum(layout.lengths[name] for name in wanted.kept)
+        by_cell = 4 * WIDTH * sum(layout.bank_slots) + frames * (52 * wanted.mapped + 4 * kept)
+        needed = (by_cell * plan.grid.cells + bytes_per_member(plan) * self.task_size) * min(
+            tasks_at_once, self.tasks
+        )
+        if needed > psutil.virtual_memory().total:
+            raise InputError(
+                f"this run needs about {size_in_words(needed)} of memory, and the machine has "
+                f"{size_in_words(psutil.virtual_memory().total)}. {_SMALLER} Fewer workers need less too."
+            )
+
+    def check_disk(self, folder: Path, copies: int, already_written: int = 0) -> None:
+        """Compression is not counted on. The journal is a second copy until the run ends."""
+        size, free = self.contents.bytes(), shutil.disk_usage(folder).free
+        if copies * size - already_written > free:
+            raise InputError(
+                f"the result takes {size_in_words(size)}, and {size_in_words(copies * size)} while it is written, "
+                f"but the disk has {size_in_words(free)} free. {_SMALLER}"
+            )

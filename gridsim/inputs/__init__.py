@@ -1,0 +1,1 @@
+"""Users' tables and rasters, turned into arrays."""

@@ -1,0 +1,42 @@
+"""A progress bar on standard error, with the rate and the time left."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_LOG_SECONDS = 10
+
+
+@contextmanager
+def progress_bar(total: int, unit: str, shown: bool, done: int = 0) -> Iterator[Callable[[int], None]]:
+    """Gives a function that advances it. In a log file it is a line every ten seconds."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    console = Console(stderr=True)
+    began = logged = time.monotonic()
+    done_before = done
+    live = shown and (console.is_terminal or console.is_jupyter)
+    bar = Progress(BarColumn(), TextColumn("{task.description}"), console=console, transient=True)
+    task = bar.add_task("starting (a model's first run compiles it)", total=total, completed=done)
+
+    def advance(count: int) -> None:
+        nonlocal done, logged
+        done += count
+        now = time.monotonic()
+        rate = (done - done_before) / max(now - began, 1e-9)
+        minutes, seconds = divmod(round(max(total - done, 0) / max(rate, 1e-9)), 60)
+        text = f"{done:,} of {total:,} {unit}, {rate:,.0f} a second, {minutes}:{seconds:02d} left"
+        bar.update(task, completed=done, description=text)
+        if shown and not live and now - logged > _LOG_SECONDS:
+            logged = now
+            print(text, file=sys.stderr, flush=True)
+
+    if live:
+        bar.start()
+    try:
+        yield advance
+    finally:
+        if live:
+            bar.stop()

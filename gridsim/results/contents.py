@@ -1,0 +1,228 @@
+"""The variables of a result file and their CF attributes, worked out before any is computed."""
+
+import datetime
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gridsim.declarations import Variable
+from gridsim.engine.cells import CellLayout
+from gridsim.engine.recording import Wanted
+from gridsim.landscape.grid import Grid
+from gridsim.management.settings import AGE_CLASSES, CLASS_YEARS
+from gridsim.models.contract import LocalModel
+from gridsim.results.metrics import metrics_of
+from gridsim.weather.settings import CLASSES
+
+NO_WEATHER = -1
+_NANOSECOND_YEARS = range(1678, 2262)
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    dimensions: tuple[str, ...]
+    attributes: Mapping[str, Any]
+    dtype: str = "f4"
+    fill: Any = np.nan
+    values: Any = None  # if known beforehand
+
+
+@dataclass(frozen=True)
+class Contents:
+    model: LocalModel
+    grid: Grid
+    wanted: Wanted
+    outputs: Sequence[str]
+    start_year: int
+    years: int
+    steps_per_year: int
+    members: int
+    varied: Mapping[str, str]  # the dotted key of each coordinate
+    attributes: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def elapsed(self) -> np.ndarray:
+        return self.wanted.mapped_steps(self.years * self.steps_per_year) / self.steps_per_year
+
+    def sizes(self) -> dict[str, int]:
+        return {
+            "time": len(self.elapsed),
+            "realization": self.members,
+            "mapped_realization": self.wanted.kept_members,
+            "region": len(self.wanted.regions),
+            "age_class": AGE_CLASSES,
+            "y": self.grid.mask.shape[0],
+            "x": self.grid.mask.shape[1],
+        }
+
+    def bytes(self) -> int:
+        """Uncompressed."""
+        sizes = self.sizes()
+        return sum(
+            math.prod(sizes[d] for d in e.dimensions) * np.dtype(e.dtype).itemsize for e in self.data()
+        )
+
+    def data(self) -> Iterator[Entry]:
+        yield Entry(
+            "realization", ("realization",), _named("ensemble member", "1", "realization"), "i4", None
+        )
+        yield Entry(
+            "replicate",
+            ("realization",),
+            _named("members of one replicate share their weather", "1"),
+            "i4",
+            None,
+        )
+        for name, key in self.varied.items():
+            yield Entry(name, ("realization",), {"long_name": key, "scenario_key": key}, "f8", None)
+        flags = {"flag_values": np.arange(len(CLASSES), dtype="i1"), "flag_meanings": " ".join(CLASSES)}
+        yield Entry(
+            "weather",
+            ("time", "realization"),
+            _named("weather class of most cells") | flags,
+            "i1",
+            NO_WEATHER,
+        )
+        for name in self.outputs:
+            variable = self.model.variables[name]
+            over = "total" if variable.total else "mean"
+            yield _entry(name, ("time", "realization"), variable, f"landscape {over}")
+            yield _entry(f"{name}_mean", ("time", "y", "x"), variable, "mean across members")
+            yield _entry(f"{name}_sd", ("time", "y", "x"), variable, "standard deviation across members")
+            if self.wanted.regions:
+                yield _entry(
+                    f"{name}_by_region", ("time", "region", "realization"), variable, f"regional {over}"
+                )
+        yield _entry(
+            "outbreak_probability",
+            ("time", "y", "x"),
+            Variable("1", "share of members above the outbreak level"),
+        )
+        for name, metric in metrics_of(self.model).items():
+            yield _entry(name, ("realization",), metric)
+        for name in self.wanted.kept:
+            yield self._member_maps(f"{name}_map", name, ("time", "mapped_realization"), "kept members")
+        for name in CellLayout(self.model).state if self.wanted.final_state else ():
+            yield self._member_maps(f"final_{name}", name, ("realization",), "saved state")
+
+    def _member_maps(self, entry: str, name: str, leading: tuple[str, ...], note: str) -> Entry:
+        variable = self.model.variables.get(name, Variable("1", name.replace("_", " ")))
+        return _entry(entry, (*leading, *["age_class"] * bool(variable.classes), "y", "x"), variable, note)
+
+    def coordinates(self) -> Iterator[Entry]:
+        from pyproj import CRS
+
+        yield from self._time()
+        for axis, values in (("y", self.grid.y), ("x", self.grid.x)):
+            attributes = _named(f"projected {axis}", "m", f"projection_{axis}_coordinate") | {
+                "axis": axis.upper()
+            }
+            yield Entry(axis, (axis,), attributes, "f8", None, values)
+        for name, units, values in zip(
+            ("longitude", "latitude"),
+            ("degrees_east", "degrees_north"),
+            self.grid.longitude_latitude(),
+            strict=True,
+        ):
+            yield Entry(name, ("y", "x"), _named(name, units, name), "f8", None, values)
+        yield Entry("crs", (), _grid_mapping(CRS(self.grid.crs), self.grid), "i4", None, 0)
+        used = {dimension for entry in self.data() for dimension in entry.dimensions}
+        for name, attributes, values in (
+            (
+                "mapped_realization",
+                _named("ensemble member with full maps", "1"),
+                np.arange(self.wanted.kept_members),
+            ),
+            ("age_class", _named("youngest age in the class", "year"), np.arange(AGE_CLASSES) * CLASS_YEARS),
+            ("region", _named("region number", "1"), np.arange(len(self.wanted.regions))),
+        ):
+            if name in used:
+                yield Entry(name, (name,), attributes, "i4", None, values)
+        if "region" in used:
+            yield Entry(
+                "region_name",
+                ("region",),
+                _named("region"),
+                "str",
+                None,
+                np.array(list(self.wanted.regions), object),
+            )
+
+    def _time(self) -> Iterator[Entry]:
+        """A year's step is dated 31 December. Outside NumPy's dates, a calendar that xarray opens quietly."""
+        years = range(self.start_year, self.start_year + self.years + 1)
+        if years[0] in _NANOSECOND_YEARS and years[-1] in _NANOSECOND_YEARS:
+            calendar, ends = (
+                "proleptic_gregorian",
+                np.array([datetime.date(y, 12, 31).toordinal() for y in years]),
+            )
+        else:
+            calendar, ends = "noleap", np.arange(len(years)) * 365
+        days = np.interp(self.elapsed, np.arange(len(years)), ends - ends[0])
+        time = _named("time", f"days since {self.start_year:04d}-12-31 00:00:00", "time")
+        yield Entry(
+            "time",
+            ("time",),
+            time | {"calendar": calendar, "axis": "T"},
+            "f8",
+            None,
+            np.round(days * 64) / 64,
+        )
+        yield Entry(
+            "year",
+            ("time",),
+            _named("calendar year", "1"),
+            "i4",
+            None,
+            self.start_year + np.ceil(self.elapsed),
+        )
+        yield Entry("elapsed", ("time",), _named("years since the start", "year"), "f8", None, self.elapsed)
+
+    def labels(self) -> list[str]:
+        """The variables that xarray should take as coordinates."""
+        return ["year", "elapsed", "replicate", *self.varied, *["region_name"] * bool(self.wanted.regions)]
+
+
+def _named(long_name: str, units: str = "", standard_name: str = "") -> dict[str, Any]:
+    attributes = {"long_name": long_name, "units": units, "standard_name": standard_name}
+    return {key: value for key, value in attributes.items() if value}
+
+
+def _entry(name: str, dimensions: tuple[str, ...], variable: Variable, note: str = "") -> Entry:
+    attributes = _named(variable.description, variable.cf_units or variable.units) | {
+        "units_in_words": variable.units
+    }
+    if note:
+        attributes["comment"] = note
+    if "x" in dimensions:
+        attributes |= {"grid_mapping": "crs", "coordinates": "latitude longitude"}
+    return Entry(name, dimensions, attributes)
+
+
+def _grid_mapping(crs: Any, grid: Grid) -> dict[str, Any]:
+    """The WKT is exact. CF has no name for a double stereographic projection such as EPSG:2953."""
+    attributes = crs.to_cf()
+    operation = crs.coordinate_operation
+    if "grid_mapping_name" not in attributes and operation and "Stereographic" in operation.method_name:
+        names = (
+            "latitude_of_projection_origin",
+            "longitude_of_projection_origin",
+            "scale_factor_at_projection_origin",
+        )
+        values = (parameter.value for parameter in operation.params)
+        attributes |= dict(zip((*names, "false_easting", "false_northing"), values, strict=False))
+        attributes |= {
+            "grid_mapping_name": "stereographic",
+            "semi_major_axis": crs.ellipsoid.semi_major_metre,
+            "inverse_flattening": crs.ellipsoid.inverse_flattening,
+            "comment": "crs_wkt is exact; the CF parameters are its nearest named projection",
+        }
+    transform = (grid.west, grid.cell_width, 0.0, grid.north, 0.0, -grid.cell_height)
+    return attributes | {
+        "long_name": "projection",
+        "GeoTransform": " ".join(repr(float(part)) for part in transform),
+    }

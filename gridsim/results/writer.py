@@ -1,0 +1,105 @@
+"""Stream blocks of members into one netCDF file."""
+
+import contextlib
+import datetime
+import math
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from gridsim.results.blocks import Block, Moments
+from gridsim.results.contents import Contents, Entry
+from gridsim.results.opening import FORMAT_VERSION, NETCDF_LOCK
+from gridsim.version import __version__
+
+_CHUNK_VALUES = 2**18
+_MEMBER_AXES = ("realization", "mapped_realization")
+
+
+class Writer:
+    def __init__(self, path: Path, contents: Contents, block_members: int, compression: int) -> None:
+        self._contents, self._sizes = contents, contents.sizes()
+        self._block_members, self._compression = block_members, compression
+        with NETCDF_LOCK:
+            self._file = netCDF4.Dataset(path, "w")
+
+    def __enter__(self) -> "Writer":
+        return self
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        # After one failure, such as a full disk, a second in closing would only hide the first.
+        with NETCDF_LOCK, contextlib.suppress(*([OSError, RuntimeError] if kind else [])):
+            self._file.close()
+
+    def _chunks(self, entry: Entry) -> list[int]:
+        """A block fills whole chunks, so none is read back or held in a cache."""
+        shape = {dimension: self._sizes[dimension] for dimension in entry.dimensions}
+        for axis in set(_MEMBER_AXES) & set(shape):
+            shape[axis] = 1 if "x" in shape else min(shape[axis], self._block_members)
+        if "time" in shape:
+            shape["time"] = max(
+                1, min(shape["time"], _CHUNK_VALUES * shape["time"] // math.prod(shape.values()))
+            )
+        return list(shape.values())
+
+    def _create(self, entry: Entry) -> Any:
+        for dimension in entry.dimensions:
+            if dimension not in self._file.dimensions:
+                self._file.createDimension(dimension, self._sizes[dimension])
+        storage: dict[str, Any] = {}
+        if entry.values is None and (len(entry.dimensions) > 1 or self._compression):
+            storage = {"chunksizes": self._chunks(entry), "chunk_cache": 1024}
+            if self._compression:
+                storage |= {"compression": "zlib", "complevel": self._compression, "shuffle": True}
+        dtype = str if entry.dtype == "str" else entry.dtype
+        variable = self._file.createVariable(
+            entry.name, dtype, entry.dimensions, fill_value=entry.fill, **storage
+        )
+        variable.setncatts(entry.attributes)
+        variable.set_auto_maskandscale(False)
+        return variable
+
+    def begin(self) -> None:
+        now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        with NETCDF_LOCK:
+            self._file.setncatts(
+                {
+                    "Conventions": "CF-1.8",
+                    "source": f"gridsim {__version__}: {self._contents.model.description}",
+                    "history": f"{now} simulated by gridsim {__version__}",
+                    "gridsim_version": __version__,
+                    "gridsim_format_version": np.int32(FORMAT_VERSION),
+                    "coordinates": " ".join(self._contents.labels()),
+                    **self._contents.attributes,
+                }
+            )
+            entries = [*self._contents.coordinates(), *self._contents.data()]
+            for entry, variable in [(entry, self._create(entry)) for entry in entries]:
+                if entry.values is not None:
+                    variable[...] = entry.values
+
+    def _put(self, name: str, values: np.ndarray, first_member: int = 0) -> None:
+        variable = self._file[name]
+        if "x" in variable.dimensions:
+            values = self._contents.grid.spread(values)
+        place = tuple(
+            slice(first_member, first_member + length) if dimension in _MEMBER_AXES else slice(None)
+            for dimension, length in zip(variable.dimensions, values.shape, strict=True)
+        )
+        variable[place] = values
+
+    def write(self, block: Block) -> None:
+        with NETCDF_LOCK:
+            for name, values in block.arrays.items():
+                self._put(name, values, block.first_member)
+
+    def finish(self, moments: Moments) -> None:
+        with NETCDF_LOCK:
+            for index, name in enumerate(self._contents.wanted.series[: self._contents.wanted.mapped]):
+                if name == "outbreak":
+                    self._put("outbreak_probability", moments.mean[:, index])
+                if name in self._contents.outputs:
+                    self._put(f"{name}_mean", moments.mean[:, index])
+                    self._put(f"{name}_sd", moments.sd(index))

@@ -1,0 +1,120 @@
+"""The [ensemble] and [output] sections."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator
+
+from gridsim import limits
+from gridsim.distributions import Distribution
+from gridsim.scenario.keys import key_of, steps_of
+from gridsim.scenario.problems import within
+from gridsim.settings import LARGEST, Amount, Choice, FilePath, Number, Settings, Whole, Zone, check_number
+
+DEFAULT_MEMBERS = 256
+
+
+class Range(Settings):
+    """Evenly spaced values for a sweep."""
+
+    low: Number = Field(description="The first value.")
+    high: Number = Field(description="The last value.")
+    count: Whole = Field(ge=2, le=limits.SWEEP_POINTS, description="How many.")
+    log: bool = Field(False, description="Space them by equal factors.")
+
+    def __len__(self) -> int:
+        return self.count
+
+    def values(self) -> np.ndarray:
+        spaced = np.geomspace if self.log else np.linspace
+        return spaced(self.low, self.high, self.count)
+
+
+def _by_dotted_key(
+    given: Mapping[str, Any], leaf_keys: set[str], prefix: str = ""
+) -> Iterator[tuple[str, Any]]:
+    """TOML nests a dotted key that has no quotes. This flattens it again."""
+    for key, value in given.items():
+        if isinstance(value, Mapping) and value and not leaf_keys & {name.lower() for name in value}:
+            yield from _by_dotted_key(value, leaf_keys, f"{prefix}{key}.")
+        else:
+            yield key_of(steps_of(prefix + key)), value
+
+
+def _seed(given: Any) -> Any:
+    """TOML integers stop at 2^63, so a larger seed comes as text."""
+    return int(given) if isinstance(given, str) and given.strip().isdecimal() else given
+
+
+class Ensemble(Settings):
+    members: Whole | None = Field(
+        None,
+        ge=1,
+        le=limits.MEMBERS,
+        description=f"{DEFAULT_MEMBERS}. With a design, rounded up to whole replicates.",
+    )
+    seed: Annotated[Whole, BeforeValidator(_seed)] = Field(1, ge=0, description="Fixes every random draw.")
+    replicates: Whole | None = Field(
+        None,
+        ge=1,
+        le=limits.MEMBERS,
+        description="Members at each design point. Replicate r has the same weather at all.",
+    )
+    sweep: dict[str, Any] = Field(
+        {}, description="By dotted key: a list of values, or a range. All combinations run."
+    )
+    sample: dict[str, Any] = Field({}, description="By dotted key: a distribution.")
+    sampling: Annotated[Literal["random", "latin-hypercube", "sobol"], Choice] = Field(
+        "random", description="random, latin-hypercube or sobol."
+    )
+    table: FilePath | None = Field(
+        None, description="A CSV with a column for each dotted key and a row for each point."
+    )
+
+    @field_validator("sweep")
+    @classmethod
+    def _axes(cls, given: dict[str, Any]) -> dict[str, Any]:
+        axes: dict[str, Any] = {}
+        for key, values in _by_dotted_key(given, set(Range.model_fields)):
+            with within(key):
+                if isinstance(values, Mapping):
+                    axes[key] = span = Range.model_validate(values)
+                    if span.low >= span.high or (span.log and span.low <= 0):
+                        raise ValueError("low must be below high, and above 0 with log = true.")
+                elif isinstance(values, list) and values:
+                    axes[key] = [check_number(value, (-LARGEST, LARGEST)) for value in values]
+                    if len(set(values)) < len(values):
+                        raise ValueError("lists a value twice. Use replicates to repeat a point.")
+                else:
+                    raise ValueError("must be a list of numbers, or {low = …, high = …, count = …}.")
+        return axes
+
+    @field_validator("sample")
+    @classmethod
+    def _distributions(cls, given: dict[str, Any]) -> dict[str, Any]:
+        distributions = {}
+        for key, value in _by_dotted_key(given, set(Distribution.model_fields)):
+            with within(key):
+                distributions[key] = Distribution.model_validate(value)
+        return distributions
+
+
+class Output(Settings):
+    variables: list[str] | None = Field(
+        None, min_length=1, description="What to record. The model's usual ones."
+    )
+    stride: Whole = Field(
+        1, ge=1, le=limits.YEARS, description="Years between time steps. The last is always kept."
+    )
+    samples_per_year: Whole = Field(
+        1, ge=1, le=365, description="Differential equations: time steps within a year."
+    )
+    member_maps: Whole = Field(4, ge=0, le=limits.MEMBERS, description="Keep full maps for so many members.")
+    age_classes: bool = Field(False, description="Keep their fir area and foliage by age class too.")
+    regions: dict[str, Zone] = Field({}, description="Named zones, each of which gets series of its own.")
+    outbreak_level: Amount | None = Field(
+        None, description="A cell is in outbreak above this hazard. The model's."
+    )
+    compression: Whole = Field(0, ge=0, le=9, description="zlib level. It can cost more than the simulation.")
+    save_state: bool = Field(False, description="Keep every member's final state, for `initial.from`.")

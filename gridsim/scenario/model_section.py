@@ -1,0 +1,185 @@
+"""The [model] and [initial] sections, whose keys come from the model's declarations."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from gridsim.declarations import CurveParameter, Parameter, Shares
+from gridsim.distributions import Distribution
+from gridsim.errors import suggestion
+from gridsim.models.contract import LocalModel
+from gridsim.models.registry import find_model
+from gridsim.scenario.problems import within
+from gridsim.settings import (
+    Choice,
+    FilePath,
+    Focus,
+    KeyProblem,
+    MapFile,
+    Settings,
+    check_curve,
+    check_number,
+    check_shares,
+    match_keys,
+    tidy,
+)
+
+DEFAULT_TOLERANCE = 1e-6
+
+
+def _checked(declared: Parameter, given: Any, info: ValidationInfo) -> Any:
+    if isinstance(declared, CurveParameter):
+        return check_curve(given, declared.limits)
+    if isinstance(given, str) and not any(letter.isalpha() for letter in given.rpartition(".")[2]):
+        raise ValueError(f'must be a number without quotes, or a file name, not "{given}".')
+    if (isinstance(given, str) and "." in given) or (
+        isinstance(given, Mapping) and "file" in map(tidy, given)
+    ):
+        return MapFile.model_validate(given, context=info.context)
+    if isinstance(declared, Shares):
+        return check_shares(given, declared.length)
+    if not isinstance(given, Mapping):
+        return check_number(given, declared.limits)
+    start = declared.default if isinstance(declared.default, Mapping) else {"background": declared.default}
+    focus = Focus.model_validate({**start, **match_keys(given, Focus.model_fields)})
+    for key in ("peak", "background"):
+        with within(key):
+            check_number(getattr(focus, key), declared.limits)
+    return focus
+
+
+def _checked_table(
+    declarations: Mapping[str, Parameter], given: Mapping[str, Any], noun: str, info: ValidationInfo
+) -> dict[str, Any]:
+    checked = {}
+    for name, value in match_keys(given, declarations, noun).items():
+        with within(name):
+            checked[name] = _checked(declarations[name], value, info)
+    return checked
+
+
+def _with_defaults(
+    declarations: Mapping[str, Parameter], preset: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    values = {
+        name: given.get(name, preset.get(name, declared.default)) for name, declared in declarations.items()
+    }
+    return {
+        name: Focus(**value) if isinstance(value, dict) else value
+        for name, value in values.items()
+        if value is not None
+    }
+
+
+class Model(Settings):
+    name: Annotated[str, Choice] = Field(
+        "walters-peterman", description="A built-in model, or one of your own."
+    )
+    preset: Annotated[str, Choice] | None = Field(
+        None, description="A published set of values. The model's first."
+    )
+    tolerance: float | None = Field(
+        None,
+        ge=1e-7,
+        le=0.1,
+        description=f"Differential equations: relative error of a step. {DEFAULT_TOLERANCE:g}.",
+    )
+    parameters: dict[str, Any] = Field({}, description="By name: a number, a curve, a map or a focus.")
+    yearly: dict[str, Any] = Field(
+        {},
+        description="Parameters that change each year: a distribution, or points [years since the start, value].",
+    )
+
+    @property
+    def definition(self) -> LocalModel:
+        return find_model(self.name)
+
+    @property
+    def preset_values(self) -> dict[str, Any]:
+        presets = self.definition.presets
+        return presets[self.preset] if self.preset else next(iter(presets.values()), {})
+
+    @field_validator("name")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        return find_model(name).name
+
+    @field_validator("parameters")
+    @classmethod
+    def _are_declared(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        if "name" not in info.data:
+            return given
+        model = find_model(info.data["name"])
+        return _checked_table(model.parameters, given, f"parameter for the {model.name} model", info)
+
+    @field_validator("yearly")
+    @classmethod
+    def _are_numbers(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        if "name" not in info.data:
+            return given
+        declared = find_model(info.data["name"]).parameters
+        numbers = [name for name in declared if not isinstance(declared[name], CurveParameter)]
+        checked: dict[str, Any] = {}
+        for name, value in match_keys(given, numbers, "numeric parameter").items():
+            with within(name):
+                if isinstance(info.data.get("parameters", {}).get(name), MapFile | Focus):
+                    raise ValueError("is a map, so it cannot also change each year.")
+                if isinstance(value, Mapping):
+                    checked[name] = Distribution.model_validate(value)
+                    check_draws(checked[name], declared[name].limits)
+                else:
+                    checked[name] = check_curve(value, declared[name].limits)
+        return checked
+
+    @model_validator(mode="after")
+    def _fits_the_model(self) -> Self:
+        model = self.definition
+        if not model.continuous:
+            self.refuse(
+                ["tolerance"], f"has no meaning for {model.name}, which has no differential equations."
+            )
+        if self.preset is not None and self.preset not in model.presets:
+            raise KeyProblem(
+                "preset",
+                f'{model.name} has no preset "{self.preset}". {suggestion(self.preset, model.presets)}',
+            )
+        return self
+
+    def resolved(self) -> Self:
+        model = self.definition
+        filled = self.filled(
+            preset=next(iter(model.presets), None), tolerance=DEFAULT_TOLERANCE if model.continuous else None
+        )
+        return filled.model_copy(
+            update={"parameters": _with_defaults(model.parameters, self.preset_values, self.parameters)}
+        )
+
+    def resolved_initial(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A saved state replaces every other starting value."""
+        if "from" in given:
+            return {"from": given["from"]}
+        return _with_defaults(self.definition.initial, self.preset_values, given)
+
+
+def check_draws(distribution: Distribution, limits: tuple[float, float]) -> None:
+    for extreme in distribution.extremes():
+        try:
+            check_number(float(extreme), limits)
+        except ValueError as error:
+            raise ValueError(f"a draw of {error} Set low and high.") from None
+
+
+class _SavedState(Settings):
+    file: FilePath
+
+
+def checked_initial(model: LocalModel, given: Mapping[str, Any], info: ValidationInfo) -> dict[str, Any]:
+    noun = f"starting value for the {model.name} model"
+    values = match_keys(given, [*model.initial, "from"], noun)
+    saved = {}
+    if "from" in values:
+        if not isinstance(values["from"], str):
+            raise KeyProblem("from", "must be the name of a result file, in quotes.")
+        saved["from"] = _SavedState.model_validate({"file": values.pop("from")}, context=info.context).file
+    return _checked_table(model.initial, values, noun, info) | saved

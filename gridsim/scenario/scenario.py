@@ -1,0 +1,106 @@
+"""The public Scenario: checked settings, from a name, a file or a dict."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import tomli_w
+from pydantic import ValidationError
+
+from gridsim import limits
+from gridsim.errors import InputError
+from gridsim.inputs.text import read_text
+from gridsim.results.opening import is_netcdf, stored_scenario
+from gridsim.scenario import catalogue
+from gridsim.scenario.keys import assign, locate, plain, steps_of
+from gridsim.scenario.problems import problems
+from gridsim.scenario.schema import Sections
+
+Source: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Scenario"
+
+
+class Scenario:
+    """Everything about a run, checked. It never changes: `with_settings` gives a new one.
+
+    `settings` has the structure of a scenario file. Paths in it are relative to `folder`, and
+    `name` heads any error message.
+    """
+
+    def __init__(
+        self,
+        settings: Mapping[str, Any] | None = None,
+        *,
+        name: str = "scenario",
+        folder: str | os.PathLike[str] = ".",
+    ) -> None:
+        self.name = name
+        try:
+            self._sections = Sections.model_validate(plain(settings or {}), context={"folder": Path(folder)})
+        except ValidationError as error:
+            lines = (": ".join(filter(None, (name, key, message))) for key, message in problems(error)[:10])
+            raise InputError("\n".join(lines)) from None
+
+    @classmethod
+    def load(cls, source: Source) -> "Scenario":
+        """From a built-in name, a TOML file, a result file (the scenario that made it) or a dict."""
+        if isinstance(source, Scenario):
+            return source
+        if isinstance(source, Mapping):
+            return cls(source)
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"a scenario is a name, a path, a dict or a Scenario, not {source!r}.")
+        name, path = str(source), Path(source)
+        if not os.path.isfile(path):
+            path = catalogue.path_of(name)
+        text = stored_scenario(path) if is_netcdf(path) else read_text(path, limits.SCENARIO_BYTES)
+        try:
+            settings = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            hint = " Write a Windows path with / or in 'single quotes'." if "\\" in text else ""
+            raise InputError(f"{name}: not valid TOML: {error}.{hint}") from None
+        return cls(settings, name=name, folder=path.parent)
+
+    def with_settings(self, changes: Mapping[str, Any]) -> "Scenario":
+        """Set dotted keys, as `--set` does. None removes a key. Paths are relative to the working folder."""
+        settings = self.to_dict()
+        defaults = plain(self._sections.with_model_defaults(), defaults_too=True)
+        ensemble = self._sections.ensemble
+        if ensemble.sweep or ensemble.table:
+            # Members are points × replicates, so setting either replaces both.
+            sizes = [["ensemble", "members"], ["ensemble", "replicates"]]
+            if any(locate(defaults, steps_of(key))[0] in sizes for key in changes):
+                settings["ensemble"].pop("members", None)
+                settings["ensemble"].pop("replicates", None)
+        for key, value in changes.items():
+            assign(settings, key, plain(value), defaults)
+        return Scenario(settings, name=self.name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings that were given, without defaults."""
+        return plain(self._sections)
+
+    def to_toml(self) -> str:
+        return as_toml(self.to_dict())
+
+    def __repr__(self) -> str:
+        return f"Scenario({self.to_dict()!r}, name={self.name!r})"
+
+
+def sections_of(scenario: Scenario) -> Sections:
+    return scenario._sections
+
+
+def as_toml(settings: dict[str, Any]) -> str:
+    seed = settings.get("ensemble", {}).get("seed", 0)
+    if seed >= 2**63:
+        settings = settings | {"ensemble": settings["ensemble"] | {"seed": str(seed)}}
+    return tomli_w.dumps(settings)
+
+
+def prepared(source: Source, settings: Mapping[str, Any] | None, shortcuts: Mapping[str, Any]) -> Scenario:
+    """Load a scenario, with the caller's settings and any shortcut arguments that were given."""
+    changes = {**(settings or {}), **{key: value for key, value in shortcuts.items() if value is not None}}
+    scenario = Scenario.load(source)
+    return scenario.with_settings(changes) if changes else scenario

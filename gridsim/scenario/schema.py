@@ -1,0 +1,95 @@
+"""A whole scenario, section by section."""
+
+from typing import Any, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from gridsim import limits
+from gridsim.landscape.grid import Grid
+from gridsim.landscape.settings import Dispersal, Landscape
+from gridsim.management.settings import Forestry, Insecticide, Spraying
+from gridsim.scenario.ensemble_section import Ensemble, Output
+from gridsim.scenario.model_section import Model, checked_initial
+from gridsim.scenario.problems import within
+from gridsim.scenario.search_sections import Calibration, Optimization, Sensitivity
+from gridsim.settings import KeyProblem, Settings, Whole, Year, match_keys, tidy
+from gridsim.weather.settings import Weather
+
+DEFAULT_START_YEAR = 1967
+
+
+class Sections(Settings):
+    title: str | None = Field(None, description="Shown in figures and reports. The scenario's name.")
+    start_year: Year | None = Field(
+        None,
+        description=f"The year of the starting state: {DEFAULT_START_YEAR}, or a saved state's. The first summer follows it.",
+    )
+    years: Whole = Field(60, ge=1, le=limits.YEARS, description="Summers to simulate.")
+    landscape: Landscape = Field(default_factory=Landscape)
+    model: Model = Field(default_factory=Model)
+    initial: dict[str, Any] = Field(
+        {}, description='Starting values by name: a number, a map or a focus. Or `from = "result.nc"`.'
+    )
+    dispersal: Dispersal = Field(default_factory=Dispersal)
+    weather: Weather = Field(default_factory=Weather)
+    spraying: list[Spraying] = Field([], max_length=1000)
+    insecticide: Insecticide = Field(default_factory=Insecticide)
+    forestry: list[Forestry] = Field([], max_length=1000)
+    ensemble: Ensemble = Field(default_factory=Ensemble)
+    output: Output = Field(default_factory=Output)
+    sensitivity: Sensitivity | None = None
+    calibration: Calibration | None = None
+    optimization: Optimization | None = None
+
+    @field_validator("initial")
+    @classmethod
+    def _are_states(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        return checked_initial(info.data["model"].definition, given, info) if "model" in info.data else given
+
+    @model_validator(mode="after")
+    def _fits_the_model(self) -> Self:
+        model = self.model.definition
+        meaningless = f"has no meaning for the {model.name} model"
+        if self.forestry and not model.has_forestry:
+            raise KeyProblem("forestry", f"{meaningless}, which has no age classes.")
+        if self.output.age_classes and not model.has_forestry:
+            raise KeyProblem("output.age_classes", f"{meaningless}.")
+        if self.output.samples_per_year > 1 and not model.continuous:
+            raise KeyProblem("output.samples_per_year", f"{meaningless}, which steps by whole years.")
+        if self.output.samples_per_year > 1 and self.output.stride > 1:
+            raise KeyProblem("output.stride", "cannot be combined with samples_per_year.")
+        for index, tactic in enumerate(self.spraying):
+            for variable in ("stress", "defoliation"):
+                if getattr(tactic, f"min_{variable}") is not None and variable not in model.variables:
+                    raise KeyProblem(f"spraying[{index}].min_{variable}", f"{meaningless}.")
+        with within("output.variables"):
+            self.recorded()
+        return self
+
+    def recorded(self) -> list[str]:
+        model = self.model.definition
+        known = [name for name, variable in model.variables.items() if not variable.classes]
+        given = self.output.variables or model.outputs
+        if model.has_forestry and {"fir-area", "fir-foliage"} & set(map(tidy, given)):
+            raise ValueError("for the age classes, set output.age_classes = true.")
+        return list(match_keys(dict.fromkeys(given), known, f"variable for the {model.name} model"))
+
+    def with_model_defaults(self) -> Self:
+        return self.model_copy(
+            update={"model": self.model.resolved(), "initial": self.model.resolved_initial(self.initial)}
+        )
+
+    def resolved(self, grid: Grid, origin: int, start_year: int) -> Self:
+        """With every default written out, so that a later release repeats the same run."""
+        level = self.model.preset_values.get("outbreak_level", self.model.definition.outbreak_level)
+        output = self.output.filled(outbreak_level=level).model_copy(update={"variables": self.recorded()})
+        return self.with_model_defaults().model_copy(
+            update={
+                "start_year": start_year,
+                "dispersal": self.dispersal.resolved(grid),
+                "weather": self.weather.resolved(origin, start_year + self.years),
+                "spraying": [tactic.resolved(origin, level) for tactic in self.spraying],
+                "forestry": [action.resolved(origin) for action in self.forestry],
+                "output": output,
+            }
+        )

@@ -1,0 +1,81 @@
+"""The [sensitivity], [calibration] and [optimization] sections. A plain run ignores them."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gridsim.settings import Choice, KeyProblem, Number, Positive, Settings, Share, Whole
+
+
+def _ranges(given: Any) -> Any:
+    """A list of names means: each within its declared bounds."""
+    if isinstance(given, list) and all(isinstance(name, str) for name in given):
+        return {name: [] for name in given}
+    if isinstance(given, Mapping):
+        flat = {}
+        for key, value in given.items():
+            nested = _ranges(value) if isinstance(value, Mapping) else {"": value}
+            flat |= {f"{key}.{inner}".rstrip("."): bounds for inner, bounds in nested.items()}
+        return flat
+    return given
+
+
+Ranges = Annotated[dict[str, list[Number]], BeforeValidator(_ranges)]
+Count = Annotated[Whole, Field(ge=1, le=1_000_000)]
+_RANGES_HELP = "By name or dotted key: [low, high], or [] for the declared bounds."
+
+
+class Search(Settings):
+    vary: Ranges = Field({}, description=_RANGES_HELP)
+
+    @model_validator(mode="after")
+    def _ranges_are_ordered(self) -> Self:
+        for key, bounds in self.vary.items():
+            if bounds and (len(bounds) != 2 or bounds[0] >= bounds[1]):
+                raise KeyProblem(f"vary.{key}", "must be [low, high], with low below high.")
+        return self
+
+
+class Sensitivity(Search):
+    metric: str = Field(
+        "peak_density", description="An outbreak metric, or a variable, whose mean over time is used."
+    )
+    method: Annotated[Literal["sobol", "morris"], Choice] = Field("sobol", description="sobol or morris.")
+    samples: Annotated[Count, Field(ge=4)] | None = Field(
+        None, description="Sobol base points (512) or Morris paths (64)."
+    )
+    replicates: Annotated[Count, Field(ge=2)] = Field(16, description="Weathers at each point.")
+
+
+class Calibration(Search):
+    variable: str | None = Field(None, description="What was observed. The model's insects.")
+    where: dict[str, str | float | int] = Field(
+        {}, description="Use only the rows with these values, by column."
+    )
+    column: str | None = Field(None, description="The column of observed values, if it is not recognised.")
+    scale: Positive | Literal["fit"] = Field(1.0, description='Observed units per model unit, or "fit".')
+    errors: Annotated[Literal["log", "linear"], Choice] = Field(
+        "log", description="Normal errors on the log or linear scale."
+    )
+    hold_out: Annotated[Whole, Field(ge=0)] = Field(
+        0, description="Keep the last so many observed years out of the fit."
+    )
+    replicates: Count = Field(8, description="Weathers for each candidate. Their median is compared.")
+    generations: Count = Field(100, description="Of differential evolution, at most.")
+    steps: Annotated[Count, Field(ge=20)] = Field(
+        600, description="Of each posterior walker. The first half is dropped."
+    )
+
+
+class Optimization(Search):
+    minimize: list[str] = Field([], description="Variables (their means over time) or outbreak metrics.")
+    maximize: list[str] = Field([], description="The same.")
+    bad_case: Share | None = Field(
+        None, description="Score the outcome that this share of weathers beat, not the mean."
+    )
+    replicates: Count = Field(16, description="Weathers for each candidate.")
+    population: Annotated[Count, Field(ge=4)] = Field(64, description="Candidates in a generation.")
+    generations: Count = Field(64, description="Of NSGA-II.")
+    rescore: Count = Field(256, description="Fresh weathers on which the front is scored again.")
+    compare: list[str] = Field([], description="Built-in scenarios whose management is marked in the figure.")
