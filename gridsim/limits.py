@@ -8,5 +8,5 @@ SAMPLED_VALUES = 100_000_000  # draws × sampled settings
 DISPERSAL_REACH = 100  # cells, in any direction
 CURVE_POINTS = 32
 SCENARIO_BYTES = 10 * 2**20
-TABLE_BYTES = 200 * 2**20
+TABLE_BYTES = 100 * 2**20
 RASTER_PIXELS = 100_000_000

@@ -29,7 +29,7 @@ def flight_for(dispersal: Dispersal, grid: Grid, members: int) -> Flight:
     margin = np.array(shares.shape[1:]) // 2
     tap_rows, tap_columns = np.nonzero(shares.any(axis=0))
     periodic = dispersal.edges == "periodic"
-    numbers = np.where(grid.mask, np.cumsum(grid.mask).reshape(grid.mask.shape), 0)
+    numbers = grid.numbers + 1
     padding = [(margin[0], margin[0]), (margin[1], margin[1])]
     field = np.pad(numbers, padding, "wrap") if periodic else np.pad(numbers, padding)
     width, outside = field.shape[1], field.ravel() == 0

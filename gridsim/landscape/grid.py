@@ -1,6 +1,5 @@
 """A north-up grid of equal cells, of which a mask picks the landscape."""
 
-import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -50,9 +49,24 @@ class Grid:
         """km²."""
         return self.cell_width * self.cell_height / KM**2
 
-    def fingerprint(self) -> str:
-        sizes = np.round([self.cell_width, self.cell_height], 3)
-        return hashlib.sha256(f"{self.mask.shape}{sizes.tolist()}".encode() + self.mask.tobytes()).hexdigest()
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north."""
+        rows, columns = self.mask.shape
+        return self.west, self.north - rows * self.cell_height, self.west + columns * self.cell_width, self.north
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """Each cell's number by (row, column), and -1 off the landscape."""
+        return np.where(self.mask, np.cumsum(self.mask).reshape(self.mask.shape) - 1, -1)
+
+    def cells_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The cell under each point, or -1."""
+        rows, columns = (self.north - y) / self.cell_height, (x - self.west) / self.cell_width
+        inside = (rows >= 0) & (rows < self.mask.shape[0]) & (columns >= 0) & (columns < self.mask.shape[1])
+        cells = np.full(np.shape(x), -1)
+        cells[inside] = self.numbers[rows[inside].astype(int), columns[inside].astype(int)]
+        return cells
 
     def describe(self, cell: int) -> str:
         return f"the cell in row {self.rows[cell]}, column {self.columns[cell]}"

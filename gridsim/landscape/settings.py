@@ -65,11 +65,15 @@ class Landscape(Settings):
     def built_in_grid(self) -> Grid:
         if self.grid in GRIDS[:2]:
             return new_brunswick.province(full=self.grid == "new-brunswick-full")
-        rows, columns = self.rows or 1, self.columns or 1
+        return self.placed(np.ones((self.rows or 1, self.columns or 1), bool))
+
+    def placed(self, mask: np.ndarray) -> Grid:
+        """A mask that has no coordinates of its own lies around the middle of New Brunswick."""
+        rows, columns = mask.shape
         width, height = self.cell_size()
         west = new_brunswick.ORIGIN[0] - columns * width / 2 if self.west is None else self.west
         north = new_brunswick.ORIGIN[1] + rows * height / 2 if self.north is None else self.north
-        return Grid(np.ones((rows, columns), bool), west, north, width, height, self.projection())
+        return Grid(mask, west, north, width, height, self.projection())
 
 
 def parse_projection(text: str, place: str) -> Any:

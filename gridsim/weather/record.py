@@ -22,7 +22,7 @@ class Record:
     def classes(self, rule: Rule) -> np.ndarray:
         """By (summer, member or 1)."""
         if self.given_classes is not None:
-            return self.given_classes[:, None]
+            return self.given_classes.astype(int)[:, None]
         score = np.zeros((len(self.years), 1))
         for values, weight in ((self.temperature, rule.temperature_weight), (self.rain, rule.rain_weight)):
             if values is not None and values.std() > 0:

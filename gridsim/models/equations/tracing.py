@@ -33,7 +33,7 @@ class Trace:
             return self.apply("where", value, 1, 0) if value.is_truth else value
         if not isinstance(value, numbers.Real | np.bool_):
             raise TypeError(f"expected a number, not {value!r}")
-        return self.node("constant", float(np.float32(float(value))))
+        return self.node("constant", float(value))
 
     def truth(self, value: Any) -> "Symbol":
         return value if isinstance(value, Symbol) and value.is_truth else self.apply("not_equal", value, 0)
