@@ -1,6 +1,6 @@
 """Spruce budworm and balsam fir on a grid, in large ensembles.
 
-The names here, and those of `gridsim.plots` and `gridsim.equilibria`, are public. The rest may change.
+The names here, and those of `gridsim.plots`, are public. The rest may change.
 """
 
 import importlib
@@ -11,6 +11,7 @@ from gridsim.version import __version__
 
 if TYPE_CHECKING:
     from gridsim.analysis.calibration import calibrate
+    from gridsim.analysis.equilibria import equilibria
     from gridsim.analysis.optimization import optimize
     from gridsim.analysis.sensitivity import sensitivity
     from gridsim.declarations import Parameter, State
@@ -28,6 +29,7 @@ __all__ = [
     "__version__",
     "calibrate",
     "define_model",
+    "equilibria",
     "open_result",
     "optimize",
     "run",
@@ -41,6 +43,7 @@ _HOMES = {
     "Scenario": "scenario.scenario",
     "calibrate": "analysis.calibration",
     "define_model": "models.registry",
+    "equilibria": "analysis.equilibria",
     "open_result": "results.opening",
     "optimize": "analysis.optimization",
     "run": "ensemble.running",
@@ -49,6 +52,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module("gridsim.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'gridsim' has no attribute {name!r}")
     return getattr(importlib.import_module(f"gridsim.{_HOMES[name]}"), name)

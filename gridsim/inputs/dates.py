@@ -46,7 +46,9 @@ def read_dates(table: Table, column: str, order: str | None) -> np.ndarray:
     for index, text in enumerate(texts):
         parts = _parts(text)
         if parts is None:
-            raise table.fault(index, column, f'"{text}" is not a date with a four-digit year. Write it like 1968-06-30.')
+            raise table.fault(
+                index, column, f'"{text}" is not a date with a four-digit year. Write it like 1968-06-30.'
+            )
         parsed.append(parts)
     doubtful = [index for index, parts in enumerate(parsed) if parts[3]]
     if order is None and doubtful:

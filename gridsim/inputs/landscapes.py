@@ -40,7 +40,9 @@ def _mask_from_table(landscape: Landscape) -> Raster:
         return Raster(mask)
     lattice = places.lattice(flags[None].astype(float), landscape.cell_size())
     if lattice is None:
-        raise InputError(f"{source.file}: a landscape needs row and column, or evenly spaced x and y in metres, not degrees or scattered points.")
+        raise InputError(
+            f"{source.file}: a landscape needs row and column, or evenly spaced x and y in metres, not degrees or scattered points."
+        )
     return with_projection(lattice, source)
 
 
@@ -49,7 +51,9 @@ def _in_metres(crs: CRS) -> str:
         return crs.to_wkt()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # that PROJ strings drop the datum's name
-        return CRS({key: value for key, value in crs.to_dict().items() if key != "to_meter"} | {"units": "m"}).to_wkt()
+        return CRS(
+            {key: value for key, value in crs.to_dict().items() if key != "to_meter"} | {"units": "m"}
+        ).to_wkt()
 
 
 def _laid_over(raster: Raster, landscape: Landscape) -> Grid:
@@ -75,5 +79,7 @@ def read_grid(landscape: Landscape) -> Grid:
         _check_size(landscape, *raster.values.shape[1:])
         grid = landscape.placed(raster.values[0] > 0)
     if not grid.cells:
-        raise InputError(f"{landscape.grid.file}: no cell is inside the landscape. Inside means neither zero nor NoData.")
+        raise InputError(
+            f"{landscape.grid.file}: no cell is inside the landscape. Inside means neither zero nor NoData."
+        )
     return grid

@@ -25,12 +25,16 @@ def age_columns(layers: int) -> list[str]:
 
 
 def _beyond(values: np.ndarray, allowed: Limits) -> np.ndarray:
-    return np.argwhere((values < max(allowed[0], -LARGEST)) | (values > min(allowed[1] * (1 + 1e-6), LARGEST)))[:1]
+    return np.argwhere(
+        (values < max(allowed[0], -LARGEST)) | (values > min(allowed[1] * (1 + 1e-6), LARGEST))
+    )[:1]
 
 
 def _complaint(value: float, allowed: Limits, mend: str) -> str:
     percentages = allowed[1] == 1 and 1 < value <= 100
-    return f"{value:g} is {outside(allowed)}." + (f" If these are percentages, {mend}." if percentages else "")
+    return f"{value:g} is {outside(allowed)}." + (
+        f" If these are percentages, {mend}." if percentages else ""
+    )
 
 
 def _from_raster(raster: Raster, source: MapFile, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
@@ -39,7 +43,9 @@ def _from_raster(raster: Raster, source: MapFile, grid: Grid) -> tuple[np.ndarra
         return resample(raster, grid)
     if raster.values.shape[1:] != grid.mask.shape:
         shapes = [" × ".join(map(str, shape)) for shape in (raster.values.shape[1:], grid.mask.shape)]
-        raise InputError(f"{source.file}: has no coordinates, and its shape of {shapes[0]} is not the grid's {shapes[1]}.")
+        raise InputError(
+            f"{source.file}: has no coordinates, and its shape of {shapes[0]} is not the grid's {shapes[1]}."
+        )
     values = raster.values[:, grid.mask].astype(float)
     return values, np.isfinite(values).all(axis=0)
 
@@ -62,12 +68,16 @@ def _from_survey(places: Places, values: np.ndarray, source: MapFile, grid: Grid
     known = np.isfinite(values).all(axis=0) & np.isfinite(x) & np.isfinite(y)
     x, y, values = x[known], y[known], values[:, known]
     centres = np.column_stack([grid.x[grid.columns], grid.y[grid.rows]])
-    distances, nearest = KDTree(np.column_stack([x, y])).query(centres, _NEIGHBOURS, distance_upper_bound=source.reach * KM)
+    distances, nearest = KDTree(np.column_stack([x, y])).query(
+        centres, _NEIGHBOURS, distance_upper_bound=source.reach * KM
+    )
     weights = 1 / np.maximum(distances, 1) ** 2
     cells = grid.cells_at(x, y)
     counts = np.bincount(cells + 1, minlength=grid.cells + 1)[1:]
     if not counts.any():
-        raise InputError(f"{source.file}: none of its points lies in the landscape. West longitudes are negative.")
+        raise InputError(
+            f"{source.file}: none of its points lies in the landscape. West longitudes are negative."
+        )
     with np.errstate(invalid="ignore"):
         between = (np.pad(values, ((0, 0), (0, 1)))[:, nearest] * weights).sum(axis=-1) / weights.sum(axis=-1)
         own = np.array([np.bincount(cells + 1, layer, grid.cells + 1)[1:] for layer in values]) / counts
@@ -85,7 +95,11 @@ def _from_table(places: Places, values: np.ndarray, source: MapFile, grid: Grid)
 
 
 def _other_columns(table: Table, places: Places) -> list[str]:
-    return [name for name in table.names if name not in places.columns and simple_name(name) not in ("id", "cell", "fid")]
+    return [
+        name
+        for name in table.names
+        if name not in places.columns and simple_name(name) not in ("id", "cell", "fid")
+    ]
 
 
 def _value_columns(table: Table, places: Places, source: MapFile, name: str, layers: int) -> list[str]:
@@ -95,7 +109,9 @@ def _value_columns(table: Table, places: Places, source: MapFile, name: str, lay
         return [table.require(str(source.layer))]
     others = _other_columns(table, places)
     if table.find(name) is None and len(others) != 1:
-        raise InputError(f'{table.path}: has no column "{name}". Choose one with layer = "…": {", ".join(others)}.')
+        raise InputError(
+            f'{table.path}: has no column "{name}". Choose one with layer = "…": {", ".join(others)}.'
+        )
     return [table.find(name) or others[0]]
 
 
@@ -113,19 +129,31 @@ def read_map(source: MapFile, grid: Grid, name: str, allowed: Limits, layers: in
         values = np.array([table.numbers(column) for column in columns]) * source.scale
         for layer, index in _beyond(values, allowed):
             value = values[layer, index]
-            raise table.fault(index, columns[layer], _complaint(value, allowed, f"write {value:g}% or set scale = 0.01"))
+            raise table.fault(
+                index, columns[layer], _complaint(value, allowed, f"write {value:g}% or set scale = 0.01")
+            )
         found = _from_table(places, values, source, grid)
-    values, covered = _from_raster(found, source, grid) if isinstance(found, Raster) else (found, np.isfinite(found).all(axis=0))
+    values, covered = (
+        _from_raster(found, source, grid)
+        if isinstance(found, Raster)
+        else (found, np.isfinite(found).all(axis=0))
+    )
     if not covered.any():
-        raise InputError(f"{source.file}: has no data anywhere in the landscape. If its projection is not stated, set crs.")
+        raise InputError(
+            f"{source.file}: has no data anywhere in the landscape. If its projection is not stated, set crs."
+        )
     if source.fill is not None:
         values = np.where(covered > 0, values * covered, 0) + source.fill * (1.0 - covered)
     elif not covered.all():
         holes = np.flatnonzero(covered == 0)
         more = f" and {len(holes) - 1} more" if len(holes) > 1 else ""
-        raise InputError(f"{source.file}: has no {name} for {grid.describe(holes[0])}{more}. Complete the map, or set fill.")
+        raise InputError(
+            f"{source.file}: has no {name} for {grid.describe(holes[0])}{more}. Complete the map, or set fill."
+        )
     elif (covered < 0.5).any():
-        log.warning(f"{source.file}: covers under half of {(covered < 0.5).sum()} cells. Each takes the mean of its covered part.")
+        log.warning(
+            f"{source.file}: covers under half of {(covered < 0.5).sum()} cells. Each takes the mean of its covered part."
+        )
     values = values.clip(*allowed)
     return values if layers else values[0]
 
@@ -153,5 +181,7 @@ def read_zone(source: MapFile, grid: Grid) -> np.ndarray:
         if raster is None or flags.all():
             return np.isin(np.arange(grid.cells), places.cells(grid, source.crs)[flags]).astype(float)
         raster = with_projection(raster, source)
-    values, covered = _from_raster(flags_of(cropped(raster, grid)[0] if raster.width else raster), source, grid)
+    values, covered = _from_raster(
+        flags_of(cropped(raster, grid)[0] if raster.width else raster), source, grid
+    )
     return np.nan_to_num(values[0]) * covered

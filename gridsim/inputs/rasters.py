@@ -53,7 +53,9 @@ def in_degrees(path: Path) -> InputError:
 
 def _check_size(path: Path, values: int) -> None:
     if values > limits.RASTER_PIXELS:
-        raise InputError(f"{path}: {values:,} values are over the limit of {limits.RASTER_PIXELS:,}. Coarsen or crop it.")
+        raise InputError(
+            f"{path}: {values:,} values are over the limit of {limits.RASTER_PIXELS:,}. Coarsen or crop it."
+        )
 
 
 def _bands(source: MapFile, file: Any, layers: int) -> list[int]:
@@ -73,7 +75,11 @@ def _read_with_gdal(source: MapFile, layers: int, is_text: bool) -> Raster:
     rasterio = import_extra("rasterio", "gis")
     path, crs = source.file, None
     try:
-        with warnings.catch_warnings(), rasterio.Env(AAIGRID_DATATYPE="Float64"), rasterio.MemoryFile(ext=".asc") as memory:
+        with (
+            warnings.catch_warnings(),
+            rasterio.Env(AAIGRID_DATATYPE="Float64"),
+            rasterio.MemoryFile(ext=".asc") as memory,
+        ):
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             if is_text:
                 memory.write(_clean_ascii_grid(path))
@@ -93,7 +99,11 @@ def _read_with_gdal(source: MapFile, layers: int, is_text: bool) -> Raster:
     if place.b or place.d:
         raise InputError(f"{path}: is rotated. Make it north-up first, as with gdalwarp.")
     projection = parse_projection(crs, str(path)) if crs else None
-    return Raster(values) if place.is_identity else north_up(values, place.c, place.f, place.a, place.e, projection)
+    return (
+        Raster(values)
+        if place.is_identity
+        else north_up(values, place.c, place.f, place.a, place.e, projection)
+    )
 
 
 def _clean_ascii_grid(path: Path) -> bytes:
@@ -111,7 +121,9 @@ def _clean_ascii_grid(path: Path) -> bytes:
             raise InputError(f"{path}, line {number}: {error}.") from None
     shape = [header.get(key, "") for key in ("nrows", "ncols")]
     if not all(size.isdecimal() for size in shape) or int(shape[0]) * int(shape[1]) != count:
-        raise InputError(f"{path}: its header says {shape[0] or '?'} rows × {shape[1] or '?'} columns, and it holds {count} values.")
+        raise InputError(
+            f"{path}: its header says {shape[0] or '?'} rows × {shape[1] or '?'} columns, and it holds {count} values."
+        )
     return "\n".join(filter(None, lines)).encode() + b"\n"
 
 
@@ -146,11 +158,16 @@ def _read_netcdf(source: MapFile, name: str, layers: int) -> Raster:
 
     path = source.file
     try:
-        with NETCDF_LOCK, xarray.open_dataset(path, engine="netcdf4", decode_times=False, decode_coords="all") as file:
+        with (
+            NETCDF_LOCK,
+            xarray.open_dataset(path, engine="netcdf4", decode_times=False, decode_coords="all") as file,
+        ):
             maps = [str(key) for key, values in file.data_vars.items() if values.ndim >= 2]
             chosen = source.layer or (maps[0] if len(maps) == 1 else name)
             if chosen not in maps:
-                raise InputError(f'{path}: has no map "{chosen}". Name one with layer. {suggestion(str(chosen), maps)}')
+                raise InputError(
+                    f'{path}: has no map "{chosen}". Name one with layer. {suggestion(str(chosen), maps)}'
+                )
             _check_size(path, file[chosen].size)
             layer = file[chosen].load()
     except OSError as error:
@@ -158,8 +175,13 @@ def _read_netcdf(source: MapFile, name: str, layers: int) -> Raster:
     x, y = _dimension(layer, "x"), _dimension(layer, "y")
     values = layer.transpose(..., y, x).values.reshape(-1, layer.sizes[y], layer.sizes[x]).astype(float)
     if len(values) != (layers or 1):
-        raise InputError(f'{path}: "{chosen}" has {len(values)} layers along {layer.dims}, not {layers or 1}.')
-    if str(layer.attrs.get("units", "")).lower() in ("%", "percent") and "scale" not in source.model_fields_set:
+        raise InputError(
+            f'{path}: "{chosen}" has {len(values)} layers along {layer.dims}, not {layers or 1}.'
+        )
+    if (
+        str(layer.attrs.get("units", "")).lower() in ("%", "percent")
+        and "scale" not in source.model_fields_set
+    ):
         values /= 100
     if x not in layer.coords or y not in layer.coords or min(values.shape[1:]) < 2:
         return Raster(values)

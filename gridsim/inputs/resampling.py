@@ -27,7 +27,9 @@ def bounds_in(bounds: tuple[float, ...], source: Any, target: Any) -> tuple[floa
 
 def cropped(raster: Raster, grid: Grid) -> tuple[Raster, int, int]:
     """The part that lies over the grid, and its first row and column."""
-    west, south, east, north = np.nan_to_num(bounds_in(grid.bounds, grid.crs, raster.crs), posinf=1e12, neginf=-1e12)
+    west, south, east, north = np.nan_to_num(
+        bounds_in(grid.bounds, grid.crs, raster.crs), posinf=1e12, neginf=-1e12
+    )
     top = max(0, math.floor((raster.north - north) / raster.height + 1e-6))
     left = max(0, math.floor((west - raster.west) / raster.width + 1e-6))
     bottom = max(top, math.ceil((raster.north - south) / raster.height - 1e-6))
@@ -54,7 +56,9 @@ def _exact_sums(planes: list[np.ndarray], raster: Raster, grid: Grid) -> np.ndar
     return np.array([(across @ (down @ plane).T).T[grid.mask] for plane in planes])
 
 
-def _projected_sums(planes: list[np.ndarray], raster: Raster, grid: Grid, transformer: Transformer) -> np.ndarray:
+def _projected_sums(
+    planes: list[np.ndarray], raster: Raster, grid: Grid, transformer: Transformer
+) -> np.ndarray:
     """Cut pixels into pieces much smaller than a cell, and give each to the cell under its centre."""
     rows, columns = planes[0].shape
     unit = raster.crs.axis_info[0].unit_conversion_factor
@@ -67,7 +71,11 @@ def _projected_sums(planes: list[np.ndarray], raster: Raster, grid: Grid, transf
         cells = grid.cells_at(*transformer.transform(*np.meshgrid(x, y))).ravel() + 1
         for total, plane in zip(sums, planes, strict=True):
             total += np.bincount(cells, np.repeat(plane[strip // down], across, axis=1).ravel(), len(total))
-    return sums[:, 1:] * (raster.width * raster.height * unit**2 / (down * across)) / (grid.cell_width * grid.cell_height)
+    return (
+        sums[:, 1:]
+        * (raster.width * raster.height * unit**2 / (down * across))
+        / (grid.cell_width * grid.cell_height)
+    )
 
 
 def resample(raster: Raster, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
@@ -77,5 +85,9 @@ def resample(raster: Raster, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
         return np.full((len(raster.values), grid.cells), np.nan), np.zeros(grid.cells)
     planes = [known, *(np.where(known, layer, 0) for layer in raster.values)]
     transformer = _transformer(raster.crs, grid.crs)
-    sums = _projected_sums(planes, raster, grid, transformer) if transformer else _exact_sums(planes, raster, grid)
+    sums = (
+        _projected_sums(planes, raster, grid, transformer)
+        if transformer
+        else _exact_sums(planes, raster, grid)
+    )
     return sums[1:] / np.where(sums[0] > 0, sums[0], np.nan), np.minimum(sums[0], 1)

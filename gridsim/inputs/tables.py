@@ -46,7 +46,9 @@ class Table:
             exact = [column for column in self.header if column == name]
             matches = exact or [column for column in self.names if simple_name(column) == simple_name(name)]
             if len(matches) > 1:
-                raise InputError(f'{self.path}: {len(matches)} columns are named "{name}". Rename all but one.')
+                raise InputError(
+                    f'{self.path}: {len(matches)} columns are named "{name}". Rename all but one.'
+                )
             if matches:
                 return matches[0]
         return None
@@ -79,7 +81,9 @@ class Table:
         for index, text in enumerate(cells):
             # Semicolons suggest decimal commas, so there 1.234 is the doubtful spelling, and elsewhere 1,234.
             if ("." if self.delimiter == ";" else ",") in text and is_number(text):
-                cause = "mixes decimal points and commas" if marks else "could hold a decimal or a thousands mark"
+                cause = (
+                    "mixes decimal points and commas" if marks else "could hold a decimal or a thousands mark"
+                )
                 raise self.fault(index, column, f'"{text}" {cause}. Write numbers like 1234.5.')
         return "," if self.delimiter == ";" else "."
 
@@ -106,7 +110,9 @@ class Table:
     def refuse_repeats(self, keys: np.ndarray, column: str, noun: str) -> None:
         _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
         for index in np.flatnonzero(first[inverse] != np.arange(len(keys)))[:1]:
-            raise self.fault(index, column, f"repeats the {noun} of row {self.rows[first[inverse[index]]][0]}.")
+            raise self.fault(
+                index, column, f"repeats the {noun} of row {self.rows[first[inverse[index]]][0]}."
+            )
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -133,7 +139,9 @@ def _header_place(sample: list[Row]) -> int | None:
     """Of the rows without numbers that are as full as a usual row, the last before the data."""
     filled = [sum(map(bool, cells)) for _, cells in sample]
     has_number = [any(map(is_number, cells)) for _, cells in sample]
-    usual = Counter(count for count, numeric in zip(filled[::-1], has_number[::-1], strict=True) if numeric).most_common(1)
+    usual = Counter(
+        count for count, numeric in zip(filled[::-1], has_number[::-1], strict=True) if numeric
+    ).most_common(1)
     place = None
     for index, (_, cells) in enumerate(sample):
         if has_number[index] and place is not None:
@@ -161,7 +169,11 @@ def read_table(path: Path) -> Table:
         raise InputError(f"{path}: is not a table: {error}. Look for an unclosed quote.") from None
     named = max(index for index, name in enumerate(header) if name) + 1
     for line, cells in body:
-        if any(cells[named:]) or any("\n" in cell and delimiter in cell and len(cells) < named for cell in cells):
-            raise InputError(f"{path}, row {line}: does not have the header's {named} columns. Look for a stray comma or quote.")
+        if any(cells[named:]) or any(
+            "\n" in cell and delimiter in cell and len(cells) < named for cell in cells
+        ):
+            raise InputError(
+                f"{path}, row {line}: does not have the header's {named} columns. Look for a stray comma or quote."
+            )
         cells.extend([""] * (len(header) - len(cells)))
     return Table(path, header, body, delimiter)

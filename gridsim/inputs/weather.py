@@ -49,7 +49,9 @@ def _measurements(table: Table, weather: Weather, rule: Rule) -> dict[str, np.nd
             values = table.numbers(column)
             values[values <= _MISSING_CODES] = np.nan
             for index in np.flatnonzero((values < low) | (values > high))[:1]:
-                raise table.fault(index, column, f"{values[index]:g} is no plausible {role}. Leave a gap empty.")
+                raise table.fault(
+                    index, column, f"{values[index]:g} is no plausible {role}. Leave a gap empty."
+                )
             if getattr(rule, f"{role}_weight") or np.isfinite(values).all():
                 measured[role] = values
     return measured
@@ -60,7 +62,10 @@ def _days(table: Table, weather: Weather) -> tuple[np.ndarray, str] | None:
     columns = weather.columns or Columns()
     year, month, day = _column(table, weather, "year"), table.find("month", "mois"), table.find("day", "jour")
     if year and month and day and not columns.date:
-        parts = (table.whole_numbers(name, 1, most).tolist() for name, most in ((year, 9999), (month, 12), (day, 31)))
+        parts = (
+            table.whole_numbers(name, 1, most).tolist()
+            for name, most in ((year, 9999), (month, 12), (day, 31))
+        )
         return as_days(table, day, list(zip(*parts, strict=True))), day
     date = _column(table, weather, "date") or (None if year else day)
     if date is None or (columns.year and not columns.date):
@@ -68,7 +73,9 @@ def _days(table: Table, weather: Weather) -> tuple[np.ndarray, str] | None:
     return read_dates(table, date, weather.date_order), date
 
 
-def _summers(days: np.ndarray, daily: dict[str, np.ndarray], rule: Rule) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def _summers(
+    days: np.ndarray, daily: dict[str, np.ndarray], rule: Rule
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Means over the recorded days, so that a gap does not pass for a dry spell."""
     years, places = np.unique(days.astype("datetime64[Y]").astype(int) + 1970, return_inverse=True)
     in_summer = np.isin(days.astype("datetime64[M]").astype(int) % 12 + 1, rule.months)
@@ -78,7 +85,9 @@ def _summers(days: np.ndarray, daily: dict[str, np.ndarray], rule: Rule) -> tupl
         used = in_summer & np.isfinite(values)
         counts = np.bincount(places[used], minlength=len(years))
         totals = np.bincount(places[used], values[used], len(years))
-        means[role] = np.where(counts >= max(1, rule.least_coverage * length), totals / np.maximum(counts, 1), np.nan)
+        means[role] = np.where(
+            counts >= max(1, rule.least_coverage * length), totals / np.maximum(counts, 1), np.nan
+        )
     return years, means
 
 
@@ -105,7 +114,11 @@ def read_record(weather: Weather) -> Record:
             raise _unrecognised(table, "date")
         years = table.whole_numbers(year, 1, 100_000)
         table.refuse_repeats(years, year, "year")
-        summers = {"given_classes": _given_classes(table, given)} if given else _measurements(table, weather, weather.rule)
+        summers = (
+            {"given_classes": _given_classes(table, given)}
+            if given
+            else _measurements(table, weather, weather.rule)
+        )
     usable = np.flatnonzero(np.isfinite(list(summers.values())).all(axis=0))
     usable = usable[np.argsort(years[usable])]
     if len(usable) < (1 if "given_classes" in summers else len(CLASSES)):
@@ -115,5 +128,7 @@ def read_record(weather: Weather) -> Record:
         )
     record = Record(table.path, years[usable], **{name: values[usable] for name, values in summers.items()})
     if weather.mode == "resample" and record.gaps().size:
-        log.warning(f"{table.path}: no usable summer for {year_ranges(record.gaps())}. The others are resampled.")
+        log.warning(
+            f"{table.path}: no usable summer for {year_ranges(record.gaps())}. The others are resampled."
+        )
     return record

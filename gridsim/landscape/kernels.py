@@ -38,7 +38,7 @@ def flies_farther(dispersal: Dispersal, km: np.ndarray) -> np.ndarray:
     return _SHAPES[dispersal.kernel][0](km / dispersal.mean_distance)
 
 
-def _longest_flight(dispersal: Dispersal) -> np.ndarray:
+def longest_flight(dispersal: Dispersal) -> np.ndarray:
     if dispersal.table is not None:
         end = dispersal.table[-1][0] * _stretch(dispersal.table, dispersal.mean_distance)
         return end if dispersal.max_distance is None else np.minimum(end, dispersal.max_distance)
@@ -87,7 +87,7 @@ def reach_in_cells(dispersal: Dispersal, grid: Grid) -> tuple[int, int]:
     """How many rows and columns the longest flight of any member spans."""
     if dispersal.kernel == "none":
         return 0, 0
-    longest = _longest_flight(dispersal)
+    longest = longest_flight(dispersal)
     rows = np.max(longest + np.abs(dispersal.wind_north)) * KM / grid.cell_height
     columns = np.max(longest + np.abs(dispersal.wind_east)) * KM / grid.cell_width
     if max(rows, columns) > limits.DISPERSAL_REACH:
@@ -104,7 +104,7 @@ def landing_shares(dispersal: Dispersal, grid: Grid) -> np.ndarray:
         return np.ones((1, 1, 1))
     rows, columns = reach_in_cells(dispersal, grid)
     wide, high = grid.cell_width / KM, grid.cell_height / KM
-    longest = np.atleast_1d(_longest_flight(dispersal))
+    longest = np.atleast_1d(longest_flight(dispersal))
     rings = np.maximum(_RINGS, np.ceil(longest / min(wide, high) * 2 * _POINTS_PER_CELL))
     edges = np.minimum(np.arange(rings.max() + 1)[:, None], rings) * (longest / rings)
     farther = flies_farther(dispersal, edges)

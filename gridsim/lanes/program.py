@@ -1,8 +1,10 @@
 """Straight-line arithmetic as data: it pickles, hashes, and compiles into any kernel."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -81,3 +83,16 @@ def compiled(program: Program) -> Any:
         return types.none(LANE_ARRAY, parameters, LANE_ARRAY), emit
 
     return evaluate
+
+
+def interpret(program: Program, inputs: Sequence[Any], parameters: Mapping[str, Any]) -> list[Any]:
+    """The same arithmetic on float64 NumPy arrays, for analysis."""
+    leaves = {"input": inputs.__getitem__, "parameter": parameters.__getitem__, "constant": float}
+    values: list[Any] = []
+    with np.errstate(all="ignore"):
+        for operation, *operands in program.nodes:
+            if operation in LEAVES:
+                values.append(leaves[operation](operands[0]))  # type: ignore[operator]
+            else:
+                values.append(getattr(np, operation)(*(values[operand] for operand in operands)))
+    return [values[node] for node in program.outputs]

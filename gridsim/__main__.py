@@ -1,0 +1,3 @@
+from gridsim.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Questions asked of many runs: equilibria, sensitivity, calibration and policy search."""

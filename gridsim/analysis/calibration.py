@@ -1,0 +1,175 @@
+"""What fits: a best fit by differential evolution, then an approximate posterior by emcee."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridsim.analysis.evolution import evolve, spread_population
+from gridsim.analysis.misfit import Misfit
+from gridsim.analysis.space import Space
+from gridsim.ensemble.plan import Setting, naming
+from gridsim.ensemble.scheduling import scheduler_for
+from gridsim.errors import InputError, RunError, import_extra, suggestion
+from gridsim.inputs.observations import Observations, read_observations
+from gridsim.progress import progress_bar
+from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
+from gridsim.scenario.search_sections import Calibration
+
+_DRAWS = 2000
+_BAND_DRAWS = 200
+_LOOSE = 0.6  # a posterior wider than this share of its prior has learnt little
+_TANGLED = 0.9  # correlation
+
+
+def _read(scenario: Scenario, asked: Calibration, path: Path) -> tuple[str, Observations, int]:
+    """The variable, its observations, and the years that a run needs to cover them."""
+    with naming(scenario):
+        setting = Setting(scenario)
+        known = [name for name, variable in setting.model.variables.items() if not variable.classes]
+        variable = asked.variable or setting.model.insects
+        if variable not in known:
+            raise InputError(
+                f'calibration.variable: "{variable}" is not known. {suggestion(variable, known)}'
+            )
+    observed = read_observations(path, setting.grid, variable, asked.column, asked.where)
+    if observed.years[0] < setting.start_year:
+        raise InputError(
+            f"{path}: begins in {observed.years[0]}, before the run. Pass --set start_year={observed.years[0]}."
+        )
+    years = np.unique(observed.years)
+    if asked.hold_out >= len(years) or (observed.years <= years[-asked.hold_out - 1]).sum() < 3:
+        raise InputError(f"{path}: has {len(years)} years, too few to hold {asked.hold_out} out.")
+    return variable, observed, max(1, int(years[-1]) - setting.start_year)
+
+
+def _search(misfit: Misfit, seed: int, progress: bool) -> tuple[np.ndarray, np.ndarray, float]:
+    """The best fit and posterior draws in the unit cube, and the chain's length in autocorrelation times."""
+    emcee = import_extra("emcee", "analysis")
+    asked, count = misfit.asked, len(misfit.space.keys)
+    walkers, random = max(32, 6 * count), np.random.default_rng(seed)
+    with progress_bar(asked.generations + asked.steps, "steps", progress) as advance:
+        population, costs = evolve(
+            misfit.cost,
+            spread_population(2 * walkers, count, seed),
+            asked.generations,
+            seed,
+            lambda _: advance(1),
+        )
+        if costs[0] >= 1e30:
+            raise RunError("the model could not be computed for any candidate. Narrow the ranges.")
+        start = 1 - abs(1 - abs(population[:walkers] + random.normal(0, 1e-3, (walkers, count))))
+        moves = [(emcee.moves.DEMove(), 0.7), (emcee.moves.StretchMove(), 0.3)]
+        sampler = emcee.EnsembleSampler(
+            walkers, count, lambda unit: -misfit.cost(unit), moves=moves, vectorize=True
+        )
+        state = emcee.State(start, random_state=np.random.RandomState(seed % 2**32).get_state())
+        with np.errstate(invalid="ignore"):
+            for _ in sampler.sample(state, iterations=asked.steps):
+                advance(1)
+            memory = sampler.get_autocorr_time(discard=asked.steps // 2, tol=0).max()
+    chain, fits = sampler.get_chain(flat=True), sampler.get_log_prob(flat=True)
+    best = chain[fits.argmax()] if -fits.max() < costs[0] else population[0]
+    kept = chain[len(chain) // 2 :]
+    return best, random.choice(kept, min(_DRAWS, len(kept)), replace=False), asked.steps / 2 / memory
+
+
+def _verdicts(space: Space, draws: np.ndarray) -> list[str]:
+    correlations = abs(np.atleast_2d(np.corrcoef(draws.T))) - np.eye(len(space.keys))
+    verdicts = []
+    for column, partners in zip(draws.T, correlations, strict=True):
+        low, high = np.quantile(column, [0.05, 0.95])
+        if high - low > _LOOSE * 0.9:
+            verdicts.append("not constrained")
+        elif partners.max() > _TANGLED:
+            verdicts.append(f"constrained only together with {space.keys[partners.argmax()]}")
+        else:
+            verdicts.append("pressed against a bound" if low < 0.02 or high > 0.98 else "constrained")
+    return verdicts
+
+
+def _scores(misfit: Misfit, errors: np.ndarray) -> dict[str, float]:
+    """Root mean squares on the error scale. The naive forecasts know only the fitted years."""
+
+    def size(values: np.ndarray) -> float:
+        return float(np.sqrt(np.mean(values**2)))
+
+    fitted, values = misfit.fitted, misfit.on_error_scale(misfit.observed.values)
+    scores = {"fit_error": size(errors[fitted])}
+    if not fitted.all():
+        last = np.full(misfit.places.max() + 1, values[fitted].mean())
+        last[misfit.places[fitted]] = values[fitted]
+        scores["held_out_error"] = size(errors[~fitted])
+        scores["last_value_error"] = size((values - last[misfit.places])[~fitted])
+        scores["mean_value_error"] = size(values[~fitted] - values[fitted].mean())
+    return scores
+
+
+def _band(misfit: Misfit, draws: np.ndarray, error: float, seed: int) -> np.ndarray:
+    """Where 90% of new observations would lie: parameters, fresh weather and error. By (2, year, place)."""
+    fresh = range(misfit.asked.replicates, misfit.asked.replicates + 4)
+    runs = misfit.on_error_scale(misfit.simulate(draws, fresh) * misfit.typical(draws)[1][:, None])
+    runs += np.random.default_rng(seed).normal(0, error, runs.shape[2:])
+    return misfit.from_error_scale(np.nanquantile(runs, [0.05, 0.95], axis=(2, 3)))
+
+
+def calibrate(
+    scenario: Source,
+    observations: str | os.PathLike[str],
+    *,
+    vary: Sequence[str] | Mapping[str, Sequence[float]] | None = None,
+    variable: str | None = None,
+    scale: float | str | None = None,
+    hold_out: int | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Fit settings to a table of observations by year, and perhaps by place.
+
+    Arguments override the scenario's [calibration] section. The result holds `best`, `posterior`
+    and `verdict` by parameter, the fit with its band, and the errors. Its attribute
+    `fitted_scenario` is a scenario file, ready to run.
+    """
+    given = {"vary": vary, "variable": variable, "scale": scale, "hold_out": hold_out}
+    loaded = prepared(
+        scenario,
+        settings,
+        {f"calibration.{key}": value for key, value in given.items()} | {"ensemble.seed": seed},
+    )
+    sections = sections_of(loaded)
+    asked, seed = sections.calibration or Calibration(), sections.ensemble.seed
+    space = Space(loaded, asked.vary, "calibration")
+    variable, observed, years = _read(loaded, asked, Path(observations))
+    with scheduler_for(workers, scheduler) as runner:
+        misfit = Misfit(
+            loaded.with_settings({"years": years, "output": None}), asked, variable, space, observed, runner
+        )
+        best, draws, chain_length = _search(misfit, seed, progress)
+        typical, scales = misfit.typical(best[None])
+        scores = _scores(misfit, misfit.errors(typical[misfit.steps, misfit.places])[:, 0])
+        band = _band(misfit, draws[:_BAND_DRAWS], scores["fit_error"], seed)
+
+    result = space.described(loaded).assign_coords(year=misfit.batch.plan.start_year + np.arange(years + 1))
+    result["best"] = ("parameter", space.values(best[None])[0])
+    result["posterior"] = (("draw", "parameter"), space.values(draws))
+    result["verdict"] = ("parameter", _verdicts(space, draws))
+    for name, values in (("fit", typical[..., 0]), ("band_low", band[0]), ("band_high", band[1])):
+        result[name] = (("year", "place"), values)
+    by_observation = {
+        "observed": observed.values,
+        "observed_year": observed.years,
+        "observed_place": misfit.places,
+        "held_out": ~misfit.fitted,
+    }
+    result = result.assign({name: ("observation", values) for name, values in by_observation.items()})
+    result = result.assign(scores | {"scale": scales[0], "chain_length": chain_length})
+    fitted = loaded.with_settings(
+        space.settings(result["best"].values) | {"calibration": None, "years": max(years, sections.years)}
+    )
+    return result.assign_attrs(variable=variable, errors=asked.errors, fitted_scenario=fitted.to_toml())

@@ -1,0 +1,146 @@
+"""What to do: the Pareto front of management settings, by pymoo's NSGA-II."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridsim.analysis.outcomes import Outcomes
+from gridsim.analysis.space import Space
+from gridsim.ensemble.scheduling import Scheduler, scheduler_for
+from gridsim.errors import InputError, import_extra
+from gridsim.inputs.tables import read_table
+from gridsim.progress import progress_bar
+from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
+from gridsim.scenario.search_sections import Optimization
+
+
+class Scorer:
+    """Objectives by (candidate, objective), turned so that less is better."""
+
+    def __init__(
+        self, scenario: Scenario, asked: Optimization, space: Space | None, scheduler: Scheduler
+    ) -> None:
+        self._asked, self._space = asked, space
+        self.signs = np.array([1] * len(asked.minimize) + [-1] * len(asked.maximize))
+        self.outcomes = Outcomes(
+            scenario, space.bounds() if space else {}, asked.minimize + asked.maximize, scheduler
+        )
+
+    def costs(self, unit: np.ndarray, replicates: int) -> np.ndarray:
+        candidates = self._space.settings(self._space.values(unit)) if self._space else {}
+        costs = self.outcomes.measure(candidates, range(replicates)) * self.signs[:, None, None]
+        return (
+            costs.mean(axis=-1)
+            if self._asked.bad_case is None
+            else np.quantile(costs, self._asked.bad_case, axis=-1)
+        ).T
+
+
+def non_dominated(costs: np.ndarray) -> np.ndarray:
+    """The rows that no other beats on every objective, without repeats, by the first objective."""
+    sorting = import_extra("pymoo.util.nds.non_dominated_sorting", "analysis").NonDominatedSorting()
+    distinct, rows = np.unique(costs, axis=0, return_index=True)
+    return rows[np.sort(sorting.do(distinct, only_non_dominated_front=True))]
+
+
+def search(scorer: Scorer, asked: Optimization, count: int, seed: int, progress: bool) -> np.ndarray:
+    """The best of all candidates that were tried, in the unit cube."""
+    problem = import_extra("pymoo.core.problem", "analysis").Problem(
+        n_var=count, n_obj=len(scorer.signs), xl=0.0, xu=1.0
+    )
+    algorithm = import_extra("pymoo.algorithms.moo.nsga2", "analysis").NSGA2(pop_size=asked.population)
+    algorithm.setup(problem, termination=("n_gen", asked.generations), seed=seed % 2**32)
+    tried, costs = [], []
+    with progress_bar(asked.generations, "generations", progress) as advance:
+        while algorithm.has_next() and (candidates := algorithm.ask()) is not None:
+            tried.append(candidates.get("X"))
+            costs.append(scorer.costs(tried[-1], asked.replicates))
+            algorithm.tell(infills=candidates.set("F", costs[-1]))
+            advance(1)
+    front = non_dominated(np.concatenate(costs))
+    spaced = np.unique(np.linspace(0, len(front) - 1, 2 * asked.population).round().astype(int))
+    return np.concatenate(tried)[front[spaced]]
+
+
+def _with_management_of(name: str, scenario: Scenario) -> Scenario:
+    theirs = Scenario.load(name).to_dict()
+    return scenario.with_settings({section: theirs.get(section) for section in ("spraying", "forestry")})
+
+
+def optimize(
+    scenario: Source,
+    *,
+    vary: Mapping[str, Sequence[float]] | None = None,
+    minimize: Sequence[str] | None = None,
+    maximize: Sequence[str] | None = None,
+    bad_case: float | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """The policies that no other beats on every objective, with a variable for each setting and objective.
+
+    Arguments override the scenario's [optimization] section. Every candidate meets the same
+    weathers. The values reported come from scoring the front again with the next seed.
+    """
+    given = {"vary": vary, "minimize": minimize, "maximize": maximize, "bad_case": bad_case}
+    loaded = prepared(
+        scenario,
+        settings,
+        {f"optimization.{key}": value for key, value in given.items()} | {"ensemble.seed": seed},
+    )
+    sections = sections_of(loaded)
+    asked, seed = sections.optimization or Optimization(), sections.ensemble.seed
+    names = asked.minimize + asked.maximize
+    if not names or len(set(names)) < len(names):
+        raise InputError(
+            f"{loaded.name}: optimization: name each objective once, with --minimize or --maximize."
+        )
+    space, fresh = (
+        Space(loaded, asked.vary, "optimization"),
+        loaded.with_settings({"ensemble.seed": seed + 1}),
+    )
+    with scheduler_for(workers, scheduler) as runner:
+        rivals = [Scorer(_with_management_of(name, fresh), asked, None, runner) for name in asked.compare]
+        unit = search(Scorer(loaded, asked, space, runner), asked, len(space.keys), seed, progress)
+        scorer = Scorer(fresh, asked, space, runner)
+        costs = scorer.costs(unit, asked.rescore)
+        compared = np.reshape(
+            [rival.costs(np.empty((1, 0)), asked.rescore) for rival in rivals], (-1, len(names))
+        )
+
+    front = non_dominated(costs)
+    result = space.described(loaded).assign_coords(policy=1 + np.arange(len(front)), compared=asked.compare)
+    for key, values in scorer.outcomes.batch.plan.with_values(space.settings(space.values(unit[front])))[
+        1
+    ].items():
+        result[key] = ("policy", values)
+    for column, (name, sign) in enumerate(zip(names, scorer.signs, strict=True)):
+        attributes = {
+            "units": scorer.outcomes.declared[name].units,
+            "goal": "minimize" if sign > 0 else "maximize",
+        }
+        result[name] = ("policy", sign * costs[front, column], attributes)
+        result[f"compared_{name}"] = ("compared", sign * compared[:, column])
+    statistic = "means" if asked.bad_case is None else f"what {asked.bad_case:.0%} of weathers beat"
+    return result.assign_attrs(
+        objectives=" ".join(names), statistic=statistic, weathers=asked.rescore, scoring_seed=str(seed + 1)
+    )
+
+
+def policy_scenario(scenario: Scenario, front: Path, row: int) -> Scenario:
+    """One row of a saved front, counted from 1 under the header, as a scenario."""
+    table = read_table(front)
+    keys = [name for name in table.names if "." in name]
+    if not keys:
+        raise InputError(f"{front}: has no column of settings, such as spraying[0].dose.")
+    if not 1 <= row <= len(table.rows):
+        raise InputError(f"{front}: has policies 1 to {len(table.rows)}, not {row}.")
+    return scenario.with_settings(
+        {key: table.numbers(key, complete=True)[row - 1] for key in keys} | {"optimization": None}
+    )

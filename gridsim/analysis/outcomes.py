@@ -1,0 +1,55 @@
+"""One number for each member: an outbreak metric, or a variable's mean over time."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from gridsim.declarations import Variable
+from gridsim.ensemble.batch import Batch
+from gridsim.ensemble.scheduling import Scheduler
+from gridsim.errors import InputError, RunError, suggestion
+from gridsim.results.metrics import metrics_of
+from gridsim.scenario.scenario import Scenario, sections_of
+
+_MEMBERS_AT_ONCE = 16_384
+
+
+class Outcomes:
+    def __init__(
+        self, scenario: Scenario, bounds: Mapping[str, np.ndarray], names: Sequence[str], scheduler: Scheduler
+    ) -> None:
+        sections = sections_of(scenario)
+        model = sections.model.definition
+        known = {
+            name: variable for name, variable in model.variables.items() if not variable.classes
+        } | metrics_of(model)
+        for name in names:
+            if name not in known:
+                raise InputError(
+                    f'{scenario.name}: "{name}" is no metric or variable of {model.name}. {suggestion(name, known)}'
+                )
+        self.declared: dict[str, Variable] = {name: known[name] for name in names}
+        self.batch = Batch(scenario, bounds, names, scheduler)
+        self._never = sections.years + 1
+        self.censored = 0  # members whose event never came, and was counted as the year after the run
+
+    def measure(self, candidates: Mapping[str, np.ndarray], replicates: Iterable[int]) -> np.ndarray:
+        """By (name, candidate, replicate)."""
+        weathers = list(replicates)
+        count, step = len(next(iter(candidates.values()), [0])), max(1, _MEMBERS_AT_ONCE // len(weathers))
+        parts = []
+        for start in range(0, count, step):
+            chosen = {key: values[start : start + step] for key, values in candidates.items()}
+            arrays = self.batch.run(chosen, weathers)
+            for candidate in np.flatnonzero(arrays["failed"].any(axis=1))[:1]:
+                values = ", ".join(f"{key} = {values[candidate]:g}" for key, values in chosen.items())
+                raise RunError(f"the model could not be computed at {values}. Narrow the ranges.")
+            parts.append(
+                [
+                    arrays[name][1:].mean(axis=0, dtype=float) if arrays[name].ndim == 3 else arrays[name]
+                    for name in self.declared
+                ]
+            )
+        outcomes = np.concatenate(parts, axis=1, dtype=float)
+        self.censored += int(np.isnan(outcomes).sum())
+        return np.nan_to_num(outcomes, nan=self._never)

@@ -1,0 +1,288 @@
+"""Commands that ask questions of a model."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import gridsim
+from gridsim.cli.options import (
+    Address,
+    Changes,
+    Models,
+    Output,
+    Overwrite,
+    ScenarioName,
+    Seed,
+    Workers,
+    load,
+    output_for,
+    parse_changes,
+    print_table,
+    say,
+)
+from gridsim.errors import InputError
+from gridsim.files import check_writable, replacing, write_text
+
+if TYPE_CHECKING:
+    import xarray
+
+Vary = Annotated[
+    list[str] | None,
+    Option(
+        metavar="KEY[=LOW:HIGH]",
+        help="A parameter or dotted key, within its declared bounds or these. May be repeated.",
+    ),
+]
+Objectives = Annotated[
+    list[str] | None, Option(help="A variable (its mean over time) or a metric. May be repeated.")
+]
+
+
+def _ranges(vary: list[str] | None) -> dict[str, list[float]] | None:
+    ranges = {}
+    for entry in vary or ():
+        key, _, bounds = entry.partition("=")
+        try:
+            ranges[key.strip()] = [float(end) for end in bounds.split(":")] if bounds else []
+        except ValueError:
+            raise InputError(f'--vary: "{entry}" is not KEY or KEY=LOW:HIGH.') from None
+    return ranges or None
+
+
+def _claim(output: Path, suffixes: tuple[str, ...], overwrite: bool) -> None:
+    """Check the output and the files beside it. The first suffix is its own."""
+    if output.suffix.lower() != suffixes[0]:
+        raise InputError(f"{output}: end the name with {suffixes[0]}.")
+    for path in (output, *map(output.with_suffix, suffixes[1:])):
+        check_writable(path, overwrite)
+
+
+def _save(result: "xarray.Dataset", output: Path, picture: str) -> None:
+    from gridsim import plots
+    from gridsim.plots.style import save
+    from gridsim.results.export import write_csv
+
+    if output.suffix.lower() == ".csv":
+        columns = [name for name, values in result.data_vars.items() if values.dims == ("policy",)]
+        write_csv([result[columns].to_dataframe()], output)
+    else:
+        with replacing(output) as temporary:
+            result.to_netcdf(temporary, engine="netcdf4")
+    save(getattr(plots, picture)(result), output.with_suffix(".png"))
+    say(f"Wrote {output} and {output.with_suffix('.png')}.")
+
+
+def _figures(value: Any) -> str:
+    return f"{value:.5g}" if isinstance(value, float | complex) else str(value)
+
+
+def equilibria(
+    scenario: ScenarioName,
+    output: Output = None,
+    changes: Changes = None,
+    overwrite: Overwrite = False,
+    models: Models = None,
+) -> None:
+    """Find a model's equilibria, their stability and its bifurcations."""
+    output = output or output_for(scenario, "-equilibria.nc")
+    _claim(output, (".nc", ".png"), overwrite)
+    result = gridsim.equilibria(load(scenario, changes, models))
+    states, rows = result.attrs["states"].split(), []
+    for place, name in enumerate(result["equilibrium"].values):
+        point = result.isel(equilibrium=place)
+        parts = zip(point["eigenvalue_real"].values, point["eigenvalue_imaginary"].values, strict=True)
+        eigenvalues = ", ".join(
+            f"{real:.3g}" + f" ± {imaginary:.3g}i" * bool(imaginary)
+            for real, imaginary in parts
+            if imaginary >= 0
+        )
+        rows.append(
+            [
+                name,
+                *(_figures(point[state].item()) for state in states),
+                "stable" if point["stable"] else "unstable",
+                eigenvalues,
+            ]
+        )
+    print_table(["equilibrium", *states, "stability", "eigenvalues"], rows)
+    facts = [
+        (name, _figures(fact.item()), fact.attrs.get("long_name", ""))
+        for name, fact in result.data_vars.items()
+        if not fact.dims
+    ]
+    if facts:
+        print()
+        print_table(["quantity", "value", ""], facts)
+    _save(result, output, "equilibria")
+
+
+def sensitivity(
+    scenario: ScenarioName,
+    output: Output = None,
+    vary: Vary = None,
+    metric: Annotated[
+        str | None, Option(help="An outbreak metric, or a variable. peak_density by default.")
+    ] = None,
+    method: Annotated[str | None, Option(help="sobol (the default) or morris.")] = None,
+    samples: Annotated[int | None, Option(help="Sobol base points, or Morris paths.")] = None,
+    replicates: Annotated[int | None, Option(help="Weathers at each point.")] = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Address = None,
+    overwrite: Overwrite = False,
+    models: Models = None,
+) -> None:
+    """Rank parameters by their effect on an outbreak metric."""
+    output = output or output_for(scenario, "-sensitivity.nc")
+    _claim(output, (".nc", ".png"), overwrite)
+    result = gridsim.sensitivity(
+        load(scenario, changes, models),
+        vary=_ranges(vary),
+        metric=metric,
+        method=method,
+        samples=samples,
+        replicates=replicates,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=True,
+    )
+    names = [str(name) for name in result.data_vars if f"{name}_margin" in result]
+    rows = (
+        [
+            key,
+            f"{one['low']:.4g} to {one['high']:.4g}",
+            *(f"{one[name]:.3f} ± {one[f'{name}_margin']:.3f}" for name in names),
+        ]
+        for key, one in ((key, result.sel(parameter=key)) for key in result["parameter"].values)
+    )
+    print_table(["parameter", "range", *names], rows)
+    say(
+        f"{result.attrs['members']:,} members. Weather, kept apart, is {result['weather_share']:.1%} of the variance among them."
+    )
+    if result["censored_share"] > 0:
+        say(
+            f"In {result['censored_share']:.1%} of them it never happened, which counts as the year after the run."
+        )
+    _save(result, output, "sensitivity")
+
+
+def calibrate(
+    scenario: ScenarioName,
+    observations: Annotated[
+        Path, Argument(help="A table with a year, a value and perhaps a place in each row.")
+    ],
+    output: Output = None,
+    vary: Vary = None,
+    variable: Annotated[str | None, Option(help="What was observed. The model's insects by default.")] = None,
+    column: Annotated[str | None, Option(help="The column of observed values.")] = None,
+    where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only these rows.")] = None,
+    scale: Annotated[str | None, Option(help='Observed units per model unit, or "fit".')] = None,
+    hold_out: Annotated[
+        int | None, Option(help="Keep the last so many years out of the fit, to test it.")
+    ] = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Address = None,
+    overwrite: Overwrite = False,
+    models: Models = None,
+) -> None:
+    """Fit parameters to observations."""
+    output = output or output_for(scenario, "-fit.nc")
+    _claim(output, (".nc", ".png", ".toml"), overwrite)
+    shortcuts = {"calibration.column": column, "calibration.where": parse_changes(where, "--where") or None}
+    result = gridsim.calibrate(
+        load(scenario, changes, models, shortcuts),
+        observations,
+        vary=_ranges(vary),
+        variable=variable,
+        scale=scale and parse_changes([f"scale={scale}"])["scale"],
+        hold_out=hold_out,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=True,
+    )
+    low, high = result["posterior"].quantile([0.05, 0.95], "draw").values
+    columns = (result["parameter"].values, result["best"].values, low, high, result["verdict"].values)
+    print_table(
+        ["parameter", "best", "5%", "95%", "verdict"],
+        (list(map(_figures, row)) for row in zip(*columns, strict=True)),
+    )
+    errors = [(name, f"{result[name]:.3g}") for name in result.data_vars if str(name).endswith("_error")]
+    print()
+    print_table(["quantity", "value"], [("scale", _figures(result["scale"].item())), *errors])
+    say(
+        f"Errors are root mean squares, in {'powers of ten' if result.attrs['errors'] == 'log' else 'observed units'}."
+    )
+    if not result["chain_length"] >= 20:
+        say(
+            f"The chain is only {result['chain_length']:.0f} autocorrelation times long, so the posterior is rough. Raise calibration.steps."
+        )
+    _save(result, output, "calibration")
+    write_text(output.with_suffix(".toml"), result.attrs["fitted_scenario"])
+    say(f"To run the best fit: gridsim run {output.with_suffix('.toml')} -o best.nc")
+
+
+def optimize(
+    scenario: ScenarioName,
+    output: Annotated[Path, Option("--output", "-o", help="The table of policies to write.")] = Path(
+        "front.csv"
+    ),
+    vary: Vary = None,
+    minimize: Objectives = None,
+    maximize: Objectives = None,
+    bad_case: Annotated[
+        float | None, Option(help="Score the outcome that this share of weathers beat, such as 0.9.")
+    ] = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Address = None,
+    overwrite: Overwrite = False,
+    models: Models = None,
+) -> None:
+    """Search management settings for the best trade-offs."""
+    _claim(output, (".csv", ".png"), overwrite)
+    result = gridsim.optimize(
+        load(scenario, changes, models),
+        vary=_ranges(vary),
+        minimize=minimize or None,
+        maximize=maximize or None,
+        bad_case=bad_case,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=True,
+    )
+    say(
+        f"{result.sizes['policy']} policies, scored on {result.attrs['weathers']} fresh weathers (seed {result.attrs['scoring_seed']})."
+    )
+    _save(result, output, "front")
+    say(f"To run the first: gridsim policy {scenario} {output} 1 -o policy.toml")
+
+
+def policy(
+    scenario: ScenarioName,
+    front: Annotated[Path, Argument(help="The table that optimize wrote.")],
+    row: Annotated[int, Argument(help="Counted from 1, under the header.")],
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="The scenario to write. Else it is printed.")
+    ] = None,
+    changes: Changes = None,
+    overwrite: Overwrite = False,
+    models: Models = None,
+) -> None:
+    """Write one row of a front as a scenario."""
+    from gridsim.analysis.optimization import policy_scenario
+
+    text = policy_scenario(load(scenario, changes, models), front, row).to_toml()
+    if output is None:
+        print(text, end="")
+    else:
+        check_writable(output, overwrite)
+        write_text(output, text)
+        say(f"Wrote {output}.")

@@ -1,0 +1,75 @@
+"""Commands that check the science and the speed."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from gridsim.cli.options import Changes, Overwrite, Workers, parse_changes, print_table, say
+from gridsim.errors import InputError
+from gridsim.files import check_writable, write_text
+
+
+def validate(
+    members: Annotated[int, Option(min=1, max=100_000, help="For each of the three management runs.")] = 256,
+    seed: Annotated[int, Option(min=0, help="The fit used none below 1974.")] = 1,
+    changes: Changes = None,
+    workers: Workers = None,
+    markdown: Annotated[bool, Option("--markdown", help="Print a Markdown table.")] = False,
+) -> None:
+    """Measure every published claim. --set changes the annual model's three runs."""
+    from gridsim.validation.table import all_claims, rows_of
+
+    claims = all_claims(members, seed, parse_changes(changes), workers)
+    print_table(["claim", "source", "required", "measured", "verdict"], rows_of(claims), markdown)
+    met = sum(bool(claim.met) for claim in claims)
+    say(
+        f"{met} of {len(claims)} met. The annual model was fitted to its rows: that is calibration, not validation."
+    )
+    if met < len(claims):
+        raise typer.Exit(1)
+
+
+def bench(
+    save_to: Annotated[Path | None, Option("--json", metavar="FILE.json", help="Save this run.")] = None,
+    compare: Annotated[
+        tuple[Path, Path] | None, Option(metavar="A.json B.json", help="Compare two saved runs instead.")
+    ] = None,
+    chart: Annotated[Path, Option("--output", "-o", help="The chart of a comparison.")] = Path("bench.png"),
+    repeats: Annotated[int, Option(min=1, max=1000, help="Timings of each measure, after a warm-up.")] = 5,
+    overwrite: Overwrite = False,
+) -> None:
+    """Time this machine. It takes about a minute."""
+    if compare and save_to:
+        raise InputError("--compare measures nothing, so --json has nothing to save.")
+    if compare or save_to:
+        check_writable(save_to or chart, overwrite)
+    if compare:
+        from gridsim.bench.comparing import comparison_chart, comparison_rows, read_run
+        from gridsim.plots.style import check_format, save
+
+        check_format(chart)
+        runs = [read_run(path) for path in compare]
+        print_table(["measure", "unit", *map(str, compare), "B better by"], comparison_rows(*runs))
+        save(comparison_chart(runs, [path.name for path in compare]), chart)
+        say(f"Wrote {chart}.")
+        return
+    from gridsim.bench.measuring import describe_machine, measure_all
+
+    machine = describe_machine()
+    print("\n".join(f"{name}: {value}" for name, value in machine.items()), end="\n\n", flush=True)
+    measures = measure_all(repeats)
+    print_table(
+        ["measure", "median", "unit", "least", "most", "repeats", "warm-up"],
+        [measure.row() for measure in measures],
+    )
+    if save_to:
+        write_text(
+            save_to,
+            json.dumps(
+                {"gridsim_bench": 1, "machine": machine, "measures": [vars(m) for m in measures]}, indent=1
+            ),
+        )
+        say(f"Wrote {save_to}.")

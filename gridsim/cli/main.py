@@ -1,0 +1,80 @@
+"""The gridsim command. It exits with 0 when done, 2 for bad input and 1 for anything else."""
+
+import functools
+import logging
+import signal
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from gridsim.cli import analysing, checking, running, showing
+from gridsim.cli.options import say
+from gridsim.errors import InputError, RunError
+from gridsim.version import __version__
+
+app = typer.Typer(
+    help="Spruce budworm and balsam fir on a grid, in large ensembles.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _without_tracebacks(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+            return
+        except InputError as error:
+            status, message = 2, str(error)
+        except RunError as error:
+            status, message = 1, str(error)
+        except KeyboardInterrupt:
+            status, message = 1, "Interrupted." + " Pass --resume to carry on." * (command is running.run)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            status, message = 1, f"{error.filename or 'A file'}: {error.strerror or error}."
+        except MemoryError:
+            status, message = 1, "Out of memory. Use fewer workers, or record less."
+        say(message)
+        raise typer.Exit(status)
+
+    return guarded
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gridsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    logger = logging.getLogger("gridsim")
+    logger.handlers = [logging.StreamHandler(sys.stderr)]
+    logger.setLevel(logging.INFO)
+
+
+for _command in (
+    *(running.run, running.scenarios, running.landscape),
+    *(showing.plot, showing.report, showing.export),
+    *(analysing.equilibria, analysing.sensitivity, analysing.calibrate, analysing.optimize, analysing.policy),
+    *(checking.validate, checking.bench),
+):
+    app.command()(_without_tracebacks(_command))
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # how batch systems end a job
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    app(prog_name="gridsim")

@@ -1,0 +1,101 @@
+"""What several commands take, and how they speak."""
+
+import runpy
+import sys
+import tomllib
+import traceback
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from gridsim.errors import InputError
+
+if TYPE_CHECKING:
+    from gridsim.scenario.scenario import Scenario
+
+ScenarioName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A built-in name, a TOML file or a result file.")
+]
+ResultFile = Annotated[Path, Argument(metavar="FILE.nc", help="A result of gridsim run.")]
+Output = Annotated[Path | None, Option("--output", "-o", help="The file to write.")]
+Changes = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="KEY=VALUE", help="Set a dotted key, such as model.name=ludwig. KEY=none removes it."
+    ),
+]
+Seed = Annotated[int | None, Option(help="Fixes every random draw.")]
+Workers = Annotated[int | None, Option(help="Threads. All cores by default.")]
+Address = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this dask cluster.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what exists.")]
+Models = Annotated[
+    Path | None, Option(metavar="FILE.py", help="Run this Python file first, to define your own models.")
+]
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], markdown: bool = False) -> None:
+    """Plain columns that never wrap, so that they can be searched and pasted."""
+    lines = [[str(cell) for cell in row] for row in (header, *rows)]
+    if markdown:
+        lines.insert(1, ["---"] * len(header))
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print(f"| {' | '.join(line)} |" if markdown else "  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def parse_changes(changes: Iterable[str] | None, option: str = "--set") -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for change in changes or ():
+        key, equals, text = (part.strip() for part in change.partition("="))
+        if not equals or not key:
+            raise InputError(f'{option}: "{change}" is not KEY=VALUE.')
+        try:
+            settings[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError as error:
+            if text.startswith(("[", "{")):
+                raise InputError(
+                    f"{option} {key}: not valid TOML: {error}. Text in a list or table needs quotes."
+                ) from None
+            # "none" is also the name of a dispersal kernel.
+            removes = text.lower() == "none" and not key.lower().endswith("kernel")
+            settings[key] = None if removes else text
+    return settings
+
+
+def _define_models(path: Path) -> None:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file.")
+    try:
+        runpy.run_path(str(path))
+    except InputError:
+        raise
+    except Exception as error:
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
+        ]
+        raise InputError(
+            f"{path}{f', line {lines[-1]}' if lines else ''}: {type(error).__name__}: {error}"
+        ) from None
+
+
+def load(
+    name: str, changes: Iterable[str] | None, models: Path | None, shortcuts: dict[str, Any] | None = None
+) -> "Scenario":
+    settings = parse_changes(changes)
+    from gridsim.scenario.scenario import prepared
+
+    if models is not None:
+        _define_models(models)
+    return prepared(name, settings, shortcuts or {})
+
+
+def output_for(scenario: str, ending: str) -> Path:
+    """In the working folder, named after the scenario, and never the file that it came from."""
+    path = Path(Path(scenario).stem + ending)
+    return path.with_stem(f"{path.stem}-again") if path.resolve() == Path(scenario).resolve() else path

@@ -1,0 +1,104 @@
+"""Commands that run or show scenarios."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from gridsim.cli.options import (
+    Address,
+    Changes,
+    Models,
+    Output,
+    Overwrite,
+    ScenarioName,
+    Seed,
+    Workers,
+    load,
+    output_for,
+    print_table,
+    say,
+)
+from gridsim.errors import InputError
+from gridsim.files import check_writable
+from gridsim.scenario import catalogue
+
+
+def run(
+    scenario: ScenarioName,
+    output: Output = None,
+    members: Annotated[int | None, Option(help="The size of the ensemble.")] = None,
+    years: Annotated[int | None, Option(help="Summers to simulate.")] = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Address = None,
+    resume: Annotated[bool, Option("--resume", help="Carry on with an interrupted run.")] = False,
+    overwrite: Overwrite = False,
+    plot: Annotated[bool, Option("--plot", help="Draw maps and series beside the result.")] = False,
+    models: Models = None,
+) -> None:
+    """Run an ensemble into a netCDF file."""
+    began = time.monotonic()
+    output = output or output_for(scenario, ".nc")
+    check_writable(output, overwrite or resume)
+    figure = output.with_suffix(".png")
+    if plot and figure == output:
+        raise InputError(f"{output}: the figure needs this name. End the result's with .nc.")
+    if plot:
+        check_writable(figure, overwrite or resume)
+    loaded = load(
+        scenario, changes, models, {"ensemble.members": members, "years": years, "ensemble.seed": seed}
+    )
+    from gridsim.ensemble.job import size_in_words
+    from gridsim.ensemble.running import run_to_file
+
+    job = run_to_file(loaded, output, workers, scheduler, resume, overwrite, progress=True)
+    shape = f"{job.members:,} members × {job.plan.sections.years:,} years × {job.plan.grid.cells:,} cells"
+    say(f"{job.plan.sections.title}: {shape} in {time.monotonic() - began:.1f} s.")
+    say(_outcome(output))
+    say(f"Wrote {output} ({size_in_words(output.stat().st_size)}).")
+    if plot:
+        from gridsim.plots.overview import summary
+        from gridsim.plots.style import save
+
+        save(summary(output), figure)
+        say(f"Wrote {figure}.")
+
+
+def _outcome(path: Path) -> str:
+    import numpy as np
+
+    from gridsim.results.opening import raw_result
+
+    with raw_result(path) as file:
+        peak = file["peak_density"]
+        parts = [f"peak {np.median(peak[:]):,.4g} {peak.units_in_words}".removesuffix(" 1")]
+        for event in ("collapse", "return"):
+            year = np.median(np.nan_to_num(file[f"{event}_year"][:], nan=1e9))
+            parts.append(f"{event} in year {year:g}" if year < 1e8 else f"no {event}")
+    return f"Medians: {', '.join(parts)}."
+
+
+def scenarios(name: Annotated[str | None, Argument(help="Print this one, to save and edit.")] = None) -> None:
+    """List the built-in scenarios, or print one."""
+    if name is None:
+        print_table(["name", "title"], [(name, catalogue.title_of(name)) for name in catalogue.names()])
+    else:
+        print(catalogue.path_of(name).read_text(encoding="utf-8"), end="")
+
+
+def landscape(
+    scenario: ScenarioName = "no-spraying",
+    output: Annotated[Path, Option("--output", "-o", help="The folder to write.")] = Path("landscape"),
+    changes: Changes = None,
+    overwrite: Overwrite = False,
+    models: Models = None,
+) -> None:
+    """Write a scenario's landscape as files to edit."""
+    loaded = load(scenario, changes, models)
+    from gridsim.ensemble.landscape_files import CELLS, SCENARIO, write_landscape
+
+    write_landscape(loaded, output, overwrite)
+    say(f"Wrote {output / CELLS}. Edit it, then: gridsim run {output / SCENARIO}")

@@ -1,0 +1,61 @@
+"""Write a scenario's landscape out as a table to edit, with a scenario that reads it back."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridsim.ensemble.plan import Setting, naming
+from gridsim.ensemble.task import starting_state
+from gridsim.errors import InputError
+from gridsim.files import check_writable, write_text
+from gridsim.inputs.maps import age_columns
+from gridsim.landscape.grid import KM
+from gridsim.results.export import write_csv
+from gridsim.scenario.scenario import Scenario, as_toml
+
+CELLS, SCENARIO = "cells.csv", "scenario.toml"
+
+
+def write_landscape(scenario: Scenario, folder: Path, overwrite: bool) -> None:
+    with naming(scenario):
+        setting = Setting(scenario)
+        if setting.saved is not None:
+            raise InputError("initial.from: a saved state differs by member, so it is not one landscape.")
+        plan, grid = setting.plan({}, setting.wanted(1)), setting.grid
+        state = {name: values[..., 0] for name, values in starting_state(plan, plan.sections).items()}
+    longitude, latitude = grid.longitude_latitude()
+    columns: dict[str, Any] = {
+        "row": grid.rows,
+        "column": grid.columns,
+        "x": grid.x[grid.columns],
+        "y": grid.y[grid.rows],
+    }
+    columns |= {
+        "latitude": latitude[grid.mask].round(5),
+        "longitude": longitude[grid.mask].round(5),
+        "mask": 1,
+    }
+    initial = {name: CELLS for name in setting.model.initial if name in state}
+    columns |= {name: np.broadcast_to(state[name], grid.cells) for name in initial}
+    if "fir_area" in state:
+        shares = state["fir_area"] / np.where(state["fir_share"] > 0, state["fir_share"], 1)
+        columns |= {
+            name: np.broadcast_to(share, grid.cells)
+            for name, share in zip(age_columns(len(shares)), shares, strict=True)
+        }
+        initial["age_composition"] = CELLS
+    sizes = {"cell_width": grid.cell_width / KM, "cell_height": grid.cell_height / KM}
+    settings = scenario.to_dict() | {
+        "landscape": {"grid": CELLS, "crs": grid.crs, **sizes},
+        "initial": initial,
+    }
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}.") from None
+    for name in (CELLS, SCENARIO):
+        check_writable(folder / name, overwrite)
+    write_csv([pd.DataFrame(columns)], folder / CELLS)
+    write_text(folder / SCENARIO, as_toml(settings))

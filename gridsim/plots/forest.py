@@ -1,0 +1,76 @@
+"""The fir's age structure, and the curves of a model."""
+
+import math
+import tomllib
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gridsim.declarations import CurveParameter
+from gridsim.ensemble.plan import Setting, naming
+from gridsim.errors import InputError
+from gridsim.landscape.kernels import flies_farther, longest_flight
+from gridsim.management.settings import CLASS_YEARS
+from gridsim.plots.style import COLOURS, MAP_COLOURS, Result, label, literal, new_figure, opened, panels
+from gridsim.results.summaries import decimal_years
+from gridsim.scenario.scenario import Scenario, Source
+
+
+def ages(result: Result, member: int = 0) -> Figure:
+    """The share of the land in each age class of fir, through time, for one kept member."""
+    result = opened(result)
+    if "fir_area_map" not in result:
+        raise InputError("this result has no age classes. Run it with --set output.age_classes=true.")
+    if not 0 <= member < result.sizes["mapped_realization"]:
+        raise InputError(f"member {member} has no maps: see output.member_maps.")
+    stack = result["fir_area_map"].isel(mapped_realization=member)
+    shares = np.array([np.nanmean(step.values, axis=(1, 2)) for step in stack])
+    figure = new_figure(8, 4.4, f"{result.attrs['title']}: age of the fir, member {member}")
+    axes = figure.add_subplot(xlabel="year", ylabel="age (years); the top class holds all older fir")
+    top = max(shares[:, :-1].max(), 1e-9)
+    middles = result["age_class"].values + CLASS_YEARS / 2
+    mesh = axes.pcolormesh(decimal_years(result), middles, shares.T, cmap=MAP_COLOURS, vmin=0, vmax=top)
+    figure.colorbar(
+        mesh, label="share of land in the class", extend="max" if shares.max() > top else "neither"
+    )
+    return figure
+
+
+def curves(scenario: "Source | xr.Dataset" = "no-spraying") -> Figure:
+    """Every curve of a scenario, or of the one that made a result."""
+    if isinstance(scenario, xr.Dataset):
+        scenario = tomllib.loads(scenario.attrs["scenario"])
+    loaded = Scenario.load(scenario)
+    with naming(loaded):
+        setting = Setting(loaded)
+    sections = setting.resolved
+    shown = {name: d for name, d in setting.model.parameters.items() if isinstance(d, CurveParameter)}
+    count = len(shown) + 1 + (sections.dispersal.kernel != "none")
+    figure = new_figure(
+        3.3 * min(count, 4) + 0.5, 0.5 + 2.7 * math.ceil(count / 4), f"The curves of {setting.model.name}"
+    )
+    places = iter(panels(figure, count, 4))
+    for (name, declared), axes in zip(shown.items(), places, strict=False):
+        x, y = np.array(sections.model.parameters[name]).T
+        x, y = np.append(x, 1.15 * x[-1]), np.append(y, y[-1])
+        axes.plot(
+            np.append(0, x), np.append(y[0], y), "o-", color=COLOURS[0], markersize=3, markevery=slice(1, -1)
+        )
+        axes.set(xlabel=literal(declared.against), ylabel=label(name, declared.units), ylim=(0, None))
+    axes = next(places)
+    for stage, colour in zip(("larval", "adult"), COLOURS, strict=False):
+        axes.plot(
+            *np.array(getattr(sections.insecticide, f"{stage}_mortality")).T,
+            "o-",
+            color=colour,
+            markersize=3,
+            label=stage,
+        )
+    axes.set(xlabel="dose", ylabel="share killed by spraying", ylim=(0, 1))
+    axes.legend(frameon=False)
+    for axes in places:
+        km = np.linspace(0, float(longest_flight(sections.dispersal)), 200)
+        axes.plot(km, flies_farther(sections.dispersal, km), color=COLOURS[0])
+        axes.set(xlabel="distance (km)", ylabel="share that flies farther", ylim=(0, 1))
+    return figure

@@ -1,0 +1,136 @@
+"""A result as tidy CSV or as GeoTIFF."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gridsim.errors import InputError, import_extra, suggestion
+from gridsim.files import replacing
+from gridsim.results.summaries import (
+    chosen_variable,
+    decimal_years,
+    member_blocks,
+    metric_names,
+    series_names,
+    step_of,
+    varied_names,
+)
+
+_ROWS_AT_ONCE = 200_000
+
+
+def as_text(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from reading text as a formula."""
+    return (
+        f"'{text}"
+        if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+        else text
+    )
+
+
+def write_csv(frames: Iterable[pd.DataFrame], path: Path) -> None:
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        for number, frame in enumerate(frames):
+            frame.rename(columns=as_text).to_csv(file, index=False, header=number == 0, lineterminator="\n")
+
+
+def _time_columns(result: xr.Dataset) -> list[str]:
+    return ["year", "elapsed"] if (result["elapsed"] % 1).any() else ["year"]
+
+
+def _by_members(result: xr.Dataset, names: list[str], labels: list[str]) -> Iterator[pd.DataFrame]:
+    order = sorted(result[names[0]].dims, key=["realization", "region", "time"].index)
+    for block in member_blocks(result[names[0]], _ROWS_AT_ONCE):
+        frame = result[names].isel(realization=block).to_dataframe(order).reset_index()
+        if "region_name" in labels:
+            frame["region_name"] = frame["region_name"].map(as_text)
+        if "weather" in names:
+            classes = dict(enumerate(result["weather"].attrs["flag_meanings"].split()))
+            frame["weather"] = frame["weather"].map(classes)
+        yield frame[["realization", *varied_names(result), *labels, *names]]
+
+
+def _by_cells(result: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
+    rows, columns = np.nonzero(np.isfinite(result["outbreak_probability"][0].values))
+    place = {"row": rows, "column": columns, "x": result["x"].values[columns], "y": result["y"].values[rows]}
+    place |= {name: result[name].values[rows, columns] for name in ("latitude", "longitude")}
+    for step in range(result.sizes["time"]):
+        when = {name: result[name].values[step] for name in _time_columns(result)}
+        yield pd.DataFrame(when | place | {name: result[name][step].values[rows, columns] for name in names})
+
+
+def map_names(result: xr.Dataset) -> list[str]:
+    return [str(name) for name, values in result.data_vars.items() if values.dims == ("time", "y", "x")]
+
+
+def _chosen_maps(result: xr.Dataset, variables: Sequence[str], statistics: Sequence[str]) -> list[str]:
+    known = map_names(result)
+    return [
+        chosen
+        for name in variables
+        for chosen in (
+            [name] if name in known else [f"{chosen_variable(result, name)}_{kind}" for kind in statistics]
+        )
+    ]
+
+
+def _table(result: xr.Dataset, table: str, variables: Sequence[str]) -> Iterator[pd.DataFrame]:
+    if table == "maps":
+        return _by_cells(result, _chosen_maps(result, variables, ("mean", "sd")) or map_names(result))
+    if table == "members":
+        return _by_members(result, metric_names(result), ["replicate"])
+    names = [chosen_variable(result, name) for name in dict.fromkeys(variables)] or series_names(result)
+    if table == "series":
+        return _by_members(result, [*names, "weather"], _time_columns(result))
+    if table != "regions":
+        raise InputError(
+            f'--table: "{table}" is not known. {suggestion(table, ["series", "maps", "members", "regions"])}'
+        )
+    if "region" not in result.dims:
+        raise InputError("--table regions: this result has none. Name some in output.regions.")
+    return _by_members(
+        result, [f"{name}_by_region" for name in names], ["region_name", *_time_columns(result)]
+    )
+
+
+def _write_geotiff(result: xr.Dataset, name: str, path: Path) -> None:
+    """A band for each time step."""
+    rasterio = import_extra("rasterio", "gis")
+    maps, crs = result[name], result["crs"].attrs
+    place = rasterio.Affine.from_gdal(*map(float, crs["GeoTransform"].split()))
+    count, height, width = maps.shape
+    layout = {
+        "dtype": "float32",
+        "nodata": np.nan,
+        "compress": "deflate",
+        "interleave": "band",
+        "BIGTIFF": "IF_SAFER",
+    }
+    with (
+        replacing(path) as temporary,
+        rasterio.open(temporary, "w", "GTiff", width, height, count, crs["crs_wkt"], place, **layout) as file,
+    ):
+        file.update_tags(variable=name, units=maps.attrs["units_in_words"], title=result.attrs["title"])
+        for step, year in enumerate(decimal_years(result)):
+            file.write(maps[step].values, step + 1)
+            file.set_band_description(step + 1, f"{name} {year:.7g}")
+
+
+def export(
+    result: xr.Dataset, path: Path, table: str | None, variables: Sequence[str], years: Sequence[int]
+) -> None:
+    if years:
+        result = result.isel(time=sorted({step_of(result, year) for year in years}))
+    if path.suffix.lower() == ".csv":
+        write_csv(_table(result, table or "series", variables), path)
+    elif path.suffix.lower() not in (".tif", ".tiff"):
+        raise InputError(f"{path}: end the name with .csv or .tif.")
+    elif len(variables) > 1 or table not in (None, "maps"):
+        raise InputError(f"{path}: a GeoTIFF holds the maps of one variable, with a band for each year.")
+    else:
+        _write_geotiff(
+            result, _chosen_maps(result, variables or [chosen_variable(result, None)], ["mean"])[0], path
+        )

@@ -1,0 +1,148 @@
+"""Fit the reconstructed curves and the 1967 start. Run `python -m gridsim.validation.fit_defaults --help`."""
+
+import argparse
+import pprint
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.stats import trim_mean
+
+from gridsim import fitted
+from gridsim.analysis.evolution import evolve, spread_population
+from gridsim.ensemble.scheduling import Scheduler, scheduler_for
+from gridsim.scenario.keys import key_of, locate, substituted, walk
+from gridsim.validation.claims import Claim
+from gridsim.validation.runs_1974 import ThreeRuns, claims_of
+from gridsim.validation.shapes import BOUNDS, settings_from, shape_claims
+
+FIT_SEED = 1974  # no check uses it
+CHECK_SEED = 2
+_LOW, _HIGH = np.array(list(BOUNDS.values())).T
+_JITTER = 0.04
+
+
+def _settings(values: np.ndarray) -> dict[str, Any]:
+    return settings_from(dict(zip(BOUNDS, values.T, strict=True)))
+
+
+def _columns(settings: dict[str, Any]) -> dict[str, np.ndarray]:
+    return {key_of(steps): value for steps, value in walk(settings) if isinstance(value, np.ndarray)}
+
+
+def _rounded(values: np.ndarray) -> dict[str, Any]:
+    """One candidate's settings, to four figures."""
+    settings = _settings(values[None])
+    for steps, value in list(walk(settings)):
+        if isinstance(value, np.ndarray | int):
+            settings = substituted(settings, steps, float(f"{np.ravel(value)[0]:.4g}"))
+    return settings
+
+
+def three_runs(scheduler: Scheduler, seed: int) -> ThreeRuns:
+    middle = (_LOW + _HIGH) / 2
+    settings = _rounded(middle)
+    varied = {
+        key_of(steps): locate(settings, steps)[1]
+        for steps, value in walk(_settings(middle[None]))
+        if isinstance(value, np.ndarray)
+    }
+    return ThreeRuns(scheduler, seed, settings, varied)
+
+
+def _smooth_median(values: np.ndarray) -> np.ndarray:
+    """Medians of whole years move in steps, which gives a search no slope."""
+    return trim_mean(np.nan_to_num(values, nan=70), 0.3, axis=-1)
+
+
+def _penalty(claims: list[Claim]) -> np.ndarray:
+    """A miss costs much. A narrow pass costs a little, which draws the fit away from the edges."""
+    margins = np.array([claim.margin for claim in claims])
+    return (np.log1p((1 - margins).clip(0) ** 2) + 2 * np.log1p(-margins.clip(None, 0))).sum(axis=0)
+
+
+def fit(scheduler: Scheduler, generations: int, polish: int, seed: int) -> np.ndarray:
+    """Search widely on 16 weathers. Then go on with 96, shared among six jittered copies of each candidate."""
+    runs = three_runs(scheduler, FIT_SEED)
+    jitters = 1 + _JITTER * np.random.default_rng(seed).choice([-1, 1], (3, len(BOUNDS)))
+
+    def cost(unit: np.ndarray, copies: list[Any]) -> np.ndarray:
+        values = _LOW + unit * (_HIGH - _LOW)
+        total = _penalty(shape_claims(_settings(values)["model"]["parameters"]))
+        for number, jitter in enumerate(copies):
+            weathers = range(16 * number, 16 * (number + 1))
+            total += _penalty(
+                claims_of(runs.run(_columns(_settings(values * jitter)), weathers), _smooth_median)
+            ) / len(copies)
+        return total
+
+    def report(best: float) -> None:
+        print(f"best cost {best:.3f}", file=sys.stderr, flush=True)
+
+    population, _ = evolve(
+        lambda unit: cost(unit, [1]), spread_population(128, len(BOUNDS), seed), generations, seed, report
+    )
+    shaken = population[:48] + np.random.default_rng(seed).normal(0, 0.02, (48, len(BOUNDS)))
+    population, _ = evolve(
+        lambda unit: cost(unit, [*jitters, *(2 - jitters)]), shaken.clip(0, 1), polish, seed, report
+    )
+    return _LOW + population[0] * (_HIGH - _LOW)
+
+
+def as_module(values: np.ndarray) -> str:
+    settings = _rounded(values)
+    constants = {
+        "FREE_NUMBERS": {name: float(f"{value:.6g}") for name, value in zip(BOUNDS, values, strict=True)},
+        "PARAMETERS": settings["model"]["parameters"],
+        "INITIAL": settings["initial"],
+        "LARVAL_MORTALITY": settings["insecticide"]["larval_mortality"],
+    }
+    lines = [
+        f"{name}: Any = {pprint.pformat(value, width=100, sort_dicts=False)}"
+        for name, value in constants.items()
+    ]
+    head = '"""Defaults fitted to the runs that the 1974 paper reports. None is survey data.\n\n'
+    return (
+        head
+        + 'Written by `python -m gridsim.validation.fit_defaults`.\n"""\n\nfrom typing import Any\n\n'
+        + "\n".join(lines)
+        + "\n"
+    )
+
+
+def robustness(scheduler: Scheduler) -> list[str]:
+    """A table of how many claims survive a 10% change in each free number."""
+    best = np.array([fitted.FREE_NUMBERS[name] for name in BOUNDS])
+    changed = np.concatenate([best * (1 + change * np.eye(len(best))) for change in (-0.1, 0.1)])
+    claims = claims_of(three_runs(scheduler, CHECK_SEED).run(_columns(_settings(changed)), range(256)))
+    met = np.sum([claim.met for claim in claims], axis=0).reshape(2, -1)
+    rows = [
+        f"| `{name}` | {value:.3g} | {less} | {more} |"
+        for name, value, less, more in zip(BOUNDS, best, *met, strict=True)
+    ]
+    summary = f"{(met == len(claims)).sum()} of {met.size} changes keep all {len(claims)} claims; the mean is {met.mean():.1f}."
+    return ["| Free number | Fitted | −10% | +10% |", "|---|---|---|---|", *rows, "", summary]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Print a new gridsim/fitted.py, or check the present one.")
+    parser.add_argument("-o", "--output", type=Path, help="write the module here")
+    parser.add_argument("--generations", type=int, default=400)
+    parser.add_argument("--polish", type=int, default=150, help="generations of the second stage")
+    parser.add_argument("--seed", type=int, default=1, help="of the search")
+    parser.add_argument("--robustness", action="store_true", help="change each present value by 10%% instead")
+    options = parser.parse_args()
+    with scheduler_for(None, None) as scheduler:
+        if options.robustness:
+            print("\n".join(robustness(scheduler)))
+        elif options.output:
+            options.output.write_text(
+                as_module(fit(scheduler, options.generations, options.polish, options.seed))
+            )
+        else:
+            print(as_module(fit(scheduler, options.generations, options.polish, options.seed)))
+
+
+if __name__ == "__main__":
+    main()
