@@ -20,7 +20,8 @@ from gridsim.validation.shapes import BOUNDS, settings_from, shape_claims
 FIT_SEED = 1974  # no check uses it
 CHECK_SEED = 2
 _LOW, _HIGH = np.array(list(BOUNDS.values())).T
-_JITTER = 0.04
+_JITTER = 0.03
+_WEATHERS = 32
 
 
 def _settings(values: np.ndarray) -> dict[str, Any]:
@@ -56,6 +57,18 @@ def _smooth_median(values: np.ndarray) -> np.ndarray:
     return trim_mean(np.nan_to_num(values, nan=70), 0.3, axis=-1)
 
 
+def _steady_return(unsprayed: dict[str, np.ndarray]) -> Claim:
+    """If returns hang on luck, their median depends on the seed, and a search would fit the luck."""
+    spread = np.nan_to_num(unsprayed["return_year"], nan=90).std(axis=-1)
+    return Claim(
+        "spread of the year of return",
+        "",
+        spread + 10 * np.isnan(unsprayed["return_year"]).mean(axis=-1),
+        high=6,
+        comfort=2,
+    )
+
+
 def _penalty(claims: list[Claim]) -> np.ndarray:
     """A miss costs much. A narrow pass costs a little, which draws the fit away from the edges."""
     margins = np.array([claim.margin for claim in claims])
@@ -63,7 +76,7 @@ def _penalty(claims: list[Claim]) -> np.ndarray:
 
 
 def fit(scheduler: Scheduler, generations: int, polish: int, seed: int) -> np.ndarray:
-    """Search widely on 16 weathers. Then go on with 96, shared among six jittered copies of each candidate."""
+    """Search widely. Then go on with six jittered copies of each candidate, each under weathers of its own."""
     runs = three_runs(scheduler, FIT_SEED)
     jitters = 1 + _JITTER * np.random.default_rng(seed).choice([-1, 1], (3, len(BOUNDS)))
 
@@ -71,17 +84,18 @@ def fit(scheduler: Scheduler, generations: int, polish: int, seed: int) -> np.nd
         values = _LOW + unit * (_HIGH - _LOW)
         total = _penalty(shape_claims(_settings(values)["model"]["parameters"]))
         for number, jitter in enumerate(copies):
-            weathers = range(16 * number, 16 * (number + 1))
-            total += _penalty(
-                claims_of(runs.run(_columns(_settings(values * jitter)), weathers), _smooth_median)
-            ) / len(copies)
+            weathers = range(_WEATHERS * number, _WEATHERS * (number + 1))
+            outcomes = runs.run(_columns(_settings(values * jitter)), weathers, _WEATHERS // 4)
+            total += _penalty([*claims_of(outcomes, _smooth_median), _steady_return(outcomes[0])]) / len(
+                copies
+            )
         return total
 
     def report(best: float) -> None:
         print(f"best cost {best:.3f}", file=sys.stderr, flush=True)
 
     population, _ = evolve(
-        lambda unit: cost(unit, [1]), spread_population(128, len(BOUNDS), seed), generations, seed, report
+        lambda unit: cost(unit, [1]), spread_population(96, len(BOUNDS), seed), generations, seed, report
     )
     shaken = population[:48] + np.random.default_rng(seed).normal(0, 0.02, (48, len(BOUNDS)))
     population, _ = evolve(
@@ -128,8 +142,8 @@ def robustness(scheduler: Scheduler) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Print a new gridsim/fitted.py, or check the present one.")
     parser.add_argument("-o", "--output", type=Path, help="write the module here")
-    parser.add_argument("--generations", type=int, default=400)
-    parser.add_argument("--polish", type=int, default=150, help="generations of the second stage")
+    parser.add_argument("--generations", type=int, default=350)
+    parser.add_argument("--polish", type=int, default=80, help="generations of the second stage")
     parser.add_argument("--seed", type=int, default=1, help="of the search")
     parser.add_argument("--robustness", action="store_true", help="change each present value by 10%% instead")
     options = parser.parse_args()

@@ -1,6 +1,6 @@
 """The three management runs of Walters & Peterman (1974), as claims to measure."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -153,9 +153,14 @@ class ThreeRuns:
         ]
 
     def run(
-        self, candidates: Mapping[str, np.ndarray], replicates: Iterable[int]
+        self, candidates: Mapping[str, np.ndarray], weathers: range, sprayed_weathers: int | None = None
     ) -> list[dict[str, np.ndarray]]:
-        return [batch.run(candidates, replicates) for batch in self._batches]
+        """The sprayed runs vary less with the weather, so a fit can give them fewer."""
+        unsprayed, *sprayed = self._batches
+        return [
+            unsprayed.run(candidates, weathers),
+            *(batch.run(candidates, weathers[:sprayed_weathers]) for batch in sprayed),
+        ]
 
 
 def claims_of(runs: list[dict[str, np.ndarray]], typical: Typical = median) -> list[Claim]:

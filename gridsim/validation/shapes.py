@@ -23,7 +23,7 @@ BOUNDS = {
     "weather_poor": (0.4, 0.9),
     "weather_good": (1.1, 2.0),
     "crowded_home_share": (0.02, 0.45),
-    "restless_share": (0.05, 1.0),  # of the most adults, at which the home share is down to that
+    "restless_share": (0.03, 0.8),  # of the most adults, at which the home share is down to that
     "heavy_defoliation": (0.25, 0.8),
     "stress_retention": (0.35, 0.9),
     "tolerated_stress": (0.2, 3.0),
@@ -40,8 +40,8 @@ BOUNDS = {
     "spruce_share": (0.0, 0.1),
     "stand_age": (40.0, 65.0),
     "stand_age_spread": (5.0, 20.0),
-    "current_kill": (0.15, 0.8),
-    "high_dose_escape": (0.05, 0.6),  # as a share of those that escape the current dose
+    "current_kill": (0.25, 0.8),
+    "high_dose_escape": (0.05, 0.5),  # as a share of those that escape the current dose
 }
 MOST_LARVAE, LARGEST_GROWTH, CAPACITY = 600.0, 4.56, 335.0  # Ludwig et al. 1978
 _EGGS = (0, 100, 300, 700, 1500, 4000)

@@ -1,0 +1,1 @@
+"""The same model, written as well as we can in other tools."""

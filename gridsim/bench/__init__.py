@@ -1,0 +1,1 @@
+"""What `gridsim bench` measures, and how two of its runs compare."""

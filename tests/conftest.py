@@ -1,0 +1,46 @@
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+os.environ.setdefault("GRIDSIM_CACHE_DIR", str(ROOT / ".pytest_cache" / "kernels"))
+os.environ["PYTHONPATH"] = str(ROOT)  # commands that tests start run this checkout too
+
+
+@pytest.fixture(autouse=True)
+def in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def shared_data():
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the real data in ../shared/data is not here")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def results(tmp_path_factory):
+    """Two policies under one seed, as files."""
+    import gridsim
+
+    folder = tmp_path_factory.mktemp("results")
+    settings = {"output.age_classes": True, "output.member_maps": 2, "output.regions": {"=1+1": "north"}}
+    for name in ("no-spraying", "high-dose-spraying"):
+        gridsim.run(name, members=24, years=20, settings=settings, output=folder / f"{name}.nc").close()
+    return folder / "no-spraying.nc", folder / "high-dose-spraying.nc"
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A real scheduler with two worker processes, on loopback."""
+    from distributed import Client, LocalCluster
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "silence_logs": 50}
+    with (
+        LocalCluster(dashboard_address="127.0.0.1:0", **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client

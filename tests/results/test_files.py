@@ -1,0 +1,142 @@
+"""Result files, in our own hands and in other tools'. A tool that is not installed is skipped."""
+
+import json
+import shutil
+import subprocess
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import gridsim
+from tests.support import ONE_CELL, ROOT, assert_same_members, command, write
+
+
+def tool(name, *arguments):
+    if shutil.which(name) is None:
+        pytest.skip(f"{name} is not installed")
+    return subprocess.run([name, *map(str, arguments)], capture_output=True, text=True, check=True).stdout
+
+
+def test_the_layout(results):
+    result = xr.open_dataset(results[0])
+    assert result["egg_density"].dims == ("time", "realization") and result["egg_density"].shape == (21, 24)
+    assert result["egg_density_sd"].dims == result["outbreak_probability"].dims == ("time", "y", "x")
+    assert result["egg_density_map"].dims == ("time", "mapped_realization", "y", "x")
+    assert np.isfinite(result["egg_density_mean"]).sum() == 21 * 265
+    assert result["year"].values.tolist() == result["time"].dt.year.values.tolist() == list(range(1967, 1988))
+    assert {"year", "replicate", "latitude"} <= set(result.coords)
+    assert (result.attrs["gridsim_version"], result.attrs["gridsim_format_version"]) == (
+        gridsim.__version__,
+        1,
+    )
+
+
+@pytest.mark.parametrize("start", [1500, 2250])
+def test_runs_beyond_numpys_dates_open_quietly(start):
+    gridsim.run({"landscape": ONE_CELL, "start_year": start}, members=1, years=400, output="far.nc").close()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert xr.open_dataset("far.nc")["time"].dt.year.values.tolist() == list(range(start, start + 401))
+
+
+def test_other_files_are_refused(results):
+    xr.Dataset({"a": 1}).to_netcdf("other.nc")
+    xr.Dataset(attrs={"gridsim_format_version": 99}).to_netcdf("newer.nc")
+    with open("cut.nc", "wb") as file:
+        file.write(results[0].read_bytes()[:3000])
+    for name, message in (
+        ("other.nc", "not a gridsim result"),
+        ("newer.nc", "newer gridsim"),
+        ("cut.nc", "damaged"),
+        (write("t.nc", "x"), "not a netCDF"),
+        ("no.nc", "cannot be read"),
+    ):
+        assert message in command("plot", name, status=2)
+
+
+def test_a_stored_file_of_format_1_opens_repeats_and_continues():
+    stored = gridsim.open_result(ROOT / "tests/results/format_1.nc")
+    again = gridsim.run(ROOT / "tests/results/format_1.nc")
+    for name, values in stored.data_vars.items():
+        np.testing.assert_allclose(
+            again[name], values, rtol=1e-3, atol=1e-3 * float(abs(values).max()), err_msg=name
+        )
+    settings = {"initial.from": ROOT / "tests/results/format_1.nc"}
+    continued = gridsim.run(ROOT / "tests/results/format_1.nc", settings=settings)
+    assert_same_members(continued[["egg_density"]].isel(time=0), stored.isel(time=-1))
+
+
+@pytest.mark.parametrize("name", ["dose-sweep", "fleming"])
+def test_a_cf_checker_finds_no_error(name, results):
+    runner = pytest.importorskip("compliance_checker.runner")
+    gridsim.run(name, members=1, years=3, settings={"output.save_state": True}, output="checked.nc").close()
+    runner.CheckSuite.load_all_available_checkers()
+    for path in ("checked.nc", str(results[0])):
+        runner.ComplianceChecker.run_checker(
+            path, ["cf:1.8"], 0, "lenient", output_filename="cf.json", output_format="json"
+        )
+        with open("cf.json") as file:
+            findings = json.load(file)["cf:1.8"]["high_priorities"]
+        assert findings and [message for finding in findings for message in finding["msgs"]] == []
+
+
+def probe(result):
+    """An off-centre cell: its value in the last year, and where it is."""
+    cell = result["egg_density_mean"][-1, 3, 6]
+    return cell.item(), cell["longitude"].item(), cell["latitude"].item()
+
+
+def test_ncdump_and_cdo(results):
+    assert "egg_density_mean(time, y, x)" in tool("ncdump", "-h", results[0])
+    value, longitude, latitude = probe(xr.open_dataset(results[0]))
+    printed = tool(
+        "cdo",
+        "-s",
+        "output",
+        f"-remapnn,lon={longitude}_lat={latitude}",
+        "-selyear,1987",
+        "-selname,egg_density_mean",
+        results[0],
+    )
+    assert float(printed) == pytest.approx(value, rel=1e-4)
+
+
+def test_gdal_finds_a_cell_by_its_place_on_earth(results):
+    value, *place = probe(xr.open_dataset(results[0]))
+    command("export", results[0], "-o", "eggs.tif")
+    for source in (f"NETCDF:{results[0]}:egg_density_mean", "eggs.tif"):
+        assert json.loads(tool("gdalinfo", "-json", source))["geoTransform"][5] < 0
+        assert float(
+            tool("gdallocationinfo", "-valonly", "-wgs84", "-b", 21, source, *place)
+        ) == pytest.approx(value)
+
+
+def test_r_reads_it(results):
+    if "FALSE" in tool("Rscript", "-e", 'cat(requireNamespace("ncdf4", quietly=TRUE))'):
+        pytest.skip("R has no ncdf4")
+    script = f'f <- ncdf4::nc_open("{results[0]}"); cat(ncdf4::ncvar_get(f, "egg_density_mean")[7, 4, 21], ncdf4::ncvar_get(f, "longitude")[7, 4], ncdf4::ncvar_get(f, "latitude")[7, 4])'
+    assert list(map(float, tool("Rscript", "-e", script).split())) == pytest.approx(
+        probe(xr.open_dataset(results[0])), rel=1e-5
+    )
+
+
+def test_tidy_tables(results, monkeypatch):
+    monkeypatch.setattr("gridsim.results.export._ROWS_AT_ONCE", 100)
+    result, tables = xr.open_dataset(results[1]), {}
+    for table in ("series", "maps", "members", "regions"):
+        command("export", results[1], "--table", table, "-o", f"{table}.csv")
+        tables[table] = pd.read_csv(f"{table}.csv")
+    np.testing.assert_allclose(
+        tables["series"].pivot(index="year", columns="realization", values="egg_density"),
+        result["egg_density"],
+        rtol=1e-6,
+    )
+    assert set(tables["series"]["weather"].dropna()) == {"poor", "average", "good"}
+    assert tables["maps"].query("year == 1987 and row == 3 and column == 6")[
+        "egg_density_mean"
+    ].item() == pytest.approx(probe(result)[0])
+    np.testing.assert_allclose(tables["members"]["peak_density"], result["peak_density"], rtol=1e-6)
+    assert set(tables["regions"]["region_name"]) == {"'=1+1"}

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from gridsim import fitted
+from gridsim.ensemble.scheduling import Threads
+from gridsim.validation import fit_defaults
+from gridsim.validation.shapes import BOUNDS
+from gridsim.validation.table import annual_claims, rows_of
+from tests.support import command
+
+
+def test_validate_meets_every_claim():
+    printed = command("validate")
+    assert "MISSED" not in printed and printed.count(" met") > 40
+
+
+@pytest.mark.parametrize("seed", [7, 20_261_221, 2**40])
+def test_the_1974_runs_on_seeds_that_the_fit_never_saw(seed):
+    assert seed != fit_defaults.FIT_SEED
+    assert [row for row in rows_of(annual_claims(256, seed, {}, None)) if row[-1] != "met"] == []
+
+
+def test_validate_can_fail():
+    assert "MISSED" in command(
+        "validate", "--members", 16, "--set", "model.parameters.mortality=[[0, 0]]", status=1
+    )
+
+
+def test_the_defaults_are_what_the_fitted_numbers_make():
+    namespace = {}
+    exec(fit_defaults.as_module(np.array([fitted.FREE_NUMBERS[name] for name in BOUNDS])), namespace)
+    for name, value in namespace["PARAMETERS"].items():
+        np.testing.assert_allclose(value, fitted.PARAMETERS[name], rtol=1e-3)
+    assert 0 < fitted.PARAMETERS["weather_poor"] < 1 < fitted.PARAMETERS["weather_good"]
+    larvae = np.array(fitted.PARAMETERS["larvae"])
+    slopes = np.diff(larvae[:, 1]) / np.diff(larvae[:, 0])
+    assert (slopes > 0).all() and (np.diff(slopes) < 0).all()
+
+
+def test_the_fit_still_runs(monkeypatch):
+    monkeypatch.setattr(fit_defaults, "_WEATHERS", 4)
+    best = fit_defaults.fit(Threads(2), generations=1, polish=0, seed=0)
+    assert all(low <= value <= high for value, (low, high) in zip(best, BOUNDS.values(), strict=True))
