@@ -4,9 +4,9 @@ import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from gridsim.settings import Choice, KeyProblem, Number, Positive, Settings
+from gridsim.settings import Choice, KeyProblem, Number, Positive, Settings, setting
 
 _NEEDS = {
     "uniform": ("low", "high"),
@@ -21,13 +21,13 @@ _TAIL = 1e-9  # draws stop this far into an open tail: six standard deviations
 class Distribution(Settings):
     distribution: Annotated[
         Literal["uniform", "log-uniform", "triangular", "normal", "log-normal"], Choice
-    ] = Field("uniform", description="uniform, log-uniform, triangular, normal or log-normal.")
-    low: Number | None = Field(None, description="The least value. It truncates a normal or log-normal.")
-    high: Number | None = Field(None, description="The greatest value.")
-    mode: Number | None = Field(None, description="Of a triangular distribution.")
-    mean: Number | None = Field(None, description="Of a normal distribution.")
-    median: Positive | None = Field(None, description="Of a log-normal distribution.")
-    sd: Positive | None = Field(None, description="Of a normal, or of a log-normal's natural logarithm.")
+    ] = setting("uniform", description="uniform, log-uniform, triangular, normal or log-normal.")
+    low: Number | None = setting(None, description="The least value. It truncates a normal or log-normal.")
+    high: Number | None = setting(None, description="The greatest value.")
+    mode: Number | None = setting(None, description="Of a triangular distribution.")
+    mean: Number | None = setting(None, description="Of a normal distribution.")
+    median: Positive | None = setting(None, description="Of a log-normal distribution.")
+    sd: Positive | None = setting(None, description="Of a normal, or of a log-normal's natural logarithm.")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

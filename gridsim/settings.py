@@ -51,6 +51,11 @@ def match_keys(given: Mapping[str, Any], known: Iterable[str], noun: str = "key"
     return matched
 
 
+def setting(default: Any, **details: Any) -> Any:
+    """An optional key. Type checkers see a default here, as they do not in Field(default)."""
+    return Field(default, **details)
+
+
 class Settings(BaseModel):
     """One table of a scenario."""
 
@@ -148,22 +153,24 @@ class MapFile(Settings):
     shorthand = "file"
 
     file: FilePath = Field(description="CSV, netCDF, GeoTIFF or ESRI ASCII grid.")
-    layer: str | Whole | None = Field(None, description="The column, variable or band (from 1) to read.")
-    crs: str | None = Field(None, description='The projection, if the file states none: "EPSG:2953".')
-    scale: Positive = Field(1.0, description="Multiplies every value: 0.01 for percentages.")
-    fill: Number | None = Field(None, description="The value for cells with no data. Else they are refused.")
-    reach: Positive = Field(50.0, description="Survey points: km within which a point informs a cell.")
+    layer: str | Whole | None = setting(None, description="The column, variable or band (from 1) to read.")
+    crs: str | None = setting(None, description='The projection, if the file states none: "EPSG:2953".')
+    scale: Positive = setting(1.0, description="Multiplies every value: 0.01 for percentages.")
+    fill: Number | None = setting(
+        None, description="The value for cells with no data. Else they are refused."
+    )
+    reach: Positive = setting(50.0, description="Survey points: km within which a point informs a cell.")
 
 
 class Focus(Settings):
     """A bell-shaped map around one spot."""
 
     peak: Number = Field(description="The value at the spot.")
-    background: Number = Field(0.0, description="The value far from it.")
-    radius: Positive = Field(50.0, description="km to the north at which the excess falls to 1/e.")
-    elongation: Positive = Field(1.0, description="The east-west radius as a multiple of `radius`.")
-    east: Number = Field(0.0, description="km from the middle of the landscape to the spot.")
-    north: Number = Field(0.0, description="km from the middle of the landscape to the spot.")
+    background: Number = setting(0.0, description="The value far from it.")
+    radius: Positive = setting(50.0, description="km to the north at which the excess falls to 1/e.")
+    elongation: Positive = setting(1.0, description="The east-west radius as a multiple of `radius`.")
+    east: Number = setting(0.0, description="km from the middle of the landscape to the spot.")
+    north: Number = setting(0.0, description="km from the middle of the landscape to the spot.")
 
 
 def _ordered(span: list[int]) -> list[int]:
@@ -179,8 +186,8 @@ Span = Annotated[Pair, AfterValidator(_ordered)]
 class Box(Settings):
     """A block of cells. Rows count from 0 in the north, columns from 0 in the west."""
 
-    rows: Span | None = Field(None, description="[first, last]. All, if left out.")
-    columns: Span | None = Field(None, description="[first, last]. All, if left out.")
+    rows: Span | None = setting(None, description="[first, last]. All, if left out.")
+    columns: Span | None = setting(None, description="[first, last]. All, if left out.")
 
 
 class _Listed(Settings):

@@ -81,7 +81,11 @@ def sensitivity(
         raise InputError(
             f"{loaded.name}: {asked.metric} is {means[0]:g} at every point, so nothing affects it. Choose another metric."
         )
-    indices = analyser.analyze(problem, *([] if is_sobol else [unit]), means, num_resamples=500, **options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Constant values")  # in one bootstrap resample
+        indices = analyser.analyze(
+            problem, *([] if is_sobol else [unit]), means, num_resamples=500, **options
+        )
 
     result = space.described(loaded)
     for name, theirs in _INDICES[asked.method].items():

@@ -72,9 +72,10 @@ class Space:
             points = self._sections.model.parameters[key.rpartition(".")[2]]
             low, high = bounds or CURVE_FACTORS
             return Factor(key, low, high, tuple(height for _, height in points), declared.limits[1])
-        if not (bounds or declared.bounds):
+        ends = bounds or declared.bounds
+        if not ends:
             raise InputError(f"{self._place}: {key} declares no bounds. Give them, as in {key}=0:1.")
-        low, high = bounds or declared.bounds or ()
+        low, high = ends
         return Factor(key, float(low), float(high))
 
     def values(self, unit: np.ndarray) -> np.ndarray:

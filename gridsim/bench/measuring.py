@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import psutil
 from dask.system import CPU_COUNT
@@ -30,7 +31,7 @@ from gridsim.version import __version__
 
 HEAVY_IMPORTS = "import numba, xarray, netCDF4, dask"
 # Each on the 265 cells of the province: its scenario, members, and changes to it.
-_MODELS = {
+_MODELS: dict[str, tuple[str, int, dict[str, Any]]] = {
     "walters-peterman": ("current-spraying", 512, {}),
     "ludwig": ("ludwig-new-brunswick", 64, {}),
     "ludwig-cohort": ("ludwig-new-brunswick", 64, {"model.name": "ludwig-cohort"}),

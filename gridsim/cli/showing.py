@@ -3,7 +3,7 @@
 import inspect
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -43,10 +43,10 @@ def plot(
     from gridsim import plots
     from gridsim.plots.style import save
 
-    draw = plots.save_animation if kind is Kind.animation else getattr(plots, kind.name)
-    given = {"variables": variables, "years": years, "member": member}
+    draw: Any = plots.save_animation if kind is Kind.animation else getattr(plots, kind.name)
+    given: dict[str, Any] = {"variables": variables, "years": years, "member": member}
     if kind is not Kind.fan and variables and len(variables) == 1:
-        given |= {"variables": None, "variable": variables[0]}  # type: ignore[dict-item]
+        given |= {"variables": None, "variable": variables[0]}
     arguments = {name: value for name, value in given.items() if value not in (None, [])}
     for name in arguments.keys() - inspect.signature(draw).parameters.keys():
         raise InputError(

@@ -155,7 +155,8 @@ class Setting:
         given = sections_of(self.scenario)
         for key in extremes:
             _check_can_vary(given, key)
-        sections, varied = self.resolved, {}
+        sections = self.resolved
+        varied: dict[str, tuple[Steps, bool]] = {}
         for end in (1, 0) if extremes else ():
             ends = {key: float(values[end]) for key, values in extremes.items()}
             ends |= {key: round(value) for key, value in ends.items() if _takes_whole_numbers(key)}

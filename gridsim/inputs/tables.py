@@ -135,19 +135,21 @@ def _delimiter(text: str) -> str:
     return ","
 
 
+def _extent(cells: list[str]) -> int:
+    return max(index for index, cell in enumerate(cells) if cell) + 1
+
+
 def _header_place(sample: list[Row]) -> int | None:
-    """Of the rows without numbers that are as full as a usual row, the last before the data."""
-    filled = [sum(map(bool, cells)) for _, cells in sample]
+    """Of the rows without numbers that are as wide as a usual row, the last before the data."""
     has_number = [any(map(is_number, cells)) for _, cells in sample]
-    usual = Counter(
-        count for count, numeric in zip(filled[::-1], has_number[::-1], strict=True) if numeric
-    ).most_common(1)
-    place = None
+    widths = Counter(
+        _extent(cells) for (_, cells), numeric in zip(sample, has_number, strict=True) if numeric
+    )
+    usual, place = max(widths, key=lambda width: (widths[width], -width), default=None), None
     for index, (_, cells) in enumerate(sample):
         if has_number[index] and place is not None:
             break
-        unnamed_index = not cells[0]
-        if usual and not has_number[index] and filled[index] + unnamed_index >= usual[0][0]:
+        if usual and not has_number[index] and _extent(cells) >= usual:
             place = index
     return place
 
@@ -167,13 +169,13 @@ def read_table(path: Path) -> Table:
         body = [row for row in chain(sample[place + 1 :], rows) if row[1] != header]
     except csv.Error as error:
         raise InputError(f"{path}: is not a table: {error}. Look for an unclosed quote.") from None
-    named = max(index for index, name in enumerate(header) if name) + 1
+    named, unclosed = _extent(header), text.count('"') % 2
     for line, cells in body:
-        if any(cells[named:]) or any(
-            "\n" in cell and delimiter in cell and len(cells) < named for cell in cells
-        ):
+        if unclosed and any("\n" in cell for cell in cells):
+            raise InputError(f"{path}: a quote that opens before row {line} is never closed.")
+        if any(cells[named:]):
             raise InputError(
-                f"{path}, row {line}: does not have the header's {named} columns. Look for a stray comma or quote."
+                f"{path}, row {line}: does not have the header's {named} columns. Look for a stray comma."
             )
         cells.extend([""] * (len(header) - len(cells)))
     return Table(path, header, body, delimiter)

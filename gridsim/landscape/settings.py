@@ -9,7 +9,18 @@ from gridsim import limits
 from gridsim.errors import InputError, suggestion
 from gridsim.landscape import new_brunswick
 from gridsim.landscape.grid import KM, Grid
-from gridsim.settings import Choice, KeyProblem, MapFile, Number, Positive, Settings, ShareCurve, Whole, tidy
+from gridsim.settings import (
+    Choice,
+    KeyProblem,
+    MapFile,
+    Number,
+    Positive,
+    Settings,
+    ShareCurve,
+    Whole,
+    setting,
+    tidy,
+)
 
 GRIDS = ("new-brunswick", "new-brunswick-full", "single-cell", "rectangle")
 # Drawn so that about one moth in eight flies 48 km or more (Anderson & Sturtevant 2011).
@@ -26,16 +37,16 @@ def _grid(given: Any, info: ValidationInfo) -> str | MapFile:
 
 
 class Landscape(Settings):
-    grid: Annotated[Any, PlainValidator(_grid)] = Field(
+    grid: Annotated[Any, PlainValidator(_grid)] = setting(
         "new-brunswick", description=f"{', '.join(GRIDS)}, or a map that is not zero inside the landscape."
     )
-    rows: Whole | None = Field(None, ge=1, description="Of a rectangle.")
-    columns: Whole | None = Field(None, ge=1, description="Of a rectangle.")
-    cell_width: CellSize | None = Field(None, description="km east-west. 6 miles, or the map's own.")
-    cell_height: CellSize | None = Field(None, description="km north-south. 9 miles, or the map's own.")
-    crs: str | None = Field(None, description="A projection in metres. EPSG:2953, or the map's own.")
-    west: Number | None = Field(None, description="The x of the western edge, in metres.")
-    north: Number | None = Field(None, description="The y of the northern edge, in metres.")
+    rows: Whole | None = setting(None, ge=1, description="Of a rectangle.")
+    columns: Whole | None = setting(None, ge=1, description="Of a rectangle.")
+    cell_width: CellSize | None = setting(None, description="km east-west. 6 miles, or the map's own.")
+    cell_height: CellSize | None = setting(None, description="km north-south. 9 miles, or the map's own.")
+    crs: str | None = setting(None, description="A projection in metres. EPSG:2953, or the map's own.")
+    west: Number | None = setting(None, description="The x of the western edge, in metres.")
+    north: Number | None = setting(None, description="The y of the northern edge, in metres.")
 
     @model_validator(mode="after")
     def _fits_the_grid(self) -> Self:
@@ -97,20 +108,22 @@ def metric_projection(text: str, place: str) -> str:
 
 
 class Dispersal(Settings):
-    kernel: Annotated[Literal["table", "exponential", "gaussian", "fat-tailed", "none"], Choice] = Field(
+    kernel: Annotated[Literal["table", "exponential", "gaussian", "fat-tailed", "none"], Choice] = setting(
         "table", description="table, exponential, gaussian, fat-tailed or none."
     )
-    table: ShareCurve | None = Field(
+    table: ShareCurve | None = setting(
         None, description="Points [km, share that flies farther], from 1 down to 0."
     )
-    mean_distance: Positive | None = Field(None, description="km, before any cut. 24. It stretches a table.")
-    max_distance: Positive | None = Field(
+    mean_distance: Positive | None = setting(
+        None, description="km, before any cut. 24. It stretches a table."
+    )
+    max_distance: Positive | None = setting(
         None,
         description="km at which flights are cut off. A table's end, or else 99.5% of flights up to 200 km.",
     )
-    wind_east: Number = Field(0.0, description="km that every flight drifts to the east.")
-    wind_north: Number = Field(0.0, description="km that every flight drifts to the north.")
-    edges: Annotated[Literal["absorbing", "reflecting", "periodic"], Choice] | None = Field(
+    wind_east: Number = setting(0.0, description="km that every flight drifts to the east.")
+    wind_north: Number = setting(0.0, description="km that every flight drifts to the north.")
+    edges: Annotated[Literal["absorbing", "reflecting", "periodic"], Choice] | None = setting(
         None,
         description="absorbing; reflecting (leavers return to their cell; the default for one cell); or periodic.",
     )

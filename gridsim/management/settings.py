@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import PlainValidator, model_validator
 
 from gridsim import fitted
 from gridsim.settings import (
@@ -19,6 +19,7 @@ from gridsim.settings import (
     Year,
     Zone,
     check_shares,
+    setting,
 )
 
 AGE_CLASSES = 25
@@ -29,11 +30,11 @@ OLDEST_CLASS_AGE = (AGE_CLASSES - 1) * CLASS_YEARS
 class Treatment(Settings):
     """The keys that spraying and forestry share."""
 
-    cells: Zone = Field(None, description=f"Where: {ZONE_HELP}. Everywhere, if left out.")
-    year: Year | None = Field(None, description="The one calendar year in which to act.")
-    first_year: Year | None = Field(None, description="The first summer of the run, if left out.")
-    last_year: Year | None = Field(None, description="No end, if left out.")
-    every: Whole = Field(1, ge=1, le=100_000, description="Years between treatments, from `first_year`.")
+    cells: Zone = setting(None, description=f"Where: {ZONE_HELP}. Everywhere, if left out.")
+    year: Year | None = setting(None, description="The one calendar year in which to act.")
+    first_year: Year | None = setting(None, description="The first summer of the run, if left out.")
+    last_year: Year | None = setting(None, description="No end, if left out.")
+    every: Whole = setting(1, ge=1, le=100_000, description="Years between treatments, from `first_year`.")
 
     @model_validator(mode="after")
     def _dates_agree(self) -> Self:
@@ -60,24 +61,30 @@ _BAND_KEYS = ("band_width", "band_spacing", "band_offset", "band_shift", "band_d
 class Spraying(Treatment):
     """One tactic. Where several reach a cell at the same stage, the highest dose is used."""
 
-    tactic: Annotated[Literal["hazard", "bands", "everywhere", "cells"], Choice] | None = Field(
+    tactic: Annotated[Literal["hazard", "bands", "everywhere", "cells"], Choice] | None = setting(
         None, description="hazard, bands, everywhere or cells. hazard, unless only `cells` is given."
     )
-    stage: Annotated[Literal["larval", "adult"], Choice] = Field("larval", description="larval or adult.")
-    dose: Amount = Field(1.0, description="1 stands for the dose of the early 1970s.")
-    threshold: Amount | None = Field(
+    stage: Annotated[Literal["larval", "adult"], Choice] = setting("larval", description="larval or adult.")
+    dose: Amount = setting(1.0, description="1 stands for the dose of the early 1970s.")
+    threshold: Amount | None = setting(
         None, description="Spray above this density of the model's hazard variable. Its outbreak level."
     )
-    min_stress: Amount | None = Field(None, description="Spray only at this stress or more.")
-    min_defoliation: Share | None = Field(None, description="Spray only after this defoliation or more.")
-    band_width: Amount | None = Field(None, description="km. 30.")
-    band_spacing: Positive | None = Field(None, description="km from one band's edge to the next one's. 90.")
-    band_offset: Number | None = Field(None, description="km from the northern or western edge. 0.")
-    band_shift: Number | None = Field(None, description="km that the bands move south or east each year. 0.")
-    band_direction: Annotated[Literal["east-west", "north-south"], Choice] | None = Field(
+    min_stress: Amount | None = setting(None, description="Spray only at this stress or more.")
+    min_defoliation: Share | None = setting(None, description="Spray only after this defoliation or more.")
+    band_width: Amount | None = setting(None, description="km. 30.")
+    band_spacing: Positive | None = setting(
+        None, description="km from one band's edge to the next one's. 90."
+    )
+    band_offset: Number | None = setting(None, description="km from the northern or western edge. 0.")
+    band_shift: Number | None = setting(
+        None, description="km that the bands move south or east each year. 0."
+    )
+    band_direction: Annotated[Literal["east-west", "north-south"], Choice] | None = setting(
         None, description="The way that a band runs: east-west (the default) or north-south."
     )
-    budget: Amount | None = Field(None, description="km² a year, spent on whole cells, highest hazard first.")
+    budget: Amount | None = setting(
+        None, description="km² a year, spent on whole cells, highest hazard first."
+    )
 
     @property
     def kind(self) -> str:
@@ -105,16 +112,18 @@ class Spraying(Treatment):
 
 
 class Insecticide(Settings):
-    larval_mortality: ShareCurve = Field(
+    larval_mortality: ShareCurve = setting(
         fitted.LARVAL_MORTALITY, description="Points [dose, share killed]. Fitted."
     )
-    adult_mortality: ShareCurve = Field(
+    adult_mortality: ShareCurve = setting(
         [[0.0, 0.0], [0.5, 0.35], [1.0, 0.55], [2.0, 0.75], [4.0, 0.85]],
         description="Points [dose, share killed]. Assumed.",
     )
-    resistance_gain: Share = Field(0.0, description="Resistance gained, as a share of the kill, each year.")
-    resistance_loss: Share = Field(0.0, description="The share of a cell's resistance that fades each year.")
-    budget: Amount | None = Field(
+    resistance_gain: Share = setting(0.0, description="Resistance gained, as a share of the kill, each year.")
+    resistance_loss: Share = setting(
+        0.0, description="The share of a cell's resistance that fades each year."
+    )
+    budget: Amount | None = setting(
         None, description="km² a year for all tactics together, highest hazard first."
     )
 
@@ -137,15 +146,17 @@ AgeComposition = Annotated[list[float], PlainValidator(lambda shares: check_shar
 class Forestry(Treatment):
     """One action, taken at the end of a year. Several act in the order given."""
 
-    action: Annotated[Literal["harvest", "set-fir-share", "set-ages"], Choice] = Field(
+    action: Annotated[Literal["harvest", "set-fir-share", "set-ages"], Choice] = setting(
         "harvest", description="harvest, set-fir-share or set-ages."
     )
-    above_age: float | None = Field(None, ge=0, le=OLDEST_CLASS_AGE, description="Harvest stands older. 60.")
-    share: Share | None = Field(None, description="The share of those stands that is cut each time. 1.")
-    fir_share: Share | None = Field(
+    above_age: float | None = setting(
+        None, ge=0, le=OLDEST_CLASS_AGE, description="Harvest stands older. 60."
+    )
+    share: Share | None = setting(None, description="The share of those stands that is cut each time. 1.")
+    fir_share: Share | None = setting(
         None, description="The new share of land in fir. Added land starts young, and displaces spruce last."
     )
-    age_composition: AgeComposition | None = Field(None, description="25 relative shares, youngest first.")
+    age_composition: AgeComposition | None = setting(None, description="25 relative shares, youngest first.")
 
     @model_validator(mode="after")
     def _fits_the_action(self) -> Self:

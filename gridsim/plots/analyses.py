@@ -50,7 +50,7 @@ def calibration(result: xr.Dataset) -> Figure:
     count = result.sizes["parameter"]
     rows = math.ceil(count / 4)
     figure = new_figure(10, 4 + 1.9 * rows, f"{result.attrs['title']}: fit to {result.attrs['variable']}")
-    above, below = figure.subfigures(2, 1, height_ratios=[4, 1.9 * rows])
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[4, 1.9 * rows]).flat
     (axes,) = panels(above, 1, 1)
     if result.sizes["place"] == 1:
         x, shown = result["observed_year"], result.isel(place=0)
@@ -89,7 +89,7 @@ def calibration(result: xr.Dataset) -> Figure:
     axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     for axes, key in zip(panels(below, count, 4), result["parameter"].values, strict=True):
         one = result.sel(parameter=key)
-        axes.hist(one["posterior"], 40, (float(one["low"]), float(one["high"])), color=GREY)
+        axes.hist(one["posterior"], 40, range=(float(one["low"]), float(one["high"])), color=GREY)
         axes.axvline(float(one["best"]), color=COLOURS[0])
         axes.set_title(f"{_short(key)}\n{one['verdict'].item().partition(' with')[0]}", fontsize="small")
         axes.set_yticks([])

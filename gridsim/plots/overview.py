@@ -14,7 +14,7 @@ def summary(result: Result) -> Figure:
         return fan(result)
     names = leading_variables(result, 3)
     figure = new_figure(12, 6.4, result.attrs["title"])
-    above, below = figure.subfigures(2, 1)
+    above, below = figure.subfigures(2, 1, squeeze=False).flat
     stack, whose = map_stack(result, names[0], None)
     above.suptitle(whose, fontsize="small")
     draw_maps(above, result, stack, chosen_steps(result, None), label_of(result, names[0]), 6)

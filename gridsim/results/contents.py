@@ -54,6 +54,7 @@ class Contents:
             "realization": self.members,
             "mapped_realization": self.wanted.kept_members,
             "region": len(self.wanted.regions),
+            "letter": self._region_letters().shape[1],
             "age_class": AGE_CLASSES,
             "y": self.grid.mask.shape[0],
             "x": self.grid.mask.shape[1],
@@ -143,17 +144,23 @@ class Contents:
             if name in used:
                 yield Entry(name, (name,), attributes, "i4", None, values)
         if "region" in used:
+            # Characters, since HDF5 can crash when a file with variable-length strings is opened twice.
+            letters = self._region_letters()
             yield Entry(
                 "region_name",
-                ("region",),
-                _named("region"),
-                "str",
+                ("region", "letter"),
+                _named("region") | {"_Encoding": "utf-8"},
+                "S1",
                 None,
-                np.array(list(self.wanted.regions), object),
+                letters,
             )
 
+    def _region_letters(self) -> np.ndarray:
+        names = np.array([name.encode() for name in self.wanted.regions], bytes)
+        return names.view("S1").reshape(len(names), names.itemsize)
+
     def _time(self) -> Iterator[Entry]:
-        """A year's step is dated 31 December. Outside NumPy's dates, a calendar that xarray opens quietly."""
+        """A year's step is dated 31 December. Outside the years that NumPy can date, the calendar has no leap days."""
         years = range(self.start_year, self.start_year + self.years + 1)
         if years[0] in _NANOSECOND_YEARS and years[-1] in _NANOSECOND_YEARS:
             calendar, ends = (

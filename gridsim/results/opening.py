@@ -55,7 +55,9 @@ def open_result(path: str | os.PathLike[str], *, chunks: Any = None) -> "xarray.
     """Open a result lazily. Pass `chunks={}` to compute with dask on more than fits in memory."""
     import xarray
 
-    with raw_result(Path(path)):
-        pass
+    with raw_result(Path(path)) as file:
+        dates = xarray.coders.CFDatetimeCoder(use_cftime=file["time"].calendar == "noleap")
     with NETCDF_LOCK:
-        return xarray.open_dataset(path, engine="netcdf4", chunks=chunks, decode_timedelta=False)
+        return xarray.open_dataset(
+            path, engine="netcdf4", chunks=chunks, decode_times=dates, decode_timedelta=False
+        )

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,13 @@ from gridsim.version import __version__
 
 _CHUNK_VALUES = 2**18
 _MEMBER_AXES = ("realization", "mapped_realization")
+
+
+def _set_attributes(owner: Any, attributes: Mapping[str, Any]) -> None:
+    """Text goes in as UTF-8 characters, which every tool reads, and not as netCDF-4 strings."""
+    owner.setncatts(
+        {key: value.encode() if isinstance(value, str) else value for key, value in attributes.items()}
+    )
 
 
 class Writer:
@@ -53,18 +61,18 @@ class Writer:
             storage = {"chunksizes": self._chunks(entry), "chunk_cache": 1024}
             if self._compression:
                 storage |= {"compression": "zlib", "complevel": self._compression, "shuffle": True}
-        dtype = str if entry.dtype == "str" else entry.dtype
         variable = self._file.createVariable(
-            entry.name, dtype, entry.dimensions, fill_value=entry.fill, **storage
+            entry.name, entry.dtype, entry.dimensions, fill_value=entry.fill, **storage
         )
-        variable.setncatts(entry.attributes)
+        _set_attributes(variable, entry.attributes)
         variable.set_auto_maskandscale(False)
         return variable
 
     def begin(self) -> None:
         now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         with NETCDF_LOCK:
-            self._file.setncatts(
+            _set_attributes(
+                self._file,
                 {
                     "Conventions": "CF-1.8",
                     "source": f"gridsim {__version__}: {self._contents.model.description}",
@@ -73,7 +81,7 @@ class Writer:
                     "gridsim_format_version": np.int32(FORMAT_VERSION),
                     "coordinates": " ".join(self._contents.labels()),
                     **self._contents.attributes,
-                }
+                },
             )
             entries = [*self._contents.coordinates(), *self._contents.data()]
             for entry, variable in [(entry, self._create(entry)) for entry in entries]:

@@ -10,7 +10,18 @@ from gridsim import limits
 from gridsim.distributions import Distribution
 from gridsim.scenario.keys import key_of, steps_of
 from gridsim.scenario.problems import within
-from gridsim.settings import LARGEST, Amount, Choice, FilePath, Number, Settings, Whole, Zone, check_number
+from gridsim.settings import (
+    LARGEST,
+    Amount,
+    Choice,
+    FilePath,
+    Number,
+    Settings,
+    Whole,
+    Zone,
+    check_number,
+    setting,
+)
 
 DEFAULT_MEMBERS = 256
 
@@ -21,7 +32,7 @@ class Range(Settings):
     low: Number = Field(description="The first value.")
     high: Number = Field(description="The last value.")
     count: Whole = Field(ge=2, le=limits.SWEEP_POINTS, description="How many.")
-    log: bool = Field(False, description="Space them by equal factors.")
+    log: bool = setting(False, description="Space them by equal factors.")
 
     def __len__(self) -> int:
         return self.count
@@ -48,27 +59,27 @@ def _seed(given: Any) -> Any:
 
 
 class Ensemble(Settings):
-    members: Whole | None = Field(
+    members: Whole | None = setting(
         None,
         ge=1,
         le=limits.MEMBERS,
         description=f"{DEFAULT_MEMBERS}. With a design, rounded up to whole replicates.",
     )
-    seed: Annotated[Whole, BeforeValidator(_seed)] = Field(1, ge=0, description="Fixes every random draw.")
-    replicates: Whole | None = Field(
+    seed: Annotated[Whole, BeforeValidator(_seed)] = setting(1, ge=0, description="Fixes every random draw.")
+    replicates: Whole | None = setting(
         None,
         ge=1,
         le=limits.MEMBERS,
         description="Members at each design point. Replicate r has the same weather at all.",
     )
-    sweep: dict[str, Any] = Field(
+    sweep: dict[str, Any] = setting(
         {}, description="By dotted key: a list of values, or a range. All combinations run."
     )
-    sample: dict[str, Any] = Field({}, description="By dotted key: a distribution.")
-    sampling: Annotated[Literal["random", "latin-hypercube", "sobol"], Choice] = Field(
+    sample: dict[str, Any] = setting({}, description="By dotted key: a distribution.")
+    sampling: Annotated[Literal["random", "latin-hypercube", "sobol"], Choice] = setting(
         "random", description="random, latin-hypercube or sobol."
     )
-    table: FilePath | None = Field(
+    table: FilePath | None = setting(
         None, description="A CSV with a column for each dotted key and a row for each point."
     )
 
@@ -88,7 +99,7 @@ class Ensemble(Settings):
                         raise ValueError("lists a value twice. Use replicates to repeat a point.")
                 else:
                     raise ValueError("must be a list of numbers, or {low = …, high = …, count = …}.")
-        return axes
+        return dict(sorted(axes.items()))  # TOML writers reorder keys, and the order numbers the members
 
     @field_validator("sample")
     @classmethod
@@ -97,24 +108,28 @@ class Ensemble(Settings):
         for key, value in _by_dotted_key(given, set(Distribution.model_fields)):
             with within(key):
                 distributions[key] = Distribution.model_validate(value)
-        return distributions
+        return dict(sorted(distributions.items()))
 
 
 class Output(Settings):
-    variables: list[str] | None = Field(
+    variables: list[str] | None = setting(
         None, min_length=1, description="What to record. The model's usual ones."
     )
-    stride: Whole = Field(
+    stride: Whole = setting(
         1, ge=1, le=limits.YEARS, description="Years between time steps. The last is always kept."
     )
-    samples_per_year: Whole = Field(
+    samples_per_year: Whole = setting(
         1, ge=1, le=365, description="Differential equations: time steps within a year."
     )
-    member_maps: Whole = Field(4, ge=0, le=limits.MEMBERS, description="Keep full maps for so many members.")
-    age_classes: bool = Field(False, description="Keep their fir area and foliage by age class too.")
-    regions: dict[str, Zone] = Field({}, description="Named zones, each of which gets series of its own.")
-    outbreak_level: Amount | None = Field(
+    member_maps: Whole = setting(
+        4, ge=0, le=limits.MEMBERS, description="Keep full maps for so many members."
+    )
+    age_classes: bool = setting(False, description="Keep their fir area and foliage by age class too.")
+    regions: dict[str, Zone] = setting({}, description="Named zones, each of which gets series of its own.")
+    outbreak_level: Amount | None = setting(
         None, description="A cell is in outbreak above this hazard. The model's."
     )
-    compression: Whole = Field(0, ge=0, le=9, description="zlib level. It can cost more than the simulation.")
-    save_state: bool = Field(False, description="Keep every member's final state, for `initial.from`.")
+    compression: Whole = setting(
+        0, ge=0, le=9, description="zlib level. It can cost more than the simulation."
+    )
+    save_state: bool = setting(False, description="Keep every member's final state, for `initial.from`.")

@@ -119,7 +119,7 @@ def assign(tree: dict[str, Any], key: str, value: Any, defaults: Mapping[str, An
             part = copy.deepcopy(default) if isinstance(default, list) else []
         else:
             part = {}
-        if isinstance(step, int) and step == len(node):
+        if isinstance(node, list) and step == len(node):
             node.append(part)
         node[step] = part
         node = part

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from gridsim.declarations import CurveParameter, Parameter, Shares
 from gridsim.distributions import Distribution
@@ -22,6 +22,7 @@ from gridsim.settings import (
     check_number,
     check_shares,
     match_keys,
+    setting,
     tidy,
 )
 
@@ -73,20 +74,20 @@ def _with_defaults(
 
 
 class Model(Settings):
-    name: Annotated[str, Choice] = Field(
+    name: Annotated[str, Choice] = setting(
         "walters-peterman", description="A built-in model, or one of your own."
     )
-    preset: Annotated[str, Choice] | None = Field(
+    preset: Annotated[str, Choice] | None = setting(
         None, description="A published set of values. The model's first."
     )
-    tolerance: float | None = Field(
+    tolerance: float | None = setting(
         None,
         ge=1e-7,
         le=0.1,
         description=f"Differential equations: relative error of a step. {DEFAULT_TOLERANCE:g}.",
     )
-    parameters: dict[str, Any] = Field({}, description="By name: a number, a curve, a map or a focus.")
-    yearly: dict[str, Any] = Field(
+    parameters: dict[str, Any] = setting({}, description="By name: a number, a curve, a map or a focus.")
+    yearly: dict[str, Any] = setting(
         {},
         description="Parameters that change each year: a distribution, or points [years since the start, value].",
     )

@@ -12,29 +12,29 @@ from gridsim.scenario.ensemble_section import Ensemble, Output
 from gridsim.scenario.model_section import Model, checked_initial
 from gridsim.scenario.problems import within
 from gridsim.scenario.search_sections import Calibration, Optimization, Sensitivity
-from gridsim.settings import KeyProblem, Settings, Whole, Year, match_keys, tidy
+from gridsim.settings import KeyProblem, Settings, Whole, Year, match_keys, setting, tidy
 from gridsim.weather.settings import Weather
 
 DEFAULT_START_YEAR = 1967
 
 
 class Sections(Settings):
-    title: str | None = Field(None, description="Shown in figures and reports. The scenario's name.")
-    start_year: Year | None = Field(
+    title: str | None = setting(None, description="Shown in figures and reports. The scenario's name.")
+    start_year: Year | None = setting(
         None,
         description=f"The year of the starting state: {DEFAULT_START_YEAR}, or a saved state's. The first summer follows it.",
     )
-    years: Whole = Field(60, ge=1, le=limits.YEARS, description="Summers to simulate.")
+    years: Whole = setting(60, ge=1, le=limits.YEARS, description="Summers to simulate.")
     landscape: Landscape = Field(default_factory=Landscape)
     model: Model = Field(default_factory=Model)
-    initial: dict[str, Any] = Field(
+    initial: dict[str, Any] = setting(
         {}, description='Starting values by name: a number, a map or a focus. Or `from = "result.nc"`.'
     )
     dispersal: Dispersal = Field(default_factory=Dispersal)
     weather: Weather = Field(default_factory=Weather)
-    spraying: list[Spraying] = Field([], max_length=1000)
+    spraying: list[Spraying] = setting([], max_length=1000)
     insecticide: Insecticide = Field(default_factory=Insecticide)
-    forestry: list[Forestry] = Field([], max_length=1000)
+    forestry: list[Forestry] = setting([], max_length=1000)
     ensemble: Ensemble = Field(default_factory=Ensemble)
     output: Output = Field(default_factory=Output)
     sensitivity: Sensitivity | None = None

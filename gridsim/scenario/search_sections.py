@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gridsim.settings import Choice, KeyProblem, Number, Positive, Settings, Share, Whole
+from gridsim.settings import Choice, KeyProblem, Number, Positive, Settings, Share, Whole, setting
 
 
 def _ranges(given: Any) -> Any:
@@ -13,7 +13,7 @@ def _ranges(given: Any) -> Any:
     if isinstance(given, list) and all(isinstance(name, str) for name in given):
         return {name: [] for name in given}
     if isinstance(given, Mapping):
-        flat = {}
+        flat: dict[str, Any] = {}
         for key, value in given.items():
             nested = _ranges(value) if isinstance(value, Mapping) else {"": value}
             flat |= {f"{key}.{inner}".rstrip("."): bounds for inner, bounds in nested.items()}
@@ -27,7 +27,7 @@ _RANGES_HELP = "By name or dotted key: [low, high], or [] for the declared bound
 
 
 class Search(Settings):
-    vary: Ranges = Field({}, description=_RANGES_HELP)
+    vary: Ranges = setting({}, description=_RANGES_HELP)
 
     @model_validator(mode="after")
     def _ranges_are_ordered(self) -> Self:
@@ -38,44 +38,46 @@ class Search(Settings):
 
 
 class Sensitivity(Search):
-    metric: str = Field(
+    metric: str = setting(
         "peak_density", description="An outbreak metric, or a variable, whose mean over time is used."
     )
-    method: Annotated[Literal["sobol", "morris"], Choice] = Field("sobol", description="sobol or morris.")
-    samples: Annotated[Count, Field(ge=4)] | None = Field(
+    method: Annotated[Literal["sobol", "morris"], Choice] = setting("sobol", description="sobol or morris.")
+    samples: Annotated[Count, Field(ge=4)] | None = setting(
         None, description="Sobol base points (512) or Morris paths (64)."
     )
-    replicates: Annotated[Count, Field(ge=2)] = Field(16, description="Weathers at each point.")
+    replicates: Annotated[Count, Field(ge=2)] = setting(16, description="Weathers at each point.")
 
 
 class Calibration(Search):
-    variable: str | None = Field(None, description="What was observed. The model's insects.")
-    where: dict[str, str | float | int] = Field(
+    variable: str | None = setting(None, description="What was observed. The model's insects.")
+    where: dict[str, str | float | int] = setting(
         {}, description="Use only the rows with these values, by column."
     )
-    column: str | None = Field(None, description="The column of observed values, if it is not recognised.")
-    scale: Positive | Literal["fit"] = Field(1.0, description='Observed units per model unit, or "fit".')
-    errors: Annotated[Literal["log", "linear"], Choice] = Field(
+    column: str | None = setting(None, description="The column of observed values, if it is not recognised.")
+    scale: Positive | Literal["fit"] = setting(1.0, description='Observed units per model unit, or "fit".')
+    errors: Annotated[Literal["log", "linear"], Choice] = setting(
         "log", description="Normal errors on the log or linear scale."
     )
-    hold_out: Annotated[Whole, Field(ge=0)] = Field(
+    hold_out: Annotated[Whole, Field(ge=0)] = setting(
         0, description="Keep the last so many observed years out of the fit."
     )
-    replicates: Count = Field(8, description="Weathers for each candidate. Their median is compared.")
-    generations: Count = Field(100, description="Of differential evolution, at most.")
-    steps: Annotated[Count, Field(ge=20)] = Field(
+    replicates: Count = setting(8, description="Weathers for each candidate. Their median is compared.")
+    generations: Count = setting(100, description="Of differential evolution, at most.")
+    steps: Annotated[Count, Field(ge=20)] = setting(
         600, description="Of each posterior walker. The first half is dropped."
     )
 
 
 class Optimization(Search):
-    minimize: list[str] = Field([], description="Variables (their means over time) or outbreak metrics.")
-    maximize: list[str] = Field([], description="The same.")
-    bad_case: Share | None = Field(
+    minimize: list[str] = setting([], description="Variables (their means over time) or outbreak metrics.")
+    maximize: list[str] = setting([], description="The same.")
+    bad_case: Share | None = setting(
         None, description="Score the outcome that this share of weathers beat, not the mean."
     )
-    replicates: Count = Field(16, description="Weathers for each candidate.")
-    population: Annotated[Count, Field(ge=4)] = Field(64, description="Candidates in a generation.")
-    generations: Count = Field(64, description="Of NSGA-II.")
-    rescore: Count = Field(256, description="Fresh weathers on which the front is scored again.")
-    compare: list[str] = Field([], description="Built-in scenarios whose management is marked in the figure.")
+    replicates: Count = setting(16, description="Weathers for each candidate.")
+    population: Annotated[Count, Field(ge=4)] = setting(64, description="Candidates in a generation.")
+    generations: Count = setting(64, description="Of NSGA-II.")
+    rescore: Count = setting(256, description="Fresh weathers on which the front is scored again.")
+    compare: list[str] = setting(
+        [], description="Built-in scenarios whose management is marked in the figure."
+    )

@@ -20,7 +20,7 @@ from gridsim.validation.shapes import BOUNDS, settings_from, shape_claims
 FIT_SEED = 1974  # no check uses it
 CHECK_SEED = 2
 _LOW, _HIGH = np.array(list(BOUNDS.values())).T
-_JITTER = 0.03
+_JITTER, _JITTER_WEIGHT = 0.03, 0.05
 _WEATHERS = 32
 
 
@@ -76,31 +76,28 @@ def _penalty(claims: list[Claim]) -> np.ndarray:
 
 
 def fit(scheduler: Scheduler, generations: int, polish: int, seed: int) -> np.ndarray:
-    """Search widely. Then go on with six jittered copies of each candidate, each under weathers of its own."""
-    runs = three_runs(scheduler, FIT_SEED)
-    jitters = 1 + _JITTER * np.random.default_rng(seed).choice([-1, 1], (3, len(BOUNDS)))
+    """Search widely. Then refine under five times the weathers, with a small cost for what a jitter breaks."""
+    runs, random = three_runs(scheduler, FIT_SEED), np.random.default_rng(seed)
+    jitter = _JITTER * random.choice([-1, 1], len(BOUNDS))
 
-    def cost(unit: np.ndarray, copies: list[Any]) -> np.ndarray:
+    def misses(values: np.ndarray, weathers: int) -> np.ndarray:
+        outcomes = runs.run(_columns(_settings(values)), range(weathers), weathers // 4)
+        return _penalty([*claims_of(outcomes, _smooth_median), _steady_return(outcomes[0])])
+
+    def cost(unit: np.ndarray, refining: bool = False) -> np.ndarray:
         values = _LOW + unit * (_HIGH - _LOW)
         total = _penalty(shape_claims(_settings(values)["model"]["parameters"]))
-        for number, jitter in enumerate(copies):
-            weathers = range(_WEATHERS * number, _WEATHERS * (number + 1))
-            outcomes = runs.run(_columns(_settings(values * jitter)), weathers, _WEATHERS // 4)
-            total += _penalty([*claims_of(outcomes, _smooth_median), _steady_return(outcomes[0])]) / len(
-                copies
-            )
-        return total
+        if not refining:
+            return total + misses(values, _WEATHERS)
+        jittered = sum(misses(values * (1 + side * jitter), _WEATHERS // 2) for side in (-1, 1))
+        return total + misses(values, 5 * _WEATHERS) + _JITTER_WEIGHT * jittered
 
     def report(best: float) -> None:
         print(f"best cost {best:.3f}", file=sys.stderr, flush=True)
 
-    population, _ = evolve(
-        lambda unit: cost(unit, [1]), spread_population(96, len(BOUNDS), seed), generations, seed, report
-    )
-    shaken = population[:48] + np.random.default_rng(seed).normal(0, 0.02, (48, len(BOUNDS)))
-    population, _ = evolve(
-        lambda unit: cost(unit, [*jitters, *(2 - jitters)]), shaken.clip(0, 1), polish, seed, report
-    )
+    population, _ = evolve(cost, spread_population(96, len(BOUNDS), seed), generations, seed, report)
+    shaken = population[:40] + random.normal(0, 0.01, (40, len(BOUNDS)))
+    population, _ = evolve(lambda unit: cost(unit, True), shaken.clip(0, 1), polish, seed, report)
     return _LOW + population[0] * (_HIGH - _LOW)
 
 
@@ -142,8 +139,8 @@ def robustness(scheduler: Scheduler) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Print a new gridsim/fitted.py, or check the present one.")
     parser.add_argument("-o", "--output", type=Path, help="write the module here")
-    parser.add_argument("--generations", type=int, default=350)
-    parser.add_argument("--polish", type=int, default=80, help="generations of the second stage")
+    parser.add_argument("--generations", type=int, default=200)
+    parser.add_argument("--polish", type=int, default=70, help="generations of the second stage")
     parser.add_argument("--seed", type=int, default=1, help="of the search")
     parser.add_argument("--robustness", action="store_true", help="change each present value by 10%% instead")
     options = parser.parse_args()

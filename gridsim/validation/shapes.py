@@ -81,7 +81,7 @@ def settings_from(free: Mapping[str, np.ndarray]) -> dict[str, Any]:
     )
     spot = {"radius": free["outbreak_radius"], "elongation": free["outbreak_elongation"]}
     escape = 1 - free["current_kill"]
-    parameters = {
+    parameters: dict[str, Any] = {
         "larvae": [[x, MOST_LARVAE * (1 - np.exp(-free["egg_survival"] * x / MOST_LARVAE))] for x in _EGGS],
         "adults": adults,
         "fecundity": [[0, 217], [height_at(adults, _FULL_DEFOLIATION), 100]],

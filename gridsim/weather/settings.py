@@ -15,6 +15,7 @@ from gridsim.settings import (
     Share,
     Whole,
     Year,
+    setting,
 )
 
 CLASSES = ("poor", "average", "good")
@@ -24,9 +25,9 @@ POOR, AVERAGE, GOOD = range(3)
 class Frequencies(Settings):
     """Relative weights, which need not sum to 1. A list of three will do."""
 
-    poor: Amount = Field(1 / 3, description="Cool, wet summers.")
-    average: Amount = Field(1 / 3, description="The rest.")
-    good: Amount = Field(1 / 3, description="Warm, dry summers.")
+    poor: Amount = setting(1 / 3, description="Cool, wet summers.")
+    average: Amount = setting(1 / 3, description="The rest.")
+    good: Amount = setting(1 / 3, description="Warm, dry summers.")
 
     @model_validator(mode="before")
     @classmethod
@@ -45,24 +46,24 @@ class Frequencies(Settings):
 class Columns(Settings):
     """Names for the columns that are not recognised."""
 
-    date: str | None = Field(None, description="In a daily record.")
-    year: str | None = Field(None, description="In a yearly record.")
-    temperature: str | None = Field(None, description="Best the daily maximum.")
-    rain: str | None = Field(None, description="Total precipitation.")
-    weather: str | None = Field(None, description="The class itself.")
+    date: str | None = setting(None, description="In a daily record.")
+    year: str | None = setting(None, description="In a yearly record.")
+    temperature: str | None = setting(None, description="Best the daily maximum.")
+    rain: str | None = setting(None, description="Total precipitation.")
+    weather: str | None = setting(None, description="The class itself.")
 
 
 class Rule(Settings):
     """Summers are ranked by a weighted sum of their standardised temperature and rain."""
 
-    months: list[Annotated[Whole, Field(ge=1, le=12)]] = Field(
+    months: list[Annotated[Whole, Field(ge=1, le=12)]] = setting(
         [6, 7], min_length=1, description="The summer, in a daily record."
     )
-    temperature_weight: Number = Field(1.0, description="Warm summers are good.")
-    rain_weight: Number = Field(-1.0, description="Wet summers are poor.")
-    poor_share: Share = Field(1 / 3, description="The lowest-ranked share of the summers is poor.")
-    good_share: Share = Field(1 / 3, description="The highest-ranked share is good.")
-    least_coverage: Share = Field(0.8, description="A summer with fewer of its days recorded is missing.")
+    temperature_weight: Number = setting(1.0, description="Warm summers are good.")
+    rain_weight: Number = setting(-1.0, description="Wet summers are poor.")
+    poor_share: Share = setting(1 / 3, description="The lowest-ranked share of the summers is poor.")
+    good_share: Share = setting(1 / 3, description="The highest-ranked share is good.")
+    least_coverage: Share = setting(0.8, description="A summer with fewer of its days recorded is missing.")
 
     @model_validator(mode="after")
     def _can_rank(self) -> Self:
@@ -78,33 +79,37 @@ _FILE_KEYS = ("mode", "columns", "rule", "date_order", "first_year")
 
 
 class Weather(Settings):
-    frequencies: Frequencies | None = Field(None, description="How often each class is drawn. A third each.")
-    final_frequencies: Frequencies | None = Field(
+    frequencies: Frequencies | None = setting(
+        None, description="How often each class is drawn. A third each."
+    )
+    final_frequencies: Frequencies | None = setting(
         None, description="The frequencies drift linearly to these."
     )
-    drift_start: Year | None = Field(
+    drift_start: Year | None = setting(
         None, description="The last year of `frequencies`. The start of the run."
     )
-    drift_end: Year | None = Field(
+    drift_end: Year | None = setting(
         None, description="The first year of `final_frequencies`. The end of the run."
     )
-    correlation_distance: Positive | None = Field(
+    correlation_distance: Positive | None = setting(
         None,
         description="Regional weather: km at which correlation falls to 1/e. Else all cells share a class.",
     )
-    sequence: list[Annotated[Literal["poor", "average", "good"], Choice]] | None = Field(
+    sequence: list[Annotated[Literal["poor", "average", "good"], Choice]] | None = setting(
         None, min_length=1, description="Classes from the first summer on, repeated as needed."
     )
-    file: FilePath | None = Field(None, description="A daily or yearly record.")
-    mode: Annotated[Literal["replay", "resample"], Choice] | None = Field(
+    file: FilePath | None = setting(None, description="A daily or yearly record.")
+    mode: Annotated[Literal["replay", "resample"], Choice] | None = setting(
         None, description="replay the record (the default), or resample its summers at random."
     )
-    first_year: Year | None = Field(None, description="The year of the record to replay as the first summer.")
-    date_order: Annotated[Literal["day-first", "month-first"], Choice] | None = Field(
+    first_year: Year | None = setting(
+        None, description="The year of the record to replay as the first summer."
+    )
+    date_order: Annotated[Literal["day-first", "month-first"], Choice] | None = setting(
         None, description="day-first or month-first, for dates that could be either."
     )
-    columns: Columns | None = Field(None, description="Column names in the record.")
-    rule: Rule | None = Field(None, description="How a summer of the record is classed.")
+    columns: Columns | None = setting(None, description="Column names in the record.")
+    rule: Rule | None = setting(None, description="How a summer of the record is classed.")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

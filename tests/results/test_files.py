@@ -39,7 +39,9 @@ def test_runs_beyond_numpys_dates_open_quietly(start):
     gridsim.run({"landscape": ONE_CELL, "start_year": start}, members=1, years=400, output="far.nc").close()
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert xr.open_dataset("far.nc")["time"].dt.year.values.tolist() == list(range(start, start + 401))
+        assert gridsim.open_result("far.nc")["time"].dt.year.values.tolist() == list(
+            range(start, start + 401)
+        )
 
 
 def test_other_files_are_refused(results):

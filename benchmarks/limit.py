@@ -1,0 +1,106 @@
+"""The annual kernel's operation count against this core's measured vector peak and cache bandwidth."""
+
+from benchmarks import one_core  # noqa: F401
+
+# isort: split
+from functools import partial
+
+import numpy as np
+from numba import njit
+
+from gridsim.bench.timing import interleaved, job_for, kernel_seconds, seconds
+from gridsim.cli.options import print_table
+from gridsim.engine.cells import Memory
+from gridsim.ensemble.job import Job
+from gridsim.ensemble.task import Simulation
+from gridsim.landscape.flight import GROUP, flight_for
+from gridsim.lanes import WIDTH
+from gridsim.lanes.memory import as_lanes, zeroed_lanes
+
+ROUNDS, SWEEPS, MEMBERS = 20_000_000, 5000, 512
+
+
+@njit
+def multiply_add(memory: np.ndarray) -> None:
+    """Twelve independent chains, which is enough to fill the multiply-add units."""
+    v = as_lanes(memory)
+    a, b, c, d, e, f, g, h, i, j, k, m = (
+        v[0],
+        v[1],
+        v[2],
+        v[3],
+        v[4],
+        v[5],
+        v[6],
+        v[7],
+        v[8],
+        v[9],
+        v[10],
+        v[11],
+    )
+    x, y = v[12], v[13]
+    for _ in range(ROUNDS):
+        a, b, c, d, e, f = a * x + y, b * x + y, c * x + y, d * x + y, e * x + y, f * x + y
+        g, h, i, j, k, m = g * x + y, h * x + y, i * x + y, j * x + y, k * x + y, m * x + y
+    v[0] = a + b + c + d + e + f + g + h + i + j + k + m
+
+
+@njit
+def sweep(memory: np.ndarray) -> None:
+    """Read and write every vector, as a year does."""
+    v = as_lanes(memory)
+    for _ in range(SWEEPS):
+        for place in range(memory.shape[0]):
+            v[place] += 1
+
+
+def operations(job: Job) -> dict[str, tuple[float, float]]:
+    """For one cell-year, counted from the source: multiplies (fused or not), and other vector arithmetic."""
+    sections = job.plan.sections
+    curves = ("larvae", "adults", "fecundity", "home_share", "defoliation", "mortality")
+    points = sum(len(sections.model.parameters[name]) for name in curves)
+    flight, mapped = flight_for(sections.dispersal, job.plan.grid, 1), job.plan.wanted.mapped
+    return {
+        "age classes": (25 * 7, 25 * 6),
+        "dispersal": (len(flight.group_taps) * GROUP / job.plan.grid.cells, 0),
+        "curves": (points, 3 * points),
+        "spraying, budworm, stress and settling": (35, 40),
+        "recording": (mapped, 8 * mapped),
+    }
+
+
+def main() -> None:
+    job = job_for("current-spraying", MEMBERS, {"output.member_maps": 0})
+    state: Memory = Simulation(job.plan, job.task(0)).memory
+    timers = {
+        "kernel": partial(kernel_seconds, job),
+        "peak": partial(seconds, partial(multiply_add, zeroed_lanes(14))),
+        "cache": partial(seconds, partial(sweep, zeroed_lanes(state.size))),
+    }
+    kernel, peak, cache = (measure.median for measure in interleaved(timers, 9).values())
+    counts, cells = operations(job), job.plan.grid.cells
+    print_table(
+        ["Part", "Multiplies", "Other"],
+        [[name, f"{a:.0f}", f"{b:.0f}"] for name, (a, b) in counts.items()],
+        markdown=True,
+    )
+    multiplies, others = np.sum(list(counts.values()), axis=0)
+    per_operation, size = peak / (12 * ROUNDS * WIDTH), state.size * WIDTH * 4
+    limits = {
+        # Other arithmetic has units of its own on most cores, so the floor is the busier kind.
+        f"Arithmetic, at a peak of {2e-9 / per_operation:.0f} GFLOP/s": max(multiplies, others)
+        * per_operation,
+        f"Reading and writing {size / 1e6:.1f} MB of state, at {2e-9 * size * SWEEPS / cache:.0f} GB/s": cache
+        / (SWEEPS * cells * WIDTH),
+        "The kernel": kernel / (MEMBERS * job.plan.sections.years * cells),
+    }
+    print()
+    print_table(
+        ["Limit", "ns per cell-year", "Share of the kernel's time"],
+        [[name, f"{1e9 * time:.1f}", f"{time / limits['The kernel']:.0%}"] for name, time in limits.items()],
+        markdown=True,
+    )
+
+
+if __name__ == "__main__":
+    main()

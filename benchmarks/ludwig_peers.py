@@ -1,0 +1,135 @@
+"""The `ludwig` model on one core, beside JAX at equal accuracy and a loop over SciPy's solve_ivp.
+
+Each integrates one cell for 100 years from the same random starts, and keeps the yearly values.
+A peer gets the loosest setting that is as accurate as gridsim at its default tolerance.
+"""
+
+from benchmarks import one_core  # noqa: F401
+
+# isort: split
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from gridsim.bench.timing import interleaved, job_for, kernel_seconds, seconds
+from gridsim.cli.options import print_table
+from gridsim.ensemble.task import Simulation
+
+MEMBERS, CHECKED, YEARS = 4096, 24, 100
+STARTS = {"initial.budworm": (1, 1e5), "initial.branch_area": (1000, 25_000), "initial.energy": (0.3, 1)}
+
+
+def rates(p: dict[str, float], budworm: Any, branches: Any, energy: Any) -> tuple[Any, Any, Any]:
+    vigour = energy**2 / (p["energy_threshold"] ** 2 + energy**2)
+    growth = p["growth_rate"] * budworm * (1 - budworm / (p["branch_capacity"] * branches * vigour))
+    return (
+        growth - p["predation_limit"] * budworm**2 / ((p["half_saturation"] * branches) ** 2 + budworm**2),
+        p["branch_growth"] * branches * (1 - branches / (p["max_branch_area"] * energy)),
+        p["energy_growth"] * energy * (1 - energy) - p["consumption"] * vigour * budworm / branches,
+    )
+
+
+def scipy_loop(p: dict[str, float], starts: np.ndarray, method: str, tolerance: float) -> np.ndarray:
+    options = {"method": method, "t_eval": np.arange(1, YEARS + 1), "rtol": tolerance, "atol": 1e-12}
+    return np.stack(
+        [
+            solve_ivp(lambda _, y: rates(p, *y.tolist()), (0, YEARS), start, **options).y.T
+            for start in starts.T
+        ],
+        axis=-1,
+    )
+
+
+def jax_rk4(p: dict[str, float], steps: int) -> Callable[[np.ndarray], np.ndarray]:
+    """Fixed steps. Under vmap an adaptive method runs every member at the pace of the slowest."""
+
+    def step(_: int, y: Any) -> Any:
+        def moved(slopes: Any, share: float) -> list[Any]:
+            return [value + share / steps * slope for value, slope in zip(y, slopes, strict=True)]
+
+        k1 = rates(p, *y)
+        k2 = rates(p, *moved(k1, 0.5))
+        k3 = rates(p, *moved(k2, 0.5))
+        k4 = rates(p, *moved(k3, 1))
+        return moved([a + 2 * (b + c) + d for a, b, c, d in zip(k1, k2, k3, k4, strict=True)], 1 / 6)
+
+    def year(y: Any, _: None) -> tuple[Any, Any]:
+        y = jax.lax.fori_loop(0, steps, step, y)
+        return y, jax.numpy.stack(y)
+
+    compiled = jax.jit(lambda starts: jax.lax.scan(year, list(starts), length=YEARS)[1])
+    return lambda starts: np.asarray(compiled(starts.astype(np.float32)))
+
+
+def in_batches(run: Callable[[np.ndarray], Any], starts: np.ndarray, batch: int) -> None:
+    for first in range(0, starts.shape[1], batch):
+        run(starts[:, first : first + batch])
+
+
+def quickest(runs: dict[str, Callable[[], Any]]) -> dict[str, Callable[[], Any]]:
+    trials = interleaved({name: partial(seconds, run) for name, run in runs.items()}, 1)
+    best = min(trials, key=lambda name: trials[name].median)
+    return {best: runs[best]}
+
+
+def main() -> None:
+    sample = {
+        key: {"distribution": "log-uniform", "low": low, "high": high} for key, (low, high) in STARTS.items()
+    }
+    job = job_for(
+        "ludwig",
+        MEMBERS,
+        {"ensemble.sample": sample, "output.variables": ["budworm", "branch_area", "energy"]},
+    )
+    p, simulation = job.plan.sections.model.parameters, Simulation(job.plan, job.task(0))
+    simulation.compute()
+    ours = np.stack([simulation.series()[name] for name in job.plan.model.initial], axis=1).astype(float)
+    starts, checked = ours[0], ours[0, :, :CHECKED]
+    exact = scipy_loop(p, checked, "DOP853", 1e-11)
+
+    def error(values: np.ndarray) -> float:
+        """The median over members of their worst relative error."""
+        return float(np.median(np.nan_to_num(abs(values / exact - 1), nan=np.inf).max(axis=(0, 1))))
+
+    def loosest(settings: Iterable[Any], solve: Callable[[Any], np.ndarray]) -> Any:
+        return next(setting for setting in settings if error(solve(setting)) <= target)
+
+    target = error(ours[1:, :, :CHECKED])
+    print(f"gridsim's error: {target:.2g}")
+    steps = loosest((16, 20, 24, 28, 32, 40, 48, 64, 96), lambda steps: jax_rk4(p, steps)(checked))
+    run_jax = jax_rk4(p, steps)
+    peers = quickest(
+        {
+            f"JAX, RK4 with {steps} steps a year, batches of {n}": partial(in_batches, run_jax, starts, n)
+            for n in (64, 256, 1024, 4096)
+        }
+    )
+    tolerances = {
+        method: loosest(10 ** -np.arange(3, 10, 0.5), partial(scipy_loop, p, checked, method))
+        for method in ("RK45", "LSODA")
+    }
+    peers |= quickest(
+        {
+            f"solve_ivp, {method}, rtol {rtol:.0e}": partial(scipy_loop, p, checked, method, rtol)
+            for method, rtol in tolerances.items()
+        }
+    )
+    timed = interleaved(
+        {"gridsim": partial(kernel_seconds, job)}
+        | {name: partial(seconds, run) for name, run in peers.items()},
+        7,
+    )
+    costs = {
+        name: measure.median * 1e9 / YEARS / count
+        for (name, measure), count in zip(timed.items(), (MEMBERS, starts.shape[1], CHECKED), strict=True)
+    }
+    rows = ([name, f"{cost:,.0f}", f"{cost / costs['gridsim']:,.1f}"] for name, cost in costs.items())
+    print_table(["Implementation", "ns per member-year", "Times gridsim's"], rows, markdown=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,128 @@
+"""What lies around the kernel: the command, a second core, large grids, variation and start-up."""
+
+import argparse
+import statistics
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from gridsim.bench.measuring import HEAVY_IMPORTS
+from gridsim.bench.timing import interleaved, job_for, kernel_seconds, run_command, run_python, seconds
+from gridsim.cli.options import print_table
+from gridsim.ensemble.task import run_task
+from gridsim.scenario.scenario import Scenario
+
+Row = tuple[str, str]
+SCENARIO = "current-spraying"
+
+
+def ratios(timers: dict[str, Callable[[], float]], repeats: int) -> list[str]:
+    """Each against the first, round by round."""
+    base, *others = interleaved(timers, repeats).values()
+    rounds = (
+        [time / first for time, first in zip(other.samples, base.samples, strict=True)] for other in others
+    )
+    return [f"{statistics.median(each):.2f} ({min(each):.2f} to {max(each):.2f})" for each in rounds]
+
+
+def whole_command(folder: Path, members: int, *more: object) -> tuple[float, float]:
+    (folder / "run.nc").unlink(missing_ok=True)
+    return run_command(
+        ["run", SCENARIO, "--years", 100, "--members", members, "-o", folder / "run.nc", *more]
+    )
+
+
+def command(folder: Path) -> Iterator[Row]:
+    timers = {
+        "one": lambda: whole_command(folder, 100_000, "--workers", 1)[0],
+        "kernel": partial(kernel_seconds, job_for(SCENARIO, 100_000)),
+        "two": lambda: whole_command(folder, 100_000, "--workers", 2)[0],
+    }
+    one, kernel, two = (measure.samples for measure in interleaved(timers, 2).values())
+    yield (
+        "Whole command against the kernel alone, one core",
+        ", ".join(f"{a / b:.2f}" for a, b in zip(one, kernel, strict=True)),
+    )
+    yield (
+        "Two cores against one, whole command",
+        ", ".join(f"{a / b:.2f}" for a, b in zip(one, two, strict=True)),
+    )
+
+
+def start_up(folder: Path) -> Iterator[Row]:
+    timers = {
+        "imports": lambda: run_python(["-c", HEAVY_IMPORTS])[0],
+        "run": lambda: whole_command(folder, 256)[0],
+    }
+    yield "A warm 256-member run against the imports", ratios(timers, 7)[0]
+
+
+def variation(_: Path) -> Iterator[Row]:
+    variants = {
+        "Neither": {},
+        "Four varied parameters": {
+            "ensemble.sample": Scenario.load("uncertainty").to_dict()["ensemble"]["sample"]
+        },
+        "An area budget": {"spraying[0].budget": 5000},
+    }
+    jobs = {name: job_for(SCENARIO, 1024, settings) for name, settings in variants.items()}
+    timers = {name: partial(seconds, partial(run_task, job.plan, job.task(0))) for name, job in jobs.items()}
+    yield from zip((f"{name} against neither" for name in list(jobs)[1:]), ratios(timers, 9), strict=True)
+
+
+def _rectangle(rows: int) -> dict[str, object]:
+    return {"landscape": {"grid": "rectangle", "rows": rows, "columns": 400}, "output.member_maps": 0}
+
+
+def large_grid(folder: Path) -> Iterator[Row]:
+    jobs = {
+        "small": job_for(SCENARIO, 2048, {"output.member_maps": 0}),
+        "large": job_for(SCENARIO, 32, _rectangle(250)),
+    }
+    timers = {
+        name: lambda job=job: kernel_seconds(job) / job.members / job.plan.grid.cells
+        for name, job in jobs.items()
+    }
+    yield "Cost per cell-year, 100,000 cells against 265", ratios(timers, 3)[0]
+    peaks = []
+    for rows in (50, 150, 250):
+        (folder / "large.toml").write_text(Scenario.load(SCENARIO).with_settings(_rectangle(rows)).to_toml())
+        peaks.append(
+            run_command(
+                [
+                    "run",
+                    folder / "large.toml",
+                    "--years",
+                    100,
+                    "--members",
+                    32,
+                    "-o",
+                    folder / "large.nc",
+                    "--overwrite",
+                ]
+            )[1]
+        )
+    yield "Peak MB at 20,000, 60,000 and 100,000 cells", ", ".join(f"{peak:,.0f}" for peak in peaks)
+
+
+def million(folder: Path) -> Iterator[Row]:
+    for members in (100_000, 1_000_000):
+        elapsed, peak = whole_command(folder, members)
+        yield (
+            f"{members:,} members on all cores",
+            f"{elapsed:.1f} s, {peak:.0f} MB of memory, {(folder / 'run.nc').stat().st_size / 1e9:.2f} GB file",
+        )
+    elapsed, peak = run_command(
+        ["report", folder / "run.nc", folder / "run.nc", "-o", folder / "report.html"]
+    )
+    yield "A report that compares two such files", f"{elapsed:.0f} s, {peak:.0f} MB of memory"
+
+
+if __name__ == "__main__":
+    studies = {study.__name__: study for study in (command, start_up, variation, large_grid, million)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", nargs="+", choices=studies)
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [row for name in parser.parse_args().study for row in studies[name](Path(folder))]
+    print_table(["Measure", "Result"], rows, markdown=True)
