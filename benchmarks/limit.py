@@ -13,7 +13,7 @@ from gridsim.cli.options import print_table
 from gridsim.engine.cells import Memory
 from gridsim.ensemble.job import Job
 from gridsim.ensemble.task import Simulation
-from gridsim.landscape.flight import GROUP, flight_for
+from gridsim.landscape.flight import flight_for
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import as_lanes, zeroed_lanes
 
@@ -62,7 +62,7 @@ def operations(job: Job) -> dict[str, tuple[float, float]]:
     flight, mapped = flight_for(sections.dispersal, job.plan.grid, 1), job.plan.wanted.mapped
     return {
         "age classes": (25 * 7, 25 * 6),
-        "dispersal": (len(flight.group_taps) * GROUP / job.plan.grid.cells, 0),
+        "dispersal": ((~flight.outside[flight.positions[:, None] + flight.offsets]).sum(axis=1).mean(), 0),
         "curves": (points, 3 * points),
         "spraying, budworm, stress and settling": (35, 40),
         "recording": (mapped, 8 * mapped),

@@ -111,7 +111,8 @@ def million(folder: Path) -> Iterator[Row]:
         elapsed, peak = whole_command(folder, members)
         yield (
             f"{members:,} members on all cores",
-            f"{elapsed:.1f} s, {peak:.0f} MB of memory, {(folder / 'run.nc').stat().st_size / 1e9:.2f} GB file",
+            f"{elapsed:.1f} s, {peak:.0f} MB of memory, "
+            f"{(folder / 'run.nc').stat().st_size / 1e9:.2f} GB file",
         )
     elapsed, peak = run_command(
         ["report", folder / "run.nc", folder / "run.nc", "-o", folder / "report.html"]

@@ -1,4 +1,4 @@
-"""The annual model as plain Numba loops over one member at a time, with fastmath, so that LLVM may vectorise them."""
+"""Plain Numba loops over one member at a time, with fastmath, which LLVM may vectorise over cells."""
 
 from collections import namedtuple
 from collections.abc import Callable

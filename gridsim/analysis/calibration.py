@@ -38,7 +38,8 @@ def _read(scenario: Scenario, asked: Calibration, path: Path) -> tuple[str, Obse
     observed = read_observations(path, setting.grid, variable, asked.column, asked.where)
     if observed.years[0] < setting.start_year:
         raise InputError(
-            f"{path}: begins in {observed.years[0]}, before the run. Pass --set start_year={observed.years[0]}."
+            f"{path}: begins in {observed.years[0]}, before the run. "
+            f"Pass --set start_year={observed.years[0]}."
         )
     years = np.unique(observed.years)
     if asked.hold_out >= len(years) or (observed.years <= years[-asked.hold_out - 1]).sum() < 3:

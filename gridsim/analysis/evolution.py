@@ -18,7 +18,7 @@ def evolve(
     seed: int,
     report: Callable[[float], None],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Minimise over the unit cube. Candidates are rows. Returns the last population and its costs, best first."""
+    """Minimise over rows in the unit cube. Returns the last population and its costs, best first."""
     result = differential_evolution(
         lambda columns: np.nan_to_num(cost(columns.T), nan=1e30, posinf=1e30),
         [(0, 1)] * population.shape[1],

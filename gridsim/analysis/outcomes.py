@@ -26,7 +26,8 @@ class Outcomes:
         for name in names:
             if name not in known:
                 raise InputError(
-                    f'{scenario.name}: "{name}" is no metric or variable of {model.name}. {suggestion(name, known)}'
+                    f'{scenario.name}: "{name}" is no metric or variable of {model.name}. '
+                    f"{suggestion(name, known)}"
                 )
         self.declared: dict[str, Variable] = {name: known[name] for name in names}
         self.batch = Batch(scenario, bounds, names, scheduler)

@@ -56,7 +56,8 @@ def sensitivity(
     samples = asked.samples or (512 if is_sobol else 64)
     if samples * (count + 2) * asked.replicates > _MOST_MEMBERS:
         raise InputError(
-            f"{loaded.name}: sensitivity.samples: that makes more than the limit of {_MOST_MEMBERS:,} members."
+            f"{loaded.name}: sensitivity.samples: "
+            f"that makes more than the limit of {_MOST_MEMBERS:,} members."
         )
     sampler, analyser = (
         import_extra(f"SALib.{part}.{asked.method}", "analysis") for part in ("sample", "analyze")
@@ -79,7 +80,8 @@ def sensitivity(
     means, within = values.mean(axis=1), values.var(axis=1, ddof=1).mean()
     if np.ptp(means) == 0:
         raise InputError(
-            f"{loaded.name}: {asked.metric} is {means[0]:g} at every point, so nothing affects it. Choose another metric."
+            f"{loaded.name}: {asked.metric} is {means[0]:g} at every point, so nothing affects it. "
+            "Choose another metric."
         )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Constant values")  # in one bootstrap resample

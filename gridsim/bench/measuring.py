@@ -54,9 +54,14 @@ def describe_machine() -> dict[str, str]:
         f"{name} {version(name)}" for name in ("numba", "llvmlite", "numpy", "dask", "xarray", "netCDF4")
     )
     return {
-        "CPU": f"{_processor()} ({CPU_NAME}), {CPU_COUNT} usable cores, {psutil.virtual_memory().total / 1e9:.0f} GB",
+        "CPU": (
+            f"{_processor()} ({CPU_NAME}), {CPU_COUNT} usable cores, "
+            f"{psutil.virtual_memory().total / 1e9:.0f} GB"
+        ),
         "Vectors": f"{vector_instructions()[0]}, {WIDTH} lanes",
-        "Software": f"gridsim {__version__}, Python {platform.python_version()} on {platform.system()}, {libraries}",
+        "Software": (
+            f"gridsim {__version__}, Python {platform.python_version()} on {platform.system()}, {libraries}"
+        ),
     }
 
 

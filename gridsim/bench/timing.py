@@ -18,7 +18,7 @@ _MEASURED_COMMAND = """
 import atexit, sys, psutil
 def peak():
     if sys.platform == "linux":
-        return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM")) * 1024
+        return next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line) * 1024
     if sys.platform == "win32":
         return psutil.Process().memory_info().peak_wset
     import resource

@@ -160,11 +160,13 @@ def sensitivity(
     )
     print_table(["parameter", "range", *names], rows)
     say(
-        f"{result.attrs['members']:,} members. Weather, kept apart, is {result['weather_share']:.1%} of the variance among them."
+        f"{result.attrs['members']:,} members. Weather, kept apart, "
+        f"is {result['weather_share']:.1%} of the variance among them."
     )
     if result["censored_share"] > 0:
         say(
-            f"In {result['censored_share']:.1%} of them it never happened, which counts as the year after the run."
+            f"In {result['censored_share']:.1%} of them it never happened, "
+            "which counts as the year after the run."
         )
     _save(result, output, "sensitivity")
 
@@ -216,11 +218,13 @@ def calibrate(
     print()
     print_table(["quantity", "value"], [("scale", _figures(result["scale"].item())), *errors])
     say(
-        f"Errors are root mean squares, in {'powers of ten' if result.attrs['errors'] == 'log' else 'observed units'}."
+        "Errors are root mean squares, "
+        f"in {'powers of ten' if result.attrs['errors'] == 'log' else 'observed units'}."
     )
     if not result["chain_length"] >= 20:
         say(
-            f"The chain is only {result['chain_length']:.0f} autocorrelation times long, so the posterior is rough. Raise calibration.steps."
+            f"The chain is only {result['chain_length']:.0f} autocorrelation times long, "
+            "so the posterior is rough. Raise calibration.steps."
         )
     _save(result, output, "calibration")
     write_text(output.with_suffix(".toml"), result.attrs["fitted_scenario"])
@@ -259,7 +263,8 @@ def optimize(
         progress=True,
     )
     say(
-        f"{result.sizes['policy']} policies, scored on {result.attrs['weathers']} fresh weathers (seed {result.attrs['scoring_seed']})."
+        f"{result.sizes['policy']} policies, scored on {result.attrs['weathers']} fresh weathers "
+        f"(seed {result.attrs['scoring_seed']})."
     )
     _save(result, output, "front")
     say(f"To run the first: gridsim policy {scenario} {output} 1 -o policy.toml")

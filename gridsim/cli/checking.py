@@ -26,7 +26,8 @@ def validate(
     print_table(["claim", "source", "required", "measured", "verdict"], rows_of(claims), markdown)
     met = sum(bool(claim.met) for claim in claims)
     say(
-        f"{met} of {len(claims)} met. The annual model was fitted to its rows: that is calibration, not validation."
+        f"{met} of {len(claims)} met. The annual model was fitted to its rows: that is calibration, "
+        "not validation."
     )
     if met < len(claims):
         raise typer.Exit(1)

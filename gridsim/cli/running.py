@@ -55,7 +55,8 @@ def run(
     from gridsim.ensemble.running import run_to_file
 
     job = run_to_file(loaded, output, workers, scheduler, resume, overwrite, progress=True)
-    shape = f"{job.members:,} members × {job.plan.sections.years:,} years × {job.plan.grid.cells:,} cells"
+    sizes = {"member": job.members, "year": job.plan.sections.years, "cell": job.plan.grid.cells}
+    shape = " × ".join(f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in sizes.items())
     say(f"{job.plan.sections.title}: {shape} in {time.monotonic() - began:.1f} s.")
     say(_outcome(output))
     say(f"Wrote {output} ({size_in_words(output.stat().st_size)}).")
@@ -74,7 +75,7 @@ def _outcome(path: Path) -> str:
 
     with raw_result(path) as file:
         peak = file["peak_density"]
-        parts = [f"peak {np.median(peak[:]):,.4g} {peak.units_in_words}".removesuffix(" 1")]
+        parts = [f"peak {float(f'{np.median(peak[:]):.3g}'):,.10g} {peak.units_in_words}".removesuffix(" 1")]
         for event in ("collapse", "return"):
             year = np.median(np.nan_to_num(file[f"{event}_year"][:], nan=1e9))
             parts.append(f"{event} in year {year:g}" if year < 1e8 else f"no {event}")

@@ -50,7 +50,8 @@ def plot(
     arguments = {name: value for name, value in given.items() if value not in (None, [])}
     for name in arguments.keys() - inspect.signature(draw).parameters.keys():
         raise InputError(
-            f"--kind {kind} does not take {'several variables' if name == 'variables' else '--' + name.removesuffix('s')}."
+            f"--kind {kind} does not take "
+            f"{'several variables' if name == 'variables' else '--' + name.removesuffix('s')}."
         )
     if kind is Kind.animation:
         draw(result, output, **arguments)

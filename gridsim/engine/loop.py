@@ -8,11 +8,12 @@ import numpy as np
 from gridsim.engine.cells import CellLayout, Start, load_start
 from gridsim.engine.parameters import ParameterPlan, enter_cell, enter_year
 from gridsim.engine.recording import Recording, close_step, copy_members, record_group
-from gridsim.landscape.flight import GROUP, Flight, find_leaving_shares, gather, wrap_edges
+from gridsim.landscape.flight import Flight, disperse, find_leaving_shares
 from gridsim.lanes import WIDTH, Lanes, any_lane, cached_kernel, is_finite, lanes, process, where
 from gridsim.lanes.denormals import flush_denormals, restore_denormals
 from gridsim.lanes.memory import as_lanes, lane_of, read_lanes
 from gridsim.lanes.records import record_view
+from gridsim.lanes.reduction import TALLY_CELLS
 from gridsim.lanes.tables import fill
 from gridsim.management.forestry import ForestryPlan, actions_in
 from gridsim.management.schedule import is_due
@@ -132,16 +133,15 @@ def _build(model: LocalModel) -> Any:
                         if any_lane(~is_finite(flying)):
                             _note_failures(out.failures, flying, step, index, first)
                         emigrants[flight.positions[index]] = flying
-                    wrap_edges(emigrants, flight)
+                if closes_year:
+                    disperse(arrivals, emigrants, flight, weights)
 
-                for group in range(flight.group_ends.size - 1):
-                    if closes_year:
-                        gather(arrivals, group, emigrants, flight, weights)
-                    for index in range(group * GROUP, min((group + 1) * GROUP, run.cells)):
+                for group in range(-(-run.cells // TALLY_CELLS)):
+                    for index in range(group * TALLY_CELLS, min((group + 1) * TALLY_CELLS, run.cells)):
                         cell = cells[index]
                         if closes_year:
                             enter_cell(slots, parameters, index)
-                            arriving = arrivals[index - group * GROUP]
+                            arriving = arrivals[index]
                             leavers = emigrants[flight.positions[index]] * leaving[index]
                             if flight.reflecting:
                                 arriving, leavers = arriving + leavers, lanes(0)

@@ -72,7 +72,8 @@ def count_members(ensemble: Ensemble, points: int, has_axes: bool, default_membe
         replicates = ensemble.replicates or -(-(asked or 1) // points)
         if asked and ensemble.replicates and asked != points * replicates:
             raise InputError(
-                f"ensemble.members: {points:,} points × {replicates:,} replicates is not {asked:,}. Give only one."
+                f"ensemble.members: {points:,} points × {replicates:,} replicates is not {asked:,}. "
+                "Give only one."
             )
         return points * replicates, replicates
     if ensemble.sample and ensemble.replicates:
@@ -111,7 +112,8 @@ class DesignOutline:
                 raise InputError(f"ensemble: {key} is varied twice.")
         if ensemble.members not in (None, self.members):
             log.warning(
-                f"Running {self.members:,} members, to give every design point {self.replicates:,} replicates."
+                f"Running {self.members:,} members, "
+                f"to give every design point {self.replicates:,} replicates."
             )
 
     def extremes(self) -> dict[str, np.ndarray]:

@@ -86,7 +86,8 @@ class Job:
         if needed > saved.members or (saved.has_design and needed != saved.members):
             unit = "members" if needed == self.members else "replicates"
             raise InputError(
-                f"initial.from: {saved.path} holds {saved.members:,} members, and this run has {needed:,} {unit}."
+                f"initial.from: {saved.path} holds {saved.members:,} members, "
+                f"and this run has {needed:,} {unit}."
             )
 
     @cached_property
@@ -129,6 +130,7 @@ class Job:
         size, free = self.contents.bytes(), shutil.disk_usage(folder).free
         if copies * size - already_written > free:
             raise InputError(
-                f"the result takes {size_in_words(size)}, and {size_in_words(copies * size)} while it is written, "
+                f"the result takes {size_in_words(size)}, "
+                f"and {size_in_words(copies * size)} while it is written, "
                 f"but the disk has {size_in_words(free)} free. {_SMALLER}"
             )

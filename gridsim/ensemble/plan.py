@@ -222,7 +222,8 @@ def _check_can_vary(given: Sections, key: str) -> None:
     steps, value = locate(given, steps_of(key))
     if not key_of(steps).startswith(_CAN_VARY) or _FIXED_STEPS & set(steps):
         raise InputError(
-            f"{key}: cannot differ by member. Numbers of the model, its start, dispersal, weather and management can."
+            f"{key}: cannot differ by member. Numbers of the model, its start, dispersal, "
+            "weather and management can."
         )
     if isinstance(value, Focus):
         raise InputError(f"{key}: is a focus. Vary one of its numbers, such as {key}.peak.")

@@ -129,7 +129,10 @@ def _explained(error: Exception, output: Path) -> RunError:
     cause = str(error).rstrip(".")
     if not isinstance(error, RunError):
         free = size_in_words(shutil.disk_usage(output.parent).free)
-        cause = f"{output}: could not be written ({getattr(error, 'strerror', None) or cause}). The disk has {free} free"
+        cause = (
+            f"{output}: could not be written ({getattr(error, 'strerror', None) or cause}). "
+            f"The disk has {free} free"
+        )
     return RunError(f"{cause}. Finished blocks are kept: pass --resume to carry on.")
 
 

@@ -18,7 +18,8 @@ _PATIENCE_SECONDS = 30
 
 
 class Scheduler(Protocol):
-    workers: int
+    @property
+    def workers(self) -> int: ...
 
     def run(
         self,
@@ -85,7 +86,7 @@ class Cluster:
         self.client = client
 
     @property
-    def workers(self) -> int:  # type: ignore[override]
+    def workers(self) -> int:
         return max(1, sum(self.client.nthreads().values()))
 
     def _result(self, future: Any) -> Any:

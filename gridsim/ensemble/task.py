@@ -13,7 +13,7 @@ from gridsim.engine.parameters import ParameterPlan, parameter_plan
 from gridsim.engine.recording import Recording, recording_for
 from gridsim.ensemble.plan import Plan
 from gridsim.errors import RunError
-from gridsim.landscape.flight import GROUP, flight_for
+from gridsim.landscape.flight import RUN, flight_for
 from gridsim.lanes import WIDTH
 from gridsim.lanes.hardware import WIDTHS
 from gridsim.lanes.memory import zeroed_lanes
@@ -154,7 +154,7 @@ class Simulation:
             weights=zeroed_lanes(flight.offsets.size),
             emigrants=zeroed_lanes(flight.outside.size),
             leaving=zeroed_lanes(grid.cells),
-            arrivals=zeroed_lanes(GROUP),
+            arrivals=zeroed_lanes(grid.cells + RUN),
             totals=zeroed_lanes(len(wanted.series)),
             lane_numbers=np.arange(WIDTH, dtype=np.float32)[None],
         )
@@ -173,7 +173,8 @@ class Simulation:
             values = "".join(f", {key} = {values[member]:g}" for key, values in self.values.items())
             cause = "could not be integrated" if self.plan.model.continuous else "could not be computed"
             raise MemberFailed(
-                f"member {self.task.first_member + member}{values}: {cause} in {self.plan.grid.describe(cell)}, "
+                f"member {self.task.first_member + member}{values}: "
+                f"{cause} in {self.plan.grid.describe(cell)}, "
                 f"in year {year}. A state became infinite, undefined or negative, or changed too fast."
             )
 

@@ -41,7 +41,8 @@ def _mask_from_table(landscape: Landscape) -> Raster:
     lattice = places.lattice(flags[None].astype(float), landscape.cell_size())
     if lattice is None:
         raise InputError(
-            f"{source.file}: a landscape needs row and column, or evenly spaced x and y in metres, not degrees or scattered points."
+            f"{source.file}: a landscape needs row and column, or evenly spaced x and y in metres, "
+            "not degrees or scattered points."
         )
     return with_projection(lattice, source)
 

@@ -61,7 +61,7 @@ def _raster_in_range(raster: Raster, source: MapFile, grid: Grid, allowed: Limit
 
 
 def _from_survey(places: Places, values: np.ndarray, source: MapFile, grid: Grid) -> np.ndarray:
-    """A cell takes the mean of its own points. One with none weights the nearest by inverse squared distance."""
+    """A cell takes the mean of its own points. With none, it weights the nearest by 1 / distance²."""
     from scipy.spatial import KDTree
 
     x, y = places.points(grid, source.crs)
@@ -148,11 +148,13 @@ def read_map(source: MapFile, grid: Grid, name: str, allowed: Limits, layers: in
         holes = np.flatnonzero(covered == 0)
         more = f" and {len(holes) - 1} more" if len(holes) > 1 else ""
         raise InputError(
-            f"{source.file}: has no {name} for {grid.describe(holes[0])}{more}. Complete the map, or set fill."
+            f"{source.file}: has no {name} for {grid.describe(holes[0])}{more}. Complete the map, "
+            "or set fill."
         )
     elif (covered < 0.5).any():
         log.warning(
-            f"{source.file}: covers under half of {(covered < 0.5).sum()} cells. Each takes the mean of its covered part."
+            f"{source.file}: covers under half of {(covered < 0.5).sum()} cells. "
+            "Each takes the mean of its covered part."
         )
     values = values.clip(*allowed)
     return values if layers else values[0]

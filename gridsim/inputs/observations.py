@@ -34,7 +34,8 @@ def _matching(table: Table, column: str, wanted: str | float) -> Table:
     ]
     if not any(keep):
         raise InputError(
-            f"{table.path}: no row has {column} = {wanted}. {suggestion(str(wanted), sorted(set(texts))[:20])}"
+            f"{table.path}: no row has {column} = {wanted}. "
+            f"{suggestion(str(wanted), sorted(set(texts))[:20])}"
         )
     return table.subset(keep)
 
@@ -66,7 +67,8 @@ def read_observations(
         cells = places.cells(grid)
         if (usable & (cells < 0)).any():
             log.warning(
-                f"{path}: {(usable & (cells < 0)).sum()} observations lie off the landscape, and are left out."
+                f"{path}: {(usable & (cells < 0)).sum()} observations lie off the landscape, "
+                "and are left out."
             )
         usable &= cells >= 0
     order = np.flatnonzero(usable)[np.argsort(years[usable], kind="stable")]

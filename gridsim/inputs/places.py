@@ -67,7 +67,10 @@ class Places:
         rows, columns = self.indices()
         height, width = grid.mask.shape
         for index in np.flatnonzero((rows >= height) | (columns >= width))[:1]:
-            cause = f"row {rows[index]}, column {columns[index]} is outside the grid's {height} rows and {width} columns, which count from 0."
+            cause = (
+                f"row {rows[index]}, column {columns[index]} is outside the grid's {height} rows and "
+                f"{width} columns, which count from 0."
+            )
             raise self.table.fault(index, self._down if rows[index] >= height else self._across, cause)
         return grid.numbers[rows, columns]
 

@@ -47,7 +47,8 @@ def north_up(values: np.ndarray, x: float, y: float, dx: float, dy: float, crs: 
 
 def in_degrees(path: Path) -> InputError:
     return InputError(
-        f"{path}: is a grid in degrees, whose cells differ in area. Project it first, as with gdalwarp -t_srs EPSG:2953."
+        f"{path}: is a grid in degrees, whose cells differ in area. Project it first, "
+        "as with gdalwarp -t_srs EPSG:2953."
     )
 
 
@@ -122,7 +123,8 @@ def _clean_ascii_grid(path: Path) -> bytes:
     shape = [header.get(key, "") for key in ("nrows", "ncols")]
     if not all(size.isdecimal() for size in shape) or int(shape[0]) * int(shape[1]) != count:
         raise InputError(
-            f"{path}: its header says {shape[0] or '?'} rows × {shape[1] or '?'} columns, and it holds {count} values."
+            f"{path}: its header says {shape[0] or '?'} rows × {shape[1] or '?'} columns, "
+            f"and it holds {count} values."
         )
     return "\n".join(filter(None, lines)).encode() + b"\n"
 

@@ -20,7 +20,8 @@ KNOWN_COLUMNS = {
     "year": "year local_year annee",
     "temperature": "max_temp avg_max_temp tmax tmax_c max_temperature maximum_temperature temp_max "
     "mean_temp avg_mean_temp tmean tmean_c tavg mean_temperature temperature temperature_c temp",
-    "rain": "total_precip avg_total_precip precip_mm total_precipitation precipitation precipitation_mm precip "
+    "rain": "total_precip avg_total_precip precip_mm total_precipitation precipitation precipitation_mm "
+    "precip "
     "prcp precip_tot total_rain rain rain_mm rainfall rainfall_mm",
     "weather": "weather weather_class class",
 }
@@ -35,7 +36,8 @@ def _column(table: Table, weather: Weather, role: str) -> str | None:
 
 def _unrecognised(table: Table, role: str) -> InputError:
     return InputError(
-        f"{table.path}: no {role} column is recognised among {', '.join(table.names)}. Name it in weather.columns.{role}."
+        f"{table.path}: no {role} column is recognised among {', '.join(table.names)}. "
+        f"Name it in weather.columns.{role}."
     )
 
 

@@ -10,44 +10,64 @@ from gridsim.landscape.settings import Dispersal
 from gridsim.lanes import LaneArray, lanes, process
 from gridsim.lanes.tables import Table, table_of
 
-GROUP = 8  # cells gathered together, which share each weight that is loaded
+RUN = 8  # neighbours in a row that are gathered together
 
 
 class Flight(NamedTuple):
     weights: Table  # one for each tap of the stencil
-    offsets: np.ndarray  # from source to target in the field, for each tap
-    positions: np.ndarray  # of each cell in the field, padded to whole groups
-    group_ends: np.ndarray  # group g reads group_taps[group_ends[g]:group_ends[g + 1]]
-    group_taps: np.ndarray  # only taps that reach the landscape
+    offsets: np.ndarray  # from target to source in the field, for each tap
+    positions: np.ndarray  # of each cell in the field
+    runs: np.ndarray  # rows of (first cell, end of its strips)
+    strips: np.ndarray  # rows of (first source, first tap, end tap): one row of the stencil over one run
     halo: np.ndarray  # rows of (position, the position that it copies), for periodic edges
     outside: np.ndarray  # whether each position of the field is lost land
     reflecting: bool
 
 
+def _first_cells(positions: np.ndarray) -> np.ndarray:
+    """Cut the cells into runs of neighbours, of at most RUN."""
+    numbers = np.arange(len(positions))
+    after_gap = np.maximum.accumulate(np.where(np.diff(positions, prepend=-9) != 1, numbers, 0))
+    return np.flatnonzero((numbers - after_gap) % RUN == 0)
+
+
+def _strips(
+    positions: np.ndarray, firsts: np.ndarray, offsets: np.ndarray, outside: np.ndarray
+) -> np.ndarray:
+    """By (run, row of taps, 3), trimmed to the taps that reach the landscape."""
+    inside_before = np.concatenate([[0], np.cumsum(~outside)])
+    lengths = np.diff(firsts, append=len(positions))[:, None]
+    rows = []
+    for taps in np.split(np.arange(len(offsets)), np.flatnonzero(np.diff(offsets) != 1) + 1):
+        sources = positions[firsts, None] + offsets[taps]
+        reaches = inside_before[sources + lengths] > inside_before[sources]
+        first, last = taps[reaches.argmax(axis=1)], taps[::-1][reaches[:, ::-1].argmax(axis=1)]
+        rows.append(
+            [positions[firsts] + offsets[first], first, np.where(reaches.any(axis=1), last + 1, first)]
+        )
+    return np.transpose(rows, (2, 0, 1))
+
+
 def flight_for(dispersal: Dispersal, grid: Grid, members: int) -> Flight:
-    shares = landing_shares(dispersal, grid)
-    margin = np.array(shares.shape[1:]) // 2
+    shares = landing_shares(dispersal, grid)[:, ::-1, ::-1]  # as the target sees them
+    down, across = shares.shape[1] // 2, shares.shape[2] // 2
     tap_rows, tap_columns = np.nonzero(shares.any(axis=0))
-    periodic = dispersal.edges == "periodic"
-    numbers = grid.numbers + 1
-    padding = [(margin[0], margin[0]), (margin[1], margin[1])]
-    field = np.pad(numbers, padding, "wrap") if periodic else np.pad(numbers, padding)
-    width, outside = field.shape[1], field.ravel() == 0
-    offsets = (tap_rows - margin[0]) * width + tap_columns - margin[1]
-    positions = (grid.rows + margin[0]) * width + grid.columns + margin[1]
+    padding = [(down, down), (across, across)]
+    field = np.pad(grid.numbers + 1, padding, "wrap" if dispersal.edges == "periodic" else "constant")
+    width, outside = field.shape[1], np.pad(field.ravel(), (0, RUN)) == 0
+    offsets = (tap_rows - down) * width + tap_columns - across
+    positions = (grid.rows + down) * width + grid.columns + across
     copies = np.setdiff1d(np.flatnonzero(field), positions, assume_unique=True)
-    halo = np.column_stack([copies, positions[field.ravel()[copies] - 1]])
-    positions = np.pad(positions, (0, -grid.cells % GROUP), "edge")
-    reaches = np.zeros((len(positions) // GROUP, len(offsets)), bool)
-    for cell in range(GROUP):
-        reaches |= ~outside[positions[cell::GROUP, None] - offsets]
+    firsts = _first_cells(positions)
+    strips = _strips(positions, firsts, offsets, outside)
+    needed = strips[..., 2] > strips[..., 1]
     return Flight(
         weights=table_of([shares[:, tap_rows, tap_columns].T], members),
         offsets=offsets,
         positions=positions,
-        group_ends=np.concatenate([[0], np.cumsum(reaches.sum(axis=1))]),
-        group_taps=np.nonzero(reaches)[1].astype(np.uint16),
-        halo=halo,
+        runs=np.column_stack([firsts, np.cumsum(needed.sum(axis=1))]).astype(np.uint32),
+        strips=np.ascontiguousarray(strips[needed], np.uint32),
+        halo=np.column_stack([copies, positions[field.ravel()[copies] - 1]]),
         outside=outside,
         reflecting=dispersal.edges == "reflecting",
     )
@@ -59,39 +79,39 @@ def find_leaving_shares(leaving: LaneArray, cells: int, flight: Flight, weights:
     for cell in range(cells):
         share = lanes(0)
         for tap in range(flight.offsets.size):
-            if flight.outside[flight.positions[cell] + flight.offsets[tap]]:
+            if flight.outside[flight.positions[cell] - flight.offsets[tap]]:
                 share += weights[tap]
         leaving[cell] = share
 
 
 @process
-def wrap_edges(field: LaneArray, flight: Flight) -> None:
+def disperse(arrivals: LaneArray, field: LaneArray, flight: Flight, weights: LaneArray) -> None:
+    """A window of sources slides along each strip in registers, so a tap costs two loads for eight cells.
+
+    A short run writes past its end, and the next run writes over that.
+    """
     for copy in range(flight.halo.shape[0]):
         field[flight.halo[copy, 0]] = field[flight.halo[copy, 1]]
-
-
-@process
-def gather(arrivals: LaneArray, group: int, field: LaneArray, flight: Flight, weights: LaneArray) -> None:
-    """Arrivals in one group of cells. The eight sums are spelled out to keep them in registers."""
-    at, first = flight.positions, group * GROUP
-    f0, f1, f2, f3 = field + at[first], field + at[first + 1], field + at[first + 2], field + at[first + 3]
-    f4, f5, f6, f7 = (
-        field + at[first + 4],
-        field + at[first + 5],
-        field + at[first + 6],
-        field + at[first + 7],
-    )
-    a0 = a1 = a2 = a3 = a4 = a5 = a6 = a7 = lanes(0)
-    for entry in range(np.uintp(flight.group_ends[group]), np.uintp(flight.group_ends[group + 1])):
-        tap = flight.group_taps[entry]
-        weight, source = weights[tap], -flight.offsets[tap]
-        a0 += weight * f0[source]
-        a1 += weight * f1[source]
-        a2 += weight * f2[source]
-        a3 += weight * f3[source]
-        a4 += weight * f4[source]
-        a5 += weight * f5[source]
-        a6 += weight * f6[source]
-        a7 += weight * f7[source]
-    arrivals[0], arrivals[1], arrivals[2], arrivals[3] = a0, a1, a2, a3
-    arrivals[4], arrivals[5], arrivals[6], arrivals[7] = a4, a5, a6, a7
+    strip = 0
+    for run in range(flight.runs.shape[0]):
+        a0 = a1 = a2 = a3 = a4 = a5 = a6 = a7 = lanes(0)
+        while strip < flight.runs[run, 1]:
+            source = field + flight.strips[strip, 0]
+            s0, s1, s2, s3, s4, s5, s6 = (
+                source[0],
+                source[1],
+                source[2],
+                source[3],
+                source[4],
+                source[5],
+                source[6],
+            )
+            for tap in range(flight.strips[strip, 1], flight.strips[strip, 2]):
+                w, s7 = weights[tap], source[7]
+                a0, a1, a2, a3 = a0 + w * s0, a1 + w * s1, a2 + w * s2, a3 + w * s3
+                a4, a5, a6, a7 = a4 + w * s4, a5 + w * s5, a6 + w * s6, a7 + w * s7
+                s0, s1, s2, s3, s4, s5, s6, source = s1, s2, s3, s4, s5, s6, s7, source + 1
+            strip += 1
+        sums = arrivals + flight.runs[run, 0]
+        sums[0], sums[1], sums[2], sums[3] = a0, a1, a2, a3
+        sums[4], sums[5], sums[6], sums[7] = a4, a5, a6, a7

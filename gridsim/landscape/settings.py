@@ -125,7 +125,9 @@ class Dispersal(Settings):
     wind_north: Number = setting(0.0, description="km that every flight drifts to the north.")
     edges: Annotated[Literal["absorbing", "reflecting", "periodic"], Choice] | None = setting(
         None,
-        description="absorbing; reflecting (leavers return to their cell; the default for one cell); or periodic.",
+        description=(
+            "absorbing; reflecting (leavers return to their cell; the default for one cell); or periodic."
+        ),
     )
 
     @model_validator(mode="after")

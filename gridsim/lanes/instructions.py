@@ -6,14 +6,15 @@ instructions, so no result depends on a member's lane or on its neighbours.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba.core import cgutils
 
 from gridsim.lanes.hardware import WIDTH
 
-Builder = Value = Any
+Builder: TypeAlias = Any
+Value: TypeAlias = Any
 
 FLOAT = ir.FloatType()
 INT = ir.IntType(32)

@@ -19,7 +19,7 @@ _COSTLY = {"exp", "log", "power", "sin", "cos"}
 
 @dataclass(frozen=True)
 class Program:
-    """A node is ("input", index), ("parameter", name), ("constant", number) or (operation, *earlier nodes)."""
+    """A node is ("input", index), ("parameter", name), ("constant", number) or (operation, *nodes)."""
 
     nodes: tuple[tuple[Any, ...], ...]
     outputs: tuple[int, ...]

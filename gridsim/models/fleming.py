@@ -5,7 +5,7 @@ from typing import Any
 from gridsim.declarations import Parameter, State
 from gridsim.models.equations.building import build_model
 
-_TREES = "1,000 trees per ha"
+_TREES = "thousand trees per ha"
 
 
 def _published(
@@ -49,7 +49,7 @@ FLEMING = build_model(
         ),
         "larvae": State(
             0.005,
-            "1,000 larvae per tree",
+            "thousand larvae per tree",
             "larvae on old trees",
             symbol="z",
             cf_units="1000",
@@ -61,7 +61,7 @@ FLEMING = build_model(
         "fertility": _published(0.134, "per year", "seedlings from an old tree", "ρ", (0.1, 0.2)),
         "competition": _published(
             0.00606,
-            "per year per (1,000 trees per ha)²",
+            "per year per (thousand trees per ha)²",
             "young mortality from old trees",
             "a",
             (0.004, 0.008),
@@ -73,15 +73,15 @@ FLEMING = build_model(
         "ageing": _published(0.017, "per year", "young trees that grow old", "f", (0.014, 0.033)),
         "old_mortality": _published(0.04, "per year", "natural mortality of old trees", "h", (0.01, 0.04)),
         "damage": _published(
-            0.004, "per year per 1,000 larvae per tree", "old trees killed", "A", (0.004, 0.008)
+            0.004, "per year per thousand larvae per tree", "old trees killed", "A", (0.004, 0.008)
         ),
         "larval_mortality": _published(1.5, "per year", "larval death rate", "ε", (1, 1.5)),
         "larval_growth": _published(
-            0.8, "per year per 1,000 trees per ha", "larval growth", "B", (0.8, 1.42)
+            0.8, "per year per thousand trees per ha", "larval growth", "B", (0.8, 1.42)
         ),
         "seedling_crowding": Parameter(
             0.0,
-            "years per 1,000 trees per ha",
+            "years per thousand trees per ha",
             "1 over the most seedlings that can establish; 0 for no limit",
             symbol="1/ẋ_max",
             bounds=(0, 1),

@@ -31,6 +31,8 @@ def _portrait(axes: Any, result: xr.Dataset) -> None:
             )
         for name, *place in zip(points["equilibrium"].values, x, points[up].values, strict=True):
             axes.annotate(name, place, xytext=(5, 5), textcoords="offset points")
+    if across is None:
+        axes.set_yscale("symlog", linthresh=max(float(result[f"path_{up}"].max()) / 1e5, 1e-30))
     axes.set_xlabel(label(across, result[across].attrs["units"]) if across else "years")
     axes.set(ylabel=label(up, result[up].attrs["units"]), title="Equilibria")
 

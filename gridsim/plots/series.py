@@ -44,7 +44,7 @@ def fan(result: Result, variables: str | Sequence[str] | None = None) -> Figure:
     result = opened(result)
     asked = [variables] if isinstance(variables, str) else variables
     names = [chosen_variable(result, name) for name in asked] if asked else leading_variables(result, 6)
-    title = f"{result.attrs['title']}: {BANDS}"
+    title = result.attrs["title"] + f": {BANDS}" * (result.sizes["realization"] > 1)
     figure = new_figure(max(7, 4 * min(len(names), 3)), 0.5 + 3 * math.ceil(len(names) / 3), title)
     for axes, name in zip(panels(figure, len(names), 3), names, strict=True):
         draw_fan(axes, result, name)

@@ -160,7 +160,7 @@ class Contents:
         return names.view("S1").reshape(len(names), names.itemsize)
 
     def _time(self) -> Iterator[Entry]:
-        """A year's step is dated 31 December. Outside the years that NumPy can date, the calendar has no leap days."""
+        """A step is dated 31 December. Outside the years that NumPy can date, there are no leap days."""
         years = range(self.start_year, self.start_year + self.years + 1)
         if years[0] in _NANOSECOND_YEARS and years[-1] in _NANOSECOND_YEARS:
             calendar, ends = (

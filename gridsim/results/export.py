@@ -42,7 +42,7 @@ def _time_columns(result: xr.Dataset) -> list[str]:
 
 
 def _by_members(result: xr.Dataset, names: list[str], labels: list[str]) -> Iterator[pd.DataFrame]:
-    order = sorted(result[names[0]].dims, key=["realization", "region", "time"].index)
+    order = [axis for axis in ("realization", "region", "time") if axis in result[names[0]].dims]
     for block in member_blocks(result[names[0]], _ROWS_AT_ONCE):
         frame = result[names].isel(realization=block).to_dataframe(order).reset_index()
         if "region_name" in labels:

@@ -79,11 +79,8 @@ def share_weather(first: xr.Dataset, second: xr.Dataset) -> bool:
     replicates = {int(result["replicate"][-1]) + 1 for result in (first, second)}
     if len(replicates) > 1:
         return False
-    weathers = [result["weather"][1:, : min(replicates)] for result in (first, second)]
-    return all(
-        np.array_equal(*(w.variable[:, block].values for w in weathers))
-        for block in member_blocks(weathers[0])
-    )
+    ours, theirs = (result["weather"][1:, : min(replicates)] for result in (first, second))
+    return all(ours.variable[:, block].equals(theirs.variable[:, block]) for block in member_blocks(ours))
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ def substituted(settings: Any, steps: Steps, value: Any) -> Any:
 
 
 def assign(tree: dict[str, Any], key: str, value: Any, defaults: Mapping[str, Any]) -> None:
-    """Set a key in plain settings, or remove it if the value is None. A default list can be edited in part."""
+    """Set a key in plain settings, or remove it with None. A default list can be edited in part."""
     steps = steps_of(key)
     if len(steps) > 3 and [tidy(step) for step in steps[:2]] in (
         ["ensemble", "sweep"],

@@ -89,7 +89,9 @@ class Model(Settings):
     parameters: dict[str, Any] = setting({}, description="By name: a number, a curve, a map or a focus.")
     yearly: dict[str, Any] = setting(
         {},
-        description="Parameters that change each year: a distribution, or points [years since the start, value].",
+        description=(
+            "Parameters that change each year: a distribution, or points [years since the start, value]."
+        ),
     )
 
     @property

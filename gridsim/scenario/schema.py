@@ -22,7 +22,10 @@ class Sections(Settings):
     title: str | None = setting(None, description="Shown in figures and reports. The scenario's name.")
     start_year: Year | None = setting(
         None,
-        description=f"The year of the starting state: {DEFAULT_START_YEAR}, or a saved state's. The first summer follows it.",
+        description=(
+            f"The year of the starting state: {DEFAULT_START_YEAR}, or a saved state's. "
+            "The first summer follows it."
+        ),
     )
     years: Whole = setting(60, ge=1, le=limits.YEARS, description="Summers to simulate.")
     landscape: Landscape = Field(default_factory=Landscape)

@@ -76,7 +76,7 @@ def _penalty(claims: list[Claim]) -> np.ndarray:
 
 
 def fit(scheduler: Scheduler, generations: int, polish: int, seed: int) -> np.ndarray:
-    """Search widely. Then refine under five times the weathers, with a small cost for what a jitter breaks."""
+    """Search widely. Then refine under five times the weathers, with a small cost for fragility."""
     runs, random = three_runs(scheduler, FIT_SEED), np.random.default_rng(seed)
     jitter = _JITTER * random.choice([-1, 1], len(BOUNDS))
 
@@ -132,7 +132,10 @@ def robustness(scheduler: Scheduler) -> list[str]:
         f"| `{name}` | {value:.3g} | {less} | {more} |"
         for name, value, less, more in zip(BOUNDS, best, *met, strict=True)
     ]
-    summary = f"{(met == len(claims)).sum()} of {met.size} changes keep all {len(claims)} claims; the mean is {met.mean():.1f}."
+    summary = (
+        f"{(met == len(claims)).sum()} of {met.size} changes keep all {len(claims)} claims; "
+        f"the mean is {met.mean():.1f}."
+    )
     return ["| Free number | Fitted | −10% | +10% |", "|---|---|---|---|", *rows, "", summary]
 
 

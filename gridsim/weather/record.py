@@ -37,7 +37,8 @@ class Record:
         if missing.size:
             raise InputError(
                 f"{self.path}: no usable summer for {year_ranges(missing)}. The record has "
-                f'{year_ranges(self.years)}. Shorten the run, set weather.first_year, or set mode = "resample".'
+                f"{year_ranges(self.years)}. Shorten the run, set weather.first_year, "
+                'or set mode = "resample".'
             )
         return np.searchsorted(self.years, years)
 

@@ -93,7 +93,7 @@ def test_one_step_from_random_states(case):
                 if name == "adult_density"
                 else arrays[f"final_{name}"][member]
             )
-            # Mortality is a difference from the tolerated stress, so near it only an absolute error is meaningful.
+            # Mortality is a difference from the tolerated stress, so near it the error is absolute.
             floor = 1e-7 * forest.cell_area if name == "killed_area" else 0
             np.testing.assert_allclose(found, expected, rtol=1e-5, atol=floor, err_msg=name)
 

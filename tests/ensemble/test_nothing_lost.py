@@ -16,7 +16,10 @@ from tests.support import assert_same_run, command, python, write
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 
-SCENARIO = 'years = 25\nspraying = [{}]\n[ensemble]\nmembers = 250\nsample.initial.stand_age = {low = 40, high = 60}\n[output]\nmember_maps = 40\nvariables = ["egg_density", "mature_fir"]'
+SCENARIO = (
+    "years = 25\nspraying = [{}]\n[ensemble]\nmembers = 250\nsample.initial.stand_age = {low = 40, "
+    'high = 60}\n[output]\nmember_maps = 40\nvariables = ["egg_density", "mature_fir"]'
+)
 # Runs the real command in tasks of 32, and strikes at the given call of the given function.
 SABOTAGE = """
 import importlib, os, resource, signal, sys

@@ -119,7 +119,10 @@ def test_gdal_finds_a_cell_by_its_place_on_earth(results):
 def test_r_reads_it(results):
     if "FALSE" in tool("Rscript", "-e", 'cat(requireNamespace("ncdf4", quietly=TRUE))'):
         pytest.skip("R has no ncdf4")
-    script = f'f <- ncdf4::nc_open("{results[0]}"); cat(ncdf4::ncvar_get(f, "egg_density_mean")[7, 4, 21], ncdf4::ncvar_get(f, "longitude")[7, 4], ncdf4::ncvar_get(f, "latitude")[7, 4])'
+    script = (
+        f'f <- ncdf4::nc_open("{results[0]}"); cat(ncdf4::ncvar_get(f, "egg_density_mean")[7, 4, 21], '
+        'ncdf4::ncvar_get(f, "longitude")[7, 4], ncdf4::ncvar_get(f, "latitude")[7, 4])'
+    )
     assert list(map(float, tool("Rscript", "-e", script).split())) == pytest.approx(
         probe(xr.open_dataset(results[0])), rel=1e-5
     )

@@ -45,11 +45,15 @@ FAULTS = {
     "output.samples_per_year = 4": "has no meaning",
     'model.name = "ludwig"\nforestry = [{}]': "forestry: has no meaning for the ludwig model",
     'model.name = "ludwig"\nspraying = [{min_stress = 1}]': "min_stress: has no meaning",
-    'model.name = "fleming"\ninitial.egg_density = 1': "initial.egg_density: unknown starting value for the fleming model",
+    'model.name = "fleming"\ninitial.egg_density = 1': (
+        "initial.egg_density: unknown starting value for the fleming model"
+    ),
     'model = {name = "fleming", preset = "level-2"}': 'no preset "level-2"',
     "ensemble.sweep.years = [1, 2]": "cannot differ by member",
     "ensemble.sweep.model.parameters.regrowth = [0.5, 2]": "regrowth: 2 is outside 0 to 1",
-    'ensemble.sample."dispersal.mean_distance" = {distribution = "normal", mean = 9, sd = 5}': "must be above 0",
+    (
+        'ensemble.sample."dispersal.mean_distance" = {distribution = "normal", mean = 9, sd = 5}'
+    ): "must be above 0",
     "ensemble = {members = 7, replicates = 2, sweep.initial.stand_age = [40, 50]}": "Give only one",
 }
 TOO_LARGE = {
@@ -60,7 +64,9 @@ TOO_LARGE = {
     + "".join(
         f"initial.{name} = {{low = 0, high = 1, count = 1e4}}\n" for name in ("stand_age", "fir_share")
     ): "over the limit of 10,000,000",
-    "years = 10_000\nensemble = {members = 1e8, sample.initial.stand_age = {low = 1, high = 9}}": "but the disk has",
+    (
+        "years = 10_000\nensemble = {members = 1e8, sample.initial.stand_age = {low = 1, high = 9}}"
+    ): "but the disk has",
 }
 
 
@@ -96,7 +102,10 @@ def test_each_built_in_scenario_runs_and_its_result_repeats_it(name):
     assert again.attrs["scenario"] == first.attrs["scenario"]
 
 
-CLEAN = 'title = "Épinette"\n[model]\nname = "ludwig-cohort"\n[model.parameters]\ngrowth_rate = 1.4\n[[spraying]]\nstage = "adult"\n'
+CLEAN = (
+    'title = "Épinette"\n[model]\nname = "ludwig-cohort"\n[model.parameters]\ngrowth_rate = 1.4\n'
+    '[[spraying]]\nstage = "adult"\n'
+)
 
 
 @pytest.mark.parametrize(

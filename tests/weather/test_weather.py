@@ -80,7 +80,11 @@ def test_a_daily_record_in_any_date_spelling(spelling):
 
 
 def test_environment_canadas_layout():
-    header = '"Longitude (x)","Latitude (y)","Station Name","Date/Time","Year","Month","Day","Data Quality","Max Temp (°C)","Max Temp Flag","Min Temp (°C)","Mean Temp (°C)","Total Rain (mm)","Total Precip (mm)","Total Precip Flag"'
+    header = (
+        '"Longitude (x)","Latitude (y)","Station Name","Date/Time","Year","Month","Day","Data '
+        'Quality","Max Temp (°C)","Max Temp Flag","Min Temp (°C)","Mean Temp (°C)","Total Rain '
+        '(mm)","Total Precip (mm)","Total Precip Flag"'
+    )
     days = pd.date_range("1968-01-01", "1973-12-31")
     rows = (
         f'"-66.5","45.8","FREDERICTON A","{day:%Y-%m-%d}","{day.year}","{day:%m}","{day:%d}","",'

@@ -161,7 +161,7 @@ def trace_function(
     parameters: Sequence[str],
     as_outputs: Callable[[Any, Mapping[str, Symbol]], Sequence[Any]],
 ) -> Program:
-    """The program's inputs are the states, then the season's values, which the function finds among the parameters."""
+    """Inputs are the states, then the season's values, which the function finds among the parameters."""
     trace = Trace()
     function = _with_numpy_for_math(function)
     inputs = {name: trace.node("input", index) for index, name in enumerate((*states, *season))}

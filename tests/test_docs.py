@@ -1,0 +1,65 @@
+"""The manual's examples run, its links lead somewhere, and its generated pages are current."""
+
+import re
+import shlex
+
+import pytest
+
+from docs.scripts.reference import pages
+from tests.support import ROOT, command, write
+
+BLOCK = re.compile(r"^```(\w+)(?: name=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["tutorial.md", "recipes.md", "own-models.md"])
+def test_the_examples_run(page):
+    import matplotlib
+
+    matplotlib.use("agg")
+    blocks, namespace = BLOCK.findall((ROOT / "docs" / page).read_text(encoding="utf-8")), {}
+    assert len(blocks) > 2
+    for language, name, text in blocks:
+        if name:
+            write(name, text)
+        elif language == "python":
+            exec(text, namespace)
+        else:
+            for line in text.splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                assert program == "gridsim"
+                command(*arguments)
+
+
+def test_every_scenario_fragment_is_valid():
+    import tomllib
+
+    import gridsim
+
+    fragments = [
+        text
+        for page in (ROOT / "docs").glob("*.md")
+        for language, name, text in BLOCK.findall(page.read_text(encoding="utf-8"))
+        if language == "toml" and not name
+    ]
+    assert len(fragments) > 4
+    for text in fragments:
+        gridsim.Scenario(tomllib.loads(text))
+
+
+def test_the_generated_pages_are_current():
+    for path, text in pages().items():
+        assert path.read_text(encoding="utf-8") == text, "run: python -m docs.scripts.reference"
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+        ):
+            path = page.parent / target if target else page
+            assert path.exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in [
+                    re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings
+                ], (page, anchor)
