@@ -32,8 +32,8 @@ class Recording(NamedTuple):
     slots: Slots
     series: np.ndarray  # (variable, step, member)
     frames: np.ndarray  # the place of each step among the maps, or -1
-    origins: np.ndarray  # (frame, variable, cell): the first member, from which squares are measured
-    sums: np.ndarray  # (frame, variable, group, values or squares, cell of the group)
+    origins: np.ndarray  # (frame, group, variable, cell): the first member, from which squares count
+    sums: np.ndarray  # (frame, group, variable, values or squares, cell): in the order of use
     region_ends: np.ndarray
     region_cells: np.ndarray
     regional: np.ndarray  # (variable, step, region, member)
@@ -48,7 +48,7 @@ def recording_for(wanted: Wanted, memory: Memory, steps: int, members: int, kept
     mapped_steps = wanted.mapped_steps(steps)
     frames = np.full(steps + 1, -1)
     frames[mapped_steps] = np.arange(len(mapped_steps))
-    maps = (len(mapped_steps), wanted.mapped)
+    maps = (len(mapped_steps), memory.padded_cells // TALLY_CELLS, wanted.mapped)
     variables, padded_members = len(wanted.series), members + -members % WIDTH
     kept_slots = memory.slots(wanted.kept)
     state_slots = memory.slots(memory.layout.state)
@@ -56,8 +56,8 @@ def recording_for(wanted: Wanted, memory: Memory, steps: int, members: int, kept
         slots=memory.slots(wanted.series),
         series=np.zeros((variables, steps + 1, padded_members), np.float32),
         frames=frames,
-        origins=np.zeros((*maps, memory.padded_cells), np.float32),
-        sums=np.zeros((*maps, memory.padded_cells // TALLY_CELLS, 2, TALLY_CELLS)),
+        origins=np.zeros((*maps, TALLY_CELLS), np.float32),
+        sums=np.zeros((*maps, 2, TALLY_CELLS)),
         region_ends=np.cumsum([0, *map(len, wanted.regions.values())]),
         region_cells=np.concatenate([np.empty(0, np.intp), *wanted.regions.values()]),
         regional=np.zeros((variables, steps + 1, len(wanted.regions), padded_members), np.float32),
@@ -87,15 +87,15 @@ def record_group(
 ) -> None:
     """Add one group of cells, while it is still in the cache, to the step's totals and maps."""
     frame, first_cell = out.frames[step], group * TALLY_CELLS
-    _, mapped, padded_cells = out.origins.shape
+    _, groups, mapped, _ = out.origins.shape
     for variable in range(out.slots.starts.size):
         stride = out.slots.strides[variable]
         values = memory + (out.slots.starts[variable] + first_cell * stride)
         if frame >= 0 and variable < mapped:
             if first_member == 0:
                 for cell in range(TALLY_CELLS):
-                    out.origins[frame, variable, first_cell + cell] = lane_of(values[cell * stride], 0)
-            place = (frame * mapped + variable) * padded_cells + first_cell
+                    out.origins[frame, group, variable, cell] = lane_of(values[cell * stride], 0)
+            place = ((frame * groups + group) * mapped + variable) * TALLY_CELLS
             totals[variable] += tally(values, stride, counted, out.origins, out.sums, place)
         else:
             totals[variable] += group_total(values, stride)

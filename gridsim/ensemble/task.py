@@ -204,13 +204,13 @@ class Simulation:
         )
 
     def moments(self) -> Moments:
-        sums, origins, cells = self.out.sums, self.out.origins, self.plan.grid.cells
-        mean = (sums[..., 0, :] / self.members).reshape(origins.shape)
-        drift = mean - origins
-        drift *= drift
-        drift *= -self.members
-        drift += sums[..., 1, :].reshape(origins.shape)
-        return Moments(self.members, mean[..., :cells], np.maximum(drift, 0, out=drift)[..., :cells])
+        frames, _, variables, _ = self.out.origins.shape
+        sums, squares, origins = (
+            part.swapaxes(1, 2).reshape(frames, variables, -1)[..., : self.plan.grid.cells]
+            for part in (self.out.sums[..., 0, :], self.out.sums[..., 1, :], self.out.origins)
+        )
+        mean = sums / self.members
+        return Moments(self.members, mean, np.maximum(squares - self.members * (mean - origins) ** 2, 0))
 
     def _by_name(self, maps: np.ndarray, names: Any, pattern: str) -> dict[str, np.ndarray]:
         """Split an axis of slots, the last but one."""

@@ -50,6 +50,23 @@ def store(b: Builder, value: Value, pointer: Value) -> None:
     b.store(value, b.bitcast(pointer, value.type.as_pointer()), align=1)
 
 
+def prefetch(b: Builder, pointer: Value, bytes_ahead: int) -> None:
+    """Start to load a cache line. The address need not be valid."""
+    address = b.gep(b.bitcast(pointer, cgutils.voidptr_t), [cgutils.intp_t(bytes_ahead)])
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INT, INT, INT])
+    b.call(
+        cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0"), [address, INT(0), INT(3), INT(1)]
+    )
+
+
+def keep_rolled(b: Builder, back_edge: Value) -> None:
+    """Tell LLVM not to unroll a loop: for a handful of turns, its set-up costs more than it saves."""
+    hint = b.module.add_metadata(["llvm.loop.unroll.disable"])
+    loop = ir.values.MDValue(b.module, [], name=str(len(b.module.metadata)))
+    loop.operands = (loop, hint)
+    back_edge.set_metadata("llvm.loop", loop)
+
+
 def add(b: Builder, x: Value, y: Value) -> Value:
     return b.fadd(x, y, flags=_FUSABLE)
 

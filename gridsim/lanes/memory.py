@@ -66,6 +66,15 @@ def _set(builder: Any, pointer: Any, index: Any, value: Any) -> None:
     instructions.store(builder, value, advance(builder, pointer, index))
 
 
+def preload(array: LaneArray, index: int) -> None:
+    """Start to load an element into the cache. It may lie past the end."""
+
+
+def _preload(builder: Any, pointer: Any, index: Any) -> None:
+    instructions.prefetch(builder, builder.gep(pointer, [index]), 0)
+
+
+teach(preload, types.none(LANE_ARRAY, types.intp), _preload)
 teach(operator.add, LANE_ARRAY(LANE_ARRAY, types.intp), advance)
 teach(operator.getitem, LANES(LANE_ARRAY, types.intp), _get)
 teach(operator.setitem, types.none(LANE_ARRAY, types.intp, LANES), _set)
@@ -77,14 +86,25 @@ def _evaluate_curve(context: Any, builder: Any, _: Any, values: Any) -> Any:
     curve, x = values
     count = builder.fptosi(instructions.load(builder, curve, instructions.FLOAT), cgutils.intp_t)
     answer = cgutils.alloca_once_value(builder, _get(builder, curve, 2))
-    with cgutils.for_range(builder, count) as loop:
-        point = advance(builder, curve, builder.mul(loop.index, cgutils.intp_t(3)))
-        start, height, slope = (_get(builder, point, place) for place in (1, 2, 3))
-        rise = instructions.multiply(builder, slope, builder.fsub(x, start))
-        beyond = builder.fcmp_unordered(">=", x, start)
-        on_segment = instructions.add(builder, height, rise)
-        builder.store(builder.select(beyond, on_segment, builder.load(answer)), answer)
-    return builder.load(answer)
+    point = cgutils.alloca_once_value(builder, advance(builder, curve, 1))
+    last = advance(builder, curve, builder.sub(builder.mul(count, cgutils.intp_t(3)), cgutils.intp_t(2)))
+    test, segment, done = (builder.append_basic_block(name) for name in ("test", "segment", "done"))
+    builder.branch(test)
+    with builder.goto_block(test):
+        builder.cbranch(builder.icmp_unsigned("==", builder.load(point), last), done, segment)
+    with builder.goto_block(segment):
+        start, height, slope = (_get(builder, builder.load(point), place) for place in range(3))
+        on_segment = instructions.add(
+            builder, height, instructions.multiply(builder, slope, builder.fsub(x, start))
+        )
+        builder.store(
+            builder.select(builder.fcmp_unordered(">=", x, start), on_segment, builder.load(answer)), answer
+        )
+        builder.store(advance(builder, builder.load(point), 3), point)
+        instructions.keep_rolled(builder, builder.branch(test))
+    builder.position_at_end(done)
+    beyond = builder.fcmp_ordered(">=", x, _get(builder, last, 0))
+    return builder.select(beyond, _get(builder, last, 1), builder.load(answer))
 
 
 def zeroed_lanes(length: int) -> np.ndarray:

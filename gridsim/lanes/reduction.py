@@ -13,6 +13,7 @@ from gridsim.lanes.memory import LANE_ARRAY, advance, element
 from gridsim.lanes.vector import LANES, MASK
 
 TALLY_CELLS = 8
+_AHEAD = 16  # tallies: the sums do not fit in the cache, so they are asked for early
 
 
 def _sum_each(builder: Any, vectors: list[Any]) -> Any:
@@ -50,6 +51,7 @@ def tally(typing: Any, values: Any, stride: Any, counted: Any, origins: Any, sum
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         start, step, mask, origin_array, sum_array, index = arguments
         origin = element(context, builder, origins, origin_array, index)
+        instructions.prefetch(builder, origin, _AHEAD * TALLY_CELLS * 4)
         zero = instructions.constant(0)
         cells, plain, squared = [], [], []
         for cell in range(TALLY_CELLS):
@@ -65,6 +67,7 @@ def tally(typing: Any, values: Any, stride: Any, counted: Any, origins: Any, sum
         for row, vectors in enumerate((plain, squared)):
             place = builder.add(builder.add(index, index), cgutils.intp_t(row * TALLY_CELLS))
             target = element(context, builder, sums, sum_array, place)
+            instructions.prefetch(builder, target, _AHEAD * TALLY_CELLS * 16)
             added = builder.fpext(_sum_each(builder, vectors), wide)
             instructions.store(builder, builder.fadd(instructions.load(builder, target, wide), added), target)
         while len(cells) > 1:

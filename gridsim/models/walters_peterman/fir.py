@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from gridsim.lanes import Lanes, Mask, lanes, minimum, process, where
+from gridsim.lanes.memory import preload
 from gridsim.management.settings import AGE_CLASSES, CLASS_YEARS
 from gridsim.models.walters_peterman.records import HOST_CLASS, MATURE_CLASS, ForestCell, Parameters
 
@@ -33,6 +34,13 @@ def stress_after(stress: Lanes, defoliation: Lanes, p: Parameters) -> Lanes:
 
 
 @process
+def _ready_next_cell(cell: ForestCell, age: int) -> None:
+    """Only for speed: on a large grid the age classes come from main memory."""
+    preload(cell.fir_area, age + 2 * AGE_CLASSES)
+    preload(cell.fir_foliage, age + 2 * AGE_CLASSES)
+
+
+@process
 def _age(
     cell: ForestCell, p: Parameters, year: Year, so_far: Tally, first: int, end: int
 ) -> tuple[Tally, Lanes]:
@@ -45,9 +53,10 @@ def _age(
         third = year.third_surviving - year.third_killed * susceptibility
         susceptible_area += area * susceptibility
         area, foliage = area * third, foliage * third
-        new_area, new_foliage = 2 * area + rising_area, 2 * foliage + rising_foliage
+        new_area, new_foliage = area + rising_area + area, foliage + rising_foliage + foliage
         cell.fir_area[age], cell.fir_foliage[age] = new_area, new_foliage
         rising_area, rising_foliage = area, foliage
+        _ready_next_cell(cell, age)
         all_area += new_area
         all_foliage += new_foliage
     return Tally(rising_area, rising_foliage, susceptible_area, all_foliage), all_area
