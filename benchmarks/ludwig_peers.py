@@ -1,7 +1,8 @@
 """The `ludwig` model on one core, beside JAX at equal accuracy and a loop over SciPy's solve_ivp.
 
 Each integrates one cell for 100 years from the same random starts, and keeps the yearly values.
-A peer gets the loosest setting that is as accurate as gridsim at its default tolerance.
+gridsim runs at its default tolerance. A peer gets the loosest setting that meets the same promise:
+every yearly value within 0.5%.
 """
 
 from benchmarks import one_core  # noqa: F401
@@ -19,7 +20,7 @@ from gridsim.bench.timing import interleaved, job_for, kernel_seconds, seconds
 from gridsim.cli.options import print_table
 from gridsim.ensemble.task import Simulation
 
-MEMBERS, CHECKED, YEARS = 4096, 24, 100
+MEMBERS, CHECKED, YEARS, PROMISE = 4096, 48, 100, 0.005
 STARTS = {"initial.budworm": (1, 1e5), "initial.branch_area": (1000, 25_000), "initial.energy": (0.3, 1)}
 
 
@@ -35,13 +36,11 @@ def rates(p: dict[str, float], budworm: Any, branches: Any, energy: Any) -> tupl
 
 def scipy_loop(p: dict[str, float], starts: np.ndarray, method: str, tolerance: float) -> np.ndarray:
     options = {"method": method, "t_eval": np.arange(1, YEARS + 1), "rtol": tolerance, "atol": 1e-12}
-    return np.stack(
-        [
-            solve_ivp(lambda _, y: rates(p, *y.tolist()), (0, YEARS), start, **options).y.T
-            for start in starts.T
-        ],
-        axis=-1,
-    )
+    values = np.full((YEARS, *starts.shape), np.nan)
+    for member, start in enumerate(starts.T):
+        solved = solve_ivp(lambda _, y: rates(p, *y.tolist()), (0, YEARS), start, **options).y.T
+        values[: len(solved), :, member] = solved
+    return values
 
 
 def jax_rk4(p: dict[str, float], steps: int) -> Callable[[np.ndarray], np.ndarray]:
@@ -92,14 +91,15 @@ def main() -> None:
     exact = scipy_loop(p, checked, "DOP853", 1e-11)
 
     def error(values: np.ndarray) -> float:
-        """The median over members of their worst relative error."""
-        return float(np.median(np.nan_to_num(abs(values / exact - 1), nan=np.inf).max(axis=(0, 1))))
+        return float(np.nan_to_num(abs(values / exact - 1), nan=np.inf).max())
 
     def loosest(settings: Iterable[Any], solve: Callable[[Any], np.ndarray]) -> Any:
-        return next(setting for setting in settings if error(solve(setting)) <= target)
+        errors = ((setting, error(solve(setting))) for setting in settings)
+        setting, worst = next(pair for pair in errors if pair[1] <= PROMISE)
+        print(f"A peer's worst error at {setting:.3g}: {worst:.2g}")
+        return setting
 
-    target = error(ours[1:, :, :CHECKED])
-    print(f"gridsim's error: {target:.2g}")
+    print(f"gridsim's worst error: {error(ours[1:, :, :CHECKED]):.2g}")
     steps = loosest((16, 20, 24, 28, 32, 40, 48, 64, 96), lambda steps: jax_rk4(p, steps)(checked))
     run_jax = jax_rk4(p, steps)
     peers = quickest(

@@ -9,8 +9,11 @@ import numpy as np
 
 from gridsim import limits
 from gridsim.errors import InputError
+from gridsim.inputs.numbers import is_number
+from gridsim.inputs.tables import read_table
 from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS, Ensemble, Range
 from gridsim.scenario.keys import key_of, steps_of
+from gridsim.settings import tidy
 from gridsim.streams import stream_key, uniform
 
 log = logging.getLogger("gridsim")
@@ -42,11 +45,15 @@ def _length(axis: dict[str, np.ndarray]) -> int:
 def _table(ensemble: Ensemble) -> list[dict[str, np.ndarray]]:
     if ensemble.table is None:
         return []
-    from gridsim.inputs.tables import read_table
-
     table = read_table(ensemble.table)
-    keys = {name: name if "." in name else f"model.parameters.{name}" for name in table.names}
-    return [{key_of(steps_of(key)): table.numbers(name, complete=True) for name, key in keys.items()}]
+    columns = {}
+    for name in table.names:
+        if "." not in name and not any(map(is_number, table.text(name))):
+            log.warning(f'{table.path}: column "{name}" holds no numbers, and is left out.')
+        else:
+            key = key_of(steps_of(name if "." in name else f"model.parameters.{name}"))
+            columns[key] = table.numbers(name, complete=True)
+    return [dict(sorted(columns.items(), key=lambda column: tidy(column[0])))]
 
 
 def _draws(ensemble: Ensemble, count: int) -> dict[str, np.ndarray]:
@@ -108,7 +115,7 @@ class DesignOutline:
             )
         keys = [*(key for axis in self._table for key in axis), *ensemble.sweep, *ensemble.sample]
         for key in keys:
-            if keys.count(key) > 1:
+            if sum(tidy(key) == tidy(other) for other in keys) > 1:
                 raise InputError(f"ensemble: {key} is varied twice.")
         if ensemble.members not in (None, self.members):
             log.warning(

@@ -18,7 +18,7 @@ from gridsim.errors import InputError
 from gridsim.lanes import WIDTH
 from gridsim.results.contents import Contents
 from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS
-from gridsim.scenario.keys import plain, short_name
+from gridsim.scenario.keys import key_of, plain, short_name
 from gridsim.scenario.scenario import Scenario, as_toml
 from gridsim.version import __version__
 
@@ -58,7 +58,8 @@ class Job:
             "insects": plan.model.insects,
             "origin_year": np.int32(plan.origin),
         }
-        varied = {short_name(key): key for key in plan.varied}
+        keys = [key_of(steps) for steps, _ in plan.varied.values()]
+        varied = {short_name(key): key for key in keys}
         return Contents(
             plan.model,
             plan.grid,

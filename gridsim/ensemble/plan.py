@@ -54,11 +54,11 @@ class Plan:
     varied: dict[str, tuple[Steps, bool]]  # each varied key's place, and whether it takes whole numbers
 
     def with_values(self, values: Mapping[str, np.ndarray]) -> tuple[Sections, dict[str, np.ndarray]]:
-        """The sections with an array over members at each varied key, and those arrays as they are used."""
+        """The sections with an array over members at each varied key, and those arrays by key."""
         sections, used = self.sections, {}
         for key, (steps, whole) in self.varied.items():
-            used[key] = np.round(values[key]) if whole else values[key]
-            sections = substituted(sections, steps, used[key])
+            used[key_of(steps)] = column = np.round(values[key]) if whole else values[key]
+            sections = substituted(sections, steps, column)
         return sections, used
 
 

@@ -107,12 +107,7 @@ def _value_columns(table: Table, places: Places, source: MapFile, name: str, lay
         return [table.require(column) for column in age_columns(layers)]
     if source.layer is not None:
         return [table.require(str(source.layer))]
-    others = _other_columns(table, places)
-    if table.find(name) is None and len(others) != 1:
-        raise InputError(
-            f'{table.path}: has no column "{name}". Choose one with layer = "…": {", ".join(others)}.'
-        )
-    return [table.find(name) or others[0]]
+    return [table.value_column([name], _other_columns(table, places), 'layer = "…"')]
 
 
 def read_map(source: MapFile, grid: Grid, name: str, allowed: Limits, layers: int = 0) -> np.ndarray:
@@ -127,6 +122,8 @@ def read_map(source: MapFile, grid: Grid, name: str, allowed: Limits, layers: in
         places = Places(table).required()
         columns = _value_columns(table, places, source, name, layers)
         values = np.array([table.numbers(column) for column in columns]) * source.scale
+        if np.isnan(values).all():
+            raise InputError(f'{source.file}: column "{columns[0]}" is empty.')
         for layer, index in _beyond(values, allowed):
             value = values[layer, index]
             raise table.fault(

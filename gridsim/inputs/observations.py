@@ -48,15 +48,8 @@ def read_observations(
         table = _matching(table, name, wanted)
     year, places = table.require("year", "annee"), Places(table)
     others = [name for name in table.names if name not in (year, *places.columns)]
-    column = (
-        table.require(column)
-        if column
-        else table.find(variable, "value", "observed") or (others[0] if len(others) == 1 else None)
-    )
-    if column is None:
-        raise InputError(
-            f'{path}: has no column "{variable}" or "value". Choose one with --column: {", ".join(others)}.'
-        )
+    usual = (variable, "value", "observed")
+    column = table.require(column) if column else table.value_column(usual, others, "--column")
     years, values = table.whole_numbers(year, 1, 100_000), table.numbers(column)
     for index in np.flatnonzero(values < 0)[:1]:
         raise table.fault(index, column, f"{values[index]:g} is negative. Leave a gap empty.")

@@ -59,6 +59,14 @@ class Table:
             raise InputError(f'{self.path}: has no column "{name}". {suggestion(name, self.names)}')
         return column
 
+    def value_column(self, usual: Sequence[str], others: Sequence[str], option: str) -> str:
+        """The column with one of the usual names, or else the only one of the others."""
+        column = self.find(*usual) or (others[0] if len(others) == 1 else None)
+        if column is None:
+            mend = f"Choose one with {option}: {', '.join(others)}." if others else "It has no values at all."
+            raise InputError(f'{self.path}: has no column "{usual[0]}". {mend}')
+        return column
+
     def fault(self, index: int, column: str, cause: str) -> InputError:
         return InputError(f'{self.path}, row {self.rows[index][0]}, column "{column}": {cause}')
 
@@ -115,11 +123,22 @@ class Table:
             )
 
 
+def _is_comment(cells: list[str]) -> bool:
+    """A row of data can start with # too, as "#3" or a spreadsheet's "#DIV/0!" does."""
+    return bool(re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0])) and not any(map(is_number, cells[1:]))
+
+
+def _is_units(cells: list[str]) -> bool:
+    return not any(map(is_number, cells)) and any(
+        cell in ("-", "–") or cell.startswith(("(", "[", "°")) for cell in cells
+    )
+
+
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for raw in reader:
         cells = [cell.strip() for cell in raw]
-        if any(cells) and not (cells[0].startswith("#") and cells[0].lower() not in MISSING):
+        if any(cells) and not _is_comment(cells):
             yield reader.line_num, cells
 
 
@@ -147,7 +166,7 @@ def _header_place(sample: list[Row]) -> int | None:
     )
     usual, place = max(widths, key=lambda width: (widths[width], -width), default=None), None
     for index, (_, cells) in enumerate(sample):
-        if has_number[index] and place is not None:
+        if place is not None and (has_number[index] or _is_units(cells)):
             break
         if usual and not has_number[index] and _extent(cells) >= usual:
             place = index
@@ -163,10 +182,11 @@ def read_table(path: Path) -> Table:
         rows = _rows(text, delimiter)
         sample = list(islice(rows, _SAMPLE_ROWS))
         place = _header_place(sample)
-        if place is None:
+        if place is None or place + 1 == len(sample):
             raise InputError(f"{path}: needs a row that names each column, and rows of numbers under it.")
         header = sample[place][1]
-        body = [row for row in chain(sample[place + 1 :], rows) if row[1] != header]
+        first = place + 1 + _is_units(sample[place + 1][1])
+        body = [row for row in chain(sample[first:], rows) if row[1] != header]
     except csv.Error as error:
         raise InputError(f"{path}: is not a table: {error}. Look for an unclosed quote.") from None
     named, unclosed = _extent(header), text.count('"') % 2

@@ -1,6 +1,7 @@
 """The one place where a user's text file is decoded."""
 
 import codecs
+import logging
 from pathlib import Path
 
 from gridsim.errors import InputError
@@ -32,6 +33,8 @@ def read_text(path: Path, most_bytes: int) -> str:
             raise InputError(f"{path}: is over the limit of {most_bytes // 2**20} MB for this kind of file.")
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if not data.strip():
+        raise InputError(f"{path}: is empty.")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: is a workbook or an archive. Save the sheet as CSV.")
     for encoding in _encodings(data):
@@ -40,6 +43,8 @@ def read_text(path: Path, most_bytes: int) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                logging.getLogger("gridsim").warning(f"{path}: is not UTF-8, so it is read as Windows-1252.")
             return (
                 text.lstrip("\ufeff")
                 .rstrip("\x1a")

@@ -26,7 +26,7 @@ from gridsim.settings import (
     tidy,
 )
 
-DEFAULT_TOLERANCE = 1e-6
+DEFAULT_TOLERANCE = 1e-5
 
 
 def _checked(declared: Parameter, given: Any, info: ValidationInfo) -> Any:

@@ -44,7 +44,7 @@ def test_samples_follow_their_distribution(sampling, given, expected):
 
 
 def test_a_table_gives_a_point_for_each_row():
-    write("design.csv", "regrowth;weather.frequencies.good\n0,2;0\n0,4;1000000\n")
+    write("design.csv", "REGROWTH;Weather.Frequencies.Good;Note\n0,2;0;a\n0,4;1000000;b\n")
     result = gridsim.run({"ensemble": {"table": "design.csv", "replicates": 3}}, years=5)
     assert result["regrowth"].values.tolist() == [0.2] * 3 + [0.4] * 3
     assert (result["weather"][1:, :3] < 2).all() and (result["weather"][1:, 3:] == 2).all()

@@ -22,6 +22,7 @@ SAVED = {
     "empty rows": CLEAN.replace("\n", "\n,,\n\n").encode(),
     "title": f"Egg survey, north\nExported,2024\n\n{CLEAN}".encode(),
     "padded title": f"Egg survey;;\n;;\n{EUROPEAN}".encode(),
+    "units and comments": CLEAN.replace("\n", "\n-,(m),-\n# checked\n", 1).encode(),
     "index column": b",year,value,for\xeat\n0,1968,0.25,a\n1,1969,1234.5,b\n2,1970,,c\n",
     "trailing commas": CLEAN.replace("\n", ",\n").encode(),
 }
@@ -52,7 +53,8 @@ def test_a_table_as_people_save_it(form):
         (b"year,value,value\n1,2,3", '2 columns are named "value"'),
         (b'year,value,note\n1,2,"open\n2,3,x\n', "quote"),
         (b"1,2\n3,4", "names each column"),
-        (b"", "names each column"),
+        (b"", "is empty"),
+        (b"value,year\n1,2\n#DIV/0!,3", '"#DIV/0!" is not a number'),
         (b"PK\x03\x04", "workbook"),
         (bytes(range(256)), "is not text"),
     ],

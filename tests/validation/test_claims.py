@@ -38,6 +38,6 @@ def test_the_defaults_are_what_the_fitted_numbers_make():
 
 
 def test_the_fit_still_runs(monkeypatch):
-    monkeypatch.setattr(fit_defaults, "_WEATHERS", 4)
+    monkeypatch.setattr(fit_defaults, "_WEATHERS", 8)
     best = fit_defaults.fit(Threads(2), generations=1, polish=0, seed=0)
     assert all(low <= value <= high for value, (low, high) in zip(best, BOUNDS.values(), strict=True))
