@@ -1,13 +1,14 @@
 """The `ludwig` model on one core, beside JAX at equal accuracy and a loop over SciPy's solve_ivp.
 
 Each integrates one cell for 100 years from the same random starts, and keeps the yearly values.
-gridsim runs at its default tolerance. A peer gets the loosest setting that meets the same promise:
-every yearly value within 0.5%.
+gridsim runs at its default tolerance. A peer gets the loosest setting whose worst relative error
+is no larger than gridsim's. With --promised, it need only be within the 0.5% that gridsim promises.
 """
 
 from benchmarks import one_core  # noqa: F401
 
 # isort: split
+import sys
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -95,12 +96,14 @@ def main() -> None:
 
     def loosest(settings: Iterable[Any], solve: Callable[[Any], np.ndarray]) -> Any:
         errors = ((setting, error(solve(setting))) for setting in settings)
-        setting, worst = next(pair for pair in errors if pair[1] <= PROMISE)
+        setting, worst = next(pair for pair in errors if pair[1] <= allowed)
         print(f"A peer's worst error at {setting:.3g}: {worst:.2g}")
         return setting
 
-    print(f"gridsim's worst error: {error(ours[1:, :, :CHECKED]):.2g}")
-    steps = loosest((16, 20, 24, 28, 32, 40, 48, 64, 96), lambda steps: jax_rk4(p, steps)(checked))
+    our_error = error(ours[1:, :, :CHECKED])
+    allowed = PROMISE if "--promised" in sys.argv else our_error
+    print(f"gridsim's worst error: {our_error:.2g}")
+    steps = loosest(range(16, 200, 8), lambda steps: jax_rk4(p, steps)(checked))
     run_jax = jax_rk4(p, steps)
     peers = quickest(
         {

@@ -50,17 +50,46 @@ _ERROR_WEIGHTS = np.array(
 )
 
 
+def admissibility(lowest: np.ndarray) -> Callable[[LaneArray], Mask]:
+    count = len(lowest)
+
+    @process
+    def admissible(states: LaneArray) -> Mask:
+        fine = lanes(0) == 0
+        for state in range(count):
+            fine &= (states[state] >= lowest[state]) & (states[state] < math.inf)
+        return fine
+
+    return admissible
+
+
+def _stages_up_to(stage: int, rates: Any, count: int) -> Callable[..., None]:
+    """One process for each stage. With every bound a constant, LLVM keeps the slopes in registers."""
+    earlier_stages = _stages_up_to(stage - 1, rates, count) if stage > 1 else _no_stages
+
+    @process
+    def stages(states: LaneArray, point: LaneArray, slopes: LaneArray, p: Any, time: Lanes, h: Lanes) -> None:
+        earlier_stages(states, point, slopes, p, time, h)
+        for state in range(count):
+            slope = _WEIGHTS[stage, 0] * slopes[state]
+            for earlier in range(1, stage):
+                slope += _WEIGHTS[stage, earlier] * slopes[earlier * count + state]
+            point[state] = states[state] + h * slope
+        point[count] = time + _TIMES[stage] * h
+        rates(point, p, slopes + stage * count)
+
+    return stages
+
+
 @process
-def admissible(states: LaneArray, lowest: np.ndarray) -> Mask:
-    fine = lanes(0) == 0
-    for state in range(lowest.size):
-        fine &= is_finite(states[state]) & (states[state] >= lowest[state])
-    return fine
+def _no_stages(states: LaneArray, point: LaneArray, slopes: LaneArray, p: Any, time: Lanes, h: Lanes) -> None:
+    """The first slope is the last step's last."""
 
 
 def integrator(rates: Any, restart: Any, restarts: bool, lowest: np.ndarray) -> Callable[..., Lanes]:
     """`rates` and `restart` are compiled programs whose inputs are the states, the time and the weather."""
-    count = len(lowest)
+    count, admissible = len(lowest), admissibility(lowest)
+    stages = _stages_up_to(_STAGES - 1, rates, count)
     new_slopes, new_point = stack_array(_STAGES * count), stack_array(count + 2)
 
     @process
@@ -73,22 +102,15 @@ def integrator(rates: Any, restart: Any, restarts: bool, lowest: np.ndarray) -> 
             point[state] = states[state]
         point[count], point[count + 1] = start, weather
         rates(point, p, slopes)
-        left = where(admissible(states, lowest), length, math.nan)
+        left = where(admissible(states), length, math.nan)
         for _ in range(_MOST_ATTEMPTS):
             going = (left > 0) & (step > _SMALLEST_STEP)
             if not any_lane(going):
                 break
             h = minimum(step, left)
-            for stage in range(1, _STAGES):
-                for state in range(count):
-                    slope = _WEIGHTS[stage, 0] * slopes[state]
-                    for earlier in range(1, stage):
-                        slope += _WEIGHTS[stage, earlier] * slopes[earlier * count + state]
-                    point[state] = states[state] + h * slope
-                point[count] = start + (length - left + _TIMES[stage] * h)
-                rates(point, p, slopes + stage * count)
+            stages(states, point, slopes, p, start + (length - left), h)
 
-            error, sound = lanes(0), admissible(point, lowest)
+            error, sound = lanes(0), admissible(point)
             for state in range(count):
                 gap = lanes(0)
                 for stage in range(_STAGES):

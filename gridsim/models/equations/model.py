@@ -12,7 +12,7 @@ from gridsim.lanes.memory import stack_array
 from gridsim.lanes.program import Program, compiled
 from gridsim.lanes.records import fields_from
 from gridsim.models.contract import LocalModel, Processes, Season, weather_effect
-from gridsim.models.equations.integrator import FIRST_STEP, admissible, integrator
+from gridsim.models.equations.integrator import FIRST_STEP, admissibility, integrator
 
 SEASON = ("time", "weather")
 _LEAST_HOSTS = 1e-20
@@ -43,7 +43,8 @@ class EquationModel(LocalModel):
 
     def _lowest(self) -> np.ndarray:
         return np.array(
-            [-math.inf if state.limits[0] < 0 else 0 for state in self.initial.values()], np.float32
+            [np.finfo(np.float32).min if state.limits[0] < 0 else 0 for state in self.initial.values()],
+            np.float32,
         )
 
     def processes(self) -> Processes:
@@ -53,6 +54,7 @@ class EquationModel(LocalModel):
         states_of, new_inputs = fields_from(names[0]), stack_array(count + len(SEASON))
         change, derive, continuous = compiled(self.change), compiled(self.derive), self.continuous
         restart = compiled(self.restart or Program((), ()))
+        admissible = admissibility(lowest)
         integrate = integrator(change, restart, self.restart is not None, lowest)
 
         @process
@@ -78,7 +80,7 @@ class EquationModel(LocalModel):
                 cell.step_size = integrate(states, p, weather, season.time, season.length, cell.step_size)
             else:
                 apply_map(states, p, weather, season.time)
-            sound = admissible(states, lowest) & (cell.step_size > 0)
+            sound = admissible(states) & (cell.step_size > 0)
             emigrants = states[insects] * 0
             if season.closes_year:
                 states[insects] *= 1 - season.adult_kill
