@@ -44,10 +44,15 @@ def scipy_loop(p: dict[str, float], starts: np.ndarray, method: str, tolerance: 
     return values
 
 
-def jax_rk4(p: dict[str, float], steps: int) -> Callable[[np.ndarray], np.ndarray]:
-    """Fixed steps. Under vmap an adaptive method runs every member at the pace of the slowest."""
+def jax_rk4(p: dict[str, float], compensated: bool, steps: int) -> Callable[[np.ndarray], np.ndarray]:
+    """Fixed steps, since under vmap an adaptive method runs every member at the pace of the slowest.
 
-    def step(_: int, y: Any) -> Any:
+    Many small steps in float32 pile up rounding. Kahan's compensation cures that more cheaply than float64.
+    """
+
+    def step(_: int, carried: Any) -> Any:
+        y, lost = carried
+
         def moved(slopes: Any, share: float) -> list[Any]:
             return [value + share / steps * slope for value, slope in zip(y, slopes, strict=True)]
 
@@ -55,13 +60,18 @@ def jax_rk4(p: dict[str, float], steps: int) -> Callable[[np.ndarray], np.ndarra
         k2 = rates(p, *moved(k1, 0.5))
         k3 = rates(p, *moved(k2, 0.5))
         k4 = rates(p, *moved(k3, 1))
-        return moved([a + 2 * (b + c) + d for a, b, c, d in zip(k1, k2, k3, k4, strict=True)], 1 / 6)
+        slopes = [a + 2 * (b + c) + d for a, b, c, d in zip(k1, k2, k3, k4, strict=True)]
+        if not compensated:
+            return moved(slopes, 1 / 6), lost
+        changes = [slope / (6 * steps) + owed for slope, owed in zip(slopes, lost, strict=True)]
+        new = [value + change for value, change in zip(y, changes, strict=True)]
+        return new, [change - (after - before) for change, after, before in zip(changes, new, y, strict=True)]
 
-    def year(y: Any, _: None) -> tuple[Any, Any]:
-        y = jax.lax.fori_loop(0, steps, step, y)
-        return y, jax.numpy.stack(y)
+    def year(carried: Any, _: None) -> tuple[Any, Any]:
+        carried = jax.lax.fori_loop(0, steps, step, carried)
+        return carried, jax.numpy.stack(carried[0])
 
-    compiled = jax.jit(lambda starts: jax.lax.scan(year, list(starts), length=YEARS)[1])
+    compiled = jax.jit(lambda starts: jax.lax.scan(year, (list(starts), list(0 * starts)), length=YEARS)[1])
     return lambda starts: np.asarray(compiled(starts.astype(np.float32)))
 
 
@@ -94,33 +104,34 @@ def main() -> None:
     def error(values: np.ndarray) -> float:
         return float(np.nan_to_num(abs(values / exact - 1), nan=np.inf).max())
 
-    def loosest(settings: Iterable[Any], solve: Callable[[Any], np.ndarray]) -> Any:
-        errors = ((setting, error(solve(setting))) for setting in settings)
-        setting, worst = next(pair for pair in errors if pair[1] <= allowed)
-        print(f"A peer's worst error at {setting:.3g}: {worst:.2g}")
-        return setting
+    def loosest(name: str, settings: Iterable[Any], solve: Callable[[Any], np.ndarray]) -> list[Any]:
+        """The first setting that is accurate enough, if any is."""
+        for setting in settings:
+            if (worst := error(solve(setting))) <= allowed:
+                print(f"{name} at {setting:.3g}: worst error {worst:.2g}")
+                return [setting]
+        print(f"{name} is never accurate enough")
+        return []
 
     our_error = error(ours[1:, :, :CHECKED])
     allowed = PROMISE if "--promised" in sys.argv else our_error
     print(f"gridsim's worst error: {our_error:.2g}")
-    steps = loosest(range(16, 200, 8), lambda steps: jax_rk4(p, steps)(checked))
-    run_jax = jax_rk4(p, steps)
-    peers = quickest(
-        {
-            f"JAX, RK4 with {steps} steps a year, batches of {n}": partial(in_batches, run_jax, starts, n)
-            for n in (64, 256, 1024, 4096)
-        }
-    )
-    tolerances = {
-        method: loosest(10 ** -np.arange(3, 10, 0.5), partial(scipy_loop, p, checked, method))
+    jax_runs = {}
+    for name, compensated in (("RK4", False), ("compensated RK4", True)):
+        make = partial(jax_rk4, p, compensated)
+        for steps in loosest(name, range(16, 200, 8), lambda steps, make=make: make(steps)(checked)):
+            jax_runs |= {
+                f"JAX, {name}, {steps} steps a year, batches of {n}": partial(
+                    in_batches, make(steps), starts, n
+                )
+                for n in (64, 256, 1024, 4096)
+            }
+    scipy_runs = {
+        f"solve_ivp, {method}, rtol {rtol:.0e}": partial(scipy_loop, p, checked, method, rtol)
         for method in ("RK45", "LSODA")
+        for rtol in loosest(method, 10 ** -np.arange(3, 10, 0.5), partial(scipy_loop, p, checked, method))
     }
-    peers |= quickest(
-        {
-            f"solve_ivp, {method}, rtol {rtol:.0e}": partial(scipy_loop, p, checked, method, rtol)
-            for method, rtol in tolerances.items()
-        }
-    )
+    peers = quickest(jax_runs) | quickest(scipy_runs)
     timed = interleaved(
         {"gridsim": partial(kernel_seconds, job)}
         | {name: partial(seconds, run) for name, run in peers.items()},

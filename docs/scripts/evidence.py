@@ -103,25 +103,26 @@ def green_river(data: Path) -> None:
 
 def fleming_weather(_: Path) -> None:
     """Does random weather keep the oscillation going? Years 500 to 1,000, once the start has died away."""
+    variations = {"None": {}}
+    for swing in (0.05, 0.1, 0.2):
+        weather = {"weather_poor": 1 - swing, "weather_good": 1 + swing}
+        variations[f"Larval growth ±{swing:.0%} by weather class"] = {"model.parameters": weather}
+    variations["B drawn each year from 0.8 to 1.42"] = {
+        "model.yearly.larval_growth": {"distribution": "uniform", "low": 0.8, "high": 1.42}
+    }
     rows = []
-    for swing in (0, 0.05, 0.1, 0.2):
-        settings = {"model.parameters.weather_poor": 1 - swing, "model.parameters.weather_good": 1 + swing}
+    for name, settings in variations.items():
         larvae = gridsim.run("fleming", members=256, years=1000, settings=settings)["larvae"].values[501:]
         power = (abs(np.fft.rfft(larvae - larvae.mean(axis=0), axis=0)) ** 2).mean(axis=1)
-        period = f"{len(larvae) / power.argmax():.0f}" if swing else "-"
         rows.append(
             [
-                f"±{swing:.0%}",
+                name,
                 f"{np.median(larvae.std(axis=0) / larvae.mean(axis=0)):.2f}",
                 f"{np.median(larvae.max(axis=0)):.1f}",
-                period,
+                f"{len(larvae) / power.argmax():.0f}" if settings else "-",
             ]
         )
-    print_table(
-        ["Growth in good and poor years", "Coefficient of variation", "Highest larvae", "Strongest period"],
-        rows,
-        markdown=True,
-    )
+    print_table(["Variation", "Standard deviation over mean", "Highest larvae", "Period"], rows, markdown=True)
 
 
 if __name__ == "__main__":
