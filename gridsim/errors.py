@@ -30,5 +30,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         library = module.partition(".")[0]
         raise RunError(
-            f'this needs {library}, which is not installed. In the checkout, run: pip install ".[{extra}]"'
+            f'This needs {library}, which is not installed. In the checkout, run: pip install ".[{extra}]"'
         ) from error

@@ -28,8 +28,12 @@ class Factor:
     heights: tuple[float, ...] = ()
     ceiling: float = np.inf
 
+    @property
+    def logarithmic(self) -> bool:
+        return self.low > 0 and self.high >= _WIDE * self.low
+
     def value(self, unit: Any) -> Any:
-        if self.low > 0 and self.high >= _WIDE * self.low:
+        if self.logarithmic:
             return self.low * (self.high / self.low) ** unit
         return self.low + unit * (self.high - self.low)
 
@@ -95,15 +99,16 @@ class Space:
 
     def described(self, scenario: Scenario) -> xr.Dataset:
         """What every search's result starts from."""
-        ends = {
-            end: ("parameter", [getattr(factor, end) for factor in self.factors]) for end in ("low", "high")
+        ranges = {
+            name: ("parameter", [getattr(factor, name) for factor in self.factors])
+            for name in ("low", "high", "logarithmic")
         }
         attributes = {
             "title": self._sections.title or scenario.name,
             "scenario": scenario.to_toml(),
             "gridsim_version": __version__,
         }
-        return xr.Dataset(ends, {"parameter": self.keys}, attributes)
+        return xr.Dataset(ranges, {"parameter": self.keys}, attributes)
 
 
 def usual_ranges(scenario: Scenario) -> dict[str, list[float]]:

@@ -71,7 +71,7 @@ def calibration(result: xr.Dataset) -> Figure:
         axes.vlines(x, shown["band_low"], shown["band_high"], color=COLOURS[0], alpha=0.2, label="90% band")
         axes.plot([x.min(), x.max()], [x.min(), x.max()], color=COLOURS[0], label="best fit")
         axes.set(xlabel="fitted value", xscale="log" if result.attrs["errors"] == "log" else "linear")
-    for held_out, name, marker in ((False, "fitted", "ko"), (True, "held out", "s")):
+    for held_out, name, marker in ((False, "observed", "ko"), (True, "observed, held out", "s")):
         chosen = (result["held_out"] == held_out).values
         if chosen.any():
             axes.plot(
@@ -89,11 +89,15 @@ def calibration(result: xr.Dataset) -> Figure:
     axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     for axes, key in zip(panels(below, count, 4), result["parameter"].values, strict=True):
         one = result.sel(parameter=key)
-        axes.hist(one["posterior"], 40, range=(float(one["low"]), float(one["high"])), color=GREY)
+        spaced = np.geomspace if one["logarithmic"] else np.linspace
+        axes.hist(one["posterior"], list(spaced(float(one["low"]), float(one["high"]), 41)), color=GREY)
         axes.axvline(float(one["best"]), color=COLOURS[0])
         axes.set_title(f"{_short(key)}\n{one['verdict'].item().partition(' with')[0]}", fontsize="small")
         axes.set_yticks([])
-        axes.locator_params(axis="x", nbins=4)
+        if one["logarithmic"]:
+            axes.set_xscale("log")
+        else:
+            axes.locator_params(axis="x", nbins=4)
     return figure
 
 
