@@ -21,7 +21,7 @@ def spread(values: np.ndarray) -> str:
 
 
 def outbreaks(data: Path) -> None:
-    """The unfitted comparison. The model's window starts 9 years before a peak, as Green River's does."""
+    """The unfitted comparison. The model's window has a peak where Green River's has."""
     seen = pd.read_csv(data / GREEN_RIVER).query("gpdd_main_id == 10134")["value"].to_numpy()
     result = gridsim.run(
         members=256, years=400, settings={"output.member_maps": 256, "output.variables": ["larval_density"]}
@@ -122,7 +122,9 @@ def fleming_weather(_: Path) -> None:
                 f"{len(larvae) / power.argmax():.0f}" if settings else "-",
             ]
         )
-    print_table(["Variation", "Standard deviation over mean", "Highest larvae", "Period"], rows, markdown=True)
+    print_table(
+        ["Variation", "Standard deviation over mean", "Highest larvae", "Period"], rows, markdown=True
+    )
 
 
 if __name__ == "__main__":

@@ -11,8 +11,11 @@ from scipy.stats import trim_mean
 
 from gridsim import fitted
 from gridsim.analysis.evolution import evolve, spread_population
+from gridsim.ensemble.batch import Batch
 from gridsim.ensemble.scheduling import Scheduler, scheduler_for
+from gridsim.results.metrics import COLLAPSE_SHARE
 from gridsim.scenario.keys import key_of, locate, substituted, walk
+from gridsim.scenario.scenario import Scenario
 from gridsim.validation.claims import Claim
 from gridsim.validation.runs_1974 import ThreeRuns, claims_of
 from gridsim.validation.shapes import BOUNDS, settings_from, shape_claims
@@ -41,7 +44,8 @@ def _rounded(values: np.ndarray) -> dict[str, Any]:
     return settings
 
 
-def three_runs(scheduler: Scheduler, seed: int) -> ThreeRuns:
+def _template() -> tuple[dict[str, Any], dict[str, float]]:
+    """Settings of the right shape, and the keys among them that candidates vary."""
     middle = (_LOW + _HIGH) / 2
     settings = _rounded(middle)
     varied = {
@@ -49,7 +53,25 @@ def three_runs(scheduler: Scheduler, seed: int) -> ThreeRuns:
         for steps, value in walk(_settings(middle[None]))
         if isinstance(value, np.ndarray)
     }
-    return ThreeRuns(scheduler, seed, settings, varied)
+    return settings, varied
+
+
+def three_runs(scheduler: Scheduler, seed: int) -> ThreeRuns:
+    return ThreeRuns(scheduler, seed, *_template())
+
+
+def _two_centuries(scheduler: Scheduler) -> Batch:
+    settings, varied = _template()
+    scenario = Scenario.load("no-spraying").with_settings(
+        settings | {"years": 200, "ensemble.seed": FIT_SEED}
+    )
+    return Batch(scenario, {key: (value, value) for key, value in varied.items()}, ["egg_density"], scheduler)
+
+
+def _lasting_cycle(eggs: np.ndarray) -> Claim:
+    """Curves that suit 60 years can later lock an outbreak into young forest, which the paper rules out."""
+    stuck = (eggs[-60:].min(axis=0) / eggs[0] / COLLAPSE_SHARE - 0.5).clip(0, 1)
+    return Claim("share of outbreaks that never end", "", stuck.mean(axis=-1), high=0.15, comfort=0.15)
 
 
 def _smooth_median(values: np.ndarray) -> np.ndarray:
@@ -78,11 +100,16 @@ def _penalty(claims: list[Claim]) -> np.ndarray:
 def fit(scheduler: Scheduler, generations: int, polish: int, seed: int) -> np.ndarray:
     """Search widely. Then refine under five times the weathers, with a small cost for fragility."""
     runs, random = three_runs(scheduler, FIT_SEED), np.random.default_rng(seed)
+    long_run = _two_centuries(scheduler)
     jitter = _JITTER * random.choice([-1, 1], len(BOUNDS))
 
     def misses(values: np.ndarray, weathers: int) -> np.ndarray:
-        outcomes = runs.run(_columns(_settings(values)), range(weathers), weathers // 4)
-        return _penalty([*claims_of(outcomes, _smooth_median), _steady_return(outcomes[0])])
+        candidates = _columns(_settings(values))
+        outcomes = runs.run(candidates, range(weathers), weathers // 4)
+        later = long_run.run(candidates, range(weathers // 4))["egg_density"]
+        return _penalty(
+            [*claims_of(outcomes, _smooth_median), _steady_return(outcomes[0]), _lasting_cycle(later)]
+        )
 
     def cost(unit: np.ndarray, refining: bool = False) -> np.ndarray:
         values = _LOW + unit * (_HIGH - _LOW)
@@ -144,7 +171,7 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, help="write the module here")
     parser.add_argument("--generations", type=int, default=200)
     parser.add_argument("--polish", type=int, default=70, help="generations of the second stage")
-    parser.add_argument("--seed", type=int, default=1, help="of the search")
+    parser.add_argument("--seed", type=int, default=2, help="of the search")
     parser.add_argument("--robustness", action="store_true", help="change each present value by 10%% instead")
     options = parser.parse_args()
     with scheduler_for(None, None) as scheduler:

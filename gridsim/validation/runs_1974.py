@@ -94,7 +94,7 @@ def _no_spraying(run: Arrays, typical: Typical) -> list[Claim]:
             good_share,
             low=1 / 3,
             strict=True,
-            comfort=0.07,
+            comfort=0.12,
         ),
         claim(
             "least mature fir at any return, against 1967",

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import gridsim
 from gridsim import fitted
 from gridsim.ensemble.scheduling import Threads
 from gridsim.validation import fit_defaults
@@ -18,6 +19,12 @@ def test_validate_meets_every_claim():
 def test_the_1974_runs_on_seeds_that_the_fit_never_saw(seed):
     assert seed != fit_defaults.FIT_SEED
     assert [row for row in rows_of(annual_claims(256, seed, {}, None)) if row[-1] != "met"] == []
+
+
+def test_outbreaks_still_come_and_go_after_centuries():
+    eggs = gridsim.run("no-spraying", members=64, years=400)["egg_density"].values
+    last_century = eggs[-100:] / eggs[0]
+    assert (last_century.min(axis=0) < 0.1).all() and (last_century.max(axis=0) > 0.5).all()
 
 
 def test_validate_can_fail():
