@@ -69,9 +69,12 @@ def report(
 ) -> None:
     """Compare results on one web page that works offline."""
     check_writable(output, overwrite)
+    import netCDF4
+
     from gridsim.plots.report import report_page
     from gridsim.results.opening import open_result
 
+    netCDF4.set_chunk_cache(4 * 2**20)  # each variable is scanned, and would otherwise hold on to 64 MB
     write_text(output, report_page([open_result(path) for path in results], [path.name for path in results]))
     say(f"Wrote {output}.")
 
