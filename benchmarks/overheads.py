@@ -4,26 +4,39 @@ import argparse
 import statistics
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 from gridsim.bench.measuring import HEAVY_IMPORTS
-from gridsim.bench.timing import interleaved, job_for, kernel_seconds, run_command, run_python, seconds
+from gridsim.bench.timing import (
+    Measure,
+    interleaved,
+    job_for,
+    kernel_seconds,
+    run_command,
+    run_python,
+    seconds,
+)
 from gridsim.cli.options import print_table
-from gridsim.ensemble.task import run_task
+from gridsim.ensemble.scheduling import Threads
+from gridsim.ensemble.task import Simulation, run_task
 from gridsim.scenario.scenario import Scenario
 
 Row = tuple[str, str]
 SCENARIO = "current-spraying"
 
 
+def ratio(measure: Measure, base: Measure) -> str:
+    """The median and range, round by round."""
+    rounds = [time / first for time, first in zip(measure.samples, base.samples, strict=True)]
+    return f"{statistics.median(rounds):.2f} ({min(rounds):.2f} to {max(rounds):.2f})"
+
+
 def ratios(timers: dict[str, Callable[[], float]], repeats: int) -> list[str]:
-    """Each against the first, round by round."""
+    """Each against the first."""
     base, *others = interleaved(timers, repeats).values()
-    rounds = (
-        [time / first for time, first in zip(other.samples, base.samples, strict=True)] for other in others
-    )
-    return [f"{statistics.median(each):.2f} ({min(each):.2f} to {max(each):.2f})" for each in rounds]
+    return [ratio(other, base) for other in others]
 
 
 def whole_command(folder: Path, members: int, *more: object) -> tuple[float, float]:
@@ -39,15 +52,26 @@ def command(folder: Path) -> Iterator[Row]:
         "kernel": partial(kernel_seconds, job_for(SCENARIO, 100_000)),
         "two": lambda: whole_command(folder, 100_000, "--workers", 2)[0],
     }
-    one, kernel, two = (measure.samples for measure in interleaved(timers, 2).values())
-    yield (
-        "Whole command against the kernel alone, one core",
-        ", ".join(f"{a / b:.2f}" for a, b in zip(one, kernel, strict=True)),
-    )
-    yield (
-        "Two cores against one, whole command",
-        ", ".join(f"{a / b:.2f}" for a, b in zip(one, two, strict=True)),
-    )
+    one, kernel, two = interleaved(timers, 5).values()
+    yield "Whole command against the kernel alone, one core", ratio(one, kernel)
+    yield "Two cores against one, whole command", ratio(one, two)
+
+
+def scaling(_: Path) -> Iterator[Row]:
+    """The bare kernels share nothing, so their ratio is the most that the machine gives."""
+    job = job_for(SCENARIO, 12_032)
+
+    def tasks(workers: int) -> float:
+        return seconds(lambda: Threads(workers).run(run_task, job.plan, job.task, range(job.tasks), id))
+
+    def bare_kernels(workers: int) -> float:
+        simulations = [Simulation(job.plan, job.task(number)) for number in range(job.tasks)]
+        with ThreadPoolExecutor(workers) as pool:
+            return seconds(lambda: list(pool.map(Simulation.compute, simulations)))
+
+    for name, timer in (("dask tasks", tasks), ("bare kernels", bare_kernels)):
+        timers = {"two": partial(timer, 2), "one": partial(timer, 1)}
+        yield f"Two cores against one, {name}", ratios(timers, 11)[0]
 
 
 def start_up(folder: Path) -> Iterator[Row]:
@@ -121,7 +145,9 @@ def million(folder: Path) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (command, start_up, variation, large_grid, million)}
+    studies = {
+        study.__name__: study for study in (command, scaling, start_up, variation, large_grid, million)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="+", choices=studies)
     with tempfile.TemporaryDirectory() as folder:
