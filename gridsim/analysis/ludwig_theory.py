@@ -86,7 +86,7 @@ def forest_plane(p: Parameters, budworm: float) -> dict[str, np.ndarray]:
     slopes = np.column_stack(
         [(rates(0, saddle + 1e-7 * unit) - rates(0, saddle - 1e-7 * unit)) / 2e-7 for unit in np.eye(2)]
     )
-    values, vectors = np.linalg.eig(slopes)
+    values, vectors = (part.real for part in np.linalg.eig(slopes))  # a saddle has no imaginary parts
 
     def leaves_the_plot(_: float, state: np.ndarray) -> float:
         return min(state.min() - 1e-3, 1.3 - state.max())
