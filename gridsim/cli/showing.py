@@ -26,6 +26,13 @@ class Kind(StrEnum):
     animation = "animation"
 
 
+def _shrink_read_cache() -> None:
+    """These commands scan each variable, and netCDF would hold on to 64 MB of every one."""
+    import netCDF4
+
+    netCDF4.set_chunk_cache(4 * 2**20)
+
+
 def plot(
     result: ResultFile,
     kind: Annotated[Kind | None, Option(help="What to draw. A summary, or for a .gif an animation.")] = None,
@@ -43,6 +50,7 @@ def plot(
     from gridsim import plots
     from gridsim.plots.style import save
 
+    _shrink_read_cache()
     draw: Any = plots.save_animation if kind is Kind.animation else getattr(plots, kind.name)
     given: dict[str, Any] = {"variables": variables, "years": years, "member": member}
     if kind is not Kind.fan and variables and len(variables) == 1:
@@ -69,12 +77,10 @@ def report(
 ) -> None:
     """Compare results on one web page that works offline."""
     check_writable(output, overwrite)
-    import netCDF4
-
     from gridsim.plots.report import report_page
     from gridsim.results.opening import open_result
 
-    netCDF4.set_chunk_cache(4 * 2**20)  # each variable is scanned, and would otherwise hold on to 64 MB
+    _shrink_read_cache()
     write_text(output, report_page([open_result(path) for path in results], [path.name for path in results]))
     say(f"Wrote {output}.")
 
@@ -95,5 +101,6 @@ def export(
     from gridsim.results import export as exporting
     from gridsim.results.opening import open_result
 
+    _shrink_read_cache()
     exporting.export(open_result(result), output, table, variables or [], years or [])
     say(f"Wrote {output}.")

@@ -204,13 +204,19 @@ class Simulation:
         )
 
     def moments(self) -> Moments:
-        frames, _, variables, _ = self.out.origins.shape
+        """In place where it can be: on a large grid each of these arrays is gigabytes."""
         sums, squares, origins = (
-            part.swapaxes(1, 2).reshape(frames, variables, -1)[..., : self.plan.grid.cells]
+            part.swapaxes(1, 2)
             for part in (self.out.sums[..., 0, :], self.out.sums[..., 1, :], self.out.origins)
         )
-        mean = sums / self.members
-        return Moments(self.members, mean, np.maximum(squares - self.members * (mean - origins) ** 2, 0))
+        mean = np.divide(sums, self.members, order="C")
+        spread = np.subtract(mean, origins, order="C")
+        spread *= spread
+        spread *= -self.members
+        spread += squares
+        np.maximum(spread, 0, out=spread)
+        by_cell, cells = (*mean.shape[:2], -1), self.plan.grid.cells
+        return Moments(self.members, mean.reshape(by_cell)[..., :cells], spread.reshape(by_cell)[..., :cells])
 
     def _by_name(self, maps: np.ndarray, names: Any, pattern: str) -> dict[str, np.ndarray]:
         """Split an axis of slots, the last but one."""
