@@ -17,9 +17,9 @@ from gridsim.bench.timing import (
     run_command,
     run_python,
     seconds,
+    threaded_seconds,
 )
 from gridsim.cli.options import print_table
-from gridsim.ensemble.scheduling import Threads
 from gridsim.ensemble.task import Simulation, run_task
 from gridsim.scenario.scenario import Scenario
 
@@ -29,7 +29,7 @@ SCENARIO = "current-spraying"
 
 def ratio(measure: Measure, base: Measure) -> str:
     """The median and range, round by round."""
-    rounds = [time / first for time, first in zip(measure.samples, base.samples, strict=True)]
+    rounds = measure.against(base)
     return f"{statistics.median(rounds):.2f} ({min(rounds):.2f} to {max(rounds):.2f})"
 
 
@@ -61,14 +61,12 @@ def scaling(_: Path) -> Iterator[Row]:
     """The bare kernels share nothing, so their ratio is the most that the machine gives."""
     job = job_for(SCENARIO, 12_032)
 
-    def tasks(workers: int) -> float:
-        return seconds(lambda: Threads(workers).run(run_task, job.plan, job.task, range(job.tasks), id))
-
     def bare_kernels(workers: int) -> float:
         simulations = [Simulation(job.plan, job.task(number)) for number in range(job.tasks)]
         with ThreadPoolExecutor(workers) as pool:
             return seconds(lambda: list(pool.map(Simulation.compute, simulations)))
 
+    tasks = partial(threaded_seconds, job, tasks=range(job.tasks))
     for name, timer in (("dask tasks", tasks), ("bare kernels", bare_kernels)):
         timers = {"two": partial(timer, 2), "one": partial(timer, 1)}
         yield f"Two cores against one, {name}", ratios(timers, 11)[0]

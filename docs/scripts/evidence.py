@@ -32,7 +32,6 @@ def outbreaks(data: Path) -> None:
         periods += list(np.diff(peaks))
         start = find_peaks(series, prominence=30, distance=10)[0][1] - seen.argmax()
         windows.append(series[start : start + len(seen)])
-    print(f"Green River: {len(seen)} years, peak at index {seen.argmax()}")
     measures = {
         "Highest over lowest density": lambda v: v.max() / v.min(),
         "Least yearly factor": lambda v: (v[1:] / v[:-1]).min(),

@@ -1,12 +1,13 @@
 """Write the two reference pages from the declarations: `python -m docs.scripts.reference`."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from gridsim.declarations import CurveParameter, Parameter, Variable, declared
 from gridsim.distributions import Distribution
+from gridsim.formatting import markdown_table
 from gridsim.landscape.settings import Dispersal, Landscape
 from gridsim.management.settings import Forestry, Insecticide, Spraying
 from gridsim.models.contract import Cell
@@ -60,10 +61,6 @@ def code(value: Any) -> str:
     return "" if value in (None, [], {}) else f"`{shown(value)}`"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
-
-
 def scenario_page() -> Iterator[str]:
     yield from ("# Scenario keys", NOTICE)
     yield (
@@ -77,7 +74,7 @@ def scenario_page() -> Iterator[str]:
             for name, field in section.model_fields.items()
             if field.description
         )
-        yield from (f"## {title}", table(["Key", "Default", "Meaning"], rows))
+        yield from (f"## {title}", markdown_table(["Key", "Default", "Meaning"], rows))
 
 
 def parameter_table(parameters: dict[str, Parameter]) -> str:
@@ -86,7 +83,7 @@ def parameter_table(parameters: dict[str, Parameter]) -> str:
         bounds = "{:g} to {:g}".format(*p.bounds) if p.bounds else ""
         return [f"`{name}` {p.symbol}".strip(), code(p.default), p.units, p.source, bounds, meaning]
 
-    return table(
+    return markdown_table(
         ["Name", "Default", "Units", "Source", "Bounds", "Meaning"],
         (row(*item) for item in parameters.items()),
     )
@@ -97,7 +94,7 @@ def variable_table(variables: dict[str, Variable], usual: Sequence[str] = ()) ->
         [f"`{name}`" + " ●" * (name in usual), v.units, v.description + "; by age class" * bool(v.classes)]
         for name, v in variables.items()
     )
-    return table(["Name", "Units", "Meaning"], rows)
+    return markdown_table(["Name", "Units", "Meaning"], rows)
 
 
 def variables_page() -> Iterator[str]:

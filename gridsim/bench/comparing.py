@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 from pydantic import BaseModel, ValidationError
 
 from gridsim import limits
-from gridsim.bench.timing import Measure, figures
+from gridsim.bench.timing import Measure
 from gridsim.errors import InputError
+from gridsim.formatting import figures
 from gridsim.inputs.text import read_text
 from gridsim.plots.style import COLOURS, literal, new_figure, panels
 

@@ -20,9 +20,8 @@ from gridsim.bench.timing import (
     run_command,
     run_python,
     seconds,
+    threaded_seconds,
 )
-from gridsim.ensemble.job import Job
-from gridsim.ensemble.scheduling import Threads
 from gridsim.ensemble.task import run_task
 from gridsim.lanes.hardware import CPU_NAME, WIDTH, vector_instructions
 from gridsim.progress import progress_bar
@@ -75,17 +74,12 @@ def _throughput(repeats: int) -> Iterator[Measure]:
             yield timed.converted(f"{name}, one core", unit, float(work).__truediv__)
 
 
-def _threaded_seconds(job: Job, workers: int) -> float:
-    return seconds(
-        lambda: Threads(workers).run(run_task, job.plan, job.task, range(1, 1 + 2 * workers), lambda _: None)
-    )
-
-
 def _scaling(repeats: int) -> Iterator[Measure]:
     """Two tasks for each core, so that a larger machine takes no longer."""
     job = job_for("current-spraying", 10_000_000)
     counts = sorted({*(2**power for power in range(CPU_COUNT.bit_length())), CPU_COUNT})
-    timed = interleaved({str(count): partial(_threaded_seconds, job, count) for count in counts}, repeats)
+    timers = {str(count): partial(threaded_seconds, job, count, range(1, 1 + 2 * count)) for count in counts}
+    timed = interleaved(timers, repeats)
     for count in counts:
         work = 2 * count * job.task_size * job.plan.sections.years
         yield timed[str(count)].converted(
@@ -94,10 +88,7 @@ def _scaling(repeats: int) -> Iterator[Measure]:
             float(work).__truediv__,
         )
     for count in counts[1:]:
-        gains = [
-            count * one / many
-            for one, many in zip(timed["1"].samples, timed[str(count)].samples, strict=True)
-        ]
+        gains = [count * ratio for ratio in timed["1"].against(timed[str(count)])]
         yield Measure(f"{count} threads against one", "times", gains, None, True)
 
 

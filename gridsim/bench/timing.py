@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridsim.ensemble.job import Job
-from gridsim.ensemble.task import Simulation
+from gridsim.ensemble.scheduling import Threads
+from gridsim.ensemble.task import Simulation, run_task
 from gridsim.errors import RunError
+from gridsim.formatting import figures
 from gridsim.scenario.scenario import Scenario
 
 # The child reports its own peak memory, since a parent cannot read it once the child has gone.
@@ -41,6 +43,10 @@ class Measure:
     def median(self) -> float:
         return statistics.median(self.samples)
 
+    def against(self, base: "Measure") -> list[float]:
+        """The ratio in each round."""
+        return [ours / theirs for ours, theirs in zip(self.samples, base.samples, strict=True)]
+
     def converted(
         self, name: str, unit: str, convert: Callable[[float], float], higher_is_better: bool = True
     ) -> "Measure":
@@ -50,10 +56,6 @@ class Measure:
     def row(self) -> list[str]:
         middle, least, most = map(figures, (self.median, min(self.samples), max(self.samples)))
         return [self.name, middle, self.unit, least, most, str(len(self.samples)), figures(self.warm_up)]
-
-
-def figures(value: float | None) -> str:
-    return "-" if value is None else f"{float(f'{value:.3g}'):,.10g}"
 
 
 def seconds(action: Callable[[], Any]) -> float:
@@ -79,6 +81,11 @@ def job_for(scenario: str, members: int, settings: Mapping[str, Any] | None = No
 def kernel_seconds(job: Job) -> float:
     """The time inside the compiled loop alone, on one core."""
     return sum(seconds(Simulation(job.plan, job.task(number)).compute) for number in range(job.tasks))
+
+
+def threaded_seconds(job: Job, workers: int, tasks: range) -> float:
+    """Whole tasks under dask, with nothing written."""
+    return seconds(lambda: Threads(workers).run(run_task, job.plan, job.task, tasks, lambda _: None))
 
 
 def run_python(arguments: Sequence[str], environment: Mapping[str, str] | None = None) -> tuple[float, str]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from gridsim.errors import InputError
+from gridsim.formatting import markdown_table
 
 if TYPE_CHECKING:
     from gridsim.scenario.scenario import Scenario
@@ -43,10 +44,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], markdown: 
     """Plain columns that never wrap, so that they can be searched and pasted."""
     lines = [[str(cell) for cell in row] for row in (header, *rows)]
     if markdown:
-        lines.insert(1, ["---"] * len(header))
+        print(markdown_table(lines[0], lines[1:]))
+        return
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
-        print(f"| {' | '.join(line)} |" if markdown else "  ".join(map(str.ljust, line, widths)).rstrip())
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
 
 
 def parse_changes(changes: Iterable[str] | None, option: str = "--set") -> dict[str, Any]:

@@ -22,6 +22,7 @@ from gridsim.cli.options import (
 )
 from gridsim.errors import InputError
 from gridsim.files import check_writable
+from gridsim.formatting import figures, size_in_words
 from gridsim.scenario import catalogue
 
 
@@ -51,7 +52,6 @@ def run(
     loaded = load(
         scenario, changes, models, {"ensemble.members": members, "years": years, "ensemble.seed": seed}
     )
-    from gridsim.ensemble.job import size_in_words
     from gridsim.ensemble.running import run_to_file
 
     job = run_to_file(loaded, output, workers, scheduler, resume, overwrite, progress=True)
@@ -75,7 +75,7 @@ def _outcome(path: Path) -> str:
 
     with raw_result(path) as file:
         peak = file["peak_density"]
-        parts = [f"peak {float(f'{np.median(peak[:]):.3g}'):,.10g} {peak.units_in_words}".removesuffix(" 1")]
+        parts = [f"peak {figures(np.median(peak[:]))} {peak.units_in_words}".removesuffix(" 1")]
         for event in ("collapse", "return"):
             year = np.median(np.nan_to_num(file[f"{event}_year"][:], nan=1e9))
             parts.append(f"{event} in year {year:g}" if year < 1e8 else f"no {event}")

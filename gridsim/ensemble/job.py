@@ -15,6 +15,7 @@ from gridsim.ensemble.journal import file_digests
 from gridsim.ensemble.plan import Setting
 from gridsim.ensemble.task import Simulation, Task, bytes_per_member, members_per_task, starting_state
 from gridsim.errors import InputError
+from gridsim.formatting import size_in_words
 from gridsim.lanes import WIDTH
 from gridsim.results.contents import Contents
 from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS
@@ -23,13 +24,6 @@ from gridsim.scenario.scenario import Scenario, as_toml
 from gridsim.version import __version__
 
 _SMALLER = "Record fewer output.variables, raise output.stride, or keep fewer members or maps."
-
-
-def size_in_words(size: float) -> str:
-    for unit, scale in (("TB", 1e12), ("GB", 1e9)):
-        if size >= scale:
-            return f"{size / scale:,.1f} {unit}"
-    return f"{size / 1e6:.1f} MB"
 
 
 class Job:

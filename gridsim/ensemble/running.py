@@ -12,13 +12,14 @@ from typing import TYPE_CHECKING, Any
 
 import psutil
 
-from gridsim.ensemble.job import Job, size_in_words
+from gridsim.ensemble.job import Job
 from gridsim.ensemble.journal import Journal, journal_for, refuse_if_changed
 from gridsim.ensemble.plan import naming
 from gridsim.ensemble.scheduling import Scheduler, Threads, scheduler_for
 from gridsim.ensemble.task import MemberFailed, run_task
 from gridsim.errors import InputError, RunError
 from gridsim.files import check_writable
+from gridsim.formatting import size_in_words
 from gridsim.progress import progress_bar
 from gridsim.results.blocks import Block, Moments
 from gridsim.results.opening import NETCDF_LOCK, open_result, stored_scenario

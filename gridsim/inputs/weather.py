@@ -21,8 +21,7 @@ KNOWN_COLUMNS = {
     "temperature": "max_temp avg_max_temp tmax tmax_c max_temperature maximum_temperature temp_max "
     "mean_temp avg_mean_temp tmean tmean_c tavg mean_temperature temperature temperature_c temp",
     "rain": "total_precip avg_total_precip precip_mm total_precipitation precipitation precipitation_mm "
-    "precip "
-    "prcp precip_tot total_rain rain rain_mm rainfall rainfall_mm",
+    "precip prcp precip_tot total_rain rain rain_mm rainfall rainfall_mm",
     "weather": "weather weather_class class",
 }
 _PLAUSIBLE = {"temperature": (-90, 350), "rain": (0, 20_000)}  # in any usual unit: only ranks matter

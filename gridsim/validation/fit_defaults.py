@@ -11,13 +11,11 @@ from scipy.stats import trim_mean
 
 from gridsim import fitted
 from gridsim.analysis.evolution import evolve, spread_population
-from gridsim.ensemble.batch import Batch
 from gridsim.ensemble.scheduling import Scheduler, scheduler_for
 from gridsim.results.metrics import COLLAPSE_SHARE
 from gridsim.scenario.keys import key_of, locate, substituted, walk
-from gridsim.scenario.scenario import Scenario
 from gridsim.validation.claims import Claim
-from gridsim.validation.runs_1974 import ThreeRuns, claims_of
+from gridsim.validation.runs_1974 import ThreeRuns, batch_of, claims_of
 from gridsim.validation.shapes import BOUNDS, settings_from, shape_claims
 
 FIT_SEED = 1974  # no check uses it
@@ -56,18 +54,6 @@ def _template() -> tuple[dict[str, Any], dict[str, float]]:
     return settings, varied
 
 
-def three_runs(scheduler: Scheduler, seed: int) -> ThreeRuns:
-    return ThreeRuns(scheduler, seed, *_template())
-
-
-def _two_centuries(scheduler: Scheduler) -> Batch:
-    settings, varied = _template()
-    scenario = Scenario.load("no-spraying").with_settings(
-        settings | {"years": 200, "ensemble.seed": FIT_SEED}
-    )
-    return Batch(scenario, {key: (value, value) for key, value in varied.items()}, ["egg_density"], scheduler)
-
-
 def _lasting_cycle(eggs: np.ndarray) -> Claim:
     """Curves that suit 60 years can later lock an outbreak into young forest, which the paper rules out."""
     stuck = (eggs[-60:].min(axis=0) / eggs[0] / COLLAPSE_SHARE - 0.5).clip(0, 1)
@@ -99,8 +85,10 @@ def _penalty(claims: list[Claim]) -> np.ndarray:
 
 def fit(scheduler: Scheduler, generations: int, polish: int, seed: int) -> np.ndarray:
     """Search widely. Then refine under five times the weathers, with a small cost for fragility."""
-    runs, random = three_runs(scheduler, FIT_SEED), np.random.default_rng(seed)
-    long_run = _two_centuries(scheduler)
+    settings, varied = _template()
+    runs, random = ThreeRuns(scheduler, FIT_SEED, settings, varied), np.random.default_rng(seed)
+    two_centuries = settings | {"years": 200, "ensemble.seed": FIT_SEED}
+    long_run = batch_of("no-spraying", two_centuries, varied, ["egg_density"], scheduler)
     jitter = _JITTER * random.choice([-1, 1], len(BOUNDS))
 
     def misses(values: np.ndarray, weathers: int) -> np.ndarray:
@@ -153,7 +141,8 @@ def robustness(scheduler: Scheduler) -> list[str]:
     """A table of how many claims survive a 10% change in each free number."""
     best = np.array([fitted.FREE_NUMBERS[name] for name in BOUNDS])
     changed = np.concatenate([best * (1 + change * np.eye(len(best))) for change in (-0.1, 0.1)])
-    claims = claims_of(three_runs(scheduler, CHECK_SEED).run(_columns(_settings(changed)), range(256)))
+    runs = ThreeRuns(scheduler, CHECK_SEED, *_template())
+    claims = claims_of(runs.run(_columns(_settings(changed)), range(256)))
     met = np.sum([claim.met for claim in claims], axis=0).reshape(2, -1)
     rows = [
         f"| `{name}` | {value:.3g} | {less} | {more} |"

@@ -1,6 +1,6 @@
 """The three management runs of Walters & Peterman (1974), as claims to measure."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -139,6 +139,18 @@ def _high_dose(run: Arrays, typical: Typical) -> list[Claim]:
     ]
 
 
+def batch_of(
+    name: str,
+    settings: Mapping[str, Any],
+    varied: Mapping[str, float],
+    recorded: Iterable[str],
+    scheduler: Scheduler,
+) -> Batch:
+    """A built-in scenario in which candidates replace the varied values."""
+    bounds = {key: (value, value) for key, value in varied.items()}
+    return Batch(Scenario.load(name).with_settings(settings), bounds, recorded, scheduler)
+
+
 class ThreeRuns:
     """One parameter set, or many candidates, under the three policies."""
 
@@ -146,9 +158,8 @@ class ThreeRuns:
         self, scheduler: Scheduler, seed: int, settings: Mapping[str, Any], varied: Mapping[str, float]
     ) -> None:
         shared = {**settings, "ensemble.seed": seed, "output.regions": {name: name for name in THIRDS}}
-        bounds = {key: (value, value) for key, value in varied.items()}
         self._batches = [
-            Batch(Scenario.load(name).with_settings(shared | {"years": years}), bounds, names, scheduler)
+            batch_of(name, shared | {"years": years}, varied, names, scheduler)
             for name, (years, names) in _RUNS.items()
         ]
 

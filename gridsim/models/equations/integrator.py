@@ -86,9 +86,10 @@ def _no_stages(states: LaneArray, point: LaneArray, slopes: LaneArray, p: Any, t
     """The first slope is the last step's last."""
 
 
-def integrator(rates: Any, restart: Any, restarts: bool, lowest: np.ndarray) -> Callable[..., Lanes]:
+def integrator(
+    rates: Any, restart: Any, restarts: bool, count: int, admissible: Callable[[LaneArray], Mask]
+) -> Callable[..., Lanes]:
     """`rates` and `restart` are compiled programs whose inputs are the states, the time and the weather."""
-    count, admissible = len(lowest), admissibility(lowest)
     stages = _stages_up_to(_STAGES - 1, rates, count)
     new_slopes, new_point = stack_array(_STAGES * count), stack_array(count + 2)
 

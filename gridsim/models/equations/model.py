@@ -55,7 +55,7 @@ class EquationModel(LocalModel):
         change, derive, continuous = compiled(self.change), compiled(self.derive), self.continuous
         restart = compiled(self.restart or Program((), ()))
         admissible = admissibility(lowest)
-        integrate = integrator(change, restart, self.restart is not None, lowest)
+        integrate = integrator(change, restart, self.restart is not None, count, admissible)
 
         @process
         def begin(cell: Any, p: Any) -> None:
