@@ -6,7 +6,7 @@ The names here, and those of `gridsim.plots`, are public. The rest may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from gridsim.errors import InputError, RunError
+from gridsim.core.errors import InputError, RunError
 from gridsim.version import __version__
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from gridsim.analysis.equilibria import equilibria
     from gridsim.analysis.optimization import optimize
     from gridsim.analysis.sensitivity import sensitivity
-    from gridsim.declarations import Parameter, State
+    from gridsim.core.declarations import Parameter, State
     from gridsim.ensemble.running import run
     from gridsim.models.registry import define_model
     from gridsim.results.opening import open_result
@@ -38,8 +38,8 @@ __all__ = [
 
 # Imported on first use, so that `gridsim --help` loads no heavy library.
 _HOMES = {
-    "Parameter": "declarations",
-    "State": "declarations",
+    "Parameter": "core.declarations",
+    "State": "core.declarations",
     "Scenario": "scenario.scenario",
     "calibrate": "analysis.calibration",
     "define_model": "models.registry",

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.curves import height_at
+from gridsim.core.curves import height_at
 from gridsim.ensemble.job import Job
 from gridsim.ensemble.task import Simulation, starting_state
 from gridsim.landscape.kernels import landing_shares

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from gridsim.declarations import CurveParameter, Parameter, Variable, declared
-from gridsim.distributions import Distribution
-from gridsim.formatting import markdown_table
+from gridsim.core.declarations import CurveParameter, Parameter, Variable, declared
+from gridsim.core.distributions import Distribution
+from gridsim.core.formatting import markdown_table
+from gridsim.core.settings import Box, Focus, MapFile
 from gridsim.landscape.settings import Dispersal, Landscape
 from gridsim.management.settings import Forestry, Insecticide, Spraying
 from gridsim.models.contract import Cell
@@ -17,7 +18,6 @@ from gridsim.scenario.ensemble_section import Ensemble, Output, Range
 from gridsim.scenario.model_section import Model
 from gridsim.scenario.schema import Sections
 from gridsim.scenario.search_sections import Calibration, Optimization, Sensitivity
-from gridsim.settings import Box, Focus, MapFile
 from gridsim.weather.settings import Columns, Frequencies, Rule, Weather
 
 DOCS = Path(__file__).parents[1]

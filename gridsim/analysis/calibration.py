@@ -11,11 +11,11 @@ import xarray as xr
 from gridsim.analysis.evolution import evolve, spread_population
 from gridsim.analysis.misfit import Misfit
 from gridsim.analysis.space import Space
+from gridsim.core.errors import InputError, RunError, import_extra, suggestion
+from gridsim.core.progress import progress_bar
 from gridsim.ensemble.plan import Setting, naming
 from gridsim.ensemble.scheduling import scheduler_for
-from gridsim.errors import InputError, RunError, import_extra, suggestion
 from gridsim.inputs.observations import Observations, read_observations
-from gridsim.progress import progress_bar
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.scenario.search_sections import Calibration
 

@@ -9,9 +9,9 @@ import xarray as xr
 
 from gridsim.analysis import fleming_theory, ludwig_theory
 from gridsim.analysis.roots import Equilibrium, find_equilibria
+from gridsim.core.errors import InputError
 from gridsim.ensemble.plan import naming
 from gridsim.ensemble.running import run
-from gridsim.errors import InputError
 from gridsim.models.equations.model import EquationModel
 from gridsim.scenario.keys import plain
 from gridsim.scenario.scenario import Source, prepared, sections_of

@@ -9,10 +9,10 @@ import xarray as xr
 
 from gridsim.analysis.outcomes import Outcomes
 from gridsim.analysis.space import Space
+from gridsim.core.errors import InputError, import_extra
+from gridsim.core.progress import progress_bar
 from gridsim.ensemble.scheduling import Scheduler, scheduler_for
-from gridsim.errors import InputError, import_extra
 from gridsim.inputs.tables import read_table
-from gridsim.progress import progress_bar
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.scenario.search_sections import Optimization
 

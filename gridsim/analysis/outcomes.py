@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from gridsim.declarations import Variable
+from gridsim.core.declarations import Variable
+from gridsim.core.errors import InputError, RunError, suggestion
 from gridsim.ensemble.batch import Batch
 from gridsim.ensemble.scheduling import Scheduler
-from gridsim.errors import InputError, RunError, suggestion
 from gridsim.results.metrics import metrics_of
 from gridsim.scenario.scenario import Scenario, sections_of
 

@@ -9,9 +9,9 @@ import xarray as xr
 
 from gridsim.analysis.outcomes import Outcomes
 from gridsim.analysis.space import Space, usual_ranges
+from gridsim.core.errors import InputError, import_extra
+from gridsim.core.progress import progress_bar
 from gridsim.ensemble.scheduling import scheduler_for
-from gridsim.errors import InputError, import_extra
-from gridsim.progress import progress_bar
 from gridsim.scenario.scenario import Source, prepared, sections_of
 from gridsim.scenario.search_sections import Sensitivity
 

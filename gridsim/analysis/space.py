@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridsim.declarations import CurveParameter, Parameter
-from gridsim.errors import InputError, suggestion
+from gridsim.core.declarations import CurveParameter, Parameter
+from gridsim.core.errors import InputError, suggestion
 from gridsim.scenario.keys import key_of, steps_of
 from gridsim.scenario.scenario import Scenario, sections_of
 from gridsim.version import __version__

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from pydantic import BaseModel, ValidationError
 
-from gridsim import limits
 from gridsim.bench.timing import Measure
-from gridsim.errors import InputError
-from gridsim.formatting import figures
+from gridsim.core import limits
+from gridsim.core.errors import InputError
+from gridsim.core.formatting import figures
 from gridsim.inputs.text import read_text
 from gridsim.plots.style import COLOURS, literal, new_figure, panels
 

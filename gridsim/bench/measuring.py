@@ -22,9 +22,9 @@ from gridsim.bench.timing import (
     seconds,
     threaded_seconds,
 )
+from gridsim.core.progress import progress_bar
 from gridsim.ensemble.task import run_task
 from gridsim.lanes.hardware import CPU_NAME, WIDTH, vector_instructions
-from gridsim.progress import progress_bar
 from gridsim.results.writer import Writer
 from gridsim.version import __version__
 

@@ -8,11 +8,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from gridsim.core.errors import RunError
+from gridsim.core.formatting import figures
 from gridsim.ensemble.job import Job
 from gridsim.ensemble.scheduling import Threads
 from gridsim.ensemble.task import Simulation, run_task
-from gridsim.errors import RunError
-from gridsim.formatting import figures
 from gridsim.scenario.scenario import Scenario
 
 # The child reports its own peak memory, since a parent cannot read it once the child has gone.

@@ -21,8 +21,8 @@ from gridsim.cli.options import (
     print_table,
     say,
 )
-from gridsim.errors import InputError
-from gridsim.files import check_writable, replacing, write_text
+from gridsim.core.errors import InputError
+from gridsim.core.files import check_writable, replacing, write_text
 
 if TYPE_CHECKING:
     import xarray

@@ -8,8 +8,8 @@ import typer
 from typer import Option
 
 from gridsim.cli.options import Changes, Overwrite, Workers, parse_changes, print_table, say
-from gridsim.errors import InputError
-from gridsim.files import check_writable, write_text
+from gridsim.core.errors import InputError
+from gridsim.core.files import check_writable, write_text
 
 
 def validate(

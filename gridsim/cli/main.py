@@ -11,7 +11,7 @@ import typer
 
 from gridsim.cli import analysing, checking, running, showing
 from gridsim.cli.options import say
-from gridsim.errors import InputError, RunError
+from gridsim.core.errors import InputError, RunError
 from gridsim.version import __version__
 
 app = typer.Typer(

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from gridsim.errors import InputError
-from gridsim.formatting import markdown_table
+from gridsim.core.errors import InputError
+from gridsim.core.formatting import markdown_table
 
 if TYPE_CHECKING:
     from gridsim.scenario.scenario import Scenario

@@ -20,9 +20,9 @@ from gridsim.cli.options import (
     print_table,
     say,
 )
-from gridsim.errors import InputError
-from gridsim.files import check_writable
-from gridsim.formatting import figures, size_in_words
+from gridsim.core.errors import InputError
+from gridsim.core.files import check_writable
+from gridsim.core.formatting import figures, size_in_words
 from gridsim.scenario import catalogue
 
 

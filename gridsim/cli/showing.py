@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from gridsim.cli.options import Models, Output, Overwrite, ResultFile, load, say
-from gridsim.errors import InputError
-from gridsim.files import check_writable, write_text
+from gridsim.core.errors import InputError
+from gridsim.core.files import check_writable, write_text
 
 Variables = Annotated[list[str] | None, Option("--variable", help="A recorded variable. May be repeated.")]
 Years = Annotated[list[int] | None, Option("--year", help="A calendar year. May be repeated.")]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.declarations import Variable
+from gridsim.core.declarations import Variable
 from gridsim.lanes import LaneArray, process
 from gridsim.lanes.memory import read_lanes
 from gridsim.lanes.records import BANKS, Field

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridsim import limits
-from gridsim.errors import InputError
+from gridsim.core import limits
+from gridsim.core.errors import InputError
+from gridsim.core.settings import tidy
+from gridsim.core.streams import stream_key, uniform
 from gridsim.inputs.numbers import is_number
 from gridsim.inputs.tables import read_table
 from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS, Ensemble, Range
 from gridsim.scenario.keys import key_of, steps_of
-from gridsim.settings import tidy
-from gridsim.streams import stream_key, uniform
 
 log = logging.getLogger("gridsim")
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import psutil
 
+from gridsim.core.errors import InputError
+from gridsim.core.formatting import size_in_words
 from gridsim.engine.cells import CellLayout
 from gridsim.ensemble.design import Design, DesignOutline
 from gridsim.ensemble.journal import file_digests
 from gridsim.ensemble.plan import Setting
 from gridsim.ensemble.task import Simulation, Task, bytes_per_member, members_per_task, starting_state
-from gridsim.errors import InputError
-from gridsim.formatting import size_in_words
 from gridsim.lanes import WIDTH
 from gridsim.results.contents import Contents
 from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from gridsim.errors import InputError
-from gridsim.files import replacing
+from gridsim.core.errors import InputError
+from gridsim.core.files import replacing
 from gridsim.results.blocks import Block, Moments
 from gridsim.scenario.keys import differences, key_of, walk
 

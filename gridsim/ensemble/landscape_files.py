@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridsim.core.errors import InputError
+from gridsim.core.files import check_writable, write_text
 from gridsim.ensemble.plan import Setting, naming
 from gridsim.ensemble.task import starting_state
-from gridsim.errors import InputError
-from gridsim.files import check_writable, write_text
 from gridsim.inputs.maps import age_columns
 from gridsim.landscape.grid import KM
 from gridsim.results.export import write_csv

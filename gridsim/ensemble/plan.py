@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.declarations import Parameter, Shares
+from gridsim.core.declarations import Parameter, Shares
+from gridsim.core.errors import InputError
+from gridsim.core.settings import Focus, MapFile
 from gridsim.engine.recording import Wanted
-from gridsim.errors import InputError
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.kernels import reach_in_cells
 from gridsim.models.contract import LocalModel
@@ -21,7 +22,6 @@ from gridsim.scenario.ensemble_section import Ensemble
 from gridsim.scenario.keys import Steps, key_of, locate, steps_of, substituted, walk
 from gridsim.scenario.scenario import Scenario, sections_of
 from gridsim.scenario.schema import DEFAULT_START_YEAR, Sections
-from gridsim.settings import Focus, MapFile
 from gridsim.weather.record import Record
 
 log = logging.getLogger("gridsim")

@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Any
 
 import psutil
 
+from gridsim.core.errors import InputError, RunError
+from gridsim.core.files import check_writable
+from gridsim.core.formatting import size_in_words
+from gridsim.core.progress import progress_bar
 from gridsim.ensemble.job import Job
 from gridsim.ensemble.journal import Journal, journal_for, refuse_if_changed
 from gridsim.ensemble.plan import naming
 from gridsim.ensemble.scheduling import Scheduler, Threads, scheduler_for
 from gridsim.ensemble.task import MemberFailed, run_task
-from gridsim.errors import InputError, RunError
-from gridsim.files import check_writable
-from gridsim.formatting import size_in_words
-from gridsim.progress import progress_bar
 from gridsim.results.blocks import Block, Moments
 from gridsim.results.opening import NETCDF_LOCK, open_result, stored_scenario
 from gridsim.results.writer import Writer

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol
 
-from gridsim.errors import InputError, RunError
+from gridsim.core.errors import InputError, RunError
 
 log = logging.getLogger("gridsim")
 

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.curves import by_member, height_at
-from gridsim.distributions import Distribution
+from gridsim.core.curves import by_member, height_at
+from gridsim.core.distributions import Distribution
+from gridsim.core.errors import RunError
+from gridsim.core.settings import Focus
+from gridsim.core.streams import uniform
 from gridsim.engine.cells import DETAIL, CellLayout, Memory, start_from
 from gridsim.engine.loop import Run, Scratch, kernel_for
 from gridsim.engine.parameters import ParameterPlan, parameter_plan
 from gridsim.engine.recording import Recording, recording_for
 from gridsim.ensemble.plan import Plan
-from gridsim.errors import RunError
 from gridsim.landscape.flight import RUN, flight_for
 from gridsim.lanes import WIDTH
 from gridsim.lanes.hardware import WIDTHS
@@ -25,8 +27,6 @@ from gridsim.results.contents import NO_WEATHER
 from gridsim.results.metrics import measure
 from gridsim.scenario.keys import short_name
 from gridsim.scenario.schema import Sections
-from gridsim.settings import Focus
-from gridsim.streams import uniform
 from gridsim.weather.draws import draw_weather, prevailing
 
 _CELL_STEPS = 40_000_000  # about a third of a second

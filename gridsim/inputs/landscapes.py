@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from pyproj import CRS
 
-from gridsim import limits
-from gridsim.errors import InputError
+from gridsim.core import limits
+from gridsim.core.errors import InputError
 from gridsim.inputs.maps import flagged_rows, flags_of
 from gridsim.inputs.places import Places
 from gridsim.inputs.rasters import Raster, read_raster, with_projection

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridsim.errors import InputError
+from gridsim.core.errors import InputError
+from gridsim.core.settings import LARGEST, MapFile, outside
 from gridsim.inputs.places import Places
 from gridsim.inputs.rasters import Raster, read_raster, with_projection
 from gridsim.inputs.resampling import cropped, resample
 from gridsim.inputs.tables import Table, read_table, simple_name
 from gridsim.landscape.grid import KM, Grid
 from gridsim.management.settings import CLASS_YEARS
-from gridsim.settings import LARGEST, MapFile, outside
 
 log = logging.getLogger("gridsim")
 

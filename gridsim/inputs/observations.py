@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gridsim.errors import InputError, suggestion
+from gridsim.core.errors import InputError, suggestion
 from gridsim.inputs.numbers import parse_number
 from gridsim.inputs.places import Places
 from gridsim.inputs.tables import Table, read_table

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from pyproj import Transformer
 
-from gridsim import limits
-from gridsim.errors import InputError
+from gridsim.core import limits
+from gridsim.core.errors import InputError
 from gridsim.inputs.rasters import Raster, in_degrees
 from gridsim.inputs.tables import Table
 from gridsim.landscape.grid import Grid

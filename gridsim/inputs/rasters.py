@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gridsim import limits
-from gridsim.errors import InputError, import_extra, suggestion
+from gridsim.core import limits
+from gridsim.core.errors import InputError, import_extra, suggestion
+from gridsim.core.settings import MapFile
 from gridsim.inputs.text import read_text
 from gridsim.landscape.settings import parse_projection
 from gridsim.results.opening import NETCDF_LOCK, is_netcdf
-from gridsim.settings import MapFile
 
 _METRES = {"m": 1.0, "metre": 1.0, "meter": 1.0, "km": 1000.0, "kilometre": 1000.0, "kilometer": 1000.0}
 _METRES |= {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us_survey_foot": 1200 / 3937}

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from gridsim import limits
-from gridsim.errors import InputError, suggestion
+from gridsim.core import limits
+from gridsim.core.errors import InputError, suggestion
 from gridsim.inputs.numbers import MISSING, decimal_marks, is_number, parse_number
 from gridsim.inputs.text import read_text
 

@@ -4,7 +4,7 @@ import codecs
 import logging
 from pathlib import Path
 
-from gridsim.errors import InputError
+from gridsim.core.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

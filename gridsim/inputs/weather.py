@@ -5,7 +5,7 @@ import logging
 
 import numpy as np
 
-from gridsim.errors import InputError, suggestion
+from gridsim.core.errors import InputError, suggestion
 from gridsim.inputs.dates import as_days, read_dates
 from gridsim.inputs.numbers import MISSING
 from gridsim.inputs.tables import Table, read_table

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.errors import InputError
-from gridsim.settings import THIRDS, Box, Focus
+from gridsim.core.errors import InputError
+from gridsim.core.settings import THIRDS, Box, Focus
 
 MILE = 1609.344
 KM = 1000.0

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gridsim import limits
-from gridsim.curves import by_member, height_at
-from gridsim.errors import InputError
+from gridsim.core import limits
+from gridsim.core.curves import by_member, height_at
+from gridsim.core.errors import InputError
 from gridsim.landscape.grid import KM, Grid
 from gridsim.landscape.settings import Dispersal
 from gridsim.lanes import cached_kernel, process

@@ -5,11 +5,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from gridsim import limits
-from gridsim.errors import InputError, suggestion
-from gridsim.landscape import new_brunswick
-from gridsim.landscape.grid import KM, Grid
-from gridsim.settings import (
+from gridsim.core import limits
+from gridsim.core.errors import InputError, suggestion
+from gridsim.core.settings import (
     Choice,
     KeyProblem,
     MapFile,
@@ -21,6 +19,8 @@ from gridsim.settings import (
     setting,
     tidy,
 )
+from gridsim.landscape import new_brunswick
+from gridsim.landscape.grid import KM, Grid
 
 GRIDS = ("new-brunswick", "new-brunswick-full", "single-cell", "rectangle")
 # Drawn so that about one moth in eight flies 48 km or more (Anderson & Sturtevant 2011).

@@ -22,7 +22,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.extending import register_jitable
 
-from gridsim.files import replacing
+from gridsim.core.files import replacing
 from gridsim.lanes.hardware import CPU_FEATURES, CPU_NAME, WIDTH
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -33,8 +33,8 @@ _KERNEL_SOURCES = (
     "models/",
     "management/",
     "landscape/",
-    "declarations.py",
-    "limits.py",
+    "core/declarations.py",
+    "core/limits.py",
 )
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 

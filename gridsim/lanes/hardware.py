@@ -5,7 +5,7 @@ import os
 from llvmlite import binding
 from numba.core import codegen, config
 
-from gridsim.errors import InputError
+from gridsim.core.errors import InputError
 
 CPU_NAME: str = config.CPU_NAME or binding.get_host_cpu_name()
 CPU_FEATURES: str = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim import limits
-from gridsim.curves import by_member
+from gridsim.core import limits
+from gridsim.core.curves import by_member
 from gridsim.lanes.compiling import process
 from gridsim.lanes.hardware import WIDTH
 from gridsim.lanes.memory import LaneArray, read_lanes

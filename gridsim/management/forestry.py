@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.curves import by_member
+from gridsim.core.curves import by_member
 from gridsim.landscape.grid import Grid
 from gridsim.lanes import LaneArray, Lanes, process
 from gridsim.lanes.tables import Layout, Table, table_of

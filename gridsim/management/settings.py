@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import PlainValidator, model_validator
 
 from gridsim import fitted
-from gridsim.settings import (
+from gridsim.core.settings import (
     ZONE_HELP,
     Amount,
     Choice,

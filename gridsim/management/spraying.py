@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.curves import height_at
+from gridsim.core.curves import height_at
 from gridsim.landscape.grid import KM, Grid
 from gridsim.lanes import LaneArray, Lanes, Mask, lanes, process, where
 from gridsim.lanes.tables import Layout, Table, table_of

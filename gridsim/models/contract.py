@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.curves import height_at
-from gridsim.declarations import CurveParameter, Parameter, Variable, declare
+from gridsim.core.curves import height_at
+from gridsim.core.declarations import CurveParameter, Parameter, Variable, declare
 from gridsim.lanes import Lanes, Mask, process, where
 from gridsim.lanes.tables import Layout
 from gridsim.weather.settings import GOOD, POOR

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridsim.declarations import Parameter, State
+from gridsim.core.declarations import Parameter, State
 from gridsim.models.equations.building import build_model
 
 _TREES = "thousand trees per ha"

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridsim.declarations import POSITIVE, SHARE, Parameter, State, Variable
+from gridsim.core.declarations import POSITIVE, SHARE, Parameter, State, Variable
 from gridsim.models.equations.building import build_model
 from gridsim.models.equations.model import EquationModel
 

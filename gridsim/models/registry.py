@@ -4,10 +4,10 @@ import importlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from gridsim.declarations import Parameter, State
-from gridsim.errors import InputError, suggestion
+from gridsim.core.declarations import Parameter, State
+from gridsim.core.errors import InputError, suggestion
+from gridsim.core.settings import tidy
 from gridsim.models.contract import LocalModel
-from gridsim.settings import tidy
 
 BUILT_IN = {
     "walters-peterman": ("walters_peterman.model", "WALTERS_PETERMAN"),

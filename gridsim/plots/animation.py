@@ -6,8 +6,8 @@ from pathlib import Path
 
 from matplotlib.animation import PillowWriter
 
-from gridsim.errors import InputError
-from gridsim.files import replacing
+from gridsim.core.errors import InputError
+from gridsim.core.files import replacing
 from gridsim.plots.map_views import colour_scale, draw_map, map_stack
 from gridsim.plots.style import Result, label_of, new_figure, opened
 from gridsim.results.summaries import chosen_variable

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gridsim.declarations import CurveParameter
+from gridsim.core.declarations import CurveParameter
+from gridsim.core.errors import InputError
 from gridsim.ensemble.plan import Setting, naming
-from gridsim.errors import InputError
 from gridsim.landscape.kernels import flies_farther, longest_flight
 from gridsim.management.settings import CLASS_YEARS
 from gridsim.plots.style import COLOURS, MAP_COLOURS, Result, label, literal, new_figure, opened, panels

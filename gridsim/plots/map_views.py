@@ -12,7 +12,7 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from gridsim.errors import InputError
+from gridsim.core.errors import InputError
 from gridsim.landscape.grid import KM
 from gridsim.plots.style import MAP_COLOURS, Result, label_of, new_figure, opened, panels
 from gridsim.results.summaries import chosen_variable, step_of

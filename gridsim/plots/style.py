@@ -10,8 +10,8 @@ import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from gridsim.errors import InputError
-from gridsim.files import replacing
+from gridsim.core.errors import InputError
+from gridsim.core.files import replacing
 from gridsim.results.opening import open_result
 
 Result: TypeAlias = "xr.Dataset | str | os.PathLike[str]"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.declarations import Variable
+from gridsim.core.declarations import Variable
 from gridsim.engine.cells import CellLayout
 from gridsim.engine.recording import Wanted
 from gridsim.landscape.grid import Grid

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridsim.errors import InputError, import_extra, suggestion
-from gridsim.files import replacing
+from gridsim.core.errors import InputError, import_extra, suggestion
+from gridsim.core.files import replacing
 from gridsim.results.summaries import (
     chosen_variable,
     decimal_years,

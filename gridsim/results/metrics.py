@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridsim.declarations import Variable
+from gridsim.core.declarations import Variable
 from gridsim.models.contract import LocalModel
 
 COLLAPSE_SHARE = 0.1

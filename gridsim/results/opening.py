@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gridsim.errors import InputError
+from gridsim.core.errors import InputError
 
 if TYPE_CHECKING:
     import xarray

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from gridsim.core.errors import InputError
 from gridsim.engine.cells import CellLayout
-from gridsim.errors import InputError
 from gridsim.landscape.grid import Grid
 from gridsim.models.contract import LocalModel
 from gridsim.results.opening import raw_result

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from gridsim.errors import InputError, suggestion
+from gridsim.core.errors import InputError, suggestion
 
 _BLOCK_VALUES = 2_000_000
 _SAMPLE_VALUES = 4_000_000

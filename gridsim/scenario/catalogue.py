@@ -3,7 +3,7 @@
 import tomllib
 from pathlib import Path
 
-from gridsim.errors import InputError, suggestion
+from gridsim.core.errors import InputError, suggestion
 
 _IN_WHEEL = Path(__file__).parent / "builtin"
 FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "scenarios"

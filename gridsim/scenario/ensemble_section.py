@@ -6,11 +6,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator
 
-from gridsim import limits
-from gridsim.distributions import Distribution
-from gridsim.scenario.keys import key_of, steps_of
-from gridsim.scenario.problems import within
-from gridsim.settings import (
+from gridsim.core import limits
+from gridsim.core.distributions import Distribution
+from gridsim.core.settings import (
     LARGEST,
     Amount,
     Choice,
@@ -22,6 +20,8 @@ from gridsim.settings import (
     check_number,
     setting,
 )
+from gridsim.scenario.keys import key_of, steps_of
+from gridsim.scenario.problems import within
 
 DEFAULT_MEMBERS = 256
 

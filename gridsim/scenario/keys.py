@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.errors import InputError
-from gridsim.settings import Settings, tidy
+from gridsim.core.errors import InputError
+from gridsim.core.settings import Settings, tidy
 
 Steps = Sequence[str | int]
 _KEY = re.compile(r"[^.\[\]]+(\.[^.\[\]]+|\[\s*\d+\s*\])*")

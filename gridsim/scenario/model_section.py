@@ -5,13 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
-from gridsim.declarations import CurveParameter, Parameter, Shares
-from gridsim.distributions import Distribution
-from gridsim.errors import suggestion
-from gridsim.models.contract import LocalModel
-from gridsim.models.registry import find_model
-from gridsim.scenario.problems import within
-from gridsim.settings import (
+from gridsim.core.declarations import CurveParameter, Parameter, Shares
+from gridsim.core.distributions import Distribution
+from gridsim.core.errors import suggestion
+from gridsim.core.settings import (
     Choice,
     FilePath,
     Focus,
@@ -25,6 +22,9 @@ from gridsim.settings import (
     setting,
     tidy,
 )
+from gridsim.models.contract import LocalModel
+from gridsim.models.registry import find_model
+from gridsim.scenario.problems import within
 
 DEFAULT_TOLERANCE = 1e-5
 

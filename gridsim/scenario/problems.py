@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from gridsim.errors import suggestion
+from gridsim.core.errors import suggestion
+from gridsim.core.settings import KeyProblem
 from gridsim.scenario.keys import key_of
-from gridsim.settings import KeyProblem
 
 _WORDING = {
     "missing": "is missing.",

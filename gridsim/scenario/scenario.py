@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import tomli_w
 from pydantic import ValidationError
 
-from gridsim import limits
-from gridsim.errors import InputError
+from gridsim.core import limits
+from gridsim.core.errors import InputError
 from gridsim.inputs.text import read_text
 from gridsim.results.opening import is_netcdf, stored_scenario
 from gridsim.scenario import catalogue

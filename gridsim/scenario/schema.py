@@ -4,7 +4,8 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from gridsim import limits
+from gridsim.core import limits
+from gridsim.core.settings import KeyProblem, Settings, Whole, Year, match_keys, setting, tidy
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.settings import Dispersal, Landscape
 from gridsim.management.settings import Forestry, Insecticide, Spraying
@@ -12,7 +13,6 @@ from gridsim.scenario.ensemble_section import Ensemble, Output
 from gridsim.scenario.model_section import Model, checked_initial
 from gridsim.scenario.problems import within
 from gridsim.scenario.search_sections import Calibration, Optimization, Sensitivity
-from gridsim.settings import KeyProblem, Settings, Whole, Year, match_keys, setting, tidy
 from gridsim.weather.settings import Weather
 
 DEFAULT_START_YEAR = 1967

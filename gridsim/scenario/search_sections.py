@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gridsim.settings import Choice, KeyProblem, Number, Positive, Settings, Share, Whole, setting
+from gridsim.core.settings import Choice, KeyProblem, Number, Positive, Settings, Share, Whole, setting
 
 
 def _ranges(given: Any) -> Any:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from gridsim.core.settings import THIRDS
 from gridsim.ensemble.batch import Batch
 from gridsim.ensemble.scheduling import Scheduler
 from gridsim.results.metrics import COLLAPSE_SHARE, first_year
 from gridsim.scenario.scenario import Scenario
-from gridsim.settings import THIRDS
 from gridsim.validation.claims import Claim
 from gridsim.weather.settings import GOOD
 

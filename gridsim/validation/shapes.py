@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.curves import height_at
+from gridsim.core.curves import height_at
 from gridsim.models.walters_peterman.records import FULL_FOLIAGE, Parameters
 from gridsim.validation.claims import Claim
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gridsim.curves import by_member
+from gridsim.core.curves import by_member
+from gridsim.core.streams import uniform
 from gridsim.landscape.grid import KM, Grid
-from gridsim.streams import uniform
 from gridsim.weather.record import Record
 from gridsim.weather.settings import CLASSES, Frequencies, Weather
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gridsim.errors import InputError
+from gridsim.core.errors import InputError
 from gridsim.weather.settings import AVERAGE, Rule
 
 

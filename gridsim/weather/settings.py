@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridsim.settings import (
+from gridsim.core.settings import (
     Amount,
     Choice,
     FilePath,

@@ -65,6 +65,6 @@ def test_what_is_ambiguous_or_broken_is_refused(data, message):
 
 
 def test_the_size_limit(monkeypatch):
-    monkeypatch.setattr("gridsim.limits.TABLE_BYTES", 10)
+    monkeypatch.setattr("gridsim.core.limits.TABLE_BYTES", 10)
     with pytest.raises(InputError, match="over the limit"):
         table_of(CLEAN.encode())

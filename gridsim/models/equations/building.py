@@ -5,13 +5,13 @@ import traceback
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from gridsim.declarations import SHARE, Parameter, State, Variable, declared
-from gridsim.errors import InputError, suggestion
+from gridsim.core.declarations import SHARE, Parameter, State, Variable, declared
+from gridsim.core.errors import InputError, suggestion
+from gridsim.core.settings import check_number, tidy
 from gridsim.lanes.program import Program
 from gridsim.models.contract import Cell
 from gridsim.models.equations.model import SEASON, EquationModel
 from gridsim.models.equations.tracing import trace_function
-from gridsim.settings import check_number, tidy
 
 Equations = Callable[[Any, Any], Any]
 

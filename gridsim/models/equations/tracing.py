@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.errors import suggestion
+from gridsim.core.errors import suggestion
 from gridsim.lanes.instructions import OPERATIONS
 from gridsim.lanes.program import Program
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridsim import fitted
-from gridsim.declarations import POSITIVE, SHARE, Parameter, Shares, Variable, declared
-from gridsim.errors import InputError
+from gridsim.core.declarations import POSITIVE, SHARE, Parameter, Shares, Variable, declared
+from gridsim.core.errors import InputError
 from gridsim.lanes import Lanes, lanes, minimum, process
 from gridsim.management.settings import AGE_CLASSES, CLASS_YEARS
 from gridsim.models.contract import LocalModel, Processes, Season

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gridsim import fitted
-from gridsim.declarations import SHARE, CurveParameter, Parameter, Variable, declare
+from gridsim.core.declarations import SHARE, CurveParameter, Parameter, Variable, declare
 from gridsim.lanes import Curve, LaneArray, Lanes
 from gridsim.management.settings import AGE_CLASSES, CLASS_YEARS
 from gridsim.models.contract import Cell

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gridsim.errors import InputError
+from gridsim.core.errors import InputError
 
 
 @contextmanager

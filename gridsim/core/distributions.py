@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from gridsim.settings import Choice, KeyProblem, Number, Positive, Settings, setting
+from gridsim.core.settings import Choice, KeyProblem, Number, Positive, Settings, setting
 
 _NEEDS = {
     "uniform": ("low", "high"),

@@ -17,8 +17,8 @@ from pydantic import (
     model_validator,
 )
 
-from gridsim import limits
-from gridsim.errors import suggestion
+from gridsim.core import limits
+from gridsim.core.errors import suggestion
 
 LARGEST = 1e30  # leaves room in float32
 

@@ -1,4 +1,4 @@
-from gridsim import progress
+from gridsim.core import progress
 
 
 def test_the_time_left_leaves_compiling_out(monkeypatch, capsys):

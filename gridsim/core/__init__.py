@@ -1,0 +1,1 @@
+"""What every layer uses: declarations, settings, errors, limits, files and random streams."""
