@@ -1,20 +1,24 @@
 """What fits: a best fit by differential evolution, then an approximate posterior by emcee."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas
 import xarray as xr
 
 from gridsim.analysis.evolution import evolve, spread_population
 from gridsim.analysis.misfit import Misfit
 from gridsim.analysis.space import Space
+from gridsim.core.embedded import Embedded, embedded, is_data
 from gridsim.core.errors import InputError, RunError, import_extra, suggestion
 from gridsim.core.progress import progress_bar
 from gridsim.ensemble.plan import Setting, naming
 from gridsim.ensemble.scheduling import scheduler_for
+from gridsim.inputs.files import one_of, reading
 from gridsim.inputs.observations import Observations, read_observations
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.scenario.search_sections import Calibration
@@ -25,7 +29,7 @@ _LOOSE = 0.6  # a posterior wider than this share of its prior has learnt little
 _TANGLED = 0.9  # correlation
 
 
-def _read(scenario: Scenario, asked: Calibration, path: Path) -> tuple[str, Observations, int]:
+def _read(scenario: Scenario, asked: Calibration, path: Path | Embedded) -> tuple[str, Observations, int]:
     """The variable, its observations, and the years that a run needs to cover them."""
     with naming(scenario):
         setting = Setting(scenario)
@@ -35,7 +39,12 @@ def _read(scenario: Scenario, asked: Calibration, path: Path) -> tuple[str, Obse
             raise InputError(
                 f'calibration.variable: "{variable}" is not known. {suggestion(variable, known)}'
             )
-    observed = read_observations(path, setting.grid, variable, asked.column, asked.where)
+    with reading("observations", path) as (record, paths):
+        observed = read_observations(
+            one_of(paths), setting.grid, variable, asked.column, asked.where, asked.sheet
+        )
+    for text in record.notices():
+        logging.getLogger("gridsim").warning(text)
     if observed.years[0] < setting.start_year:
         raise InputError(
             f"{path}: begins in {observed.years[0]}, before the run. "
@@ -119,7 +128,7 @@ def _band(misfit: Misfit, draws: np.ndarray, error: float, seed: int) -> np.ndar
 
 def calibrate(
     scenario: Source,
-    observations: str | os.PathLike[str],
+    observations: "str | os.PathLike[str] | pandas.DataFrame",
     *,
     vary: Sequence[str] | Mapping[str, Sequence[float]] | None = None,
     variable: str | None = None,
@@ -146,7 +155,9 @@ def calibrate(
     sections = sections_of(loaded)
     asked, seed = sections.calibration or Calibration(), sections.ensemble.seed
     space = Space(loaded, asked.vary, "calibration")
-    variable, observed, years = _read(loaded, asked, Path(observations))
+    variable, observed, years = _read(
+        loaded, asked, embedded(observations) if is_data(observations) else Path(observations)
+    )
     with scheduler_for(workers, scheduler) as runner:
         misfit = Misfit(
             loaded.with_settings({"years": years, "output": None}), asked, variable, space, observed, runner

@@ -12,7 +12,7 @@ from gridsim.analysis.space import Space
 from gridsim.core.errors import InputError, import_extra
 from gridsim.core.progress import progress_bar
 from gridsim.ensemble.scheduling import Scheduler, scheduler_for
-from gridsim.inputs.tables import read_table
+from gridsim.inputs.table_files import read_table
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.scenario.search_sections import Optimization
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridsim.cli import analysing, checking, running, showing
+from gridsim.cli import analysing, checking, previewing, running, showing
 from gridsim.cli.options import say
 from gridsim.core.errors import InputError, RunError
 from gridsim.version import __version__
@@ -65,7 +65,7 @@ def _options(
 
 
 for _command in (
-    *(running.run, running.scenarios, running.landscape),
+    *(running.run, previewing.check, running.scenarios, running.landscape),
     *(showing.plot, showing.report, showing.export),
     *(analysing.equilibria, analysing.sensitivity, analysing.calibrate, analysing.optimize, analysing.policy),
     *(checking.validate, checking.bench),

@@ -27,6 +27,8 @@ Changes = Annotated[
         "--set", metavar="KEY=VALUE", help="Set a dotted key, such as model.name=ludwig. KEY=none removes it."
     ),
 ]
+Members = Annotated[int | None, Option(help="The size of the ensemble.")]
+Years = Annotated[int | None, Option(help="Summers to simulate.")]
 Seed = Annotated[int | None, Option(help="Fixes every random draw.")]
 Workers = Annotated[int | None, Option(help="Threads. All cores by default.")]
 Address = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this dask cluster.")]

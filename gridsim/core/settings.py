@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -18,6 +19,7 @@ from pydantic import (
 )
 
 from gridsim.core import limits
+from gridsim.core.embedded import Embedded, embedded, is_data
 from gridsim.core.errors import suggestion
 
 LARGEST = 1e30  # leaves room in float32
@@ -65,7 +67,7 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _respell(cls, given: Any) -> Any:
-        if isinstance(given, str) and cls.shorthand:
+        if cls.shorthand and (isinstance(given, str) or is_data(given)):
             given = {cls.shorthand: given}
         if not isinstance(given, Mapping):
             return given
@@ -86,7 +88,9 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _located(value: Any, info: ValidationInfo) -> Path:
+def located(value: Any, info: ValidationInfo) -> Path | Embedded:
+    if is_data(value):
+        return embedded(value)
     if not isinstance(value, str | Path) or not str(value).strip():
         raise ValueError("must be a file name in quotes.")
     folder = (info.context or {}).get("folder", Path.cwd())
@@ -111,6 +115,7 @@ def outside(allowed: tuple[float, float]) -> str:
 
 
 def check_curve(points: Any, heights: tuple[float, float]) -> list[list[float]]:
+    points = points.tolist() if isinstance(points, np.ndarray) else points
     if not isinstance(points, list) or not all(isinstance(p, list) and len(p) == 2 for p in points):
         raise ValueError("must be a curve: a list of [x, y] points, such as [[0, 0], [10, 1]].")
     if not 1 <= len(points) <= limits.CURVE_POINTS:
@@ -136,6 +141,20 @@ def check_shares(shares: Any, length: int) -> list[float]:
     return checked
 
 
+def _choices(where: dict[str, Any]) -> dict[str, Any]:
+    for key, value in where.items():
+        values = value if isinstance(value, list) else [value]
+        if not values or not all(isinstance(one, str | int | float) for one in values):
+            raise KeyProblem(key, "must be text, a number, or a list of them.")
+    return where
+
+
+def names_a_file(given: Any) -> bool:
+    if isinstance(given, Mapping):
+        return "file" in map(tidy, given)
+    return is_data(given) or (isinstance(given, str) and "." in given)
+
+
 Choice = BeforeValidator(tidy)
 Whole = Annotated[int, BeforeValidator(_whole)]
 Year = Annotated[Whole, Field(ge=1, le=100_000)]
@@ -143,7 +162,8 @@ Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 Share = Annotated[float, Field(ge=0, le=1)]
-FilePath = Annotated[Path, PlainValidator(_located)]
+FilePath = Annotated[Path | Embedded, PlainValidator(located)]
+Where = Annotated[dict[str, Any], AfterValidator(_choices)]
 ShareCurve = Annotated[list[list[float]], PlainValidator(lambda points: check_curve(points, (0, 1)))]
 
 
@@ -152,10 +172,27 @@ class MapFile(Settings):
 
     shorthand = "file"
 
-    file: FilePath = Field(description="CSV, netCDF, GeoTIFF or ESRI ASCII grid.")
-    layer: str | Whole | None = setting(None, description="The column, variable or band (from 1) to read.")
-    crs: str | None = setting(None, description='The projection, if the file states none: "EPSG:2953".')
-    scale: Positive = setting(1.0, description="Multiplies every value: 0.01 for percentages.")
+    file: FilePath = Field(
+        description="A raster, polygons, points or a table. In Python, also the data itself."
+    )
+    layer: str | Whole | None = setting(
+        None,
+        description="The column, attribute, variable or band (from 1), or one of a file's several layers.",
+    )
+    column: str | None = setting(None, description="The attribute, where `layer` already names a layer.")
+    sheet: str | Whole | None = setting(None, description="Of a workbook, by name or from 1. The first.")
+    where: Where | None = setting(None, description="Use only the features or rows with these values.")
+    read_as: Annotated[Literal["raster", "points"], Choice] | None = setting(
+        None,
+        description="What a table's places are: raster or points. A raster if x and y are evenly spaced.",
+    )
+    crs: str | None = setting(
+        None, description='The projection, in place of any that the file states: "EPSG:2953".'
+    )
+    scale: Positive | None = setting(None, description="Multiplies every value: 0.01 for percentages.")
+    nodata: Number | None = setting(
+        None, description="A value that marks a gap, if the file does not say so."
+    )
     fill: Number | None = setting(
         None, description="The value for cells with no data. Else they are refused."
     )
@@ -203,12 +240,12 @@ def _zone(given: Any, info: ValidationInfo) -> Any:
             return _Listed(cells=given).cells
         except ValueError:
             raise ValueError("must list cells as [row, column] pairs, such as [[3, 4], [3, 5]].") from None
-    if isinstance(given, str) and "." not in given:
+    if isinstance(given, str) and not names_a_file(given):
         name = tidy(given).replace("center", "centre")
         if name not in THIRDS:
             raise ValueError(f'"{given}" is no file and no part of the map. {suggestion(given, THIRDS)}')
         return name
-    is_box = isinstance(given, Mapping) and "file" not in map(tidy, given)
+    is_box = isinstance(given, Mapping) and not names_a_file(given)
     return (Box if is_box else MapFile).model_validate(given, context=info.context)
 
 

@@ -47,6 +47,8 @@ class Batch:
             wanted = Wanted(tuple(series), regions=dict(regions or self.setting.wanted(1).regions))
             self.plan = self.setting.plan({key: np.array(list(ends)) for key, ends in bounds.items()}, wanted)
 
+        self.setting.sources.announce()
+
     def run(self, candidates: Mapping[str, np.ndarray], replicates: Iterable[int]) -> dict[str, np.ndarray]:
         """Arrays by (…, candidate, replicate). A member that fails is NaN, and is marked in "failed"."""
         weathers = np.array(list(replicates))

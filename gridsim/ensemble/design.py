@@ -9,12 +9,14 @@ import numpy as np
 
 from gridsim.core import limits
 from gridsim.core.errors import InputError
+from gridsim.core.notes import guess
 from gridsim.core.settings import tidy
 from gridsim.core.streams import stream_key, uniform
-from gridsim.inputs.numbers import is_number
-from gridsim.inputs.tables import read_table
+from gridsim.inputs.files import one_of
+from gridsim.inputs.table_files import read_table
 from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS, Ensemble, Range
 from gridsim.scenario.keys import key_of, steps_of
+from gridsim.scenario.sources import Sources
 
 log = logging.getLogger("gridsim")
 
@@ -42,17 +44,18 @@ def _length(axis: dict[str, np.ndarray]) -> int:
     return len(next(iter(axis.values())))
 
 
-def _table(ensemble: Ensemble) -> list[dict[str, np.ndarray]]:
+def _table(ensemble: Ensemble, sources: Sources) -> list[dict[str, np.ndarray]]:
     if ensemble.table is None:
         return []
-    table = read_table(ensemble.table)
     columns = {}
-    for name in table.names:
-        if "." not in name and not any(map(is_number, table.text(name))):
-            log.warning(f'{table.path}: column "{name}" holds no numbers, and is left out.')
-        else:
-            key = key_of(steps_of(name if "." in name else f"model.parameters.{name}"))
-            columns[key] = table.numbers(name, complete=True)
+    with sources.reading("ensemble.table", ensemble.table) as paths:
+        table = read_table(one_of(paths))
+        for name in table.names:
+            if "." not in name and not table.is_numeric(name):
+                guess(f'column "{name}" holds no numbers, and is left out.')
+            else:
+                key = key_of(steps_of(name if "." in name else f"model.parameters.{name}"))
+                columns[key] = table.numbers(name, complete=True)
     return [dict(sorted(columns.items(), key=lambda column: tidy(column[0])))]
 
 
@@ -96,8 +99,8 @@ def count_members(ensemble: Ensemble, points: int, has_axes: bool, default_membe
 class DesignOutline:
     """A design's size, checked against the limits before anything of that size is built."""
 
-    def __init__(self, ensemble: Ensemble, default_members: int = DEFAULT_MEMBERS) -> None:
-        self._ensemble, self._table = ensemble, _table(ensemble)
+    def __init__(self, ensemble: Ensemble, sources: Sources, default_members: int = DEFAULT_MEMBERS) -> None:
+        self._ensemble, self._table = ensemble, _table(ensemble, sources)
         points = math.prod(map(len, ensemble.sweep.values())) * math.prod(map(_length, self._table))
         if points > limits.SWEEP_POINTS:
             raise InputError(

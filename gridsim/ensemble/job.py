@@ -1,7 +1,9 @@
 """A whole ensemble, checked and cut into tasks."""
 
 import hashlib
+import json
 import shutil
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,9 +15,9 @@ from gridsim.core.errors import InputError
 from gridsim.core.formatting import size_in_words
 from gridsim.engine.cells import CellLayout
 from gridsim.ensemble.design import Design, DesignOutline
-from gridsim.ensemble.journal import file_digests
 from gridsim.ensemble.plan import Setting
 from gridsim.ensemble.task import Simulation, Task, bytes_per_member, members_per_task, starting_state
+from gridsim.landscape.kernels import reach_in_cells
 from gridsim.lanes import WIDTH
 from gridsim.results.contents import Contents
 from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS
@@ -30,7 +32,7 @@ class Job:
     def __init__(self, scenario: Scenario) -> None:
         self.setting = setting = Setting(scenario)
         saved, ensemble = setting.saved, setting.resolved.ensemble
-        self._outline = DesignOutline(ensemble, saved.members if saved else DEFAULT_MEMBERS)
+        self._outline = DesignOutline(ensemble, setting.sources, saved.members if saved else DEFAULT_MEMBERS)
         self.members = self._outline.members
         self._check_saved_members()
         self.plan = setting.plan(self._outline.extremes(), setting.wanted(self.members))
@@ -43,7 +45,7 @@ class Job:
         self.contents = self._contents()
 
     def _contents(self) -> Contents:
-        plan, sections = self.plan, self.plan.sections
+        plan, sections, sources = self.plan, self.plan.sections, self.setting.sources
         attributes: dict[str, Any] = {
             "title": sections.title,
             "scenario": as_toml(self.settings),
@@ -51,6 +53,8 @@ class Job:
             "model": plan.model.name,
             "insects": plan.model.insects,
             "origin_year": np.int32(plan.origin),
+            "inputs": json.dumps([asdict(one) for one in sources.readings.values()], ensure_ascii=False),
+            "assumptions": "\n".join(sources.notices()) or "none",
         }
         keys = [key_of(steps) for steps, _ in plan.varied.values()]
         varied = {short_name(key): key for key in keys}
@@ -71,7 +75,10 @@ class Job:
         """What must be unchanged for a run to resume."""
         code = hashlib.sha256(self.plan.model.code_key().encode()).hexdigest()[:16]
         versions = {"the gridsim version": __version__, "the checksum of the equations": code}
-        return self.settings | file_digests(self.setting.resolved) | versions
+        return self.settings | {"checksums": self.checksums()} | versions
+
+    def checksums(self) -> dict[str, dict[str, str]]:
+        return {key: record.checksums for key, record in self.setting.sources.readings.items()}
 
     def _check_saved_members(self) -> None:
         saved = self.setting.saved
@@ -106,14 +113,25 @@ class Job:
         if self.plan.varied and self.setting.saved is None and self.setting.resolved.ensemble.table is None:
             starting_state(self.plan, self.plan.with_values(self._outline.extremes())[0])
 
-    def check_memory(self, tasks_at_once: int) -> None:
+    def seconds(self, workers: int) -> float:
+        """Roughly, on a recent core."""
+        plan = self.plan
+        taps = np.prod(2 * np.array(reach_in_cells(plan.sections.dispersal, plan.grid)) + 1)
+        nanoseconds = (150 if plan.model.continuous else 15) + 0.05 * taps
+        members = -(-self.members // WIDTH) * WIDTH
+        return members * plan.grid.cells * plan.sections.years * nanoseconds / 1e9 / min(workers, self.tasks)
+
+    def memory(self, tasks_at_once: int) -> int:
         plan, wanted = self.plan, self.plan.wanted
         layout, frames = CellLayout(plan.model), self.contents.sizes()["time"]
         kept = min(wanted.kept_members, self.task_size) * sum(layout.lengths[name] for name in wanted.kept)
         by_cell = 4 * WIDTH * sum(layout.bank_slots) + frames * (52 * wanted.mapped + 4 * kept)
-        needed = (by_cell * plan.grid.cells + bytes_per_member(plan) * self.task_size) * min(
+        return (by_cell * plan.grid.cells + bytes_per_member(plan) * self.task_size) * min(
             tasks_at_once, self.tasks
         )
+
+    def check_memory(self, tasks_at_once: int) -> None:
+        needed = self.memory(tasks_at_once)
         if needed > psutil.virtual_memory().total:
             raise InputError(
                 f"this run needs about {size_in_words(needed)} of memory, and the machine has "

@@ -4,7 +4,6 @@ A killed writer can leave a netCDF file unreadable, so finished blocks are also 
 files with checksums. Resuming writes a new netCDF file from them.
 """
 
-import hashlib
 import json
 import shutil
 import time
@@ -20,26 +19,22 @@ from filelock import FileLock, Timeout
 from gridsim.core.errors import InputError
 from gridsim.core.files import replacing
 from gridsim.results.blocks import Block, Moments
-from gridsim.scenario.keys import differences, key_of, walk
+from gridsim.scenario.keys import differences
+from gridsim.scenario.sources import changed_files
 
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
 _CHECKPOINT_SECONDS = 2.0
 
 
-def file_digests(settings: Any) -> dict[str, str]:
-    """A checksum of each file that the settings name."""
-    digests = {}
-    for steps, path in walk(settings):
-        if isinstance(path, Path):
-            with path.open("rb") as file:
-                digests[f"the checksum of {key_of(steps)}"] = hashlib.file_digest(file, "sha256").hexdigest()[
-                    :16
-                ]
-    return digests
-
-
 def refuse_if_changed(path: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
-    changes = list(differences(old, new))
+    """Both are settings, with the checksums of their inputs by key and file under "checksums"."""
+    before, now = (settings.get("checksums", {}) for settings in (old, new))
+    changes = list(differences(*({k: v for k, v in one.items() if k != "checksums"} for one in (old, new))))
+    changes += [
+        f"the checksum of {key} has changed ({changed_files(sums, now[key])})"
+        for key, sums in before.items()
+        if sums != now.get(key, sums)
+    ]
     if changes:
         raise InputError(
             f"{path}: cannot resume, because {'; '.join(changes[:5])}. "

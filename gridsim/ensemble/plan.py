@@ -1,15 +1,12 @@
 """From a scenario to a plan: files read, defaults filled in and every check made, before any computing."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from gridsim.core.declarations import Parameter, Shares
 from gridsim.core.errors import InputError
 from gridsim.core.settings import Focus, MapFile
 from gridsim.engine.recording import Wanted
@@ -18,13 +15,13 @@ from gridsim.landscape.kernels import reach_in_cells
 from gridsim.models.contract import LocalModel
 from gridsim.results.metrics import series_for_metrics
 from gridsim.results.saved_state import SavedState, open_saved_state
+from gridsim.scenario.cautions import cautions
 from gridsim.scenario.ensemble_section import Ensemble
-from gridsim.scenario.keys import Steps, key_of, locate, steps_of, substituted, walk
-from gridsim.scenario.scenario import Scenario, sections_of
+from gridsim.scenario.keys import Steps, key_of, locate, steps_of, substituted
+from gridsim.scenario.scenario import Scenario, checksums_of, sections_of
 from gridsim.scenario.schema import DEFAULT_START_YEAR, Sections
+from gridsim.scenario.sources import Sources
 from gridsim.weather.record import Record
-
-log = logging.getLogger("gridsim")
 
 _CAN_VARY = (
     "model.parameters.",
@@ -36,7 +33,7 @@ _CAN_VARY = (
     "insecticide.",
     "forestry[",
 )
-_FIXED_STEPS = {"cells", "months", "least_coverage"}
+_FIXED_STEPS = {"cells", "months", "least_coverage", "baseline", "where", "sheet"}
 
 
 @dataclass(frozen=True)
@@ -78,16 +75,13 @@ class Setting:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, given = scenario, sections_of(scenario)
         self.model = given.model.definition
-        if isinstance(given.landscape.grid, MapFile):
-            from gridsim.inputs.landscapes import read_grid
-
-            self.grid = read_grid(given.landscape)
-        else:
-            self.grid = given.landscape.built_in_grid()
+        self.sources = Sources(checksums_of(scenario))
+        self.grid = self.sources.grid(given.landscape)
         self.origin = self.start_year = given.start_year or DEFAULT_START_YEAR
         self.saved: SavedState | None = None
         if "from" in given.initial:
-            self.saved = saved = open_saved_state(given.initial["from"], self.model, self.grid)
+            with self.sources.reading("initial.from", given.initial["from"]):
+                self.saved = saved = open_saved_state(given.initial["from"], self.model, self.grid)
             if given.start_year not in (None, saved.origin_year, saved.year):
                 raise InputError(f"start_year: the saved state is of {saved.year}. Leave start_year out.")
             self.origin, self.start_year = saved.origin_year, saved.year
@@ -107,7 +101,7 @@ class Setting:
         ]
         if by_age and not output.member_maps:
             raise InputError("output.age_classes: they are kept only with member_maps above 0.")
-        zones = self._with_maps(output.regions, ("output", "regions"))
+        zones = self.sources.with_maps(output.regions, self.model, self.grid, ("output", "regions"))
         return Wanted(
             series=tuple(dict.fromkeys([*mapped, *series_for_metrics(self.model)])),
             mapped=len(mapped),
@@ -127,14 +121,10 @@ class Setting:
         sections = sections.model_copy(
             update={"ensemble": Ensemble(), "output": sections.output.model_copy(update={"regions": {}})}
         )
-        record = None
-        if sections.weather.file is not None:
-            from gridsim.inputs.weather import read_record
-
-            record = read_record(sections.weather)
+        record = self.sources.record(sections.weather, self.grid)
         seed = self.resolved.ensemble.seed
         plan = Plan(
-            self._with_maps(sections),
+            self.sources.with_maps(sections, self.model, self.grid),
             self.model,
             self.grid,
             record,
@@ -145,7 +135,8 @@ class Setting:
             varied,
         )
         reach_in_cells(plan.with_values(extremes)[0].dispersal, self.grid)
-        self._warn_of_idle_settings(plan)
+        for text in cautions(sections_of(self.scenario), plan.with_values(extremes)[0], self.grid):
+            self.sources.warn(text)
         return plan
 
     def _with_varied(
@@ -170,46 +161,6 @@ class Setting:
                 raise InputError(f"{key}: has no effect here, so it cannot be varied.")
             varied[key] = (steps, _takes_whole_numbers(key))
         return sections, varied
-
-    def _with_maps(self, settings: Any, prefix: Steps = ()) -> Any:
-        """Replace each map file by its values in the cells."""
-        for steps, source in list(walk(settings)):
-            place = (*prefix, *steps)
-            if isinstance(source, MapFile) and place[0] != "landscape":
-                from gridsim.inputs.maps import read_map, read_zone
-
-                declared = self._declaration(place)
-                if declared is None:
-                    values = read_zone(source, self.grid)
-                else:
-                    layers = declared.length if isinstance(declared, Shares) else 0
-                    values = read_map(source, self.grid, str(place[-1]), declared.limits, layers)
-                settings = substituted(settings, steps, values)
-        return settings
-
-    def _declaration(self, steps: Steps) -> Parameter | None:
-        return {"initial": self.model.initial, "model": self.model.parameters}.get(str(steps[0]), {}).get(
-            str(steps[-1])
-        )
-
-    def _warn_of_idle_settings(self, plan: Plan) -> None:
-        sections, given = plan.sections, sections_of(self.scenario)
-        first, last = self.start_year + 1, self.start_year + sections.years
-        varied = " ".join(plan.varied)
-        for section in ("spraying", "forestry"):
-            for index, treatment in enumerate(getattr(sections, section)):
-                dates = treatment.dates()
-                if (dates["first_year"] > last or dates["last_year"] < first) and "year" not in varied:
-                    log.warning(f"{section}[{index}] never acts: the run's summers are {first} to {last}.")
-        factors = [sections.model.parameters[f"weather_{kind}"] for kind in ("poor", "good")]
-        if (
-            given.weather.model_fields_set
-            and "weather_" not in varied
-            and all(np.all(f == 1) for f in factors)
-        ):
-            log.warning(
-                "Weather has no effect until model.parameters.weather_poor or weather_good differs from 1."
-            )
 
 
 def _takes_whole_numbers(key: str) -> bool:

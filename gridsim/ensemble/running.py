@@ -15,6 +15,7 @@ import psutil
 from gridsim.core.errors import InputError, RunError
 from gridsim.core.files import check_writable
 from gridsim.core.formatting import size_in_words
+from gridsim.core.netcdf import NETCDF_LOCK
 from gridsim.core.progress import progress_bar
 from gridsim.ensemble.job import Job
 from gridsim.ensemble.journal import Journal, journal_for, refuse_if_changed
@@ -22,9 +23,10 @@ from gridsim.ensemble.plan import naming
 from gridsim.ensemble.scheduling import Scheduler, Threads, scheduler_for
 from gridsim.ensemble.task import MemberFailed, run_task
 from gridsim.results.blocks import Block, Moments
-from gridsim.results.opening import NETCDF_LOCK, open_result, stored_scenario
+from gridsim.results.opening import open_result
 from gridsim.results.writer import Writer
 from gridsim.scenario.scenario import Scenario, Source, prepared
+from gridsim.scenario.stored import stored_run
 
 if TYPE_CHECKING:
     import xarray
@@ -62,6 +64,7 @@ def run(
         raise InputError("resume: needs the output path of the run to carry on.")
     with naming(loaded):
         job = Job(loaded)
+        job.setting.sources.announce()
         size = job.contents.bytes()
         if size > psutil.virtual_memory().available / 2:
             raise InputError(
@@ -88,6 +91,9 @@ def run_to_file(
     check_writable(output, overwrite or resume)
     with naming(scenario):
         job = Job(scenario)
+    job.setting.sources.announce()
+    if output.suffix.lower() not in ("", ".nc", ".nc4", ".cdf", ".netcdf"):
+        log.warning(f"{output}: will be netCDF, whatever its name. gridsim export writes CSV and GeoTIFF.")
     with journal_for(output) as journal:
         unfinished, identity = journal.manifest(), job.identity()
         if resume and unfinished:
@@ -98,11 +104,7 @@ def run_to_file(
                 f"{output}: has an unfinished run. Pass --resume to carry on, or --overwrite to start afresh."
             )
         if resume and output.exists() and not overwrite:
-            refuse_if_changed(
-                output,
-                tomllib.loads(stored_scenario(output)),
-                tomllib.loads(job.contents.attributes["scenario"]),
-            )
+            _refuse_if_stale(output, job)
             log.warning(f"{output} is already complete.")
             journal.clear()
             return job
@@ -124,6 +126,17 @@ def run_to_file(
                 journal.draft.unlink(missing_ok=True)
         journal.clear()
     return job
+
+
+def _refuse_if_stale(output: Path, job: Job) -> None:
+    settings, checksums = stored_run(output)
+    now = tomllib.loads(job.contents.attributes["scenario"]) | {"checksums": job.checksums()}
+    refuse_if_changed(output, settings | {"checksums": checksums}, now)
+    if unchecked := [key for key in job.checksums() if key not in checksums]:
+        raise InputError(
+            f"{output}: is complete, but has no checksum of {unchecked[0]}, which may have changed since. "
+            "Pass --overwrite without --resume to run it again."
+        )
 
 
 def _explained(error: Exception, output: Path) -> RunError:

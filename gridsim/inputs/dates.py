@@ -1,10 +1,11 @@
 """Dates in their usual spellings. Day against month is settled by the whole column, or refused."""
 
-import datetime
+import calendar
 import re
 
 import numpy as np
 
+from gridsim.core.notes import guess
 from gridsim.inputs.tables import Table, simple_name
 
 _ENGLISH = "january february march april may june july august september october november december"
@@ -29,6 +30,8 @@ def _parts(text: str) -> Parts | None:
     if re.fullmatch(r"\d{8}", bare):
         return int(bare[:4]), int(bare[4:6]), int(bare[6:]), False
     words = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th|er)(?![a-z])", "", simple_name(bare)))
+    if re.fullmatch(r"\d{4}([-/]\d{1,2})?", bare):
+        return int(bare[:4]), int(bare[5:] or 1), 1, False
     digits = [word for word in words if word.isdecimal()]
     if len(words) != 3 or len(digits) < 2 or 4 not in (len(digits[0]), len(digits[-1])):
         return None
@@ -41,7 +44,7 @@ def _parts(text: str) -> Parts | None:
 
 
 def read_dates(table: Table, column: str, order: str | None) -> np.ndarray:
-    """`order` is "day-first", "month-first" or None."""
+    """Rows of year, month and day. `order` is "day-first", "month-first" or None."""
     texts, parsed = table.text(column), []
     for index, text in enumerate(texts):
         parts = _parts(text)
@@ -58,14 +61,23 @@ def read_dates(table: Table, column: str, order: str | None) -> np.ndarray:
             cause = f'"{texts[doubtful[0]]}" could have the day or the month first. Set weather.date_order.'
             raise table.fault(doubtful[0], column, cause)
     swap = order == "day-first"
-    return as_days(table, column, [(y, b, a) if unsure and swap else (y, a, b) for y, a, b, unsure in parsed])
+    dates = [(y, b, a) if unsure and swap else (y, a, b) for y, a, b, unsure in parsed]
+    return checked_dates(table, column, np.clip(np.array(dates, float), 0, 1e6).astype(int))
 
 
-def as_days(table: Table, column: str, dates: list[tuple[int, int, int]]) -> np.ndarray:
-    days = []
-    for index, (year, month, day) in enumerate(dates):
-        try:
-            days.append(datetime.date(year, month, day))
-        except (ValueError, OverflowError):
-            raise table.fault(index, column, f"there is no day {day} of month {month} in {year}.") from None
-    return np.array(days, "datetime64[D]")
+def has_30_day_months(dates: np.ndarray) -> bool:
+    """The calendar of some climate models: it has a 30 February, and no 31st."""
+    return bool(((dates[:, 1] == 2) & (dates[:, 2] == 30)).any() and dates[:, 2].max() == 30)
+
+
+def checked_dates(table: Table, column: str, dates: np.ndarray) -> np.ndarray:
+    years, months, days = dates.T
+    lengths = np.take(calendar.mdays, months, mode="clip") + ((months == 2) & (years % 4 == 0))
+    if has_30_day_months(dates):
+        guess("has a 30 February and no 31st, so it is read in the 360-day calendar.", table.path)
+        lengths = np.full(len(dates), 30)
+    for index in np.flatnonzero((months < 1) | (months > 12) | (days < 1) | (days > lengths))[:1]:
+        raise table.fault(
+            index, column, f"there is no day {days[index]} of month {months[index]} in {years[index]}."
+        )
+    return dates

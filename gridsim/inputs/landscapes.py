@@ -1,86 +1,143 @@
-"""A landscape's own grid, from a mask in a file."""
+"""A landscape's own grid, from a mask or polygons in a file."""
 
 import math
-import warnings
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from pyproj import CRS
 
 from gridsim.core import limits
 from gridsim.core.errors import InputError
-from gridsim.inputs.maps import flagged_rows, flags_of
+from gridsim.core.notes import fact, guess
+from gridsim.core.settings import MapFile
+from gridsim.inputs.layers import flagged_rows, flags_of, open_layer
 from gridsim.inputs.places import Places
-from gridsim.inputs.rasters import Raster, read_raster, with_projection
-from gridsim.inputs.resampling import bounds_in, resample
-from gridsim.inputs.tables import read_table
-from gridsim.landscape.grid import Grid
+from gridsim.inputs.rasters import Raster, Usual, check_size, unplaced
+from gridsim.inputs.resampling import resample
+from gridsim.inputs.tables import Table
+from gridsim.inputs.vectors import Polygons
+from gridsim.landscape import projections
+from gridsim.landscape.grid import KM, Grid
+from gridsim.landscape.projections import Bounds
 from gridsim.landscape.settings import Landscape
 
 
-def _check_size(landscape: Landscape, rows: int, columns: int) -> None:
+def _check_cells(source: MapFile, rows: int, columns: int) -> None:
     if rows * columns > limits.CELLS:
         raise InputError(
-            f"{landscape.grid.file}: {rows:,} × {columns:,} cells are over the limit of {limits.CELLS:,}. "
+            f"{source.file}: {rows:,} × {columns:,} cells are over the limit of {limits.CELLS:,}. "
             "Set a larger landscape.cell_width and cell_height."
         )
 
 
-def _mask_from_table(landscape: Landscape) -> Raster:
-    source = landscape.grid
-    table = read_table(source.file)
-    places = Places(table).required()
-    flags = flagged_rows(table, places, source)
+def _mask_from_table(table: Table, source: MapFile, landscape: Landscape, usual: Usual) -> Raster:
+    places = Places(table, usual, source.crs).required()
+    flags = flagged_rows(table, source, places)
     if places.kind == "indexed":
         places.refuse_repeats()
         rows, columns = places.indices()
-        _check_size(landscape, int(rows.max()) + 1, int(columns.max()) + 1)
+        _check_cells(source, int(rows.max()) + 1, int(columns.max()) + 1)
         mask = np.zeros((1, rows.max() + 1, columns.max() + 1))
         mask[0, rows, columns] = flags
-        return Raster(mask)
-    lattice = places.lattice(flags[None].astype(float), landscape.cell_size())
-    if lattice is None:
-        raise InputError(
-            f"{source.file}: a landscape needs row and column, or evenly spaced x and y in metres, "
-            "not degrees or scattered points."
-        )
-    return with_projection(lattice, source)
+        return unplaced(mask)
+    lattice = places.lattice(flags[None].astype(float), landscape.cell_size(), "raster")
+    assert lattice is not None
+    return lattice
 
 
-def _in_metres(crs: CRS) -> str:
-    if crs.axis_info[0].unit_conversion_factor == 1:
-        return crs.to_wkt()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # that PROJ strings drop the datum's name
-        return CRS(
-            {key: value for key, value in crs.to_dict().items() if key != "to_meter"} | {"units": "m"}
-        ).to_wkt()
+def _grid_projection(own: Any, bounds: Bounds, landscape: Landscape) -> tuple[str, bool]:
+    """And whether it is the file's own."""
+    if landscape.crs is not None:
+        return landscape.projection(), projections.transformer(own, landscape.projection()) is None
+    if own.is_geographic:
+        cause = "is in degrees"
+    elif {axis.direction for axis in own.axis_info} & {"west", "south"}:
+        cause = "has axes that do not run east and north"
+    elif (error := projections.distortion(own, bounds)) > projections.MOST_DISTORTION:
+        cause = f"is in {projections.name_of(own)}, which distorts areas here by up to {error:.0%}"
+    else:
+        return projections.in_metres(own), True
+    crs = projections.equal_area_around(own, bounds)
+    guess(f"{cause}, so an equal-area grid is built: {projections.name_of(crs)}.")
+    return crs, False
 
 
-def _laid_over(raster: Raster, landscape: Landscape) -> Grid:
+def _cell_size(layer: Raster | Polygons, landscape: Landscape, own_projection: bool) -> tuple[float, float]:
+    given = landscape.cell_width or landscape.cell_height
+    if isinstance(layer, Raster) and not layer.crs.is_geographic:
+        unit = projections.unit_of(layer.crs)
+        if own_projection or projections.distortion(layer.crs, layer.bounds) <= projections.MOST_DISTORTION:
+            return landscape.cell_size((layer.pixel[0] * unit, layer.pixel[1] * unit))
+    if given:
+        return landscape.cell_size((given * KM, given * KM))
+    size = landscape.cell_size()
+    if isinstance(layer, Raster):
+        area = projections.ground_area(layer.crs, layer.x_edges.mean(), layer.y_edges.mean(), *layer.pixel)
+        size = (float(f"{math.sqrt(area):.3g}"),) * 2
+    guess(
+        f"cells are taken to be {size[0] / KM:.4g} × {size[1] / KM:.4g} km. Set landscape.cell_width and cell_height."
+    )
+    return size
+
+
+def _laid_over(layer: Raster | Polygons, source: MapFile, landscape: Landscape) -> Grid:
     """The cells that are at least half inside."""
-    crs = _in_metres(raster.crs) if raster.crs and landscape.crs is None else landscape.projection()
-    unit = raster.crs.axis_info[0].unit_conversion_factor if raster.crs else 1.0
-    width, height = landscape.cell_size((raster.width * unit, raster.height * unit))
-    west, south, east, north = bounds_in(raster.bounds, raster.crs, crs)
+    if isinstance(layer, Polygons):
+        import shapely
+
+        crs, is_own = _grid_projection(layer.crs, tuple(shapely.total_bounds(layer.shapes)), landscape)
+        layer = replace(
+            layer, shapes=layer.moved(crs), crs=projections.parse_projection(crs, "landscape.crs")
+        )
+        bounds = tuple(shapely.total_bounds(layer.shapes))
+    else:
+        check_size(source.file, math.prod(layer.shape))
+        crs, is_own = _grid_projection(layer.crs, layer.bounds, landscape)
+        bounds = projections.bounds_in(layer.bounds, layer.crs, crs)
+    if not np.isfinite(bounds).all() or not np.isfinite(size := _cell_size(layer, landscape, is_own)).all():
+        raise InputError(
+            f"{source.file}: spans too much of the Earth for one grid. Crop it, or check its crs."
+        )
+    (width, height), (west, south, east, north) = size, bounds
     west = west if landscape.west is None else landscape.west
     north = north if landscape.north is None else landscape.north
     shape = [max(1, math.ceil(span - 1e-3)) for span in ((north - south) / height, (east - west) / width)]
-    _check_size(landscape, *shape)
+    _check_cells(source, *shape)
     whole = Grid(np.ones(shape, bool), float(west), float(north), float(width), float(height), crs)
-    inside, covered = resample(raster, whole)
-    return replace(whole, mask=(np.nan_to_num(inside[0]) * covered >= 0.5).reshape(shape))
+    raster = flags_of(
+        layer.burnt(np.ones((1, len(layer.shapes))), whole) if isinstance(layer, Polygons) else layer
+    )
+    inside, covered = resample(raster, whole, source.file)
+    shares = np.nan_to_num(inside[0]) * covered
+    fact(coverage=f"{shares.sum() * whole.cell_area:,.0f} km² as drawn")
+    if abs((shares >= 0.5).sum() - shares.sum()) > 0.05 * shares.sum():
+        guess(
+            f"covers {shares.sum() * whole.cell_area:,.0f} km², but the cells that are at least half inside "
+            f"make {(shares >= 0.5).sum() * whole.cell_area:,.0f}. Smaller cells would fit it better."
+        )
+    return replace(whole, mask=(shares >= 0.5).reshape(shape))
 
 
-def read_grid(landscape: Landscape) -> Grid:
-    raster = flags_of(read_raster(landscape.grid, "mask") or _mask_from_table(landscape))
-    if raster.width:
-        grid = _laid_over(raster, landscape)
-    else:
-        _check_size(landscape, *raster.values.shape[1:])
-        grid = landscape.placed(raster.values[0] > 0)
+def read_grid(paths: list[Path], landscape: Landscape) -> Grid:
+    usual = Usual(landscape.projection(), chosen=landscape.crs is not None)
+    with open_layer(paths, landscape.grid, "mask", usual) as (layer, source):
+        if isinstance(layer, Table):
+            layer = _mask_from_table(layer, source, landscape, usual)
+        elif isinstance(layer, Polygons):
+            flags = flagged_rows(layer.table, source, None)
+            if not flags.any():
+                raise InputError(f"{source.file}: no feature is inside the landscape: all are flagged 0.")
+            layer = replace(layer, shapes=layer.shapes[flags], table=layer.table.subset(flags))
+        if isinstance(layer, Polygons) or layer.placed:
+            grid = _laid_over(layer, source, landscape)
+        else:
+            _check_cells(source, *layer.shape[1:])
+            grid = landscape.placed(flags_of(layer).whole()[0] > 0)
+            if landscape.west is None or landscape.north is None:
+                guess("has no coordinates, so it is placed in the middle of New Brunswick.")
     if not grid.cells:
         raise InputError(
-            f"{landscape.grid.file}: no cell is inside the landscape. Inside means neither zero nor NoData."
+            f"{source.file}: no cell is inside the landscape. Inside means neither zero nor NoData."
         )
     return grid

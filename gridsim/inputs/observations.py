@@ -1,18 +1,14 @@
 """Observed values by year, of the whole landscape or of places in it."""
 
-import logging
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from gridsim.core.errors import InputError, suggestion
-from gridsim.inputs.numbers import parse_number
-from gridsim.inputs.places import Places
-from gridsim.inputs.tables import Table, read_table
+from gridsim.core.errors import InputError
+from gridsim.inputs.places import Places, usual_for
+from gridsim.inputs.table_files import read_table
 from gridsim.landscape.grid import Grid
-
-log = logging.getLogger("gridsim")
 
 
 @dataclass(frozen=True)
@@ -24,29 +20,16 @@ class Observations:
     cells: np.ndarray | None  # None for a series of the whole landscape
 
 
-def _matching(table: Table, column: str, wanted: str | float) -> Table:
-    texts = table.text(column)
-    number = parse_number(str(wanted), ".")
-    keep = [
-        text.lower() == str(wanted).lower()
-        or (number is not None and number in (parse_number(text, mark) for mark in ".,"))
-        for text in texts
-    ]
-    if not any(keep):
-        raise InputError(
-            f"{table.path}: no row has {column} = {wanted}. "
-            f"{suggestion(str(wanted), sorted(set(texts))[:20])}"
-        )
-    return table.subset(keep)
-
-
 def read_observations(
-    path: Path, grid: Grid, variable: str, column: str | None, where: dict[str, str | float]
+    path: Path,
+    grid: Grid,
+    variable: str,
+    column: str | None,
+    where: dict[str, str | float],
+    sheet: str | int | None,
 ) -> Observations:
-    table = read_table(path)
-    for name, wanted in where.items():
-        table = _matching(table, name, wanted)
-    year, places = table.require("year", "annee"), Places(table)
+    table = read_table(path, sheet).where(where)
+    year, places = table.require("year", "annee"), Places(table, usual_for(grid))
     others = [name for name in table.names if name not in (year, *places.columns)]
     usual = (variable, "value", "observed")
     column = table.require(column) if column else table.value_column(usual, others, "--column")
@@ -58,12 +41,7 @@ def read_observations(
         table.refuse_repeats(years, year, "year (choose one series with --where)")
     else:
         cells = places.cells(grid)
-        if (usable & (cells < 0)).any():
-            log.warning(
-                f"{path}: {(usable & (cells < 0)).sum()} observations lie off the landscape, "
-                "and are left out."
-            )
-        usable &= cells >= 0
+        usable &= table.leave_out(usable & (cells < 0), "lie outside the landscape")
     order = np.flatnonzero(usable)[np.argsort(years[usable], kind="stable")]
     if len(order) < 3 or not values[order].any():
         raise InputError(

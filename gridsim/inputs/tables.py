@@ -1,25 +1,21 @@
-"""Read a table however it was saved, or say where it is ambiguous."""
+"""A table of text, whose numbers are read on demand, and which can say where a fault lies."""
 
-import csv
-import io
 import math
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from gridsim.core import limits
 from gridsim.core.errors import InputError, suggestion
+from gridsim.core.notes import first_few, guess
 from gridsim.inputs.numbers import MISSING, decimal_marks, is_number, parse_number
-from gridsim.inputs.text import read_text
+from gridsim.inputs.workbooks import as_text
 
-_SAMPLE_ROWS = 300
 Row = tuple[int, list[str]]  # its line in the file, and its cells
 
 
@@ -35,6 +31,8 @@ class Table:
     header: list[str]
     rows: list[Row]
     delimiter: str
+    noun: str = "row"
+    crs: Any = None  # of x and y, if they come from geometries
 
     @property
     def names(self) -> list[str]:
@@ -61,14 +59,20 @@ class Table:
 
     def value_column(self, usual: Sequence[str], others: Sequence[str], option: str) -> str:
         """The column with one of the usual names, or else the only one of the others."""
-        column = self.find(*usual) or (others[0] if len(others) == 1 else None)
+        column = self.find(*usual)
+        if column is None and len(others) == 1:
+            column = others[0]
+            guess(
+                f'column "{column}" is taken for {usual[0]}. If that is right, say so with {option}.',
+                self.path,
+            )
         if column is None:
             mend = f"Choose one with {option}: {', '.join(others)}." if others else "It has no values at all."
             raise InputError(f'{self.path}: has no column "{usual[0]}". {mend}')
         return column
 
     def fault(self, index: int, column: str, cause: str) -> InputError:
-        return InputError(f'{self.path}, row {self.rows[index][0]}, column "{column}": {cause}')
+        return InputError(f'{self.path}, {self.noun} {self.rows[index][0]}, column "{column}": {cause}')
 
     def text(self, column: str) -> list[str]:
         place = self.header.index(self.require(column))
@@ -76,6 +80,53 @@ class Table:
 
     def subset(self, keep: Sequence[bool] | np.ndarray) -> "Table":
         return replace(self, rows=[row for row, kept in zip(self.rows, keep, strict=True) if kept])
+
+    def where(self, wanted: Mapping[str, Any] | None) -> "Table":
+        """The rows with these values by column. A list allows any of its values."""
+        table = self
+        for column, values in (wanted or {}).items():
+            texts = table.text(column)
+            choices = values if isinstance(values, list) else [values]
+            spellings = {_comparable(as_text(choice), ".") for choice in choices}
+            fits = {text: any(_comparable(text, mark) in spellings for mark in ".,") for text in set(texts)}
+            for choice in choices:
+                if not any(
+                    _comparable(as_text(choice), ".") == _comparable(t, m)
+                    for t in fits
+                    if fits[t]
+                    for m in ".,"
+                ):
+                    hint = (
+                        suggestion(str(choice), sorted(fits))
+                        if len(fits) <= 20
+                        else f"It has {first_few(sorted(fits))}."
+                    )
+                    raise InputError(f"{self.path}: no {self.noun} has {column} = {choice}. {hint}")
+            table = table.subset([fits[text] for text in texts])
+        return table
+
+    def leave_out(self, unused: np.ndarray, reason: str) -> np.ndarray:
+        """Count and name rows that are not used, and return which others there are."""
+        if unused.any():
+            numbers = first_few([self.rows[index][0] for index in np.flatnonzero(unused)])
+            guess(
+                f"{unused.sum():,} of {len(unused):,} {self.noun}s {reason}, and are not used: {self.noun} {numbers}.",
+                self.path,
+            )
+        return ~unused
+
+    def placed(self, x: np.ndarray, y: np.ndarray, crs: Any) -> "Table":
+        """With these as its only x and y."""
+        header = ["" if simple_name(name) in ("x", "y") else name for name in self.header]
+        places = zip(self.rows, x.tolist(), y.tolist(), strict=True)
+        rows = [(line, [*cells, as_text(east), as_text(north)]) for (line, cells), east, north in places]
+        return replace(self, header=[*header, "x", "y"], rows=rows, crs=crs)
+
+    def is_complete(self, column: str) -> bool:
+        return all(map(is_number, self.text(column)))
+
+    def is_numeric(self, column: str) -> bool:
+        return any(map(is_number, self.text(column)))
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -123,79 +174,16 @@ class Table:
             )
 
 
-def _is_comment(cells: list[str]) -> bool:
-    """A row of data can start with # too, as "#3" or a spreadsheet's "#DIV/0!" does."""
-    return bool(re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0])) and not any(map(is_number, cells[1:]))
-
-
-def _is_units(cells: list[str]) -> bool:
-    return not any(map(is_number, cells)) and any(
-        cell in ("-", "–") or cell.startswith(("(", "[", "°")) for cell in cells
+def _comparable(text: str, decimal: str) -> float | str:
+    """A number, or text without its letter case and accents."""
+    number = parse_number(text, decimal)
+    bare = "".join(
+        letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter)
     )
+    return bare.casefold() if number is None else number
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for raw in reader:
-        cells = [cell.strip() for cell in raw]
-        if any(cells) and not _is_comment(cells):
-            yield reader.line_num, cells
-
-
-def _delimiter(text: str) -> str:
-    """The first that splits most rows, and a row without numbers to head them."""
-    for delimiter in "\t;|,":
-        sample = [cells for _, cells in islice(_rows(text, delimiter), _SAMPLE_ROWS)]
-        split = [cells for cells in sample if len(cells) > 1]
-        if len(split) > 1 and len(sample[-1]) > 1 and not all(any(map(is_number, cells)) for cells in split):
-            return delimiter
-        if len(split) > len(sample) * 0.8:
-            return delimiter
-    return ","
-
-
-def _extent(cells: list[str]) -> int:
-    return max(index for index, cell in enumerate(cells) if cell) + 1
-
-
-def _header_place(sample: list[Row]) -> int | None:
-    """Of the rows without numbers that are as wide as a usual row, the last before the data."""
-    has_number = [any(map(is_number, cells)) for _, cells in sample]
-    widths = Counter(
-        _extent(cells) for (_, cells), numeric in zip(sample, has_number, strict=True) if numeric
-    )
-    usual, place = max(widths, key=lambda width: (widths[width], -width), default=None), None
-    for index, (_, cells) in enumerate(sample):
-        if place is not None and (has_number[index] or _is_units(cells)):
-            break
-        if usual and not has_number[index] and _extent(cells) >= usual:
-            place = index
-    return place
-
-
-def read_table(path: Path) -> Table:
-    text = read_text(path, limits.TABLE_BYTES)
-    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    text = "\n" + text[declared.end() :] if declared else text
-    try:
-        delimiter = declared[1] if declared else _delimiter(text)
-        rows = _rows(text, delimiter)
-        sample = list(islice(rows, _SAMPLE_ROWS))
-        place = _header_place(sample)
-        if place is None or place + 1 == len(sample):
-            raise InputError(f"{path}: needs a row that names each column, and rows of numbers under it.")
-        header = sample[place][1]
-        first = place + 1 + _is_units(sample[place + 1][1])
-        body = [row for row in chain(sample[first:], rows) if row[1] != header]
-    except csv.Error as error:
-        raise InputError(f"{path}: is not a table: {error}. Look for an unclosed quote.") from None
-    named, unclosed = _extent(header), text.count('"') % 2
-    for line, cells in body:
-        if unclosed and any("\n" in cell for cell in cells):
-            raise InputError(f"{path}: a quote that opens before row {line} is never closed.")
-        if any(cells[named:]):
-            raise InputError(
-                f"{path}, row {line}: does not have the header's {named} columns. Look for a stray comma."
-            )
-        cells.extend([""] * (len(header) - len(cells)))
-    return Table(path, header, body, delimiter)
+def table_of_columns(path: Path, columns: Mapping[str, np.ndarray], noun: str, count: int = 0) -> Table:
+    texts = [[as_text(value) for value in values.tolist()] for values in columns.values()]
+    cells = zip(*texts, strict=True) if texts else [()] * count
+    return Table(path, list(columns), [(line, list(row)) for line, row in enumerate(cells, 1)], ",", noun)

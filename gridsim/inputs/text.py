@@ -1,10 +1,10 @@
 """The one place where a user's text file is decoded."""
 
 import codecs
-import logging
 from pathlib import Path
 
 from gridsim.core.errors import InputError
+from gridsim.core.notes import guess
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,7 +36,7 @@ def read_text(path: Path, most_bytes: int) -> str:
     if not data.strip():
         raise InputError(f"{path}: is empty.")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: is a workbook or an archive. Save the sheet as CSV.")
+        raise InputError(f"{path}: is a workbook or an archive, not text.")
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)
@@ -44,12 +44,14 @@ def read_text(path: Path, most_bytes: int) -> str:
             continue
         if "\0" not in text:
             if encoding == "cp1252":
-                logging.getLogger("gridsim").warning(f"{path}: is not UTF-8, so it is read as Windows-1252.")
+                guess("is not UTF-8, so it is read as Windows-1252.", path)
             return (
                 text.lstrip("\ufeff")
                 .rstrip("\x1a")
                 .replace("\r\n", "\n")
                 .replace("\r", "\n")
                 .replace("\xa0", " ")
+                .replace("\n\ufeff", "\n")  # where files were joined end to end
+                .replace("\ufeff", "\n")
             )
     raise InputError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252.")

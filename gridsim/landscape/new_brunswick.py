@@ -4,8 +4,13 @@ Each marked cell has its centre inside the outline. The 265 marked # lie deepest
 are a stylised map: the 1974 paper's own cells are not known to us.
 """
 
+import math
+from pathlib import Path
+
 import numpy as np
 
+from gridsim.core import limits
+from gridsim.core.errors import InputError
 from gridsim.landscape.grid import MILE, Grid
 
 CRS = "EPSG:2953"
@@ -48,3 +53,22 @@ def province(full: bool) -> Grid:
     cropped = mask[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1].copy()
     west, north = _WEST + columns.min() * CELL_WIDTH, _NORTH - rows.min() * CELL_HEIGHT
     return Grid(cropped, float(west), float(north), CELL_WIDTH, CELL_HEIGHT, CRS)
+
+
+def province_on(width: float, height: float) -> Grid:
+    """The cells of any size whose centres lie in the outline, which is kept as a mask of 250 m."""
+    with np.load(Path(__file__).with_suffix(".npz")) as stored:
+        fine, (west, north, side) = stored["mask"], stored["place"]
+    shape = math.ceil(fine.shape[0] * side / height), math.ceil(fine.shape[1] * side / width)
+    if math.prod(shape) > limits.CELLS:
+        raise InputError(
+            f"landscape.cell_width: {shape[0]:,} × {shape[1]:,} cells are over the limit of {limits.CELLS:,}."
+        )
+    rows, columns = (
+        ((np.arange(n) + 0.5) * size / side).astype(int)
+        for n, size in zip(shape, (height, width), strict=True)
+    )
+    mask = np.pad(fine, (0, 1))[np.ix_(rows.clip(max=fine.shape[0]), columns.clip(max=fine.shape[1]))]
+    if not mask.any():
+        raise InputError("landscape.cell_width: no cell of this size has its centre in the province.")
+    return Grid(mask, float(west), float(north), width, height, CRS)

@@ -16,11 +16,13 @@ from gridsim.core.settings import (
     Settings,
     ShareCurve,
     Whole,
+    names_a_file,
     setting,
     tidy,
 )
 from gridsim.landscape import new_brunswick
 from gridsim.landscape.grid import KM, Grid
+from gridsim.landscape.projections import metric_projection
 
 GRIDS = ("new-brunswick", "new-brunswick-full", "single-cell", "rectangle")
 # Drawn so that about one moth in eight flies 48 km or more (Anderson & Sturtevant 2011).
@@ -29,7 +31,7 @@ CellSize = Annotated[float, Field(ge=0.001, le=1000)]
 
 
 def _grid(given: Any, info: ValidationInfo) -> str | MapFile:
-    if isinstance(given, str) and "." not in given:
+    if isinstance(given, str) and not names_a_file(given):
         if tidy(given) not in GRIDS:
             raise ValueError(f'"{given}" is no file and no built-in grid. {suggestion(given, GRIDS)}')
         return tidy(given)
@@ -38,7 +40,8 @@ def _grid(given: Any, info: ValidationInfo) -> str | MapFile:
 
 class Landscape(Settings):
     grid: Annotated[Any, PlainValidator(_grid)] = setting(
-        "new-brunswick", description=f"{', '.join(GRIDS)}, or a map that is not zero inside the landscape."
+        "new-brunswick",
+        description=f"{', '.join(GRIDS)}, polygons, or a map that is not zero inside the landscape.",
     )
     rows: Whole | None = setting(None, ge=1, description="Of a rectangle.")
     columns: Whole | None = setting(None, ge=1, description="Of a rectangle.")
@@ -59,7 +62,9 @@ class Landscape(Settings):
                 "rows", f"{self.rows:,} × {self.columns:,} is over the limit of {limits.CELLS:,} cells."
             )
         if self.grid in GRIDS[:2]:
-            self.refuse(["cell_width", "cell_height", "crs", "west", "north"], f"is fixed for {self.grid}.")
+            self.refuse(["crs", "west", "north"], f"is fixed for {self.grid}.")
+        if self.grid == GRIDS[0]:
+            self.refuse(["cell_width", "cell_height"], f"is fixed for {GRIDS[0]}. Use {GRIDS[1]}.")
         return self
 
     def projection(self) -> str:
@@ -74,6 +79,8 @@ class Landscape(Settings):
         )
 
     def built_in_grid(self) -> Grid:
+        if self.grid == GRIDS[1] and (side := self.cell_width or self.cell_height):
+            return new_brunswick.province_on(*self.cell_size((side * KM, side * KM)))
         if self.grid in GRIDS[:2]:
             return new_brunswick.province(full=self.grid == "new-brunswick-full")
         return self.placed(np.ones((self.rows or 1, self.columns or 1), bool))
@@ -85,26 +92,6 @@ class Landscape(Settings):
         west = new_brunswick.ORIGIN[0] - columns * width / 2 if self.west is None else self.west
         north = new_brunswick.ORIGIN[1] + rows * height / 2 if self.north is None else self.north
         return Grid(mask, west, north, width, height, self.projection())
-
-
-def parse_projection(text: str, place: str) -> Any:
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
-    try:
-        return CRS(text)
-    except CRSError:
-        raise InputError(
-            f'{place}: "{text[:60]}" is not a known projection. Try a code like "EPSG:2953".'
-        ) from None
-
-
-def metric_projection(text: str, place: str) -> str:
-    crs = parse_projection(text, place)
-    if not crs.is_projected or crs.axis_info[0].unit_conversion_factor != 1:
-        units = crs.axis_info[0].unit_name
-        raise InputError(f'{place}: {crs.name} is in {units} units. A grid needs metres, as in "EPSG:2953".')
-    return text
 
 
 class Dispersal(Settings):

@@ -70,6 +70,7 @@ class LocalModel(ABC):
     hazard: str  # the variable that spraying and outbreak maps look at
     outbreak_level: float
     presets: dict[str, dict[str, Any]] = field(default_factory=dict)  # the first is the default
+    stylised_start: tuple[str, ...] = ()  # keys of [initial] whose default is a made-up map
     has_forestry: bool = False
     continuous: bool = False  # has a tolerance, and values within the year
 

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 
+from gridsim.core.embedded import abbreviated
 from gridsim.plots.map_views import extent_km, scale_bar_km
 from gridsim.plots.series import draw_fan, leading_variables
 from gridsim.plots.style import COLOURS, MAP_COLOURS, label_of, new_figure
@@ -138,7 +139,8 @@ def report_page(results: Sequence[xr.Dataset], names: Sequence[str]) -> str:
         {
             "file": name,
             "title": result.attrs["title"],
-            "scenario": result.attrs["scenario"],
+            "scenario": abbreviated(result.attrs["scenario"]),
+            "assumptions": result.attrs.get("assumptions", "none").splitlines(),
             "members": result.sizes["realization"],
             "years": f"{int(result['year'][0])} to {int(result['year'][-1])}",
             "colour": COLOURS[place % len(COLOURS)],

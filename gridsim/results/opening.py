@@ -1,27 +1,18 @@
 """Open a result file, and refuse what is not one."""
 
 import os
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridsim.core.errors import InputError
+from gridsim.core.netcdf import NETCDF_LOCK, is_netcdf
 
 if TYPE_CHECKING:
     import xarray
 
 FORMAT_VERSION = 1
-NETCDF_LOCK = threading.RLock()  # the library is not thread-safe, even across files
-
-
-def is_netcdf(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 
 
 @contextmanager
@@ -44,11 +35,6 @@ def raw_result(path: Path) -> Iterator[Any]:
                 raise InputError(f"{path}: has format {version}, from a newer gridsim. Upgrade to read it.")
             file.set_auto_mask(False)
             yield file
-
-
-def stored_scenario(path: Path) -> str:
-    with raw_result(path) as file:
-        return str(file.scenario)
 
 
 def open_result(path: str | os.PathLike[str], *, chunks: Any = None) -> "xarray.Dataset":

@@ -10,9 +10,10 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from gridsim.core.netcdf import NETCDF_LOCK
 from gridsim.results.blocks import Block, Moments
 from gridsim.results.contents import Contents, Entry
-from gridsim.results.opening import FORMAT_VERSION, NETCDF_LOCK
+from gridsim.results.opening import FORMAT_VERSION
 from gridsim.version import __version__
 
 _CHUNK_VALUES = 2**18

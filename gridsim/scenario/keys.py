@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridsim.core.embedded import Embedded, abbreviated
 from gridsim.core.errors import InputError
 from gridsim.core.settings import Settings, tidy
 
@@ -46,7 +47,10 @@ def plain(value: Any, defaults_too: bool = False) -> Any:
     if isinstance(value, list | tuple | range):
         return [plain(part, defaults_too) for part in value]
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        is_map = value.ndim > 1 and (value.shape[1:] != (2,) or value.dtype == bool or np.ma.isMA(value))
+        return value if is_map else value.tolist()  # pairs may be a curve, or a list of cells
+    if isinstance(value, Embedded):
+        return value.url
     return str(value) if isinstance(value, Path) else value
 
 
@@ -135,4 +139,4 @@ def differences(old: Any, new: Any, steps: Steps = ()) -> Iterator[str]:
             yield from differences(before.get(step), after.get(step), (*steps, step))
     else:
         was, now = ("not set" if value is None else value for value in (old, new))
-        yield f"{key_of(steps)} was {was} and is now {now}"
+        yield abbreviated(f"{key_of(steps)} was {was} and is now {now}")

@@ -7,6 +7,7 @@ from pydantic import ValidationInfo, field_validator, model_validator
 
 from gridsim.core.declarations import CurveParameter, Parameter, Shares
 from gridsim.core.distributions import Distribution
+from gridsim.core.embedded import is_data
 from gridsim.core.errors import suggestion
 from gridsim.core.settings import (
     Choice,
@@ -19,8 +20,8 @@ from gridsim.core.settings import (
     check_number,
     check_shares,
     match_keys,
+    names_a_file,
     setting,
-    tidy,
 )
 from gridsim.models.contract import LocalModel
 from gridsim.models.registry import find_model
@@ -32,11 +33,9 @@ DEFAULT_TOLERANCE = 1e-5
 def _checked(declared: Parameter, given: Any, info: ValidationInfo) -> Any:
     if isinstance(declared, CurveParameter):
         return check_curve(given, declared.limits)
-    if isinstance(given, str) and not any(letter.isalpha() for letter in given.rpartition(".")[2]):
+    if isinstance(given, str) and not (is_data(given) or any(map(str.isalpha, given.rpartition(".")[2]))):
         raise ValueError(f'must be a number without quotes, or a file name, not "{given}".')
-    if (isinstance(given, str) and "." in given) or (
-        isinstance(given, Mapping) and "file" in map(tidy, given)
-    ):
+    if names_a_file(given):
         return MapFile.model_validate(given, context=info.context)
     if isinstance(declared, Shares):
         return check_shares(given, declared.length)

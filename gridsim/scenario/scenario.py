@@ -10,13 +10,15 @@ import tomli_w
 from pydantic import ValidationError
 
 from gridsim.core import limits
+from gridsim.core.embedded import abbreviated
 from gridsim.core.errors import InputError
+from gridsim.core.netcdf import is_netcdf
 from gridsim.inputs.text import read_text
-from gridsim.results.opening import is_netcdf, stored_scenario
 from gridsim.scenario import catalogue
-from gridsim.scenario.keys import assign, locate, plain, steps_of
+from gridsim.scenario.keys import assign, key_of, locate, plain, steps_of
 from gridsim.scenario.problems import problems
 from gridsim.scenario.schema import Sections
+from gridsim.scenario.stored import stored_run
 
 Source: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Scenario"
 
@@ -36,6 +38,7 @@ class Scenario:
         folder: str | os.PathLike[str] = ".",
     ) -> None:
         self.name = name
+        self._checksums: dict[str, dict[str, str]] = {}  # by key, of the inputs that a result was made from
         try:
             self._sections = Sections.model_validate(plain(settings or {}), context={"folder": Path(folder)})
         except ValidationError as error:
@@ -54,7 +57,12 @@ class Scenario:
         name, path = str(source), Path(source)
         if not os.path.isfile(path):
             path = catalogue.path_of(name)
-        text = stored_scenario(path) if is_netcdf(path) else read_text(path, limits.SCENARIO_BYTES)
+        if is_netcdf(path):
+            settings, checksums = stored_run(path)
+            scenario = cls(settings, name=name, folder=path.parent)
+            scenario._checksums = checksums
+            return scenario
+        text = read_text(path, limits.SCENARIO_BYTES)
         try:
             settings = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
@@ -75,7 +83,17 @@ class Scenario:
                 settings["ensemble"].pop("replicates", None)
         for key, value in changes.items():
             assign(settings, key, plain(value), defaults)
-        return Scenario(settings, name=self.name)
+        changed = Scenario(settings, name=self.name)
+        named = [f"{key_of(locate(settings, steps_of(key))[0])}." for key in changes]
+        changed._checksums = {
+            key: sums
+            for key, sums in self._checksums.items()
+            if not any(
+                f"{key}.".replace("[", ".[").startswith(one.replace("[", ".[")) or one == f"{key}.file."
+                for one in named
+            )
+        }
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """The settings that were given, without defaults."""
@@ -85,11 +103,15 @@ class Scenario:
         return as_toml(self.to_dict())
 
     def __repr__(self) -> str:
-        return f"Scenario({self.to_dict()!r}, name={self.name!r})"
+        return abbreviated(f"Scenario({self.to_dict()!r}, name={self.name!r})")
 
 
 def sections_of(scenario: Scenario) -> Sections:
     return scenario._sections
+
+
+def checksums_of(scenario: Scenario) -> dict[str, dict[str, str]]:
+    return scenario._checksums
 
 
 def as_toml(settings: dict[str, Any]) -> str:

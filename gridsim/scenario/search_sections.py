@@ -54,6 +54,7 @@ class Calibration(Search):
         {}, description="Use only the rows with these values, by column."
     )
     column: str | None = setting(None, description="The column of observed values, if it is not recognised.")
+    sheet: str | Whole | None = setting(None, description="Of a workbook, by name or from 1. The first.")
     scale: Positive | Literal["fit"] = setting(1.0, description='Observed units per model unit, or "fit".')
     errors: Annotated[Literal["log", "linear"], Choice] = setting(
         "log", description="Normal errors on the log or linear scale."

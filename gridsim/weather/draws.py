@@ -8,6 +8,10 @@ from gridsim.landscape.grid import KM, Grid
 from gridsim.weather.record import Record
 from gridsim.weather.settings import CLASSES, Frequencies, Weather
 
+# Standard deviations of a summer's score for each °C, under the default rule. Derived from the mean of
+# New Brunswick's stations in 1961-1990, where June and July's daily maximum has a deviation of 0.85 °C.
+SCORE_PER_DEGREE = 0.71
+
 
 def draw_weather(
     weather: Weather,
@@ -29,8 +33,13 @@ def draw_weather(
             places = record.places((summers[:, None] + weather.first_year).astype(int))
         else:
             places = (uniform(seed, "weather", replicates, years[:, None]) * len(record.years)).astype(int)
-        return np.take_along_axis(record.classes(weather.rule), places, axis=0)[:, None]
+        return record.classes(weather, places, weather.degrees_warmer(years))
     cuts = _cuts(weather, years)
+    if weather.warming is not None:
+        from scipy.special import ndtr, ndtri
+
+        shift = weather.degrees_warmer(years) * SCORE_PER_DEGREE
+        cuts = np.where(shift == 0, cuts, ndtr(ndtri(np.clip(cuts, 0, 1)) - shift))
     if weather.correlation_distance is not None:
         return _regional(weather.correlation_distance, cuts, grid, seed, replicates, years)
     draws = uniform(seed, "weather", replicates, years[:, None])

@@ -2,19 +2,25 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
+from gridsim.core.curves import height_at
 from gridsim.core.settings import (
     Amount,
     Choice,
-    FilePath,
     KeyProblem,
     Number,
     Positive,
     Settings,
     Share,
+    Span,
+    Where,
     Whole,
     Year,
+    check_curve,
+    check_number,
+    located,
     setting,
 )
 
@@ -75,7 +81,20 @@ class Rule(Settings):
 
 
 _RANDOM_KEYS = ("frequencies", "final_frequencies", "drift_start", "drift_end", "correlation_distance")
-_FILE_KEYS = ("mode", "columns", "rule", "date_order", "first_year")
+_FILE_KEYS = ("mode", "columns", "rule", "date_order", "first_year", "baseline", "sheet", "where")
+_DEGREES = (-30.0, 30.0)
+
+
+def _files(given: Any, info: ValidationInfo) -> Any:
+    if not isinstance(given, list):
+        return located(given, info)
+    if not given:
+        raise ValueError("lists no file.")
+    return [located(one, info) for one in given]
+
+
+def _warming(given: Any) -> Any:
+    return check_curve(given, _DEGREES) if isinstance(given, list) else check_number(given, _DEGREES)
 
 
 class Weather(Settings):
@@ -98,7 +117,17 @@ class Weather(Settings):
     sequence: list[Annotated[Literal["poor", "average", "good"], Choice]] | None = setting(
         None, min_length=1, description="Classes from the first summer on, repeated as needed."
     )
-    file: FilePath | None = setting(None, description="A daily or yearly record.")
+    file: Annotated[Any, PlainValidator(_files)] = setting(
+        None, description="A record of stations or a grid: a path, a pattern, a folder or a list."
+    )
+    sheet: str | Whole | None = setting(None, description="Of a workbook, by name or from 1. The first.")
+    where: Where | None = setting(None, description="Use only the rows or stations with these values.")
+    baseline: Span | None = setting(
+        None, description="[first, last] summers of the record that set the scale. All of them."
+    )
+    warming: Annotated[Any, PlainValidator(_warming)] = setting(
+        None, description="°C added to every summer, or points [year, °C]."
+    )
     mode: Annotated[Literal["replay", "resample"], Choice] | None = setting(
         None, description="replay the record (the default), or resample its summers at random."
     )
@@ -118,14 +147,22 @@ class Weather(Settings):
         else:
             self.refuse(["sequence", *_RANDOM_KEYS], "cannot be combined with weather.file.")
         if self.sequence is not None:
-            self.refuse(_RANDOM_KEYS, "cannot be combined with weather.sequence.")
+            self.refuse([*_RANDOM_KEYS, "warming"], "cannot be combined with weather.sequence.")
         if self.final_frequencies is None:
             self.refuse(["drift_start", "drift_end"], "applies only with weather.final_frequencies.")
         if self.mode == "resample":
             self.refuse(["first_year"], 'applies only to mode = "replay".')
         if self.drift_start and self.drift_end and self.drift_end < self.drift_start:
             raise KeyProblem("drift_end", "is before drift_start.")
+        if self.warming is not None and self.rule and not self.rule.temperature_weight:
+            raise KeyProblem("warming", "has no effect while rule.temperature_weight is 0.")
         return self
+
+    def degrees_warmer(self, years: np.ndarray) -> np.ndarray:
+        """By (year, member or 1)."""
+        if isinstance(self.warming, list):
+            return height_at(self.warming, years[:, None])
+        return np.zeros((len(years), 1)) + (0 if self.warming is None else self.warming)
 
     def resolved(self, origin: int, last_year: int) -> Self:
         """`origin` is the year before the first summer, which a saved state hands on."""

@@ -103,5 +103,6 @@ WALTERS_PETERMAN = WaltersPeterman(
     insects="egg_density",
     hazard="egg_density",
     outbreak_level=100.0,
+    stylised_start=("egg_density", "stress"),
     has_forestry=True,
 )

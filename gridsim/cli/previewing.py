@@ -1,0 +1,73 @@
+"""The command that says what a scenario's inputs were taken for, and what its run will cost."""
+
+from typing import Annotated
+
+from typer import Option
+
+from gridsim.cli.options import (
+    Changes,
+    Members,
+    Models,
+    Output,
+    Overwrite,
+    ScenarioName,
+    Years,
+    load,
+    output_for,
+    say,
+)
+from gridsim.core.files import check_writable
+from gridsim.core.formatting import size_in_words, time_in_words
+
+
+def check(
+    scenario: ScenarioName,
+    members: Members = None,
+    years: Years = None,
+    changes: Changes = None,
+    plot: Annotated[bool, Option("--plot", help="Draw the layers as the model will see them.")] = False,
+    output: Output = None,
+    overwrite: Overwrite = False,
+    models: Models = None,
+) -> None:
+    """Say what was read and assumed, and what the run will cost."""
+    figure = output or output_for(scenario, "-check.png")
+    if plot or output:
+        check_writable(figure, overwrite)
+    loaded = load(scenario, changes, models, {"ensemble.members": members, "years": years})
+    from dask.system import CPU_COUNT
+
+    from gridsim.ensemble.job import Job
+    from gridsim.ensemble.plan import naming
+    from gridsim.landscape.projections import name_of
+
+    with naming(loaded):
+        job = Job(loaded)
+    plan, sources, grid = job.plan, job.setting.sources, job.plan.grid
+    for record in sources.readings.values():
+        print(f"{record.key}: {record.name}")
+        for label, text in [*record.facts.items(), *(("guess", text) for text in record.guesses)]:
+            print(f"  {label:<12} {text}")
+    print(
+        f"Landscape: {grid.cells:,} cells of {grid.cell_width / 1000:.4g} × {grid.cell_height / 1000:.4g} km, "
+        f"{grid.cells * grid.cell_area:,.0f} km², in {name_of(grid.crs)}"
+    )
+    print(
+        f"Run: {plan.model.name}, {job.members:,} members, {plan.start_year} to {plan.start_year + plan.sections.years}"
+    )
+    print(f"  memory       about {size_in_words(job.memory(CPU_COUNT))}, beside the libraries")
+    print(f"  disk         {size_in_words(job.contents.bytes())}, and twice that while it is written")
+    print(
+        f"  time         roughly {time_in_words(job.seconds(CPU_COUNT))} on {CPU_COUNT} cores, once compiled"
+    )
+    for text in sources.warnings:
+        print(f"Warning: {text}")
+    with naming(loaded):
+        job.check_memory(CPU_COUNT)
+        job.rehearse()
+    if plot or output:
+        from gridsim.plots.layers import layers
+        from gridsim.plots.style import save
+
+        save(layers(plan), figure)
+        say(f"Wrote {figure}.")

@@ -1,0 +1,63 @@
+"""A scenario's inputs, cell by cell, as the model will see them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gridsim.core.settings import Focus
+from gridsim.ensemble.plan import Plan
+from gridsim.landscape.grid import KM
+from gridsim.plots.style import MAP_COLOURS, literal, new_figure, panels
+
+_MOST_PANELS = 24
+
+
+def _layers(plan: Plan) -> Iterator[tuple[str, str, np.ndarray]]:
+    """The key, units and values by cell of all that differs from place to place."""
+    sections, grid = plan.sections, plan.grid
+    yield "landscape", "inside", np.ones(grid.cells)
+    for prefix, values, declared in (
+        ("initial", sections.initial, plan.model.initial),
+        ("model.parameters", sections.model.parameters, plan.model.parameters),
+    ):
+        for name, value in values.items():
+            if isinstance(value, np.ndarray) and value.ndim == 2:
+                mean = np.arange(len(value)) @ value / np.maximum(value.sum(axis=0), 1e-30)
+                yield f"{prefix}.{name}", "mean class, from 0", mean
+            elif isinstance(value, np.ndarray | Focus):
+                units = "no units" if declared[name].units == "1" else declared[name].units
+                yield f"{prefix}.{name}", units, grid.bell(value)[:, 0] if isinstance(value, Focus) else value
+    for section in ("spraying", "forestry"):
+        for index, treatment in enumerate(getattr(sections, section)):
+            if treatment.cells is not None:
+                yield f"{section}[{index}].cells", "inside", grid.select(treatment.cells, section) * 1.0
+    for name, cells in plan.wanted.regions.items():
+        yield f"region {name}", "inside", np.isin(np.arange(grid.cells), cells) * 1.0
+    if plan.record and plan.record.temperature is not None and len(plan.record.cell_sites) > 1:
+        yield (
+            "weather: mean summer",
+            "°C",
+            np.nanmean(plan.record.temperature, axis=0)[plan.record.cell_sites],
+        )
+
+
+def layers(plan: Plan) -> Figure:
+    shown, grid = list(_layers(plan))[:_MOST_PANELS], plan.grid
+    figure = new_figure(
+        4.2 * min(len(shown), 3) + 0.5, 0.5 + 3.6 * math.ceil(len(shown) / 3), plan.sections.title or ""
+    )
+    west, south, east, north = np.divide(grid.bounds, KM)
+    for axes, (key, units, values) in zip(panels(figure, len(shown), 3), shown, strict=True):
+        limits = {"vmin": 0, "vmax": 1} if units == "inside" else {}
+        image = axes.imshow(
+            grid.spread(values),
+            MAP_COLOURS,
+            extent=(west, east, south, north),
+            interpolation="nearest",
+            **limits,
+        )
+        axes.set(title=literal(key), xlabel="x (km)", ylabel="y (km)")
+        figure.colorbar(image, label=literal(units), shrink=0.8)
+    return figure

@@ -1,0 +1,96 @@
+"""Read the files that a scenario names, once each, and keep a record of what was read and guessed."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from gridsim.core.declarations import Shares
+from gridsim.core.errors import InputError
+from gridsim.core.notes import Reading, fact, first_few
+from gridsim.core.settings import MapFile
+from gridsim.inputs.files import reading
+from gridsim.landscape.grid import Grid
+from gridsim.landscape.settings import Landscape
+from gridsim.models.contract import LocalModel
+from gridsim.scenario.keys import Steps, key_of, substituted, walk
+from gridsim.weather.record import Record
+from gridsim.weather.settings import Weather
+
+log = logging.getLogger("gridsim")
+
+
+def changed_files(before: Mapping[str, str], now: Mapping[str, str]) -> str:
+    return first_few([name for name in {**before, **now} if before.get(name) != now.get(name)])
+
+
+class Sources:
+    def __init__(self, expected: Mapping[str, Mapping[str, str]]) -> None:
+        """`expected` are the checksums of the result that is being repeated."""
+        self._expected = expected
+        self.readings: dict[str, Reading] = {}
+        self.warnings: list[str] = []
+
+    @contextmanager
+    def reading(self, key: str, source: Any) -> Iterator[list[Path]]:
+        with reading(key, source) as (record, paths):
+            if key in self._expected and (names := changed_files(self._expected[key], record.checksums)):
+                raise InputError(
+                    f"{key}: {names} has changed since this result was made. Restore it, or to run with "
+                    f"the new one, name it again: --set {key}=FILE."
+                )
+            yield paths
+        self.readings[key] = record
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def notices(self) -> list[str]:
+        return [text for record in self.readings.values() for text in record.notices()] + self.warnings
+
+    def announce(self) -> None:
+        for text in self.notices():
+            log.warning(text)
+
+    def grid(self, landscape: Landscape) -> Grid:
+        if not isinstance(landscape.grid, MapFile):
+            return landscape.built_in_grid()
+        from gridsim.inputs.landscapes import read_grid
+
+        with self.reading("landscape.grid", landscape.grid.file) as paths:
+            return read_grid(paths, landscape)
+
+    def record(self, weather: Weather, grid: Grid) -> Record | None:
+        if weather.file is None:
+            return None
+        from gridsim.inputs.weather.records import read_record
+
+        name = first_few(weather.file) if isinstance(weather.file, list) else str(weather.file)
+        with self.reading("weather.file", weather.file) as paths:
+            return read_record(paths, name, weather, grid)
+
+    def with_maps(self, settings: Any, model: LocalModel, grid: Grid, prefix: Steps = ()) -> Any:
+        """Replace each map file by its values in the cells."""
+        for steps, source in list(walk(settings)):
+            place = (*prefix, *steps)
+            if not isinstance(source, MapFile) or place[0] == "landscape":
+                continue
+            from gridsim.inputs.maps import read_map, read_zone
+
+            declarations = {"initial": model.initial, "model": model.parameters}.get(str(place[0]), {})
+            with self.reading(key_of(place), source.file) as paths:
+                if (declared := declarations.get(str(place[-1]))) is None:
+                    values = read_zone(paths, source, grid)
+                else:
+                    layers = declared.length if isinstance(declared, Shares) else 0
+                    values = read_map(paths, source, grid, str(place[-1]), declared.limits, layers)
+                    fact(
+                        **{
+                            "taken as": declared.description
+                            + f" ({declared.units})" * (declared.units != "1")
+                        }
+                    )
+            settings = substituted(settings, steps, values)
+        return settings
