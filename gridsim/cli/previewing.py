@@ -49,11 +49,13 @@ def check(
         for label, text in [*record.facts.items(), *(("guess", text) for text in record.guesses)]:
             print(f"  {label:<12} {text}")
     print(
-        f"Landscape: {grid.cells:,} cells of {grid.cell_width / 1000:.4g} × {grid.cell_height / 1000:.4g} km, "
+        f"Landscape: {grid.cells:,} cells of {grid.cell_width / 1000:.4g} × "
+        f"{grid.cell_height / 1000:.4g} km, "
         f"{grid.cells * grid.cell_area:,.0f} km², in {name_of(grid.crs)}"
     )
     print(
-        f"Run: {plan.model.name}, {job.members:,} members, {plan.start_year} to {plan.start_year + plan.sections.years}"
+        f"Run: {plan.model.name}, {job.members:,} members, {plan.start_year} to "
+        f"{plan.start_year + plan.sections.years}"
     )
     print(f"  memory       about {size_in_words(job.memory(CPU_COUNT))}, beside the libraries")
     print(f"  disk         {size_in_words(job.contents.bytes())}, and twice that while it is written")

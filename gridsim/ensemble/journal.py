@@ -29,7 +29,7 @@ _CHECKPOINT_SECONDS = 2.0
 def refuse_if_changed(path: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
     """Both are settings, with the checksums of their inputs by key and file under "checksums"."""
     before, now = (settings.get("checksums", {}) for settings in (old, new))
-    changes = list(differences(*({k: v for k, v in one.items() if k != "checksums"} for one in (old, new))))
+    changes = list(differences(old | {"checksums": None}, new | {"checksums": None}))
     changes += [
         f"the checksum of {key} has changed ({changed_files(sums, now[key])})"
         for key, sums in before.items()

@@ -238,7 +238,7 @@ def selected(path: Path, file: Any, where: Mapping[str, Any] | None) -> Any:
         times = [coordinate for coordinate in known.values() if is_time(coordinate)]
         if key not in known and not (key == "year" and times):
             raise InputError(f'{path}: has no coordinate "{key}". {suggestion(key, known)}')
-        coordinate = known.get(key, times[0] if times else None)
+        coordinate = known[key] if key in known else times[0]
         values = dates(path, file, coordinate)[:, 0] if is_time(coordinate) else coordinate.values
         texts = [v.decode() if isinstance(v, bytes) else str(v).removesuffix(".0") for v in values.tolist()]
         choices = {str(one).removesuffix(".0").lower() for one in np.atleast_1d(wanted).tolist()}

@@ -1,6 +1,5 @@
 """Dates in their usual spellings. Day against month is settled by the whole column, or refused."""
 
-import calendar
 import re
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from gridsim.core.notes import guess
 from gridsim.inputs.tables import Table, simple_name
 
+MONTH_DAYS = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _ENGLISH = "january february march april may june july august september october november december"
 _FRENCH = "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre"
 _TIME = re.compile(r"[T\s,]+\d{1,2}:\d{2}.*$")
@@ -72,7 +72,7 @@ def has_30_day_months(dates: np.ndarray) -> bool:
 
 def checked_dates(table: Table, column: str, dates: np.ndarray) -> np.ndarray:
     years, months, days = dates.T
-    lengths = np.take(calendar.mdays, months, mode="clip") + ((months == 2) & (years % 4 == 0))
+    lengths = np.take(MONTH_DAYS, months, mode="clip") + ((months == 2) & (years % 4 == 0))
     if has_30_day_months(dates):
         guess("has a 30 February and no 31st, so it is read in the 360-day calendar.", table.path)
         lengths = np.full(len(dates), 30)

@@ -79,7 +79,8 @@ def open_archive(path: Path, most_bytes: int) -> Iterator[zipfile.ZipFile]:
             size = sum(member.file_size for member in archive.infolist())
             if size > most_bytes:
                 raise InputError(
-                    f"{path}: unpacks to {size / 2**20:,.0f} MB, over the limit of {most_bytes // 2**20:,} MB."
+                    f"{path}: unpacks to {size / 2**20:,.0f} MB, over the limit of "
+                    f"{most_bytes // 2**20:,} MB."
                 )
             yield archive
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:

@@ -142,6 +142,6 @@ def _raster(
 
     place = file.transform
     x, y = place.c + place.a * np.arange(file.width + 1), place.f + place.e * np.arange(file.height + 1)
-    return Raster(
-        read, (len(bands), file.height, file.width), *((x, y) if crs else (UNPLACED, UNPLACED)), crs
-    )
+    if crs is None:
+        x = y = UNPLACED
+    return Raster(read, (len(bands), file.height, file.width), x, y, crs)

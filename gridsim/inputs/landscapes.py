@@ -76,7 +76,8 @@ def _cell_size(layer: Raster | Polygons, landscape: Landscape, own_projection: b
         area = projections.ground_area(layer.crs, layer.x_edges.mean(), layer.y_edges.mean(), *layer.pixel)
         size = (float(f"{math.sqrt(area):.3g}"),) * 2
     guess(
-        f"cells are taken to be {size[0] / KM:.4g} × {size[1] / KM:.4g} km. Set landscape.cell_width and cell_height."
+        f"cells are taken to be {size[0] / KM:.4g} × {size[1] / KM:.4g} km. Set landscape.cell_width "
+        "and cell_height."
     )
     return size
 

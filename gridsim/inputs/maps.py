@@ -133,11 +133,13 @@ def read_map(
         holes = np.flatnonzero(covered == 0)
         more = f" and {len(holes) - 1} more" if len(holes) > 1 else ""
         raise InputError(
-            f"{source.file}: has no {name} for {grid.describe(holes[0])}{more}. Complete the map, or set fill."
+            f"{source.file}: has no {name} for {grid.describe(holes[0])}{more}. Complete the map, or "
+            "set fill."
         )
     elif partly := int((covered < 0.9).sum()):
         guess(
-            f"covers {partly:,} cells only in part. Each takes the mean of its covered part, unless fill is set."
+            f"covers {partly:,} cells only in part. Each takes the mean of its covered part, unless "
+            "fill is set."
         )
     values = values.clip(*allowed)
     fact(range=f"{values.min():.4g} to {values.max():.4g} in the cells, mean {values.mean():.4g}")
@@ -157,7 +159,8 @@ def _zone_shares(layer: Layer, source: MapFile, grid: Grid) -> np.ndarray:
         if lattice is None:
             if places.kind != "indexed" and source.read_as is None:
                 guess(
-                    'each row is a point that claims its whole cell. Set read_as = "raster" if they are pixels.'
+                    'each row is a point that claims its whole cell. Set read_as = "raster" if they '
+                    "are pixels."
                 )
             cells = places.cells(grid)
             table.leave_out(flags & (cells < 0), "lie outside the landscape")
@@ -173,10 +176,12 @@ def read_zone(paths: list[Path], source: MapFile, grid: Grid) -> np.ndarray:
         shares = _zone_shares(layer, source, grid)
     drawn, chosen = shares.sum() * grid.cell_area, int((shares >= 0.5).sum())
     fact(
-        coverage=f"{drawn:,.0f} km² of the landscape, taken as {chosen:,} cells of {chosen * grid.cell_area:,.0f} km²"
+        coverage=f"{drawn:,.0f} km² of the landscape, taken as {chosen:,} cells of "
+        f"{chosen * grid.cell_area:,.0f} km²"
     )
     if chosen and abs(chosen * grid.cell_area / drawn - 1) > 0.1:
         guess(
-            f"covers {drawn:,.0f} km², but the cells that are at least half inside make {chosen * grid.cell_area:,.0f}."
+            f"covers {drawn:,.0f} km², but the cells that are at least half inside make "
+            f"{chosen * grid.cell_area:,.0f}."
         )
     return shares

@@ -43,7 +43,8 @@ class Places:
             self._prefer_what_is_sure()
 
     def _prefer_what_is_sure(self) -> None:
-        ours = moved(*map(self.table.numbers, self._pairs["geographic"]), DEGREES, self._usual.crs)
+        longitude, latitude = map(self.table.numbers, self._pairs["geographic"])
+        ours = moved(longitude, latitude, DEGREES, self._usual.crs)
         gaps = np.hypot(*np.subtract(ours, [self.table.numbers(name) for name in self._pairs["projected"]]))
         if not (gaps > _AGREEMENT).mean() > 0.5:
             self._usual = Usual(self._usual.crs, near_origin=True, chosen=True)
@@ -129,7 +130,8 @@ class Places:
             guess('its x and y are scattered, so they are read as points. Set read_as = "raster" if not.')
         elif read_as is None and raster is not None:
             guess(
-                "its x and y are evenly spaced, so they are read as a raster with pixels of {:,.6g} × {:,.6g}. "
+                "its x and y are evenly spaced, so they are read as a raster with pixels of {:,.6g} "
+                "× {:,.6g}. "
                 'Set read_as = "points" if they are plots.'.format(*raster.pixel)
             )
         return raster

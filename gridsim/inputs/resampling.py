@@ -96,11 +96,12 @@ def _projected_sums(raster: Raster, grid: Grid, way: Any, place: object) -> np.n
     if not np.isfinite([west, south, east, north]).all():
         return sums[1:, 1:]
     unit = unit_of(raster.crs)
-    middle = moved(grid.x.mean(), grid.y.mean(), grid.crs, raster.crs)
+    middle_x, middle_y = moved(grid.x.mean(), grid.y.mean(), grid.crs, raster.crs)
     stretch = (
         1.0
         if raster.crs.is_geographic
-        else 100 / math.sqrt(ground_area(raster.crs, *middle, 100 / unit, 100 / unit))
+        else 100
+        / math.sqrt(ground_area(raster.crs, float(middle_x), float(middle_y), 100 / unit, 100 / unit))
     )
     cuts = np.clip(math.sqrt(_PIECES / grid.mask.size), 4, 64)
     size = min(grid.cell_width, grid.cell_height) / cuts / unit * (stretch if stretch > 1.2 else 1)

@@ -57,7 +57,8 @@ def interpolated(places: Places, values: np.ndarray, reach: float, grid: Grid) -
     if beside := int((cells < 0).sum() - unused.sum()):
         guess(f"{beside:,} points lie outside the landscape, and inform only the cells near them.")
     fact(
-        points=f"{len(x) - unused.sum():,} used; {(counts > 0).sum():,} cells hold one, and the rest are interpolated"
+        points=f"{len(x) - unused.sum():,} used; {(counts > 0).sum():,} cells hold one, and the rest "
+        "are interpolated"
     )
     weights = 1 / np.maximum(distances, 1) ** 2
     with np.errstate(invalid="ignore"):

@@ -110,7 +110,8 @@ class Table:
         if unused.any():
             numbers = first_few([self.rows[index][0] for index in np.flatnonzero(unused)])
             guess(
-                f"{unused.sum():,} of {len(unused):,} {self.noun}s {reason}, and are not used: {self.noun} {numbers}.",
+                f"{unused.sum():,} of {len(unused):,} {self.noun}s {reason}, and are not used: "
+                f"{self.noun} {numbers}.",
                 self.path,
             )
         return ~unused

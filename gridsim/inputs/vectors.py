@@ -132,7 +132,9 @@ def _features(path: Path, source: MapFile, name: str) -> tuple[dict[str, Any], A
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of measures, ring order and the like
             layers = [str(layer) for layer, geometry in pyogrio.list_layers(content) if geometry]
-            info = pyogrio.read_info(content, layer=_layer(path, layers, source))
+            # GDAL names an unnamed layer in memory anew at each opening.
+            layer = _layer(path, layers, source) if content is path else 0
+            info = pyogrio.read_info(content, layer=layer)
             if info["features"] > limits.FEATURES:
                 raise InputError(
                     f"{path}: {info['features']:,} features are over the limit of {limits.FEATURES:,}."
@@ -146,7 +148,7 @@ def _features(path: Path, source: MapFile, name: str) -> tuple[dict[str, Any], A
             ]
             meta, _, shapes, columns = pyogrio.raw.read(
                 content,
-                layer=info["layer_name"],
+                layer=layer,
                 columns=fields if many else None,
                 force_2d=True,
                 datetime_as_string=True,
@@ -186,7 +188,8 @@ def read_vectors(path: Path, source: MapFile, name: str, usual: Usual) -> tuple[
     noun = "point" if single.all() else "polygon"
     fact(read=f"{vector_format(path)}, {len(shapes):,} of {len(stored):,} {noun}s")
     if single.all():
-        return table.placed(*shapely.get_coordinates(shapes).T, crs), source
+        x, y = shapely.get_coordinates(shapes).T
+        return table.placed(x, y, crs), source
     for index in np.flatnonzero(~np.isin(kinds, _POLYGONS))[:1]:
         raise InputError(
             f"{path}, feature {table.rows[index][0]}: is a {shapes[index].geom_type}, which has no area. "

@@ -45,7 +45,7 @@ def unit_of(crs: Any) -> float:
 def name_of(crs: Any) -> str:
     from pyproj import CRS
 
-    crs = CRS(crs)
+    crs = CRS(crs).source_crs if CRS(crs).is_bound else CRS(crs)
     code, operation = crs.to_authority(min_confidence=90), crs.coordinate_operation
     unnamed = crs.name in ("unknown", "undefined", "unnamed") and operation
     return (operation.method_name if unnamed else crs.name) + (f" ({':'.join(code)})" if code else "")

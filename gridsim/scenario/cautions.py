@@ -53,7 +53,9 @@ def _landscape(given: Sections, grid: Grid) -> Iterator[str]:
     if given.landscape.crs is not None:
         error = projections.distortion(projections.parse_projection(grid.crs, "landscape.crs"), grid.bounds)
         if error > projections.MOST_DISTORTION:
-            yield f"landscape.crs: it distorts areas here by up to {error:.0%}, and so every km² of the result."
+            yield (
+                f"landscape.crs: it distorts areas here by up to {error:.0%}, and so every km² of the result."
+            )
 
 
 def cautions(given: Sections, sections: Sections, grid: Grid) -> list[str]:

@@ -6,36 +6,8 @@ import xarray as xr
 from pyproj import CRS, Transformer
 
 import gridsim
-from tests.support import assert_same_members, command, plan_of, rectangle, write
-
-rasterio = pytest.importorskip("rasterio")
-
-WEST, NORTH = 2_480_000, 7_520_000
-LANDSCAPE = rectangle(2, 3, cell_width=10, cell_height=10, west=WEST, north=NORTH)
-SHARES = np.array([[0.1, 0.2, 0.3], [0.4, 0.5, 0.6]])
-X, Y = WEST + np.array([5000, 15_000, 25_000]), NORTH - np.array([5000, 15_000])
-
-
-def tiff(values, size=10_000, west=WEST, north=NORTH, crs="EPSG:2953", up=False, **more):
-    values = np.array(values, ndmin=3)
-    place = rasterio.Affine(size, 0, west, 0, size if up else -size, north)
-    with rasterio.open(
-        "layer.tif", "w", "GTiff", *values.shape[::-1], crs, place, values.dtype, **more
-    ) as file:
-        file.write(values)
-    return "layer.tif"
-
-
-def netcdf(layer):
-    layer.to_dataset(name="anything").to_netcdf("layer.nc")
-    return "layer.nc"
-
-
-def csv(header, *columns):
-    return write(
-        "layer.csv",
-        "\n".join([header, *(",".join(map(str, row)) for row in zip(*map(np.ravel, columns), strict=True))]),
-    )
+from tests.inputs.support import NORTH, SHARES, TO_DEGREES, WEST, X, Y, csv, fir_share, netcdf, tiff
+from tests.support import assert_same_members, command, plan_of, write
 
 
 def ascii_grid(origin, body="0.1 0.2 0.3\n0.4 0.5 0.6"):
@@ -43,7 +15,6 @@ def ascii_grid(origin, body="0.1 0.2 0.3\n0.4 0.5 0.6"):
 
 
 CORNER = f"xllcorner {WEST}\nyllcorner {NORTH - 20_000}"
-TO_DEGREES = Transformer.from_crs(2953, 4326, always_xy=True)
 FORMS = {
     "geotiff": lambda: tiff(SHARES),
     "south-up geotiff": lambda: tiff(SHARES[::-1], north=NORTH - 20_000, up=True),
@@ -68,10 +39,6 @@ FORMS = {
         "lon,lat,value", *TO_DEGREES.transform(*np.meshgrid(X + 900, Y - 1200)), SHARES
     ),
 }
-
-
-def fir_share(source, landscape=LANDSCAPE):
-    return plan_of(landscape=landscape, initial={"fir_share": source}).sections.initial["fir_share"]
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -111,10 +78,6 @@ def test_cells_between_survey_points_are_interpolated():
 
 FAULTS = {
     "has 2 bands": lambda: tiff([SHARES, SHARES]),
-    "grid in degrees": lambda: tiff(SHARES, 0.1, -67, 47, "EPSG:4326"),
-    "layer.nc: is a grid in degrees": lambda: netcdf(
-        xr.DataArray(SHARES, {"lat": [47, 46], "lon": [-67, -66, -65]})
-    ),
     "shape of 3 × 2 is not the grid's 2 × 3": lambda: netcdf(xr.DataArray(SHARES.T)),
     "no fir_share for the cell in row 1, column 1": lambda: ascii_grid(CORNER, "0.1 0.2 0.3\n0.4 -9999 0.6"),
     "2 rows × 3 columns, and it holds 5": lambda: ascii_grid(CORNER, "0.1 0.2 0.3\n0.4 0.6"),

@@ -115,7 +115,7 @@ def test_given_classes_are_replayed_or_resampled():
 def test_missing_years_are_named(caplog):
     with pytest.raises(gridsim.InputError, match="no usable summer for 1970, 1974-1977"):
         gridsim.run({"weather": {"file": daily(skip=[1970])}}, years=10)
-    draws(file="daily.csv", mode="resample")
+    gridsim.run({"weather": {"file": "daily.csv", "mode": "resample"}}, members=1, years=1)
     assert "no usable summer for 1970" in caplog.text
 
 

@@ -31,6 +31,7 @@ _NAMES = {
 }
 _STANDARD = {"temperature": "air_temperature", "rain": r"(lwe_thickness_of_)?(precipitation|rainfall)_\w+"}
 _WINDOW = 8_000_000  # values
+_FARTHEST = 500 * KM
 
 
 def _variable(path: Path, file: Any, weather: Weather, role: str) -> Any:
@@ -60,7 +61,8 @@ def _places(path: Path, file: Any, layer: Any, grid: Grid) -> tuple[Any, Any] | 
         ]
     if found is None:
         return None
-    east, north = moved(*(cf.decoded(part).astype(float) for part in found), crs, grid.crs)
+    across, up = (cf.decoded(part).astype(float) for part in found)
+    east, north = moved(across, up, crs, grid.crs)
     return found[0].copy(data=np.asarray(east)), found[1].copy(data=np.asarray(north))
 
 
@@ -74,10 +76,13 @@ def _over(path: Path, x: Any, y: Any, grid: Grid) -> dict[Any, slice]:
     tree = KDTree(np.column_stack([x.values.flat[sound], y.values.flat[sound]]))
     distances, nearest = tree.query(np.column_stack([grid.x[grid.columns], grid.y[grid.rows]]))
     pixel = tree.query(tree.data[nearest[distances.argmin()]], 4)[0][-1]
-    if distances.min() > pixel:
+    if distances.min() > max(pixel, _FARTHEST):
         raise InputError(f"{path}: its grid lies {distances.min() / KM:,.0f} km from the landscape.")
     if beyond := int((distances > pixel).sum()):
-        guess(f"{beyond:,} cells lie outside its grid, and take the nearest pixel.")
+        guess(
+            f"{beyond:,} cells lie outside its grid, and take the nearest pixel, up to "
+            f"{distances.max() / KM:,.0f} km away."
+        )
     indices = np.unravel_index(sound[nearest], x.shape)
     return {
         d: slice(max(int(i.min()) - 2, 0), int(i.max()) + 3) for d, i in zip(x.dims, indices, strict=True)
@@ -122,6 +127,11 @@ def _add(path: Path, file: Any, layer: Any, role: str, summers: Summers, seen: s
             summers.add(dates[run], days[run], plausible(role, values, unit, "month", fault))
 
 
+def _same_places(first: list[Site], second: list[Site]) -> bool:
+    ours, theirs = ([(site.x, site.y) for site in sites] for sites in (first, second))
+    return len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=0, atol=10, equal_nan=True)
+
+
 def read_netcdf_weather(
     paths: list[Path], weather: Weather, rule: Rule, grid: Grid
 ) -> tuple[list[Site], dict[str, Summers]]:
@@ -155,10 +165,7 @@ def read_netcdf_weather(
                         f'{path}: "{layer.name}" has several series along {layer.dims} that no latitude and '
                         "longitude tell apart. Choose one with weather.where."
                     )
-                if sites and not (
-                    len(mine) == len(sites)
-                    and np.allclose(*([(s.x, s.y) for s in part] for part in (mine, sites)), 0, 10, True)
-                ):
+                if sites and not _same_places(mine, sites):
                     raise InputError(f"{path}: has other stations or another grid than {paths[0]}.")
                 sites = mine
                 _add(path, file, layer, role, summers.setdefault(role, Summers(rule)), seen[role])

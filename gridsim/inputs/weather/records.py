@@ -30,7 +30,8 @@ def _sites_for_cells(sites: list[Site], usable: np.ndarray, grid: Grid) -> tuple
     names = first_few([sites[site].name for site in used if sites[site].name])
     if distances.min() > _FAR or (names and len(sites) > 1):
         guess(
-            f"each cell takes its nearest site{f' ({names})' * bool(names)}, up to {distances.max() / KM:,.0f} km away."
+            f"each cell takes its nearest site{f' ({names})' * bool(names)}, up to "
+            f"{distances.max() / KM:,.0f} km away."
         )
     for year in np.flatnonzero(~usable.all(axis=1)):
         have = np.flatnonzero(usable[year])
@@ -51,7 +52,7 @@ def read_record(paths: list[Path], name: str, weather: Weather, grid: Grid) -> R
     )
     years = np.array(sorted({year for totals in summers.values() for year in totals.sums}) or [0])
     means = {role: totals.means(years, len(sites)) for role, totals in summers.items()}
-    usable, given = np.isfinite(list(means.values())).all(axis=0), "given_classes" in means
+    usable, given = np.asarray(np.isfinite(list(means.values())).all(axis=0)), "given_classes" in means
     first, last = weather.baseline or (years[0], years[-1])
     counts = usable[(years >= first) & (years <= last)].sum(axis=0)
     sound = counts >= (1 if given else len(CLASSES))

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,8 @@ from gridsim.weather.settings import CLASSES, Columns, Rule, Weather
 KNOWN_COLUMNS = {
     "date": "date date_time local_date datetime date_heure time",
     "year": "year local_year annee",
-    "temperature": "max_temp avg_max_temp mean_max_temp tmax tmax_c tasmax max_temperature maximum_temperature "
+    "temperature": "max_temp avg_max_temp mean_max_temp tmax tmax_c tasmax max_temperature "
+    "maximum_temperature "
     "temp_max temp_max_moy mean_temp avg_mean_temp tmean tmean_c tavg tas mean_temperature temp_moy "
     "temperature temperature_c temp",
     "rain": "total_precip avg_total_precip precip_mm total_precipitation precipitation precipitation_mm "
@@ -90,6 +92,10 @@ def _given_classes(table: Table, column: str) -> np.ndarray:
     return classes
 
 
+def _fault(table: Table, column: str, row: int, cause: str) -> InputError:
+    return table.fault(row, column, cause)
+
+
 def _measurements(table: Table, weather: Weather, rule: Rule, step: str) -> dict[str, np.ndarray]:
     if step == "year" and (given := _column(table, weather, "weather")):
         return {"given_classes": _given_classes(table, given)}
@@ -104,9 +110,7 @@ def _measurements(table: Table, weather: Weather, rule: Rule, step: str) -> dict
         if role == "temperature":
             unit = temperature_unit((stated[1] or stated[2]) if stated else "", values, column == "TMAX")
         fact(**{role: column})
-        measured[role] = plausible(
-            role, values, unit, step, lambda row, cause, name=column: table.fault(row, name, cause)
-        )  # type: ignore[misc]
+        measured[role] = plausible(role, values, unit, step, partial(_fault, table, column))
     return measured
 
 
@@ -154,7 +158,8 @@ def _without_repeats(parts: list[_Part]) -> list[np.ndarray]:
                 other = "" if table is part.table else f" of {table.path}"
                 raise InputError(
                     f"{part.table.path}, row {part.table.rows[index][0]}: repeats the {part.step} of row "
-                    f"{table.rows[first][0]}{other}, with other values. Choose one station with weather.where."
+                    f"{table.rows[first][0]}{other}, with other values. Choose one station with "
+                    "weather.where."
                 )
         kept.append(fresh)
     if repeats := sum((~fresh).sum() for fresh in kept):

@@ -1,6 +1,5 @@
 """Measurements in any unit and at any time step, as means over each summer in °C and mm a day."""
 
-import calendar
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,10 +8,10 @@ import numpy as np
 
 from gridsim.core.errors import InputError
 from gridsim.core.notes import fact, guess
+from gridsim.inputs.dates import MONTH_DAYS
 from gridsim.weather.settings import Rule
 
 ROLES = ("temperature", "rain")
-_DAYS = np.array(calendar.mdays)
 _TO_CELSIUS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "°C": lambda values: values,
     "K": lambda values: values - 273.15,
@@ -25,7 +24,7 @@ _SPELLINGS = {
     "K": r"k|kelvins?",
     "°F": r"f|fahrenheit",
 }
-_PLAUSIBLE_CELSIUS = (-90, 60)
+_PLAUSIBLE_CELSIUS = (-90.0, 60.0)
 _MOST_RAIN = {"day": 2000, "month": 10_000, "year": 30_000}  # mm, past any record
 _GAP_CODES = (99.99, 999.9, 9999, 9999.9, 99999, 32767)
 
@@ -62,7 +61,7 @@ class Summers:
 
 
 def summer_days(rule: Rule) -> int:
-    return int(_DAYS[list(set(rule.months))].sum())
+    return int(MONTH_DAYS[list(set(rule.months))].sum())
 
 
 def time_step(dates: np.ndarray) -> str:
@@ -78,9 +77,9 @@ def days_of(dates: np.ndarray, step: str, rule: Rule, has_30_day_months: bool = 
         return np.full(len(dates), float(summer_days(rule)))
     in_summer = np.isin(dates[:, 1], rule.months) * 1.0
     if step == "month":
-        return in_summer * _DAYS[dates[:, 1]]
+        return in_summer * MONTH_DAYS[dates[:, 1]]
     _, day, counts = np.unique(dates @ [10_000, 100, 1], return_inverse=True, return_counts=True)
-    return in_summer / counts[day] * (_DAYS[dates[:, 1]] / 30 if has_30_day_months else 1)
+    return in_summer / counts[day] * (MONTH_DAYS[dates[:, 1]] / 30 if has_30_day_months else 1)
 
 
 def temperature_unit(stated: str, values: np.ndarray, is_ghcn: bool = False) -> str:
@@ -108,7 +107,7 @@ def plausible(
             values == 0
         )
     else:
-        converted, low, high = values, -0.1, _MOST_RAIN[step] * (10 if unit.startswith("tenths") else 1)
+        converted, low, high = values, -0.1, _MOST_RAIN[step] * (10.0 if unit.startswith("tenths") else 1)
         coded |= (values == 999) & (step == "day") & (not unit.startswith("tenths"))
     for index in np.flatnonzero(((converted < low) | (converted > high)) & ~coded)[:1]:
         raise fault(index, f"{values.flat[index]:g} is no plausible {role}. Leave a gap empty.")
