@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from gridsim.analysis.equilibria import equilibria
     from gridsim.analysis.optimization import optimize
     from gridsim.analysis.sensitivity import sensitivity
-    from gridsim.core.declarations import Parameter, State
+    from gridsim.core.declarations import Noise, Parameter, State
     from gridsim.ensemble.running import run
     from gridsim.models.registry import define_model
     from gridsim.results.opening import open_result
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "Noise",
     "Parameter",
     "RunError",
     "Scenario",
@@ -38,6 +39,7 @@ __all__ = [
 
 # Imported on first use, so that `gridsim --help` loads no heavy library.
 _HOMES = {
+    "Noise": "core.declarations",
     "Parameter": "core.declarations",
     "State": "core.declarations",
     "Scenario": "scenario.scenario",

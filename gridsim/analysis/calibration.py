@@ -16,11 +16,11 @@ from gridsim.analysis.space import Space
 from gridsim.core.embedded import Embedded, embedded, is_data
 from gridsim.core.errors import InputError, RunError, import_extra, suggestion
 from gridsim.core.progress import progress_bar
-from gridsim.ensemble.plan import Setting, naming
 from gridsim.ensemble.scheduling import scheduler_for
 from gridsim.inputs.files import one_of, reading
 from gridsim.inputs.observations import Observations, read_observations
-from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
+from gridsim.planning.plan import Plan
+from gridsim.scenario.scenario import Source, prepared, sections_of
 from gridsim.scenario.search_sections import Calibration
 
 _DRAWS = 2000
@@ -29,31 +29,33 @@ _LOOSE = 0.6  # a posterior wider than this share of its prior has learnt little
 _TANGLED = 0.9  # correlation
 
 
-def _read(scenario: Scenario, asked: Calibration, path: Path | Embedded) -> tuple[str, Observations, int]:
+def _read(plan: Plan, asked: Calibration, path: Path | Embedded) -> tuple[str, Observations, int]:
     """The variable, its observations, and the years that a run needs to cover them."""
-    with naming(scenario):
-        setting = Setting(scenario)
-        known = [name for name, variable in setting.model.variables.items() if not variable.classes]
-        variable = asked.variable or setting.model.insects
-        if variable not in known:
-            raise InputError(
-                f'calibration.variable: "{variable}" is not known. {suggestion(variable, known)}'
-            )
+    known = [name for name, variable in plan.model.variables.items() if not variable.classes]
+    variable = asked.variable or plan.model.insects
+    if variable not in known:
+        raise InputError(
+            f'{plan.scenario.name}: calibration.variable: "{variable}" is not known. '
+            f"{suggestion(variable, known)}"
+        )
     with reading("observations", path) as (record, paths):
         observed = read_observations(
-            one_of(paths), setting.grid, variable, asked.column, asked.where, asked.sheet
+            one_of(paths), plan.grid, variable, asked.column, asked.where, asked.sheet
         )
     for text in record.notices():
         logging.getLogger("gridsim").warning(text)
-    if observed.years[0] < setting.start_year:
-        raise InputError(
-            f"{path}: begins in {observed.years[0]}, before the run. "
-            f"Pass --set start_year={observed.years[0]}."
+    first = int(observed.years[0]) - (not plan.model.is_known_at_start(variable) and plan.saved is None)
+    if first < plan.start_year:
+        why = (
+            "before the run"
+            if first == observed.years[0]
+            else f"but {variable} has a value only after a summer of the run"
         )
+        raise InputError(f"{path}: begins in {observed.years[0]}, {why}. Pass --set start_year={first}.")
     years = np.unique(observed.years)
     if asked.hold_out >= len(years) or (observed.years <= years[-asked.hold_out - 1]).sum() < 3:
         raise InputError(f"{path}: has {len(years)} years, too few to hold {asked.hold_out} out.")
-    return variable, observed, max(1, int(years[-1]) - setting.start_year)
+    return variable, observed, max(1, int(years[-1]) - plan.start_year)
 
 
 def _search(misfit: Misfit, seed: int, progress: bool) -> tuple[np.ndarray, np.ndarray, float]:
@@ -118,11 +120,19 @@ def _scores(misfit: Misfit, errors: np.ndarray) -> dict[str, float]:
     return scores
 
 
-def _band(misfit: Misfit, draws: np.ndarray, error: float, seed: int) -> np.ndarray:
+def _band(misfit: Misfit, draws: np.ndarray, seed: int) -> np.ndarray:
     """Where 90% of new observations would lie: parameters, fresh weather and error. By (2, year, place)."""
     fresh = range(misfit.asked.replicates, misfit.asked.replicates + 4)
-    runs = misfit.on_error_scale(misfit.simulate(draws, fresh) * misfit.typical(draws)[1][:, None])
-    runs += np.random.default_rng(seed).normal(0, error, runs.shape[2:])
+    typical, scales = misfit.typical(draws)
+    runs = misfit.on_error_scale(misfit.simulate(draws, fresh) * scales[:, None])
+    # Each draw has its own size of error, from the posterior given its misfit.
+    random, errors = (
+        np.random.default_rng(seed),
+        misfit.errors(typical[misfit.steps, misfit.places])[misfit.fitted],
+    )
+    fits_scale = misfit.asked.scale == "fit"
+    sizes = np.sqrt((errors**2).sum(axis=0) / random.chisquare(len(errors) - fits_scale, len(draws)))
+    runs += random.normal(0, sizes[:, None] * np.sqrt(1 + fits_scale / len(errors)), runs.shape[2:])
     return misfit.from_error_scale(np.nanquantile(runs, [0.05, 0.95], axis=(2, 3)))
 
 
@@ -155,19 +165,28 @@ def calibrate(
     sections = sections_of(loaded)
     asked, seed = sections.calibration or Calibration(), sections.ensemble.seed
     space = Space(loaded, asked.vary, "calibration")
+    plan = Plan(loaded, space.bounds())
+    plan.sources.announce()
     variable, observed, years = _read(
-        loaded, asked, embedded(observations) if is_data(observations) else Path(observations)
+        plan, asked, embedded(observations) if is_data(observations) else Path(observations)
     )
     with scheduler_for(workers, scheduler) as runner:
+        # A drift without an end runs to the scenario's last year, not to the last observation's.
+        drift = (
+            {"weather.drift_end": plan.sections.weather.drift_end}
+            if sections.weather.final_frequencies
+            else {}
+        )
+        yearly = {"years": years, "output.samples_per_year": None, **drift}
         misfit = Misfit(
-            loaded.with_settings({"years": years, "output": None}), asked, variable, space, observed, runner
+            Plan(loaded.with_settings(yearly), space.bounds()), asked, variable, space, observed, runner
         )
         best, draws, chain_length = _search(misfit, seed, progress)
         typical, scales = misfit.typical(best[None])
         scores = _scores(misfit, misfit.errors(typical[misfit.steps, misfit.places])[:, 0])
-        band = _band(misfit, draws[:_BAND_DRAWS], scores["fit_error"], seed)
+        band = _band(misfit, draws[:_BAND_DRAWS], seed)
 
-    result = space.described(loaded).assign_coords(year=misfit.batch.plan.start_year + np.arange(years + 1))
+    result = space.described(loaded).assign_coords(year=plan.start_year + np.arange(years + 1))
     result["best"] = ("parameter", space.values(best[None])[0])
     result["posterior"] = (("draw", "parameter"), space.values(draws))
     result["verdict"] = ("parameter", _verdicts(space, draws))

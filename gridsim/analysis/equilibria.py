@@ -10,11 +10,10 @@ import xarray as xr
 from gridsim.analysis import fleming_theory, ludwig_theory
 from gridsim.analysis.roots import Equilibrium, find_equilibria
 from gridsim.core.errors import InputError
-from gridsim.ensemble.plan import naming
+from gridsim.core.keys import plain
 from gridsim.ensemble.running import run
 from gridsim.models.equations.model import EquationModel
-from gridsim.scenario.keys import plain
-from gridsim.scenario.scenario import Source, prepared, sections_of
+from gridsim.scenario.scenario import Source, naming, prepared, sections_of
 from gridsim.scenario.schema import Sections
 
 _SAMPLES_PER_YEAR = 20

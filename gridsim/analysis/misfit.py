@@ -1,14 +1,12 @@
 """How far candidates' runs lie from the observations."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from gridsim.analysis.space import Space
-from gridsim.ensemble.batch import Batch
-from gridsim.ensemble.scheduling import Scheduler
+from gridsim.ensemble.candidates import Candidates
+from gridsim.ensemble.scheduler import Scheduler
 from gridsim.inputs.observations import Observations
-from gridsim.scenario.scenario import Scenario
+from gridsim.planning.plan import Plan
 from gridsim.scenario.search_sections import Calibration
 
 
@@ -17,7 +15,7 @@ class Misfit:
 
     def __init__(
         self,
-        scenario: Scenario,
+        plan: Plan,
         asked: Calibration,
         variable: str,
         space: Space,
@@ -31,8 +29,8 @@ class Misfit:
         )
         regions = None if observed.cells is None else {str(cell): np.array([cell]) for cell in cells}
         self._name = variable if regions is None else f"{variable}_by_region"
-        self.batch = Batch(scenario, space.bounds(), [self._name], scheduler, regions)
-        self.steps = observed.years - self.batch.plan.start_year
+        self.runs = Candidates(plan, [self._name], scheduler, regions)
+        self.steps = observed.years - plan.start_year
         years = np.unique(observed.years)
         self.fitted = observed.years <= years[len(years) - asked.hold_out - 1]
         training = observed.values[self.fitted]
@@ -45,9 +43,9 @@ class Misfit:
     def from_error_scale(self, values: np.ndarray) -> np.ndarray:
         return np.maximum(10**values - self._floor if self.asked.errors == "log" else values, 0)
 
-    def simulate(self, unit: np.ndarray, replicates: Iterable[int]) -> np.ndarray:
+    def simulate(self, unit: np.ndarray, replicates: range) -> np.ndarray:
         """In the model's units, by (year, place, candidate, replicate)."""
-        values = self.batch.run(self.space.settings(self.space.values(unit)), replicates)[self._name].astype(
+        values = self.runs.run(self.space.settings(self.space.values(unit)), replicates)[self._name].astype(
             float
         )
         return values if values.ndim == 4 else values[:, None]

@@ -11,7 +11,8 @@ from gridsim.analysis.outcomes import Outcomes
 from gridsim.analysis.space import Space
 from gridsim.core.errors import InputError, import_extra
 from gridsim.core.progress import progress_bar
-from gridsim.ensemble.scheduling import Scheduler, scheduler_for
+from gridsim.ensemble.scheduler import Scheduler
+from gridsim.ensemble.scheduling import scheduler_for
 from gridsim.inputs.table_files import read_table
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.scenario.search_sections import Optimization
@@ -107,7 +108,9 @@ def optimize(
     )
     with scheduler_for(workers, scheduler) as runner:
         rivals = [Scorer(_with_management_of(name, fresh), asked, None, runner) for name in asked.compare]
-        unit = search(Scorer(loaded, asked, space, runner), asked, len(space.keys), seed, progress)
+        searching = Scorer(loaded, asked, space, runner)
+        searching.outcomes.runs.plan.sources.announce()
+        unit = search(searching, asked, len(space.keys), seed, progress)
         scorer = Scorer(fresh, asked, space, runner)
         costs = scorer.costs(unit, asked.rescore)
         compared = np.reshape(
@@ -116,9 +119,9 @@ def optimize(
 
     front = non_dominated(costs)
     result = space.described(loaded).assign_coords(policy=1 + np.arange(len(front)), compared=asked.compare)
-    for key, values in scorer.outcomes.batch.plan.with_values(space.settings(space.values(unit[front])))[
-        1
-    ].items():
+    for key, values in scorer.outcomes.runs.plan.setup.values_as_used(
+        space.settings(space.values(unit[front]))
+    ).items():
         result[key] = ("policy", values)
     for column, (name, sign) in enumerate(zip(names, scorer.signs, strict=True)):
         attributes = {

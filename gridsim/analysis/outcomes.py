@@ -1,13 +1,15 @@
 """One number for each member: an outbreak metric, or a variable's mean over time."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from gridsim.core.declarations import Variable
 from gridsim.core.errors import InputError, RunError, suggestion
-from gridsim.ensemble.batch import Batch
-from gridsim.ensemble.scheduling import Scheduler
+from gridsim.ensemble.candidates import Candidates
+from gridsim.ensemble.scheduler import Scheduler
+from gridsim.planning.plan import Plan
 from gridsim.results.metrics import metrics_of
 from gridsim.scenario.scenario import Scenario, sections_of
 
@@ -19,7 +21,7 @@ class Outcomes:
         self, scenario: Scenario, bounds: Mapping[str, np.ndarray], names: Sequence[str], scheduler: Scheduler
     ) -> None:
         sections = sections_of(scenario)
-        model = sections.model.definition
+        model = sections.definition
         known = {
             name: variable for name, variable in model.variables.items() if not variable.classes
         } | metrics_of(model)
@@ -30,18 +32,18 @@ class Outcomes:
                     f"{suggestion(name, known)}"
                 )
         self.declared: dict[str, Variable] = {name: known[name] for name in names}
-        self.batch = Batch(scenario, bounds, names, scheduler)
+        self.runs = Candidates(Plan(scenario, bounds), names, scheduler)
         self._never = sections.years + 1
         self.censored = 0  # members whose event never came, and was counted as the year after the run
 
-    def measure(self, candidates: Mapping[str, np.ndarray], replicates: Iterable[int]) -> np.ndarray:
-        """By (name, candidate, replicate)."""
-        weathers = list(replicates)
-        count, step = len(next(iter(candidates.values()), [0])), max(1, _MEMBERS_AT_ONCE // len(weathers))
+    def measure(self, candidates: Mapping[str, np.ndarray], replicates: Any) -> np.ndarray:
+        """By (name, candidate, member). `replicates` are the same for all, or by candidate."""
+        count, weathers = len(next(iter(candidates.values()), [0])), np.asarray(replicates)
+        step = max(1, _MEMBERS_AT_ONCE // (weathers.shape[-1] * self.runs.plan.design.points))
         parts = []
         for start in range(0, count, step):
             chosen = {key: values[start : start + step] for key, values in candidates.items()}
-            arrays = self.batch.run(chosen, weathers)
+            arrays = self.runs.run(chosen, weathers if weathers.ndim == 1 else weathers[start : start + step])
             for candidate in np.flatnonzero(arrays["failed"].any(axis=1))[:1]:
                 values = ", ".join(f"{key} = {values[candidate]:g}" for key, values in chosen.items())
                 raise RunError(f"the model could not be computed at {values}. Narrow the ranges.")

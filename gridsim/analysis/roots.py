@@ -25,11 +25,13 @@ class Equilibrium:
 
 
 def change_of(model: EquationModel, parameters: Mapping[str, Any]) -> Field:
-    """Rates, or a map's change in a year, at time 0 in average weather."""
+    """Rates, or a map's change in a year, at time 0 in average weather and without noise."""
+
+    calm = {**parameters, **dict.fromkeys(model.noise, 0.0)}
 
     def change(states: np.ndarray) -> np.ndarray:
         outputs = np.array(
-            np.broadcast_arrays(states[0], *interpret(model.change, [*states, 0.0, 1.0], parameters))[1:]
+            np.broadcast_arrays(states[0], *interpret(model.change, [*states, 0.0, 1.0], calm))[1:]
         )
         return outputs if model.continuous else outputs - states
 

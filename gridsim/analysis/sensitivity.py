@@ -1,7 +1,7 @@
 """Which settings matter: Morris and Sobol indices, through SALib."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,48 @@ _INDICES = {
     "morris": {"mu_star": "mu_star", "mu_star_margin": "mu_star_conf", "mu": "mu", "sigma": "sigma"},
 }
 _MOST_MEMBERS = 50_000_000
+_SQUARES = (512, 2048)  # the least and most
+_WEATHER_GROUPS = 16
 _STEPS = 40  # of the progress bar
+
+
+def _by_weather(outcomes: Outcomes, space: Space, unit: np.ndarray, replicates: np.ndarray) -> np.ndarray:
+    """By (point, replicate), as the mean over any design of the scenario's own."""
+    values = outcomes.measure(space.settings(space.values(unit)), replicates)[0]
+    return values.reshape(len(unit), -1, replicates.shape[-1]).mean(axis=1)
+
+
+def _weather_share(outcomes: Outcomes, space: Space, points: int, seed: int) -> tuple[float, float]:
+    """With its 95% margin. The few weathers that all points share would give a poor one.
+
+    So it comes from independent squares: two random points, each under the same two fresh weathers.
+    """
+    squares = int(np.clip(points, *_SQUARES))
+    unit = np.random.default_rng(seed).random((2 * squares, len(space.keys)))
+    values = _by_weather(outcomes, space, unit, np.arange(2 * squares).reshape(-1, 2).repeat(2, axis=0))
+    (a, b), (c, d) = values.reshape(squares, 2, 2).transpose(1, 2, 0)
+    weather, settings = ((a - b) ** 2 + (c - d) ** 2) / 4, (a - c) * (b - d) / 2
+    total = (weather + settings).mean()
+    if not total > 0:
+        return 0.0, 0.0
+    share = weather.mean() / total
+    margin = 1.96 * (weather - share * (weather + settings)).std(ddof=1) / total / np.sqrt(squares)
+    return float(min(share, 1)), float(margin)
+
+
+def _add_weather_to_margins(
+    indices: dict[str, np.ndarray], values: np.ndarray, analyse: Callable[[np.ndarray], dict[str, np.ndarray]]
+) -> None:
+    """Other weathers would give other indices. A jackknife over groups of them says by how much."""
+    from scipy import stats
+
+    groups = np.array_split(np.arange(values.shape[1]), min(values.shape[1], _WEATHER_GROUPS))
+    without = [analyse(np.delete(values, group, axis=1).mean(axis=1)) for group in groups]
+    for name in [name for name in indices if f"{name}_margin" in indices]:
+        error = np.sqrt((len(groups) - 1) * np.var([one[name] for one in without], axis=0))
+        indices[f"{name}_margin"] = np.hypot(
+            indices[f"{name}_margin"], stats.t.ppf(0.975, len(groups) - 1) * error
+        )
 
 
 def sensitivity(
@@ -40,8 +81,8 @@ def sensitivity(
     """Indices by parameter, most important first, each with the margin of its 95% confidence interval.
 
     Arguments override the scenario's [sensitivity] section. Every point runs under the same
-    weathers, and the indices are those of the mean over them. `weather_share` is the share of the
-    variance among all members that lies between weathers at one point.
+    weathers, and the indices are those of the mean over them. `weather_share` is the share of all
+    variance that lies between weathers at one point. Draws of [ensemble.sample] go with the weather.
     """
     given = {"vary": vary, "metric": metric, "method": method, "samples": samples, "replicates": replicates}
     loaded = prepared(
@@ -73,31 +114,41 @@ def sensitivity(
     parts = []
     with scheduler_for(workers, scheduler) as runner, progress_bar(len(unit), "points", progress) as advance:
         outcomes = Outcomes(loaded, space.bounds(), [asked.metric], runner)
+        outcomes.runs.plan.sources.announce()
         for points in np.array_split(unit, np.clip(len(unit) * asked.replicates // 8192, 1, _STEPS)):
-            parts.append(outcomes.measure(space.settings(space.values(points)), range(asked.replicates))[0])
+            parts.append(_by_weather(outcomes, space, points, np.arange(asked.replicates)))
             advance(len(points))
-    values = np.concatenate(parts)
-    means, within = values.mean(axis=1), values.var(axis=1, ddof=1).mean()
+        values, censored = np.concatenate(parts), outcomes.censored
+        share, share_margin = _weather_share(outcomes, space, len(unit), sections.ensemble.seed)
+    means, members = values.mean(axis=1), values.size * outcomes.runs.plan.design.points
     if np.ptp(means) == 0:
         raise InputError(
             f"{loaded.name}: {asked.metric} is {means[0]:g} at every point, so nothing affects it. "
             "Choose another metric."
         )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Constant values")  # in one bootstrap resample
-        indices = analyser.analyze(
-            problem, *([] if is_sobol else [unit]), means, num_resamples=500, **options
-        )
 
+    def analysed(outputs: np.ndarray, resamples: int) -> dict[str, np.ndarray]:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Constant values")  # in one bootstrap resample
+            found = analyser.analyze(
+                problem, *([] if is_sobol else [unit]), outputs, num_resamples=resamples, **options
+            )
+        return {
+            name: np.resize(np.asarray(found[theirs], float), count)
+            for name, theirs in _INDICES[asked.method].items()
+        }
+
+    indices = analysed(means, 500)
+    _add_weather_to_margins(indices, values, lambda outputs: analysed(outputs, 2))
     result = space.described(loaded)
-    for name, theirs in _INDICES[asked.method].items():
-        result[name] = ("parameter", np.asarray(indices[theirs], float))
-    result["weather_share"] = within / (means.var() + within * (1 - 1 / asked.replicates))
-    result["censored_share"] = outcomes.censored / values.size
+    for name, column in indices.items():
+        result[name] = ("parameter", column)
+    result["weather_share"], result["weather_share_margin"] = share, share_margin
+    result["censored_share"] = censored / members
     result.attrs |= {
         "method": asked.method,
         "metric": asked.metric,
         "units": outcomes.declared[asked.metric].units,
-        "members": values.size,
+        "members": members,
     }
     return result.sortby(next(iter(_INDICES[asked.method])), ascending=False)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from gridsim.core.declarations import CurveParameter, Parameter
 from gridsim.core.errors import InputError, suggestion
-from gridsim.scenario.keys import key_of, steps_of
+from gridsim.core.keys import key_of, steps_of
 from gridsim.scenario.scenario import Scenario, sections_of
 from gridsim.version import __version__
 

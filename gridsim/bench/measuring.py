@@ -10,32 +10,39 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from dask.system import CPU_COUNT
 
 from gridsim.bench.timing import (
     Measure,
+    computing_seconds,
     interleaved,
-    job_for,
-    kernel_seconds,
+    plan_for,
     run_command,
     run_python,
     seconds,
-    threaded_seconds,
+    tasks_of,
 )
+from gridsim.core.machine import usable_cores
 from gridsim.core.progress import progress_bar
-from gridsim.ensemble.task import run_task
+from gridsim.engine.crew import Crew
+from gridsim.ensemble.tasks import advance as advance_task
 from gridsim.lanes.hardware import CPU_NAME, WIDTH, vector_instructions
+from gridsim.planning.plan import Plan
 from gridsim.results.writer import Writer
 from gridsim.version import __version__
 
 HEAVY_IMPORTS = "import numba, xarray, netCDF4, dask"
-# Each on the 265 cells of the province: its scenario, members, and changes to it.
+FINE_GRID = {
+    "landscape": {"grid": "rectangle", "rows": 260, "columns": 280, "cell_width": 1, "cell_height": 1},
+    "output.stride": 100,
+}
+# On the 265 cells of the province, but for the last: a scenario, members, and changes to it.
 _MODELS: dict[str, tuple[str, int, dict[str, Any]]] = {
     "walters-peterman": ("current-spraying", 512, {}),
     "ludwig": ("ludwig-new-brunswick", 64, {}),
     "ludwig-cohort": ("ludwig-new-brunswick", 64, {"model.name": "ludwig-cohort"}),
     "ludwig-budworm": ("ludwig-hysteresis", 128, {"landscape": None}),
     "fleming": ("fleming-new-brunswick", 128, {}),
+    "walters-peterman at 1 km": ("current-spraying", 1, FINE_GRID),
 }
 
 
@@ -54,7 +61,7 @@ def describe_machine() -> dict[str, str]:
     )
     return {
         "CPU": (
-            f"{_processor()} ({CPU_NAME}), {CPU_COUNT} usable cores, "
+            f"{_processor()} ({CPU_NAME}), {usable_cores()} usable cores, "
             f"{psutil.virtual_memory().total / 1e9:.0f} GB"
         ),
         "Vectors": f"{vector_instructions()[0]}, {WIDTH} lanes",
@@ -65,23 +72,24 @@ def describe_machine() -> dict[str, str]:
 
 
 def _throughput(repeats: int) -> Iterator[Measure]:
-    jobs = {name: job_for(*details) for name, details in _MODELS.items()}
+    plans = {name: plan_for(*details) for name, details in _MODELS.items()}
     for name, timed in interleaved(
-        {name: partial(kernel_seconds, job) for name, job in jobs.items()}, repeats
+        {name: partial(computing_seconds, job) for name, job in plans.items()}, repeats
     ).items():
-        years = jobs[name].members * jobs[name].plan.sections.years
-        for unit, work in (("member-years/s", years), ("cell-years/s", years * jobs[name].plan.grid.cells)):
+        years = plans[name].members * plans[name].sections.years
+        for unit, work in (("member-years/s", years), ("cell-years/s", years * plans[name].grid.cells)):
             yield timed.converted(f"{name}, one core", unit, float(work).__truediv__)
 
 
 def _scaling(repeats: int) -> Iterator[Measure]:
     """Two tasks for each core, so that a larger machine takes no longer."""
-    job = job_for("current-spraying", 10_000_000)
-    counts = sorted({*(2**power for power in range(CPU_COUNT.bit_length())), CPU_COUNT})
-    timers = {str(count): partial(threaded_seconds, job, count, range(1, 1 + 2 * count)) for count in counts}
+    plan = plan_for("current-spraying", 10_000_000)
+    pair = 2 * plan.layout.block_members
+    counts = sorted({*(2**power for power in range(usable_cores().bit_length())), usable_cores()})
+    timers = {str(count): partial(computing_seconds, plan, count, count * pair) for count in counts}
     timed = interleaved(timers, repeats)
     for count in counts:
-        work = 2 * count * job.task_size * job.plan.sections.years
+        work = count * pair * plan.sections.years
         yield timed[str(count)].converted(
             f"walters-peterman, {count} dask thread{'s' * (count > 1)}",
             "member-years/s",
@@ -93,22 +101,20 @@ def _scaling(repeats: int) -> Iterator[Measure]:
 
 
 def _writing(repeats: int, folder: Path) -> Iterator[Measure]:
-    job = job_for("current-spraying", 1024)
-    block = run_task(job.plan, job.task(0))
+    plans = [plan_for("current-spraying", 1024, {"output.compression": level}) for level in (0, 1)]
+    part, _ = advance_task(plans[0].layout, tasks_of(plans[0])[0], Crew())
 
-    def write(compression: int) -> None:
-        assert block.moments is not None
-        with Writer(folder / "written.nc", job.contents, job.task_size, compression) as writer:
+    def write(plan: Plan) -> None:
+        assert part.moments is not None
+        with Writer(folder / "written.nc", plan.contents, plan.layout.block_members, False) as writer:
             writer.begin()
-            writer.write(block)
-            writer.finish(block.moments)
+            writer.write(part, 0)
+            writer.write_maps(part.moments, 0)
 
-    timers = {
-        name: partial(seconds, partial(write, level))
-        for name, level in (("writing", 0), ("writing with zlib", 1))
-    }
+    names = ("writing", "writing with zlib")
+    timers = {name: partial(seconds, partial(write, plan)) for name, plan in zip(names, plans, strict=True)}
     for name, timed in interleaved(timers, repeats).items():
-        yield timed.converted(name, "ns/value", (4e9 / job.contents.bytes()).__mul__, False)
+        yield timed.converted(name, "ns/value", (4e9 / plans[0].contents.bytes()).__mul__, False)
 
 
 def _starting(repeats: int, folder: Path) -> Iterator[Measure]:

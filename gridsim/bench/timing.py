@@ -10,9 +10,9 @@ from typing import Any
 
 from gridsim.core.errors import RunError
 from gridsim.core.formatting import figures
-from gridsim.ensemble.job import Job
 from gridsim.ensemble.scheduling import Threads
-from gridsim.ensemble.task import Simulation, run_task
+from gridsim.ensemble.tasks import Task
+from gridsim.planning.plan import Plan
 from gridsim.scenario.scenario import Scenario
 
 # The child reports its own peak memory, since a parent cannot read it once the child has gone.
@@ -71,21 +71,22 @@ def interleaved(timers: Mapping[str, Callable[[], float]], repeats: int) -> dict
     return {name: Measure(name, "s", list(times[1:]), times[0]) for name, times in by_timer}
 
 
-def job_for(scenario: str, members: int, settings: Mapping[str, Any] | None = None) -> Job:
+def plan_for(scenario: str, members: int, settings: Mapping[str, Any] | None = None) -> Plan:
     """A century, with the default output."""
-    return Job(
+    return Plan(
         Scenario.load(scenario).with_settings({"years": 100, "ensemble.members": members, **(settings or {})})
     )
 
 
-def kernel_seconds(job: Job) -> float:
-    """The time inside the compiled loop alone, on one core."""
-    return sum(seconds(Simulation(job.plan, job.task(number)).compute) for number in range(job.tasks))
+def tasks_of(plan: Plan, members: int | None = None) -> list[Task]:
+    firsts = range(0, members or plan.members, plan.layout.block_members)
+    return [Task(plan.members_from(first), plan.layout.spans(plan.members)) for first in firsts]
 
 
-def threaded_seconds(job: Job, workers: int, tasks: range) -> float:
-    """Whole tasks under dask, with nothing written."""
-    return seconds(lambda: Threads(workers).run(run_task, job.plan, job.task, tasks, lambda _: None))
+def computing_seconds(plan: Plan, workers: int = 1, members: int | None = None) -> float:
+    """From making the blocks to their last parts, with nothing written."""
+    tasks = tasks_of(plan, members)
+    return seconds(lambda: Threads(workers).run(plan, members or plan.members, tasks, lambda _: None))
 
 
 def run_python(arguments: Sequence[str], environment: Mapping[str, str] | None = None) -> tuple[float, str]:

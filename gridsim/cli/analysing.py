@@ -23,6 +23,7 @@ from gridsim.cli.options import (
 )
 from gridsim.core.errors import InputError
 from gridsim.core.files import check_writable, replacing, write_text
+from gridsim.core.netcdf import NETCDF_LOCK
 
 if TYPE_CHECKING:
     import xarray
@@ -67,7 +68,7 @@ def _save(result: "xarray.Dataset", output: Path, picture: str) -> None:
         columns = [name for name, values in result.data_vars.items() if values.dims == ("policy",)]
         write_csv([result[columns].to_dataframe()], output)
     else:
-        with replacing(output) as temporary:
+        with replacing(output) as temporary, NETCDF_LOCK:
             result.to_netcdf(temporary, engine="netcdf4")
     save(getattr(plots, picture)(result), output.with_suffix(".png"))
     say(f"Wrote {output} and {output.with_suffix('.png')}.")
@@ -149,7 +150,7 @@ def sensitivity(
         scheduler=scheduler,
         progress=True,
     )
-    names = [str(name) for name in result.data_vars if f"{name}_margin" in result]
+    names = [str(name) for name in result.data_vars if f"{name}_margin" in result and result[name].dims]
     rows = (
         [
             key,
@@ -161,7 +162,7 @@ def sensitivity(
     print_table(["parameter", "range", *names], rows)
     say(
         f"{result.attrs['members']:,} members. Weather, kept apart, "
-        f"is {result['weather_share']:.1%} of the variance among them."
+        f"is {result['weather_share']:.1%} ± {result['weather_share_margin']:.1%} of all variance."
     )
     if result["censored_share"] > 0:
         say(

@@ -2,8 +2,10 @@
 
 import functools
 import logging
+import os
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -77,4 +79,10 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # how batch systems end a job
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    app(prog_name="gridsim")
+    try:
+        app(prog_name="gridsim")
+    except SystemExit as leaving:
+        if leaving.code and threading.active_count() > 1:  # Python would wait for a thread that compiles
+            sys.stdout.flush()
+            os._exit(int(leaving.code))
+        raise

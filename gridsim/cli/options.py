@@ -61,6 +61,8 @@ def parse_changes(changes: Iterable[str] | None, option: str = "--set") -> dict[
             raise InputError(f'{option}: "{change}" is not KEY=VALUE.')
         try:
             settings[key] = tomllib.loads(f"value = {text}")["value"]
+        except RecursionError:
+            raise InputError(f"{option} {key}: its lists or tables are nested too deeply.") from None
         except tomllib.TOMLDecodeError as error:
             if text.startswith(("[", "{")):
                 raise InputError(

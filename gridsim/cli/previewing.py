@@ -35,15 +35,13 @@ def check(
     if plot or output:
         check_writable(figure, overwrite)
     loaded = load(scenario, changes, models, {"ensemble.members": members, "years": years})
-    from dask.system import CPU_COUNT
-
-    from gridsim.ensemble.job import Job
-    from gridsim.ensemble.plan import naming
+    from gridsim.core.machine import usable_cores
     from gridsim.landscape.projections import name_of
+    from gridsim.planning import resources
+    from gridsim.planning.plan import Plan
 
-    with naming(loaded):
-        job = Job(loaded)
-    plan, sources, grid = job.plan, job.setting.sources, job.plan.grid
+    plan, cores = Plan(loaded), usable_cores()
+    sources, grid = plan.sources, plan.grid
     for record in sources.readings.values():
         print(f"{record.key}: {record.name}")
         for label, text in [*record.facts.items(), *(("guess", text) for text in record.guesses)]:
@@ -54,22 +52,26 @@ def check(
         f"{grid.cells * grid.cell_area:,.0f} km², in {name_of(grid.crs)}"
     )
     print(
-        f"Run: {plan.model.name}, {job.members:,} members, {plan.start_year} to "
+        f"Run: {plan.model.name}, {plan.members:,} members, {plan.start_year} to "
         f"{plan.start_year + plan.sections.years}"
     )
-    print(f"  memory       about {size_in_words(job.memory(CPU_COUNT))}, beside the libraries")
-    print(f"  disk         {size_in_words(job.contents.bytes())}, and twice that while it is written")
+    memory, disk = resources.memory_needed(plan, cores), resources.disk_needed(plan)
+    print(f"  memory       about {size_in_words(memory)}, beside the libraries")
     print(
-        f"  time         roughly {time_in_words(job.seconds(CPU_COUNT))} on {CPU_COUNT} cores, once compiled"
+        f"  disk         {size_in_words(plan.contents.bytes())}, and {size_in_words(disk)} while it "
+        "is written"
+    )
+    print(
+        f"  time         roughly {time_in_words(resources.seconds_needed(plan, cores))} on {cores} "
+        "cores, once compiled"
     )
     for text in sources.warnings:
         print(f"Warning: {text}")
-    with naming(loaded):
-        job.check_memory(CPU_COUNT)
-        job.rehearse()
+    resources.check_memory(plan, cores)
+    plan.rehearse()
     if plot or output:
         from gridsim.plots.layers import layers
         from gridsim.plots.style import save
 
-        save(layers(plan), figure)
+        save(layers(plan.setup), figure)
         say(f"Wrote {figure}.")

@@ -56,10 +56,10 @@ def run(
     )
     from gridsim.ensemble.running import run_to_file
 
-    job = run_to_file(loaded, output, workers, scheduler, resume, overwrite, progress=True)
-    sizes = {"member": job.members, "year": job.plan.sections.years, "cell": job.plan.grid.cells}
+    plan = run_to_file(loaded, output, workers, scheduler, resume, overwrite, progress=True)
+    sizes = {"member": plan.members, "year": plan.sections.years, "cell": plan.grid.cells}
     shape = " × ".join(f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in sizes.items())
-    say(f"{job.plan.sections.title}: {shape} in {time.monotonic() - began:.1f} s.")
+    say(f"{plan.sections.title}: {shape} in {time.monotonic() - began:.1f} s.")
     say(_outcome(output))
     say(f"Wrote {output} ({size_in_words(output.stat().st_size)}).")
     if plot:
@@ -101,7 +101,7 @@ def landscape(
 ) -> None:
     """Write a scenario's landscape as files to edit."""
     loaded = load(scenario, changes, models)
-    from gridsim.ensemble.landscape_files import CELLS, SCENARIO, write_landscape
+    from gridsim.planning.landscape_files import CELLS, SCENARIO, write_landscape
 
     write_landscape(loaded, output, overwrite)
     say(f"Wrote {output / CELLS}. Edit it, then: gridsim run {output / SCENARIO}")

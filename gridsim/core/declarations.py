@@ -55,6 +55,18 @@ class Shares(Parameter):
 
 
 @dataclass(frozen=True)
+class Noise:
+    """A standard normal number for each member, cell and year, from a random stream of its own.
+
+    Cells draw alone, unless `correlation_distance` gives the km at which their correlation falls to 1/e.
+    """
+
+    description: str = ""
+    _: KW_ONLY
+    correlation_distance: float | None = None
+
+
+@dataclass(frozen=True)
 class Variable:
     """Something that a cell holds and a run can record."""
 
@@ -64,6 +76,7 @@ class Variable:
     cf_units: str = ""  # the same in UDUNITS spelling, where that differs
     total: bool = False  # the landscape's value is the sum over cells, not the mean
     classes: int = 0  # one value for each age class
+    of_summer: bool = False  # so it has no value at the start of a run
     detail: bool = False  # written but never read back, so it takes no memory unless recorded
 
 

@@ -22,9 +22,14 @@ def _mix(state: np.ndarray, counter: Any) -> np.ndarray:
     return bits ^ (bits >> np.uint64(31))
 
 
-def uniform(seed: int, stream: str, *counters: Any) -> np.ndarray:
-    """Draws strictly between 0 and 1, one for each element of the broadcast counters."""
+def random_bits(seed: int, stream: str, *counters: Any) -> np.ndarray:
+    """64 for each element of the broadcast counters."""
     bits = np.array([stream_key(seed, stream)], np.uint64)
     for counter in counters:
         bits = _mix(bits, counter)
-    return ((bits >> np.uint64(12)) + 0.5) * 2.0**-52
+    return bits
+
+
+def uniform(seed: int, stream: str, *counters: Any) -> np.ndarray:
+    """Draws strictly between 0 and 1."""
+    return ((random_bits(seed, stream, *counters) >> np.uint64(12)) + 0.5) * 2.0**-52

@@ -1,1 +1,1 @@
-"""The annual loop over blocks of members, and what it records."""
+"""Blocks of members, advanced through the annual cycle. It knows no biology and no files."""

@@ -1,6 +1,6 @@
-"""Where each variable of each cell lies in a block's memory."""
+"""Where each variable of each cell lies in memory. Where lanes are cells, a "cell" here is a vector."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,15 @@ class CellLayout:
         for name in ("stress", "defoliation"):
             self.fields[f"hazard_{name}"] = self.fields.get(name, hazard)
 
+    def by_name(self, maps: np.ndarray, names: Sequence[str]) -> dict[str, np.ndarray]:
+        """Split an axis of slots, the last but one."""
+        lengths = [self.lengths[name] for name in names]
+        parts = np.split(maps, np.cumsum(lengths)[:-1], axis=-2)
+        return {
+            name: part if length > 1 else part[..., 0, :]
+            for name, length, part in zip(names, lengths, parts, strict=True)
+        }
+
 
 class Slots(NamedTuple):
     """Slot s of cell c is at starts[s] + c × strides[s]."""
@@ -65,6 +74,15 @@ class Memory:
             for part in range(self.layout.lengths[name])
         ]
         return Slots(*np.array(places, np.intp).reshape(-1, 2).T.copy())
+
+    def view(self, memory: np.ndarray, name: str) -> np.ndarray:
+        """One variable of the state by (…, [class,] cell, lane), in memory by (…, place, lane)."""
+        field, length = self.layout.fields[name], self.layout.lengths[name]
+        start, stride = self.starts[field.bank], self.strides[field.bank]
+        bank = memory[..., start : start + stride * self.cells, :]
+        by_cell = bank.reshape(*memory.shape[:-2], self.cells, stride, memory.shape[-1])
+        values = by_cell[..., field.offset : field.offset + length, :].swapaxes(-2, -3)
+        return values if length > 1 else values[..., 0, :, :]
 
 
 class Start(NamedTuple):

@@ -1,52 +1,74 @@
 """A model's parameters inside the kernel: by member, and some by cell or by year."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridsim.core.curves import height_at
+from gridsim.core.distributions import Distribution
+from gridsim.core.settings import Focus
+from gridsim.core.streams import uniform
+from gridsim.engine.setup import Setup
 from gridsim.lanes import LaneArray, process
+from gridsim.lanes.across import at_cell
 from gridsim.lanes.memory import read_lanes
 from gridsim.lanes.tables import Table, table_of, whole_blocks
-from gridsim.models.contract import LocalModel
 
 
 class ParameterPlan(NamedTuple):
     table: Table
     mapped_slots: np.ndarray
-    mapped: np.ndarray  # (cell, mapped parameter)
+    mapped: np.ndarray  # (mapped parameter, cell)
     yearly_slots: np.ndarray
-    yearly: np.ndarray  # (yearly parameter, year, member)
+    noise_slots: np.ndarray
 
 
-def parameter_plan(
-    model: LocalModel,
-    values: Mapping[str, Any],
-    mapped: Mapping[str, np.ndarray],
-    yearly: Mapping[str, np.ndarray],
-    members: int,
-) -> ParameterPlan:
-    fields = model.parameter_layout().fields
-    by_year = [whole_blocks(draws, members) for draws in yearly.values()]
+def parameter_plan(setup: Setup, sections: Any, members: int) -> ParameterPlan:
+    model, fields = setup.model, setup.model.parameter_layout().fields
+    mapped = {
+        name: setup.by_cell(value, is_map=True)[:, 0]
+        for name, value in setup.sections.parameter_values().items()
+        if isinstance(value, Focus | np.ndarray)
+    }
+    values = sections.parameter_values() | dict.fromkeys([*mapped, *model.noise], 0)
+
+    def slots(names: Any) -> np.ndarray:
+        return np.array([fields[name].offset for name in names], np.intp)
+
     return ParameterPlan(
-        table=table_of(model.parameter_blocks({**values, **dict.fromkeys(mapped, 0)}), members),
-        mapped_slots=np.array([fields[name].offset for name in mapped], np.intp),
-        mapped=np.array(list(mapped.values()), np.float32, ndmin=2).T.copy(),
-        yearly_slots=np.array([fields[name].offset for name in yearly], np.intp),
-        yearly=np.array(by_year, np.float32, ndmin=3),
+        table=table_of(model.parameter_blocks(values), members),
+        mapped_slots=slots(mapped),
+        mapped=np.array(list(mapped.values()), np.float32).reshape(len(mapped), setup.grid.cells),
+        yearly_slots=slots(sections.model.yearly),
+        noise_slots=slots(model.noise),
     )
 
 
+def yearly_values(setup: Setup, sections: Any, replicates: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """By (yearly parameter, year, member)."""
+    courses = [
+        course.quantile(uniform(setup.seed, f"yearly {name}", replicates, years[:, None]))
+        if isinstance(course, Distribution)
+        else height_at(course, years[:, None] - setup.origin)
+        for name, course in sections.model.yearly.items()
+    ]
+    return np.array([whole_blocks(values, len(replicates)) for values in courses], np.float32, ndmin=3)
+
+
 @process
-def enter_cell(slots: LaneArray, plan: ParameterPlan, cell: int) -> None:
+def enter_cell(slots: LaneArray, plan: ParameterPlan, noise: LaneArray, index: int) -> None:
     for number in range(plan.mapped_slots.size):
-        slots[plan.mapped_slots[number]] = plan.mapped[cell, number]
+        slots[plan.mapped_slots[number]] = at_cell(plan.mapped, number, index)
+    for number in range(plan.noise_slots.size):
+        slots[plan.noise_slots[number]] = noise[number * plan.mapped.shape[1] + index]
 
 
 @process
-def enter_year(slots: LaneArray, plan: ParameterPlan, year: int, first_member: int) -> None:
-    _, years, members = plan.yearly.shape
+def enter_year(
+    slots: LaneArray, plan: ParameterPlan, yearly: np.ndarray, year: int, first_member: int
+) -> None:
+    _, years, members = yearly.shape
     for number in range(plan.yearly_slots.size):
         slots[plan.yearly_slots[number]] = read_lanes(
-            plan.yearly, (number * years + year) * members + first_member
+            yearly, (number * years + year) * members + first_member
         )

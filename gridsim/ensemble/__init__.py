@@ -1,1 +1,1 @@
-"""Member designs, tasks for dask, and resuming."""
+"""Run a plan: its tasks, their scheduling, the journal, and the assembly of the result."""

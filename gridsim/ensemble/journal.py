@@ -1,15 +1,14 @@
 """The folder beside an unfinished result, from which a run resumes.
 
-A killed writer can leave a netCDF file unreadable, so finished blocks are also kept here as small
+A killed writer can leave a netCDF file unreadable, so finished parts are also kept here as
 files with checksums. Resuming writes a new netCDF file from them.
 """
 
 import json
-import shutil
-import time
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +17,23 @@ from filelock import FileLock, Timeout
 
 from gridsim.core.errors import InputError
 from gridsim.core.files import replacing
-from gridsim.results.blocks import Block, Moments
-from gridsim.scenario.keys import differences
-from gridsim.scenario.sources import changed_files
+from gridsim.core.keys import differences
+from gridsim.engine.recording import Moments
+from gridsim.ensemble.tasks import Task
+from gridsim.planning.sources import changed_files
+from gridsim.results.parts import Part
 
+_VERSION = "the gridsim version"
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
-_CHECKPOINT_SECONDS = 2.0
 
 
 def refuse_if_changed(path: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
     """Both are settings, with the checksums of their inputs by key and file under "checksums"."""
+    if old.get(_VERSION) != new.get(_VERSION):
+        raise InputError(
+            f"{path}: its unfinished run is of gridsim {old.get(_VERSION)}, and this is {new.get(_VERSION)}. "
+            "Resume it with that version, or pass --overwrite without --resume to start afresh."
+        )
     before, now = (settings.get("checksums", {}) for settings in (old, new))
     changes = list(differences(old | {"checksums": None}, new | {"checksums": None}))
     changes += [
@@ -44,20 +50,17 @@ def refuse_if_changed(path: Path, old: dict[str, Any], new: dict[str, Any]) -> N
 
 class Journal:
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.draft = folder / "result.nc"
-        self._manifest, self._progress = folder / "manifest.json", folder / "progress.npz"
-        self._next_checkpoint = 0.0
+        self.folder, self.draft, self._manifest = folder, folder / "result.nc", folder / "manifest.json"
 
     def manifest(self) -> dict[str, Any] | None:
-        """What the unfinished run was, if it finished any block."""
+        """What the unfinished run was, if it finished anything."""
         try:
-            return json.loads(self._manifest.read_text()) if self._progress.exists() else None
+            return json.loads(self._manifest.read_text()) if any(self.folder.glob("progress*.npz")) else None
         except _DAMAGE:
             return None
 
     def clear(self) -> None:
-        self._progress.unlink(missing_ok=True)
+        self._manifest.unlink(missing_ok=True)
         for path in self.folder.iterdir():
             if path.name != "lock":
                 path.unlink()
@@ -67,33 +70,56 @@ class Journal:
         with replacing(self._manifest) as temporary:
             temporary.write_text(json.dumps(manifest))
 
-    def moments(self) -> Moments | None:
-        """The ensemble maps of the finished members, whose count says where to carry on."""
+    def _load(self, name: str) -> dict[str, np.ndarray] | None:
         try:
-            with np.load(self._progress) as stored:
-                return Moments(int(stored["count"]), stored["mean"], stored["squares"])
+            with np.load(self.folder / f"{name}.npz") as stored:
+                return dict(stored)
         except _DAMAGE:
             return None
 
-    def block(self, first_member: int) -> Block | None:
-        try:
-            with np.load(self.folder / f"{first_member}.npz") as stored:
-                return Block(first_member, dict(stored))
-        except _DAMAGE:
-            return None
+    def _save(self, name: str, arrays: Mapping[str, Any]) -> None:
+        with replacing(self.folder / f"{name}.npz") as temporary, zipfile.ZipFile(temporary, "w") as archive:
+            for key, values in arrays.items():
+                with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asarray(values, order="C"))
 
-    def add(self, block: Block, so_far: Moments) -> None:
-        arrays: dict[str, Any] = block.arrays
-        np.savez(self.folder / f"{block.first_member}.npz", **arrays)
-        if time.monotonic() >= self._next_checkpoint:
-            self.checkpoint(so_far)
+    def moments(self, span: int) -> Moments | None:
+        """The ensemble maps of one span, whose count says which members they hold."""
+        stored = self._load(f"progress-{span}")
+        return Moments(int(stored["count"]), stored["mean"], stored.get("squares")) if stored else None
 
-    def checkpoint(self, so_far: Moments) -> None:
-        began = time.monotonic()
-        with replacing(self._progress) as temporary:
-            np.savez(temporary, count=so_far.count, mean=so_far.mean, squares=so_far.squares)
-        now = time.monotonic()
-        self._next_checkpoint = now + max(_CHECKPOINT_SECONDS, 20 * (now - began))
+    def keep_moments(self, span: int, moments: Moments) -> None:
+        self._save(f"progress-{span}", {key: part for key, part in vars(moments).items() if part is not None})
+
+    def part(self, first_member: int, span: int) -> Part | None:
+        arrays = self._load(f"{first_member}-{span}")
+        return None if arrays is None else Part(first_member, span, arrays)
+
+    def keep_part(self, part: Part) -> None:
+        self._save(f"{part.first_member}-{part.span}", part.arrays)
+
+    def keep_task(self, task: Task) -> None:
+        """Only the last one is kept."""
+        task = task.at_rest()
+        state = {f"state {name}": values for name, values in (task.members.state or {}).items()}
+        self._save("task", {"place": [task.members.first, task.span], **task.series, **state})
+
+    def carried_on(self, task: Task, latest_span: int) -> Task:
+        """The task as it was kept, if it was, and no later than this span."""
+        stored = self._load("task")
+        if (
+            stored is None
+            or (place := stored.pop("place"))[0] != task.members.first
+            or place[1] > latest_span
+        ):
+            return task
+        state = {
+            name.removeprefix("state "): stored.pop(name)
+            for name in list(stored)
+            if name.startswith("state ")
+        }
+        members = replace(task.members, state=state, years_done=sum(task.spans[: place[1]]))
+        return replace(task, members=members, span=int(place[1]), series=stored)
 
     def bytes(self) -> int:
         return sum(path.stat().st_size for path in self.folder.iterdir())
@@ -116,6 +142,13 @@ def journal_for(output: Path) -> Iterator[Journal]:
     try:
         yield journal
     finally:
-        if journal.manifest() is None:
-            shutil.rmtree(journal.folder, ignore_errors=True)
+        is_empty = journal.manifest() is None
+        with suppress(OSError):
+            if is_empty:
+                journal.clear()
         lock.release()
+        # Only now, since Windows cannot delete an open file. If another run has come, the folder stays.
+        with suppress(OSError):
+            if is_empty:
+                (journal.folder / "lock").unlink(missing_ok=True)
+                journal.folder.rmdir()

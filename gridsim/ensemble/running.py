@@ -1,6 +1,5 @@
-"""Run a job into a file, so that whatever happens the path holds a whole result or none."""
+"""Run a plan into a file, so that whatever happens the path holds a whole result or none."""
 
-import contextlib
 import logging
 import os
 import shutil
@@ -10,22 +9,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import psutil
-
 from gridsim.core.errors import InputError, RunError
 from gridsim.core.files import check_writable
 from gridsim.core.formatting import size_in_words
+from gridsim.core.machine import spare_memory
 from gridsim.core.netcdf import NETCDF_LOCK
-from gridsim.core.progress import progress_bar
-from gridsim.ensemble.job import Job
+from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.journal import Journal, journal_for, refuse_if_changed
-from gridsim.ensemble.plan import naming
-from gridsim.ensemble.scheduling import Scheduler, Threads, scheduler_for
-from gridsim.ensemble.task import MemberFailed, run_task
-from gridsim.results.blocks import Block, Moments
+from gridsim.ensemble.scheduler import Scheduler
+from gridsim.ensemble.scheduling import scheduler_for
+from gridsim.ensemble.tasks import MemberFailed
+from gridsim.planning.plan import Plan
+from gridsim.planning.resources import check_disk, check_memory, moment_bytes
 from gridsim.results.opening import open_result
-from gridsim.results.writer import Writer
-from gridsim.scenario.scenario import Scenario, Source, prepared
+from gridsim.scenario.scenario import Scenario, Source, naming, prepared
 from gridsim.scenario.stored import stored_run
 
 if TYPE_CHECKING:
@@ -62,18 +59,24 @@ def run(
         return open_result(output)
     if resume:
         raise InputError("resume: needs the output path of the run to carry on.")
-    with naming(loaded):
-        job = Job(loaded)
-        job.setting.sources.announce()
-        size = job.contents.bytes()
-        if size > psutil.virtual_memory().available / 2:
+    plan = Plan(loaded)
+    plan.sources.announce()
+    return run_in_memory(plan, workers, scheduler, progress)
+
+
+def run_in_memory(
+    plan: Plan, workers: int | None = None, scheduler: Any = None, progress: bool = False
+) -> "xarray.Dataset":
+    size = plan.contents.bytes()
+    if size + moment_bytes(plan) > spare_memory()[0] / 2:
+        with naming(plan.scenario):
             raise InputError(
                 f'the result takes {size_in_words(size)}, too much for memory. Pass output="result.nc".'
             )
     with tempfile.TemporaryDirectory() as folder, scheduler_for(workers, scheduler) as runner:
         path = Path(folder, "result.nc")
-        _check_resources(job, runner, path.parent, None)
-        _Stream(job, None).write(path, runner, progress)
+        _check_resources(plan, runner, path.parent, None)
+        assemble(plan, path, runner, None, progress)
         with NETCDF_LOCK, open_result(path) as result:
             return result.load()
 
@@ -86,16 +89,15 @@ def run_to_file(
     resume: bool,
     overwrite: bool,
     progress: bool,
-) -> Job:
+) -> Plan:
     output = Path(os.path.realpath(output)) if output.is_symlink() else output
     check_writable(output, overwrite or resume)
-    with naming(scenario):
-        job = Job(scenario)
-    job.setting.sources.announce()
+    plan = Plan(scenario)
+    plan.sources.announce()
     if output.suffix.lower() not in ("", ".nc", ".nc4", ".cdf", ".netcdf"):
         log.warning(f"{output}: will be netCDF, whatever its name. gridsim export writes CSV and GeoTIFF.")
     with journal_for(output) as journal:
-        unfinished, identity = journal.manifest(), job.identity()
+        unfinished, identity = journal.manifest(), plan.identity()
         if resume and unfinished:
             refuse_if_changed(output, unfinished["identity"], identity)
             overwrite = overwrite or unfinished["overwrite"]
@@ -104,18 +106,18 @@ def run_to_file(
                 f"{output}: has an unfinished run. Pass --resume to carry on, or --overwrite to start afresh."
             )
         if resume and output.exists() and not overwrite:
-            _refuse_if_stale(output, job)
+            _refuse_if_stale(output, plan)
             log.warning(f"{output} is already complete.")
             journal.clear()
-            return job
+            return plan
         check_writable(output, overwrite)
         with scheduler_for(workers, scheduler) as runner:
-            _check_resources(job, runner, output.parent, journal)
+            _check_resources(plan, runner, output.parent, journal)
             try:
                 if not (resume and unfinished):
                     journal.start({"identity": identity, "overwrite": overwrite})
                 journal.draft.unlink(missing_ok=True)
-                _Stream(job, journal).write(journal.draft, runner, progress)
+                assemble(plan, journal.draft, runner, journal, progress)
                 _publish(journal.draft, output, overwrite)
             except (MemberFailed, InputError):
                 journal.clear()
@@ -125,14 +127,16 @@ def run_to_file(
             finally:
                 journal.draft.unlink(missing_ok=True)
         journal.clear()
-    return job
+    return plan
 
 
-def _refuse_if_stale(output: Path, job: Job) -> None:
+def _refuse_if_stale(output: Path, plan: Plan) -> None:
     settings, checksums = stored_run(output)
-    now = tomllib.loads(job.contents.attributes["scenario"]) | {"checksums": job.checksums()}
+    now = tomllib.loads(plan.contents.attributes["scenario"]) | {"checksums": plan.checksums()}
+    if not checksums and settings["dispersal"]["method"] == "exact" and not plan.layout.lanes_are_cells:
+        settings["dispersal"]["method"] = now["dispersal"]["method"]  # both mean the same on this landscape
     refuse_if_changed(output, settings | {"checksums": checksums}, now)
-    if unchecked := [key for key in job.checksums() if key not in checksums]:
+    if unchecked := [key for key in plan.checksums() if key not in checksums]:
         raise InputError(
             f"{output}: is complete, but has no checksum of {unchecked[0]}, which may have changed since. "
             "Pass --overwrite without --resume to run it again."
@@ -150,11 +154,10 @@ def _explained(error: Exception, output: Path) -> RunError:
     return RunError(f"{cause}. Finished blocks are kept: pass --resume to carry on.")
 
 
-def _check_resources(job: Job, runner: Scheduler, folder: Path, journal: Journal | None) -> None:
-    with naming(job.setting.scenario):
-        job.check_disk(folder, 2 if journal else 1, journal.bytes() if journal else 0)
-        job.check_memory(runner.workers if isinstance(runner, Threads) else 1)
-        job.rehearse()
+def _check_resources(plan: Plan, runner: Scheduler, folder: Path, journal: Journal | None) -> None:
+    check_disk(plan, folder, journal.bytes() if journal else None)
+    check_memory(plan, runner.local_workers)
+    plan.rehearse()
 
 
 def _publish(draft: Path, output: Path, overwrite: bool) -> None:
@@ -163,44 +166,3 @@ def _publish(draft: Path, output: Path, overwrite: bool) -> None:
     if output.exists() and not overwrite:
         raise RunError(f"{output}: appeared during the run, and was not overwritten. Move it.")
     os.replace(draft, output)
-
-
-class _Stream:
-    """Takes blocks in order, into the file, the ensemble maps and the journal."""
-
-    def __init__(self, job: Job, journal: Journal | None) -> None:
-        self._job, self._journal = job, journal
-        self._moments: Moments | None = journal.moments() if journal else None
-
-    def write(self, path: Path, runner: Scheduler, show_progress: bool) -> None:
-        job, journal = self._job, self._journal
-        done = self._moments.count if self._moments else 0
-        finished_tasks = -(-done // job.task_size)
-        with Writer(path, job.contents, job.task_size, job.plan.sections.output.compression) as writer:
-            writer.begin()
-            if journal and done:
-                log.warning(f"Resuming after {done:,} of {job.members:,} members.")
-                for number in range(finished_tasks):
-                    writer.write(
-                        journal.block(number * job.task_size) or run_task(job.plan, job.task(number))
-                    )
-            with progress_bar(job.members, "members", show_progress, done) as advance:
-
-                def take(block: Block) -> None:
-                    assert block.moments is not None
-                    merged = self._moments.merged(block.moments) if self._moments else block.moments
-                    if journal:
-                        journal.add(block, merged)
-                    self._moments = merged
-                    writer.write(block)
-                    advance(block.moments.count)
-
-                try:
-                    runner.run(run_task, job.plan, job.task, range(finished_tasks, job.tasks), take)
-                except BaseException:
-                    if journal and self._moments:
-                        with contextlib.suppress(OSError):
-                            journal.checkpoint(self._moments)
-                    raise
-            assert self._moments is not None
-            writer.finish(self._moments)

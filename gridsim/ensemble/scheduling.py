@@ -1,130 +1,46 @@
-"""Run tasks on dask, a bounded window at a time, and take their results in order."""
+"""Threads, or a cluster: which scheduler runs the tasks."""
 
-import logging
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
-from gridsim.core.errors import InputError, RunError
-
-log = logging.getLogger("gridsim")
+from gridsim.core.errors import InputError
+from gridsim.core.machine import usable_cores
+from gridsim.engine.crew import Crew
+from gridsim.ensemble.scheduler import Scheduler, Submit
+from gridsim.ensemble.tasks import advance
+from gridsim.planning.plan import Plan
+from gridsim.planning.resources import blocks_in_flight
 
 MOST_WORKERS = 4096
-_GRAPH_TASKS = 4096
-_PATIENCE_SECONDS = 30
 
 
-class Scheduler(Protocol):
-    @property
-    def workers(self) -> int: ...
-
-    def run(
-        self,
-        work: Callable[[Any, Any], Any],
-        shared: Any,
-        task: Callable[[int], Any],
-        numbers: range,
-        take: Callable[[Any], None],
-    ) -> None:
-        """Call `take(work(shared, task(n)))` for each number, with the takes in order and one at a time."""
-
-
-class Threads:
+class Threads(Scheduler):
     def __init__(self, workers: int) -> None:
-        self.workers = workers
-
-    def run(
-        self,
-        work: Callable[[Any, Any], Any],
-        shared: Any,
-        task: Callable[[int], Any],
-        numbers: range,
-        take: Callable[[Any], None],
-    ) -> None:
-        import dask.threaded
-
-        def compute(number: int, *_: None) -> Any:
-            return work(shared, task(number))
-
-        def take_after(result: Any, *_: None) -> None:
-            take(result)
-
-        # The graph itself bounds the window: a task waits until an earlier one has been taken.
-        window = 2 * self.workers + 1
-        with ThreadPoolExecutor(self.workers, "gridsim") as pool:
-            for start in range(0, len(numbers), _GRAPH_TASKS):
-                graph: dict[Any, Any] = {}
-                for place, number in enumerate(numbers[start : start + _GRAPH_TASKS]):
-                    graph["run", place] = (
-                        partial(compute, number),
-                        *[("take", place - window)] * (place >= window),
-                    )
-                    graph["take", place] = (take_after, ("run", place), *[("take", place - 1)] * (place > 0))
-                dask.threaded.get(graph, ("take", place), pool=pool)
-
-
-def _unwrap(parcel: Any) -> Any:
-    return parcel.content
-
-
-class _Parcel:
-    """Hides its content from dask, which would search a dataclass for task keys."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-def _work_on_parcels(work: Callable[[Any, Any], Any], shared: Any, task: _Parcel) -> Any:
-    return work(shared, task.content)
-
-
-class Cluster:
-    def __init__(self, client: Any) -> None:
-        self.client = client
+        self._workers = workers
 
     @property
     def workers(self) -> int:
-        return max(1, sum(self.client.nthreads().values()))
+        return self._workers
 
-    def _result(self, future: Any) -> Any:
-        from distributed import KilledWorker
+    @property
+    def local_workers(self) -> int:
+        return self._workers
 
-        while True:
-            try:
-                return future.result(timeout=_PATIENCE_SECONDS)
-            except TimeoutError:
-                if not self.client.nthreads():
-                    log.warning("The scheduler has no workers. Waiting for one.")
-            except KilledWorker:
-                raise RunError("one task killed every worker that tried it. They may lack memory.") from None
+    def window(self, plan: Plan, members: int) -> int:
+        return blocks_in_flight(plan, self.workers, members)
 
-    def run(
-        self,
-        work: Callable[[Any, Any], Any],
-        shared: Any,
-        task: Callable[[int], Any],
-        numbers: range,
-        take: Callable[[Any], None],
-    ) -> None:
-        from concurrent.futures import CancelledError
-
-        # Submitted, not scattered: if its worker dies, the scheduler can make it again.
-        on_workers = self.client.submit(_unwrap, _Parcel(shared), pure=False)
-        waiting, flying = deque(numbers), deque[Any]()
+    @contextmanager
+    def submitting(self, plan: Plan, members: int) -> Iterator[Submit]:
+        """Cores that no block needs help those that run, if their lanes are cells."""
+        at_once = min(self.workers, self.window(plan, members))
+        pool, crew = ThreadPoolExecutor(at_once, "gridsim"), Crew(-(-self.workers // at_once), at_once)
         try:
-            while waiting or flying:
-                for _ in range(min(len(waiting), 3 * self.workers - len(flying))):
-                    parcel = _Parcel(task(waiting.popleft()))
-                    flying.append(self.client.submit(_work_on_parcels, work, on_workers, parcel, pure=False))
-                take(self._result(flying.popleft()))
-        except CancelledError:
-            raise RunError("the connection to the scheduler was lost.") from None
+            yield lambda task: pool.submit(advance, plan.layout, task, crew).result
         finally:
-            for future in flying:
-                future.release()
+            crew.stop[0] = True
+            pool.shutdown(wait=False, cancel_futures=True)
 
 
 @contextmanager
@@ -133,25 +49,11 @@ def scheduler_for(workers: int | None, scheduler: Any) -> Iterator[Scheduler]:
     if workers is not None and scheduler is not None:
         raise InputError("give either workers or a scheduler, not both.")
     if scheduler is None:
-        from dask.system import CPU_COUNT
-
         if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
             raise InputError(f"workers: {workers!r} is not a whole number from 1 to {MOST_WORKERS}.")
-        yield Threads(workers or CPU_COUNT)
-    elif isinstance(scheduler, str):
-        from distributed import Client
+        yield Threads(workers or usable_cores())
+        return
+    from gridsim.ensemble.cluster import Cluster, connected
 
-        try:
-            client = Client(scheduler, timeout=10, set_as_default=False)
-        except ValueError as error:
-            raise InputError(
-                f"{scheduler}: is not a scheduler's address, such as tcp://HOST:8786 ({error})."
-            ) from None
-        except OSError:
-            raise RunError(f"{scheduler}: no dask scheduler answers there.") from None
-        with client:
-            yield Cluster(client)
-    elif hasattr(scheduler, "submit"):
-        yield Cluster(scheduler)
-    else:
-        raise InputError(f"scheduler: {scheduler!r} is neither an address nor a distributed.Client.")
+    with connected(scheduler) as client:
+        yield Cluster(client)

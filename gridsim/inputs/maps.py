@@ -7,6 +7,7 @@ import numpy as np
 from gridsim.core.errors import InputError
 from gridsim.core.notes import fact, guess
 from gridsim.core.settings import LARGEST, MapFile, outside
+from gridsim.forest.ages import CLASS_YEARS
 from gridsim.inputs.layers import Layer, flagged_rows, flags_of, named_column, open_layer
 from gridsim.inputs.places import Places, is_label, usual_for
 from gridsim.inputs.rasters import Raster, without_codes
@@ -15,7 +16,6 @@ from gridsim.inputs.surveys import interpolated, note_mixed_years
 from gridsim.inputs.tables import Table
 from gridsim.inputs.vectors import Polygons
 from gridsim.landscape.grid import Grid
-from gridsim.management.settings import CLASS_YEARS
 
 Limits = tuple[float, float]
 Covered = tuple[np.ndarray, np.ndarray]  # values by (layer, cell), and the share of each cell with data

@@ -7,7 +7,7 @@ import numpy as np
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.kernels import landing_shares
 from gridsim.landscape.settings import Dispersal
-from gridsim.lanes import LaneArray, lanes, process
+from gridsim.lanes import LaneArray, Lanes, lanes, process
 from gridsim.lanes.tables import Table, table_of
 
 RUN = 8  # neighbours in a row that are gathered together
@@ -115,3 +115,14 @@ def disperse(arrivals: LaneArray, field: LaneArray, flight: Flight, weights: Lan
         sums = arrivals + flight.runs[run, 0]
         sums[0], sums[1], sums[2], sums[3] = a0, a1, a2, a3
         sums[4], sums[5], sums[6], sums[7] = a4, a5, a6, a7
+
+
+@process
+def arrivals_and_losses(
+    arrivals: Lanes, flown: Lanes, leaving_share: Lanes, reflecting: bool
+) -> tuple[Lanes, Lanes]:
+    """What settles in a cell, and what it loses over the edge."""
+    leavers = flown * leaving_share
+    if reflecting:
+        return arrivals + leavers, lanes(0)
+    return arrivals, leavers

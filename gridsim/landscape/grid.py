@@ -78,8 +78,10 @@ class Grid:
 
     def spread(self, values: np.ndarray, dtype: Any = np.float32) -> np.ndarray:
         """Turn a last axis of cells into (y, x), with NaN off the landscape."""
+        if self.cells == self.mask.size:
+            return values.astype(dtype, copy=False).reshape(*values.shape[:-1], *self.mask.shape)
         maps = np.full((*values.shape[:-1], *self.mask.shape), np.nan, dtype)
-        maps[..., self.rows, self.columns] = values
+        maps[..., self.mask] = values
         return maps
 
     def longitude_latitude(self) -> tuple[np.ndarray, np.ndarray]:

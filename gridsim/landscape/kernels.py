@@ -90,10 +90,11 @@ def reach_in_cells(dispersal: Dispersal, grid: Grid) -> tuple[int, int]:
     longest = longest_flight(dispersal)
     rows = np.max(longest + np.abs(dispersal.wind_north)) * KM / grid.cell_height
     columns = np.max(longest + np.abs(dispersal.wind_east)) * KM / grid.cell_width
-    if max(rows, columns) > limits.DISPERSAL_REACH:
+    most = limits.EXACT_REACH if dispersal.method == "exact" else limits.DISPERSAL_REACH
+    if max(rows, columns) > most:
         raise InputError(
             f"dispersal: flights span {max(rows, columns):,.0f} cells, over the limit of "
-            f"{limits.DISPERSAL_REACH}. Use larger cells, or a shorter max_distance or wind."
+            f"{most:,} for method = {dispersal.method}. Use larger cells, or a shorter max_distance or wind."
         )
     return int(rows) + 1, int(columns) + 1
 

@@ -110,6 +110,10 @@ class Dispersal(Settings):
     )
     wind_east: Number = setting(0.0, description="km that every flight drifts to the east.")
     wind_north: Number = setting(0.0, description="km that every flight drifts to the north.")
+    method: Annotated[Literal["auto", "exact"], Choice] = setting(
+        "auto",
+        description="auto sends long flights over coarser grids on a large landscape. exact never does.",
+    )
     edges: Annotated[Literal["absorbing", "reflecting", "periodic"], Choice] | None = setting(
         None,
         description=(
@@ -130,5 +134,7 @@ class Dispersal(Settings):
     def resolved(self, grid: Grid) -> Self:
         if self.edges == "periodic" and not grid.mask.all():
             raise InputError('dispersal.edges: "periodic" needs a full rectangle.')
-        shape = {"table": FLIGHT_TABLE} if self.kernel == "table" else {"mean_distance": 24.0}
-        return self.filled(edges="reflecting" if grid.cells == 1 else "absorbing", **shape)
+        return self.with_shape().filled(edges="reflecting" if grid.cells == 1 else "absorbing")
+
+    def with_shape(self) -> Self:
+        return self.filled(table=FLIGHT_TABLE) if self.kernel == "table" else self.filled(mean_distance=24.0)

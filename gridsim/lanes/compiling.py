@@ -33,6 +33,7 @@ _KERNEL_SOURCES = (
     "models/",
     "management/",
     "landscape/",
+    "forest/",
     "core/declarations.py",
     "core/limits.py",
 )
@@ -77,7 +78,7 @@ class _SourceKeyedCache(NullCache):
         checksum, payload = stored[:32], stored[32:]
         if hashlib.sha256(payload).digest() != checksum:
             return None
-        context.refresh()
+        # No context.refresh(): it imports all that Numba can compile, and machine code needs none of it.
         return CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -97,3 +98,8 @@ def cached_kernel(function: Callable[..., Any], variant: str = "") -> Any:
     kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     kernel._cache = _SourceKeyedCache(key)
     return kernel
+
+
+def entry_point(kernel: Any, *arguments: Any) -> Callable[..., Any]:
+    """Skips the check of the arguments' types, which is slow for tuples. They must be as these are."""
+    return kernel.compile(tuple(map(kernel.typeof_pyval, arguments)))

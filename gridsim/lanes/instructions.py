@@ -29,7 +29,7 @@ def constant(number: float) -> Value:
     return ir.Constant(FLOATS, [ir.Constant(FLOAT, float(number))] * WIDTH)
 
 
-def _integer(number: int) -> Value:
+def integer(number: int) -> Value:
     return ir.Constant(INTS, [ir.Constant(INT, number)] * WIDTH)
 
 
@@ -117,7 +117,7 @@ def _exp(b: Builder, x: Value) -> Value:
     rest = subtract(b, rest, multiply(b, n, constant(math.log(2) - ln2_head)))
     # Adding 2^23 leaves the biased exponent in the low bits, and is defined for NaN too.
     exponent = b.bitcast(b.fadd(n, constant(2**_MANTISSA_BITS + 127)), INTS)
-    power = b.bitcast(b.shl(exponent, _integer(_MANTISSA_BITS)), FLOATS)
+    power = b.bitcast(b.shl(exponent, integer(_MANTISSA_BITS)), FLOATS)
     value = b.fmul(_polynomial(b, rest, [1 / math.factorial(k) for k in range(8)]), power)
     return _replace(b, _replace(b, value, x, "<", lowest, 0), x, ">", highest, math.inf)
 
@@ -126,8 +126,8 @@ def _log(b: Builder, x: Value) -> Value:
     """n ln 2 plus the atanh series of a mantissa between √½ and √2."""
     root_half = 0x3F3504F3
     bits = b.bitcast(x, INTS)
-    n = b.ashr(b.sub(bits, _integer(root_half)), _integer(_MANTISSA_BITS))
-    mantissa = b.bitcast(b.sub(bits, b.shl(n, _integer(_MANTISSA_BITS))), FLOATS)
+    n = b.ashr(b.sub(bits, integer(root_half)), integer(_MANTISSA_BITS))
+    mantissa = b.bitcast(b.sub(bits, b.shl(n, integer(_MANTISSA_BITS))), FLOATS)
     s = b.fdiv(b.fsub(mantissa, constant(1)), b.fadd(mantissa, constant(1)))
     series = multiply(b, s, _polynomial(b, b.fmul(s, s), [2 / k for k in (1, 3, 5, 7, 9)]))
     value = add(b, multiply(b, b.sitofp(n, FLOATS), constant(math.log(2))), series)
@@ -141,7 +141,7 @@ def _power(b: Builder, x: Value, y: Value) -> Value:
 
 def _midway(b: Builder, low: Value, high: Value) -> Value:
     total = b.add(b.bitcast(low, INTS), b.bitcast(high, INTS))
-    return b.bitcast(b.lshr(total, _integer(1)), FLOATS)
+    return b.bitcast(b.lshr(total, integer(1)), FLOATS)
 
 
 # Keyed by NumPy's names, where it has one.

@@ -24,6 +24,10 @@ class Program:
     nodes: tuple[tuple[Any, ...], ...]
     outputs: tuple[int, ...]
 
+    def reads_input(self, index: int) -> bool:
+        node = self.nodes.index(("input", index))
+        return node in self.outputs or any(node in rest for kind, *rest in self.nodes if kind not in LEAVES)
+
 
 class _Emitter:
     def __init__(self, program: Program, builder: Any, inputs: Any, record_type: Any, record: Any) -> None:

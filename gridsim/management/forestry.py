@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsim.core.curves import by_member
+from gridsim.forest.ages import AGE_CLASSES
 from gridsim.landscape.grid import Grid
 from gridsim.lanes import LaneArray, Lanes, process
 from gridsim.lanes.tables import Layout, Table, table_of
 from gridsim.management.schedule import DATES, zones_of
-from gridsim.management.settings import AGE_CLASSES, Forestry
+from gridsim.management.settings import Forestry
 
 NO_CHANGE = -1.0
 

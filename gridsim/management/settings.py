@@ -4,7 +4,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import PlainValidator, model_validator
 
-from gridsim import fitted
 from gridsim.core.settings import (
     ZONE_HELP,
     Amount,
@@ -21,10 +20,7 @@ from gridsim.core.settings import (
     check_shares,
     setting,
 )
-
-AGE_CLASSES = 25
-CLASS_YEARS = 3
-OLDEST_CLASS_AGE = (AGE_CLASSES - 1) * CLASS_YEARS
+from gridsim.forest.ages import AGE_CLASSES, OLDEST_CLASS_AGE
 
 
 class Treatment(Settings):
@@ -112,8 +108,8 @@ class Spraying(Treatment):
 
 
 class Insecticide(Settings):
-    larval_mortality: ShareCurve = setting(
-        fitted.LARVAL_MORTALITY, description="Points [dose, share killed]. Fitted."
+    larval_mortality: ShareCurve | None = setting(
+        None, description="Points [dose, share killed]. The model's own."
     )
     adult_mortality: ShareCurve = setting(
         [[0.0, 0.0], [0.5, 0.35], [1.0, 0.55], [2.0, 0.75], [4.0, 0.85]],
@@ -130,7 +126,7 @@ class Insecticide(Settings):
     @model_validator(mode="after")
     def _no_dose_no_kill(self) -> Self:
         for key in ("larval_mortality", "adult_mortality"):
-            if getattr(self, key)[0] != [0, 0]:
+            if getattr(self, key) and getattr(self, key)[0] != [0, 0]:
                 raise KeyProblem(key, "must start at [0, 0]: no dose kills nothing.")
         return self
 

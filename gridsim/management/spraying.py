@@ -8,6 +8,7 @@ import numpy as np
 from gridsim.core.curves import height_at
 from gridsim.landscape.grid import KM, Grid
 from gridsim.lanes import LaneArray, Lanes, Mask, lanes, process, where
+from gridsim.lanes.across import at_cell
 from gridsim.lanes.tables import Layout, Table, table_of
 from gridsim.management.budget import UNWANTED, keep_highest
 from gridsim.management.schedule import DATES, is_due, remainder, zones_of
@@ -82,10 +83,10 @@ def _wants(plan: SprayPlan, sprayer: Sprayer, number: int, cell: Any, index: int
         (cell.hazard > tactic.threshold_now)
         & (cell.hazard_stress >= tactic.min_stress)
         & (cell.hazard_defoliation >= tactic.min_defoliation)
-        & plan.zones[number, index]
+        & at_cell(plan.zones, number, index)
     )
     if plan.banded[number]:
-        into_band = remainder(plan.band_km[number, index] - tactic.band_start, tactic.band_spacing)
+        into_band = remainder(at_cell(plan.band_km, number, index) - tactic.band_start, tactic.band_spacing)
         wanted &= into_band < tactic.band_width
     return wanted
 
@@ -116,7 +117,7 @@ def _doses(plan: SprayPlan, sprayer: Sprayer, cell: Any, index: int) -> tuple[La
 @process
 def plan_season(plan: SprayPlan, sprayer: Sprayer, cells: Any, year: float) -> None:
     """Move the bands and spend the budgets, which needs last year's hazard in every cell."""
-    tactics, count = plan.zones.shape
+    tactics, count, of_cells = plan.zones.shape[0], plan.zones.shape[1], plan.zones.ndim == 3
     for number in range(tactics):
         tactic = sprayer.tactics[number]
         tactic.threshold_now = where(is_due(tactic, year), tactic.threshold, _NEVER)
@@ -126,13 +127,13 @@ def plan_season(plan: SprayPlan, sprayer: Sprayer, cells: Any, year: float) -> N
             for index in range(count):
                 cell = cells[index]
                 priority[index] = where(_wants(plan, sprayer, number, cell, index), cell.hazard, UNWANTED)
-            keep_highest(priority, count, tactic.affordable)
+            keep_highest(priority, count, tactic.affordable, of_cells)
     if plan.overall_budget:
         priority = sprayer.priority + tactics * count
         for index in range(count):
             larval_dose, _, adult_dose, _ = _doses(plan, sprayer, cells[index], index)
             priority[index] = where(larval_dose + adult_dose > 0, cells[index].hazard, UNWANTED)
-        keep_highest(priority, count, sprayer.programme.affordable)
+        keep_highest(priority, count, sprayer.programme.affordable, of_cells)
 
 
 @process
@@ -141,7 +142,7 @@ def spray(plan: SprayPlan, sprayer: Sprayer, cell: Any, index: int) -> tuple[Lan
     larval_dose, larval_kill, adult_dose, adult_kill = _doses(plan, sprayer, cell, index)
     treated = larval_dose + adult_dose > 0
     if plan.overall_budget:
-        treated &= sprayer.priority[plan.zones.size + index] >= 0
+        treated &= sprayer.priority[plan.zones.shape[0] * plan.zones.shape[1] + index] >= 0
     cell.sprayed_area = where(treated, plan.cell_area, 0)
     cell.insecticide = cell.sprayed_area * (larval_dose + adult_dose)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsim.core.curves import height_at
-from gridsim.core.declarations import CurveParameter, Parameter, Variable, declare
+from gridsim.core.declarations import CurveParameter, Noise, Parameter, Variable, declare
 from gridsim.lanes import Lanes, Mask, process, where
 from gridsim.lanes.tables import Layout
 from gridsim.weather.settings import GOOD, POOR
@@ -17,9 +17,11 @@ from gridsim.weather.settings import GOOD, POOR
 class Cell:
     """What every cell holds, whatever its model."""
 
-    sprayed_area: Lanes = declare(Variable("km²", "area sprayed this year", cf_units="km2", total=True))
+    sprayed_area: Lanes = declare(
+        Variable("km²", "area sprayed this year", cf_units="km2", total=True, of_summer=True)
+    )
     insecticide: Lanes = declare(
-        Variable("dose × km²", "insecticide used this year", cf_units="km2", total=True)
+        Variable("dose × km²", "insecticide used this year", cf_units="km2", total=True, of_summer=True)
     )
     resistance: Lanes = declare(Variable("1", "share of the spray's kill lost to resistance"))
     outbreak: Lanes = declare(Variable("1", "share of cells above the outbreak level"))
@@ -48,12 +50,8 @@ class Processes(NamedTuple):
 
     begin: Callable[[Any, Any], None]  # work out the other variables from the starting state
     grow: Callable[[Any, Any, Season], Lanes]  # one step; returns the emigrants, or NaN if it failed
-    settle: Callable[
-        [Any, Any, Lanes, Lanes], None
-    ]  # takes the arrivals, and own emigrants lost over the edge
-    tend: Callable[
-        [Any, Any, Any, Mask, float], None
-    ]  # a forestry action, where it is due, and the cell's area
+    settle: Callable[[Any, Any, Lanes, Lanes], Lanes]  # arrivals and losses over the edge; NaN if it failed
+    tend: Callable[[Any, Any, Any, Mask, float], None]  # a forestry action, where it is due, the cell's area
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,10 +67,13 @@ class LocalModel(ABC):
     insects: str  # the variable that outbreak metrics follow
     hazard: str  # the variable that spraying and outbreak maps look at
     outbreak_level: float
+    larval_mortality: list[list[float]]  # the default of [insecticide]
+    noise: dict[str, Noise] = field(default_factory=dict)  # found among the parameters
     presets: dict[str, dict[str, Any]] = field(default_factory=dict)  # the first is the default
     stylised_start: tuple[str, ...] = ()  # keys of [initial] whose default is a made-up map
     has_forestry: bool = False
     continuous: bool = False  # has a tolerance, and values within the year
+    seasonal: bool = False  # its rates may come and go within a year
 
     @abstractmethod
     def processes(self) -> Processes: ...
@@ -87,6 +88,9 @@ class LocalModel(ABC):
         """Differs between any two models whose compiled code differs."""
         return self.name
 
+    def is_known_at_start(self, name: str) -> bool:
+        return not (self.variables[name].of_summer or self.variables[name].detail)
+
     def hidden_state(self) -> tuple[str, ...]:
         """Numbers that a cell carries between steps, and that mean nothing to a user."""
         return ()
@@ -96,7 +100,7 @@ class LocalModel(ABC):
             name: len(declared.sampled_at) or "curve" if isinstance(declared, CurveParameter) else "number"
             for name, declared in self.parameters.items()
         }
-        return Layout(kinds | {"tolerance": "number"})
+        return Layout(kinds | dict.fromkeys([*self.noise, "tolerance", "_longest_step"], "number"))
 
     def parameter_blocks(self, values: Mapping[str, Any]) -> list[np.ndarray]:
         sampled = {

@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from gridsim.core.declarations import Parameter, State
+from gridsim.core.declarations import Noise, Parameter, State
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.settings import tidy
 from gridsim.models.contract import LocalModel
@@ -40,12 +40,14 @@ def define_model(
     insects_per: str | None = None,
     outbreak_level: float = 1.0,
     description: str = "",
+    noise: Mapping[str, Noise] | None = None,
 ) -> None:
     """Make a model available to scenarios as `model.name`.
 
     Give `rates(s, p)` for differential equations, or `yearly_map(s, p)` for next year's states.
     Either returns a dict by state. `s` holds the states and `p` the parameters, with `p.time` (years
     since the start) and `p.weather` (1 in an average summer, else `weather_poor` or `weather_good`).
+    `p` also holds each declared `noise`: a new standard normal number for each member, cell and year.
 
     `insects` names the state that disperses and is sprayed. If it counts insects per host,
     `insects_per` names the state that counts the hosts. Above `outbreak_level` a cell is in outbreak.
@@ -64,4 +66,6 @@ def define_model(
         insects_per=insects_per,
         outbreak_level=outbreak_level,
         description=description,
+        noise=noise,
+        seasonal=True,
     )

@@ -10,7 +10,7 @@ from gridsim.core.errors import InputError
 from gridsim.core.files import replacing
 from gridsim.plots.map_views import colour_scale, draw_map, map_stack
 from gridsim.plots.style import Result, label_of, new_figure, opened
-from gridsim.results.summaries import chosen_variable
+from gridsim.results.series import chosen_variable
 
 _MOST_FRAMES = 240
 

@@ -9,12 +9,11 @@ from matplotlib.figure import Figure
 
 from gridsim.core.declarations import CurveParameter
 from gridsim.core.errors import InputError
-from gridsim.ensemble.plan import Setting, naming
+from gridsim.forest.ages import CLASS_YEARS
 from gridsim.landscape.kernels import flies_farther, longest_flight
-from gridsim.management.settings import CLASS_YEARS
 from gridsim.plots.style import COLOURS, MAP_COLOURS, Result, label, literal, new_figure, opened, panels
-from gridsim.results.summaries import decimal_years
-from gridsim.scenario.scenario import Scenario, Source
+from gridsim.results.series import decimal_years
+from gridsim.scenario.scenario import Scenario, Source, sections_of
 
 
 def ages(result: Result, member: int = 0) -> Figure:
@@ -41,14 +40,14 @@ def curves(scenario: "Source | xr.Dataset" = "no-spraying") -> Figure:
     """Every curve of a scenario, or of the one that made a result."""
     if isinstance(scenario, xr.Dataset):
         scenario = tomllib.loads(scenario.attrs["scenario"])
-    loaded = Scenario.load(scenario)
-    with naming(loaded):
-        setting = Setting(loaded)
-    sections = setting.resolved
-    shown = {name: d for name, d in setting.model.parameters.items() if isinstance(d, CurveParameter)}
+    sections = sections_of(Scenario.load(scenario)).with_model_defaults()
+    dispersal = sections.dispersal.with_shape()
+    shown = {name: d for name, d in sections.definition.parameters.items() if isinstance(d, CurveParameter)}
     count = len(shown) + 1 + (sections.dispersal.kernel != "none")
     figure = new_figure(
-        3.3 * min(count, 4) + 0.5, 0.5 + 2.7 * math.ceil(count / 4), f"The curves of {setting.model.name}"
+        3.3 * min(count, 4) + 0.5,
+        0.5 + 2.7 * math.ceil(count / 4),
+        f"The curves of {sections.definition.name}",
     )
     places = iter(panels(figure, count, 4))
     for (name, declared), axes in zip(shown.items(), places, strict=False):
@@ -70,7 +69,7 @@ def curves(scenario: "Source | xr.Dataset" = "no-spraying") -> Figure:
     axes.set(xlabel="dose", ylabel="share killed by spraying", ylim=(0, 1))
     axes.legend(frameon=False)
     for axes in places:
-        km = np.linspace(0, float(longest_flight(sections.dispersal)), 200)
-        axes.plot(km, flies_farther(sections.dispersal, km), color=COLOURS[0])
+        km = np.linspace(0, float(longest_flight(dispersal)), 200)
+        axes.plot(km, flies_farther(dispersal, km), color=COLOURS[0])
         axes.set(xlabel="distance (km)", ylabel="share that flies farther", ylim=(0, 1))
     return figure

@@ -7,20 +7,20 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gridsim.core.settings import Focus
-from gridsim.ensemble.plan import Plan
+from gridsim.engine.setup import Setup
 from gridsim.landscape.grid import KM
 from gridsim.plots.style import MAP_COLOURS, literal, new_figure, panels
 
 _MOST_PANELS = 24
 
 
-def _layers(plan: Plan) -> Iterator[tuple[str, str, np.ndarray]]:
+def _layers(setup: Setup) -> Iterator[tuple[str, str, np.ndarray]]:
     """The key, units and values by cell of all that differs from place to place."""
-    sections, grid = plan.sections, plan.grid
+    sections, grid = setup.sections, setup.grid
     yield "landscape", "inside", np.ones(grid.cells)
     for prefix, values, declared in (
-        ("initial", sections.initial, plan.model.initial),
-        ("model.parameters", sections.model.parameters, plan.model.parameters),
+        ("initial", sections.initial, setup.model.initial),
+        ("model.parameters", sections.model.parameters, setup.model.parameters),
     ):
         for name, value in values.items():
             if isinstance(value, np.ndarray) and value.ndim == 2:
@@ -33,20 +33,20 @@ def _layers(plan: Plan) -> Iterator[tuple[str, str, np.ndarray]]:
         for index, treatment in enumerate(getattr(sections, section)):
             if treatment.cells is not None:
                 yield f"{section}[{index}].cells", "inside", grid.select(treatment.cells, section) * 1.0
-    for name, cells in plan.wanted.regions.items():
+    for name, cells in setup.wanted.regions.items():
         yield f"region {name}", "inside", np.isin(np.arange(grid.cells), cells) * 1.0
-    if plan.record and plan.record.temperature is not None and len(plan.record.cell_sites) > 1:
+    if setup.record and setup.record.temperature is not None and len(setup.record.cell_sites) > 1:
         yield (
             "weather: mean summer",
             "°C",
-            np.nanmean(plan.record.temperature, axis=0)[plan.record.cell_sites],
+            np.nanmean(setup.record.temperature, axis=0)[setup.record.cell_sites],
         )
 
 
-def layers(plan: Plan) -> Figure:
-    shown, grid = list(_layers(plan))[:_MOST_PANELS], plan.grid
+def layers(setup: Setup) -> Figure:
+    shown, grid = list(_layers(setup))[:_MOST_PANELS], setup.grid
     figure = new_figure(
-        4.2 * min(len(shown), 3) + 0.5, 0.5 + 3.6 * math.ceil(len(shown) / 3), plan.sections.title or ""
+        4.2 * min(len(shown), 3) + 0.5, 0.5 + 3.6 * math.ceil(len(shown) / 3), setup.sections.title or ""
     )
     west, south, east, north = np.divide(grid.bounds, KM)
     for axes, (key, units, values) in zip(panels(figure, len(shown), 3), shown, strict=True):

@@ -15,7 +15,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from gridsim.core.errors import InputError
 from gridsim.landscape.grid import KM
 from gridsim.plots.style import MAP_COLOURS, Result, label_of, new_figure, opened, panels
-from gridsim.results.summaries import chosen_variable, step_of
+from gridsim.results.series import chosen_variable, step_of
 
 _RELIEF_CELLS = 80  # along a side, at most
 

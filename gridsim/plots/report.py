@@ -16,14 +16,13 @@ from gridsim.core.embedded import abbreviated
 from gridsim.plots.map_views import extent_km, scale_bar_km
 from gridsim.plots.series import draw_fan, leading_variables
 from gridsim.plots.style import COLOURS, MAP_COLOURS, label_of, new_figure
-from gridsim.results.summaries import (
+from gridsim.results.series import (
     by_member,
     decimal_years,
-    difference,
     metric_names,
     series_names,
-    share_weather,
 )
+from gridsim.results.summaries import difference, pairing, share_weather
 from gridsim.version import __version__
 
 _MOST_FRAMES = 201
@@ -144,7 +143,7 @@ def report_page(results: Sequence[xr.Dataset], names: Sequence[str]) -> str:
             "members": result.sizes["realization"],
             "years": f"{int(result['year'][0])} to {int(result['year'][-1])}",
             "colour": COLOURS[place % len(COLOURS)],
-            "paired": paired[place],
+            "pairing": pairing(base, result),
         }
         for place, (name, result) in enumerate(zip(names, results, strict=True))
     ]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gridsim.plots.style import COLOURS, Result, label_of, literal, new_figure, opened, panels
-from gridsim.results.summaries import chosen_variable, decimal_years, quantiles, series_names
+from gridsim.results.series import chosen_variable, decimal_years, quantiles, series_names
 
 BANDS = "median, with the middle 50% and 90% of members"
 

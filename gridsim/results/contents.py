@@ -10,10 +10,9 @@ import numpy as np
 
 from gridsim.core.declarations import Variable
 from gridsim.engine.cells import CellLayout
-from gridsim.engine.recording import Wanted
+from gridsim.engine.setup import Setup
+from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
 from gridsim.landscape.grid import Grid
-from gridsim.management.settings import AGE_CLASSES, CLASS_YEARS
-from gridsim.models.contract import LocalModel
 from gridsim.results.metrics import metrics_of
 from gridsim.weather.settings import CLASSES
 
@@ -33,38 +32,38 @@ class Entry:
 
 @dataclass(frozen=True)
 class Contents:
-    model: LocalModel
-    grid: Grid
-    wanted: Wanted
+    setup: Setup
     outputs: Sequence[str]
-    start_year: int
-    years: int
-    steps_per_year: int
     members: int
     varied: Mapping[str, str]  # the dotted key of each coordinate
     attributes: dict[str, Any] = field(default_factory=dict)
 
     @property
     def elapsed(self) -> np.ndarray:
-        return self.wanted.mapped_steps(self.years * self.steps_per_year) / self.steps_per_year
+        return (
+            self.setup.wanted.mapped_steps(self.setup.years * self.setup.steps_per_year)
+            / self.setup.steps_per_year
+        )
 
     def sizes(self) -> dict[str, int]:
         return {
             "time": len(self.elapsed),
             "realization": self.members,
-            "mapped_realization": self.wanted.kept_members,
-            "region": len(self.wanted.regions),
+            "mapped_realization": self.setup.wanted.kept_members,
+            "region": len(self.setup.wanted.regions),
             "letter": self._region_letters().shape[1],
             "age_class": AGE_CLASSES,
-            "y": self.grid.mask.shape[0],
-            "x": self.grid.mask.shape[1],
+            "y": self.setup.grid.mask.shape[0],
+            "x": self.setup.grid.mask.shape[1],
         }
 
-    def bytes(self) -> int:
+    def bytes(self, by_member_only: bool = False) -> int:
         """Uncompressed."""
         sizes = self.sizes()
         return sum(
-            math.prod(sizes[d] for d in e.dimensions) * np.dtype(e.dtype).itemsize for e in self.data()
+            math.prod(sizes[d] for d in e.dimensions) * np.dtype(e.dtype).itemsize
+            for e in self.data()
+            if not by_member_only or "realization" in "".join(e.dimensions)
         )
 
     def data(self) -> Iterator[Entry]:
@@ -89,12 +88,12 @@ class Contents:
             NO_WEATHER,
         )
         for name in self.outputs:
-            variable = self.model.variables[name]
+            variable = self.setup.model.variables[name]
             over = "total" if variable.total else "mean"
             yield _entry(name, ("time", "realization"), variable, f"landscape {over}")
             yield _entry(f"{name}_mean", ("time", "y", "x"), variable, "mean across members")
             yield _entry(f"{name}_sd", ("time", "y", "x"), variable, "standard deviation across members")
-            if self.wanted.regions:
+            if self.setup.wanted.regions:
                 yield _entry(
                     f"{name}_by_region", ("time", "region", "realization"), variable, f"regional {over}"
                 )
@@ -103,22 +102,22 @@ class Contents:
             ("time", "y", "x"),
             Variable("1", "share of members above the outbreak level"),
         )
-        for name, metric in metrics_of(self.model).items():
+        for name, metric in metrics_of(self.setup.model).items():
             yield _entry(name, ("realization",), metric)
-        for name in self.wanted.kept:
+        for name in self.setup.wanted.kept:
             yield self._member_maps(f"{name}_map", name, ("time", "mapped_realization"), "kept members")
-        for name in CellLayout(self.model).state if self.wanted.final_state else ():
+        for name in CellLayout(self.setup.model).state if self.setup.wanted.final_state else ():
             yield self._member_maps(f"final_{name}", name, ("realization",), "saved state")
 
     def _member_maps(self, entry: str, name: str, leading: tuple[str, ...], note: str) -> Entry:
-        variable = self.model.variables.get(name, Variable("1", name.replace("_", " ")))
+        variable = self.setup.model.variables.get(name, Variable("1", name.replace("_", " ")))
         return _entry(entry, (*leading, *["age_class"] * bool(variable.classes), "y", "x"), variable, note)
 
     def coordinates(self) -> Iterator[Entry]:
         from pyproj import CRS
 
         yield from self._time()
-        for axis, values in (("y", self.grid.y), ("x", self.grid.x)):
+        for axis, values in (("y", self.setup.grid.y), ("x", self.setup.grid.x)):
             attributes = _named(f"projected {axis}", "m", f"projection_{axis}_coordinate") | {
                 "axis": axis.upper()
             }
@@ -126,20 +125,20 @@ class Contents:
         for name, units, values in zip(
             ("longitude", "latitude"),
             ("degrees_east", "degrees_north"),
-            self.grid.longitude_latitude(),
+            self.setup.grid.longitude_latitude(),
             strict=True,
         ):
             yield Entry(name, ("y", "x"), _named(name, units, name), "f8", None, values)
-        yield Entry("crs", (), _grid_mapping(CRS(self.grid.crs), self.grid), "i4", None, 0)
+        yield Entry("crs", (), _grid_mapping(CRS(self.setup.grid.crs), self.setup.grid), "i4", None, 0)
         used = {dimension for entry in self.data() for dimension in entry.dimensions}
         for name, attributes, values in (
             (
                 "mapped_realization",
                 _named("ensemble member with full maps", "1"),
-                np.arange(self.wanted.kept_members),
+                np.arange(self.setup.wanted.kept_members),
             ),
             ("age_class", _named("youngest age in the class", "year"), np.arange(AGE_CLASSES) * CLASS_YEARS),
-            ("region", _named("region number", "1"), np.arange(len(self.wanted.regions))),
+            ("region", _named("region number", "1"), np.arange(len(self.setup.wanted.regions))),
         ):
             if name in used:
                 yield Entry(name, (name,), attributes, "i4", None, values)
@@ -156,12 +155,12 @@ class Contents:
             )
 
     def _region_letters(self) -> np.ndarray:
-        names = np.array([name.encode() for name in self.wanted.regions], bytes)
+        names = np.array([name.encode() for name in self.setup.wanted.regions], bytes)
         return names.view("S1").reshape(len(names), names.itemsize)
 
     def _time(self) -> Iterator[Entry]:
         """A step is dated 31 December. Outside the years that NumPy can date, there are no leap days."""
-        years = range(self.start_year, self.start_year + self.years + 1)
+        years = range(self.setup.start_year, self.setup.start_year + self.setup.years + 1)
         if years[0] in _NANOSECOND_YEARS and years[-1] in _NANOSECOND_YEARS:
             calendar, ends = (
                 "proleptic_gregorian",
@@ -170,7 +169,7 @@ class Contents:
         else:
             calendar, ends = "noleap", np.arange(len(years)) * 365
         days = np.interp(self.elapsed, np.arange(len(years)), ends - ends[0])
-        time = _named("time", f"days since {self.start_year:04d}-12-31 00:00:00", "time")
+        time = _named("time", f"days since {self.setup.start_year:04d}-12-31 00:00:00", "time")
         yield Entry(
             "time",
             ("time",),
@@ -185,13 +184,19 @@ class Contents:
             _named("calendar year", "1"),
             "i4",
             None,
-            self.start_year + np.ceil(self.elapsed),
+            self.setup.start_year + np.ceil(self.elapsed),
         )
         yield Entry("elapsed", ("time",), _named("years since the start", "year"), "f8", None, self.elapsed)
 
     def labels(self) -> list[str]:
         """The variables that xarray should take as coordinates."""
-        return ["year", "elapsed", "replicate", *self.varied, *["region_name"] * bool(self.wanted.regions)]
+        return [
+            "year",
+            "elapsed",
+            "replicate",
+            *self.varied,
+            *["region_name"] * bool(self.setup.wanted.regions),
+        ]
 
 
 def _named(long_name: str, units: str = "", standard_name: str = "") -> dict[str, Any]:

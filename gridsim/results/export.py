@@ -9,7 +9,7 @@ import xarray as xr
 
 from gridsim.core.errors import InputError, import_extra, suggestion
 from gridsim.core.files import replacing
-from gridsim.results.summaries import (
+from gridsim.results.series import (
     chosen_variable,
     decimal_years,
     member_blocks,

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridsim.core.declarations import Variable
+from gridsim.engine.setup import Setup
 from gridsim.models.contract import LocalModel
 
 COLLAPSE_SHARE = 0.1
@@ -39,15 +40,14 @@ def first_year(happens: np.ndarray) -> np.ndarray:
     return np.where(happens.any(axis=0), happens.argmax(axis=0), np.nan)
 
 
-def measure(
-    series: Mapping[str, np.ndarray], model: LocalModel, outbreak_level: float
-) -> dict[str, np.ndarray]:
+def measure(series: Mapping[str, np.ndarray], setup: Setup) -> dict[str, np.ndarray]:
     """Series are by (year, member).
 
     Collapse is the first year under a tenth of the start, and return the first over it again, at
     least 8 years later. A run that starts with no cell in outbreak uses a tenth of its peak
     instead, once it has risen past that.
     """
+    model, outbreak_level = setup.model, float(setup.sections.output.outbreak_level or 0)
     insects = series[model.insects]
     years = np.arange(len(insects), dtype=np.float32)[:, None]
     peak = insects.max(axis=0)

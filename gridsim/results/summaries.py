@@ -1,114 +1,149 @@
-"""Statistics across members, read a block at a time, so that a million members fit in memory."""
+"""The difference between two runs' means, with a 95% interval that follows their designs.
 
-from collections.abc import Iterator, Sequence
+Members are not independent. A run is laid out as sampled points by replicates, after averaging over any
+sweep, which is fixed and so adds no chance. The variance of its mean is that of the rows, plus that of the
+columns, less that of the cells, which both count.
+"""
+
+import tomllib
 from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gridsim.core.errors import InputError, suggestion
+from gridsim.core.settings import tidy
+from gridsim.results.series import by_member, member_blocks, varied_names
 
-_BLOCK_VALUES = 2_000_000
-_SAMPLE_VALUES = 4_000_000
-
-
-def decimal_years(result: xr.Dataset) -> np.ndarray:
-    """The calendar year of each step, less the part of it that is still to come."""
-    elapsed = result["elapsed"].values
-    return result["year"].values - (np.ceil(elapsed) - elapsed)
-
-
-def step_of(result: xr.Dataset, year: int) -> int:
-    """The last time step in a calendar year."""
-    years = result["year"].values
-    if year not in years:
-        raise InputError(f"year {year} is not in this result, which runs from {years[0]} to {years[-1]}.")
-    return int(np.flatnonzero(years == year)[-1])
-
-
-def series_names(result: xr.Dataset) -> list[str]:
-    return [str(name) for name in result.data_vars if f"{name}_mean" in result]
-
-
-def metric_names(result: xr.Dataset) -> list[str]:
-    return [str(name) for name, values in result.data_vars.items() if values.dims == ("realization",)]
-
-
-def varied_names(result: xr.Dataset) -> list[str]:
-    return [str(name) for name, values in result.coords.items() if "scenario_key" in values.attrs]
-
-
-def chosen_variable(result: xr.Dataset, name: str | None) -> str:
-    """The variable asked for, or else the insects, or else the first recorded."""
-    recorded = series_names(result)
-    if name is None:
-        return result.attrs["insects"] if result.attrs["insects"] in recorded else recorded[0]
-    if name not in recorded:
-        raise InputError(f'"{name}" is not recorded in this result. {suggestion(name, recorded)}')
-    return name
-
-
-def member_blocks(values: xr.DataArray, most_values: int = _BLOCK_VALUES) -> Iterator[slice]:
-    members = values.sizes["realization"]
-    step = max(1, most_values * members // values.size)
-    return (slice(start, min(start + step, members)) for start in range(0, members, step))
-
-
-def quantiles(series: xr.DataArray, shares: Sequence[float]) -> np.ndarray:
-    """By (share, time). Of a large ensemble, from a fixed random sample of some 40,000 members."""
-    members = series.sizes["realization"]
-    chosen = np.random.default_rng(0).random(members) < max(_SAMPLE_VALUES / series.size, 1000 / members)
-    sample = [series.variable[:, block].values[:, chosen[block]] for block in member_blocks(series)]
-    return np.quantile(np.concatenate(sample, axis=1), shares, axis=1)
-
-
-def by_member(result: xr.Dataset, name: str) -> np.ndarray:
-    """A metric, or a series' mean over the steps after the start."""
-    values = result[name]
-    if "time" not in values.dims:
-        return values.values.astype(float)
-    return np.concatenate(
-        [values.variable[1:, block].values.mean(axis=0, dtype=float) for block in member_blocks(values)]
-    )
-
-
-def share_weather(first: xr.Dataset, second: xr.Dataset) -> bool:
-    """Whether each replicate had the same summers in both."""
-    if first.attrs["seed"] != second.attrs["seed"] or not np.array_equal(first["year"], second["year"]):
-        return False
-    replicates = {int(result["replicate"][-1]) + 1 for result in (first, second)}
-    if len(replicates) > 1:
-        return False
-    ours, theirs = (result["weather"][1:, : min(replicates)] for result in (first, second))
-    return all(ours.variable[:, block].equals(theirs.variable[:, block]) for block in member_blocks(ours))
+_MOST_DEGREE = 6
+_MOST_TERMS = 40
+Part = tuple[float, float]  # a variance, and its degrees of freedom
 
 
 @dataclass(frozen=True)
 class Difference:
     mean: float
-    margin: float  # half the 95% confidence interval; NaN with too few replicates
+    margin: float  # half the 95% confidence interval; NaN with too few members
 
 
-def _by_replicate(result: xr.Dataset, name: str) -> np.ndarray:
-    """Members of one replicate share weather, so only replicates are independent."""
-    values, replicates = by_member(result, name), result["replicate"].values
+class _Layout:
+    def __init__(self, result: xr.Dataset) -> None:
+        settings = tomllib.loads(result.attrs["scenario"])
+        self.ensemble: dict[str, Any] = settings.get("ensemble", {})
+        self.start = settings.get("initial", {}).get("from")
+        sampled = set(map(tidy, self.ensemble.get("sample", {})))
+        self.draws = {
+            key: result[name].values
+            for name in varied_names(result)
+            if tidy(key := result[name].attrs["scenario_key"]) in sampled
+        }
+        replicates = result["replicate"].values
+        self.columns = len(np.unique(replicates))
+        self.whole = np.array_equal(replicates, np.resize(replicates[: self.columns], len(replicates)))
+        self.whole &= len(replicates) % self.columns == 0
+        swept = self.ensemble.get("sweep") or self.ensemble.get("table")
+        self.rows_are_drawn = bool(self.draws and not swept and self.ensemble.get("replicates"))
+
+    def evenly_spread(self, in_rows: bool) -> list[np.ndarray]:
+        """The draws along one axis, if they were stratified."""
+        if in_rows != self.rows_are_drawn or self.ensemble.get("sampling", "random") == "random":
+            return []
+        along = slice(None, None, self.columns) if in_rows else slice(self.columns)
+        return [values[along] for values in self.draws.values()]
+
+
+def share_weather(first: xr.Dataset, second: xr.Dataset) -> bool:
+    """Whether a replicate has the same random numbers in both, or the same saved start."""
+    start = _Layout(first).start
+    return first.attrs["seed"] == second.attrs["seed"] or bool(start and start == _Layout(second).start)
+
+
+def pairing(first: xr.Dataset, second: xr.Dataset) -> str:
+    """In words: "paired" only if every member has a twin with its summers and its draws."""
+    if not share_weather(first, second):
+        return "not paired: the seeds differ"
+    ours, theirs = _Layout(first), _Layout(second)
+    if ours.columns != theirs.columns or not np.array_equal(first["year"], second["year"]):
+        return "not paired: the members or years differ"
+    summers, others = (result["weather"].variable[1:, : ours.columns] for result in (first, second))
+    if not all(summers[:, block].equals(others[:, block]) for block in member_blocks(summers)):
+        return "not paired: the weather differs"
+    count = None if ours.rows_are_drawn or theirs.rows_are_drawn else ours.columns
+    same_draws = ours.draws.keys() == theirs.draws.keys() and all(
+        np.array_equal(values[:count], theirs.draws[key][:count]) for key, values in ours.draws.items()
+    )
+    return "paired by weather" if same_draws else "not paired: the sampled values differ"
+
+
+def _unexplained(values: np.ndarray, draws: list[np.ndarray], pairs_too: bool) -> tuple[np.ndarray, int]:
+    """Residuals, and the terms fitted. An even spread cancels each key's own effect (Stein 1987)."""
+    room = min(len(values) // 3, _MOST_TERMS)
+    if not draws or room < len(draws):
+        return values - values.mean(), 1
+    ranks = [(2 * column.argsort().argsort() + 1) / len(values) - 1 for column in draws]
+    powers = [np.polynomial.legendre.legvander(rank, _MOST_DEGREE).T for rank in ranks]
+    terms = [power[degree] for degree in range(1, _MOST_DEGREE + 1) for power in powers]
+    if pairs_too:  # Sobol points are even in pairs of keys too
+        terms[2 * len(ranks) : 2 * len(ranks)] = [first * second for first, second in combinations(ranks, 2)]
+    basis = np.column_stack([np.ones(len(values)), *terms[:room]])
+    return values - basis @ np.linalg.lstsq(basis, values)[0], basis.shape[1]
+
+
+@dataclass(frozen=True)
+class _Residuals:
+    """Of the rows, columns or cells of one run, with their degrees of freedom."""
+
+    values: np.ndarray
+    freedom: int
+
+    def scaled(self) -> np.ndarray:
+        """So that their squares sum to the variance of the mean."""
+        return self.values / np.sqrt(self.values.size * max(self.freedom, 1))
+
+
+def _decomposed(result: xr.Dataset, name: str) -> tuple[float, list[_Residuals] | None]:
+    layout, values = _Layout(result), by_member(result, name)
     known = np.isfinite(values)
-    counts = np.bincount(replicates, known)
-    return np.bincount(replicates, np.where(known, values, 0)) / np.where(counts > 0, counts, np.nan)
+    mean = float(values[known].mean()) if known.any() else np.nan
+    if known.sum() < 2 or not layout.whole:
+        return mean, None
+    # A member in which an event never came has no say in its mean.
+    table = (np.where(known, values - mean, 0) / known.mean()).reshape(-1, layout.columns)
+    table = table if layout.rows_are_drawn else table.mean(axis=0, keepdims=True)
+    rows, columns, sobol = table.mean(axis=1), table.mean(axis=0), layout.ensemble.get("sampling") == "sobol"
+    if len(columns) < 2:
+        return mean, None
+    parts = []
+    for means, in_rows in ((rows, True), (columns, False)):
+        residuals, terms = _unexplained(means, layout.evenly_spread(in_rows), sobol)
+        parts.append(_Residuals(residuals[:, None], len(means) - terms))
+    cells = table - rows[:, None] - columns
+    cells, terms = _unexplained(cells, layout.evenly_spread(True), sobol)
+    return mean, [*parts, _Residuals(cells - cells.mean(axis=0), (len(rows) - terms) * (len(columns) - 1))]
+
+
+def _of_difference(before: _Residuals, after: _Residuals, paired: bool) -> list[Part]:
+    if not paired:
+        return [(float((one.scaled() ** 2).sum()), one.freedom) for one in (before, after)]
+    gaps = np.zeros(np.maximum(before.values.shape, after.values.shape))
+    for sign, one in ((-1, before), (1, after)):
+        gaps[: one.values.shape[0], : one.values.shape[1]] += sign * one.scaled()
+    return [(float((gaps**2).sum()), min(before.freedom or after.freedom, after.freedom or before.freedom))]
 
 
 def difference(base: xr.Dataset, other: xr.Dataset, name: str, paired: bool) -> Difference:
-    """Other less base, with Student's interval if paired and Welch's if not."""
+    """Other less base, with Satterthwaite's degrees of freedom. `paired` is from `share_weather`."""
     from scipy import stats
 
-    before, after = _by_replicate(base, name), _by_replicate(other, name)
-    samples = [values[np.isfinite(values)] for values in ([after - before] if paired else [after, -before])]
-    sizes = np.array([len(sample) for sample in samples])
-    mean = float(sum(sample.mean() for sample in samples)) if sizes.min() else np.nan
-    if sizes.min() < 2:
-        return Difference(mean, np.nan)
-    variances = np.array([sample.var(ddof=1) for sample in samples]) / sizes
-    if not variances.any():
-        return Difference(mean, 0.0)
-    freedom = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
-    return Difference(mean, float(stats.t.ppf(0.975, freedom) * np.sqrt(variances.sum())))
+    (start, before), (end, after) = _decomposed(base, name), _decomposed(other, name)
+    if before is None or after is None:
+        return Difference(end - start, np.nan)
+    rows, columns, cells = (_of_difference(*pair, paired) for pair in zip(before, after, strict=True))
+    parts, twice = rows + columns, sum(variance for variance, _ in cells)
+    variance = sum(variance for variance, _ in parts)
+    variance = max(variance - twice, twice)
+    doubt = sum(part**2 / freedom for part, freedom in parts + cells if freedom > 0)
+    if not doubt:
+        return Difference(end - start, 0.0)
+    return Difference(end - start, float(stats.t.ppf(0.975, max(variance**2 / doubt, 1)) * np.sqrt(variance)))

@@ -1,4 +1,4 @@
-"""Stream blocks of members into one netCDF file."""
+"""Stream parts into one netCDF file."""
 
 import contextlib
 import datetime
@@ -11,9 +11,10 @@ import netCDF4
 import numpy as np
 
 from gridsim.core.netcdf import NETCDF_LOCK
-from gridsim.results.blocks import Block, Moments
+from gridsim.engine.recording import Moments
 from gridsim.results.contents import Contents, Entry
 from gridsim.results.opening import FORMAT_VERSION
+from gridsim.results.parts import Part
 from gridsim.version import __version__
 
 _CHUNK_VALUES = 2**18
@@ -28,9 +29,10 @@ def _set_attributes(owner: Any, attributes: Mapping[str, Any]) -> None:
 
 
 class Writer:
-    def __init__(self, path: Path, contents: Contents, block_members: int, compression: int) -> None:
+    def __init__(self, path: Path, contents: Contents, block_members: int, in_spans: bool) -> None:
         self._contents, self._sizes = contents, contents.sizes()
-        self._block_members, self._compression = block_members, compression
+        self._block_members, self._in_spans = block_members, in_spans
+        self._compression = contents.setup.sections.output.compression
         with NETCDF_LOCK:
             self._file = netCDF4.Dataset(path, "w")
 
@@ -47,7 +49,9 @@ class Writer:
         shape = {dimension: self._sizes[dimension] for dimension in entry.dimensions}
         for axis in set(_MEMBER_AXES) & set(shape):
             shape[axis] = 1 if "x" in shape else min(shape[axis], self._block_members)
-        if "time" in shape:
+        if "time" in shape and "x" in shape and self._in_spans:
+            shape["time"] = 1
+        elif "time" in shape:
             shape["time"] = max(
                 1, min(shape["time"], _CHUNK_VALUES * shape["time"] // math.prod(shape.values()))
             )
@@ -76,7 +80,7 @@ class Writer:
                 self._file,
                 {
                     "Conventions": "CF-1.8",
-                    "source": f"gridsim {__version__}: {self._contents.model.description}",
+                    "source": f"gridsim {__version__}: {self._contents.setup.model.description}",
                     "history": f"{now} simulated by gridsim {__version__}",
                     "gridsim_version": __version__,
                     "gridsim_format_version": np.int32(FORMAT_VERSION),
@@ -89,26 +93,28 @@ class Writer:
                 if entry.values is not None:
                     variable[...] = entry.values
 
-    def _put(self, name: str, values: np.ndarray, first_member: int = 0) -> None:
-        variable = self._file[name]
+    def _put(self, name: str, values: np.ndarray, first_member: int = 0, first_frame: int = 0) -> None:
+        variable, starts = self._file[name], dict.fromkeys(_MEMBER_AXES, first_member)
         if "x" in variable.dimensions:
-            values = self._contents.grid.spread(values)
+            values, starts["time"] = self._contents.setup.grid.spread(values), first_frame
         place = tuple(
-            slice(first_member, first_member + length) if dimension in _MEMBER_AXES else slice(None)
+            slice(starts.get(dimension, 0), starts.get(dimension, 0) + length)
             for dimension, length in zip(variable.dimensions, values.shape, strict=True)
         )
-        variable[place] = values
+        if values.size:
+            variable[place] = values
 
-    def write(self, block: Block) -> None:
+    def write(self, part: Part, first_frame: int) -> None:
         with NETCDF_LOCK:
-            for name, values in block.arrays.items():
-                self._put(name, values, block.first_member)
+            for name, values in part.arrays.items():
+                self._put(name, values, part.first_member, first_frame)
 
-    def finish(self, moments: Moments) -> None:
+    def write_maps(self, moments: Moments, first_frame: int) -> None:
+        wanted = self._contents.setup.wanted
         with NETCDF_LOCK:
-            for index, name in enumerate(self._contents.wanted.series[: self._contents.wanted.mapped]):
+            for index, name in enumerate(wanted.series[: wanted.mapped]):
                 if name == "outbreak":
-                    self._put("outbreak_probability", moments.mean[:, index])
+                    self._put("outbreak_probability", moments.mean[:, index], 0, first_frame)
                 if name in self._contents.outputs:
-                    self._put(f"{name}_mean", moments.mean[:, index])
-                    self._put(f"{name}_sd", moments.sd(index))
+                    self._put(f"{name}_mean", moments.mean[:, index], 0, first_frame)
+                    self._put(f"{name}_sd", moments.sd(index), 0, first_frame)

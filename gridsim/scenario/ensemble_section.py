@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from gridsim.core import limits
 from gridsim.core.distributions import Distribution
+from gridsim.core.keys import key_of, steps_of
 from gridsim.core.settings import (
     LARGEST,
     Amount,
@@ -20,7 +21,6 @@ from gridsim.core.settings import (
     check_number,
     setting,
 )
-from gridsim.scenario.keys import key_of, steps_of
 from gridsim.scenario.problems import within
 
 DEFAULT_MEMBERS = 256

@@ -28,6 +28,7 @@ from gridsim.models.registry import find_model
 from gridsim.scenario.problems import within
 
 DEFAULT_TOLERANCE = 1e-5
+DEFAULT_SEASON = 0.02  # years
 
 
 def _checked(declared: Parameter, given: Any, info: ValidationInfo) -> Any:
@@ -85,6 +86,13 @@ class Model(Settings):
         le=0.1,
         description=f"Differential equations: relative error of a step. {DEFAULT_TOLERANCE:g}.",
     )
+    shortest_season: float | None = setting(
+        None,
+        ge=1e-3,
+        le=1,
+        description="Differential equations: years of the briefest change in a rate that is sure to be seen. "
+        f"{DEFAULT_SEASON:g} if your rates read the time.",
+    )
     parameters: dict[str, Any] = setting({}, description="By name: a number, a curve, a map or a focus.")
     yearly: dict[str, Any] = setting(
         {},
@@ -139,7 +147,8 @@ class Model(Settings):
         model = self.definition
         if not model.continuous:
             self.refuse(
-                ["tolerance"], f"has no meaning for {model.name}, which has no differential equations."
+                ["tolerance", "shortest_season"],
+                f"has no meaning for {model.name}, which has no differential equations.",
             )
         if self.preset is not None and self.preset not in model.presets:
             raise KeyProblem(
@@ -151,7 +160,9 @@ class Model(Settings):
     def resolved(self) -> Self:
         model = self.definition
         filled = self.filled(
-            preset=next(iter(model.presets), None), tolerance=DEFAULT_TOLERANCE if model.continuous else None
+            preset=next(iter(model.presets), None),
+            tolerance=DEFAULT_TOLERANCE if model.continuous else None,
+            shortest_season=DEFAULT_SEASON if model.seasonal else None,
         )
         return filled.model_copy(
             update={"parameters": _with_defaults(model.parameters, self.preset_values, self.parameters)}

@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from gridsim.core.errors import suggestion
+from gridsim.core.keys import key_of
 from gridsim.core.settings import KeyProblem
-from gridsim.scenario.keys import key_of
 
 _WORDING = {
     "missing": "is missing.",

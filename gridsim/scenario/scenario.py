@@ -2,7 +2,8 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,10 +13,10 @@ from pydantic import ValidationError
 from gridsim.core import limits
 from gridsim.core.embedded import abbreviated
 from gridsim.core.errors import InputError
+from gridsim.core.keys import assign, key_of, locate, plain, steps_of
 from gridsim.core.netcdf import is_netcdf
 from gridsim.inputs.text import read_text
 from gridsim.scenario import catalogue
-from gridsim.scenario.keys import assign, key_of, locate, plain, steps_of
 from gridsim.scenario.problems import problems
 from gridsim.scenario.schema import Sections
 from gridsim.scenario.stored import stored_run
@@ -41,6 +42,8 @@ class Scenario:
         self._checksums: dict[str, dict[str, str]] = {}  # by key, of the inputs that a result was made from
         try:
             self._sections = Sections.model_validate(plain(settings or {}), context={"folder": Path(folder)})
+        except RecursionError:
+            raise InputError(f"{name}: its lists or tables are nested too deeply.") from None
         except ValidationError as error:
             lines = (": ".join(filter(None, (name, key, message))) for key, message in problems(error)[:10])
             raise InputError("\n".join(lines)) from None
@@ -65,6 +68,8 @@ class Scenario:
         text = read_text(path, limits.SCENARIO_BYTES)
         try:
             settings = tomllib.loads(text)
+        except RecursionError:
+            raise InputError(f"{name}: its lists or tables are nested too deeply.") from None
         except tomllib.TOMLDecodeError as error:
             hint = " Write a Windows path with / or in 'single quotes'." if "\\" in text else ""
             raise InputError(f"{name}: not valid TOML: {error}.{hint}") from None
@@ -82,7 +87,10 @@ class Scenario:
                 settings["ensemble"].pop("members", None)
                 settings["ensemble"].pop("replicates", None)
         for key, value in changes.items():
-            assign(settings, key, plain(value), defaults)
+            try:
+                assign(settings, key, plain(value), defaults)
+            except RecursionError:
+                raise InputError(f"{key}: its lists or tables are nested too deeply.") from None
         changed = Scenario(settings, name=self.name)
         named = [f"{key_of(locate(settings, steps_of(key))[0])}." for key in changes]
         changed._checksums = {
@@ -108,6 +116,16 @@ class Scenario:
 
 def sections_of(scenario: Scenario) -> Sections:
     return scenario._sections
+
+
+@contextmanager
+def naming(scenario: Scenario) -> Iterator[None]:
+    """Put the scenario's name in front of a complaint about one of its keys."""
+    try:
+        yield
+    except InputError as error:
+        named = str(error).startswith(f"{scenario.name}: ")
+        raise (error if named else InputError(f"{scenario.name}: {error}")) from None
 
 
 def checksums_of(scenario: Scenario) -> dict[str, dict[str, str]]:

@@ -9,6 +9,7 @@ from gridsim.core.settings import KeyProblem, Settings, Whole, Year, match_keys,
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.settings import Dispersal, Landscape
 from gridsim.management.settings import Forestry, Insecticide, Spraying
+from gridsim.models.contract import LocalModel
 from gridsim.scenario.ensemble_section import Ensemble, Output
 from gridsim.scenario.model_section import Model, checked_initial
 from gridsim.scenario.problems import within
@@ -69,6 +70,10 @@ class Sections(Settings):
             self.recorded()
         return self
 
+    @property
+    def definition(self) -> LocalModel:
+        return self.model.definition
+
     def recorded(self) -> list[str]:
         model = self.model.definition
         known = [name for name, variable in model.variables.items() if not variable.classes]
@@ -79,8 +84,23 @@ class Sections(Settings):
 
     def with_model_defaults(self) -> Self:
         return self.model_copy(
-            update={"model": self.model.resolved(), "initial": self.model.resolved_initial(self.initial)}
+            update={
+                "model": self.model.resolved(),
+                "initial": self.model.resolved_initial(self.initial),
+                "insecticide": self.insecticide.filled(
+                    larval_mortality=self.model.definition.larval_mortality
+                ),
+            }
         )
+
+    def parameter_values(self) -> dict[str, Any]:
+        """All that the model's processes find in `p`, once resolved."""
+        tolerance, season = self.model.tolerance, self.model.shortest_season
+        steps = {
+            "tolerance": 0 if tolerance is None else tolerance,
+            "_longest_step": 1 if season is None else season,
+        }
+        return self.model.parameters | steps
 
     def resolved(self, grid: Grid, origin: int, start_year: int) -> Self:
         """With every default written out, so that a later release repeats the same run."""

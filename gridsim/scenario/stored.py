@@ -5,12 +5,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from gridsim.core.keys import walk
 from gridsim.results.opening import raw_result
-from gridsim.scenario.keys import walk
 
 
 def _from_first_release(settings: dict[str, Any]) -> None:
     """It wrote scale = 1 for every map, which would now switch off the reading of per cent."""
+    settings.setdefault("dispersal", {})["method"] = "exact"  # the only one that it had
     for _, value in list(walk(settings)):
         if isinstance(value, dict) and "file" in value and value.get("scale") == 1:
             del value["scale"]

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.stats import trim_mean
 
-from gridsim import fitted
 from gridsim.analysis.evolution import evolve, spread_population
-from gridsim.ensemble.scheduling import Scheduler, scheduler_for
+from gridsim.core.keys import key_of, locate, substituted, walk
+from gridsim.ensemble.scheduler import Scheduler
+from gridsim.ensemble.scheduling import scheduler_for
+from gridsim.models.walters_peterman import fitted
 from gridsim.results.metrics import COLLAPSE_SHARE
-from gridsim.scenario.keys import key_of, locate, substituted, walk
 from gridsim.validation.claims import Claim
 from gridsim.validation.runs_1974 import ThreeRuns, batch_of, claims_of
 from gridsim.validation.shapes import BOUNDS, settings_from, shape_claims
@@ -156,7 +157,9 @@ def robustness(scheduler: Scheduler) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Print a new gridsim/fitted.py, or check the present one.")
+    parser = argparse.ArgumentParser(
+        description="Print a new gridsim/models/walters_peterman/fitted.py, or check the present one."
+    )
     parser.add_argument("-o", "--output", type=Path, help="write the module here")
     parser.add_argument("--generations", type=int, default=200)
     parser.add_argument("--polish", type=int, default=70, help="generations of the second stage")

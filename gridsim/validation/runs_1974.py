@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from gridsim.core.settings import THIRDS
-from gridsim.ensemble.batch import Batch
-from gridsim.ensemble.scheduling import Scheduler
+from gridsim.ensemble.candidates import Candidates
+from gridsim.ensemble.scheduler import Scheduler
+from gridsim.planning.plan import Plan
 from gridsim.results.metrics import COLLAPSE_SHARE, first_year
 from gridsim.scenario.scenario import Scenario
 from gridsim.validation.claims import Claim
@@ -145,10 +146,10 @@ def batch_of(
     varied: Mapping[str, float],
     recorded: Iterable[str],
     scheduler: Scheduler,
-) -> Batch:
+) -> Candidates:
     """A built-in scenario in which candidates replace the varied values."""
     bounds = {key: (value, value) for key, value in varied.items()}
-    return Batch(Scenario.load(name).with_settings(settings), bounds, recorded, scheduler)
+    return Candidates(Plan(Scenario.load(name).with_settings(settings), bounds), recorded, scheduler)
 
 
 class ThreeRuns:

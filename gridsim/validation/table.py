@@ -7,7 +7,7 @@ import numpy as np
 
 from gridsim.ensemble.running import run
 from gridsim.ensemble.scheduling import scheduler_for
-from gridsim.management.settings import AGE_CLASSES
+from gridsim.forest.ages import AGE_CLASSES
 from gridsim.scenario.scenario import Scenario, sections_of
 from gridsim.validation.claims import Claim, near
 from gridsim.validation.reference_values import equation_claims

@@ -1,16 +1,21 @@
 """The weather class of every summer, cell and member."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 
 from gridsim.core.curves import by_member
 from gridsim.core.streams import uniform
 from gridsim.landscape.grid import KM, Grid
+from gridsim.landscape.smoothing import TAPS, smoothing_along
 from gridsim.weather.record import Record
 from gridsim.weather.settings import CLASSES, Frequencies, Weather
 
 # Standard deviations of a summer's score for each °C, under the default rule. Derived from the mean of
 # New Brunswick's stations in 1961-1990, where June and July's daily maximum has a deviation of 0.85 °C.
 SCORE_PER_DEGREE = 0.71
+_MOST_MODES = 2048  # cells along an axis: eigenvectors cost their cube, so a longer one takes moving averages
 
 
 def draw_weather(
@@ -62,8 +67,16 @@ def _cuts(weather: Weather, years: np.ndarray) -> np.ndarray:
     return first * (1 - along) + _cumulative(weather.final_frequencies) * along
 
 
-def _modes(metres: np.ndarray, distance: float) -> np.ndarray:
+@lru_cache(maxsize=8)
+def _modes(start: float, step: float, cells: int, distance: float) -> Any:
     """A matrix whose product with its transpose is the correlation exp(-(d / distance)²) along one axis."""
+    if cells > _MOST_MODES:
+        from scipy import sparse
+
+        first, weights = smoothing_along(cells, abs(step) / KM, distance)
+        places = (np.arange(cells).repeat(TAPS), (first[:, None] + np.arange(TAPS)).ravel())
+        return sparse.csr_array((weights.ravel(), places))
+    metres = start + (np.arange(cells) + 0.5) * step
     variance, shapes = np.linalg.eigh(np.exp(-(((metres[:, None] - metres) / (distance * KM)) ** 2)))
     kept = np.flatnonzero(variance > 1e-4 * variance[-1])[::-1]
     modes = shapes[:, kept] * np.sqrt(variance[kept]) * np.where(shapes[0, kept] < 0, -1, 1)
@@ -78,13 +91,12 @@ def _regional(
 
     levels = np.broadcast_to(ndtri(np.clip(cuts, 0, 1)), (2, len(years), len(replicates)))
     classes = np.empty((len(replicates), len(years), grid.cells), np.int8)
-    modes_for = None
     for member, (replicate, km) in enumerate(np.broadcast(replicates, distance)):
-        if km != modes_for:
-            modes_for, down, across = km, _modes(grid.y, km), _modes(grid.x, km)
+        down = _modes(grid.north, -grid.cell_height, grid.mask.shape[0], float(km))
+        across = _modes(grid.west, grid.cell_width, grid.mask.shape[1], float(km))
         rows, columns = np.ogrid[: down.shape[1], : across.shape[1]]
         noise = ndtri(uniform(seed, "regional weather", replicate, years[:, None, None], rows, columns))
-        field = (down @ noise @ across.T)[:, grid.mask]
+        field = np.array([(down @ one @ across.T)[grid.mask] for one in noise])
         classes[member] = (field >= levels[0, :, member, None]).astype(np.int8)
         classes[member] += field >= levels[1, :, member, None]
     return classes.transpose(1, 2, 0)

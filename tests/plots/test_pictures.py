@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from scipy import stats
 
 import gridsim
-from gridsim.results.summaries import difference, quantiles, share_weather
+from gridsim.results.series import quantiles
 from tests.support import command
 
 NASTY = '</script><img src=x onerror="window.hacked=1"> $\\frac$'
@@ -51,27 +50,10 @@ def test_other_models_and_awkward_titles_can_be_drawn(name):
     assert len(list(Path().glob("*.png"))) == 4
 
 
-def test_differences_agree_with_scipy(results):
-    base, other = map(gridsim.open_result, results)
-    before, after = (result["mature_fir"][1:].values.mean(axis=0, dtype=float) for result in (base, other))
-    for paired, test in (
-        (True, stats.ttest_rel(after, before)),
-        (False, stats.ttest_ind(after, before, equal_var=False)),
-    ):
-        gap = difference(base, other, "mature_fir", paired)
-        assert (gap.mean - gap.margin, gap.mean + gap.margin) == pytest.approx(
-            tuple(test.confidence_interval())
-        )
-    assert share_weather(base, other)
-    assert not share_weather(
-        base, gridsim.run(members=24, years=20, settings={"weather.frequencies.good": 1})
-    )
-
-
 def test_quantiles_of_a_large_ensemble_come_from_a_fair_sample(monkeypatch):
     import xarray as xr
 
-    monkeypatch.setattr("gridsim.results.summaries._SAMPLE_VALUES", 10_000)
+    monkeypatch.setattr("gridsim.results.series._SAMPLE_VALUES", 10_000)
     ordered = xr.DataArray(np.linspace(0, 1, 3_000_000)[None], dims=("time", "realization"))
     assert quantiles(ordered, [0.05, 0.5])[:, 0] == pytest.approx([0.05, 0.5], abs=0.02)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import gridsim
-from gridsim import fitted
 from gridsim.ensemble.scheduling import Threads
+from gridsim.models.walters_peterman import fitted
 from gridsim.validation import fit_defaults
 from gridsim.validation.shapes import BOUNDS
 from gridsim.validation.table import annual_claims, rows_of

@@ -1,17 +1,20 @@
 """Check a model's declarations and trace its functions."""
 
-import keyword
 import traceback
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from gridsim.core.declarations import SHARE, Parameter, State, Variable, declared
+from gridsim.core.declarations import SHARE, Noise, Parameter, State, Variable, declared
 from gridsim.core.errors import InputError, suggestion
-from gridsim.core.settings import check_number, tidy
+from gridsim.core.settings import tidy
 from gridsim.lanes.program import Program
 from gridsim.models.contract import Cell
+from gridsim.models.equations.checks import check_declarations, check_roles, without_chance
 from gridsim.models.equations.model import SEASON, EquationModel
 from gridsim.models.equations.tracing import trace_function
+from gridsim.models.walters_peterman.fitted import LARVAL_MORTALITY
 
 Equations = Callable[[Any, Any], Any]
 
@@ -21,12 +24,6 @@ _COMMON = {
     ),
     "weather_poor": Parameter(1.0, "1", "growth in a poor summer, against average", bounds=(0.3, 1)),
     "weather_good": Parameter(1.0, "1", "growth in a good summer, against average", bounds=(1, 2)),
-}
-_RESERVED = {
-    *SEASON,
-    *declared(Cell, Variable),
-    *("tolerance", "step_size", "hazard", "year", "elapsed", "realization", "replicate", "region", "x", "y"),
-    *("latitude", "longitude", "crs", "peak_density"),
 }
 
 
@@ -45,33 +42,6 @@ def _in_order(result: Any, states: Sequence[str], unchanged: Mapping[str, Any] |
     return ordered
 
 
-def _check_declarations(model: str, groups: Mapping[type, Mapping[str, Any]]) -> None:
-    taken = set(_RESERVED)
-    for kind, declarations in groups.items():
-        for name, declaration in declarations.items():
-            place = f'model "{model}": {name}'
-            if (
-                not (name.isidentifier() and name.isascii())
-                or keyword.iskeyword(name)
-                or name.startswith("_")
-            ):
-                raise InputError(
-                    f"{place}: a name takes letters, digits and underscores, and starts with a letter."
-                )
-            if name in taken:
-                raise InputError(f"{place}: this name is taken. Choose another.")
-            taken.add(name)
-            if not isinstance(declaration, kind):
-                raise InputError(f"{place}: must be declared as a {kind.__name__}.")
-            if isinstance(declaration, Parameter):
-                try:
-                    check_number(declaration.default, declaration.limits)
-                except ValueError as error:
-                    raise InputError(
-                        f"{place}: the default {error} Widen its limits if that is meant."
-                    ) from None
-
-
 def build_model(
     name: str,
     *,
@@ -87,23 +57,31 @@ def build_model(
     outbreak_level: float = 1.0,
     presets: Mapping[str, Mapping[str, float]] | None = None,
     description: str = "",
+    noise: Mapping[str, Noise] | None = None,
+    seasonal: bool = False,
 ) -> EquationModel:
-    derived = derived or {}
+    """`seasonal` says that rates which read the time may come and go, and not only switch for good."""
+    derived, noise = derived or {}, noise or {}
     change = rates or yearly_map
     if change is None or (rates and yearly_map):
         raise InputError(f'model "{name}": give either rates or yearly_map.')
     parameters = {**parameters, **{key: value for key, value in _COMMON.items() if key not in parameters}}
-    _check_declarations(name, {State: states, Parameter: parameters, tuple: derived})
-    for role, state in (("insects", insects), ("insects_per", insects_per or insects)):
-        if state not in states:
-            raise InputError(f'model "{name}": {role}: "{state}" is no state. {suggestion(state, states)}')
+    check_declarations(name, {State: states, Parameter: parameters, Noise: noise, tuple: derived})
+    check_roles(name, states, insects, insects_per, outbreak_level)
+    for key, usual in _COMMON.items():
+        low, high = parameters[key].limits
+        parameters[key] = replace(
+            parameters[key], limits=(max(low, usual.limits[0]), min(high, usual.limits[1]))
+        )
+    check_declarations(name, {Parameter: {key: parameters[key] for key in _COMMON}})
     names = list(states)
 
     def traced(
         function: Equations, as_outputs: Callable[[Any, Any], Any], season: Sequence[str] = SEASON
     ) -> Program:
         try:
-            return trace_function(function, names, season, list(parameters), as_outputs)
+            trace = partial(trace_function, function, names, season, [*parameters, *noise], as_outputs)
+            return without_chance(function, trace, [*names, *parameters, *noise])
         except Exception as error:
             file = getattr(getattr(function, "__code__", None), "co_filename", None)
             lines = [
@@ -116,6 +94,7 @@ def build_model(
         key: Variable(s.units, s.description or key, cf_units=s.cf_units) for key, s in states.items()
     }
     variables |= {key: variable for key, (variable, _) in derived.items()}
+    program = traced(change, lambda result, state: _in_order(result, names, None if rates else state))
     return EquationModel(
         name=tidy(name),
         description=description or name,
@@ -129,7 +108,10 @@ def build_model(
         outbreak_level=float(outbreak_level),
         presets={key: dict(values) for key, values in (presets or {}).items()},
         continuous=rates is not None,
-        change=traced(change, lambda result, state: _in_order(result, names, None if rates else state)),
+        change=program,
+        noise=dict(noise),
+        seasonal=seasonal and rates is not None and program.reads_input(len(names) + SEASON.index("time")),
+        larval_mortality=LARVAL_MORTALITY,
         restart=traced(restart, lambda result, state: _in_order(result or {}, names, state))
         if restart
         else None,

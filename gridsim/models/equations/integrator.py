@@ -1,7 +1,8 @@
 """The Dormand-Prince 5(4) pair, with a step size for each lane.
 
 Error is held relative to each state, because a budworm population that has fallen a millionfold
-still decides when the next outbreak comes. A step that would make a state negative is refused.
+still decides when the next outbreak comes. A step that would take a state past its limits is refused.
+No step is longer than the shortest season, since the error cannot show what falls between its stages.
 A lane that has arrived waits unchanged, so no member depends on its neighbours.
 """
 
@@ -50,14 +51,14 @@ _ERROR_WEIGHTS = np.array(
 )
 
 
-def admissibility(lowest: np.ndarray) -> Callable[[LaneArray], Mask]:
+def admissibility(lowest: np.ndarray, highest: np.ndarray) -> Callable[[LaneArray], Mask]:
     count = len(lowest)
 
     @process
     def admissible(states: LaneArray) -> Mask:
         fine = lanes(0) == 0
         for state in range(count):
-            fine &= (states[state] >= lowest[state]) & (states[state] < math.inf)
+            fine &= (states[state] >= lowest[state]) & (states[state] <= highest[state])
         return fine
 
     return admissible
@@ -108,7 +109,7 @@ def integrator(
             going = (left > 0) & (step > _SMALLEST_STEP)
             if not any_lane(going):
                 break
-            h = minimum(step, left)
+            h = minimum(minimum(step, p._longest_step), left)
             stages(states, point, slopes, p, start + (length - left), h)
 
             error, sound = lanes(0), admissible(point)

@@ -16,6 +16,7 @@ from gridsim.models.equations.integrator import FIRST_STEP, admissibility, integ
 
 SEASON = ("time", "weather")
 _LEAST_HOSTS = 1e-20
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +32,14 @@ class EquationModel(LocalModel):
         return ("step_size",)
 
     def code_key(self) -> str:
-        code = (self.change, self.restart, self.derive, self.continuous, self._lowest().tolist())
+        code = (
+            self.change,
+            self.restart,
+            self.derive,
+            self.continuous,
+            self._limits().tolist(),
+            list(self.noise),
+        )
         return repr(
             (code, list(self.parameters), list(self.variables), self.insects, self.insects_per, self.hazard)
         )
@@ -41,20 +49,20 @@ class EquationModel(LocalModel):
     ) -> dict[str, np.ndarray]:
         return dict(initial) | {"step_size": np.full((1, 1), FIRST_STEP)}
 
-    def _lowest(self) -> np.ndarray:
-        return np.array(
-            [np.finfo(np.float32).min if state.limits[0] < 0 else 0 for state in self.initial.values()],
-            np.float32,
-        )
+    def _limits(self) -> np.ndarray:
+        """By (lowest or highest, state), with room for rounding."""
+        limits = np.array([state.limits for state in self.initial.values()], float).T
+        largest = np.finfo(np.float32).max
+        return (limits + _ROUNDING * abs(limits) * [[-1], [1]]).clip(-largest, largest).astype(np.float32)
 
     def processes(self) -> Processes:
         names = list(self.initial)
-        count, lowest, insects = len(names), self._lowest(), names.index(self.insects)
+        count, insects = len(names), names.index(self.insects)
         per_host, hosts = self.insects_per is not None, names.index(self.insects_per or self.insects)
         states_of, new_inputs = fields_from(names[0]), stack_array(count + len(SEASON))
         change, derive, continuous = compiled(self.change), compiled(self.derive), self.continuous
         restart = compiled(self.restart or Program((), ()))
-        admissible = admissibility(lowest)
+        admissible = admissibility(*self._limits())
         integrate = integrator(change, restart, self.restart is not None, count, admissible)
 
         @process
@@ -91,12 +99,13 @@ class EquationModel(LocalModel):
             return where(sound, emigrants, math.nan)
 
         @process
-        def settle(cell: Any, p: Any, arrivals: Lanes, lost_over_edge: Lanes) -> None:
+        def settle(cell: Any, p: Any, arrivals: Lanes, lost_over_edge: Lanes) -> Lanes:
             states = states_of(cell)
             if per_host:
                 arrivals = where(states[hosts] > _LEAST_HOSTS, arrivals / states[hosts], 0)
             states[insects] += arrivals
             begin(cell, p)
+            return where(admissible(states), 0, math.nan)
 
         return Processes(begin, grow, settle, _no_forestry)
 

@@ -1,6 +1,6 @@
 """One generation of budworm, from eggs to eggs."""
 
-from gridsim.lanes import Lanes, minimum, process, where
+from gridsim.lanes import Lanes, lanes, minimum, process, where
 from gridsim.models.contract import Season, weather_effect
 from gridsim.models.walters_peterman.records import ForestCell, Parameters
 
@@ -37,7 +37,7 @@ def lay_eggs(cell: ForestCell, adults: Lanes, p: Parameters) -> Lanes:
 
 
 @process
-def settle(cell: ForestCell, p: Parameters, arrivals: Lanes, lost_over_edge: Lanes) -> None:
+def settle(cell: ForestCell, p: Parameters, arrivals: Lanes, lost_over_edge: Lanes) -> Lanes:
     """Moths do not choose a site, so the share that finds a host is the hosts' share of the land."""
     landed = arrivals * cell.habitat
     cell.eggs_landed = landed
@@ -45,3 +45,4 @@ def settle(cell: ForestCell, p: Parameters, arrivals: Lanes, lost_over_edge: Lan
     cell.eggs_lost_over_edge = lost_over_edge
     foliage = host_foliage(cell, p)
     cell.egg_density = where(foliage > _LEAST_FOLIAGE, (cell.eggs_at_home + landed) / foliage, 0)
+    return lanes(0)

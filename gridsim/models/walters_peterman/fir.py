@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS, MATURE_CLASS
 from gridsim.lanes import Lanes, Mask, lanes, minimum, process, where
 from gridsim.lanes.memory import preload
-from gridsim.management.settings import AGE_CLASSES, CLASS_YEARS
-from gridsim.models.walters_peterman.records import HOST_CLASS, MATURE_CLASS, ForestCell, Parameters
+from gridsim.models.walters_peterman.records import HOST_CLASS, ForestCell, Parameters
 
 
 class Year(NamedTuple):

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridsim import fitted
 from gridsim.core.declarations import POSITIVE, SHARE, Parameter, Shares, Variable, declared
-from gridsim.core.errors import InputError
+from gridsim.forest.ages import AGE_CLASSES, check_host_shares, starting_ages
 from gridsim.lanes import Lanes, lanes, minimum, process
-from gridsim.management.settings import AGE_CLASSES, CLASS_YEARS
 from gridsim.models.contract import LocalModel, Processes, Season
+from gridsim.models.walters_peterman import fitted
 from gridsim.models.walters_peterman.budworm import adults_from, larvae_from, lay_eggs, settle
 from gridsim.models.walters_peterman.fir import grow_fir, stress_after, take_stock
 from gridsim.models.walters_peterman.records import EGGS, ForestCell, Parameters
@@ -38,13 +37,6 @@ def grow(cell: ForestCell, p: Parameters, season: Season) -> Lanes:
     return emigrants
 
 
-def bell_of_ages(stand_age: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """A logistic distribution of ages over the classes. The first and last take its tails."""
-    boundaries = np.arange(1, AGE_CLASSES)[:, None, None] * CLASS_YEARS
-    younger = (1 + np.tanh((boundaries - stand_age) / spread * np.pi / np.sqrt(12))) / 2
-    return np.diff(younger, axis=0, prepend=0, append=1)
-
-
 @dataclass(frozen=True, kw_only=True)
 class WaltersPeterman(LocalModel):
     def processes(self) -> Processes:
@@ -53,23 +45,11 @@ class WaltersPeterman(LocalModel):
     def starting_state(
         self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
     ) -> dict[str, np.ndarray]:
-        forest = initial["fir_share"] + initial["spruce_share"]
-        if forest.max() > 1 + 1e-6:
-            cell = int(forest.max(axis=1).argmax())
-            raise InputError(
-                f"initial.fir_share: with spruce_share it is {forest.max():.4g} of the land in "
-                f"{describe(cell)}. The two cannot exceed 1."
-            )
-        ages = initial.get("age_composition")
-        if ages is None:
-            ages = bell_of_ages(initial["stand_age"], initial["stand_age_spread"])
-        totals = ages.sum(axis=0)
-        ageless = (totals == 0) & (initial["fir_share"] > 0)
-        if ageless.any():
-            cell = int(ageless.any(axis=1).argmax())
-            raise InputError(f"initial.age_composition: all zero in {describe(cell)}, which has fir.")
+        check_host_shares({name: initial[name] for name in ("fir_share", "spruce_share")}, describe)
         state = {name: initial[name] for name in ("egg_density", "stress", "fir_share", "spruce_share")}
-        return state | {"fir_area": initial["fir_share"] * (ages / np.where(totals > 0, totals, 1))}
+        return state | {
+            "fir_area": initial["fir_share"] * starting_ages(initial, initial["fir_share"], describe)
+        }
 
 
 def _start(name: str, units: str, description: str, **details: tuple[float, float]) -> Parameter:
@@ -104,5 +84,6 @@ WALTERS_PETERMAN = WaltersPeterman(
     hazard="egg_density",
     outbreak_level=100.0,
     stylised_start=("egg_density", "stress"),
+    larval_mortality=fitted.LARVAL_MORTALITY,
     has_forestry=True,
 )

@@ -2,15 +2,13 @@
 
 from typing import Any
 
-from gridsim import fitted
 from gridsim.core.declarations import SHARE, CurveParameter, Parameter, Variable, declare
+from gridsim.forest.ages import AGE_CLASSES, CLASS_AGES, CLASS_YEARS
 from gridsim.lanes import Curve, LaneArray, Lanes
-from gridsim.management.settings import AGE_CLASSES, CLASS_YEARS
 from gridsim.models.contract import Cell
+from gridsim.models.walters_peterman import fitted
 
 HOST_CLASS = 12 // CLASS_YEARS  # the first that eggs can live on
-MATURE_CLASS = 39 // CLASS_YEARS
-CLASS_AGES = tuple((number + 0.5) * CLASS_YEARS for number in range(AGE_CLASSES))
 FULL_FOLIAGE = 25_440.0  # branches of 10 ft² an acre (Ludwig et al. 1978)
 
 EGGS, LARVAE, ADULTS = (f"{stage} per 10 ft²" for stage in ("eggs", "larvae", "adults"))
@@ -118,19 +116,19 @@ class Parameters:
 
 
 def _eggs(description: str, detail: bool = True) -> Any:
-    return Variable("eggs per acre", description, cf_units="acre-1", detail=detail)
+    return Variable("eggs per acre", description, cf_units="acre-1", detail=detail, of_summer=True)
 
 
 def _area(description: str) -> Any:
-    return Variable("km²", description, cf_units="km2", total=True)
+    return Variable("km²", description, cf_units="km2", total=True, of_summer=True)
 
 
 class ForestCell(Cell):
     egg_density: Lanes = declare(Variable(EGGS, "egg density on host foliage", cf_units=_PER_BRANCH))
     larval_density: Lanes = declare(
-        Variable(LARVAE, "third-instar larvae after spraying", cf_units=_PER_BRANCH)
+        Variable(LARVAE, "third-instar larvae after spraying", cf_units=_PER_BRANCH, of_summer=True)
     )
-    defoliation: Lanes = declare(Variable("1", "share of new growth eaten"))
+    defoliation: Lanes = declare(Variable("1", "share of new growth eaten", of_summer=True))
     stress: Lanes = declare(Variable("1", "stress index, in years of complete defoliation"))
     foliage: Lanes = declare(Variable(BRANCHES, "fir foliage over all land", cf_units="acre-1"))
     mature_fir: Lanes = declare(Variable("1", "share of land in fir of 39 years and older"))
@@ -139,7 +137,7 @@ class ForestCell(Cell):
     fir_share: Lanes = declare(Variable("1", "share of land in fir"))
     spruce_share: Lanes = declare(Variable("1", "share of land in spruce"))
     host_share: Lanes = declare(Variable("1", "share of land in spruce or in fir over 12 years"))
-    habitat: Lanes = declare(Variable("1", "host share when the moths flew"))
+    habitat: Lanes = declare(Variable("1", "host share when the moths flew", of_summer=True))
     eggs_at_home: Lanes = _eggs("eggs laid in their mother's cell", detail=False)
 
     adult_density: Lanes = declare(

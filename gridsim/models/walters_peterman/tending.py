@@ -1,8 +1,8 @@
 """What forestry does to the fir. Eggs leave with the trees that are cut, so their density stays."""
 
+from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
 from gridsim.lanes import Lanes, Mask, any_lane, lanes, maximum, minimum, process, where
 from gridsim.management.forestry import Action
-from gridsim.management.settings import AGE_CLASSES, CLASS_YEARS
 from gridsim.models.walters_peterman.fir import take_stock
 from gridsim.models.walters_peterman.records import ForestCell, Parameters
 

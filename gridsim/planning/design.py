@@ -1,43 +1,23 @@
 """Which values each member has, and whose weather it shares."""
 
-import logging
 import math
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from gridsim.core import limits
 from gridsim.core.errors import InputError
+from gridsim.core.keys import key_of, steps_of
 from gridsim.core.notes import guess
 from gridsim.core.settings import tidy
 from gridsim.core.streams import stream_key, uniform
 from gridsim.inputs.files import one_of
 from gridsim.inputs.table_files import read_table
-from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS, Ensemble, Range
-from gridsim.scenario.keys import key_of, steps_of
-from gridsim.scenario.sources import Sources
-
-log = logging.getLogger("gridsim")
-
-
-@dataclass(frozen=True)
-class Design:
-    """Member = point × replicates + replicate. The points are every combination of the axes' rows."""
-
-    members: int
-    replicates: int
-    axes: list[dict[str, np.ndarray]]
-    by_replicate: dict[str, np.ndarray]  # draws that go with the weather
-
-    def values(self, members: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """The replicate of each member, and its varied values."""
-        points, replicates = np.divmod(members, self.replicates)
-        varied = {key: draws[replicates] for key, draws in self.by_replicate.items()}
-        for axis in reversed(self.axes):
-            points, rows = np.divmod(points, _length(axis))
-            varied |= {key: values[rows] for key, values in axis.items()}
-        return replicates, varied
+from gridsim.planning.sources import Sources
+from gridsim.scenario.ensemble_section import Ensemble, Range
 
 
 def _length(axis: dict[str, np.ndarray]) -> int:
@@ -96,35 +76,62 @@ def count_members(ensemble: Ensemble, points: int, has_axes: bool, default_membe
     return members, members
 
 
-class DesignOutline:
-    """A design's size, checked against the limits before anything of that size is built."""
+class Design:
+    """Member = point × replicates + replicate. The points are every combination of the axes' rows.
 
-    def __init__(self, ensemble: Ensemble, sources: Sources, default_members: int = DEFAULT_MEMBERS) -> None:
-        self._ensemble, self._table = ensemble, _table(ensemble, sources)
-        points = math.prod(map(len, ensemble.sweep.values())) * math.prod(map(_length, self._table))
+    Its size is checked against the limits before anything of that size is built. `searched` keys belong
+    to a search, and are left out.
+    """
+
+    def __init__(
+        self, ensemble: Ensemble, sources: Sources, default_members: int, searched: Iterable[str] = ()
+    ) -> None:
+        taken = set(map(tidy, searched))
+
+        def free(by_key: Mapping[str, Any]) -> dict[str, Any]:
+            return {key: value for key, value in by_key.items() if tidy(key) not in taken}
+
+        self._ensemble = ensemble.model_copy(
+            update={"sweep": free(ensemble.sweep), "sample": free(ensemble.sample)}
+        )
+        whole_table = _table(ensemble, sources)
+        self._table = [free(axis) for axis in whole_table if free(axis)]
+        points = math.prod(map(len, ensemble.sweep.values())) * math.prod(map(_length, whole_table))
         if points > limits.SWEEP_POINTS:
             raise InputError(
                 f"ensemble.sweep: {points:,} points are over the limit of {limits.SWEEP_POINTS:,}."
             )
-        self._has_axes = bool(ensemble.sweep or self._table)
-        self.members, self.replicates = count_members(ensemble, points, self._has_axes, default_members)
-        if self.members > limits.MEMBERS:
-            raise InputError(f"ensemble: {self.members:,} members are over the limit of {limits.MEMBERS:,}.")
-        self._draws_are_points = not self._has_axes and ensemble.replicates is not None
-        self._draws = self.members // self.replicates if self._draws_are_points else self.replicates
-        if self._draws * len(ensemble.sample) > limits.SAMPLED_VALUES:
+        has_axes = bool(ensemble.sweep or whole_table)
+        members, self.replicates = count_members(ensemble, points, has_axes, default_members)
+        if members > limits.MEMBERS:
+            raise InputError(f"ensemble: {members:,} members are over the limit of {limits.MEMBERS:,}.")
+        self._draws_are_points = bool(self._ensemble.sample and not has_axes and ensemble.replicates)
+        self.points = math.prod(map(len, self._ensemble.sweep.values())) * math.prod(
+            map(_length, self._table)
+        )
+        self.points = members // self.replicates if self._draws_are_points else self.points
+        if (self.points if self._draws_are_points else self.replicates) * len(
+            ensemble.sample
+        ) > limits.SAMPLED_VALUES:
             raise InputError(
                 f"ensemble.sample: more than the limit of {limits.SAMPLED_VALUES:,} values to draw."
             )
-        keys = [*(key for axis in self._table for key in axis), *ensemble.sweep, *ensemble.sample]
+        keys = [*(key for axis in whole_table for key in axis), *ensemble.sweep, *ensemble.sample]
         for key in keys:
             if sum(tidy(key) == tidy(other) for other in keys) > 1:
                 raise InputError(f"ensemble: {key} is varied twice.")
-        if ensemble.members not in (None, self.members):
-            log.warning(
-                f"Running {self.members:,} members, "
-                f"to give every design point {self.replicates:,} replicates."
+        if ensemble.members not in (None, members):
+            sources.warn(
+                f"Running {members:,} members, to give every design point {self.replicates:,} replicates."
             )
+        self._drawn: dict[int, dict[str, np.ndarray]] = {}
+
+    @property
+    def members(self) -> int:
+        return self.points * self.replicates
+
+    def bytes(self) -> int:
+        return 24 * len(self._ensemble.sample) * (self.points if self._draws_are_points else self.replicates)
 
     def extremes(self) -> dict[str, np.ndarray]:
         """The least and greatest value that each key can take."""
@@ -134,12 +141,20 @@ class DesignOutline:
         ends |= {key: distribution.extremes() for key, distribution in self._ensemble.sample.items()}
         return {key: np.array(pair) for key, pair in ends.items()}
 
-    def design(self) -> Design:
-        axes = self._table + [
+    @cached_property
+    def _axes(self) -> list[dict[str, np.ndarray]]:
+        return self._table + [
             {key: axis.values() if isinstance(axis, Range) else np.array(axis)}
             for key, axis in self._ensemble.sweep.items()
         ]
-        draws = _draws(self._ensemble, self._draws)
-        if draws and self._draws_are_points:
-            return Design(self.members, self.replicates, [draws], {})
-        return Design(self.members, self.replicates, axes, draws)
+
+    def values(self, points: np.ndarray, replicates: np.ndarray, of_replicates: int) -> dict[str, np.ndarray]:
+        """Stratified draws depend on how many replicates there are, which a search sets for itself."""
+        count, places = (self.points, points) if self._draws_are_points else (of_replicates, replicates)
+        if count not in self._drawn:
+            self._drawn[count] = _draws(self._ensemble, count)
+        varied = {key: draws[places] for key, draws in self._drawn[count].items()}
+        for axis in reversed(self._axes):
+            points, rows = np.divmod(points, _length(axis))
+            varied |= {key: values[rows] for key, values in axis.items()}
+        return varied

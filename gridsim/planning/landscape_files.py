@@ -8,23 +8,22 @@ import pandas as pd
 
 from gridsim.core.errors import InputError
 from gridsim.core.files import check_writable, write_text
-from gridsim.ensemble.plan import Setting, naming
-from gridsim.ensemble.task import starting_state
 from gridsim.inputs.maps import age_columns
 from gridsim.landscape.grid import KM
+from gridsim.planning.plan import Plan
 from gridsim.results.export import write_csv
-from gridsim.scenario.scenario import Scenario, as_toml
+from gridsim.scenario.scenario import Scenario, as_toml, naming
 
 CELLS, SCENARIO = "cells.csv", "scenario.toml"
 
 
 def write_landscape(scenario: Scenario, folder: Path, overwrite: bool) -> None:
+    plan = Plan(scenario.with_settings({"ensemble": None}))
     with naming(scenario):
-        setting = Setting(scenario)
-        if setting.saved is not None:
+        if plan.saved is not None:
             raise InputError("initial.from: a saved state differs by member, so it is not one landscape.")
-        plan, grid = setting.plan({}, setting.wanted(1)), setting.grid
-        state = {name: values[..., 0] for name, values in starting_state(plan, plan.sections).items()}
+        start, grid = plan.setup.starting_state(plan.setup.sections), plan.grid
+    state = {name: values[..., 0] for name, values in start.items()}
     longitude, latitude = grid.longitude_latitude()
     columns: dict[str, Any] = {
         "row": grid.rows,
@@ -37,7 +36,7 @@ def write_landscape(scenario: Scenario, folder: Path, overwrite: bool) -> None:
         "longitude": longitude[grid.mask].round(5),
         "mask": 1,
     }
-    initial = {name: CELLS for name in setting.model.initial if name in state}
+    initial = {name: CELLS for name in plan.model.initial if name in state}
     columns |= {name: np.broadcast_to(state[name], grid.cells) for name in initial}
     if "fir_area" in state:
         shares = state["fir_area"] / np.where(state["fir_share"] > 0, state["fir_share"], 1)

@@ -8,13 +8,13 @@ from typing import Any
 
 from gridsim.core.declarations import Shares
 from gridsim.core.errors import InputError
+from gridsim.core.keys import Steps, key_of, substituted, walk
 from gridsim.core.notes import Reading, fact, first_few
 from gridsim.core.settings import MapFile
 from gridsim.inputs.files import reading
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.settings import Landscape
 from gridsim.models.contract import LocalModel
-from gridsim.scenario.keys import Steps, key_of, substituted, walk
 from gridsim.weather.record import Record
 from gridsim.weather.settings import Weather
 

@@ -1,0 +1,109 @@
+"""A block is some members and their memory. It advances by spans of years, and can hand out its state."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gridsim.engine.cells import DETAIL, Memory
+from gridsim.engine.crew import Crew
+from gridsim.engine.cycle import Plans, Scratch, Span
+from gridsim.engine.parameters import parameter_plan, yearly_values
+from gridsim.engine.recording import Recorded
+from gridsim.engine.setup import Members, Setup, State
+from gridsim.lanes.memory import zeroed_lanes
+from gridsim.lanes.tables import whole_blocks
+from gridsim.management.forestry import forestry_plan
+from gridsim.management.spraying import spray_plan
+from gridsim.models.contract import LocalModel
+from gridsim.weather.draws import draw_weather
+
+
+class Block(ABC):
+    def __init__(self, setup: Setup, members: Members) -> None:
+        self.setup, self.count, self.years_done = setup, len(members), members.years_done
+        self.kept_count = int(np.clip(setup.wanted.kept_members - members.first, 0, self.count))
+
+    @abstractmethod
+    def advance(self, years: int, crew: Crew) -> Recorded:
+        """The first span also records the start."""
+
+    @abstractmethod
+    def state(self) -> State:
+        """A block that is made from it goes on with the same bits."""
+
+    def steps_of(self, years: int) -> range:
+        per_year = self.setup.steps_per_year
+        return range(
+            self.years_done * per_year + bool(self.years_done), (self.years_done + years) * per_year + 1
+        )
+
+    def frames_of(self, steps: range) -> np.ndarray:
+        """The place of each step among the span's maps, or -1."""
+        mapped = np.isin(steps, self.setup.wanted.mapped_steps(self.setup.years * self.setup.steps_per_year))
+        return np.where(mapped, mapped.cumsum() - 1, -1)
+
+
+def plans_for(setup: Setup, sections: Any, members: int) -> Plans:
+    return Plans(
+        parameter_plan(setup, sections, members),
+        spray_plan(sections.spraying, sections.insecticide, setup.grid, members),
+        forestry_plan(sections.forestry, setup.grid, members),
+    )
+
+
+def scratch_for(setup: Setup, plans: Plans, memory: Memory, noise_lanes: int) -> Scratch:
+    spraying = plans.spraying
+    budgets = spraying.overall_budget or spraying.budgeted.any()
+    return Scratch(
+        banks=np.append(memory.starts, memory.strides[DETAIL]),
+        parameters=zeroed_lanes(plans.parameters.table.shared.size),
+        spraying=zeroed_lanes(spraying.table.shared.size),
+        priority=zeroed_lanes((len(spraying.zones) + 1) * memory.cells if budgets else 1),
+        forestry=zeroed_lanes(plans.forestry.table.shared.size),
+        kills=zeroed_lanes(2 * memory.cells if setup.steps_per_year > 1 else 1),
+        noise=zeroed_lanes(noise_lanes),
+    )
+
+
+def summers_of(setup: Setup, first_year: int, years: int) -> np.ndarray:
+    return setup.start_year + 1 + first_year + np.arange(years)
+
+
+def span_for(
+    setup: Setup, sections: Any, replicates: np.ndarray, steps: range, in_lanes: Any = None
+) -> tuple[Span, np.ndarray]:
+    """With the weather by (year, cell or 1, member or 1), which `in_lanes` lays out for lanes of cells."""
+    first_year = max(steps.start - 1, 0) // setup.steps_per_year
+    summers = summers_of(setup, first_year, (steps.stop - 1) // setup.steps_per_year - first_year)
+    classes = draw_weather(
+        sections.weather, setup.record, setup.grid, setup.seed, replicates, setup.origin, summers
+    )
+    by_cell = in_lanes is not None and classes.shape[1] > 1
+    span = Span(
+        first_step=steps.start,
+        end_step=steps.stop,
+        steps_per_year=setup.steps_per_year,
+        first_year=first_year,
+        start_year=setup.start_year,
+        years_before=setup.start_year - setup.origin,
+        outbreak_level=float(sections.output.outbreak_level or 0),
+        weather=in_lanes(classes[..., 0].astype(np.int8))
+        if by_cell
+        else whole_blocks(classes, len(replicates), np.int8),
+        yearly=yearly_values(setup, sections, replicates, summers),
+    )
+    return span, classes
+
+
+_kernels: dict[tuple[Any, str], Any] = {}
+_building = threading.Lock()
+
+
+def kernel_for(build: Callable[[LocalModel], Any], model: LocalModel) -> Any:
+    with _building:
+        if (build, model.code_key()) not in _kernels:
+            _kernels[build, model.code_key()] = build(model)
+        return _kernels[build, model.code_key()]

@@ -1,0 +1,56 @@
+"""A few members of a large landscape, each advanced through a span in its turn."""
+
+import numpy as np
+
+from gridsim.engine.block import Block
+from gridsim.engine.cell_lanes.kernel import add_member
+from gridsim.engine.cell_lanes.member import LargeMember
+from gridsim.engine.crew import Crew
+from gridsim.engine.recording import Moments, Recorded
+from gridsim.engine.setup import Members, Setup, State
+
+
+class CellLanes(Block):
+    def __init__(self, setup: Setup, members: Members) -> None:
+        super().__init__(setup, members)
+        self._members: list[LargeMember] = []
+        for place in range(self.count):
+            shared = self._members[0].flight if place and not setup.varies("dispersal") else None
+            self._members.append(LargeMember(setup, members.one(place), shared))
+
+    def advance(self, years: int, crew: Crew) -> Recorded:
+        steps, self.years_done = self.steps_of(years), self.years_done + years
+        frames = self.frames_of(steps)
+        if self.count == 1:
+            return self._members[0].advance(steps, frames, bool(self.kept_count), crew)
+        shape = (frames.max() + 1, self.setup.wanted.mapped, self.setup.grid.cells)
+        mean, squares, parts = np.zeros(shape), np.zeros(shape), []
+        for place, member in enumerate(self._members):
+            part = member.advance(steps, frames, place < self.kept_count, crew)
+            values = np.ascontiguousarray(part.moments.mean).ravel()
+            crew.share(
+                values.size // 2**18,
+                add_member,
+                values.size,
+                values,
+                place + 1,
+                mean.ravel(),
+                squares.ravel(),
+            )
+            part.moments = Moments(place + 1, mean, squares)
+            parts.append(part)
+        kept = parts[: self.kept_count]
+        return Recorded(
+            sums=np.concatenate([part.sums for part in parts], axis=-1),
+            regional_sums=np.concatenate([part.regional_sums for part in parts], axis=-1),
+            weather=np.concatenate([part.weather for part in parts], axis=-1),
+            moments=parts[-1].moments,
+            kept={name: np.concatenate([part.kept[name] for part in kept], axis=1) for name in parts[0].kept},
+            failures=np.concatenate([part.failures for part in parts]),
+        )
+
+    def state(self) -> State:
+        states = [member.state() for member in self._members]
+        if self.count == 1:
+            return states[0]
+        return {name: np.concatenate([state[name] for state in states], axis=-1) for name in states[0]}

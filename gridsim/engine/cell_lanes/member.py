@@ -1,0 +1,162 @@
+"""One member of a large landscape, and its annual cycle."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gridsim.engine.block import kernel_for, plans_for, scratch_for, span_for
+from gridsim.engine.cell_lanes import kernel
+from gridsim.engine.cell_lanes.kernel import BEGIN, CHUNK, GROW, PLAN, SETTLE, Field
+from gridsim.engine.cells import CellLayout, Memory
+from gridsim.engine.crew import Crew
+from gridsim.engine.cycle import Plans, Span, now_at
+from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_plan
+from gridsim.engine.recording import Moments, Recorded
+from gridsim.engine.setup import Members, Setup, State
+from gridsim.landscape.field_flight import FieldFlight
+from gridsim.lanes import WIDTH
+from gridsim.lanes.compiling import entry_point
+from gridsim.lanes.memory import zeroed_lanes
+from gridsim.weather.draws import prevailing
+
+_CELLS_A_THREAD = 25_000  # fewer do not repay the handing over
+
+
+def in_lanes(values: np.ndarray, mode: Any = "edge") -> np.ndarray:
+    """Fold a last axis of cells into (vector, lane). Spare lanes repeat the last cell, so they behave."""
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % WIDTH)], mode)
+    return np.ascontiguousarray(padded).reshape(*values.shape[:-1], padded.shape[-1] // WIDTH, WIDTH)
+
+
+def _by_lane(plans: Plans) -> Plans:
+    parameters, spraying, forestry = plans
+    return Plans(
+        parameters._replace(mapped=in_lanes(parameters.mapped)),
+        spraying._replace(zones=in_lanes(spraying.zones, "constant"), band_km=in_lanes(spraying.band_km)),
+        forestry._replace(zones=in_lanes(forestry.zones, "constant")),
+    )
+
+
+class _YearlyNoise:
+    """Draws a vector of years at a time, with the code that draws for a vector of members."""
+
+    def __init__(self, setup: Setup, replicates: np.ndarray) -> None:
+        self._setup, self._replicates, self._first_year = setup, replicates, -WIDTH
+        self._plan = noise_plan(setup.model.noise, setup.grid)
+        self._draws = zeroed_lanes(lanes_needed(self._plan))
+
+    def fill(self, slots: np.ndarray, year: int) -> None:
+        noises, cells = self._setup.model.noise, self._setup.grid.cells
+        if not 0 <= year - self._first_year < WIDTH:
+            self._first_year, years = year, year + np.arange(WIDTH)[None]
+            draw_noise_now(
+                self._draws, self._plan, noise_keys(noises, self._setup.seed, self._replicates, years)
+            )
+        draws = self._draws[: len(noises) * cells, year - self._first_year]
+        slots.reshape(len(noises), -1)[:, :cells] = draws.reshape(len(noises), cells)
+
+
+class LargeMember:
+    def __init__(self, setup: Setup, member: Members, flight: FieldFlight | None) -> None:
+        """`flight` is another member's, if they share one."""
+        self._setup, self._replicates, cells = setup, member.replicates, setup.grid.cells
+        self._sections = sections = setup.with_values(member.values)[0]
+        self.flight = flight or FieldFlight(sections.dispersal, setup.grid)
+        vectors, series = -(-cells // WIDTH), setup.wanted.series
+        self._memory = memory = Memory(CellLayout(setup.model), vectors, series)
+        self._plans = _by_lane(plans_for(setup, sections, 1))
+        self._scratch = scratch_for(setup, self._plans, memory, max(len(setup.model.noise) * vectors, 1))
+        self._noise = _YearlyNoise(setup, member.replicates) if setup.model.noise else None
+        self._field = Field(
+            cells=cells,
+            memory=zeroed_lanes(memory.size),
+            emigrants=zeroed_lanes(vectors),
+            arrivals=zeroed_lanes(vectors),
+            leaving=in_lanes(self.flight.leaving),
+            reflecting=sections.dispersal.edges == "reflecting",
+            slots=memory.slots(series),
+            sums=np.zeros((len(series), -(-vectors // CHUNK))),
+            failures=np.full(-(-vectors // CHUNK), -1),
+        )
+        regions = setup.wanted.regions.values()
+        self._regions = np.cumsum([0, *map(len, regions)]), np.concatenate([np.empty(0, np.intp), *regions])
+        self._has_begun = member.state is not None
+        for name, values in (member.state or setup.starting_state(sections)).items():
+            single = values[..., 0].astype(np.float32)
+            memory.view(self._field.memory, name)[...] = (
+                single[..., None] if single.shape[-1] == 1 else in_lanes(single)
+            )
+
+    def values_of(self, name: str) -> np.ndarray:
+        """By ([class,] cell)."""
+        values = self._memory.view(self._field.memory, name)
+        return np.array(values, order="C").reshape(*values.shape[:-2], -1)[..., : self._field.cells]
+
+    def state(self) -> State:
+        return {name: self.values_of(name)[..., None] for name in self._memory.layout.state}
+
+    def _stages(self, span: Span, maps: np.ndarray, share: Callable[..., None]) -> Callable[..., None]:
+        shared = (span, self._field, self._plans)
+        sweep = entry_point(
+            kernel_for(kernel.build_kernel, self._setup.model), 0, 0, 0, 0, *shared, self._scratch, maps, 0
+        )
+        own_slots: dict[int, Any] = {}  # a thread writes each cell's parameters into its slots
+
+        def part(low: int, high: int, stage: int, step: int, frame: int) -> None:
+            if low not in own_slots:
+                own_slots[low] = self._scratch._replace(
+                    parameters=zeroed_lanes(len(self._scratch.parameters))
+                )
+            sweep(low, high, stage, step, *shared, own_slots[low], maps, frame)
+
+        return lambda stage, step, frame=-1: share(
+            part, 0 if stage == PLAN else self._field.failures.size, stage, step, frame
+        )
+
+    def advance(self, steps: range, frames: np.ndarray, is_kept: bool, crew: Crew) -> Recorded:
+        wanted, field = self._setup.wanted, self._field
+        span, classes = span_for(self._setup, self._sections, self._replicates, steps, in_lanes)
+        maps = np.empty((frames.max() + 1, wanted.mapped, field.emigrants.size), np.float32)
+        sums = np.zeros((len(steps), len(wanted.series), 1 + len(wanted.regions)))
+        lengths, failures = self._memory.layout.lengths, np.zeros((1, 2), np.intp)
+        others = [name for name in wanted.kept if is_kept and name not in wanted.series[: wanted.mapped]]
+        kept = {name: np.empty((len(maps), lengths[name], field.cells), np.float32) for name in others}
+        share = partial(crew.share, field.cells // _CELLS_A_THREAD)
+        run = self._stages(span, maps, share)
+        if not self._has_begun:
+            run(BEGIN, 0)
+            self._has_begun = True
+
+        for step, frame, totals in zip(steps, frames.tolist(), sums, strict=True):
+            now = now_at(span, step)
+            if now.opens_year:
+                run(PLAN, step)
+                if self._noise:
+                    self._noise.fill(self._scratch.noise, int(now.calendar_year))
+            if step:
+                run(GROW, step)
+            if now.closes_year:
+                self.flight.disperse(field.emigrants.ravel(), field.arrivals.ravel(), share)
+            run(SETTLE, step, frame)
+            totals[:, 0] = field.sums.sum(axis=1)
+            if wanted.regions:
+                kernel.sum_regions(field.memory, field.slots, *self._regions, totals[:, 1:])
+            for name in others if frame >= 0 else ():
+                kept[name][frame] = self.values_of(name)
+            if field.failures.max() >= 0:
+                failures[0] = step, field.failures[field.failures >= 0][0]
+            if crew.stop[0] or failures.any():
+                break
+
+        by_variable, mapped = sums.astype(np.float32).swapaxes(0, 1)[..., None], maps[..., : field.cells]
+        kept |= {name: mapped[:, place] for place, name in enumerate(wanted.series[: wanted.mapped])}
+        return Recorded(
+            sums=by_variable[:, :, 0],
+            regional_sums=by_variable[:, :, 1:],
+            weather=prevailing(classes),
+            moments=Moments(1, mapped, None),
+            kept={name: kept[name][:, None] for name in wanted.kept if is_kept},
+            failures=failures,
+        )

@@ -1,0 +1,22 @@
+"""The threads that one block may use, and the flag that stops it within a step."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+
+class Crew:
+    def __init__(self, threads: int = 1, blocks: int = 1) -> None:
+        self.threads, self.stop = threads, np.zeros(1, np.int8)
+        self._helpers = ThreadPoolExecutor(max(threads - 1, 1) * blocks, "gridsim-cells")
+
+    def share(self, most_threads: int, kernel: Callable[..., Any], count: int, *arguments: Any) -> None:
+        """Call `kernel(low, high, *arguments)` over equal parts of range(count)."""
+        parts = max(1, min(self.threads, most_threads, count))
+        ends = [count * part // parts for part in range(parts + 1)]
+        others = [self._helpers.submit(kernel, ends[n], ends[n + 1], *arguments) for n in range(1, parts)]
+        kernel(0, ends[1], *arguments)
+        for other in others:
+            other.result()

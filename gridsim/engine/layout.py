@@ -1,0 +1,168 @@
+"""Which lanes a landscape gets, how a run is cut into blocks and spans, and what that costs.
+
+All of it follows from the scenario alone. So a member's bits, and the order of sums across members, are
+the same whatever the member count or the workers.
+"""
+
+import math
+from dataclasses import dataclass
+
+from gridsim.core import limits
+from gridsim.engine.block import Block
+from gridsim.engine.cells import CellLayout
+from gridsim.engine.setup import Members, Setup
+from gridsim.landscape.kernels import reach_in_cells
+from gridsim.lanes.hardware import WIDTH, WIDTHS
+
+_LARGE_CELLS = 6000
+_FINE_CELLS, _FINE_AREA = 2048, 5.0  # km²: stencils are wide there, so lanes of cells pay sooner
+_CELL_STEPS = 40_000_000  # about half a second
+_INTEGRATION_COST = 4  # a year of differential equations, in years of the annual model
+_MEMBER_BYTES = 16 * 2**20  # in a block of a small landscape
+_STATE_BYTES = 96 * 2**20  # in a block of a large one
+_SPAN_BYTES = 128 * 2**20
+_MOST_LARGE_MEMBERS = 16
+
+
+@dataclass(frozen=True)
+class Cost:
+    """In bytes, for one block."""
+
+    held: int  # from its first span to its last
+    passing: int  # more while it is made, or advances
+    part: int  # what a span hands back
+    state: int
+
+
+class Layout:
+    def __init__(self, setup: Setup) -> None:
+        self.setup, grid = setup, setup.grid
+        self._reach = reach_in_cells(setup.with_values(setup.extremes)[0].dispersal, grid)
+        self._taps = math.prod(2 * side + 1 for side in self._reach)
+        self._cells = CellLayout(setup.model)
+        self._state_bytes = 4 * sum(self._cells.bank_slots) * grid.cells
+        self.lanes_are_cells = (
+            grid.cells >= (_FINE_CELLS if grid.cell_area <= _FINE_AREA else _LARGE_CELLS)
+            or max(self._reach) > limits.EXACT_REACH + 1
+        )
+        self._work = grid.cells * setup.steps_per_year * (_INTEGRATION_COST if setup.model.continuous else 1)
+        if self.lanes_are_cells:
+            fitting = min(_STATE_BYTES // (self._state_bytes + self._flight_bytes(1)), _MOST_LARGE_MEMBERS)
+            self.block_members = 2 ** max(fitting.bit_length() - 1, 0)
+        else:
+            fitting = min(_CELL_STEPS // (self._work * setup.years), _MEMBER_BYTES // self._member_bytes())
+            self.block_members = max(1, fitting // WIDTHS[-1]) * WIDTHS[-1]
+
+    def _starts_differ(self) -> bool:
+        return "from" in self.setup.sections.initial or self.setup.varies("initial")
+
+    def _weather_bytes(self) -> int:
+        """A member-year's."""
+        weather, record = self.setup.sections.weather, self.setup.record
+        by_cell = weather.correlation_distance is not None or (record and len(record.cell_sites) > 1)
+        return 2 * self.setup.grid.cells * bool(by_cell)
+
+    def _member_bytes(self) -> int:
+        """What each member adds to a block whose lanes are members."""
+        setup, wanted = self.setup, self.setup.wanted
+        series = 4 * (setup.years * setup.steps_per_year + 1) * len(wanted.series) * (1 + len(wanted.regions))
+        state = 2 * self._state_bytes * (wanted.final_state or self._starts_differ())
+        stencil = 28 * self._taps * (setup.varies("dispersal") and not self.lanes_are_cells)
+        return series + setup.years * self._weather_bytes() + state + stencil
+
+    def _flight_bytes(self, members: int) -> int:
+        grid, (down, across) = self.setup.grid, self._reach
+        padded = (grid.mask.shape[0] + 2 * down) * (grid.mask.shape[1] + 2 * across)
+        if not self.lanes_are_cells:
+            return (4 * WIDTH + 24) * padded + 60 * (2 * down + 1) * grid.cells // 4 + 50 * self._taps
+        wraps = self.setup.sections.dispersal.edges == "periodic"
+        one = (
+            20 * (padded if wraps else (grid.mask.shape[0] + 16) * (grid.mask.shape[1] + 32))
+            + 16 * grid.cells
+        )
+        return one * (members if self.setup.varies("dispersal") else 1)
+
+    def _frame_bytes(self, members: int) -> tuple[int, int]:
+        """What one frame of maps takes on its way out, and more while it is worked out."""
+        wanted, cells = self.setup.wanted, self.setup.grid.cells
+        kept = 4 * min(wanted.kept_members, members) * sum(self._cells.lengths[name] for name in wanted.kept)
+        if not self.lanes_are_cells:
+            return (16 * wanted.mapped + kept) * cells, 20 * wanted.mapped * cells
+        if members == 1:
+            return max(4 * wanted.mapped, kept) * cells, 0
+        return (16 * wanted.mapped + kept) * cells, (8 * wanted.mapped + kept) * cells
+
+    def spans(self, members: int) -> list[int]:
+        """The years of each, for an ensemble of so many members."""
+        setup, members = self.setup, min(members, self.block_members)
+        by_frame = sum(self._frame_bytes(members)) * setup.steps_per_year / setup.wanted.stride
+        by_year = by_frame + self._weather_bytes() * (members + 4) + 1
+        years = max(
+            1, int(min(_SPAN_BYTES // by_year, 2 * _CELL_STEPS // (self._work * members), setup.years))
+        )
+        if self.lanes_are_cells:
+            years = max(1, min(years, _CELL_STEPS // (4 * self._work * members)))
+        return [min(years, setup.years - done) for done in range(0, setup.years, years)]
+
+    def frames(self, years: int) -> int:
+        """The most in a span."""
+        setup = self.setup
+        every = len(setup.wanted.mapped_steps(setup.years * setup.steps_per_year))
+        return min(-(-years * setup.steps_per_year // setup.wanted.stride) + 1, every)
+
+    def cost(self, members: int) -> Cost:
+        setup, spans, members = self.setup, self.spans(members), min(members, self.block_members)
+        cells, wanted = setup.grid.cells, setup.wanted
+        handed, working = (self.frames(spans[0]) * size for size in self._frame_bytes(members))
+        series = (
+            4
+            * members
+            * (setup.years * setup.steps_per_year + 1)
+            * len(wanted.series)
+            * (1 + len(wanted.regions))
+        )
+        rows = (
+            9 * (len(setup.sections.spraying) + 1) + len(setup.sections.forestry) + 4 * len(setup.model.noise)
+        )
+        state, starts = members * self._state_bytes, 3 * self._state_bytes
+        weather = spans[0] * self._weather_bytes() * (members + 8)
+        if self.lanes_are_cells:
+            noise = 4 * WIDTH * cells * len(setup.model.noise)
+            held = state + members * (noise + cells * (rows + 12)) + self._flight_bytes(members) + series
+            passing = (
+                working
+                + weather
+                + state * self._starts_differ()
+                + 60 * setup.grid.mask.size
+                + 80 * self._taps
+            )
+        else:
+            vectors = -(-members // WIDTH) if len(spans) > 1 or wanted.final_state else 1
+            held = (
+                WIDTH * (vectors * self._state_bytes + cells * (rows + 8))
+                + self._flight_bytes(members)
+                + 2 * series
+            )
+            own = 28 * self._taps * setup.varies("dispersal") + 3 * self._state_bytes * self._starts_differ()
+            passing = working + weather + starts + members * own
+        return Cost(held, passing, handed + series + state * wanted.final_state, state)
+
+    def seconds(self, members: int) -> float:
+        """Roughly, on one recent core."""
+        setup, exact = self.setup, self.setup.sections.dispersal.method == "exact"
+        taps = min(self._taps, setup.grid.cells if exact or not self.lanes_are_cells else 250)
+        nanoseconds = (120 if setup.model.continuous else 15) * setup.steps_per_year + 0.03 * taps
+        if self.lanes_are_cells:
+            nanoseconds += 10 + 6 * setup.wanted.mapped / setup.wanted.stride
+        else:
+            members += -members % WIDTH
+        return members * setup.grid.cells * setup.years * nanoseconds / 1e9
+
+    def block(self, members: Members, keeps_state: bool = True) -> Block:
+        if self.lanes_are_cells:
+            from gridsim.engine.cell_lanes.block import CellLanes
+
+            return CellLanes(self.setup, members)
+        from gridsim.engine.member_lanes.block import MemberLanes
+
+        return MemberLanes(self.setup, members, keeps_state)

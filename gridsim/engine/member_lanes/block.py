@@ -1,0 +1,76 @@
+"""The memory and arguments of the kernel whose lanes are members."""
+
+import numpy as np
+
+from gridsim.engine.block import Block, Crew, kernel_for, plans_for, scratch_for, span_for, summers_of
+from gridsim.engine.cells import CellLayout, Memory, start_from
+from gridsim.engine.member_lanes.kernel import Workspace, build_kernel
+from gridsim.engine.member_lanes.tallies import moments_of, tallies_for
+from gridsim.engine.noise import lanes_needed, noise_keys, noise_plan
+from gridsim.engine.recording import Recorded
+from gridsim.engine.setup import Members, Setup, State
+from gridsim.landscape.flight import RUN, flight_for
+from gridsim.lanes import WIDTH
+from gridsim.lanes.memory import zeroed_lanes
+from gridsim.lanes.tables import whole_blocks
+from gridsim.weather.draws import prevailing
+
+
+class MemberLanes(Block):
+    def __init__(self, setup: Setup, members: Members, keeps_state: bool) -> None:
+        """Without `keeps_state` it can advance only once, and all its members pass through one memory."""
+        super().__init__(setup, members)
+        grid, count, self._replicates = setup.grid, self.count, members.replicates
+        self._sections = sections = setup.with_values(members.values)[0]
+        self._memory = memory = Memory(CellLayout(setup.model), grid.cells, setup.wanted.series)
+        state = members.state or setup.starting_state(sections)
+        self._start = start_from(state, memory, count, members.state is not None)
+        self._plans, self._noise = plans_for(setup, sections, count), noise_plan(setup.model.noise, grid)
+        self._scratch = scratch_for(setup, self._plans, memory, lanes_needed(self._noise))
+        self._flight = flight = flight_for(sections.dispersal, grid, count)
+        self._work = Workspace(
+            members=count,
+            cells=grid.cells,
+            memory=zeroed_lanes(memory.size * (-(-count // WIDTH) if keeps_state else 1)),
+            memory_size=memory.size,
+            memory_stride=memory.size * keeps_state,
+            is_loaded=False,
+            stop=np.zeros(1, np.int8),
+            weights=zeroed_lanes(flight.offsets.size),
+            emigrants=zeroed_lanes(flight.outside.size),
+            leaving=zeroed_lanes(grid.cells),
+            arrivals=zeroed_lanes(grid.cells + RUN),
+            totals=zeroed_lanes(len(setup.wanted.series)),
+        )
+
+    def advance(self, years: int, crew: Crew) -> Recorded:
+        assert self._work.memory_stride or not self._work.is_loaded
+        setup, count, steps = self.setup, self.count, self.steps_of(years)
+        span, classes = span_for(setup, self._sections, self._replicates, steps)
+        summers, replicates = (
+            summers_of(setup, self.years_done, years),
+            whole_blocks(self._replicates, count, int),
+        )
+        keys = noise_keys(setup.model.noise, setup.seed, replicates, summers[:, None])
+        out = tallies_for(setup.wanted, self._memory, self.frames_of(steps), count, self.kept_count)
+        work = self._work._replace(stop=crew.stop)
+        kernel_for(build_kernel, setup.model)(
+            span, work, self._start, self._plans, self._scratch, self._flight, self._noise, keys, out
+        )
+        self._work, self.years_done = work._replace(is_loaded=True), self.years_done + years
+        return Recorded(
+            sums=out.series[..., :count],
+            regional_sums=out.regional[..., :count],
+            weather=np.broadcast_to(prevailing(classes), (years, count)),
+            moments=moments_of(out, count, setup.grid.cells),
+            kept=self._memory.layout.by_name(out.kept, setup.wanted.kept) if self.kept_count else {},
+            failures=out.failures,
+        )
+
+    def state(self) -> State:
+        assert self._work.memory_stride and self._work.is_loaded
+        memory, state = self._work.memory.reshape(-1, self._memory.size, WIDTH), {}
+        for name in self._memory.layout.state:
+            values = np.moveaxis(self._memory.view(memory, name), 0, -2)
+            state[name] = values.reshape(*values.shape[:-2], -1)[..., : self.count].copy()
+        return state

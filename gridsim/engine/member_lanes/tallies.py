@@ -1,0 +1,126 @@
+"""Reduce each step inside the kernel: output would otherwise cost more than the simulation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsim.engine.cells import Memory, Slots
+from gridsim.engine.recording import Moments
+from gridsim.engine.setup import Wanted
+from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, is_finite, lanes, process
+from gridsim.lanes.memory import lane_of, read_lanes, write_lanes
+from gridsim.lanes.reduction import TALLY_CELLS, tally
+
+RUN_CELLS = 272  # float32 sums start afresh after so many, which keeps their error under 1e-5
+
+
+class Tallies(NamedTuple):
+    slots: Slots
+    series: np.ndarray  # (variable, step, member)
+    frames: np.ndarray  # the place of each step among the maps, or -1
+    origins: np.ndarray  # (frame, group, variable, cell): the first member, from which squares count
+    sums: np.ndarray  # (frame, group, variable, values or squares, cell): in the order of use
+    region_ends: np.ndarray
+    region_cells: np.ndarray
+    regional: np.ndarray  # (variable, step, region, member)
+    kept_slots: Slots
+    kept: np.ndarray  # (frame, member, slot, cell)
+    failures: np.ndarray
+
+
+def tallies_for(
+    wanted: Wanted, memory: Memory, frames: np.ndarray, members: int, kept_members: int
+) -> Tallies:
+    maps = (frames.max() + 1, memory.padded_cells // TALLY_CELLS, wanted.mapped)
+    by_step, padded_members = (len(wanted.series), len(frames)), members + -members % WIDTH
+    kept_slots = memory.slots(wanted.kept)
+    return Tallies(
+        slots=memory.slots(wanted.series),
+        series=np.zeros((*by_step, padded_members), np.float32),
+        frames=frames,
+        origins=np.zeros((*maps, TALLY_CELLS), np.float32),
+        sums=np.zeros((*maps, 2, TALLY_CELLS)),
+        region_ends=np.cumsum([0, *map(len, wanted.regions.values())]),
+        region_cells=np.concatenate([np.empty(0, np.intp), *wanted.regions.values()]),
+        regional=np.zeros((*by_step, len(wanted.regions), padded_members), np.float32),
+        kept_slots=kept_slots,
+        kept=np.zeros((maps[0], kept_members, len(kept_slots.starts), memory.cells), np.float32),
+        failures=np.zeros((members, 2), np.intp),
+    )
+
+
+def moments_of(out: Tallies, members: int, cells: int) -> Moments:
+    sums, squares, origins = (
+        part.swapaxes(1, 2) for part in (out.sums[..., 0, :], out.sums[..., 1, :], out.origins)
+    )
+    mean = np.divide(sums, members, order="C")
+    spread = np.subtract(mean, origins, order="C")
+    spread *= spread
+    spread *= -members
+    spread += squares
+    np.maximum(spread, 0, out=spread)
+    by_cell = (*mean.shape[:2], mean.shape[2] * TALLY_CELLS)
+    return Moments(members, mean.reshape(by_cell)[..., :cells], spread.reshape(by_cell)[..., :cells])
+
+
+@process
+def note_failures(failures: np.ndarray, values: Lanes, step: int, cell: int, first_member: int) -> None:
+    if any_lane(~is_finite(values)):
+        for member in range(first_member, min(first_member + WIDTH, failures.shape[0])):
+            if failures[member, 0] == 0 and not np.isfinite(lane_of(values, member - first_member)):
+                failures[member, 0], failures[member, 1] = step, cell
+
+
+@process
+def _group_total(v: LaneArray, n: int) -> Lanes:
+    """Added in the order that `tally` uses, so a series is the same with maps and without."""
+    return ((v[0] + v[n]) + (v[2 * n] + v[3 * n])) + ((v[4 * n] + v[5 * n]) + (v[6 * n] + v[7 * n]))
+
+
+@process
+def record_group(
+    out: Tallies, memory: LaneArray, totals: LaneArray, group: int, row: int, first_member: int, counted: Mask
+) -> None:
+    """Add one group of cells, while it is still in the cache, to the step's totals and maps."""
+    frame, first_cell = out.frames[row], group * TALLY_CELLS
+    _, groups, mapped, _ = out.origins.shape
+    variables, rows, members = out.series.shape
+    for variable in range(variables):
+        stride = out.slots.strides[variable]
+        values = memory + (out.slots.starts[variable] + first_cell * stride)
+        if frame >= 0 and variable < mapped:
+            if first_member == 0:
+                for cell in range(TALLY_CELLS):
+                    out.origins[frame, group, variable, cell] = lane_of(values[cell * stride], 0)
+            place = ((frame * groups + group) * mapped + variable) * TALLY_CELLS
+            totals[variable] += tally(values, stride, counted, out.origins, out.sums, place)
+        else:
+            totals[variable] += _group_total(values, stride)
+    if group == groups - 1 or (first_cell + TALLY_CELLS) % RUN_CELLS == 0:
+        for variable in range(variables):
+            place = (variable * rows + row) * members + first_member
+            write_lanes(out.series, place, read_lanes(out.series, place) + totals[variable])
+            totals[variable] = 0
+
+
+@process
+def record_regions_and_maps(out: Tallies, memory: LaneArray, row: int, first_member: int) -> None:
+    variables, rows, regions, members = out.regional.shape
+    for variable in range(variables):
+        start, stride = out.slots.starts[variable], out.slots.strides[variable]
+        for region in range(regions):
+            total, end = lanes(0), out.region_ends[region + 1]
+            for first in range(out.region_ends[region], end, RUN_CELLS):
+                run = lanes(0)
+                for entry in range(first, min(first + RUN_CELLS, end)):
+                    run += memory[start + out.region_cells[entry] * stride]
+                total += run
+            write_lanes(
+                out.regional, ((variable * rows + row) * regions + region) * members + first_member, total
+            )
+    frame, slots = out.frames[row], out.kept_slots
+    for member in range(first_member, min(first_member + WIDTH, out.kept.shape[1] * (frame >= 0))):
+        for slot in range(out.kept.shape[2]):
+            for cell in range(out.kept.shape[3]):
+                values = memory[slots.starts[slot] + cell * slots.strides[slot]]
+                out.kept[frame, member, slot, cell] = lane_of(values, member - first_member)

@@ -1,0 +1,108 @@
+"""What the engine is given: what all members share, and some of the members."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gridsim.core.curves import by_member
+from gridsim.core.keys import Steps, key_of, substituted
+from gridsim.core.settings import Focus
+from gridsim.landscape.grid import Grid
+from gridsim.models.contract import LocalModel
+from gridsim.weather.record import Record
+
+State = dict[str, np.ndarray]  # by ([class,] cell or 1, member or 1)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a run records."""
+
+    series: tuple[str, ...]  # landscape sums for every member and step
+    mapped: int = 0  # so many of those, from the first, also get ensemble maps
+    kept: tuple[str, ...] = ()  # full maps for the kept members
+    kept_members: int = 0
+    stride: int = 1  # steps between maps
+    regions: dict[str, np.ndarray] = field(default_factory=dict)  # cell numbers
+    final_state: bool = False
+
+    def mapped_steps(self, steps: int) -> np.ndarray:
+        """Every `stride`-th of the steps after the start, with the start and the end."""
+        return np.union1d(np.arange(0, steps, self.stride), [steps])
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that a worker needs. It holds arrays in place of files, so workers share no disk."""
+
+    sections: Any  # the scenario's, resolved
+    model: LocalModel
+    grid: Grid
+    record: Record | None
+    origin: int  # the start year of the first run in a chain of saved states
+    start_year: int
+    seed: int
+    wanted: Wanted
+    varied: dict[str, tuple[Steps, bool]]  # each varied key's place, and whether it takes whole numbers
+    extremes: dict[str, np.ndarray]  # the least and greatest value of each
+
+    @property
+    def years(self) -> int:
+        return self.sections.years
+
+    @property
+    def steps_per_year(self) -> int:
+        return self.sections.output.samples_per_year
+
+    def values_as_used(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Under their proper keys, and rounded where a key takes whole numbers."""
+        return {
+            key_of(steps): np.round(values[key]) if whole else values[key]
+            for key, (steps, whole) in self.varied.items()
+            if key in values
+        }
+
+    def with_values(self, values: Mapping[str, np.ndarray]) -> tuple[Any, dict[str, np.ndarray]]:
+        """The sections with an array over members at each varied key, and those arrays by key."""
+        sections, used = self.sections, self.values_as_used(values)
+        for steps, _ in self.varied.values():
+            sections = substituted(sections, steps, used[key_of(steps)])
+        return sections, used
+
+    def varies(self, section: str) -> bool:
+        return any(steps[0] == section for steps, _ in self.varied.values())
+
+    def by_cell(self, value: Any, is_map: bool) -> np.ndarray:
+        """As ([class,] cell or 1, member or 1)."""
+        if isinstance(value, Focus):
+            return self.grid.bell(value)
+        if is_map:
+            return value[..., None]
+        return by_member(value)[:, None] if isinstance(value, list) else by_member([value])
+
+    def starting_state(self, sections: Any) -> State:
+        initial = {
+            name: self.by_cell(value, isinstance(self.sections.initial[name], np.ndarray))
+            for name, value in sections.initial.items()
+        }
+        return self.model.starting_state(initial, self.grid.describe)
+
+
+@dataclass(frozen=True)
+class Members:
+    first: int  # the number of the first in its ensemble
+    replicates: np.ndarray
+    values: dict[str, np.ndarray]  # by varied key
+    state: State | None = None  # whole, in place of the starting values
+    years_done: int = 0
+
+    def __len__(self) -> int:
+        return len(self.replicates)
+
+    def one(self, place: int) -> "Members":
+        chosen = slice(place, place + 1)
+        values = {key: column[chosen] for key, column in self.values.items()}
+        state = self.state and {name: part[..., chosen] for name, part in self.state.items()}
+        return Members(self.first + place, self.replicates[chosen], values, state, self.years_done)

@@ -1,0 +1,176 @@
+"""Take a run's parts, in order, into the file, the ensemble maps and the journal."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from gridsim.core.progress import progress_bar
+from gridsim.engine.recording import Moments
+from gridsim.ensemble.journal import Journal
+from gridsim.ensemble.scheduler import Scheduler
+from gridsim.ensemble.tasks import Task
+from gridsim.planning.plan import Plan
+from gridsim.planning.resources import HELD_MAP_BYTES
+from gridsim.results.parts import Part
+from gridsim.results.writer import Writer
+from gridsim.scenario.scenario import naming
+
+_CHECKPOINT_SECONDS = 2.0
+_CHECKPOINT_SHARE = 0.05  # of the run's time, at most
+
+
+class _Pacer:
+    def __init__(self, first_after: float) -> None:
+        self._next = time.monotonic() + first_after
+
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._next
+
+    @contextlib.contextmanager
+    def timing(self) -> Iterator[None]:
+        began = time.monotonic()
+        yield
+        self._next = time.monotonic() + max(
+            _CHECKPOINT_SECONDS, (time.monotonic() - began) / _CHECKPOINT_SHARE
+        )
+
+
+class _Assembly:
+    """Taking a part twice changes nothing, so a resumed run can repeat whatever it is unsure of."""
+
+    def __init__(self, plan: Plan, writer: Writer, journal: Journal | None) -> None:
+        self._plan, self._writer, self._journal, setup = plan, writer, journal, plan.setup
+        self.spans = plan.layout.spans(plan.members)
+        mapped = setup.wanted.mapped_steps(setup.years * setup.steps_per_year)
+        self._first_frames = [
+            0,
+            *np.searchsorted(mapped, np.cumsum(self.spans) * setup.steps_per_year, "right"),
+        ]
+        self._counts = [0] * len(self.spans)  # the members in each span's ensemble maps
+        self._held: dict[int, Moments] = {}
+        self._unsaved: set[int] = set()
+        self._maps_pace, self._state_pace = _Pacer(0), _Pacer(_CHECKPOINT_SECONDS / 2)
+        self._oldest = 0  # the first member of the first block that has not ended
+        self.report: Callable[[int], None] = lambda member_years: None
+
+    def recover(self) -> list[tuple[int, int]]:
+        """Write what the journal holds. Gives each unfinished block's first member and missing span."""
+        plan, journal, size = self._plan, self._journal, self._plan.layout.block_members
+        assert journal is not None
+        for span in range(len(self.spans)):
+            if moments := journal.moments(span):
+                self._counts[span] = moments.count
+                if moments.count == plan.members:
+                    self._writer.write_maps(moments, self._first_frames[span])
+        unfinished = []
+        for first in range(0, plan.members, size):
+            for span, count in enumerate(self._counts):
+                if count <= first or (part := journal.part(first, span)) is None:
+                    unfinished.append((first, span))
+                    break
+                self._writer.write(part, self._first_frames[span])
+        return unfinished
+
+    def tasks(self, unfinished: list[tuple[int, int]]) -> Iterator[Task]:
+        """Only the first may go on from a kept state: a later one could overtake it."""
+        for place, (first, span) in enumerate(unfinished):
+            task = Task(self._plan.members_from(first), self.spans)
+            if not place:
+                self._oldest = first
+                if span and self._journal:
+                    task = self._journal.carried_on(task, span)
+                    self.report(task.members.years_done * len(task.members))
+            yield task
+
+    def take(self, part: Part) -> None:
+        assert part.moments is not None
+        span, journal, count = part.span, self._journal, part.moments.count
+        if journal:
+            journal.keep_part(part)
+        if self._counts[span] == part.first_member:
+            before = self._held.pop(span, None) or (
+                journal.moments(span) if journal and part.first_member else None
+            )
+            self._held[span] = merged = before.merged(part.moments) if before else part.moments
+            self._counts[span] = merged.count
+            self._unsaved.add(span)
+            is_complete = merged.count == self._plan.members
+            too_many = (
+                len(self._held) > 1
+                and sum(2 * one.mean.nbytes for one in self._held.values()) > HELD_MAP_BYTES
+            )
+            if is_complete or too_many or self._maps_pace.is_due():
+                self.save_maps()
+            if is_complete:
+                self._writer.write_maps(self._held.pop(span), self._first_frames[span])
+            if too_many and journal:
+                self._held.clear()
+        self._writer.write(part, self._first_frames[span])
+        if span == len(self.spans) - 1:
+            self._oldest = part.first_member + count
+        self.report(count * self.spans[span])
+
+    def save_maps(self) -> None:
+        with self._maps_pace.timing():
+            for span in sorted(self._unsaved & self._held.keys()) if self._journal else ():
+                assert self._journal is not None
+                self._journal.keep_moments(span, self._held[span])
+            self._unsaved.clear()
+
+    def pause(self, part: Part, task: Task) -> bool:
+        if not (self._journal and part.first_member == self._oldest and self._state_pace.is_due()):
+            return False
+        self.take(part)
+        self.save_maps()
+        with self._state_pace.timing():
+            self._journal.keep_task(task)
+        return True
+
+
+def assemble(
+    plan: Plan, path: Path, scheduler: Scheduler, journal: Journal | None, show_progress: bool
+) -> None:
+    size, years = plan.layout.block_members, plan.setup.years
+    in_spans, resumes = len(plan.layout.spans(plan.members)) > 1, bool(journal and journal.manifest())
+    with Writer(path, plan.contents, size, in_spans) as writer:
+        assembly, unfinished = (
+            _Assembly(plan, writer, journal),
+            [(first, 0) for first in range(0, plan.members, size)],
+        )
+        if resumes:
+            writer.begin()
+            unfinished = assembly.recover()
+        done = plan.members - sum(min(size, plan.members - first) for first, _ in unfinished)
+        if resumes:
+            within = (
+                f", and {sum(assembly.spans[: unfinished[0][1]]):,} years of the next"
+                if in_spans and unfinished
+                else ""
+            )
+            logging.getLogger("gridsim").warning(
+                f"Resuming after {done:,} of {plan.members:,} members{within}."
+            )
+        unit, scale = ("member-years", 1) if in_spans else ("members", years)
+        with progress_bar(
+            plan.members * years // scale, unit, show_progress, done * years // scale
+        ) as advance:
+            assembly.report = lambda member_years: advance(member_years // scale)
+            meanwhile = (lambda: None) if resumes else writer.begin
+            try:
+                with naming(plan.scenario):
+                    scheduler.run(
+                        plan,
+                        plan.members,
+                        assembly.tasks(unfinished),
+                        assembly.take,
+                        meanwhile,
+                        assembly.pause,
+                    )
+            except BaseException:
+                with contextlib.suppress(OSError):
+                    assembly.save_maps()
+                raise

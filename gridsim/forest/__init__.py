@@ -1,0 +1,1 @@
+"""The forest that the annual models share."""

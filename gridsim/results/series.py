@@ -1,0 +1,71 @@
+"""The series of an open result, read a block at a time, so that a million members fit in memory."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from gridsim.core.errors import InputError, suggestion
+
+_BLOCK_VALUES = 2_000_000
+_SAMPLE_VALUES = 4_000_000
+
+
+def decimal_years(result: xr.Dataset) -> np.ndarray:
+    """The calendar year of each step, less the part of it that is still to come."""
+    elapsed = result["elapsed"].values
+    return result["year"].values - (np.ceil(elapsed) - elapsed)
+
+
+def step_of(result: xr.Dataset, year: int) -> int:
+    """The last time step in a calendar year."""
+    years = result["year"].values
+    if year not in years:
+        raise InputError(f"year {year} is not in this result, which runs from {years[0]} to {years[-1]}.")
+    return int(np.flatnonzero(years == year)[-1])
+
+
+def series_names(result: xr.Dataset) -> list[str]:
+    return [str(name) for name in result.data_vars if f"{name}_mean" in result]
+
+
+def metric_names(result: xr.Dataset) -> list[str]:
+    return [str(name) for name, values in result.data_vars.items() if values.dims == ("realization",)]
+
+
+def varied_names(result: xr.Dataset) -> list[str]:
+    return [str(name) for name, values in result.coords.items() if "scenario_key" in values.attrs]
+
+
+def chosen_variable(result: xr.Dataset, name: str | None) -> str:
+    """The variable asked for, or else the insects, or else the first recorded."""
+    recorded = series_names(result)
+    if name is None:
+        return result.attrs["insects"] if result.attrs["insects"] in recorded else recorded[0]
+    if name not in recorded:
+        raise InputError(f'"{name}" is not recorded in this result. {suggestion(name, recorded)}')
+    return name
+
+
+def member_blocks(values: xr.DataArray | xr.Variable, most_values: int = _BLOCK_VALUES) -> Iterator[slice]:
+    members = values.sizes["realization"]
+    step = max(1, most_values * members // values.size)
+    return (slice(start, min(start + step, members)) for start in range(0, members, step))
+
+
+def quantiles(series: xr.DataArray, shares: Sequence[float]) -> np.ndarray:
+    """By (share, time). Of a large ensemble, from a fixed random sample of some 40,000 members."""
+    members = series.sizes["realization"]
+    chosen = np.random.default_rng(0).random(members) < max(_SAMPLE_VALUES / series.size, 1000 / members)
+    sample = [series.variable[:, block].values[:, chosen[block]] for block in member_blocks(series)]
+    return np.quantile(np.concatenate(sample, axis=1), shares, axis=1)
+
+
+def by_member(result: xr.Dataset, name: str) -> np.ndarray:
+    """A metric, or a series' mean over the steps after the start."""
+    values = result[name]
+    if "time" not in values.dims:
+        return values.values.astype(float)
+    return np.concatenate(
+        [values.variable[1:, block].values.mean(axis=0, dtype=float) for block in member_blocks(values)]
+    )
