@@ -8,14 +8,13 @@ from functools import partial
 import numpy as np
 from numba import njit
 
-from gridsim.bench.timing import interleaved, job_for, kernel_seconds, seconds
+from gridsim.bench.timing import computing_seconds, interleaved, plan_for, seconds
 from gridsim.cli.options import print_table
-from gridsim.engine.cells import Memory
-from gridsim.ensemble.job import Job
-from gridsim.ensemble.task import Simulation
+from gridsim.engine.cells import CellLayout, Memory
 from gridsim.landscape.flight import flight_for
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import as_lanes, zeroed_lanes
+from gridsim.planning.plan import Plan
 
 ROUNDS, SWEEPS, MEMBERS = 20_000_000, 5000, 512
 
@@ -54,12 +53,12 @@ def sweep(memory: np.ndarray) -> None:
             v[place] += 1
 
 
-def operations(job: Job) -> dict[str, tuple[float, float]]:
+def operations(plan: Plan) -> dict[str, tuple[float, float]]:
     """For one cell-year, counted from the source: multiplies (fused or not), and other vector arithmetic."""
-    sections = job.plan.sections
+    sections = plan.sections
     curves = ("larvae", "adults", "fecundity", "home_share", "defoliation", "mortality")
     points = sum(len(sections.model.parameters[name]) for name in curves)
-    flight, mapped = flight_for(sections.dispersal, job.plan.grid, 1), job.plan.wanted.mapped
+    flight, mapped = flight_for(sections.dispersal, plan.grid, 1), plan.setup.wanted.mapped
     return {
         "age classes": (25 * 7, 25 * 6),
         "dispersal": ((~flight.outside[flight.positions[:, None] + flight.offsets]).sum(axis=1).mean(), 0),
@@ -70,15 +69,15 @@ def operations(job: Job) -> dict[str, tuple[float, float]]:
 
 
 def main() -> None:
-    job = job_for("current-spraying", MEMBERS, {"output.member_maps": 0})
-    state: Memory = Simulation(job.plan, job.task(0)).memory
+    plan = plan_for("current-spraying", MEMBERS, {"output.member_maps": 0})
+    state = Memory(CellLayout(plan.model), plan.grid.cells, plan.setup.wanted.series)
     timers = {
-        "kernel": partial(kernel_seconds, job),
+        "kernel": partial(computing_seconds, plan),
         "peak": partial(seconds, partial(multiply_add, zeroed_lanes(14))),
         "cache": partial(seconds, partial(sweep, zeroed_lanes(state.size))),
     }
     kernel, peak, cache = (measure.median for measure in interleaved(timers, 9).values())
-    counts, cells = operations(job), job.plan.grid.cells
+    counts, cells = operations(plan), plan.grid.cells
     print_table(
         ["Part", "Multiplies", "Other"],
         [[name, f"{a:.0f}", f"{b:.0f}"] for name, (a, b) in counts.items()],
@@ -92,7 +91,7 @@ def main() -> None:
         * per_operation,
         f"Reading and writing {size / 1e6:.1f} MB of state, at {2e-9 * size * SWEEPS / cache:.0f} GB/s": cache
         / (SWEEPS * cells * WIDTH),
-        "The kernel": kernel / (MEMBERS * job.plan.sections.years * cells),
+        "The kernel": kernel / (MEMBERS * plan.sections.years * cells),
     }
     print()
     print_table(

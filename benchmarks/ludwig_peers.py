@@ -6,6 +6,7 @@ is no larger than gridsim's. With --promised, it need only be within the 0.5% th
 """
 
 from benchmarks import one_core  # noqa: F401
+from gridsim.ensemble.running import run_in_memory
 
 # isort: split
 import sys
@@ -17,9 +18,8 @@ import jax
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from gridsim.bench.timing import interleaved, job_for, kernel_seconds, seconds
+from gridsim.bench.timing import computing_seconds, interleaved, plan_for, seconds
 from gridsim.cli.options import print_table
-from gridsim.ensemble.task import Simulation
 
 MEMBERS, CHECKED, YEARS, PROMISE = 4096, 48, 100, 0.005
 STARTS = {"initial.budworm": (1, 1e5), "initial.branch_area": (1000, 25_000), "initial.energy": (0.3, 1)}
@@ -90,14 +90,13 @@ def main() -> None:
     sample = {
         key: {"distribution": "log-uniform", "low": low, "high": high} for key, (low, high) in STARTS.items()
     }
-    job = job_for(
+    plan = plan_for(
         "ludwig",
         MEMBERS,
         {"ensemble.sample": sample, "output.variables": ["budworm", "branch_area", "energy"]},
     )
-    p, simulation = job.plan.sections.model.parameters, Simulation(job.plan, job.task(0))
-    simulation.compute()
-    ours = np.stack([simulation.series()[name] for name in job.plan.model.initial], axis=1).astype(float)
+    p, result = plan.sections.model.parameters, run_in_memory(plan)
+    ours = np.stack([result[name].values for name in plan.model.initial], axis=1).astype(float)
     starts, checked = ours[0], ours[0, :, :CHECKED]
     exact = scipy_loop(p, checked, "DOP853", 1e-11)
 
@@ -133,7 +132,7 @@ def main() -> None:
     }
     peers = quickest(jax_runs) | quickest(scipy_runs)
     timed = interleaved(
-        {"gridsim": partial(kernel_seconds, job)}
+        {"gridsim": partial(computing_seconds, plan)}
         | {name: partial(seconds, run) for name, run in peers.items()},
         7,
     )

@@ -1,26 +1,22 @@
-"""What lies around the kernel: the command, a second core, large grids, variation and start-up."""
+"""What lies around the kernel: the command, a second core, variation and start-up."""
 
 import argparse
 import statistics
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 from gridsim.bench.measuring import HEAVY_IMPORTS
 from gridsim.bench.timing import (
     Measure,
+    computing_seconds,
     interleaved,
-    job_for,
-    kernel_seconds,
+    plan_for,
     run_command,
     run_python,
-    seconds,
-    threaded_seconds,
 )
 from gridsim.cli.options import print_table
-from gridsim.ensemble.task import Simulation, run_task
 from gridsim.scenario.scenario import Scenario
 
 Row = tuple[str, str]
@@ -49,7 +45,7 @@ def whole_command(folder: Path, members: int, *more: object) -> tuple[float, flo
 def command(folder: Path) -> Iterator[Row]:
     timers = {
         "one": lambda: whole_command(folder, 100_000, "--workers", 1)[0],
-        "kernel": partial(kernel_seconds, job_for(SCENARIO, 100_000)),
+        "kernel": partial(computing_seconds, plan_for(SCENARIO, 100_000)),
         "two": lambda: whole_command(folder, 100_000, "--workers", 2)[0],
     }
     one, kernel, two = interleaved(timers, 5).values()
@@ -58,18 +54,9 @@ def command(folder: Path) -> Iterator[Row]:
 
 
 def scaling(_: Path) -> Iterator[Row]:
-    """The bare kernels share nothing, so their ratio is the most that the machine gives."""
-    job = job_for(SCENARIO, 12_032)
-
-    def bare_kernels(workers: int) -> float:
-        simulations = [Simulation(job.plan, job.task(number)) for number in range(job.tasks)]
-        with ThreadPoolExecutor(workers) as pool:
-            return seconds(lambda: list(pool.map(Simulation.compute, simulations)))
-
-    tasks = partial(threaded_seconds, job, tasks=range(job.tasks))
-    for name, timer in (("dask tasks", tasks), ("bare kernels", bare_kernels)):
-        timers = {"two": partial(timer, 2), "one": partial(timer, 1)}
-        yield f"Two cores against one, {name}", ratios(timers, 11)[0]
+    plan = plan_for(SCENARIO, 12_032)
+    timers = {"two": partial(computing_seconds, plan, 2), "one": partial(computing_seconds, plan, 1)}
+    yield "Two cores against one, computing only", ratios(timers, 11)[0]
 
 
 def start_up(folder: Path) -> Iterator[Row]:
@@ -88,44 +75,9 @@ def variation(_: Path) -> Iterator[Row]:
         },
         "An area budget": {"spraying[0].budget": 5000},
     }
-    jobs = {name: job_for(SCENARIO, 1024, settings) for name, settings in variants.items()}
-    timers = {name: partial(seconds, partial(run_task, job.plan, job.task(0))) for name, job in jobs.items()}
-    yield from zip((f"{name} against neither" for name in list(jobs)[1:]), ratios(timers, 9), strict=True)
-
-
-def _rectangle(rows: int) -> dict[str, object]:
-    return {"landscape": {"grid": "rectangle", "rows": rows, "columns": 400}, "output.member_maps": 0}
-
-
-def large_grid(folder: Path) -> Iterator[Row]:
-    jobs = {
-        "small": job_for(SCENARIO, 2048, {"output.member_maps": 0}),
-        "large": job_for(SCENARIO, 32, _rectangle(250)),
-    }
-    timers = {
-        name: lambda job=job: kernel_seconds(job) / job.members / job.plan.grid.cells
-        for name, job in jobs.items()
-    }
-    yield "Cost per cell-year, 100,000 cells against 265", ratios(timers, 3)[0]
-    peaks = []
-    for rows in (50, 150, 250):
-        (folder / "large.toml").write_text(Scenario.load(SCENARIO).with_settings(_rectangle(rows)).to_toml())
-        peaks.append(
-            run_command(
-                [
-                    "run",
-                    folder / "large.toml",
-                    "--years",
-                    100,
-                    "--members",
-                    32,
-                    "-o",
-                    folder / "large.nc",
-                    "--overwrite",
-                ]
-            )[1]
-        )
-    yield "Peak MB at 20,000, 60,000 and 100,000 cells", ", ".join(f"{peak:,.0f}" for peak in peaks)
+    plans = {name: plan_for(SCENARIO, 1024, settings) for name, settings in variants.items()}
+    timers = {name: partial(computing_seconds, plan) for name, plan in plans.items()}
+    yield from zip((f"{name} against neither" for name in list(plans)[1:]), ratios(timers, 9), strict=True)
 
 
 def million(folder: Path) -> Iterator[Row]:
@@ -143,9 +95,7 @@ def million(folder: Path) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    studies = {
-        study.__name__: study for study in (command, scaling, start_up, variation, large_grid, million)
-    }
+    studies = {study.__name__: study for study in (command, scaling, start_up, variation, million)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="+", choices=studies)
     with tempfile.TemporaryDirectory() as folder:

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import gridsim
 from gridsim.cli.main import app
-from gridsim.ensemble.job import Job
+from gridsim.planning.plan import Plan
 
 ROOT = Path(__file__).parent.parent
 ONE_CELL = {"grid": "single-cell"}
@@ -26,8 +26,8 @@ def run(members=1, years=1, variables=None, **sections):
     return gridsim.run(sections | {"output": output}, members=members, years=years)
 
 
-def plan_of(**sections):
-    return Job(gridsim.Scenario(sections)).plan
+def setup_of(**sections):
+    return Plan(gridsim.Scenario(sections)).setup
 
 
 def cells(maps):

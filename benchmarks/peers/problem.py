@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from gridsim.core.curves import height_at
-from gridsim.ensemble.job import Job
-from gridsim.ensemble.task import Simulation, starting_state
+from gridsim.engine.crew import Crew
+from gridsim.forest.ages import CLASS_AGES
 from gridsim.landscape.kernels import landing_shares
-from gridsim.models.walters_peterman.records import CLASS_AGES
+from gridsim.planning.plan import Plan
+from gridsim.weather.draws import draw_weather
 
 Outputs = tuple[
     np.ndarray, np.ndarray, np.ndarray
@@ -27,12 +28,12 @@ class Problem:
     curves: dict[str, np.ndarray]  # rows of x and y
     by_age: dict[str, np.ndarray]
     start: dict[str, np.ndarray]
-    transfer: np.ndarray  # (target, source)
+    transfer: Any  # multiplies emigrants by (cell, member), as a matrix by (target, source) does
     weather_factors: np.ndarray  # (year, member)
 
 
-def problem_of(job: Job) -> Problem:
-    sections, grid = job.plan.sections, job.plan.grid
+def problem_of(plan: Plan, transfer: Any = None) -> Problem:
+    sections, grid = plan.sections, plan.grid
     p, tactic = sections.model.parameters, sections.spraying[0]
     numbers = {name: value for name, value in p.items() if isinstance(value, float)}
     numbers |= {"threshold": tactic.threshold, "dose": tactic.dose, "cell_area": grid.cell_area}
@@ -40,14 +41,17 @@ def problem_of(job: Job) -> Problem:
         "kill": height_at(sections.insecticide.larval_mortality, tactic.dose),
         "outbreak_level": sections.output.outbreak_level,
     }
-    shares = np.pad(landing_shares(sections.dispersal, grid)[0], max(grid.mask.shape))
-    down, across = (
-        places[:, None] - places + size // 2
-        for places, size in zip((grid.rows, grid.columns), shares.shape, strict=True)
-    )
-    weather = np.concatenate(
-        [Simulation(job.plan, job.task(n)).weather_by_step()[1:] for n in range(job.tasks)], axis=1
-    )
+    if transfer is None:
+        shares = np.pad(landing_shares(sections.dispersal, grid)[0], max(grid.mask.shape))
+        down, across = (
+            places[:, None] - places + size // 2
+            for places, size in zip((grid.rows, grid.columns), shares.shape, strict=True)
+        )
+        transfer = shares[down, across].astype(np.float32)
+    summers, replicates = plan.start_year + 1 + np.arange(sections.years), np.arange(plan.members)
+    weather = draw_weather(sections.weather, None, grid, plan.setup.seed, replicates, plan.origin, summers)[
+        :, 0
+    ]
     return Problem(
         numbers={name: np.float32(value) for name, value in numbers.items()},
         curves={
@@ -59,24 +63,21 @@ def problem_of(job: Job) -> Problem:
         },
         start={
             name: np.broadcast_to(values[..., 0], (*values.shape[:-2], grid.cells)).astype(np.float32)
-            for name, values in starting_state(job.plan, sections).items()
+            for name, values in plan.setup.starting_state(sections).items()
         },
-        transfer=shares[down, across].astype(np.float32),
+        transfer=transfer,
         weather_factors=np.array([p["weather_poor"], 1, p["weather_good"]], np.float32)[weather],
     )
 
 
-def check_same_answers(name: str, job: Job, outputs: Outputs) -> None:
+def check_same_answers(name: str, plan: Plan, outputs: Outputs) -> None:
     """Thresholds let rounding flip single cells, so this compares ensemble means."""
-    ours = Simulation(job.plan, job.task(0))
-    ours.compute()
+    ours = plan.layout.block(plan.members_from(0, plan.members)).advance(plan.sections.years, Crew())
     series, sums, _ = outputs
-    if series.shape[-1] != ours.members:
-        raise ValueError("compare one task's members")
-    expected_series = ours.out.series[: series.shape[1], 1:, : ours.members].mean(axis=-1).T
+    expected_series = ours.sums[: series.shape[1], 1:].mean(axis=-1).T
     for theirs, expected in (
         (series.mean(axis=-1), expected_series),
-        (sums / ours.members, ours.moments().mean[1:]),
+        (sums / plan.members, ours.moments.mean[1:]),
     ):
         axes = (0, 2)[: theirs.ndim - 1]
         gap = abs(theirs - expected).mean(axis=axes) / np.maximum(abs(expected).mean(axis=axes), 1e-30)

@@ -10,8 +10,9 @@ import numpy as np
 _RADII = (6, 9, 18, 26)  # in each level's own cells; coarse levels are cheap, so they reach further
 _MOST_EXACT_TAPS = 450
 _SHARPENINGS = 12
-_WIDENINGS = (1, 1.4, 2)
-_MOST_ERROR = 0.05  # of the eggs of one cell, as half the summed absolute difference
+_WIDENINGS = ((1, 1), (1, 1.8), (1.5, 3), (2.5, 5), (16, 5))  # of the finest radius, and of the others
+# The root of the summed squared error of the stencil. On a patchy field, about 4 times that is misplaced.
+_MOST_ERROR = 0.0014
 
 
 def _blurred(values: np.ndarray, side: float) -> np.ndarray:
@@ -30,10 +31,10 @@ def _coarser(stencil: np.ndarray) -> np.ndarray:
     return sharp * (stencil.sum() / sharp.sum())
 
 
-def _split(shares: np.ndarray, drift: tuple[float, float], widening: float) -> list[np.ndarray]:
+def _split(shares: np.ndarray, drift: tuple[float, float], widening: tuple[float, float]) -> list[np.ndarray]:
     levels: list[np.ndarray] = []
     while True:
-        radius = widening * _RADII[min(len(levels), len(_RADII) - 1)]
+        radius = widening[bool(levels)] * _RADII[min(len(levels), len(_RADII) - 1)]
         rows, columns = (
             np.arange(size) - size // 2 - offset / 2 ** len(levels)
             for size, offset in zip(shares.shape, drift, strict=True)
@@ -50,14 +51,14 @@ def _centred(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.pad(values, [((size - own) // 2,) * 2 for size, own in zip(shape, values.shape, strict=True)])
 
 
-def _misplaced(levels: list[np.ndarray], shares: np.ndarray) -> float:
-    """Of a source in an average place among the coarse nodes."""
+def _error(levels: list[np.ndarray], shares: np.ndarray) -> float:
+    """For a source in an average place among the coarse nodes."""
     total = levels[-1]
     for level in levels[-2::-1]:
         finer = np.zeros((2 * total.shape[0] + 3, 2 * total.shape[1] + 3))
         finer[2:-2:2, 2:-2:2] = total
         total = _blurred(_blurred(finer, 1 / 4), 1 / 4) + _centred(level, finer.shape)
-    return float(abs(total - _centred(shares, total.shape)).sum() / 2)
+    return float(np.sqrt(((total - _centred(shares, total.shape)) ** 2).sum()))
 
 
 def levels_of(shares: np.ndarray, drift: tuple[float, float]) -> list[np.ndarray]:
@@ -66,6 +67,6 @@ def levels_of(shares: np.ndarray, drift: tuple[float, float]) -> list[np.ndarray
         return [shares]
     for widening in _WIDENINGS:
         levels = _split(shares, drift, widening)
-        if _misplaced(levels, shares) < _MOST_ERROR:
+        if _error(levels, shares) < _MOST_ERROR:
             break
     return levels

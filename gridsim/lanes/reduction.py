@@ -19,25 +19,50 @@ _AHEAD = 16  # tallies: the sums do not fit in the cache, so they are asked for 
 def _sum_each(builder: Any, vectors: list[Any]) -> Any:
     """One vector whose i-th element is the sum of the i-th vector.
 
-    Folding two vectors into one at each step takes three instructions a vector, where summing
-    each alone takes eight.
+    Folding two vectors into one at each step takes three instructions a vector, where summing each alone
+    takes eight. The first two folds stay within groups of four lanes, where shuffles are cheapest.
     """
-    run = WIDTH  # how many neighbours still belong to one sum
-    while run > 1:
-        if len(vectors) == 1:
-            pairs, length = [(vectors[0], vectors[0])], vectors[0].type.count
-        else:
-            pairs, length = list(zip(vectors[::2], vectors[1::2], strict=True)), 2 * WIDTH
-        run //= 2
-        low = [place for place in range(length) if place // run % 2 == 0]
-        high = [place + run for place in low]
+    for low in ((0, WIDTH, 1, WIDTH + 1), (0, 1, WIDTH, WIDTH + 1)):
+        picks = [start + place for start in range(0, WIDTH, 4) for place in low]
         vectors = [
             builder.fadd(
-                instructions.shuffle(builder, *pair, low), instructions.shuffle(builder, *pair, high)
+                instructions.shuffle(builder, *pair, picks),
+                instructions.shuffle(builder, *pair, [place + 2 for place in picks]),
             )
-            for pair in pairs
+            for pair in zip(vectors[::2], vectors[1::2], strict=True)
         ]
-    return vectors[0]
+    quads = [
+        instructions.shuffle(builder, *vectors, [side + start + n for side in (0, WIDTH) for n in range(4)])
+        for start in range(0, WIDTH, 4)
+    ]
+    while len(quads) > 1:
+        quads = [builder.fadd(*pair) for pair in zip(quads[::2], quads[1::2], strict=True)]
+    return quads[0]
+
+
+@intrinsic
+def is_all_zero(typing: Any, values: Any, stride: Any, origins: Any, at: Any) -> Any:
+    """Whether TALLY_CELLS cells and their origins would add nothing. The first cell usually settles it."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        start, step, origin_array, index = arguments
+
+        def is_zero(bits: Any) -> Any:
+            flags, packed = builder.icmp_unsigned("!=", bits, bits.type(None)), ir.IntType(bits.type.count)
+            return builder.icmp_unsigned("==", builder.bitcast(flags, packed), packed(0))
+
+        bits = instructions.load(builder, start, instructions.INTS)
+        answer = cgutils.alloca_once_value(builder, cgutils.false_bit)
+        with builder.if_then(is_zero(bits)):
+            for cell in range(1, TALLY_CELLS):
+                place = advance(builder, start, builder.mul(step, cgutils.intp_t(cell)))
+                bits = builder.or_(bits, instructions.load(builder, place, instructions.INTS))
+            pointer = element(context, builder, origins, origin_array, index)
+            centres = instructions.load(builder, pointer, ir.VectorType(instructions.INT, TALLY_CELLS))
+            builder.store(builder.and_(is_zero(bits), is_zero(centres)), answer)
+        return builder.load(answer)
+
+    return types.boolean(LANE_ARRAY, types.intp, origins, types.intp), emit
 
 
 @intrinsic

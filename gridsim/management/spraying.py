@@ -7,7 +7,7 @@ import numpy as np
 
 from gridsim.core.curves import height_at
 from gridsim.landscape.grid import KM, Grid
-from gridsim.lanes import LaneArray, Lanes, Mask, lanes, process, where
+from gridsim.lanes import LaneArray, Lanes, Mask, any_lane, lanes, process, where
 from gridsim.lanes.across import at_cell
 from gridsim.lanes.tables import Layout, Table, table_of
 from gridsim.management.budget import UNWANTED, keep_highest
@@ -141,6 +141,10 @@ def spray(plan: SprayPlan, sprayer: Sprayer, cell: Any, index: int) -> tuple[Lan
     """Record this year's spraying of a cell, and return the shares of its larvae and adults killed."""
     larval_dose, larval_kill, adult_dose, adult_kill = _doses(plan, sprayer, cell, index)
     treated = larval_dose + adult_dose > 0
+    if not any_lane(treated):  # so the larvae need not wait for the arithmetic below
+        cell.sprayed_area = cell.insecticide = 0
+        cell.resistance = cell.resistance * (1 - sprayer.programme.resistance_loss)
+        return lanes(0), lanes(0)
     if plan.overall_budget:
         treated &= sprayer.priority[plan.zones.shape[0] * plan.zones.shape[1] + index] >= 0
     cell.sprayed_area = where(treated, plan.cell_area, 0)

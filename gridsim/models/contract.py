@@ -45,6 +45,11 @@ def weather_effect(weather: Lanes, poor: Lanes, good: Lanes) -> Lanes:
     return where(weather == POOR, poor, where(weather == GOOD, good, 1))
 
 
+@process
+def no_forestry(cell: Any, p: Any, action: Any, due: Mask, cell_area: float) -> None:
+    """Never reached: a scenario that asks such a model for forestry is refused."""
+
+
 class Processes(NamedTuple):
     """Compiled steps. Each takes a cell and the parameters first."""
 

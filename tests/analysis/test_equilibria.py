@@ -4,7 +4,7 @@ from scipy.integrate import solve_ivp
 
 import gridsim
 from gridsim.analysis import fleming_theory, ludwig_theory
-from tests.support import command, plan_of
+from tests.support import command, setup_of
 
 LUDWIG = {"name": "ludwig"}
 
@@ -43,7 +43,7 @@ def test_an_outbreak_is_perpetual_if_m_is_under_a_quarter(capacity, perpetual):
 
 
 def test_the_separatrix_divides_forests_that_live_from_those_that_die():
-    p = plan_of(model=LUDWIG).sections.model.parameters
+    p = setup_of(model=LUDWIG).sections.model.parameters
     budworm = ludwig_theory.fatal_budworm(p) / 2
     plane = ludwig_theory.forest_plane(p, budworm)
 
@@ -78,7 +78,7 @@ def test_the_separatrix_divides_forests_that_live_from_those_that_die():
 def test_flemings_closed_forms_match_the_search(changes, names, region):
     model = {"name": "fleming", "parameters": changes}
     found = gridsim.equilibria({"model": model})
-    closed = fleming_theory.named_equilibria(plan_of(model=model).sections.model.parameters)
+    closed = fleming_theory.named_equilibria(setup_of(model=model).sections.model.parameters)
     assert found["equilibrium"].values.tolist() == list(closed) == names and region in found["region"].item()
     np.testing.assert_allclose(
         found[["young_trees", "old_trees", "larvae"]].to_dataarray().T, list(closed.values()), rtol=1e-6

@@ -188,3 +188,41 @@ def test_a_row_of_the_front_is_a_scenario_that_gives_its_values_on_the_fresh_see
         assert front[name].iloc[-1] == pytest.approx(
             float(means[name].quantile(share) if bad_case else means[name].mean()), rel=1e-5
         )
+
+
+def test_shares_and_posteriors_cover_the_truth():
+    from benchmarks.coverage import calibration_coverage, share_coverage
+
+    assert min(share_coverage(12, 2).values()) > 0.74 and min(calibration_coverage(6).values()) > 0.65
+
+
+def test_a_value_of_the_summer_is_not_fitted_in_the_start_year():
+    write("seen.csv", "year,value\n1950,10\n1951,20\n1952,30")
+    arguments = ("calibrate", "no-spraying", "seen.csv", "--vary", "regrowth", "--variable", "larval_density")
+    for more in ([], ["--set", "start_year=1950"]):
+        assert "--set start_year=1949" in command(*arguments, *more, status=2)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_candidate_equals_the_plain_run_with_its_values(seed):
+    from gridsim.ensemble.candidates import Candidates
+    from gridsim.ensemble.scheduling import Threads
+    from gridsim.planning.plan import Plan
+
+    random = np.random.default_rng(seed)
+    sample = {"initial.fir_share": {"low": 0.3, "high": 0.8}, "dispersal.wind_east": {"low": -9, "high": 9}}
+    ensemble = [
+        {"members": 5, "sample": sample},
+        {"members": 15, "replicates": 5, "sample": sample},
+        {"replicates": 5, "sweep": {"model.parameters.regrowth": [0.2, 0.4]}, "sample": sample},
+        {"members": 5},
+    ][seed % 4] | {"sampling": random.choice(["random", "sobol", "latin-hypercube"]).item(), "seed": seed}
+    weather = [{}, {"correlation_distance": 30}, {"final_frequencies": [1, 2, 5]}][random.integers(3)]
+    landscape = rectangle(*random.integers(1, 6, 2).tolist())
+    scenario = gridsim.Scenario(
+        {"years": 9, "spraying": [{}], "ensemble": ensemble, "weather": weather, "landscape": landscape}
+    )
+    doses = random.uniform(0, 3, 3)
+    runs = Candidates(Plan(scenario, {"spraying[0].dose": (0, 3)}), ["egg_density"], Threads(2))
+    plain = gridsim.run(scenario, settings={"spraying[0].dose": doses[1]})["egg_density"]
+    np.testing.assert_array_equal(runs.run({"spraying[0].dose": doses}, range(5))["egg_density"][:, 1], plain)

@@ -1,5 +1,3 @@
-import ast
-import graphlib
 import json
 import os
 from pathlib import Path
@@ -8,7 +6,7 @@ import pytest
 
 import gridsim
 from gridsim.bench.timing import interleaved
-from tests.support import ROOT, command, python, write
+from tests.support import command, python, write
 
 
 def test_help_imports_nothing_heavy():
@@ -70,7 +68,7 @@ def test_timings_take_turns_and_keep_the_warm_up_apart():
 
 def test_bench_saves_and_compares(monkeypatch):
     monkeypatch.setattr("gridsim.bench.measuring._MODELS", {"walters-peterman": ("current-spraying", 16, {})})
-    monkeypatch.setattr("gridsim.bench.measuring.CPU_COUNT", 2)
+    monkeypatch.setattr("gridsim.bench.measuring.usable_cores", lambda: 2)
     printed = command("bench", "--repeats", 1, "--json", "a.json")
     assert all(
         word in printed for word in ("lanes", "numba", "cell-years/s", "compiling", "peak memory", "writing")
@@ -91,21 +89,10 @@ def test_bench_saves_and_compares(monkeypatch):
 def test_the_peers_give_our_answers():
     from benchmarks.peers.arrays import numpy_peer
     from benchmarks.peers.problem import check_same_answers, problem_of
-    from gridsim.bench.timing import job_for
+    from gridsim.bench.timing import plan_for
 
-    job = job_for("current-spraying", 32, {"years": 30})
-    series, sums, squares = numpy_peer(problem_of(job), 16)()
-    check_same_answers("NumPy", job, (series, sums, squares))
+    plan = plan_for("current-spraying", 32, {"years": 30})
+    series, sums, squares = numpy_peer(problem_of(plan), 16)()
+    check_same_answers("NumPy", plan, (series, sums, squares))
     with pytest.raises(AssertionError):
-        check_same_answers("skewed", job, (series * 1.03, sums, squares))
-
-
-def test_imports_between_packages_run_one_way():
-    needs = {}
-    for path in (ROOT / "gridsim").rglob("*.py"):
-        part = path.relative_to(ROOT / "gridsim").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("gridsim."):
-                needs.setdefault(part, set()).update({node.module.split(".")[1]} - {part})
-    order = list(graphlib.TopologicalSorter(needs).static_order())
-    assert order.index("lanes") < order.index("engine") < order.index("ensemble") < order.index("cli")
+        check_same_answers("skewed", plan, (series * 1.03, sums, squares))

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 import gridsim
-from gridsim.ensemble.job import Job
-from gridsim.ensemble.task import Simulation, Task
+from gridsim.engine.crew import Crew
+from gridsim.engine.setup import Members
 from gridsim.landscape.kernels import landing_shares
+from gridsim.planning.plan import Plan
+from gridsim.weather.draws import draw_weather
 from tests import reference
 from tests.support import cells, rectangle
 
@@ -49,11 +51,11 @@ CASES = {
 }
 
 
-def forest_of(job):
-    grid = job.plan.grid
-    stencil = landing_shares(job.plan.sections.dispersal, grid)[0]
+def forest_of(plan):
+    grid = plan.grid
+    stencil = landing_shares(plan.sections.dispersal, grid)[0]
     return reference.Forest(
-        job.settings, grid.mask, (grid.cell_width / 1000, grid.cell_height / 1000), stencil
+        plan.settings, grid.mask, (grid.cell_width / 1000, grid.cell_height / 1000), stencil
     )
 
 
@@ -73,26 +75,26 @@ def random_state(random, forest, count):
     )
 
 
+@pytest.mark.parametrize("lanes", ["members", "cells"])
 @pytest.mark.parametrize("case", CASES)
-def test_one_step_from_random_states(case):
+def test_one_step_from_random_states(case, lanes):
     members, random = 5, np.random.default_rng(7)
     output = {"save_state": True, "member_maps": members, "variables": ["adult_density"]}
-    job = Job(
+    plan = Plan(
         gridsim.Scenario(CASES[case] | {"years": 1, "ensemble": {"members": members}, "output": output})
     )
-    forest = forest_of(job)
-    states = [random_state(random, forest, job.plan.grid.cells) for _ in range(members)]
+    forest = forest_of(plan)
+    states = [random_state(random, forest, plan.grid.cells) for _ in range(members)]
     stacked = {name: np.stack([state[name] for state in states], axis=-1) for name in states[0]}
-    simulation = Simulation(job.plan, Task(0, np.arange(members), {}, stacked))
-    simulation.compute()
-    arrays = simulation.block().arrays
+    plan.layout.lanes_are_cells = lanes == "cells"
+    block = plan.layout.block(Members(0, np.arange(members), {}, stacked))
+    adults, after = block.advance(1, Crew()).kept["adult_density"], block.state()
+    weather = draw_weather(
+        plan.sections.weather, None, plan.grid, 1, np.arange(members), 1967, np.array([1968])
+    )
     for member, state in enumerate(states):
-        for name, expected in forest.year(state, 1968, simulation.weather[0, :, member]).items():
-            found = (
-                arrays["adult_density_map"][1, member]
-                if name == "adult_density"
-                else arrays[f"final_{name}"][member]
-            )
+        for name, expected in forest.year(state, 1968, weather[0, :, member]).items():
+            found = adults[1, member].ravel() if name == "adult_density" else after[name][..., member]
             # Mortality is a difference from the tolerated stress, so near it the error is absolute.
             floor = 1e-7 * forest.cell_area if name == "killed_area" else 0
             np.testing.assert_allclose(found, expected, rtol=1e-5, atol=floor, err_msg=name)
@@ -101,7 +103,7 @@ def test_one_step_from_random_states(case):
 @pytest.mark.parametrize("case", ["province", "managed"])
 def test_ensemble_statistics_over_whole_runs(case):
     scenario = gridsim.Scenario(CASES[case] | {"ensemble": {"members": 24}, "output": {"age_classes": True}})
-    result, forest = gridsim.run(scenario), forest_of(Job(scenario))
+    result, forest = gridsim.run(scenario), forest_of(Plan(scenario))
     start = {
         name: cells(result[f"{name}_map"][0, 0]).astype(float)
         for name in ("egg_density", "stress", "defoliation", "fir_area", "fir_foliage")

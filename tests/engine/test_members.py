@@ -50,7 +50,7 @@ def test_what_is_recorded_changes_no_member():
 
 
 def test_reductions_agree_with_numpy_on_the_kept_maps(monkeypatch):
-    monkeypatch.setattr("gridsim.ensemble.task._CELL_STEPS", 1)  # tasks of 32, whose moments must be merged
+    monkeypatch.setattr("gridsim.engine.layout._CELL_STEPS", 1)  # tasks of 32, whose moments must be merged
     result = run(75, 25, spraying=[{}], output={"regions": {"top": {"rows": [0, 3]}}})
     for name in ("egg_density", "mature_fir", "sprayed_area"):
         maps = cells(result[f"{name}_map"]).astype(float)

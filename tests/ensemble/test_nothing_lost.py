@@ -3,15 +3,16 @@
 import os
 import signal
 import sys
-import threading
 from pathlib import Path
 
 import pytest
 
 import gridsim
+from gridsim.bench.timing import tasks_of
+from gridsim.engine.cell_lanes.block import CellLanes
 from gridsim.ensemble.journal import Journal, journal_for
 from gridsim.ensemble.scheduling import Threads
-from gridsim.results.writer import Writer
+from gridsim.planning.plan import Plan
 from tests.support import assert_same_run, command, python, write
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
@@ -20,11 +21,13 @@ SCENARIO = (
     "years = 25\nspraying = [{}]\n[ensemble]\nmembers = 250\nsample.initial.stand_age = {low = 40, "
     'high = 60}\n[output]\nmember_maps = 40\nvariables = ["egg_density", "mature_fir"]'
 )
-# Runs the real command in tasks of 32, and strikes at the given call of the given function.
+# Runs the real command in blocks of 32 and spans of 11 years, and strikes at the given call of the given function.
 SABOTAGE = """
 import importlib, os, resource, signal, sys
-from gridsim.ensemble import journal, task
-task._CELL_STEPS, journal._CHECKPOINT_SECONDS = 1, 0
+from gridsim.engine import layout
+from gridsim.ensemble import assembly
+layout._CELL_STEPS, assembly._CHECKPOINT_SECONDS, assembly._CHECKPOINT_SHARE = 50_000, 0, 1e9
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 module, *path, name = sys.argv.pop(1).split(":")
 call, blow = int(sys.argv.pop(1)), sys.argv.pop(1)
 owner = importlib.import_module(module)
@@ -45,7 +48,7 @@ main()
 
 @pytest.fixture(autouse=True)
 def small_tasks(monkeypatch, in_own_folder):
-    monkeypatch.setattr("gridsim.ensemble.task._CELL_STEPS", 1)
+    monkeypatch.setattr("gridsim.engine.layout._CELL_STEPS", 50_000)
     write("s.toml", SCENARIO)
 
 
@@ -62,7 +65,7 @@ def sabotage(place, call, blow, *more):
 
 def interrupt_here(monkeypatch, *more):
     with monkeypatch.context() as patch:
-        patch.setattr(Writer, "finish", lambda *_: signal.default_int_handler(2, None))
+        patch.setattr("os.fsync", lambda *_: signal.default_int_handler(2, None))
         command("run", "s.toml", *more, status=1)
 
 
@@ -71,12 +74,12 @@ def interrupt_here(monkeypatch, *more):
     [
         ("gridsim.results.writer:Writer:begin", 1, "SIGKILL", False),
         ("gridsim.results.writer:Writer:write", 4, "SIGKILL", True),
-        ("gridsim.results.writer:Writer:finish", 1, "SIGKILL", True),
+        ("gridsim.results.writer:Writer:write_maps", 1, "SIGKILL", True),
         ("os:fsync", 1, "SIGKILL", True),
         ("gridsim.results.writer:Writer:write", 3, "SIGINT", True),
         ("gridsim.results.writer:Writer:write", 3, "SIGTERM", True),
         ("gridsim.results.writer:Writer:write", 3, "full", True),
-        ("gridsim.results.writer:Writer:finish", 1, "full", True),
+        ("gridsim.results.writer:Writer:write_maps", 1, "full", True),
     ],
 )
 def test_resuming_gives_the_unbroken_result(unbroken, place, call, blow, resumes):
@@ -117,7 +120,7 @@ def test_resuming_refuses_a_change_and_mends_a_damaged_block(monkeypatch):
     write("w.csv", "year,weather\n1,good\n2,good")
     assert "checksum of weather.file" in command("run", "s.toml", "--resume", *weather, status=2)
     write("w.csv", "year,weather\n1,good\n2,poor")
-    block = Path("s.nc.partial/64.npz")
+    block = Path("s.nc.partial/64-2.npz")
     block.write_bytes(block.read_bytes()[:500] + b"damage" + block.read_bytes()[506:])
     command("run", "s.toml", "--resume", *weather)
     assert_same_run(gridsim.run("s.nc"), gridsim.open_result("s.nc"))
@@ -137,27 +140,46 @@ def test_threads_and_a_cluster_give_the_same_members(unbroken, client):
 
 
 def test_a_worker_is_killed_mid_run(unbroken, client, monkeypatch):
-    victim, original = next(iter(client.run(os.getpid).values())), Journal.add
+    victim, original = next(iter(client.run(os.getpid).values())), Journal.keep_part
 
-    def add_and_kill(journal, block, moments):
-        if block.first_member == 0:
+    def add_and_kill(journal, part):
+        if part.first_member == part.span == 0:
             os.kill(victim, signal.SIGKILL)
-        original(journal, block, moments)
+        original(journal, part)
 
-    monkeypatch.setattr(Journal, "add", add_and_kill)
+    monkeypatch.setattr(Journal, "keep_part", add_and_kill)
     assert_same_run(unbroken, gridsim.run("s.toml", scheduler=client, output="s.nc"))
     client.wait_for_workers(2, timeout=60)
     assert victim not in client.run(os.getpid).values()
 
 
-def test_the_window_of_tasks_is_bounded_and_results_come_in_order():
-    started, taken, ahead = [], [], []
+def test_the_window_of_tasks_is_bounded_and_parts_come_in_order():
+    plan, started, taken = Plan(gridsim.Scenario.load("s.toml")), [], []
 
-    def work(_, number):
-        started.append(number)
-        ahead.append(len(started) - len(taken))
-        threading.Event().wait(0.2 if number == 3 else 0)
-        return number
+    def tasks():
+        for task in tasks_of(plan):
+            started.append(len(started) - sum(span == 2 for _, span in taken))
+            yield task
 
-    Threads(2).run(work, None, lambda number: number, range(60), taken.append)
-    assert taken == list(range(60)) and max(ahead) <= 5
+    Threads(2).run(plan, plan.members, tasks(), lambda part: taken.append((part.first_member, part.span)))
+    for span in range(3):
+        assert [first for first, own in taken if own == span] == list(range(0, 250, 32))
+    assert max(started) <= 2
+
+
+LARGE = """years = 12
+spraying = [{budget = 900}]
+landscape = {grid = "rectangle", rows = 50, columns = 45, cell_width = 2, cell_height = 2}
+ensemble.members = 1
+output.variables = ["egg_density"]"""
+
+
+def test_one_large_member_resumes_from_its_last_span(monkeypatch, client):
+    write("s.toml", LARGE)
+    whole = gridsim.run("s.toml", workers=1)
+    sabotage("gridsim.results.writer:Writer:write", 3, "SIGKILL")
+    advanced, original = [], CellLanes.advance
+    monkeypatch.setattr(CellLanes, "advance", lambda *given: advanced.append(given[1]) or original(*given))
+    assert "years of the next" in command("run", "s.toml", "--resume") and advanced == [2]
+    assert_same_run(whole, gridsim.open_result("s.nc"))
+    assert_same_run(whole, gridsim.run("s.toml", scheduler=client))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pyproj import Transformer
 
-from tests.support import plan_of, rectangle, write
+from tests.support import rectangle, setup_of, write
 
 rasterio = pytest.importorskip("rasterio")
 
@@ -40,4 +40,4 @@ def csv(header, *columns):
 
 def fir_share(source, landscape=LANDSCAPE):
     initial = {"fir_share": source, "spruce_share": 0}
-    return plan_of(landscape=landscape, initial=initial).sections.initial["fir_share"]
+    return setup_of(landscape=landscape, initial=initial).sections.initial["fir_share"]

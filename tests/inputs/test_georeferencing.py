@@ -10,7 +10,7 @@ from pyproj import CRS, Geod, Transformer
 
 import gridsim
 from tests.inputs.support import NORTH, SHARES, TO_DEGREES, WEST, X, Y, csv, fir_share, netcdf, tiff
-from tests.support import plan_of, write
+from tests.support import setup_of, write
 
 PROJECTIONS = (
     *("EPSG:2953", "EPSG:32619", "EPSG:3857", "EPSG:4326", "EPSG:4617", "ESRI:102001", "EPSG:32198"),
@@ -140,7 +140,7 @@ def test_a_cut_netcdf_file_is_refused():
 
 @pytest.mark.parametrize("km", [0.5, 3, 20])
 def test_the_full_province_takes_any_cell_size(km):
-    grid = plan_of(
+    grid = setup_of(
         landscape={"grid": "new-brunswick-full", "cell_width": km}, dispersal={"kernel": "none"}
     ).grid
     assert grid.cells * grid.cell_area == pytest.approx(72_523, rel=0.02)
@@ -148,7 +148,7 @@ def test_the_full_province_takes_any_cell_size(km):
 
 def test_real_files_give_their_true_areas(shared_data):
     def area(grid, km):
-        grid = plan_of(landscape={"grid": grid, "cell_width": km, "cell_height": km}).grid
+        grid = setup_of(landscape={"grid": grid, "cell_width": km, "cell_height": km}).grid
         return grid.cells * grid.cell_area
 
     provinces = str(shared_data / "gis" / "eastern_provinces.gpkg")

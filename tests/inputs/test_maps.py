@@ -7,7 +7,7 @@ from pyproj import CRS, Transformer
 
 import gridsim
 from tests.inputs.support import NORTH, SHARES, TO_DEGREES, WEST, X, Y, csv, fir_share, netcdf, tiff
-from tests.support import assert_same_members, command, plan_of, write
+from tests.support import assert_same_members, command, setup_of, write
 
 
 def ascii_grid(origin, body="0.1 0.2 0.3\n0.4 0.5 0.6"):
@@ -111,7 +111,7 @@ def test_a_mask_a_zone_and_a_parameter_from_files():
     np.testing.assert_array_equal(result["sprayed_area_mean"][1], [[0, np.nan, 0], [0, 100, np.nan]])
     np.testing.assert_array_equal(result["x"], X)
     np.testing.assert_allclose(
-        plan_of(**scenario).sections.model.parameters["regrowth"], [0.1, 0.3, 0.4, 0.5]
+        setup_of(**scenario).sections.model.parameters["regrowth"], [0.1, 0.3, 0.4, 0.5]
     )
 
 

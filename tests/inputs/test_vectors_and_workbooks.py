@@ -9,7 +9,7 @@ import xarray as xr
 import gridsim
 from gridsim.core import limits
 from tests.inputs.support import LANDSCAPE, SHARES, X, Y, fir_share
-from tests.support import assert_same_run, plan_of
+from tests.support import assert_same_run, setup_of
 
 geopandas, shapely = pytest.importorskip("geopandas"), pytest.importorskip("shapely")
 
@@ -44,7 +44,7 @@ def test_polygons_give_values_zones_regions_and_landscapes(name, crs):
     result = gridsim.run(scenario, members=1, years=1)
     np.testing.assert_array_equal(result["sprayed_area_mean"][1], [[100, 0, 100], [0, 0, 0]])
     assert float(result["egg_density_by_region"][1, 0, 0]) == float(result["egg_density_mean"][1, 0, 1])
-    grid = plan_of(landscape={"grid": crown, "cell_width": 1}).grid
+    grid = setup_of(landscape={"grid": crown, "cell_width": 1}).grid
     assert grid.cells * grid.cell_area == pytest.approx(200, rel=0.03)
 
 

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import gridsim
 from gridsim.landscape.kernels import landing_shares
-from tests.support import ONE_CELL, cells, plan_of, rectangle, run, write
+from tests.support import ONE_CELL, cells, rectangle, run, setup_of, write
 
 
 def ludwig(t, y, p):
@@ -90,7 +90,7 @@ def both_solutions(name, members, varied, years=100, **model):
     result = run(
         members, years, landscape=ONE_CELL, model={"name": name, **model}, ensemble={"sample": sample}
     )
-    plan = plan_of(model={"name": name, **model})
+    plan = setup_of(model={"name": name, **model})
     states, defaults = list(plan.model.initial), plan.sections.model.parameters
     for member in range(members):
         one = result.isel(realization=member)
@@ -206,7 +206,7 @@ def test_an_invasion_front_moves_at_the_linear_spreading_speed():
         "model": {"name": "ludwig-budworm", "parameters": parameters},
         "initial": {"budworm": {"peak": 2e6, "background": 0, "radius": 1}},
     }
-    plan = plan_of(**sections)
+    plan = setup_of(**sections)
     along = landing_shares(plan.sections.dispersal, plan.grid)[0].sum(axis=0)
     steepness, cells_moved = np.linspace(0.01, 3, 3000)[:, None], np.arange(len(along)) - len(along) // 2
     speed = (

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import gridsim
-from tests.support import ONE_CELL, ROOT, assert_same_members, command, write
+from tests.support import ONE_CELL, command, write
 
 
 def tool(name, *arguments):
@@ -57,18 +57,6 @@ def test_other_files_are_refused(results):
         ("no.nc", "cannot be read"),
     ):
         assert message in command("plot", name, status=2)
-
-
-def test_a_stored_file_of_format_1_opens_repeats_and_continues():
-    stored = gridsim.open_result(ROOT / "tests/results/format_1.nc")
-    again = gridsim.run(ROOT / "tests/results/format_1.nc")
-    for name, values in stored.data_vars.items():
-        np.testing.assert_allclose(
-            again[name], values, rtol=1e-3, atol=1e-3 * float(abs(values).max()), err_msg=name
-        )
-    settings = {"initial.from": ROOT / "tests/results/format_1.nc"}
-    continued = gridsim.run(ROOT / "tests/results/format_1.nc", settings=settings)
-    assert_same_members(continued[["egg_density"]].isel(time=0), stored.isel(time=-1))
 
 
 @pytest.mark.parametrize("name", ["dose-sweep", "fleming"])

@@ -29,7 +29,10 @@ FAULTS = {
     'dispersal.kernel = "gausian"': 'Did you mean "gaussian"',
     'dispersal.edges = "periodic"': "needs a full rectangle",
     "dispersal.table = [[0, 1], [9, 0.5]]": "must fall from [0, 1] to 0",
-    "dispersal.wind_east = 1e6": "over the limit of 100",
+    "dispersal.wind_east = 1e6": "over the limit of 1,000",
+    'dispersal = {wind_east = 2000, method = "exact"}': "over the limit of 100 for",
+    "a = " + "[" * 5000 + "]" * 5000: "nested too deeply",
+    "title" + ".a" * 3000 + " = 1": "nested too deeply",
     "initial = {fir_share = 0.9, spruce_share = 0.3}": "cannot exceed 1",
     'initial.egg_density = "nowhere.csv"': "nowhere.csv: cannot be read",
     'landscape.grid = "rectangle"': "needs rows and columns",
@@ -70,7 +73,7 @@ TOO_LARGE = {
 }
 
 
-@pytest.mark.parametrize("text", FAULTS)
+@pytest.mark.parametrize("text", FAULTS, ids=lambda text: text[:60])
 def test_a_fault_is_refused_by_name_and_leaves_nothing(text):
     message = command("run", write("bad.toml", text), status=2)
     assert message.startswith("bad.toml: ") and FAULTS[text] in message

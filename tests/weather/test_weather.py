@@ -7,11 +7,11 @@ from scipy import stats
 
 import gridsim
 from gridsim.weather.draws import draw_weather
-from tests.support import plan_of, write
+from tests.support import rectangle, setup_of, write
 
 
 def draws(members=2000, years=50, start=1967, **weather):
-    plan = plan_of(weather=weather, years=years, start_year=start)
+    plan = setup_of(weather=weather, years=years, start_year=start)
     return draw_weather(
         plan.sections.weather,
         plan.record,
@@ -40,7 +40,7 @@ def test_frequencies_drift():
 
 
 def test_regional_weather_has_the_stated_correlation():
-    grid, classes = plan_of().grid, draws(200, correlation_distance=80, frequencies=[1, 0, 1])
+    grid, classes = setup_of().grid, draws(200, correlation_distance=80, frequencies=[1, 0, 1])
     np.testing.assert_allclose((classes == 2).mean(axis=(0, 2)), 0.5, atol=0.025)
     km = (
         np.hypot(grid.x[grid.columns] - grid.x[grid.columns[130]], grid.y[grid.rows] - grid.y[grid.rows[130]])
@@ -143,3 +143,12 @@ def test_both_real_records_agree(shared_data):
     )
     assert (by_day == by_year).mean() > 0.95
     assert np.bincount(by_day).min() > 20
+
+
+def test_regional_weather_on_a_very_long_map_keeps_its_correlation():
+    setup = setup_of(landscape=rectangle(1, 30_000, cell_width=1), weather={"correlation_distance": 20})
+    weather = setup.sections.weather
+    good = draw_weather(weather, None, setup.grid, 1, np.arange(2), 1967, np.arange(1968, 1988)) == 2
+    cut = stats.norm.ppf(1 / 3)
+    both = stats.multivariate_normal(cov=[[1, np.exp(-1)], [np.exp(-1), 1]]).cdf([cut, cut])
+    assert (good.mean(), (good[:, 20:] & good[:, :-20]).mean()) == pytest.approx((1 / 3, both), abs=0.008)

@@ -16,8 +16,13 @@ from gridsim.lanes.tables import fill
 from gridsim.management.spraying import plan_season
 from gridsim.models.contract import LocalModel
 
-BEGIN, PLAN, GROW, SETTLE = range(4)
-CHUNK = 16  # vectors. Each chunk has its own sums, so they are the same however threads share the work.
+BEGIN, PLAN, GROW, SETTLE = (
+    1,
+    2,
+    4,
+    8,
+)  # SETTLE | GROW goes on into the next step, while a chunk is in the cache
+CHUNK = 32  # vectors. Each chunk has its own sums, so they are the same however threads share the work.
 
 
 class Field(NamedTuple):
@@ -29,23 +34,27 @@ class Field(NamedTuple):
     reflecting: bool
     slots: Slots  # of the series
     sums: np.ndarray  # (variable, chunk)
-    failures: np.ndarray  # in each chunk, the first cell that failed, or -1
+    failures: np.ndarray  # (chunk, step or cell) of its first failure; the step is 0 if all went well
 
 
 @process
-def _note_failure(field: Field, values: Lanes, index: int) -> None:
+def _note_failure(field: Field, values: Lanes, step: int, index: int) -> None:
     if any_lane(~is_finite(values)):
         for lane in range(min(WIDTH, field.cells - index * WIDTH)):
-            if field.failures[index // CHUNK] < 0 and not np.isfinite(lane_of(values, lane)):
-                field.failures[index // CHUNK] = index * WIDTH + lane
+            if field.failures[index // CHUNK, 0] == 0 and not np.isfinite(lane_of(values, lane)):
+                field.failures[index // CHUNK, 0], field.failures[index // CHUNK, 1] = (
+                    step,
+                    index * WIDTH + lane,
+                )
 
 
 @process
 def _record(field: Field, memory: LaneArray, chunk: int, end: int, maps: np.ndarray, frame: int) -> None:
     for variable in range(field.sums.shape[0]):
         values, stride, total = memory + field.slots.starts[variable], field.slots.strides[variable], lanes(0)
-        for index in range(chunk * CHUNK, end):
-            total += where(lane_numbers() < field.cells - index * WIDTH, values[index * stride], 0)
+        for index in range(chunk * CHUNK, end - 1):
+            total += values[index * stride]
+        total += where(lane_numbers() < field.cells - (end - 1) * WIDTH, values[(end - 1) * stride], 0)
         field.sums[variable, chunk] = lane_sum(total)
         if frame >= 0 and variable < maps.shape[1]:
             for index in range(chunk * CHUNK, end):
@@ -75,6 +84,8 @@ def build_kernel(model: LocalModel) -> Any:
             as_lanes(field.leaving),
         )
         here, now = views(memory, scratch), now_at(span, step)
+        grown_step = step + 1 if stage & SETTLE else step
+        growing = now_at(span, grown_step)
         fill(here.slots, plans.parameters.table, 0)
         enter_year(here.slots, plans.parameters, span.yearly, max(now.year, 0), 0)
         if stage == PLAN:
@@ -87,19 +98,21 @@ def build_kernel(model: LocalModel) -> Any:
                 for index in range(chunk * CHUNK, end):
                     enter_cell(here.slots, plans.parameters, here.noise, index)
                     begin(here.cells[index], here.p)
-            elif stage == GROW:
-                for index in range(chunk * CHUNK, end):
-                    emigrants[index] = flying = spray_and_grow(here, plans, span, now, index, 0)
-                    _note_failure(field, flying, index)
-            else:
+            if stage & SETTLE:
                 for index in range(chunk * CHUNK, end):
                     if now.closes_year:
                         landed, lost = arrivals_and_losses(
                             arrivals[index], emigrants[index], leaving[index], field.reflecting
                         )
-                        _note_failure(field, settle_and_tend(here, plans, now, index, landed, lost), index)
+                        _note_failure(
+                            field, settle_and_tend(here, plans, now, index, landed, lost), step, index
+                        )
                     mark_outbreak(here.cells[index], span)
                 _record(field, memory, chunk, end, maps, frame)
+            if stage & GROW:
+                for index in range(chunk * CHUNK, end):
+                    emigrants[index] = flying = spray_and_grow(here, plans, span, growing, index, 0)
+                    _note_failure(field, flying, grown_step, index)
         restore_denormals(mode)
 
     return cached_kernel(sweep, model.code_key())

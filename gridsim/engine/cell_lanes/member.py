@@ -9,9 +9,9 @@ import numpy as np
 from gridsim.engine.block import kernel_for, plans_for, scratch_for, span_for
 from gridsim.engine.cell_lanes import kernel
 from gridsim.engine.cell_lanes.kernel import BEGIN, CHUNK, GROW, PLAN, SETTLE, Field
-from gridsim.engine.cells import CellLayout, Memory
+from gridsim.engine.cells import DETAIL, CellLayout, Memory
 from gridsim.engine.crew import Crew
-from gridsim.engine.cycle import Plans, Span, now_at
+from gridsim.engine.cycle import Plans, Scratch, Span, now_at
 from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_plan
 from gridsim.engine.recording import Moments, Recorded
 from gridsim.engine.setup import Members, Setup, State
@@ -21,6 +21,7 @@ from gridsim.lanes.compiling import entry_point
 from gridsim.lanes.memory import zeroed_lanes
 from gridsim.weather.draws import prevailing
 
+_SPOTS = 256
 _CELLS_A_THREAD = 25_000  # fewer do not repay the handing over
 
 
@@ -69,16 +70,17 @@ class LargeMember:
         self._plans = _by_lane(plans_for(setup, sections, 1))
         self._scratch = scratch_for(setup, self._plans, memory, max(len(setup.model.noise) * vectors, 1))
         self._noise = _YearlyNoise(setup, member.replicates) if setup.model.noise else None
+        self._spot_size = memory.layout.bank_slots[DETAIL] + 8  # apart, so that threads share no cache line
         self._field = Field(
             cells=cells,
-            memory=zeroed_lanes(memory.size),
+            memory=zeroed_lanes(memory.size + _SPOTS * self._spot_size),
             emigrants=zeroed_lanes(vectors),
             arrivals=zeroed_lanes(vectors),
             leaving=in_lanes(self.flight.leaving),
             reflecting=sections.dispersal.edges == "reflecting",
             slots=memory.slots(series),
             sums=np.zeros((len(series), -(-vectors // CHUNK))),
-            failures=np.full(-(-vectors // CHUNK), -1),
+            failures=np.zeros((-(-vectors // CHUNK), 2), np.intp),
         )
         regions = setup.wanted.regions.values()
         self._regions = np.cumsum([0, *map(len, regions)]), np.concatenate([np.empty(0, np.intp), *regions])
@@ -97,22 +99,27 @@ class LargeMember:
     def state(self) -> State:
         return {name: self.values_of(name)[..., None] for name in self._memory.layout.state}
 
+    def _scratch_from(self, chunk: int) -> Scratch:
+        """Each thread has its own parameter slots, and its own spot for details that are not recorded."""
+        banks = self._scratch.banks.copy()
+        if not self._memory.strides[DETAIL]:
+            banks[DETAIL] = self._memory.size + chunk * _SPOTS // len(self._field.failures) * self._spot_size
+        return self._scratch._replace(banks=banks, parameters=zeroed_lanes(len(self._scratch.parameters)))
+
     def _stages(self, span: Span, maps: np.ndarray, share: Callable[..., None]) -> Callable[..., None]:
         shared = (span, self._field, self._plans)
         sweep = entry_point(
             kernel_for(kernel.build_kernel, self._setup.model), 0, 0, 0, 0, *shared, self._scratch, maps, 0
         )
-        own_slots: dict[int, Any] = {}  # a thread writes each cell's parameters into its slots
+        own: dict[int, Scratch] = {}
 
         def part(low: int, high: int, stage: int, step: int, frame: int) -> None:
-            if low not in own_slots:
-                own_slots[low] = self._scratch._replace(
-                    parameters=zeroed_lanes(len(self._scratch.parameters))
-                )
-            sweep(low, high, stage, step, *shared, own_slots[low], maps, frame)
+            if low not in own:
+                own[low] = self._scratch_from(low)
+            sweep(low, high, stage, step, *shared, own[low], maps, frame)
 
         return lambda stage, step, frame=-1: share(
-            part, 0 if stage == PLAN else self._field.failures.size, stage, step, frame
+            part, 0 if stage == PLAN else len(self._field.failures), stage, step, frame
         )
 
     def advance(self, steps: range, frames: np.ndarray, is_kept: bool, crew: Crew) -> Recorded:
@@ -129,24 +136,33 @@ class LargeMember:
             run(BEGIN, 0)
             self._has_begun = True
 
-        for step, frame, totals in zip(steps, frames.tolist(), sums, strict=True):
-            now = now_at(span, step)
-            if now.opens_year:
+        def open_step(step: int) -> None:
+            if (now := now_at(span, step)).opens_year:
                 run(PLAN, step)
                 if self._noise:
                     self._noise.fill(self._scratch.noise, int(now.calendar_year))
-            if step:
+
+        # A step can begin in one cell before the last has ended in another, unless something reads them all.
+        spraying, has_grown = self._plans.spraying, steps.start == 0
+        runs_ahead = not (
+            spraying.overall_budget or spraying.budgeted.any() or wanted.regions or others or span.yearly.size
+        )
+        for step, frame, totals in zip(steps, frames.tolist(), sums, strict=True):
+            if not has_grown:
+                open_step(step)
                 run(GROW, step)
-            if now.closes_year:
+            if now_at(span, step).closes_year:
                 self.flight.disperse(field.emigrants.ravel(), field.arrivals.ravel(), share)
-            run(SETTLE, step, frame)
+            if has_grown := runs_ahead and step + 1 in steps:
+                open_step(step + 1)
+            run(SETTLE | GROW * has_grown, step, frame)
             totals[:, 0] = field.sums.sum(axis=1)
             if wanted.regions:
                 kernel.sum_regions(field.memory, field.slots, *self._regions, totals[:, 1:])
             for name in others if frame >= 0 else ():
                 kept[name][frame] = self.values_of(name)
-            if field.failures.max() >= 0:
-                failures[0] = step, field.failures[field.failures >= 0][0]
+            if field.failures.any():
+                failures[0] = min(field.failures[field.failures[:, 0] > 0].tolist())
             if crew.stop[0] or failures.any():
                 break
 

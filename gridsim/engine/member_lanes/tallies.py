@@ -9,7 +9,7 @@ from gridsim.engine.recording import Moments
 from gridsim.engine.setup import Wanted
 from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, is_finite, lanes, process
 from gridsim.lanes.memory import lane_of, read_lanes, write_lanes
-from gridsim.lanes.reduction import TALLY_CELLS, tally
+from gridsim.lanes.reduction import TALLY_CELLS, is_all_zero, tally
 
 RUN_CELLS = 272  # float32 sums start afresh after so many, which keeps their error under 1e-5
 
@@ -84,7 +84,7 @@ def record_group(
     """Add one group of cells, while it is still in the cache, to the step's totals and maps."""
     frame, first_cell = out.frames[row], group * TALLY_CELLS
     _, groups, mapped, _ = out.origins.shape
-    variables, rows, members = out.series.shape
+    (variables, rows, members), is_full = out.series.shape, not any_lane(~counted)
     for variable in range(variables):
         stride = out.slots.strides[variable]
         values = memory + (out.slots.starts[variable] + first_cell * stride)
@@ -93,7 +93,12 @@ def record_group(
                 for cell in range(TALLY_CELLS):
                     out.origins[frame, group, variable, cell] = lane_of(values[cell * stride], 0)
             place = ((frame * groups + group) * mapped + variable) * TALLY_CELLS
-            totals[variable] += tally(values, stride, counted, out.origins, out.sums, place)
+            if is_all_zero(values, stride, out.origins, place):
+                continue
+            if is_full:  # the compiler then drops the mask
+                totals[variable] += tally(values, stride, True, out.origins, out.sums, place)
+            else:
+                totals[variable] += tally(values, stride, counted, out.origins, out.sums, place)
         else:
             totals[variable] += _group_total(values, stride)
     if group == groups - 1 or (first_cell + TALLY_CELLS) % RUN_CELLS == 0:

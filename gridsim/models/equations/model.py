@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.lanes import LaneArray, Lanes, Mask, process, where
+from gridsim.lanes import LaneArray, Lanes, process, where
 from gridsim.lanes.memory import stack_array
 from gridsim.lanes.program import Program, compiled
 from gridsim.lanes.records import fields_from
-from gridsim.models.contract import LocalModel, Processes, Season, weather_effect
+from gridsim.models.contract import LocalModel, Processes, Season, no_forestry, weather_effect
 from gridsim.models.equations.integrator import FIRST_STEP, admissibility, integrator
 
 SEASON = ("time", "weather")
@@ -107,9 +107,4 @@ class EquationModel(LocalModel):
             begin(cell, p)
             return where(admissible(states), 0, math.nan)
 
-        return Processes(begin, grow, settle, _no_forestry)
-
-
-@process
-def _no_forestry(cell: Any, p: Any, action: Any, due: Mask, cell_area: float) -> None:
-    """Never reached: a scenario that asks these models for forestry is refused."""
+        return Processes(begin, grow, settle, no_forestry)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS, MATURE_CLASS
-from gridsim.lanes import Lanes, Mask, lanes, minimum, process, where
+from gridsim.lanes import Lanes, Mask, any_lane, lanes, minimum, process, where
 from gridsim.lanes.memory import preload
 from gridsim.models.walters_peterman.records import HOST_CLASS, ForestCell, Parameters
 
@@ -34,15 +34,8 @@ def stress_after(stress: Lanes, defoliation: Lanes, p: Parameters) -> Lanes:
 
 
 @process
-def _ready_next_cell(cell: ForestCell, age: int) -> None:
-    """Only for speed: on a large grid the age classes come from main memory."""
-    preload(cell.fir_area, age + 2 * AGE_CLASSES)
-    preload(cell.fir_foliage, age + 2 * AGE_CLASSES)
-
-
-@process
 def _age(
-    cell: ForestCell, p: Parameters, year: Year, so_far: Tally, first: int, end: int
+    cell: ForestCell, p: Parameters, year: Year, so_far: Tally, first: int, end: int, kills: bool
 ) -> tuple[Tally, Lanes]:
     """Advance a run of age classes in one pass, and return their new area too."""
     rising_area, rising_foliage, susceptible_area, all_foliage = so_far
@@ -50,16 +43,28 @@ def _age(
     for age in range(first, end):
         area, susceptibility = cell.fir_area[age], p.susceptibility[age]
         foliage = cell.fir_foliage[age] * year.foliage_kept + year.regrowth * (p.max_foliage[age] * area)
-        third = year.third_surviving - year.third_killed * susceptibility
-        susceptible_area += area * susceptibility
+        third = year.third_surviving
+        if kills:
+            third -= year.third_killed * susceptibility
+            susceptible_area += area * susceptibility
         area, foliage = area * third, foliage * third
         new_area, new_foliage = area + rising_area + area, foliage + rising_foliage + foliage
         cell.fir_area[age], cell.fir_foliage[age] = new_area, new_foliage
         rising_area, rising_foliage = area, foliage
-        _ready_next_cell(cell, age)
+        preload(cell.fir_area, 2 * (age + 2 * AGE_CLASSES))  # only for speed: the cell after next
         all_area += new_area
         all_foliage += new_foliage
     return Tally(rising_area, rising_foliage, susceptible_area, all_foliage), all_area
+
+
+@process
+def _age_all(cell: ForestCell, p: Parameters, year: Year, kills: bool) -> tuple[Tally, Lanes, Lanes]:
+    """With the areas that are half grown and mature."""
+    tally = Tally(lanes(0), lanes(0), lanes(0), lanes(0))
+    tally, _ = _age(cell, p, year, tally, 0, HOST_CLASS, kills)
+    tally, half_grown = _age(cell, p, year, tally, HOST_CLASS, MATURE_CLASS, kills)
+    tally, mature = _age(cell, p, year, tally, MATURE_CLASS, AGE_CLASSES, kills)
+    return tally, half_grown, mature
 
 
 @process
@@ -73,10 +78,10 @@ def grow_fir(cell: ForestCell, p: Parameters, cell_area: float) -> None:
         foliage_kept=(1 - p.regrowth) * (1 - cell.defoliation * p.new_growth_share),
         regrowth=p.regrowth * (1 - cell.defoliation * p.new_growth_share),
     )
-    tally = Tally(lanes(0), lanes(0), lanes(0), lanes(0))
-    tally, _ = _age(cell, p, year, tally, 0, HOST_CLASS)
-    tally, half_grown = _age(cell, p, year, tally, HOST_CLASS, MATURE_CLASS)
-    tally, mature = _age(cell, p, year, tally, MATURE_CLASS, AGE_CLASSES)
+    if any_lane(mortality > 0):  # in most years none dies, and the compiler drops that work
+        tally, half_grown, mature = _age_all(cell, p, year, True)
+    else:
+        tally, half_grown, mature = _age_all(cell, p, year, False)
     cell.fir_area[AGE_CLASSES - 1] += tally.rising_area
     cell.fir_foliage[AGE_CLASSES - 1] += tally.rising_foliage
 

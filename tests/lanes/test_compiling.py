@@ -2,8 +2,9 @@ import shutil
 from pathlib import Path
 
 import gridsim
-from gridsim.engine.loop import kernel_for
-from tests.support import ROOT, plan_of, python, run
+from gridsim.engine.block import kernel_for
+from gridsim.engine.member_lanes.kernel import build_kernel
+from tests.support import ROOT, python, run, setup_of
 
 # The small kernel of the dispersal weights goes through the same cache as the large one.
 SMALL = """
@@ -36,7 +37,7 @@ def test_varying_anything_never_recompiles():
             "model": {"yearly": {"regrowth": [[0, 0.2]]}},
         }
     )
-    assert len(kernel_for(plan_of().model).signatures) == 1
+    assert len(kernel_for(build_kernel, setup_of().model).signatures) == 1
 
 
 def test_editing_a_kernel_file_or_damaging_the_cache_recompiles():

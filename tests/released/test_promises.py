@@ -1,0 +1,58 @@
+"""What was written against the first release still works, and what it stored still opens."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gridsim
+from tests.released import surface
+from tests.support import assert_same_members, command, write
+
+HERE = Path(__file__).parent
+RELEASED = json.loads((HERE / "surface.json").read_text())
+
+
+def test_every_name_keeps_its_signature_and_new_arguments_are_optional():
+    now = surface.signatures()
+    for name, old in RELEASED["signatures"].items():
+        positional = [part for part in old if part[1] != "KEYWORD_ONLY"]
+        assert now[name][: len(positional)] == positional, name
+        assert all(part in now[name] for part in old), name
+        assert all(part in old or part[2] is not None for part in now[name]), name
+
+
+@pytest.mark.parametrize("kind", ["commands", "scenario_keys"])
+def test_every_command_flag_and_key_is_kept(kind):
+    now = getattr(surface, kind)()
+    for name, old in RELEASED[kind].items():
+        assert set(old) <= set(now[name]), name
+        assert old.count("ARGUMENT") == now[name].count("ARGUMENT"), name
+
+
+def test_a_result_opens_repeats_and_continues():
+    path = HERE / "format_1.nc"
+    stored, again = gridsim.open_result(path), gridsim.run(path)
+    for name, values in stored.data_vars.items():
+        np.testing.assert_allclose(
+            again[name], values, rtol=1e-3, atol=1e-3 * float(abs(values).max()), err_msg=name
+        )
+    assert 'method = "exact"' in again.attrs["scenario"]
+    continued = gridsim.run(path, settings={"initial.from": path})
+    assert_same_members(continued[["egg_density"]].isel(time=0), stored.isel(time=-1))
+    command("report", path, path)
+    command("plot", path, "-o", "old.png")
+
+
+def test_a_landscape_folder_runs():
+    eggs = gridsim.run(HERE / "landscape" / "scenario.toml")["egg_density"][-1]
+    np.testing.assert_allclose(eggs, [69.25788, 58.18178], rtol=1e-5)
+
+
+def test_an_unfinished_run_is_refused_by_name_and_left_alone():
+    shutil.copytree(HERE / "unfinished", "s.nc.partial")
+    assert "is of gridsim 0.1.0" in command("run", write("s.toml", "years = 2"), "--resume", status=2)
+    for path in (HERE / "unfinished").iterdir():
+        assert Path("s.nc.partial", path.name).read_bytes() == path.read_bytes()
