@@ -87,7 +87,7 @@ def share_coverage(trials: int, replicates: int) -> dict[str, float]:
 
 
 def calibration_coverage(trials: int) -> dict[str, float]:
-    """Exponential growth, seen with log-normal errors. The band is tried on observations that are held out."""
+    """Exponential growth, seen with log-normal errors. The band is tried on held-out years."""
     gridsim.define_model(
         "growing",
         states={"n": gridsim.State(1, bounds=(0.3, 3))},

@@ -82,6 +82,8 @@ class _SourceKeyedCache(NullCache):
         return CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # it holds addresses that only this process knows
+            return
         payload = serialize.dumps(compiled._reduce())
         path = self._path(signature)
         with contextlib.suppress(OSError):

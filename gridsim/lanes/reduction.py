@@ -32,7 +32,9 @@ def _sum_each(builder: Any, vectors: list[Any]) -> Any:
             for pair in zip(vectors[::2], vectors[1::2], strict=True)
         ]
     quads = [
-        instructions.shuffle(builder, *vectors, [side + start + n for side in (0, WIDTH) for n in range(4)])
+        instructions.shuffle(
+            builder, vectors[0], vectors[1], [side + start + n for side in (0, WIDTH) for n in range(4)]
+        )
         for start in range(0, WIDTH, 4)
     ]
     while len(quads) > 1:

@@ -21,7 +21,7 @@ SCENARIO = (
     "years = 25\nspraying = [{}]\n[ensemble]\nmembers = 250\nsample.initial.stand_age = {low = 40, "
     'high = 60}\n[output]\nmember_maps = 40\nvariables = ["egg_density", "mature_fir"]'
 )
-# Runs the real command in blocks of 32 and spans of 11 years, and strikes at the given call of the given function.
+# Runs the real command in blocks of 32 and spans of 11 years, and strikes at one call of one function.
 SABOTAGE = """
 import importlib, os, resource, signal, sys
 from gridsim.engine import layout

@@ -53,7 +53,9 @@ class EquationModel(LocalModel):
         """By (lowest or highest, state), with room for rounding."""
         limits = np.array([state.limits for state in self.initial.values()], float).T
         largest = np.finfo(np.float32).max
-        return (limits + _ROUNDING * abs(limits) * [[-1], [1]]).clip(-largest, largest).astype(np.float32)
+        return (
+            (limits + _ROUNDING * abs(limits) * [[-1], [1]]).clip(-largest, largest).astype(np.float32, "C")
+        )
 
     def processes(self) -> Processes:
         names = list(self.initial)
