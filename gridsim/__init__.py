@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from gridsim.analysis.equilibria import equilibria
     from gridsim.analysis.optimization import optimize
     from gridsim.analysis.sensitivity import sensitivity
-    from gridsim.core.declarations import Noise, Parameter, State
+    from gridsim.core.declarations import Noise, Parameter, Seen, State
     from gridsim.ensemble.running import run
     from gridsim.models.registry import define_model
     from gridsim.results.opening import open_result
@@ -26,6 +26,7 @@ __all__ = [
     "Parameter",
     "RunError",
     "Scenario",
+    "Seen",
     "State",
     "__version__",
     "calibrate",
@@ -41,6 +42,7 @@ __all__ = [
 _HOMES = {
     "Noise": "core.declarations",
     "Parameter": "core.declarations",
+    "Seen": "core.declarations",
     "State": "core.declarations",
     "Scenario": "scenario.scenario",
     "calibrate": "analysis.calibration",

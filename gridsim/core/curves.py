@@ -19,3 +19,12 @@ def height_at(points: Sequence[Sequence[Any]], x: Any) -> Any:
         along = np.clip((x - x0) / (x1 - x0), 0, 1)
         height = np.where(along > 0, y0 * (1 - along) + y1 * along, height)
     return height
+
+
+def first_reaching(points: Sequence[Sequence[Any]], height: Any) -> Any:
+    """The least x past which a curve is above this height, or 1e30 if it never is."""
+    found = np.full(np.shape(height), 1e30)
+    for (x0, y0), (x1, y1) in reversed(list(pairwise(points))):
+        along = (height - y0) / np.where(y1 > y0, y1 - y0, np.inf)
+        found = np.where(y1 > height, x0 + np.maximum(along, 0) * (x1 - x0), found)
+    return np.where(points[0][1] > height, 0, found)

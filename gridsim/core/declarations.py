@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, TypeVar
 
 Source = Literal["published", "derived", "fitted", "assumed"]
+Scale = Literal["linear", "log", "logit"]
 Declaration = TypeVar("Declaration")
 
 SHARE = (0.0, 1.0)
@@ -77,7 +78,31 @@ class Variable:
     total: bool = False  # the landscape's value is the sum over cells, not the mean
     classes: int = 0  # one value for each age class
     of_summer: bool = False  # so it has no value at the start of a run
+    starts_at_zero: bool = False  # if a saved state lacks it
     detail: bool = False  # written but never read back, so it takes no memory unless recorded
+
+
+@dataclass(frozen=True)
+class Seen:
+    """What a survey can see of a variable.
+
+    One plot's `error` is normal on the `scale`. A zero means only that the value is under `detection`.
+    """
+
+    scale: Scale = "log"
+    error: float = 0.5
+    detection: float | None = None  # half the least value that was seen, if left out
+
+
+@dataclass(frozen=True)
+class Hidden:
+    """A variable of the state that a survey corrects, with standard deviations on its `scale`."""
+
+    scale: Scale
+    _: KW_ONLY
+    spread: float = 0.0  # of the first guess
+    drift: float = 0.0  # added each year while learning, for a model that has no noise of its own
+    limits: tuple[float, float] = (-math.inf, math.inf)
 
 
 def declare(declaration: object) -> Any:

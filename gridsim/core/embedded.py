@@ -10,6 +10,7 @@ import io
 import re
 import zlib
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ import numpy as np
 from gridsim.core import limits
 from gridsim.core.errors import InputError, import_extra
 
+_BUILT_IN = Path(__file__).parents[1] / "landscape"
+# With their projections. A stored scenario names them so, and holds no path of the installation.
+BUILT_IN_MAPS = {"gridsim:quebec.csv": "ESRI:102001"}
 _KINDS = ("array", "DataArray", "Dataset", "DataFrame", "GeoDataFrame")
 _URL = re.compile(rf"data:application/x-gridsim-({'|'.join(_KINDS)});base64,[A-Za-z0-9+/=]*")
 
@@ -27,9 +31,11 @@ class Embedded:
     url: str = field(repr=False)
 
     def __str__(self) -> str:
-        return f"the {self.kind} from Python"
+        return self.url if self.kind == "built-in" else f"the {self.kind} from Python"
 
     def content(self) -> bytes:
+        if self.kind == "built-in":
+            return (_BUILT_IN / self.url.partition(":")[2]).read_bytes()
         unpacker = zlib.decompressobj()
         try:
             data = unpacker.decompress(base64.b64decode(self.url.partition(",")[2]), limits.UNPACKED_BYTES)
@@ -54,7 +60,9 @@ def _kind_of(value: Any) -> str | None:
 
 
 def is_data(value: Any) -> bool:
-    return bool(_URL.match(value[:80]) if isinstance(value, str) else _kind_of(value))
+    return bool(
+        (_URL.match(value[:80]) or value in BUILT_IN_MAPS) if isinstance(value, str) else _kind_of(value)
+    )
 
 
 def _netcdf_bytes(value: Any) -> bytes:
@@ -100,6 +108,8 @@ def _table_bytes(frame: Any, kind: str) -> bytes:
 
 def embedded(value: Any) -> Embedded:
     """From anything that `is_data`."""
+    if isinstance(value, str) and value in BUILT_IN_MAPS:
+        return Embedded("built-in", value)
     if isinstance(value, str):
         return Embedded(value.partition(";")[0].rpartition("-")[2], value)
     kind = _kind_of(value) or ""

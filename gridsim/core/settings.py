@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from gridsim.core import limits
-from gridsim.core.embedded import Embedded, embedded, is_data
+from gridsim.core.embedded import BUILT_IN_MAPS, Embedded, embedded, is_data
 from gridsim.core.errors import suggestion
 
 LARGEST = 1e30  # leaves room in float32
@@ -197,6 +197,12 @@ class MapFile(Settings):
         None, description="The value for cells with no data. Else they are refused."
     )
     reach: Positive = setting(50.0, description="Survey points: km within which a point informs a cell.")
+
+    @model_validator(mode="after")
+    def _knows_built_in_maps(self) -> Self:
+        if isinstance(self.file, Embedded) and self.file.url in BUILT_IN_MAPS:
+            return self.filled(crs=BUILT_IN_MAPS[self.file.url], read_as="raster")
+        return self
 
 
 class Focus(Settings):

@@ -3,11 +3,12 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gridsim.engine.cells import DETAIL, Memory
+from gridsim.engine.cells import DETAIL, CellLayout, Memory
 from gridsim.engine.crew import Crew
 from gridsim.engine.cycle import Plans, Scratch, Span
 from gridsim.engine.parameters import parameter_plan, yearly_values
@@ -16,6 +17,7 @@ from gridsim.engine.setup import Members, Setup, State
 from gridsim.lanes.memory import zeroed_lanes
 from gridsim.lanes.tables import whole_blocks
 from gridsim.management.forestry import forestry_plan
+from gridsim.management.protection import with_ladders
 from gridsim.management.spraying import spray_plan
 from gridsim.models.contract import LocalModel
 from gridsim.weather.draws import draw_weather
@@ -31,8 +33,19 @@ class Block(ABC):
         """The first span also records the start."""
 
     @abstractmethod
+    def values_of(self, name: str) -> np.ndarray:
+        """A copy of one variable, by ([class,] cell, member)."""
+
+    @abstractmethod
+    def set_values(self, name: str, values: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def fork(self) -> "Block":
+        """A block in the same state. The two must not advance at the same time."""
+
     def state(self) -> State:
         """A block that is made from it goes on with the same bits."""
+        return {name: self.values_of(name) for name in CellLayout(self.setup.model).state}
 
     def steps_of(self, years: int) -> range:
         per_year = self.setup.steps_per_year
@@ -47,9 +60,11 @@ class Block(ABC):
 
 
 def plans_for(setup: Setup, sections: Any, members: int) -> Plans:
+    hazard_for = partial(setup.model.hazard_for, parameters=sections.model.parameters)
+    tactics = with_ladders(sections.spraying, sections.insecticide, hazard_for)
     return Plans(
         parameter_plan(setup, sections, members),
-        spray_plan(sections.spraying, sections.insecticide, setup.grid, members),
+        spray_plan(tactics, sections.insecticide, setup.grid, members),
         forestry_plan(sections.forestry, setup.grid, members),
     )
 

@@ -87,7 +87,7 @@ class Cycle(NamedTuple):
 
 
 def cycle_of(model: LocalModel) -> Cycle:
-    begin, grow, settle, tend = model.processes()
+    begin_anew, grow, settle, tend, take_stock = model.processes()
     layout = CellLayout(model)
     cell_view, parameter_view = record_view(layout.fields), model.parameter_layout().view
     number_slots, age_slots, _ = layout.bank_slots
@@ -105,6 +105,13 @@ def cycle_of(model: LocalModel) -> Cycle:
             as_lanes(scratch.kills),
             as_lanes(scratch.noise),
         )
+
+    @process
+    def begin(here: Here, plans: Plans, index: int, resumes: bool) -> None:
+        enter_cell(here.slots, plans.parameters, here.noise, index)
+        if not resumes:
+            begin_anew(here.cells[index], here.p)
+        take_stock(here.cells[index], here.p, plans.spraying.cell_area)
 
     @process
     def spray_and_grow(here: Here, plans: Plans, span: Span, now: Now, index: int, first_lane: int) -> Lanes:

@@ -23,6 +23,10 @@ class ParameterPlan(NamedTuple):
     noise_slots: np.ndarray
 
 
+def _warms(setup: Setup) -> bool:
+    return setup.model.feels_warming and setup.sections.weather.warming is not None
+
+
 def parameter_plan(setup: Setup, sections: Any, members: int) -> ParameterPlan:
     model, fields = setup.model, setup.model.parameter_layout().fields
     mapped = {
@@ -30,7 +34,7 @@ def parameter_plan(setup: Setup, sections: Any, members: int) -> ParameterPlan:
         for name, value in setup.sections.parameter_values().items()
         if isinstance(value, Focus | np.ndarray)
     }
-    values = sections.parameter_values() | dict.fromkeys([*mapped, *model.noise], 0)
+    values = sections.parameter_values() | dict.fromkeys([*mapped, *model.noise, "_warming"], 0)
 
     def slots(names: Any) -> np.ndarray:
         return np.array([fields[name].offset for name in names], np.intp)
@@ -39,7 +43,7 @@ def parameter_plan(setup: Setup, sections: Any, members: int) -> ParameterPlan:
         table=table_of(model.parameter_blocks(values), members),
         mapped_slots=slots(mapped),
         mapped=np.array(list(mapped.values()), np.float32).reshape(len(mapped), setup.grid.cells),
-        yearly_slots=slots(sections.model.yearly),
+        yearly_slots=slots([*sections.model.yearly, *["_warming"] * _warms(setup)]),
         noise_slots=slots(model.noise),
     )
 
@@ -52,6 +56,8 @@ def yearly_values(setup: Setup, sections: Any, replicates: np.ndarray, years: np
         else height_at(course, years[:, None] - setup.origin)
         for name, course in sections.model.yearly.items()
     ]
+    if _warms(setup):
+        courses.append(sections.weather.degrees_warmer(years))
     return np.array([whole_blocks(values, len(replicates)) for values in courses], np.float32, ndmin=3)
 
 

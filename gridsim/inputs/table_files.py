@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from gridsim.core import limits
@@ -54,15 +54,30 @@ def _extent(cells: list[str]) -> int:
     return max(index for index, cell in enumerate(cells) if cell) + 1
 
 
+def _names_years(cells: list[str]) -> bool:
+    """A header may have a column for each year, after its names."""
+    numbers = [cell for cell in cells if is_number(cell)]
+    if (
+        len(numbers) < 2
+        or len(cells) - len(numbers) < 2
+        or not all(re.fullmatch(r"(19|20)\d\d", n) for n in numbers)
+    ):
+        return False
+    return (
+        all(0 < int(after) - int(before) <= 5 for before, after in pairwise(numbers))
+        and cells[0][:1].isalpha()
+    )
+
+
 def _header_place(sample: list[Row]) -> int | None:
     """Of the rows without numbers that are as wide as a usual row, the last before the data."""
-    has_number = [any(map(is_number, cells)) for _, cells in sample]
+    has_number = [any(map(is_number, cells)) and not _names_years(cells) for _, cells in sample]
     widths = Counter(
         _extent(cells) for (_, cells), numeric in zip(sample, has_number, strict=True) if numeric
     )
     usual, place = max(widths, key=lambda width: (widths[width], -width), default=None), None
     for index, (_, cells) in enumerate(sample):
-        if place is not None and (has_number[index] or _is_units(cells)):
+        if place is not None and (any(map(is_number, cells)) or _is_units(cells)):
             break
         if usual and not has_number[index] and _extent(cells) >= usual:
             place = index

@@ -96,7 +96,9 @@ class Landscape(Settings):
 
 class Dispersal(Settings):
     kernel: Annotated[Literal["table", "exponential", "gaussian", "fat-tailed", "none"], Choice] = setting(
-        "table", description="table, exponential, gaussian, fat-tailed or none."
+        "table",
+        description="table, exponential, gaussian, fat-tailed or none. natural-enemies has its own "
+        "exponential.",
     )
     table: ShareCurve | None = setting(
         None, description="Points [km, share that flies farther], from 1 down to 0."
@@ -135,6 +137,13 @@ class Dispersal(Settings):
         if self.edges == "periodic" and not grid.mask.all():
             raise InputError('dispersal.edges: "periodic" needs a full rectangle.')
         return self.with_shape().filled(edges="reflecting" if grid.cells == 1 else "absorbing")
+
+    def with_defaults(self, flight: dict[str, Any]) -> Self:
+        """A model's own flight, unless another shape was given."""
+        given = self.model_fields_set
+        if "table" in given or ("kernel" in given and self.kernel != flight.get("kernel")):
+            return self
+        return self.model_copy(update={key: value for key, value in flight.items() if key not in given})
 
     def with_shape(self) -> Self:
         return self.filled(table=FLIGHT_TABLE) if self.kernel == "table" else self.filled(mean_distance=24.0)

@@ -34,6 +34,7 @@ _KERNEL_SOURCES = (
     "management/",
     "landscape/",
     "forest/",
+    "forecasting/filter.py",
     "core/declarations.py",
     "core/limits.py",
 )

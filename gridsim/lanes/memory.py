@@ -114,6 +114,12 @@ def zeroed_lanes(length: int) -> np.ndarray:
     return raw[start : start + length * WIDTH].reshape(length, WIDTH)
 
 
+def copy_of(memory: np.ndarray) -> np.ndarray:
+    twin = zeroed_lanes(len(memory))
+    twin[...] = memory
+    return twin
+
+
 def element(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
     """The address of one element of a contiguous NumPy array, counted as if it were flat."""
     return advance(builder, context.make_array(array_type)(context, builder, array).data, index)

@@ -17,16 +17,24 @@ NO_CHANGE = -1.0
 
 
 class Action:
-    """Every action has all three parts. Those that were not asked for do nothing."""
+    """Every action has all four parts. Those that were not asked for do nothing."""
 
     above_age: Lanes
     share: Lanes  # 0 for no harvest
+    salvage: Lanes  # the share of the dead wood
     fir_share: Lanes  # or NO_CHANGE
     age_composition: LaneArray  # sums to 1, or starts with NO_CHANGE
 
 
 _ACTION = Layout(
-    {**DATES, "above_age": "number", "share": "number", "fir_share": "number", "age_composition": AGE_CLASSES}
+    {
+        **DATES,
+        "above_age": "number",
+        "share": "number",
+        "salvage": "number",
+        "fir_share": "number",
+        "age_composition": AGE_CLASSES,
+    }
 )
 _action_view, _ACTION_SLOTS = _ACTION.view, _ACTION.size
 
@@ -39,8 +47,10 @@ class ForestryPlan(NamedTuple):
 def forestry_plan(actions: Sequence[Forestry], grid: Grid, members: int) -> ForestryPlan:
     blocks = []
     for action in actions:
-        values: dict[str, Any] = {"above_age": 0, "share": 0, "fir_share": NO_CHANGE}
+        values: dict[str, Any] = {"above_age": 0, "share": 0, "salvage": 0, "fir_share": NO_CHANGE}
         values |= {key: value for key, value in action if value is not None} | action.dates()
+        if action.action == "salvage":
+            values |= {"salvage": action.share, "share": 0}
         if action.age_composition is None:
             values["age_composition"] = [NO_CHANGE] * AGE_CLASSES
         else:

@@ -50,6 +50,8 @@ class Treatment(Settings):
         return {"first_year": self.first_year, "last_year": last_year, "every": self.every}
 
 
+Tactic = Literal["hazard", "early-intervention", "foliage-protection", "bands", "everywhere", "cells"]
+EARLY_THRESHOLD = 6.5  # second instars a branch, above which New Brunswick treats
 _HAZARD_KEYS = ("threshold", "min_stress", "min_defoliation")
 _BAND_KEYS = ("band_width", "band_spacing", "band_offset", "band_shift", "band_direction")
 
@@ -57,16 +59,23 @@ _BAND_KEYS = ("band_width", "band_spacing", "band_offset", "band_shift", "band_d
 class Spraying(Treatment):
     """One tactic. Where several reach a cell at the same stage, the highest dose is used."""
 
-    tactic: Annotated[Literal["hazard", "bands", "everywhere", "cells"], Choice] | None = setting(
-        None, description="hazard, bands, everywhere or cells. hazard, unless only `cells` is given."
+    tactic: Annotated[Tactic, Choice] | None = setting(
+        None,
+        description="hazard, early-intervention, foliage-protection, bands, everywhere or cells. "
+        "hazard, unless only `cells` is given.",
     )
     stage: Annotated[Literal["larval", "adult"], Choice] = setting("larval", description="larval or adult.")
-    dose: Amount = setting(1.0, description="1 stands for the dose of the early 1970s.")
+    dose: Amount = setting(
+        1.0, description="1 is one application. For foliage-protection, the most that a cell gets."
+    )
     threshold: Amount | None = setting(
         None, description="Spray above this density of the model's hazard variable. Its outbreak level."
     )
     min_stress: Amount | None = setting(None, description="Spray only at this stress or more.")
     min_defoliation: Share | None = setting(None, description="Spray only after this defoliation or more.")
+    max_defoliation: Share | None = setting(
+        None, description="What foliage-protection aims to stay under. 0.5."
+    )
     band_width: Amount | None = setting(None, description="km. 30.")
     band_spacing: Positive | None = setting(
         None, description="km from one band's edge to the next one's. 90."
@@ -85,12 +94,19 @@ class Spraying(Treatment):
     @property
     def kind(self) -> str:
         only_cells = self.cells is not None and all(getattr(self, key) is None for key in _HAZARD_KEYS)
+        if self.tactic is None and self.max_defoliation is not None:
+            return "foliage-protection"
         return self.tactic or ("cells" if only_cells else "hazard")
 
     @model_validator(mode="after")
     def _fits_the_tactic(self) -> Self:
-        if self.kind != "hazard":
-            self.refuse(_HAZARD_KEYS, 'applies only to tactic = "hazard".')
+        if self.kind not in ("hazard", "early-intervention"):
+            keys = _HAZARD_KEYS[:1] if self.kind == "foliage-protection" else _HAZARD_KEYS
+            self.refuse(keys, 'applies only to tactic = "hazard" or "early-intervention".')
+        if self.kind != "foliage-protection":
+            self.refuse(["max_defoliation"], 'applies only to tactic = "foliage-protection".')
+        elif self.stage == "adult":
+            raise KeyProblem("stage", "adults have already fed, so spraying them protects no foliage.")
         if self.kind != "bands":
             self.refuse(_BAND_KEYS, 'applies only to tactic = "bands".')
         if self.kind == "everywhere":
@@ -102,6 +118,8 @@ class Spraying(Treatment):
     def resolved(self, origin: int, outbreak_level: float) -> Self:
         defaults: dict[str, dict[str, Any]] = {
             "hazard": {"threshold": outbreak_level},
+            "early-intervention": {"threshold": EARLY_THRESHOLD},
+            "foliage-protection": {"max_defoliation": 0.5},
             "bands": dict(zip(_BAND_KEYS, (30.0, 90.0, 0.0, 0.0, "east-west"), strict=True)),
         }
         return self.dated(origin).filled(tactic=self.kind, **defaults.get(self.kind, {}))
@@ -142,13 +160,15 @@ AgeComposition = Annotated[list[float], PlainValidator(lambda shares: check_shar
 class Forestry(Treatment):
     """One action, taken at the end of a year. Several act in the order given."""
 
-    action: Annotated[Literal["harvest", "set-fir-share", "set-ages"], Choice] = setting(
-        "harvest", description="harvest, set-fir-share or set-ages."
+    action: Annotated[Literal["harvest", "salvage", "set-fir-share", "set-ages"], Choice] = setting(
+        "harvest", description="harvest, salvage, set-fir-share or set-ages."
     )
     above_age: float | None = setting(
         None, ge=0, le=OLDEST_CLASS_AGE, description="Harvest stands older. 60."
     )
-    share: Share | None = setting(None, description="The share of those stands that is cut each time. 1.")
+    share: Share | None = setting(
+        None, description="The share of those stands, or of the dead wood, that is cut each time. 1."
+    )
     fir_share: Share | None = setting(
         None, description="The new share of land in fir. Added land starts young, and displaces spruce last."
     )
@@ -158,7 +178,10 @@ class Forestry(Treatment):
     def _fits_the_action(self) -> Self:
         for action, keys in _ACTION_KEYS.items():
             if action != self.action:
-                self.refuse(keys, f'applies only to action = "{action}".')
+                self.refuse(
+                    set(keys) - ({"share"} if self.action == "salvage" else set()),
+                    f'applies only to action = "{action}".',
+                )
             elif action != "harvest" and getattr(self, keys[0]) is None:
                 raise KeyProblem(keys[0], f'is missing, and action = "{action}" needs it.')
         if self.action == "set-ages" and self.year is None and self.first_year is None:
@@ -167,4 +190,6 @@ class Forestry(Treatment):
 
     def resolved(self, origin: int) -> Self:
         dated = self.dated(origin)
+        if self.action == "salvage":
+            return dated.filled(share=1.0)
         return dated.filled(above_age=60.0, share=1.0) if self.action == "harvest" else dated

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsim.core.curves import height_at
-from gridsim.core.declarations import CurveParameter, Noise, Parameter, Variable, declare
+from gridsim.core.declarations import CurveParameter, Hidden, Noise, Parameter, Seen, Variable, declare
 from gridsim.lanes import Lanes, Mask, process, where
 from gridsim.lanes.tables import Layout
 from gridsim.weather.settings import GOOD, POOR
@@ -50,6 +50,11 @@ def no_forestry(cell: Any, p: Any, action: Any, due: Mask, cell_area: float) -> 
     """Never reached: a scenario that asks such a model for forestry is refused."""
 
 
+@process
+def _nothing_to_count(cell: Any, p: Any, cell_area: float) -> None:
+    pass
+
+
 class Processes(NamedTuple):
     """Compiled steps. Each takes a cell and the parameters first."""
 
@@ -57,6 +62,9 @@ class Processes(NamedTuple):
     grow: Callable[[Any, Any, Season], Lanes]  # one step; returns the emigrants, or NaN if it failed
     settle: Callable[[Any, Any, Lanes, Lanes], Lanes]  # arrivals and losses over the edge; NaN if it failed
     tend: Callable[[Any, Any, Any, Mask, float], None]  # a forestry action, where it is due, the cell's area
+    take_stock: Callable[[Any, Any, float], None] = (
+        _nothing_to_count  # what follows from any start, a saved one too
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,9 +84,21 @@ class LocalModel(ABC):
     noise: dict[str, Noise] = field(default_factory=dict)  # found among the parameters
     presets: dict[str, dict[str, Any]] = field(default_factory=dict)  # the first is the default
     stylised_start: tuple[str, ...] = ()  # keys of [initial] whose default is a made-up map
-    has_forestry: bool = False
+    flight: dict[str, Any] = field(default_factory=dict)  # the defaults of [dispersal], if they are its own
+    species: tuple[str, ...] = ()  # the hosts that have age classes
+    has_timber: bool = False
+    protection_reads: tuple[str, ...] = ()  # the parameters that `hazard_for` needs
+    feels_warming: bool = False  # finds weather.warming in `p._warming`
+    seen: dict[str, Seen] = field(default_factory=dict)  # the first is what a forecast is of
+    hidden: dict[str, Hidden] = field(default_factory=dict)
+    localisation: float = 100.0  # km beyond which a survey says little
+    fitted_until: int | None = None  # the last year of the surveys that its defaults were fitted to
     continuous: bool = False  # has a tolerance, and values within the year
     seasonal: bool = False  # its rates may come and go within a year
+
+    @property
+    def has_forestry(self) -> bool:
+        return bool(self.species)
 
     @abstractmethod
     def processes(self) -> Processes: ...
@@ -88,6 +108,14 @@ class LocalModel(ABC):
         self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
     ) -> dict[str, np.ndarray]:
         """Variables from the values of [initial]. Both are by ([class,] cell or 1, member or 1)."""
+
+    def wood_processes(self) -> tuple[Any, Any]:
+        """With species: the m³ a hectare of (cell, p), and a `grow` that also returns the m³ killed."""
+        raise NotImplementedError
+
+    def hazard_for(self, defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> Any:
+        """With `protection_reads`: the hazard that gives this defoliation after this kill of larvae."""
+        raise NotImplementedError
 
     def code_key(self) -> str:
         """Differs between any two models whose compiled code differs."""
@@ -105,7 +133,9 @@ class LocalModel(ABC):
             name: len(declared.sampled_at) or "curve" if isinstance(declared, CurveParameter) else "number"
             for name, declared in self.parameters.items()
         }
-        return Layout(kinds | dict.fromkeys([*self.noise, "tolerance", "_longest_step"], "number"))
+        return Layout(
+            kinds | dict.fromkeys([*self.noise, "tolerance", "_longest_step", "_warming"], "number")
+        )
 
     def parameter_blocks(self, values: Mapping[str, Any]) -> list[np.ndarray]:
         sampled = {

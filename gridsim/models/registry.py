@@ -4,13 +4,14 @@ import importlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from gridsim.core.declarations import Noise, Parameter, State
+from gridsim.core.declarations import Noise, Parameter, Seen, State
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.settings import tidy
 from gridsim.models.contract import LocalModel
 
 BUILT_IN = {
     "walters-peterman": ("walters_peterman.model", "WALTERS_PETERMAN"),
+    "natural-enemies": ("natural_enemies.model", "NATURAL_ENEMIES"),
     "ludwig": ("ludwig", "LUDWIG"),
     "ludwig-budworm": ("ludwig", "LUDWIG_BUDWORM"),
     "ludwig-cohort": ("ludwig", "LUDWIG_COHORT"),
@@ -41,6 +42,7 @@ def define_model(
     outbreak_level: float = 1.0,
     description: str = "",
     noise: Mapping[str, Noise] | None = None,
+    seen: Mapping[str, Seen] | None = None,
 ) -> None:
     """Make a model available to scenarios as `model.name`.
 
@@ -51,6 +53,7 @@ def define_model(
 
     `insects` names the state that disperses and is sprayed. If it counts insects per host,
     `insects_per` names the state that counts the hosts. Above `outbreak_level` a cell is in outbreak.
+    `seen` says how a survey sees each state, for forecasts. By default any can be seen.
     """
     from gridsim.models.equations.building import build_model
 
@@ -67,5 +70,6 @@ def define_model(
         outbreak_level=outbreak_level,
         description=description,
         noise=noise,
+        seen=seen,
         seasonal=True,
     )

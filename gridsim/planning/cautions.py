@@ -36,9 +36,14 @@ def _weather(given: Sections, sections: Sections) -> Iterator[str]:
     idle = all(
         np.all(sections.model.parameters[name] == 1) and name not in sections.model.yearly for name in names
     )
-    if given.weather.model_fields_set and idle:
+    by_climate = given.definition.feels_warming and given.weather.warming is not None
+    if by_climate and not np.any(
+        getattr(climate := sections.model.parameters["degree_days"], "peak", climate)
+    ):
+        yield "weather.warming: has no effect on the climate until model.parameters.degree_days is set."
+    if given.weather.model_fields_set - ({"warming"} if by_climate else set()) and idle:
         yield "Weather has no effect until model.parameters.weather_poor or weather_good differs from 1."
-    if given.weather.warming is not None and given.weather.file is None:
+    if given.weather.warming is not None and given.weather.file is None and not idle:
         yield (
             f"weather.warming: with no record, each °C shifts summers by {SCORE_PER_DEGREE} standard "
             "deviations towards good, as it would have in New Brunswick in 1961-1990."

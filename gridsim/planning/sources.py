@@ -79,7 +79,11 @@ class Sources:
                 continue
             from gridsim.inputs.maps import read_map, read_zone
 
-            declarations = {"initial": model.initial, "model": model.parameters}.get(str(place[0]), {})
+            declarations = {
+                "initial": model.initial,
+                "model": model.parameters,
+                "timber": model.parameters,
+            }.get(str(place[0]), {})
             with self.reading(key_of(place), source.file) as paths:
                 if (declared := declarations.get(str(place[-1]))) is None:
                     values = read_zone(paths, source, grid)

@@ -20,6 +20,7 @@ _CAN_VARY = (
     "spraying[",
     "insecticide.",
     "forestry[",
+    "timber.",
 )
 _FIXED_STEPS = {"cells", "months", "least_coverage", "baseline", "where", "sheet"}
 
@@ -35,7 +36,7 @@ def _check_can_vary(given: Sections, key: str) -> None:
     if not key_of(steps).startswith(_CAN_VARY) or _FIXED_STEPS & set(steps):
         raise InputError(
             f"{key}: cannot differ by member. Numbers of the model, its start, dispersal, "
-            "weather and management can."
+            "weather, management and timber can."
         )
     if isinstance(value, Focus):
         raise InputError(f"{key}: is a focus. Vary one of its numbers, such as {key}.peak.")

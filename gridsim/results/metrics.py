@@ -6,6 +6,7 @@ import numpy as np
 
 from gridsim.core.declarations import Variable
 from gridsim.engine.setup import Setup
+from gridsim.forest.timber import Timber
 from gridsim.models.contract import LocalModel
 
 COLLAPSE_SHARE = 0.1
@@ -27,11 +28,15 @@ def metrics_of(model: LocalModel) -> dict[str, Variable]:
     }
     if "mature_fir" in model.variables:
         metrics["least_mature_fir"] = Variable("1", "lowest share of land in mature fir")
+    if model.has_timber:
+        description = "harvests less spraying, and the wood that stands at the end, discounted to the start"
+        metrics["net_present_value"] = Variable("dollars", description, cf_units="1")
     return metrics
 
 
 def series_for_metrics(model: LocalModel) -> list[str]:
-    wanted = ("outbreak", model.insects, model.hazard, "sprayed_area", "mature_fir")
+    wanted: tuple[str, ...] = ("outbreak", model.insects, model.hazard, "sprayed_area", "mature_fir")
+    wanted += ("wood_volume", "revenue", "spraying_cost") if model.has_timber else ()
     return [name for name in wanted if name in model.variables]
 
 
@@ -40,7 +45,7 @@ def first_year(happens: np.ndarray) -> np.ndarray:
     return np.where(happens.any(axis=0), happens.argmax(axis=0), np.nan)
 
 
-def measure(series: Mapping[str, np.ndarray], setup: Setup) -> dict[str, np.ndarray]:
+def measure(series: Mapping[str, np.ndarray], setup: Setup, timber: Timber | None) -> dict[str, np.ndarray]:
     """Series are by (year, member).
 
     Collapse is the first year under a tenth of the start, and return the first over it again, at
@@ -63,4 +68,11 @@ def measure(series: Mapping[str, np.ndarray], setup: Setup) -> dict[str, np.ndar
     }
     if "mature_fir" in series:
         metrics["least_mature_fir"] = series["mature_fir"].min(axis=0)
+    if timber is not None:
+        discount = (1.0 + np.asarray(timber.discount_rate)) ** -years.astype(float)
+        flows = (series["revenue"].astype(float) - series["spraying_cost"]) * discount
+        standing = (
+            series["wood_volume"][-1] * np.maximum(timber.price - timber.harvest_cost, 0) * discount[-1]
+        )
+        metrics["net_present_value"] = flows[1:].sum(axis=0) + standing
     return {name: values.astype(np.float32) for name, values in metrics.items()}

@@ -27,10 +27,11 @@ def by_member(setup: Setup, members: Members, series: Series) -> dict[str, np.nd
     """Every series at every step, and the metrics, once a block has run to the end."""
     wanted, variables = setup.wanted, setup.model.variables
     sizes = np.array([len(cells) for cells in wanted.regions.values()], np.float32)[:, None]
+    sections, values_used = setup.with_values(members.values)
     arrays = {
         "realization": members.first + np.arange(len(members), dtype=np.int32),
         "replicate": members.replicates.astype(np.int32),
-        **{short_name(key): values for key, values in setup.with_values(members.values)[1].items()},
+        **{short_name(key): values for key, values in values_used.items()},
     }
     weather = np.repeat(series["weather"].astype(np.int8), setup.steps_per_year, axis=0)
     arrays["weather"] = np.pad(weather, ((1, 0), (0, 0)), constant_values=NO_WEATHER)
@@ -39,7 +40,9 @@ def by_member(setup: Setup, members: Members, series: Series) -> dict[str, np.nd
         arrays[name] = sums / np.float32(1 if is_total else setup.grid.cells)
         if wanted.regions:
             arrays[f"{name}_by_region"] = regional if is_total else regional / sizes
-    return arrays | measure({name: arrays[name][:: setup.steps_per_year] for name in wanted.series}, setup)
+    return arrays | measure(
+        {name: arrays[name][:: setup.steps_per_year] for name in wanted.series}, setup, sections.timber
+    )
 
 
 def as_recorded(setup: Setup, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

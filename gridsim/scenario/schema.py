@@ -5,15 +5,17 @@ from typing import Any, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from gridsim.core import limits
-from gridsim.core.settings import KeyProblem, Settings, Whole, Year, match_keys, setting, tidy
+from gridsim.core.settings import Focus, KeyProblem, MapFile, Settings, Whole, Year, match_keys, setting, tidy
+from gridsim.forest.timber import Timber
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.settings import Dispersal, Landscape
 from gridsim.management.settings import Forestry, Insecticide, Spraying
 from gridsim.models.contract import LocalModel
+from gridsim.models.timber import with_timber
 from gridsim.scenario.ensemble_section import Ensemble, Output
 from gridsim.scenario.model_section import Model, checked_initial
 from gridsim.scenario.problems import within
-from gridsim.scenario.search_sections import Calibration, Optimization, Sensitivity
+from gridsim.scenario.search_sections import Calibration, Forecast, Optimization, Sensitivity
 from gridsim.weather.settings import Weather
 
 DEFAULT_START_YEAR = 1967
@@ -39,11 +41,13 @@ class Sections(Settings):
     spraying: list[Spraying] = setting([], max_length=1000)
     insecticide: Insecticide = Field(default_factory=Insecticide)
     forestry: list[Forestry] = setting([], max_length=1000)
+    timber: Timber | None = None
     ensemble: Ensemble = Field(default_factory=Ensemble)
     output: Output = Field(default_factory=Output)
     sensitivity: Sensitivity | None = None
     calibration: Calibration | None = None
     optimization: Optimization | None = None
+    forecast: Forecast | None = None
 
     @field_validator("initial")
     @classmethod
@@ -54,8 +58,14 @@ class Sections(Settings):
     def _fits_the_model(self) -> Self:
         model = self.model.definition
         meaningless = f"has no meaning for the {model.name} model"
-        if self.forestry and not model.has_forestry:
-            raise KeyProblem("forestry", f"{meaningless}, which has no age classes.")
+        for key in ("forestry", "timber"):
+            if getattr(self, key) and not model.has_forestry:
+                raise KeyProblem(key, f"{meaningless}, which has no age classes.")
+        for index, action in enumerate(self.forestry):
+            if action.action == "salvage" and self.timber is None:
+                raise KeyProblem(
+                    f"forestry[{index}].action", "salvage needs a [timber] section, which may be empty."
+                )
         if self.output.age_classes and not model.has_forestry:
             raise KeyProblem("output.age_classes", f"{meaningless}.")
         if self.output.samples_per_year > 1 and not model.continuous:
@@ -66,16 +76,31 @@ class Sections(Settings):
             for variable in ("stress", "defoliation"):
                 if getattr(tactic, f"min_{variable}") is not None and variable not in model.variables:
                     raise KeyProblem(f"spraying[{index}].min_{variable}", f"{meaningless}.")
+            self._check_tactic(tactic, f"spraying[{index}].tactic")
         with within("output.variables"):
             self.recorded()
         return self
 
+    def _check_tactic(self, tactic: Spraying, key: str) -> None:
+        model = self.model.definition
+        if tactic.kind == "early-intervention" and model.hazard != "l2_density":
+            raise KeyProblem(
+                key, f'needs second instars, which {model.name} lacks. Use "hazard" with a threshold.'
+            )
+        if tactic.kind != "foliage-protection":
+            return
+        if not model.protection_reads:
+            raise KeyProblem(key, f"has no meaning for the {model.name} model, which has no defoliation.")
+        for name in model.protection_reads:
+            if name in self.model.yearly or isinstance(self.model.parameters.get(name), MapFile | Focus):
+                raise KeyProblem(key, f"needs model.parameters.{name} to be the same in every cell and year.")
+
     @property
     def definition(self) -> LocalModel:
-        return self.model.definition
+        return self.model.definition if self.timber is None else with_timber(self.model.definition)
 
     def recorded(self) -> list[str]:
-        model = self.model.definition
+        model = self.definition
         known = [name for name, variable in model.variables.items() if not variable.classes]
         given = self.output.variables or model.outputs
         if model.has_forestry and {"fir-area", "fir-foliage"} & set(map(tidy, given)):
@@ -87,6 +112,7 @@ class Sections(Settings):
             update={
                 "model": self.model.resolved(),
                 "initial": self.model.resolved_initial(self.initial),
+                "dispersal": self.dispersal.with_defaults(self.model.definition.flight),
                 "insecticide": self.insecticide.filled(
                     larval_mortality=self.model.definition.larval_mortality
                 ),
@@ -100,16 +126,17 @@ class Sections(Settings):
             "tolerance": 0 if tolerance is None else tolerance,
             "_longest_step": 1 if season is None else season,
         }
-        return self.model.parameters | steps
+        return self.model.parameters | steps | (self.timber.parameter_values() if self.timber else {})
 
     def resolved(self, grid: Grid, origin: int, start_year: int) -> Self:
         """With every default written out, so that a later release repeats the same run."""
         level = self.model.preset_values.get("outbreak_level", self.model.definition.outbreak_level)
         output = self.output.filled(outbreak_level=level).model_copy(update={"variables": self.recorded()})
-        return self.with_model_defaults().model_copy(
+        filled = self.with_model_defaults()
+        return filled.model_copy(
             update={
                 "start_year": start_year,
-                "dispersal": self.dispersal.resolved(grid),
+                "dispersal": filled.dispersal.resolved(grid),
                 "weather": self.weather.resolved(origin, start_year + self.years),
                 "spraying": [tactic.resolved(origin, level) for tactic in self.spraying],
                 "forestry": [action.resolved(origin) for action in self.forestry],

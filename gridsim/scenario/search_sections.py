@@ -1,4 +1,4 @@
-"""The [sensitivity], [calibration] and [optimization] sections. A plain run ignores them."""
+"""The [sensitivity], [calibration], [optimization] and [forecast] sections. A plain run ignores them."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -81,4 +81,20 @@ class Optimization(Search):
     rescore: Count = setting(256, description="Fresh weathers on which the front is scored again.")
     compare: list[str] = setting(
         [], description="Built-in scenarios whose management is marked in the figure."
+    )
+
+
+class Forecast(Settings):
+    ahead: Annotated[Whole, Field(ge=1, le=100)] = setting(5, description="Years after the last survey.")
+    variable: str | None = setting(None, description="What is forecast. What the first survey saw.")
+    threshold: Number | None = setting(
+        None, description="The chance of passing it is mapped. 0.5 for a share, and else the outbreak level."
+    )
+    quantiles: list[Share] = setting([0.05, 0.25, 0.5, 0.75, 0.95], min_length=1, description="To be mapped.")
+    localisation: Positive | None = setting(
+        None, description="km at which a survey's weight falls to 1/e. The model's."
+    )
+    error: Positive | None = setting(None, description="Of one plot, on the variable's scale. The model's.")
+    detection: Positive | None = setting(
+        None, description="The value under which a survey reports 0. The model's."
     )

@@ -1,5 +1,7 @@
 """A few members of a large landscape, each advanced through a span in its turn."""
 
+import copy
+
 import numpy as np
 
 from gridsim.engine.block import Block
@@ -7,7 +9,7 @@ from gridsim.engine.cell_lanes.kernel import add_member
 from gridsim.engine.cell_lanes.member import LargeMember
 from gridsim.engine.crew import Crew
 from gridsim.engine.recording import Moments, Recorded
-from gridsim.engine.setup import Members, Setup, State
+from gridsim.engine.setup import Members, Setup
 
 
 class CellLanes(Block):
@@ -49,8 +51,15 @@ class CellLanes(Block):
             failures=np.concatenate([part.failures for part in parts]),
         )
 
-    def state(self) -> State:
-        states = [member.state() for member in self._members]
-        if self.count == 1:
-            return states[0]
-        return {name: np.concatenate([state[name] for state in states], axis=-1) for name in states[0]}
+    def values_of(self, name: str) -> np.ndarray:
+        parts = [member.values_of(name) for member in self._members]
+        return parts[0][..., None] if self.count == 1 else np.stack(parts, axis=-1)
+
+    def set_values(self, name: str, values: np.ndarray) -> None:
+        for place, member in enumerate(self._members):
+            member.set_values(name, values[..., place])
+
+    def fork(self) -> Block:
+        twin = copy.copy(self)
+        twin._members = [member.fork() for member in self._members]
+        return twin

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridsim.engine.cells import Slots
 from gridsim.engine.cycle import Plans, Scratch, Span, cycle_of, mark_outbreak, now_at
-from gridsim.engine.parameters import enter_cell, enter_year
+from gridsim.engine.parameters import enter_year
 from gridsim.landscape.flight import arrivals_and_losses
 from gridsim.lanes import WIDTH, LaneArray, Lanes, any_lane, cached_kernel, is_finite, lanes, process, where
 from gridsim.lanes.across import lane_numbers, lane_sum
@@ -32,6 +32,7 @@ class Field(NamedTuple):
     arrivals: np.ndarray
     leaving: np.ndarray
     reflecting: bool
+    resumes: bool
     slots: Slots  # of the series
     sums: np.ndarray  # (variable, chunk)
     failures: np.ndarray  # (chunk, step or cell) of its first failure; the step is 0 if all went well
@@ -96,8 +97,7 @@ def build_kernel(model: LocalModel) -> Any:
             end = min((chunk + 1) * CHUNK, vectors)
             if stage == BEGIN:
                 for index in range(chunk * CHUNK, end):
-                    enter_cell(here.slots, plans.parameters, here.noise, index)
-                    begin(here.cells[index], here.p)
+                    begin(here, plans, index, field.resumes)
             if stage & SETTLE:
                 for index in range(chunk * CHUNK, end):
                     if now.closes_year:

@@ -1,5 +1,6 @@
 """One member of a large landscape, and its annual cycle."""
 
+import copy
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,11 +15,11 @@ from gridsim.engine.crew import Crew
 from gridsim.engine.cycle import Plans, Scratch, Span, now_at
 from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_plan
 from gridsim.engine.recording import Moments, Recorded
-from gridsim.engine.setup import Members, Setup, State
+from gridsim.engine.setup import Members, Setup
 from gridsim.landscape.field_flight import FieldFlight
 from gridsim.lanes import WIDTH
 from gridsim.lanes.compiling import entry_point
-from gridsim.lanes.memory import zeroed_lanes
+from gridsim.lanes.memory import copy_of, zeroed_lanes
 from gridsim.weather.draws import prevailing
 
 _SPOTS = 256
@@ -78,26 +79,33 @@ class LargeMember:
             arrivals=zeroed_lanes(vectors),
             leaving=in_lanes(self.flight.leaving),
             reflecting=sections.dispersal.edges == "reflecting",
+            resumes=member.state is not None,
             slots=memory.slots(series),
             sums=np.zeros((len(series), -(-vectors // CHUNK))),
             failures=np.zeros((-(-vectors // CHUNK), 2), np.intp),
         )
         regions = setup.wanted.regions.values()
         self._regions = np.cumsum([0, *map(len, regions)]), np.concatenate([np.empty(0, np.intp), *regions])
-        self._has_begun = member.state is not None
+        self._has_begun = False
         for name, values in (member.state or setup.starting_state(sections)).items():
-            single = values[..., 0].astype(np.float32)
-            memory.view(self._field.memory, name)[...] = (
-                single[..., None] if single.shape[-1] == 1 else in_lanes(single)
-            )
+            self.set_values(name, values[..., 0])
+
+    def set_values(self, name: str, values: np.ndarray) -> None:
+        single = values.astype(np.float32)
+        self._memory.view(self._field.memory, name)[...] = (
+            single[..., None] if single.shape[-1] == 1 else in_lanes(single)
+        )
+
+    def fork(self) -> "LargeMember":
+        """It shares the scratch memory, so the two must take turns."""
+        twin = copy.copy(self)
+        twin._field = self._field._replace(memory=copy_of(self._field.memory))
+        return twin
 
     def values_of(self, name: str) -> np.ndarray:
         """By ([class,] cell)."""
         values = self._memory.view(self._field.memory, name)
         return np.array(values, order="C").reshape(*values.shape[:-2], -1)[..., : self._field.cells]
-
-    def state(self) -> State:
-        return {name: self.values_of(name)[..., None] for name in self._memory.layout.state}
 
     def _scratch_from(self, chunk: int) -> Scratch:
         """Each thread has its own parameter slots, and its own spot for details that are not recorded."""

@@ -1,5 +1,7 @@
 """The memory and arguments of the kernel whose lanes are members."""
 
+import copy
+
 import numpy as np
 
 from gridsim.engine.block import Block, Crew, kernel_for, plans_for, scratch_for, span_for, summers_of
@@ -8,10 +10,10 @@ from gridsim.engine.member_lanes.kernel import Workspace, build_kernel
 from gridsim.engine.member_lanes.tallies import moments_of, tallies_for
 from gridsim.engine.noise import lanes_needed, noise_keys, noise_plan
 from gridsim.engine.recording import Recorded
-from gridsim.engine.setup import Members, Setup, State
+from gridsim.engine.setup import Members, Setup
 from gridsim.landscape.flight import RUN, flight_for
 from gridsim.lanes import WIDTH
-from gridsim.lanes.memory import zeroed_lanes
+from gridsim.lanes.memory import copy_of, zeroed_lanes
 from gridsim.lanes.tables import whole_blocks
 from gridsim.weather.draws import prevailing
 
@@ -67,10 +69,22 @@ class MemberLanes(Block):
             failures=out.failures,
         )
 
-    def state(self) -> State:
+    def _view(self, name: str) -> np.ndarray:
+        """By ([class,] cell, vector, lane)."""
         assert self._work.memory_stride and self._work.is_loaded
-        memory, state = self._work.memory.reshape(-1, self._memory.size, WIDTH), {}
-        for name in self._memory.layout.state:
-            values = np.moveaxis(self._memory.view(memory, name), 0, -2)
-            state[name] = values.reshape(*values.shape[:-2], -1)[..., : self.count].copy()
-        return state
+        return np.moveaxis(
+            self._memory.view(self._work.memory.reshape(-1, self._memory.size, WIDTH), name), 0, -2
+        )
+
+    def values_of(self, name: str) -> np.ndarray:
+        values = self._view(name).copy()
+        return values.reshape(*values.shape[:-2], -1)[..., : self.count]
+
+    def set_values(self, name: str, values: np.ndarray) -> None:
+        view = self._view(name)
+        view[...] = whole_blocks(values, self.count).reshape(view.shape)
+
+    def fork(self) -> Block:
+        twin = copy.copy(self)
+        twin._work = self._work._replace(memory=copy_of(self._work.memory))
+        return twin

@@ -8,7 +8,7 @@ from gridsim.engine.cells import Start, load_start
 from gridsim.engine.cycle import Plans, Scratch, Span, cycle_of, mark_outbreak, now_at
 from gridsim.engine.member_lanes.tallies import Tallies, note_failures, record_group, record_regions_and_maps
 from gridsim.engine.noise import NoisePlan, draw_noise
-from gridsim.engine.parameters import enter_cell, enter_year
+from gridsim.engine.parameters import enter_year
 from gridsim.landscape.flight import Flight, arrivals_and_losses, disperse, find_leaving_shares
 from gridsim.lanes import WIDTH, cached_kernel, process
 from gridsim.lanes.across import lane_numbers
@@ -73,9 +73,8 @@ def build_kernel(model: LocalModel) -> Any:
             enter_year(here.slots, plans.parameters, span.yearly, 0, first)
             if not work.is_loaded:
                 load_start(memory, work.memory_size, start, cells, first)
-                for index in range(0 if start.resumes else cells):
-                    enter_cell(here.slots, plans.parameters, here.noise, index)
-                    begin(here.cells[index], here.p)
+                for index in range(cells):
+                    begin(here, plans, index, start.resumes)
 
             for step in range(span.first_step, span.end_step):
                 now, row = now_at(span, step), step - span.first_step

@@ -6,18 +6,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from gridsim.core.declarations import SHARE, Noise, Parameter, State, Variable, declared
+from gridsim.core.declarations import SHARE, Hidden, Noise, Parameter, Scale, Seen, State, Variable, declared
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.settings import tidy
 from gridsim.lanes.program import Program
 from gridsim.models.contract import Cell
-from gridsim.models.equations.checks import check_declarations, check_roles, without_chance
+from gridsim.models.equations.checks import check_declarations, check_roles, check_seen, without_chance
 from gridsim.models.equations.model import SEASON, EquationModel
 from gridsim.models.equations.tracing import trace_function
 from gridsim.models.walters_peterman.fitted import LARVAL_MORTALITY
 
 Equations = Callable[[Any, Any], Any]
 
+_DRIFT = 0.3
 _COMMON = {
     "dispersing_share": Parameter(
         0.2, "per year", "share of the insects that disperses", limits=SHARE, bounds=(0, 0.5)
@@ -25,6 +26,10 @@ _COMMON = {
     "weather_poor": Parameter(1.0, "1", "growth in a poor summer, against average", bounds=(0.3, 1)),
     "weather_good": Parameter(1.0, "1", "growth in a good summer, against average", bounds=(1, 2)),
 }
+
+
+def _scale_within(limits: tuple[float, float]) -> Scale:
+    return "linear" if limits[0] < 0 else "logit" if limits == SHARE else "log"
 
 
 def _in_order(result: Any, states: Sequence[str], unchanged: Mapping[str, Any] | None) -> list[Any]:
@@ -58,6 +63,7 @@ def build_model(
     presets: Mapping[str, Mapping[str, float]] | None = None,
     description: str = "",
     noise: Mapping[str, Noise] | None = None,
+    seen: Mapping[str, Seen] | None = None,
     seasonal: bool = False,
 ) -> EquationModel:
     """`seasonal` says that rates which read the time may come and go, and not only switch for good."""
@@ -94,6 +100,8 @@ def build_model(
         key: Variable(s.units, s.description or key, cf_units=s.cf_units) for key, s in states.items()
     }
     variables |= {key: variable for key, (variable, _) in derived.items()}
+    check_seen(name, variables, seen or {})
+    scales = {key: _scale_within(state.limits) for key, state in states.items()}
     program = traced(change, lambda result, state: _in_order(result, names, None if rates else state))
     return EquationModel(
         name=tidy(name),
@@ -110,6 +118,16 @@ def build_model(
         continuous=rates is not None,
         change=program,
         noise=dict(noise),
+        seen=dict(seen or {key: Seen(scales.get(key, "log")) for key in (insects, *variables)}),
+        hidden={
+            key: Hidden(
+                scales[key],
+                spread=float(key == insects and scales[key] != "linear"),
+                drift=_DRIFT * (key == insects and scales[key] != "linear" and not noise),
+                limits=state.limits,
+            )
+            for key, state in states.items()
+        },
         seasonal=seasonal and rates is not None and program.reads_input(len(names) + SEASON.index("time")),
         larval_mortality=LARVAL_MORTALITY,
         restart=traced(restart, lambda result, state: _in_order(result or {}, names, state))

@@ -11,7 +11,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from gridsim.core.declarations import Noise, Parameter, Source, State, Variable, declared
+from gridsim.core.declarations import Noise, Parameter, Scale, Seen, Source, State, Variable, declared
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.settings import check_number
 from gridsim.lanes.program import Program
@@ -91,6 +91,20 @@ def check_roles(model: str, states: Mapping[str, State], insects: str, hosts: st
         raise InputError(f'model "{model}": insects_per: names the insects themselves.')
     if not isinstance(level, numbers.Real) or not 0 <= float(level) < math.inf:
         raise InputError(f'model "{model}": outbreak_level: must be a number of 0 or more, not {level!r}.')
+
+
+def check_seen(model: str, variables: Mapping[str, Any], seen: Mapping[str, Any]) -> None:
+    for name, how in seen.items():
+        place = f'model "{model}": seen: {name}'
+        if name not in variables:
+            raise InputError(f"{place}: is no state. {suggestion(name, variables)}")
+        if not isinstance(how, Seen) or how.scale not in get_args(Scale):
+            raise InputError(f"{place}: must be a Seen with one of the scales {', '.join(get_args(Scale))}.")
+        if not all(
+            isinstance(part, numbers.Real) and 0 < float(part) < math.inf
+            for part in (how.error, how.detection or 1)
+        ):
+            raise InputError(f"{place}: error and detection must be numbers above 0.")
 
 
 def _reached_from(function: Any, seen: set[int]) -> Iterator[Any]:

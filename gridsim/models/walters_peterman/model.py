@@ -1,15 +1,18 @@
 """The annual cycle, and the stylised forest and outbreak of 1967."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from gridsim.core.declarations import POSITIVE, SHARE, Parameter, Shares, Variable, declared
+from gridsim.core.curves import first_reaching
+from gridsim.core.declarations import POSITIVE, SHARE, Hidden, Parameter, Seen, Shares, Variable, declared
 from gridsim.forest.ages import AGE_CLASSES, check_host_shares, starting_ages
 from gridsim.lanes import Lanes, lanes, minimum, process
 from gridsim.models.contract import LocalModel, Processes, Season
-from gridsim.models.walters_peterman import fitted
+from gridsim.models.walters_peterman import fitted, wood
 from gridsim.models.walters_peterman.budworm import adults_from, larvae_from, lay_eggs, settle
 from gridsim.models.walters_peterman.fir import grow_fir, stress_after, take_stock
 from gridsim.models.walters_peterman.records import EGGS, ForestCell, Parameters
@@ -37,10 +40,24 @@ def grow(cell: ForestCell, p: Parameters, season: Season) -> Lanes:
     return emigrants
 
 
+@process
+def grow_and_count(cell: ForestCell, p: Parameters, season: Season) -> tuple[Lanes, Lanes]:
+    at_risk = wood.volume_at_risk(cell, p)
+    emigrants = grow(cell, p, season)
+    return emigrants, at_risk * minimum(p.mortality(cell.stress), 1)
+
+
 @dataclass(frozen=True, kw_only=True)
 class WaltersPeterman(LocalModel):
     def processes(self) -> Processes:
         return Processes(begin, grow, settle, tend)
+
+    def wood_processes(self) -> tuple[Any, Any]:
+        return wood.volume, grow_and_count
+
+    def hazard_for(self, defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> Any:
+        larvae = first_reaching(parameters["defoliation"], defoliation) / np.maximum(1 - kill, 1e-9)
+        return first_reaching(parameters["larvae"], larvae)
 
     def starting_state(
         self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
@@ -85,5 +102,16 @@ WALTERS_PETERMAN = WaltersPeterman(
     outbreak_level=100.0,
     stylised_start=("egg_density", "stress"),
     larval_mortality=fitted.LARVAL_MORTALITY,
-    has_forestry=True,
+    species=("fir",),
+    protection_reads=("larvae", "defoliation"),
+    seen={
+        "egg_density": Seen("log", 0.5),
+        "larval_density": Seen("log", 0.5),
+        "defoliation": Seen("logit", 0.8, 0.05),
+    },
+    hidden={
+        "egg_density": Hidden("log", spread=2.0, drift=0.4),
+        "stress": Hidden("linear", limits=(0, math.inf)),
+    },
+    localisation=50.0,
 )

@@ -1,7 +1,8 @@
 """What forestry does to the fir. Eggs leave with the trees that are cut, so their density stays."""
 
-from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
-from gridsim.lanes import Lanes, Mask, any_lane, lanes, maximum, minimum, process, where
+from gridsim.forest.ages import AGE_CLASSES
+from gridsim.forest.stands import harvest, scale, set_ages, share_cut
+from gridsim.lanes import Lanes, Mask, any_lane, maximum, minimum, process, where
 from gridsim.management.forestry import Action
 from gridsim.models.walters_peterman.fir import take_stock
 from gridsim.models.walters_peterman.records import ForestCell, Parameters
@@ -15,14 +16,10 @@ def _plant(cell: ForestCell, p: Parameters, area: Lanes) -> None:
 
 @process
 def _harvest(cell: ForestCell, p: Parameters, above_age: Lanes, share: Lanes) -> Lanes:
-    harvested = lanes(0)
     for age in range(AGE_CLASSES):
-        old_enough = minimum(maximum(age + 1 - above_age / CLASS_YEARS, 0), 1)
-        cut = share * old_enough
-        harvested += cell.fir_area[age] * cut
-        cell.fir_area[age] *= 1 - cut
-        cell.fir_foliage[age] *= 1 - cut
-    _plant(cell, p, harvested)
+        cell.fir_foliage[age] *= 1 - share_cut(age, above_age, share)
+    harvested = harvest(cell.fir_area, above_age, share)
+    cell.fir_foliage[0] += harvested * p.max_foliage[0]
     return harvested
 
 
@@ -31,9 +28,8 @@ def _set_fir_share(cell: ForestCell, p: Parameters, fir_share: Lanes, due: Mask)
     """Land that leaves fir is taken evenly from all ages. Land that joins starts young."""
     fir_share = where(due, fir_share, cell.fir_share)
     kept = where(fir_share < cell.fir_share, fir_share / cell.fir_share, 1)
-    for age in range(AGE_CLASSES):
-        cell.fir_area[age] *= kept
-        cell.fir_foliage[age] *= kept
+    scale(cell.fir_area, kept)
+    scale(cell.fir_foliage, kept)
     _plant(cell, p, maximum(fir_share - cell.fir_share, 0))
     cell.fir_share = fir_share
     cell.spruce_share = where(due, minimum(cell.spruce_share, 1 - fir_share), cell.spruce_share)
@@ -42,10 +38,9 @@ def _set_fir_share(cell: ForestCell, p: Parameters, fir_share: Lanes, due: Mask)
 @process
 def _set_ages(cell: ForestCell, p: Parameters, action: Action, due: Mask) -> None:
     """The new stands are unharmed."""
+    set_ages(cell.fir_area, cell.fir_share, action.age_composition, due)
     for age in range(AGE_CLASSES):
-        area = cell.fir_share * action.age_composition[age]
-        cell.fir_area[age] = where(due, area, cell.fir_area[age])
-        cell.fir_foliage[age] = where(due, area * p.max_foliage[age], cell.fir_foliage[age])
+        cell.fir_foliage[age] = where(due, cell.fir_area[age] * p.max_foliage[age], cell.fir_foliage[age])
     cell.stress = where(due, 0, cell.stress)
 
 

@@ -1,0 +1,24 @@
+"""The scales on which the filter takes errors to be normal."""
+
+import numpy as np
+
+from gridsim.core.declarations import Scale
+
+_MOST_LOG, _MOST_LOGIT = 30.0, 14.0
+
+
+def to_scale(values: np.ndarray, scale: Scale) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        if scale == "log":
+            return np.log(values).clip(-_MOST_LOG, None)
+        if scale == "logit":
+            return np.log(values / (1 - values)).clip(-_MOST_LOGIT, _MOST_LOGIT)
+    return values
+
+
+def from_scale(values: np.ndarray, scale: Scale) -> np.ndarray:
+    if scale == "log":
+        return np.where(values > -_MOST_LOG, np.exp(values.clip(None, 2 * _MOST_LOG)), 0)
+    if scale == "logit":
+        return 1 / (1 + np.exp(-values.clip(-_MOST_LOG, _MOST_LOG)))
+    return values

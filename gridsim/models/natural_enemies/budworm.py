@@ -1,0 +1,51 @@
+"""One generation of budworm, from second instars to second instars."""
+
+from gridsim.lanes import Lanes, exp, lanes, log, minimum, process, where
+from gridsim.models.natural_enemies.records import FieldCell, Parameters
+
+_LEAST = 1e-20
+_MOST_LOG_GROWTH = 4.7  # a female lays 217 eggs, and half the moths are female
+
+
+@process
+def eaten_by(larvae: Lanes, p: Parameters) -> Lanes:
+    return 1 - exp(-larvae / p.feeding_density)
+
+
+@process
+def mapped_share(larvae: Lanes, log_hosts: Lanes, p: Parameters) -> Lanes:
+    odds = p.visibility * log(larvae / p.visible_density + _LEAST) + p.host_visibility * log_hosts
+    return where(larvae > 0, 1 / (1 + exp(-odds)), 0)
+
+
+@process
+def mating_success(larvae: Lanes, p: Parameters) -> Lanes:
+    return 1 - (1 - p.least_mating) * exp(-larvae / p.mating_density)
+
+
+@process
+def offspring_of(larvae: Lanes, cell: FieldCell, conditions: Lanes, p: Parameters) -> Lanes:
+    """`conditions` is what weather, climate and hosts add to log growth."""
+    crowded = p.crowding * log(1 + larvae / p.feeding_density)
+    growth = exp(minimum(p.growth + conditions - crowded, _MOST_LOG_GROWTH)) * (1 - cell.parasitism)
+    return larvae * growth * mating_success(larvae, p) * (1 - p.starvation * cell.defoliation)
+
+
+@process
+def host_share(cell: FieldCell) -> Lanes:
+    return cell.fir_share + cell.white_spruce_share + cell.red_spruce_share + cell.black_spruce_share
+
+
+@process
+def take_flight(cell: FieldCell, offspring: Lanes, p: Parameters) -> Lanes:
+    """Return those that fly, as a density over all land. So flight conserves them where hosts differ."""
+    flying = minimum(p.restless_share + p.fleeing_share * cell.defoliation, 1)
+    cell.l2_density = offspring * (1 - flying)
+    return offspring * flying * host_share(cell)
+
+
+@process
+def settle(cell: FieldCell, p: Parameters, arrivals: Lanes, lost_over_edge: Lanes) -> Lanes:
+    """Moths land anywhere, and those that miss a host are lost."""
+    cell.l2_density = where(host_share(cell) > 0, cell.l2_density + arrivals + p.immigrants, 0)
+    return lanes(0)

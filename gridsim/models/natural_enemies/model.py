@@ -1,0 +1,162 @@
+"""The year of the field model, its start, and what a survey can see of it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridsim.core.declarations import (
+    POSITIVE,
+    SHARE,
+    Hidden,
+    Noise,
+    Parameter,
+    Seen,
+    Shares,
+    Variable,
+    declared,
+)
+from gridsim.forest.ages import AGE_CLASSES, check_host_shares, starting_ages
+from gridsim.lanes import Lanes, lanes, maximum, process
+from gridsim.models.contract import LocalModel, Processes, Season, weather_effect
+from gridsim.models.natural_enemies import fitted, hosts
+from gridsim.models.natural_enemies.budworm import eaten_by, mapped_share, offspring_of, settle, take_flight
+from gridsim.models.natural_enemies.enemies import enemies_after, parasitism_by
+from gridsim.models.natural_enemies.records import L2, FieldCell, Parameters
+from gridsim.models.natural_enemies.tending import tend
+from gridsim.models.natural_enemies.weather import climate_effect, weather_of_year
+
+SPECIES = {
+    "fir": 0.3,
+    "white_spruce": 0.05,
+    "red_spruce": 0.05,
+    "black_spruce": 0.2,
+}  # and their usual shares
+
+
+@process
+def begin(cell: FieldCell, p: Parameters) -> None:
+    hosts.take_stock(cell, p, lanes(0) == 0)
+
+
+@process
+def _summer(cell: FieldCell, p: Parameters, season: Season) -> Lanes:
+    """The insects' part of the year. Returns the emigrants."""
+    larvae, log_hosts = cell.l2_density * (1 - season.larval_kill), hosts.log_hosts(cell)
+    hosts.defoliate(cell, eaten_by(larvae, p), p)
+    cell.defoliated_share = mapped_share(larvae, log_hosts, p)
+    cell.parasitism = parasitism_by(cell.enemies, p)
+    cell.enemies = enemies_after(cell.enemies, larvae, p)
+    conditions = weather_of_year(cell, p) + climate_effect(p) + p.host_effect * log_hosts
+    surviving = weather_effect(season.weather, p.weather_poor, p.weather_good) * (1 - season.adult_kill)
+    cell.harvested_area = 0
+    return take_flight(cell, offspring_of(larvae, cell, conditions, p) * surviving, p)
+
+
+@process
+def grow(cell: FieldCell, p: Parameters, season: Season) -> Lanes:
+    emigrants = _summer(cell, p, season)
+    hosts.kill_hosts(cell, p, season.cell_area)
+    hosts.age_hosts(cell, p)
+    return emigrants
+
+
+@process
+def grow_and_count(cell: FieldCell, p: Parameters, season: Season) -> tuple[Lanes, Lanes]:
+    emigrants, before = _summer(cell, p, season), hosts.volume(cell, p)
+    hosts.kill_hosts(cell, p, season.cell_area)
+    killed = maximum(before - hosts.volume(cell, p), 0)
+    hosts.age_hosts(cell, p)
+    return emigrants, killed
+
+
+@dataclass(frozen=True, kw_only=True)
+class NaturalEnemies(LocalModel):
+    def processes(self) -> Processes:
+        return Processes(begin, grow, settle, tend)
+
+    def wood_processes(self) -> tuple[Any, Any]:
+        return hosts.volume, grow_and_count
+
+    def hidden_state(self) -> tuple[str, ...]:
+        return tuple(f"defoliation_{years}" for years in range(1, 5))
+
+    def hazard_for(self, defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> Any:
+        return (
+            -parameters["feeding_density"]
+            * np.log(np.maximum(1 - defoliation, 1e-30))
+            / np.maximum(1 - kill, 1e-9)
+        )
+
+    def starting_state(
+        self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
+    ) -> dict[str, np.ndarray]:
+        shares = {f"{species}_share": initial[f"{species}_share"] for species in SPECIES}
+        check_host_shares(shares, describe)
+        wooded = np.asarray(sum(shares.values()))
+        ages = starting_ages(initial, wooded, describe)
+        areas = {f"{species}_area": shares[f"{species}_share"] * ages for species in SPECIES}
+        return {
+            "l2_density": initial["l2_density"] * (wooded > 0),
+            "enemies": initial["enemies"],
+            **shares,
+            **areas,
+        }
+
+
+NATURAL_ENEMIES = NaturalEnemies(
+    name="natural-enemies",
+    description="Budworm, natural enemies and four hosts, fitted to Quebec's surveys",
+    parameters=declared(Parameters, Parameter),
+    noise=declared(Parameters, Noise),
+    initial={
+        "l2_density": Parameter(
+            fitted.VALUES["l2_density"], L2, "as in 1967", bounds=(0.01, 1), source="fitted"
+        ),
+        "enemies": Parameter(
+            fitted.VALUES["enemies"], "1", "as in 1967", limits=SHARE, bounds=(0.02, 0.4), source="fitted"
+        ),
+        **{
+            f"{species}_share": Parameter(
+                share, "1", f"share of land in {species.replace('_', ' ')}", limits=SHARE
+            )
+            for species, share in SPECIES.items()
+        },
+        "stand_age": Parameter(60.0, "years", "mean age of the hosts", bounds=(35, 90)),
+        "stand_age_spread": Parameter(25.0, "years", "standard deviation of that age", limits=POSITIVE),
+        "age_composition": Shares(
+            None, "1", "hosts by age class, in place of the two above", length=AGE_CLASSES
+        ),
+    },
+    variables=declared(FieldCell, Variable),
+    outputs=(
+        *("l2_density", "parasitism", "defoliation", "defoliated_share", "mature_fir"),
+        *("sprayed_area", "insecticide", "killed_area", "harvested_area"),
+    ),
+    insects="l2_density",
+    hazard="l2_density",
+    outbreak_level=6.5,
+    presets={
+        "mating-threshold": {},
+        "no-mating-threshold": {"least_mating": 1.0, **fitted.WITHOUT_THRESHOLD},
+    },
+    larval_mortality=[[0.0, 0.0], [1.0, 0.55], [2.0, 0.78], [3.0, 0.87]],
+    flight={"kernel": "exponential", "mean_distance": fitted.VALUES["mean_distance"]},
+    species=tuple(SPECIES),
+    protection_reads=("feeding_density",),
+    feels_warming=True,
+    seen={
+        "defoliated_share": Seen("logit", fitted.VALUES["survey_error"], 0.02),
+        "l2_density": Seen("log", 0.7, 0.3),
+        "defoliation": Seen("logit", 0.8, 0.05),
+    },
+    hidden={
+        "l2_density": Hidden("log", spread=1.5),
+        "enemies": Hidden("logit", spread=0.5),
+        "site_condition": Hidden("linear", spread=0.1),
+        "defoliation": Hidden("logit"),
+    },
+    localisation=fitted.VALUES["localisation"],
+    fitted_until=fitted.LAST_YEAR,
+)

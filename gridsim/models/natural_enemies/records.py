@@ -1,0 +1,156 @@
+"""The parameters of the model, and what a cell holds."""
+
+import math
+from typing import Any
+
+from gridsim.core.declarations import POSITIVE, SHARE, Noise, Parameter, Variable, declare
+from gridsim.forest.ages import AGE_CLASSES
+from gridsim.lanes import LaneArray, Lanes
+from gridsim.models.contract import Cell
+from gridsim.models.natural_enemies import fitted
+
+L2 = "second instars per branch"
+LOG = "log growth a year"
+_SIGNED = (-math.inf, math.inf)
+
+
+def _fitted(name: str, units: str, description: str, low: float, high: float, **details: Any) -> Any:
+    """`low` and `high` are the bounds of the fit."""
+    return Parameter(fitted.VALUES[name], units, description, bounds=(low, high), source="fitted", **details)
+
+
+def _published(value: float, description: str, low: float, high: float) -> Any:
+    return Parameter(value, "1", description, limits=SHARE, bounds=(low, high), source="published")
+
+
+class Parameters:
+    growth: Lanes = _fitted("growth", LOG, "growth with mates, food and no enemies", 0.3, 3, limits=_SIGNED)
+    least_mating: Lanes = _published(
+        0.418, "share of females that mate when very sparse; 1 for no threshold", 0.2, 1
+    )
+    mating_density: Lanes = _fitted(
+        "mating_density", L2, "density at which the unmated fall to 1/e", 1, 8, limits=POSITIVE
+    )
+    crowding: Lanes = _fitted("crowding", "1", "power by which crowding lowers survival", 0.02, 1.2)
+    starvation: Lanes = _published(0.54, "share of fecundity lost under complete defoliation", 0.3, 0.8)
+    feeding_density: Lanes = declare(
+        Parameter(
+            20.0,
+            L2,
+            "density that eats all but 1/e of fir's new growth",
+            limits=POSITIVE,
+            bounds=(12, 35),
+            source="derived",
+        )
+    )
+
+    enemy_strength: Lanes = _fitted("enemy_strength", LOG, "loss to enemies at their greatest", 1.5, 7)
+    enemy_density: Lanes = _fitted(
+        "enemy_density", L2, "density that sustains half of that", 0.2, 10, limits=POSITIVE
+    )
+    enemy_rise: Lanes = _fitted(
+        "enemy_rise", "per year", "share of the gap that enemies close upward", 0.01, 0.2, limits=SHARE
+    )
+    enemy_fall: Lanes = _fitted("enemy_fall", "per year", "and downward", 0.01, 0.2, limits=SHARE)
+
+    restless_share: Lanes = _fitted(
+        "restless_share", "1", "share of eggs that always fly", 0.005, 0.3, limits=SHARE
+    )
+    fleeing_share: Lanes = _fitted(
+        "fleeing_share", "1", "more that fly under complete defoliation", 0.05, 0.7, limits=SHARE
+    )
+    immigrants: Lanes = _fitted("immigrants", f"{L2} a year", "from beyond the landscape", 0.0005, 0.03)
+
+    regional: Lanes = declare(Noise("weather over a region", correlation_distance=400))
+    district: Lanes = declare(Noise("weather over a district", correlation_distance=110))
+    local: Lanes = declare(Noise("chance in one cell"))
+    regional_sd: Lanes = _fitted("regional_sd", LOG, "weather shared over 400 km", 0.1, 1.3)
+    district_sd: Lanes = _fitted("district_sd", LOG, "weather shared over 110 km", 0.1, 1.3)
+    local_sd: Lanes = _fitted("local_sd", LOG, "chance in one cell", 0.05, 1)
+    site_memory: Lanes = _fitted(
+        "site_memory", "1", "share of a site's condition that lasts a year", 0.5, 0.98, limits=SHARE
+    )
+    site_sd: Lanes = _fitted("site_sd", LOG, "lasting effect of a district's weather", 0.005, 0.3)
+    weather_poor: Lanes = declare(
+        Parameter(1.0, "1", "growth in a poor summer of [weather], against average")
+    )
+    weather_good: Lanes = declare(
+        Parameter(1.0, "1", "growth in a good summer of [weather], against average")
+    )
+
+    degree_days: Lanes = declare(
+        Parameter(0.0, "°C days", "a usual year's sum above 5 °C; 0 for no effect of climate")
+    )
+    warm_days: Lanes = declare(
+        Parameter(170.0, "days", "degree-days that 1 °C of warming adds", bounds=(140, 200))
+    )
+    best_degree_days: Lanes = _fitted(
+        "best_degree_days", "°C days", "the climate that suits budworm best", 1000, 1700
+    )
+    cold_penalty: Lanes = _fitted("cold_penalty", LOG, "loss at 300 degree-days below that", 0.01, 1)
+    heat_penalty: Lanes = _fitted("heat_penalty", LOG, "loss at 300 above it", 0.01, 1)
+
+    host_effect: Lanes = _fitted("host_effect", "1", "power by which mature hosts raise growth", 0.01, 0.6)
+    white_spruce_damage: Lanes = _published(0.72, "white spruce's defoliation, against fir's", 0.6, 0.85)
+    red_spruce_damage: Lanes = _published(0.41, "red spruce's", 0.3, 0.55)
+    black_spruce_damage: Lanes = _published(0.28, "black spruce's", 0.15, 0.4)
+    natural_mortality: Lanes = declare(
+        Parameter(
+            0.01, "per year", "share of hosts that dies of other causes", limits=SHARE, bounds=(0.005, 0.03)
+        )
+    )
+
+    visible_density: Lanes = _fitted(
+        "visible_density", L2, "density at which half a cell is mapped", 5, 20, limits=POSITIVE
+    )
+    visibility: Lanes = _fitted("visibility", "1", "how sharply the mapped share rises with density", 0.8, 3)
+    host_visibility: Lanes = _fitted("host_visibility", "1", "and with mature hosts", 0.01, 1.2)
+    _warming: Lanes
+
+
+def _share(description: str, **details: bool) -> Any:
+    return Variable("1", description, **details)  # type: ignore[arg-type]
+
+
+def _by_age(species: str) -> Any:
+    return Variable("1", f"share of land in each age class of {species}", classes=AGE_CLASSES)
+
+
+def _area(description: str) -> Any:
+    return Variable("km²", description, cf_units="km2", total=True, of_summer=True)
+
+
+class FieldCell(Cell):
+    l2_density: Lanes = declare(
+        Variable(L2, "second instars in autumn, which feed next summer", cf_units="1")
+    )
+    parasitism: Lanes = _share("share of larvae killed by natural enemies", of_summer=True)
+    defoliation: Lanes = _share("share of fir's new growth eaten", of_summer=True)
+    defoliated_share: Lanes = _share(
+        "share of the land that an aerial survey would map as defoliated", of_summer=True
+    )
+    stress: Lanes = _share("cumulative defoliation of fir")
+    mature_fir: Lanes = _share("share of land in fir of 39 years and older")
+    killed_area: Lanes = _area("hosts killed by budworm this year")
+    harvested_area: Lanes = _area("hosts harvested this year")
+    enemies: Lanes = _share("pressure of natural enemies, against their greatest")
+    site_condition: Lanes = declare(Variable(LOG, "a site's lasting effect on growth", cf_units="year-1"))
+    fir_share: Lanes = _share("share of land in fir")
+    white_spruce_share: Lanes = _share("share of land in white spruce")
+    red_spruce_share: Lanes = _share("share of land in red spruce")
+    black_spruce_share: Lanes = _share("share of land in black spruce")
+    mature_hosts: Lanes = _share("share of land in mature hosts, weighted by their defoliation")
+    # Hidden: defoliation 1 to 4 years before `defoliation`.
+    defoliation_1: Lanes
+    defoliation_2: Lanes
+    defoliation_3: Lanes
+    defoliation_4: Lanes
+
+    white_spruce_defoliation: Lanes = _share("share of white spruce's new growth eaten", detail=True)
+    red_spruce_defoliation: Lanes = _share("share of red spruce's new growth eaten", detail=True)
+    black_spruce_defoliation: Lanes = _share("share of black spruce's new growth eaten", detail=True)
+
+    fir_area: LaneArray = _by_age("fir")
+    white_spruce_area: LaneArray = _by_age("white spruce")
+    red_spruce_area: LaneArray = _by_age("red spruce")
+    black_spruce_area: LaneArray = _by_age("black spruce")

@@ -1,0 +1,106 @@
+"""Any model with age classes, counting wood and money too. Compiled apart, it costs others nothing."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from gridsim.core.declarations import SHARE, CurveParameter, Parameter, Variable, declare, declared
+from gridsim.forest.ages import CLASS_AGES
+from gridsim.forest.timber import SITES
+from gridsim.lanes import Lanes, Mask, process, where
+from gridsim.management.forestry import Action
+from gridsim.models.contract import LocalModel, Processes, Season
+
+HECTARES = 100  # in a km²
+_NUMBERS = ("price", "harvest_cost", "salvage_value", "dead_wood_loss", "spray_cost")
+
+
+def _volume(description: str, of_summer: bool = False) -> Any:
+    return Variable("m³", description, cf_units="m3", total=True, of_summer=of_summer, starts_at_zero=True)
+
+
+def _money(description: str) -> Any:
+    return Variable("dollars", description, cf_units="1", total=True, of_summer=True, starts_at_zero=True)
+
+
+class TimberCell:
+    wood_volume: Lanes = declare(_volume("standing live wood of the hosts"))
+    killed_volume: Lanes = declare(_volume("wood killed by budworm this year", True))
+    harvested_volume: Lanes = declare(_volume("wood harvested this year, salvage included", True))
+    spraying_cost: Lanes = declare(_money("cost of this year's spraying"))
+    revenue: Lanes = declare(_money("value of this year's harvest, less its cost"))
+    dead_volume: Lanes = declare(_volume("killed wood that could still be salvaged"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class WithTimber(LocalModel):
+    base: LocalModel
+
+    def code_key(self) -> str:
+        return f"{self.base.code_key()} with timber"
+
+    def hidden_state(self) -> tuple[str, ...]:
+        return self.base.hidden_state()
+
+    def starting_state(
+        self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
+    ) -> dict[str, np.ndarray]:
+        return self.base.starting_state(initial, describe)
+
+    def hazard_for(self, defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> Any:
+        return self.base.hazard_for(defoliation, kill, parameters)
+
+    def processes(self) -> Processes:
+        begin, _, settle, tend_trees, _ = self.base.processes()
+        volume, grow_and_count = self.base.wood_processes()
+
+        @process
+        def take_stock(cell: Any, p: Any, cell_area: float) -> None:
+            cell.wood_volume = volume(cell, p) * (HECTARES * cell_area)
+
+        @process
+        def grow(cell: Any, p: Any, season: Season) -> Lanes:
+            emigrants, killed = grow_and_count(cell, p, season)
+            cell.killed_volume = killed * (HECTARES * season.cell_area)
+            cell.dead_volume = cell.dead_volume * (1 - p.dead_wood_loss) + cell.killed_volume
+            cell.spraying_cost = cell.insecticide * HECTARES * p.spray_cost
+            cell.harvested_volume = cell.revenue = 0
+            take_stock(cell, p, season.cell_area)
+            return emigrants
+
+        @process
+        def tend(cell: Any, p: Any, action: Action, due: Mask, cell_area: float) -> None:
+            before = volume(cell, p) * (HECTARES * cell_area)
+            tend_trees(cell, p, action, due, cell_area)
+            after = volume(cell, p) * (HECTARES * cell_area)
+            cell.wood_volume = where(due, after, cell.wood_volume)
+            cut = where(due & (action.share > 0) & (before > after), before - after, 0)
+            salvaged = where(due, action.salvage * cell.dead_volume, 0)
+            cell.dead_volume -= salvaged
+            cell.harvested_volume += cut + salvaged
+            cell.revenue += p.price * (cut + p.salvage_value * salvaged) - p.harvest_cost * (cut + salvaged)
+
+        return Processes(begin, grow, settle, tend, take_stock)
+
+
+def with_timber(base: LocalModel) -> LocalModel:
+    parameters = dict.fromkeys(_NUMBERS, Parameter(0.0)) | {
+        "site_quality": Parameter(0.5, "1", "site quality, from poor to good", limits=SHARE),
+        **{
+            f"{species}_{site}_yield": CurveParameter(None, sampled_at=CLASS_AGES)
+            for species in base.species
+            for site in SITES
+        },
+    }
+    variables = declared(TimberCell, Variable)
+    changes: dict[str, Any] = {
+        "parameters": base.parameters | parameters,
+        "variables": base.variables | variables,
+        "outputs": (*base.outputs, *list(variables)[:4]),
+        "has_timber": True,
+    }
+    return WithTimber(
+        base=base, **{field.name: getattr(base, field.name) for field in fields(LocalModel)} | changes
+    )

@@ -1,0 +1,214 @@
+"""Fit `natural-enemies` to the surveys up to 2004, by CMA-ES: its forecasts and its free run together.
+
+python -m gridsim.validation.fit_field_model defoliation_25km.csv -o gridsim/models/natural_enemies/fitted.py
+"""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from gridsim.core.errors import RunError, import_extra
+from gridsim.engine.crew import Crew
+from gridsim.engine.setup import Members, Wanted
+from gridsim.forecasting.baselines import logistic_forecast, regression_terms
+from gridsim.forecasting.learning import Learner, LiveEnsemble
+from gridsim.inputs.survey_series import SHARE, SurveyFile, read_surveys
+from gridsim.models.natural_enemies import fitted
+from gridsim.models.natural_enemies.model import NATURAL_ENEMIES as MODEL
+from gridsim.planning.plan import Plan
+from gridsim.scenario.scenario import Scenario
+from gridsim.validation.field_cycles import cycle_claims, pairs_by_distance
+
+SEED = 2004  # no other part of the project uses it, or those just above
+_LEADS, _MEMBERS, _FREE_MEMBERS, _FREE_YEARS, _LEAST_PLOTS = 5, 32, 8, 300, 3
+_FILTER = {"survey_error": (0.5, 3.0), "localisation": (40.0, 200.0)}
+_KEYS = {name: f"initial.{name}" for name in fitted.VALUES.keys() & MODEL.initial.keys()}
+_KEYS |= {name: f"model.parameters.{name}" for name in fitted.VALUES.keys() & MODEL.parameters.keys()}
+_KEYS |= {"mean_distance": "dispersal.mean_distance"}
+BOUNDS = {
+    name: (MODEL.initial | MODEL.parameters)[name].bounds or (0, 0)
+    for name in _KEYS
+    if name != "mean_distance"
+}
+BOUNDS |= {"mean_distance": (25.0, 100.0), **_FILTER}
+_WITHOUT_THRESHOLD = (
+    "growth",
+    "crowding",
+    "enemy_strength",
+    "enemy_density",
+    "enemy_rise",
+    "enemy_fall",
+    "immigrants",
+)
+
+
+class Judge:
+    def __init__(self, path: Path, least_mating: float) -> None:
+        settings = {"timber": None, "model.parameters.least_mating": least_mating}
+        scenario, searched = (
+            Scenario.load("quebec").with_settings(settings),
+            {key: BOUNDS[name] for name, key in _KEYS.items()},
+        )
+        self.free = Plan(scenario.with_settings({"years": _FREE_YEARS}), searched)
+        self.free.record_only(Wanted(("outbreak",), kept=(SHARE, "l2_density"), kept_members=_FREE_MEMBERS))
+        self.pairs, grid = pairs_by_distance(self.free.grid), self.free.grid
+        everything = read_surveys([path], SurveyFile(file=path, crs=grid.crs), grid, MODEL.seen)
+        self.surveys = [survey for survey in everything if survey.year <= fitted.LAST_YEAR]
+        self.first = self.surveys[0].year
+        self.plan = Plan(
+            scenario.with_settings({"start_year": self.first - 2, "ensemble.members": _MEMBERS}), searched
+        )
+        self.seen = np.full((len(self.surveys), grid.cells), np.nan)
+        for row, survey in zip(self.seen, self.surveys, strict=True):
+            row[survey.cells] = np.where(survey.plots >= _LEAST_PLOTS, survey.values, np.nan)
+        terms = regression_terms(self.seen, grid)
+        self.rival = [
+            logistic_forecast(terms, self.seen, lead, len(self.seen)) for lead in range(1, _LEADS + 1)
+        ]
+
+    def skill(self, values: dict[str, float], seed: int) -> np.ndarray:
+        """Squared error against the logistic regression's by lead, less what is due to few members."""
+        self.plan.setup = replace(self.plan.setup, seed=seed)
+        ensemble = LiveEnsemble(self.plan, 1, {key: values[name] for name, key in _KEYS.items()})
+        seen = {SHARE: replace(MODEL.seen[SHARE], error=values["survey_error"])}
+        errors = np.zeros((2, _LEADS))
+        for year in Learner(ensemble, seen, values["localisation"], True).through(
+            self.surveys, fitted.LAST_YEAR - 1
+        ):
+            origin = year - self.first
+            if origin < 1 or (year > 1988 and (year + seed) % 3):  # the quiet years are much alike
+                continue
+            for lead, members in enumerate(ensemble.ahead(SHARE, min(_LEADS, fitted.LAST_YEAR - year))):
+                truth = self.seen[origin + lead + 1]
+                ours = (members.mean(axis=1) - truth) ** 2 - members.var(axis=1, ddof=1) / _MEMBERS
+                errors[:, lead] += np.nanmean([ours, (self.rival[lead][origin] - truth) ** 2], axis=1) * (
+                    3 if year > 1988 else 1
+                )
+        return errors[0] / errors[1]
+
+    def misses(self, values: dict[str, float], seed: int) -> dict[str, float]:
+        self.free.record_only(self.free.setup.wanted)
+        self.free.layout.setup = replace(self.free.setup, seed=seed)
+        members = Members(
+            0,
+            np.arange(_FREE_MEMBERS),
+            {key: np.full(_FREE_MEMBERS, values[name]) for name, key in _KEYS.items()},
+        )
+        maps = self.free.layout.block(members, False).advance(_FREE_YEARS, Crew()).kept
+        claims = cycle_claims(maps[SHARE][1:], maps["l2_density"][1:], self.pairs)
+        return {claim.claim: float(np.log1p(max(1 - claim.margin, 0) ** 2)) for claim in claims}
+
+
+@cache
+def _judge(path: Path, least_mating: float) -> Judge:
+    return Judge(path, least_mating)
+
+
+def cost(
+    path: Path, least_mating: float, seed: int, values: dict[str, float]
+) -> tuple[float, list[float], float]:
+    judge = _judge(path, least_mating)
+    try:
+        skill, missed = judge.skill(values, seed), sum(judge.misses(values, seed).values())
+    except RunError:
+        return np.inf, [], np.inf
+    return (
+        float(skill.mean() + skill[[0, 2, 4]].max()) / 2 + 0.04 * missed,
+        skill.round(3).tolist(),
+        round(missed, 2),
+    )
+
+
+def fit(
+    path: Path,
+    start: dict[str, float],
+    names: list[str],
+    least_mating: float,
+    generations: int,
+    step: float,
+    keep: Callable[[dict[str, float]], None],
+) -> dict[str, float]:
+    """On the logarithms within the bounds. Each generation has new weather, so none is fitted to its luck."""
+    low, high = np.log([BOUNDS[name] for name in names]).T
+
+    def values_at(unit: np.ndarray) -> dict[str, float]:
+        return start | {
+            name: float(f"{value:.4g}")
+            for name, value in zip(names, np.exp(low + unit * (high - low)), strict=True)
+        }
+
+    centre = ((np.log([start[name] for name in names]) - low) / (high - low)).clip(0.01, 0.99)
+    options = {"bounds": [0, 1], "seed": SEED, "popsize": 16, "verbose": -9}
+    search = import_extra("cma", "analysis").CMAEvolutionStrategy(centre, step, options)
+    with ProcessPoolExecutor() as pool:
+        for generation in range(generations):
+            units = search.ask()
+            scores = list(
+                pool.map(partial(cost, path, least_mating, SEED + generation), map(values_at, units))
+            )
+            search.tell(units, [score[0] for score in scores])
+            print(
+                generation,
+                f"{search.sigma:.3f}",
+                *sorted(scores)[len(scores) // 4],
+                file=sys.stderr,
+                flush=True,
+            )
+            keep(values_at(search.result.xfavorite))
+    return values_at(search.result.xfavorite)
+
+
+def as_module(values: dict[str, float], without: dict[str, float]) -> str:
+    tables = {"VALUES": values, "WITHOUT_THRESHOLD": {name: without[name] for name in _WITHOUT_THRESHOLD}}
+    written = (f"{name} = {json.dumps(table, indent=4)[:-2]},\n}}\n" for name, table in tables.items())
+    return f'"""{fitted.__doc__}"""\n\nLAST_YEAR = {fitted.LAST_YEAR}\n' + "".join(written)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("surveys", type=Path, help="later years in it are ignored")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, help="the module, rewritten each generation"
+    )
+    parser.add_argument("--generations", type=int, default=60, help="from the present values")
+    parser.add_argument("--without-threshold", type=int, default=12, help="generations for that preset")
+    parser.add_argument("--step", type=float, default=0.1, help="the first, as a share of each range")
+    options = parser.parse_args()
+
+    def keep(values: dict[str, float], without: dict[str, float]) -> None:
+        options.output.write_text(as_module(values, without), encoding="utf-8")
+
+    values, without = dict(fitted.VALUES), fitted.VALUES | fitted.WITHOUT_THRESHOLD
+    if options.generations:
+        mating = MODEL.parameters["least_mating"].default
+        values = fit(
+            options.surveys,
+            values,
+            list(values),
+            mating,
+            options.generations,
+            options.step,
+            lambda best: keep(best, without),
+        )
+        without = values | {"growth": values["growth"] - 0.5}
+    if options.without_threshold:
+        fit(
+            options.surveys,
+            without,
+            list(_WITHOUT_THRESHOLD),
+            1.0,
+            options.without_threshold,
+            options.step,
+            partial(keep, values),
+        )
+
+
+if __name__ == "__main__":
+    main()
