@@ -64,9 +64,9 @@ def share_coverage(trials: int, replicates: int) -> dict[str, float]:
     unit = gridsim.Parameter(0.5, bounds=(0, 1))
     gridsim.define_model(
         "known",
-        states={"y": gridsim.State(0)},
+        states={"height": gridsim.State(0)},
         parameters={"a": unit, "b": unit},
-        insects="y",
+        insects="height",
         yearly_map=lambda s, p: 5 + p.a + 2 * p.b + (p.weather - 1) * (1 + p.a),
     )
     model = {"name": "known", "parameters": {"weather_poor": 0.5, "weather_good": 1.5}}
@@ -76,7 +76,7 @@ def share_coverage(trials: int, replicates: int) -> dict[str, float]:
     for seed in range(trials):
         for method in ("sobol", "morris"):
             options = {"method": method, "samples": 64, "replicates": replicates, "seed": seed, "workers": 1}
-            found = gridsim.sensitivity(scenario, vary=["a", "b"], metric="y", **options).sel(
+            found = gridsim.sensitivity(scenario, vary=["a", "b"], metric="height", **options).sel(
                 parameter="model.parameters.a"
             )
             for name in truths.keys() & found.data_vars.keys() - (

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from gridsim.analysis.sensitivity import sensitivity
     from gridsim.core.declarations import Noise, Parameter, Seen, State
     from gridsim.ensemble.running import run
+    from gridsim.forecasting.forecast import forecast
+    from gridsim.forecasting.hindcast import hindcast
     from gridsim.models.registry import define_model
     from gridsim.results.opening import open_result
     from gridsim.scenario.scenario import Scenario
@@ -32,6 +34,8 @@ __all__ = [
     "calibrate",
     "define_model",
     "equilibria",
+    "forecast",
+    "hindcast",
     "open_result",
     "optimize",
     "run",
@@ -48,6 +52,8 @@ _HOMES = {
     "calibrate": "analysis.calibration",
     "define_model": "models.registry",
     "equilibria": "analysis.equilibria",
+    "forecast": "forecasting.forecast",
+    "hindcast": "forecasting.hindcast",
     "open_result": "results.opening",
     "optimize": "analysis.optimization",
     "run": "ensemble.running",

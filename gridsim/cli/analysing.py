@@ -51,7 +51,7 @@ def _ranges(vary: list[str] | None) -> dict[str, list[float]] | None:
     return ranges or None
 
 
-def _claim(output: Path, suffixes: tuple[str, ...], overwrite: bool) -> None:
+def claim_outputs(output: Path, suffixes: tuple[str, ...], overwrite: bool) -> None:
     """Check the output and the files beside it. The first suffix is its own."""
     if output.suffix.lower() != suffixes[0]:
         raise InputError(f"{output}: end the name with {suffixes[0]}.")
@@ -59,7 +59,7 @@ def _claim(output: Path, suffixes: tuple[str, ...], overwrite: bool) -> None:
         check_writable(path, overwrite)
 
 
-def _save(result: "xarray.Dataset", output: Path, picture: str) -> None:
+def save_with_picture(result: "xarray.Dataset", output: Path, picture: str) -> None:
     from gridsim import plots
     from gridsim.plots.style import save
     from gridsim.results.export import write_csv
@@ -87,7 +87,7 @@ def equilibria(
 ) -> None:
     """Find a model's equilibria, their stability and its bifurcations."""
     output = output or output_for(scenario, "-equilibria.nc")
-    _claim(output, (".nc", ".png"), overwrite)
+    claim_outputs(output, (".nc", ".png"), overwrite)
     result = gridsim.equilibria(load(scenario, changes, models))
     states, rows = result.attrs["states"].split(), []
     for place, name in enumerate(result["equilibrium"].values):
@@ -115,7 +115,7 @@ def equilibria(
     if facts:
         print()
         print_table(["quantity", "value", ""], facts)
-    _save(result, output, "equilibria")
+    save_with_picture(result, output, "equilibria")
 
 
 def sensitivity(
@@ -137,7 +137,7 @@ def sensitivity(
 ) -> None:
     """Rank parameters by their effect on an outbreak metric."""
     output = output or output_for(scenario, "-sensitivity.nc")
-    _claim(output, (".nc", ".png"), overwrite)
+    claim_outputs(output, (".nc", ".png"), overwrite)
     result = gridsim.sensitivity(
         load(scenario, changes, models),
         vary=_ranges(vary),
@@ -169,7 +169,7 @@ def sensitivity(
             f"In {result['censored_share']:.1%} of them it never happened, "
             "which counts as the year after the run."
         )
-    _save(result, output, "sensitivity")
+    save_with_picture(result, output, "sensitivity")
 
 
 def calibrate(
@@ -195,7 +195,7 @@ def calibrate(
 ) -> None:
     """Fit parameters to observations."""
     output = output or output_for(scenario, "-fit.nc")
-    _claim(output, (".nc", ".png", ".toml"), overwrite)
+    claim_outputs(output, (".nc", ".png", ".toml"), overwrite)
     shortcuts = {"calibration.column": column, "calibration.where": parse_changes(where, "--where") or None}
     result = gridsim.calibrate(
         load(scenario, changes, models, shortcuts),
@@ -227,7 +227,7 @@ def calibrate(
             f"The chain is only {result['chain_length']:.0f} autocorrelation times long, "
             "so the posterior is rough. Raise calibration.steps."
         )
-    _save(result, output, "calibration")
+    save_with_picture(result, output, "calibration")
     write_text(output.with_suffix(".toml"), result.attrs["fitted_scenario"])
     say(f"To run the best fit: gridsim run {output.with_suffix('.toml')} -o best.nc")
 
@@ -251,7 +251,7 @@ def optimize(
     models: Models = None,
 ) -> None:
     """Search management settings for the best trade-offs."""
-    _claim(output, (".csv", ".png"), overwrite)
+    claim_outputs(output, (".csv", ".png"), overwrite)
     result = gridsim.optimize(
         load(scenario, changes, models),
         vary=_ranges(vary),
@@ -267,7 +267,7 @@ def optimize(
         f"{result.sizes['policy']} policies, scored on {result.attrs['weathers']} fresh weathers "
         f"(seed {result.attrs['scoring_seed']})."
     )
-    _save(result, output, "front")
+    save_with_picture(result, output, "front")
     say(f"To run the first: gridsim policy {scenario} {output} 1 -o policy.toml")
 
 

@@ -91,7 +91,7 @@ class Seen:
 
     scale: Scale = "log"
     error: float = 0.5
-    detection: float | None = None  # half the least value that was seen, if left out
+    detection: float | None = None  # half the year's least value, if left out
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def evidence_of(survey: Survey, seen: Seen) -> Evidence:
     variances = seen.error**2 * (_SHARED_ERROR + (1 - _SHARED_ERROR) / plots)
     if seen.scale == "linear":
         return Evidence(survey.cells, values, np.full(len(values), EXACT), variances)
-    least = np.full(len(values), seen.detection or values[values > 0].min(initial=2.0) / 2)
+    least = np.full(len(values), seen.detection or (values[values > 0].min() / 2 if values.any() else 1e-2))
     if survey.counts_plots:
         least = np.maximum(least, 0.5 / (plots + 1))
     most = 1 - least if seen.scale == "logit" else np.inf

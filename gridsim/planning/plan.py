@@ -29,13 +29,21 @@ from gridsim.version import __version__
 
 
 class Plan:
-    """`searched` holds the least and greatest value of each key that a search will set."""
+    """`searched` holds the least and greatest value of each key that a search will set.
 
-    def __init__(self, scenario: Scenario, searched: Mapping[str, Iterable[float]] | None = None) -> None:
+    `start` stands in for a saved state that is not yet in its file.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        searched: Mapping[str, Iterable[float]] | None = None,
+        start: SavedState | None = None,
+    ) -> None:
         self.scenario, self.sources, given = scenario, Sources(checksums_of(scenario)), sections_of(scenario)
         with naming(scenario):
             self.model, self.grid = given.definition, self.sources.grid(given.landscape)
-            self.saved = self._saved_state(given)
+            self.saved = start or self._saved_state(given)
             self.start_year = self.saved.year if self.saved else given.start_year or DEFAULT_START_YEAR
             self.origin = self.saved.origin_year if self.saved else self.start_year
             self.sections = self._resolve(given)
@@ -54,7 +62,7 @@ class Plan:
         if "from" not in given.initial:
             return None
         with self.sources.reading("initial.from", given.initial["from"]):
-            saved = open_saved_state(given.initial["from"], self.model, self.grid)
+            saved = open_saved_state(given.initial["from"], self.model, self.grid, given.forecast is not None)
         if given.start_year not in (None, saved.origin_year, saved.year):
             raise InputError(f"start_year: the saved state is of {saved.year}. Leave start_year out.")
         return saved

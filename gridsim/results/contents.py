@@ -90,20 +90,20 @@ class Contents:
         for name in self.outputs:
             variable = self.setup.model.variables[name]
             over = "total" if variable.total else "mean"
-            yield _entry(name, ("time", "realization"), variable, f"landscape {over}")
-            yield _entry(f"{name}_mean", ("time", "y", "x"), variable, "mean across members")
-            yield _entry(f"{name}_sd", ("time", "y", "x"), variable, "standard deviation across members")
+            yield entry_for(name, ("time", "realization"), variable, f"landscape {over}")
+            yield entry_for(f"{name}_mean", ("time", "y", "x"), variable, "mean across members")
+            yield entry_for(f"{name}_sd", ("time", "y", "x"), variable, "standard deviation across members")
             if self.setup.wanted.regions:
-                yield _entry(
+                yield entry_for(
                     f"{name}_by_region", ("time", "region", "realization"), variable, f"regional {over}"
                 )
-        yield _entry(
+        yield entry_for(
             "outbreak_probability",
             ("time", "y", "x"),
             Variable("1", "share of members above the outbreak level"),
         )
         for name, metric in metrics_of(self.setup.model).items():
-            yield _entry(name, ("realization",), metric)
+            yield entry_for(name, ("realization",), metric)
         for name in self.setup.wanted.kept:
             yield self._member_maps(f"{name}_map", name, ("time", "mapped_realization"), "kept members")
         for name in CellLayout(self.setup.model).state if self.setup.wanted.final_state else ():
@@ -111,7 +111,7 @@ class Contents:
 
     def _member_maps(self, entry: str, name: str, leading: tuple[str, ...], note: str) -> Entry:
         variable = self.setup.model.variables.get(name, Variable("1", name.replace("_", " ")))
-        return _entry(entry, (*leading, *["age_class"] * bool(variable.classes), "y", "x"), variable, note)
+        return entry_for(entry, (*leading, *["age_class"] * bool(variable.classes), "y", "x"), variable, note)
 
     def coordinates(self) -> Iterator[Entry]:
         from pyproj import CRS
@@ -204,7 +204,9 @@ def _named(long_name: str, units: str = "", standard_name: str = "") -> dict[str
     return {key: value for key, value in attributes.items() if value}
 
 
-def _entry(name: str, dimensions: tuple[str, ...], variable: Variable, note: str = "") -> Entry:
+def entry_for(
+    name: str, dimensions: tuple[str, ...], variable: Variable, note: str = "", values: Any = None
+) -> Entry:
     attributes = _named(variable.description, variable.cf_units or variable.units) | {
         "units_in_words": variable.units
     }
@@ -212,7 +214,7 @@ def _entry(name: str, dimensions: tuple[str, ...], variable: Variable, note: str
         attributes["comment"] = note
     if "x" in dimensions:
         attributes |= {"grid_mapping": "crs", "coordinates": "latitude longitude"}
-    return Entry(name, dimensions, attributes)
+    return Entry(name, dimensions, attributes, values=values)
 
 
 def _grid_mapping(crs: Any, grid: Grid) -> dict[str, Any]:

@@ -122,7 +122,10 @@ def _write_geotiff(result: xr.Dataset, name: str, path: Path) -> None:
 def export(
     result: xr.Dataset, path: Path, table: str | None, variables: Sequence[str], years: Sequence[int]
 ) -> None:
-    if years:
+    if "survey_priority" in variables and "survey_priority" in result:  # it is of the first year alone
+        result = result.isel(time=[0])
+        result["survey_priority"] = result["survey_priority"].expand_dims(time=result["time"])
+    elif years:
         result = result.isel(time=sorted({step_of(result, year) for year in years}))
     if path.suffix.lower() == ".csv":
         write_csv(_table(result, table or "series", variables), path)

@@ -1,53 +1,89 @@
-"""The final state that a result holds, as the start of another run."""
+"""The state that a result holds, as the start of another run: its last year's, or what a forecast learned."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from gridsim.core.declarations import Variable
 from gridsim.core.errors import InputError
 from gridsim.engine.cells import CellLayout
+from gridsim.engine.setup import State
 from gridsim.landscape.grid import Grid
 from gridsim.models.contract import LocalModel
+from gridsim.results.contents import Entry, entry_for
 from gridsim.results.opening import raw_result
+
+FINAL, LEARNED = "final_", "learned_"
 
 
 @dataclass(frozen=True)
-class SavedState:
+class SavedState(ABC):
     path: Path
-    grid: Grid
-    names: list[str]
     origin_year: int
     year: int
     members: int
     has_design: bool  # some of its members share a replicate
 
-    def read(self, members: np.ndarray) -> dict[str, np.ndarray]:
-        """By ([class,] cell, member)."""
+    @abstractmethod
+    def read(self, members: np.ndarray) -> State: ...
+
+
+@dataclass(frozen=True)
+class HeldState(SavedState):
+    """In memory, on its way to `path`."""
+
+    state: State
+
+    def read(self, members: np.ndarray) -> State:
+        return {name: values[..., members] for name, values in self.state.items()}
+
+
+@dataclass(frozen=True)
+class _StoredState(SavedState):
+    grid: Grid
+    prefix: str
+    names: list[str]
+
+    def read(self, members: np.ndarray) -> State:
         wanted, order = np.unique(members, return_inverse=True)
         runs = np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1)
         state = {}
         with raw_result(self.path) as file:
             for name in self.names:
-                maps = np.concatenate([file[f"final_{name}"][run[0] : run[-1] + 1] for run in runs])
-                state[name] = np.moveaxis(maps[..., self.grid.mask][order], 0, -1)
+                values = np.concatenate([file[self.prefix + name][run[0] : run[-1] + 1] for run in runs])
+                state[name] = np.moveaxis(
+                    (values[..., self.grid.mask] if self.prefix == FINAL else values)[order], 0, -1
+                )
         return state
 
 
-def open_saved_state(path: Path, model: LocalModel, grid: Grid) -> SavedState:
-    names = CellLayout(model).state
+def learned_entries(model: LocalModel, state: State) -> Iterator[Entry]:
+    """By cell, row by row from the north-west, since maps of every member would be mostly empty."""
+    for name, values in state.items():
+        variable = model.variables.get(name, Variable("1", name.replace("_", " ")))
+        dimensions = ("realization", *["age_class"] * bool(variable.classes), "cell")
+        yield entry_for(LEARNED + name, dimensions, variable, "learned state", np.moveaxis(values, -1, 0))
+
+
+def open_saved_state(path: Path, model: LocalModel, grid: Grid, learned: bool = False) -> SavedState:
+    """The final state if there is one, unless the `learned` one is asked for."""
     with raw_result(path) as file:
         if file.model != model.name:
             raise InputError(f"{path}: was run with the {file.model} model, not {model.name}.")
-        if any(f"final_{name}" not in file.variables for name in names):
+        has_final, has_learned = (f"{kind}outbreak" in file.variables for kind in (FINAL, LEARNED))
+        prefix = LEARNED if has_learned and (learned or not has_final) else FINAL
+        optional = {name for name, variable in model.variables.items() if variable.starts_at_zero}
+        names = [name for name in CellLayout(model).state if prefix + name in file.variables]
+        if set(CellLayout(model).state) - optional - set(names):
             raise InputError(f"{path}: holds no saved state. Run it with output.save_state = true.")
-        same_cells = np.array_equal(np.isfinite(file["final_outbreak"][0]), grid.mask)
+        same_cells = np.array_equal(np.isfinite(file["outbreak_probability"][0]), grid.mask)
         if not (
             same_cells and np.allclose(file["x"][:], grid.x, 0, 1) and np.allclose(file["y"][:], grid.y, 0, 1)
         ):
             raise InputError(f"{path}: was run on another landscape.")
-        members = file.dimensions["realization"].size
+        members, year = file.dimensions["realization"].size, int(file["year"][-1 if prefix == FINAL else 0])
         has_design = int(file["replicate"][-1]) != members - 1
-        return SavedState(
-            path, grid, names, int(file.origin_year), int(file["year"][-1]), members, has_design
-        )
+        return _StoredState(path, int(file.origin_year), year, members, has_design, grid, prefix, names)

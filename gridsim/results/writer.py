@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -118,3 +118,16 @@ class Writer:
                 if name in self._contents.outputs:
                     self._put(f"{name}_mean", moments.mean[:, index], 0, first_frame)
                     self._put(f"{name}_sd", moments.sd(index), 0, first_frame)
+
+
+def append(path: Path, entries: Iterable[Entry], attributes: Mapping[str, Any]) -> None:
+    """Add entries whose values are known to a finished file."""
+    with NETCDF_LOCK, netCDF4.Dataset(path, "a") as file:
+        _set_attributes(file, attributes)
+        for entry in entries:
+            for dimension, size in zip(entry.dimensions, entry.values.shape, strict=True):
+                if dimension not in file.dimensions:
+                    file.createDimension(dimension, size)
+            variable = file.createVariable(entry.name, entry.dtype, entry.dimensions, fill_value=entry.fill)
+            _set_attributes(variable, entry.attributes)
+            variable[...] = entry.values

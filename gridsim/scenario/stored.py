@@ -21,6 +21,8 @@ def stored_run(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, str]]]:
     """Its settings, and the checksums of its inputs by key and file. The first release kept none."""
     with raw_result(path) as file:
         settings, inputs = tomllib.loads(str(file.scenario)), getattr(file, "inputs", None)
+        if "learned_outbreak" in file.variables:  # a forecast starts from itself, wherever it lies now
+            settings["initial"] = {"from": str(path.resolve())}
     if inputs is None:
         _from_first_release(settings)
     return settings, {one["key"]: one["checksums"] for one in json.loads(inputs or "[]")}

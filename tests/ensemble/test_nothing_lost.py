@@ -167,7 +167,7 @@ def test_the_window_of_tasks_is_bounded_and_parts_come_in_order():
     assert max(started) <= 2
 
 
-LARGE = """years = 12
+LARGE = """years = 22
 spraying = [{budget = 900}]
 landscape = {grid = "rectangle", rows = 50, columns = 45, cell_width = 2, cell_height = 2}
 ensemble.members = 1
@@ -180,6 +180,6 @@ def test_one_large_member_resumes_from_its_last_span(monkeypatch, client):
     sabotage("gridsim.results.writer:Writer:write", 3, "SIGKILL")
     advanced, original = [], CellLanes.advance
     monkeypatch.setattr(CellLanes, "advance", lambda *given: advanced.append(given[1]) or original(*given))
-    assert "years of the next" in command("run", "s.toml", "--resume") and advanced == [2]
+    assert "years of the next" in command("run", "s.toml", "--resume") and advanced == [5, 5, 2]
     assert_same_run(whole, gridsim.open_result("s.nc"))
     assert_same_run(whole, gridsim.run("s.toml", scheduler=client))

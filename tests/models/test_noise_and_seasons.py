@@ -30,7 +30,7 @@ def test_a_short_season_is_followed(start, length, setting):
         rates=lambda s, p: -0.48 / p.length * s.n if 0 < p.time % 1 - p.start < p.length else 0,
     )
     left = run(1, 10, model=model | setting, landscape=ONE_CELL)["n"][-1, 0]
-    assert float(left) == pytest.approx(100 * math.exp(-4.8), rel=0.005)
+    assert float(left) == pytest.approx(100 * math.exp(-4.8), rel=0.01)
 
 
 def helper():

@@ -1,0 +1,174 @@
+"""A forecast is an ordinary run from the learned state, with maps of its uncertainty."""
+
+import json
+import logging
+import os
+import tempfile
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridsim.core.declarations import Variable
+from gridsim.core.files import check_writable, replacing
+from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.progress import progress_bar
+from gridsim.engine.setup import State
+from gridsim.ensemble.assembly import assemble
+from gridsim.ensemble.scheduling import Threads
+from gridsim.forecasting.learning import LiveEnsemble
+from gridsim.forecasting.preparing import Study, Surveys, policy_from, prepare
+from gridsim.planning.plan import Plan
+from gridsim.planning.resources import check_disk
+from gridsim.results.contents import Entry, entry_for
+from gridsim.results.opening import open_result
+from gridsim.results.saved_state import HeldState, learned_entries
+from gridsim.results.writer import append
+from gridsim.scenario.scenario import Source, prepared, sections_of
+from gridsim.weather.record import year_ranges
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def fitted_years(plan: Plan) -> str:
+    until = plan.model.fitted_until
+    return (
+        f"its defaults were fitted to surveys up to {until}"
+        if until
+        else "its defaults were fitted to no surveys"
+    )
+
+
+def _future(study: Study, state: State, output: Path) -> Plan:
+    last, scenario = study.learner.ensemble.year, study.scenario
+    recorded = list(dict.fromkeys([study.variable, *sections_of(scenario).recorded()]))
+    changes = {
+        "years": study.asked.ahead,
+        "start_year": None,
+        "initial": {"from": output},
+        "output.stride": None,
+    }
+    changes |= {"output.variables": recorded, "forecast.variable": study.variable}
+    start = HeldState(output, study.past.origin, last, study.past.members, False, state)
+    return Plan(policy_from(scenario, last + 1).with_settings(changes), start=start)
+
+
+def _spraying_doubt(plan: Plan, hazards: np.ndarray) -> Entry:
+    """1 where the members split evenly on next summer's spraying, and 0 where they agree."""
+    thresholds = [tactic.threshold for tactic in plan.sections.spraying if tactic.threshold is not None]
+    for tactic in plan.sections.spraying:
+        if tactic.max_defoliation is not None:
+            thresholds.append(
+                float(plan.model.hazard_for(tactic.max_defoliation, 0, plan.sections.model.parameters))
+            )
+    threshold = min(thresholds, default=plan.sections.output.outbreak_level or 0)
+    chance = (hazards > threshold).mean(axis=1)
+    variable = Variable(
+        "1", f"doubt whether {plan.model.hazard} is over {threshold:.3g}: survey where it is highest"
+    )
+    return entry_for(
+        "survey_priority", ("y", "x"), variable, values=plan.grid.spread(4 * chance * (1 - chance))
+    )
+
+
+def _uncertainty(study: Study, plan: Plan, state: State) -> list[Entry]:
+    name, grid, ensemble = study.variable, plan.grid, LiveEnsemble(plan, study.workers)
+    shares, frames, chances = sorted(set(study.asked.quantiles)), [], []
+    for step in range(study.asked.ahead + 1):
+        if step:
+            ensemble.advance()
+        members = ensemble.values_of(name) if step else state[name]
+        frames.append(np.quantile(members, shares, axis=1))
+        chances.append((members > study.threshold).mean(axis=1))
+    seen, variable = np.full(grid.cells, np.nan), plan.model.variables[name]
+    for survey in study.surveys:
+        if (survey.year, survey.variable) == (plan.start_year, name):
+            seen[survey.cells] = survey.values
+    passing = Variable("1", f"chance that {name} is over {study.threshold:g}")
+    return [
+        Entry(
+            "quantile",
+            ("quantile",),
+            {"long_name": "share of members below", "units": "1"},
+            "f8",
+            None,
+            np.array(shares),
+        ),
+        entry_for(
+            f"{name}_quantile",
+            ("time", "quantile", "y", "x"),
+            variable,
+            "quantiles across members",
+            grid.spread(np.array(frames)),
+        ),
+        entry_for(
+            "exceedance_probability", ("time", "y", "x"), passing, values=grid.spread(np.array(chances))
+        ),
+        entry_for(f"{name}_surveyed", ("y", "x"), variable, "the last survey", grid.spread(seen)),
+        _spraying_doubt(plan, state[plan.model.hazard]),
+    ]
+
+
+def _write(study: Study, path: Path, output: Path, progress: bool) -> None:
+    learner, last = study.learner, study.surveys[-1].year
+    with progress_bar(last - learner.ensemble.year, "years", progress) as advance:
+        for _ in learner.through(study.surveys):
+            advance(1)
+    state = learner.ensemble.state()
+    plan = _future(study, state, output)
+    check_disk(plan, path.parent, None)
+    plan.rehearse()
+    assemble(plan, path, Threads(study.workers), None, False)
+    attributes = {
+        "forecast_variable": study.variable,
+        "forecast_threshold": float(study.threshold),
+        "surveyed_years": year_ranges(np.unique([survey.year for survey in study.surveys])),
+        "fitted_years": fitted_years(plan),
+        "surveys": json.dumps([asdict(one) for one in study.sources.readings.values()], ensure_ascii=False),
+        "assumptions": "\n".join(study.notices()) or "none",
+    }
+    append(path, [*_uncertainty(study, plan, state), *learned_entries(plan.model, state)], attributes)
+
+
+def forecast(
+    scenario: Source,
+    surveys: Surveys,
+    *,
+    ahead: int | None = None,
+    threshold: float | None = None,
+    members: int | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    output: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> "xarray.Dataset":
+    """Learn the hidden state from the surveys' years, and go on freely for `ahead` more.
+
+    `surveys` are a path, a pattern, a DataFrame, a dict of a map's keys, or a list of those. The result's
+    first step is the last survey's year. Its file holds the learned state: name it as the scenario of
+    next year's forecast, or as `initial.from` of any run or search.
+    """
+    shortcuts = {
+        "forecast.ahead": ahead,
+        "forecast.threshold": threshold,
+        "ensemble.members": members,
+        "ensemble.seed": seed,
+    }
+    if output is not None:
+        check_writable(Path(output), overwrite)
+    study = prepare(prepared(scenario, settings, shortcuts), surveys, workers)
+    for text in study.notices():
+        logging.getLogger("gridsim").warning(text)
+    if output is not None:
+        with replacing(Path(output)) as draft:
+            _write(study, draft, Path(output).resolve(), progress)
+        return open_result(output)
+    with tempfile.TemporaryDirectory() as folder:
+        _write(study, Path(folder, "forecast.nc"), Path("forecast.nc").resolve(), progress)
+        with NETCDF_LOCK, open_result(Path(folder, "forecast.nc")) as result:
+            return result.load()

@@ -1,0 +1,182 @@
+"""Forecast from each past year, and score each lead beside forecasts that need no model."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridsim.core.errors import InputError
+from gridsim.core.progress import progress_bar
+from gridsim.forecasting import scores
+from gridsim.forecasting.baselines import last_known, logistic_forecast, regression_terms
+from gridsim.forecasting.forecast import fitted_years
+from gridsim.forecasting.preparing import Study, Surveys, prepare
+from gridsim.scenario.scenario import Source, prepared
+from gridsim.version import __version__
+
+METHODS = ("model", "persistence", "long-run mean", "logistic regression")
+SCORES = ("squared_error", "crps", "brier_score")
+_LEAST_PLOTS = 3  # a share of fewer is too coarse to score against
+
+
+class _Baselines:
+    """None sees a survey after its origin, except that the regression is fitted once, to `trained_until`."""
+
+    def __init__(self, study: Study, years: np.ndarray, trained_until: int) -> None:
+        self.series = np.full((len(years), study.past.grid.cells), np.nan)
+        for survey in (one for one in study.surveys if one.variable == study.variable):
+            enough = (
+                (survey.plots >= _LEAST_PLOTS)
+                | (not survey.counts_plots)
+                | (survey.plots.max() < _LEAST_PLOTS)
+            )
+            self.series[survey.year - years[0], survey.cells[enough]] = survey.values[enough]
+        self._latest, self._threshold = last_known(self.series), study.threshold
+        known, trained_on = ~np.isnan(self.series), int((years <= trained_until).sum())
+        passed = np.where(known, self.series > study.threshold, np.nan)
+        self._is_share = study.past.model.seen[study.variable].scale == "logit"
+        if self._is_share:
+            terms = regression_terms(self.series, study.past.grid)
+            self._regressions = [
+                [logistic_forecast(terms, outcome, lead, trained_on) for outcome in (self.series, passed)]
+                for lead in range(1, study.asked.ahead + 1)
+            ]
+
+    def forecasts(self, origin: int, lead: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each baseline, values by (cell, member) and the chance of passing the threshold."""
+        latest, so_far = self._latest[origin][:, None], self.series[: origin + 1].T
+        yield latest, (latest[:, 0] > self._threshold) * 1.0
+        # A cell's own past values are its members. A gap takes the latest before it, or else after it.
+        filled = np.where(np.isnan(so_far), self._latest[: origin + 1].T, so_far)
+        filled = np.where(np.isnan(filled), latest, filled)
+        yield filled, (filled > self._threshold).mean(axis=1)
+        if self._is_share:
+            share, chance = (part[origin] for part in self._regressions[lead - 1])
+            if np.isfinite(share).any():
+                yield share[:, None], chance
+
+
+def _verdicts(result: xr.Dataset) -> Iterator[str]:
+    for period in result["period"].values:
+        for lead in result["lead"].values:
+            one = result.sel(period=period, lead=lead)
+            for method in METHODS[1:]:
+                gap, margin = (
+                    float(one[name].sel(method=method))
+                    for name in ("squared_error_gap", "squared_error_gap_margin")
+                )
+                if gap < 0:
+                    sure = "clearly" if -gap > margin else "within the noise"
+                    yield f"{period}, {lead} year{'s' * (lead > 1)} ahead: {method} beats the model, {sure}."
+
+
+def _summarised(yearly: np.ndarray, periods: dict[str, np.ndarray], leads: np.ndarray) -> dict[str, Any]:
+    """`yearly` is by (score, method, lead, year), and NaN where a year was not scored."""
+    variables = {}
+    for name, by_method in zip(SCORES, yearly, strict=True):
+        for label, values in ((name, by_method), (f"{name}_gap", by_method - by_method[0])):
+            table = np.full((2, len(periods), len(METHODS), len(leads)), np.nan)
+            for (place, inside), method, lead in (
+                (p, m, n) for p in enumerate(periods.values()) for m, n in np.ndindex(table.shape[2:])
+            ):
+                series = values[method, lead, inside & np.isfinite(values[method, lead])]
+                if series.size:
+                    table[:, place, method, lead] = series.mean(), scores.margin_of_mean(series, leads[lead])
+            variables[label], variables[f"{label}_margin"] = (
+                (("period", "method", "lead"), part) for part in table
+            )
+        variables[f"yearly_{name}"] = (("method", "lead", "year"), by_method)
+    return variables
+
+
+def hindcast(
+    scenario: Source,
+    surveys: Surveys,
+    *,
+    start: int | None = None,
+    ahead: int | None = None,
+    threshold: float | None = None,
+    members: int | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Forecast from each year from `start` on, by default the second survey's, with only what was known then.
+
+    Each score is by period, method and lead, with the `_margin` of its 95% interval. A `_gap` is a method's
+    score less the model's. The periods split the years that were forecast at the model's last fitted one.
+    """
+    shortcuts = {
+        "forecast.ahead": ahead,
+        "forecast.threshold": threshold,
+        "ensemble.members": members,
+        "ensemble.seed": seed,
+    }
+    study = prepare(prepared(scenario, settings, shortcuts), surveys, workers)
+    for text in study.notices():
+        logging.getLogger("gridsim").warning(text)
+    years, leads = (
+        np.arange(study.surveys[0].year, study.surveys[-1].year + 1),
+        np.arange(1, study.asked.ahead + 1),
+    )
+    start = min(int(years[0]) + 1, int(years[-1]) - 1) if start is None else start
+    if not years[0] <= start < years[-1]:
+        raise InputError(
+            f"--from {start}: the surveys run from {years[0]} to {years[-1]}, and a hindcast needs "
+            "one after its start."
+        )
+    until = study.past.model.fitted_until
+    trained_until = until if until is not None and until >= years[0] + 2 * leads[-1] else start
+    baselines = _Baselines(study, years, trained_until)
+    yearly = np.full((len(SCORES), len(METHODS), len(leads), len(years)), np.nan)
+    tallies = np.zeros((len(leads), len(years), 3, len(scores.BINS) - 1))
+    with progress_bar(int(years[-1]) - 1 - study.past.start_year, "years", progress) as advance:
+        for year in study.learner.through(study.surveys, int(years[-1]) - 1):
+            origin, most = year - years[0], min(leads[-1], years[-1] - year) * (year >= start)
+            for lead, ours in enumerate(study.learner.ensemble.ahead(study.variable, most), start=1):
+                rivals, truth = list(baselines.forecasts(origin, lead)), baselines.series[origin + lead]
+                scored = np.isfinite(truth + sum(values.sum(axis=1) for values, _ in rivals))
+                if not scored.any():
+                    continue
+                truth, chances = truth[scored], (ours > study.threshold).mean(axis=1)
+                for method, (values, chance) in enumerate([(ours, chances), *rivals]):
+                    errors = (
+                        (values[scored].mean(axis=1) - truth) ** 2,
+                        scores.crps(values[scored], truth),
+                        (chance[scored] - (truth > study.threshold)) ** 2,
+                    )
+                    yearly[:, method, lead - 1, origin + lead] = np.mean(errors, axis=1)
+                tallies[lead - 1, origin + lead] = scores.reliability(
+                    chances[scored], truth > study.threshold
+                )
+            advance(1)
+
+    sides = {"fitted": years <= (until or 0), "not fitted": years > (until or 0)}
+    inside = {kind: side & (years > start) for kind, side in sides.items()}
+    periods = {
+        f"{years[side][0]}-{years[side][-1]} ({kind})": side for kind, side in inside.items() if side.any()
+    }
+    labels = {"period": list(periods), "method": list(METHODS), "lead": leads, "year": years}
+    result = xr.Dataset(_summarised(yearly, periods, leads), labels)
+    counts, said, happened = np.moveaxis(tallies.sum(axis=1), 1, 0)
+    for name, values in (("cases", counts), ("forecast_chance", said), ("observed_frequency", happened)):
+        result[name] = (
+            ("lead", "bin"),
+            values if name == "cases" else values / np.where(counts > 0, counts, np.nan),
+        )
+    return result.assign_attrs(
+        title=study.past.sections.title,
+        variable=study.variable,
+        threshold=float(study.threshold),
+        members=study.past.members,
+        fitted_years=f"The model: {fitted_years(study.past)}. The regression was fitted to these "
+        f"surveys up to {trained_until}.",
+        verdict="\n".join(_verdicts(result))
+        or "No baseline has a lower squared error than the model at any lead.",
+        assumptions="\n".join(study.notices()) or "none",
+        scenario=study.scenario.to_toml(),
+        gridsim_version=__version__,
+    )

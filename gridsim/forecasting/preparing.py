@@ -1,0 +1,156 @@
+"""From a scenario and its surveys to a plan for the surveyed years, and a learner."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from pydantic import ValidationError
+
+from gridsim.core.declarations import Seen
+from gridsim.core.errors import InputError, suggestion
+from gridsim.ensemble.scheduling import scheduler_for
+from gridsim.forecasting.learning import Learner, LiveEnsemble
+from gridsim.inputs.survey_series import Survey, SurveyFile, read_surveys
+from gridsim.planning.plan import Plan
+from gridsim.planning.resources import check_memory
+from gridsim.planning.sources import Sources
+from gridsim.scenario.problems import problems
+from gridsim.scenario.scenario import Scenario, naming, sections_of
+from gridsim.scenario.search_sections import Forecast
+from gridsim.weather.record import year_ranges
+
+Surveys: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any] | Any"
+DEFAULT_MEMBERS = 128
+_LEAST_MEMBERS = 8
+_RUN_UP = 2  # years before the first survey: one to spread the members, and one for it to see
+
+
+@dataclass(frozen=True)
+class Study:
+    scenario: Scenario  # as given, with its members and dates settled
+    past: Plan
+    surveys: list[Survey]
+    asked: Forecast
+    variable: str
+    threshold: float
+    learner: Learner
+    sources: Sources  # of the surveys
+    workers: int
+
+    def notices(self) -> list[str]:
+        return self.past.sources.notices() + self.sources.notices()
+
+
+def _survey_files(given: Any) -> list[SurveyFile]:
+    try:
+        return [
+            SurveyFile.model_validate(os.fspath(one) if isinstance(one, os.PathLike) else one)
+            for one in (given if isinstance(given, list | tuple) else [given])
+        ]
+    except ValidationError as error:
+        raise InputError("; ".join(f"surveys: {key}: {text}" for key, text in problems(error))) from None
+
+
+def _read(plan: Plan, given: Any, asked: Forecast, sources: Sources) -> list[Survey]:
+    seen, surveys = plan.model.seen, []
+    if asked.variable is not None:
+        if asked.variable not in seen:
+            raise InputError(
+                f'forecast.variable: no survey can see "{asked.variable}". {suggestion(asked.variable, seen)}'
+            )
+        seen = {asked.variable: seen[asked.variable]} | seen
+    for number, source in enumerate(_survey_files(given)):
+        with sources.reading(f"surveys[{number}]", source.file) as paths:
+            surveys += read_surveys(paths, source, plan.grid, seen)
+    if not surveys:
+        raise InputError("surveys: none was given.")
+    distinct = {(one.year, one.variable, one.cells.tobytes(), one.values.tobytes()): one for one in surveys}
+    if len(distinct) < len(surveys):
+        sources.warn("surveys: some are given twice, and count once.")
+    return sorted(distinct.values(), key=lambda survey: survey.year)
+
+
+def _is_dated(treatment: Mapping[str, Any]) -> bool:
+    return bool({"year", "first_year", "last_year"} & treatment.keys())
+
+
+def policy_from(scenario: Scenario, year: int) -> Scenario:
+    """Spraying without dates is a policy for the years to come, and no record of the past."""
+    spraying = [
+        one if _is_dated(one) else one | {"first_year": year}
+        for one in scenario.to_dict().get("spraying", [])
+    ]
+    return scenario.with_settings({"spraying": spraying or None})
+
+
+def _settled(scenario: Scenario, first_survey: int) -> Scenario:
+    given, changes = sections_of(scenario), dict[str, Any]()
+    if given.ensemble.sweep or given.ensemble.table or given.ensemble.replicates:
+        raise InputError(
+            "ensemble: a forecast takes members and a sample only. Sweep from its result, with initial.from."
+        )
+    if "from" not in given.initial:
+        if given.start_year is not None and given.start_year >= first_survey:
+            raise InputError(
+                f"start_year: the first survey is of {first_survey}. Leave start_year out, or set an "
+                "earlier one."
+            )
+        changes = {
+            "start_year": given.start_year or first_survey - _RUN_UP,
+            "ensemble.members": given.ensemble.members or DEFAULT_MEMBERS,
+        }
+    return scenario.with_settings(changes | {"output.samples_per_year": None})
+
+
+def _seen_as_asked(plan: Plan, asked: Forecast, variable: str) -> dict[str, Seen]:
+    own = plan.model.seen[variable]
+    return plan.model.seen | {
+        variable: replace(own, error=asked.error or own.error, detection=asked.detection or own.detection)
+    }
+
+
+def prepare(scenario: Scenario, given: Any, workers: int | None) -> Study:
+    asked, sources = sections_of(scenario).forecast or Forecast(), Sources({})
+    outline = Plan(scenario)
+    if not outline.model.seen:
+        raise InputError(
+            f"{scenario.name}: the {outline.model.name} model declares nothing that a survey can see."
+        )
+    surveys = _read(outline, given, asked, sources)
+    last, variable = (
+        surveys[-1].year,
+        asked.variable or min({one.variable for one in surveys}, key=list(outline.model.seen).index),
+    )
+    with naming(scenario), scheduler_for(workers, None) as threads:
+        scenario = _settled(scenario, surveys[0].year)
+        start = outline.start_year if outline.saved else sections_of(scenario).start_year or 0
+        if last <= start:
+            raise InputError(
+                f"initial.from: the state is of {start}, and the surveys end in {last}. Use gridsim "
+                "run to go on without new ones."
+            )
+        if old := sorted({survey.year for survey in surveys if survey.year <= start}):
+            sources.warn(
+                f"surveys: the state is of {start}, so those of {year_ranges(np.array(old))} are not "
+                "used again."
+            )
+        past = Plan(
+            policy_from(scenario, 100_000).with_settings(
+                {"years": last - start, "output": {"member_maps": 0}}
+            )
+        )
+        if past.members < _LEAST_MEMBERS:
+            raise InputError(f"ensemble.members: a forecast needs at least {_LEAST_MEMBERS}.")
+    # The ensemble, a branch of it, its state for the file, and the filter's working copies.
+    state = past.layout.cost(1).state
+    check_memory(past, 1, 1, more=past.members * (4 * state + 200 * past.grid.cells))
+    past.rehearse()
+    seen = _seen_as_asked(past, asked, variable)
+    localisation = asked.localisation or past.model.localisation
+    learner = Learner(LiveEnsemble(past, threads.workers), seen, localisation, past.saved is None)
+    usual = 0.5 if seen[variable].scale == "logit" else outline.sections.output.outbreak_level or 0
+    threshold = usual if asked.threshold is None else asked.threshold
+    kept = [survey for survey in surveys if survey.year > start]
+    return Study(scenario, past, kept, asked, variable, threshold, learner, sources, threads.workers)
