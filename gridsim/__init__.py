@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from gridsim.forecasting.forecast import forecast
     from gridsim.forecasting.hindcast import hindcast
     from gridsim.models.registry import define_model
+    from gridsim.plots.comparing import compare
+    from gridsim.plots.report import report
     from gridsim.results.opening import open_result
     from gridsim.scenario.scenario import Scenario
 
@@ -32,12 +34,14 @@ __all__ = [
     "State",
     "__version__",
     "calibrate",
+    "compare",
     "define_model",
     "equilibria",
     "forecast",
     "hindcast",
     "open_result",
     "optimize",
+    "report",
     "run",
     "sensitivity",
 ]
@@ -56,6 +60,8 @@ _HOMES = {
     "hindcast": "forecasting.hindcast",
     "open_result": "results.opening",
     "optimize": "analysis.optimization",
+    "compare": "plots.comparing",
+    "report": "plots.report",
     "run": "ensemble.running",
     "sensitivity": "analysis.sensitivity",
 }

@@ -7,7 +7,8 @@ from PIL import Image
 
 import gridsim
 from gridsim import plots
-from gridsim.plots.map_views import colour_scale, draw_relief
+from gridsim.plots.map_views import colour_scale
+from gridsim.plots.raised_maps import draw_relief
 from gridsim.plots.style import new_figure, panels
 
 FOLDER = Path(__file__).parents[1] / "figures"

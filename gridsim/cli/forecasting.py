@@ -104,9 +104,13 @@ def _print_scores(result: "xarray.Dataset", name: str) -> None:
         value, margin = float(one[name]), float(one[f"{name}_margin"])
         return "-" if value != value else f"{value:.3g}" + (f" ± {margin:.2g}" if margin == margin else "")
 
-    methods = result["method"].values
+    methods = result["forecaster"].values
     rows = (
-        [period, lead, *(shown(result.sel(period=period, lead=lead, method=method)) for method in methods)]
+        [
+            period,
+            lead,
+            *(shown(result.sel(period=period, lead=lead, forecaster=method)) for method in methods),
+        ]
         for period in result["period"].values
         for lead in result["lead"].values
     )

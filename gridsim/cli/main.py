@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridsim.cli import analysing, checking, forecasting, previewing, running, showing
+from gridsim.cli import analysing, checking, exploring, forecasting, previewing, running, showing
 from gridsim.cli.options import say
 from gridsim.core.errors import InputError, RunError
 from gridsim.version import __version__
@@ -69,7 +69,7 @@ def _options(
 for _command in (
     *(running.run, previewing.check, running.scenarios, running.landscape),
     *(forecasting.forecast, forecasting.hindcast),
-    *(showing.plot, showing.report, showing.export),
+    *(showing.plot, showing.report, showing.export, exploring.explore),
     *(analysing.equilibria, analysing.sensitivity, analysing.calibrate, analysing.optimize, analysing.policy),
     *(checking.validate, checking.bench),
 ):

@@ -13,6 +13,7 @@ from gridsim.core.files import check_writable, write_text
 
 Variables = Annotated[list[str] | None, Option("--variable", help="A recorded variable. May be repeated.")]
 Years = Annotated[list[int] | None, Option("--year", help="A calendar year. May be repeated.")]
+Metric = Annotated[bool, Option("--metric", help="Use m² and hectares for square feet and acres.")]
 
 
 class Kind(StrEnum):
@@ -21,6 +22,11 @@ class Kind(StrEnum):
     relief = "relief"
     fan = "fan"
     outbreak_probability = "outbreak-probability"
+    spread = "spread"
+    exceedance = "exceedance"
+    difference = "difference"
+    regions = "regions"
+    forecast = "forecast"
     ages = "ages"
     curves = "curves"
     animation = "animation"
@@ -34,25 +40,46 @@ def _shrink_read_cache() -> None:
 
 
 def plot(
-    result: ResultFile,
-    kind: Annotated[Kind | None, Option(help="What to draw. A summary, or for a .gif an animation.")] = None,
+    results: Annotated[
+        list[Path], Argument(metavar="FILE.nc...", help="One result, or several for fan and difference.")
+    ],
+    kind: Annotated[
+        Kind | None, Option(metavar="KIND", help=f"{', '.join(Kind)}. A summary by default.")
+    ] = None,
     output: Output = None,
     variables: Variables = None,
     years: Years = None,
     member: Annotated[int | None, Option(help="A kept member, in place of the ensemble's mean.")] = None,
+    threshold: Annotated[float | None, Option(help="For a map of exceedance.")] = None,
+    outline: Annotated[Path | None, Option(help="Polygons to draw, in place of coasts and borders.")] = None,
+    metric: Metric = False,
+    dpi: Annotated[int | None, Option(min=30, max=1200, help="Dots an inch. 110 by default.")] = None,
     overwrite: Overwrite = False,
     models: Models = None,
 ) -> None:
     """Draw a result: PNG, PDF, SVG or an animated GIF."""
-    kind = kind or (Kind.animation if output and output.suffix.lower() == ".gif" else Kind.summary)
-    output = output or Path(f"{result.stem}-{kind}.{'gif' if kind is Kind.animation else 'png'}")
-    check_writable(output, overwrite)
     from gridsim import plots
+    from gridsim.plots.reading import opened
     from gridsim.plots.style import save
 
     _shrink_read_cache()
+    runs: list[Any] = [plots.metric(path) if metric else opened(path) for path in results]
+    usual = (
+        Kind.fan if len(runs) > 1 else Kind.forecast if "forecast_variable" in runs[0].attrs else Kind.summary
+    )
+    kind = kind or (Kind.animation if output and output.suffix.lower() == ".gif" else usual)
+    output = output or Path(f"{results[0].stem}-{kind}.{'gif' if kind is Kind.animation else 'png'}")
+    check_writable(output, overwrite)
+    if kind is not Kind.fan and len(runs) != 1 + (kind is Kind.difference):
+        raise InputError(f"--kind {kind} takes {'two results' if kind is Kind.difference else 'one result'}.")
     draw: Any = plots.save_animation if kind is Kind.animation else getattr(plots, kind.name)
-    given: dict[str, Any] = {"variables": variables, "years": years, "member": member}
+    given: dict[str, Any] = {
+        "variables": variables,
+        "years": years,
+        "member": member,
+        "threshold": threshold,
+        "outline": outline,
+    }
     if kind is not Kind.fan and variables and len(variables) == 1:
         given |= {"variables": None, "variable": variables[0]}
     arguments = {name: value for name, value in given.items() if value not in (None, [])}
@@ -62,9 +89,16 @@ def plot(
             f"{'several variables' if name == 'variables' else '--' + name.removesuffix('s')}."
         )
     if kind is Kind.animation:
-        draw(result, output, **arguments)
+        draw(runs[0], output, **arguments, **({"dpi": dpi} if dpi else {}))
     else:
-        save(draw(load(str(result), None, models) if kind is Kind.curves else result, **arguments), output)
+        runs = (
+            [load(str(results[0]), None, models)]
+            if kind is Kind.curves
+            else [runs]
+            if kind is Kind.fan
+            else runs
+        )
+        save(draw(*runs, **arguments), output, dpi)
     say(f"Wrote {output}.")
 
 
@@ -73,15 +107,22 @@ def report(
         list[Path], Argument(metavar="FILE.nc...", help="The others are compared with the first.")
     ],
     output: Annotated[Path, Option("--output", "-o", help="The page to write.")] = Path("report.html"),
+    metric: Metric = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Compare results on one web page that works offline."""
     check_writable(output, overwrite)
+    from gridsim.plots.reading import metric as in_metric
+    from gridsim.plots.reading import opened
     from gridsim.plots.report import report_page
-    from gridsim.results.opening import open_result
 
     _shrink_read_cache()
-    write_text(output, report_page([open_result(path) for path in results], [path.name for path in results]))
+    write_text(
+        output,
+        report_page(
+            [in_metric(path) if metric else opened(path) for path in results], [path.name for path in results]
+        ),
+    )
     say(f"Wrote {output}.")
 
 

@@ -45,7 +45,7 @@ def fitted_years(plan: Plan) -> str:
 def _future(study: Study, state: State, output: Path) -> Plan:
     last, scenario = study.learner.ensemble.year, study.scenario
     recorded = list(dict.fromkeys([study.variable, *sections_of(scenario).recorded()]))
-    changes = {
+    changes: dict[str, Any] = {
         "years": study.asked.ahead,
         "start_year": None,
         "initial": {"from": output},

@@ -60,11 +60,11 @@ class _Baselines:
 
 def _verdicts(result: xr.Dataset) -> Iterator[str]:
     for period in result["period"].values:
-        for lead in result["lead"].values:
+        for lead in result["lead"].values.tolist():
             one = result.sel(period=period, lead=lead)
             for method in METHODS[1:]:
                 gap, margin = (
-                    float(one[name].sel(method=method))
+                    float(one[name].sel(forecaster=method))
                     for name in ("squared_error_gap", "squared_error_gap_margin")
                 )
                 if gap < 0:
@@ -85,9 +85,9 @@ def _summarised(yearly: np.ndarray, periods: dict[str, np.ndarray], leads: np.nd
                 if series.size:
                     table[:, place, method, lead] = series.mean(), scores.margin_of_mean(series, leads[lead])
             variables[label], variables[f"{label}_margin"] = (
-                (("period", "method", "lead"), part) for part in table
+                (("period", "forecaster", "lead"), part) for part in table
             )
-        variables[f"yearly_{name}"] = (("method", "lead", "year"), by_method)
+        variables[f"yearly_{name}"] = (("forecaster", "lead", "year"), by_method)
     return variables
 
 
@@ -106,7 +106,7 @@ def hindcast(
 ) -> xr.Dataset:
     """Forecast from each year from `start` on, by default the second survey's, with only what was known then.
 
-    Each score is by period, method and lead, with the `_margin` of its 95% interval. A `_gap` is a method's
+    Each score is by period, forecaster and lead, with the `_margin` of its 95% interval. A `_gap` is one's
     score less the model's. The periods split the years that were forecast at the model's last fitted one.
     """
     shortcuts = {
@@ -159,7 +159,7 @@ def hindcast(
     periods = {
         f"{years[side][0]}-{years[side][-1]} ({kind})": side for kind, side in inside.items() if side.any()
     }
-    labels = {"period": list(periods), "method": list(METHODS), "lead": leads, "year": years}
+    labels = {"period": list(periods), "forecaster": list(METHODS), "lead": leads, "year": years}
     result = xr.Dataset(_summarised(yearly, periods, leads), labels)
     counts, said, happened = np.moveaxis(tallies.sum(axis=1), 1, 0)
     for name, values in (("cases", counts), ("forecast_chance", said), ("observed_frequency", happened)):

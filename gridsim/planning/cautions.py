@@ -34,7 +34,8 @@ def _doses(sections: Sections) -> Iterator[str]:
 def _weather(given: Sections, sections: Sections) -> Iterator[str]:
     names = [f"weather_{kind}" for kind in ("poor", "good")]
     idle = all(
-        np.all(sections.model.parameters.get(name, 1) == 1) and name not in sections.model.yearly for name in names
+        np.all(sections.model.parameters.get(name, 1) == 1) and name not in sections.model.yearly
+        for name in names
     )
     by_climate = given.definition.feels_warming and given.weather.warming is not None
     if by_climate and not np.any(

@@ -1,24 +1,37 @@
-"""Figures. Each function takes a result, or the path of one, and returns a matplotlib Figure."""
+"""Figures. Each function takes a result, or the path of one, and returns a matplotlib Figure.
+
+`ax` takes axes of your own, one for each panel. `outline` names a file of polygons to draw on a map.
+"""
 
 from gridsim.plots.analyses import calibration, front, sensitivity
 from gridsim.plots.animation import save_animation
+from gridsim.plots.forecasts import forecast, hindcast
 from gridsim.plots.forest import ages, curves
-from gridsim.plots.map_views import maps, outbreak_probability, relief
+from gridsim.plots.map_views import difference, exceedance, maps, outbreak_probability, spread
 from gridsim.plots.overview import summary
 from gridsim.plots.portraits import equilibria
-from gridsim.plots.series import fan
+from gridsim.plots.raised_maps import relief
+from gridsim.plots.reading import metric
+from gridsim.plots.series import fan, regions
 
 __all__ = [
     "ages",
     "calibration",
     "curves",
+    "difference",
     "equilibria",
+    "exceedance",
     "fan",
+    "forecast",
     "front",
+    "hindcast",
     "maps",
+    "metric",
     "outbreak_probability",
+    "regions",
     "relief",
     "save_animation",
     "sensitivity",
+    "spread",
     "summary",
 ]

@@ -2,24 +2,24 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gridsim.plots.style import COLOURS, GREY, label, literal, new_figure, panels
+from gridsim.plots.style import COLOURS, GREY, label, literal, new_figure, panels, sheet
 
 
 def _short(key: str) -> str:
     return literal(key.removeprefix("model.parameters."))
 
 
-def sensitivity(result: xr.Dataset) -> Figure:
+def sensitivity(result: xr.Dataset, *, ax: Any = None) -> Figure:
     """The indices with their 95% confidence intervals."""
     is_sobol, places = result.attrs["method"] == "sobol", np.arange(result.sizes["parameter"])
     title = f"{result.attrs['title']}: what moves {result.attrs['metric']}"
-    figure = new_figure(7.5, 1.8 + 0.32 * len(places), title)
-    (axes,) = panels(figure, 1, 1)
+    figure, (axes,) = sheet(ax, 1, 1, (6.3, 1.2 + 0.32 * len(places)), title)
     bars = {"total": "total", "first_order": "alone (first order)"} if is_sobol else {"mu_star": "μ*"}
     height = 0.8 / len(bars)
     for number, (name, legend) in enumerate(bars.items()):
@@ -45,13 +45,17 @@ def sensitivity(result: xr.Dataset) -> Figure:
     return figure
 
 
-def calibration(result: xr.Dataset) -> Figure:
-    """The fit with its band, above each parameter's posterior within its range."""
+def calibration(result: xr.Dataset, *, ax: Any = None) -> Figure:
+    """The fit with its band, above each parameter's posterior within its range. `ax` takes the fit alone."""
     count = result.sizes["parameter"]
     rows = math.ceil(count / 4)
-    figure = new_figure(10, 4 + 1.9 * rows, f"{result.attrs['title']}: fit to {result.attrs['variable']}")
-    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[4, 1.9 * rows]).flat
-    (axes,) = panels(above, 1, 1)
+    title = f"{result.attrs['title']}: fit to {result.attrs['variable']}"
+    if ax is None:
+        figure = new_figure(10, 4 + 1.9 * rows, title)
+        above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[4, 1.9 * rows]).flat
+        (axes,), posteriors = panels(above, 1, 1), panels(below, count, 4)
+    else:
+        (figure, (axes,)), posteriors = sheet(ax, 1, 1, (0, 0), title), []
     if result.sizes["place"] == 1:
         x, shown = result["observed_year"], result.isel(place=0)
         axes.fill_between(
@@ -83,11 +87,13 @@ def calibration(result: xr.Dataset) -> Figure:
                 **({"color": COLOURS[1]} if held_out else {}),
             )
     axes.set(
-        ylabel=label(result.attrs["variable"], "observed units"),
+        ylabel=label(
+            result.attrs["variable"], "observed units" + ", log scale" * (result.attrs["errors"] == "log")
+        ),
         yscale="log" if result.attrs["errors"] == "log" else "linear",
     )
     axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    for axes, key in zip(panels(below, count, 4), result["parameter"].values, strict=True):
+    for axes, key in zip(posteriors, result["parameter"].values, strict=False):
         one = result.sel(parameter=key)
         spaced = np.geomspace if one["logarithmic"] else np.linspace
         axes.hist(one["posterior"], list(spaced(float(one["low"]), float(one["high"]), 41)), color=GREY)
@@ -101,15 +107,15 @@ def calibration(result: xr.Dataset) -> Figure:
     return figure
 
 
-def front(result: xr.Dataset) -> Figure:
+def front(result: xr.Dataset, *, ax: Any = None) -> Figure:
     """The Pareto front for each pair of objectives, with the policies that it is compared with."""
     names = result.attrs["objectives"].split()
     pairs = list(itertools.combinations(names, 2)) or [("policy", names[0])]
     title = (
         f"{result.attrs['title']}: {result.attrs['statistic']} over {result.attrs['weathers']} fresh weathers"
     )
-    figure = new_figure(3 + 4.6 * min(len(pairs), 3), 4.6 * math.ceil(len(pairs) / 3), title)
-    for axes, (across, up) in zip(panels(figure, len(pairs), 3), pairs, strict=True):
+    figure, all_axes = sheet(ax, len(pairs), 3, (6.4, 4.2), title)
+    for axes, (across, up) in zip(all_axes, pairs, strict=True):
         axes.plot(result[across], result[up], "o", color=COLOURS[0], markersize=4, label="front")
         looks = zip(itertools.cycle("s^DvP"), itertools.cycle(COLOURS[1:]))
         for name, (marker, colour) in zip(result["compared"].values, looks, strict=False):

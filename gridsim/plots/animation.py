@@ -8,15 +8,23 @@ from matplotlib.animation import PillowWriter
 
 from gridsim.core.errors import InputError
 from gridsim.core.files import replacing
-from gridsim.plots.map_views import colour_scale, draw_map, map_stack
-from gridsim.plots.style import Result, label_of, new_figure, opened
+from gridsim.plots.geography import Outline, draw_on_earth, grid_of, outline_km
+from gridsim.plots.map_views import colour_bar, colour_scale, frames_of, map_stack
+from gridsim.plots.reading import Result, opened, thresholds, title_of, units_of
+from gridsim.plots.style import MAP_COLOURS, label, new_figure
 from gridsim.results.series import chosen_variable
 
 _MOST_FRAMES = 240
 
 
 def save_animation(
-    result: Result, path: str | os.PathLike[str], variable: str | None = None, member: int | None = None
+    result: Result,
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    member: int | None = None,
+    *,
+    outline: Outline = None,
+    dpi: int = 90,
 ) -> None:
     """Write the ensemble's mean, or one kept member, year by year."""
     if Path(path).suffix.lower() != ".gif":
@@ -24,14 +32,17 @@ def save_animation(
     result = opened(result)
     name = chosen_variable(result, variable)
     stack, whose = map_stack(result, name, member)
-    stack = stack[:: math.ceil(len(stack) / _MOST_FRAMES)].load()
-    figure = new_figure(5.4, 5, f"{result.attrs['title']}: {whose}")
+    steps = range(0, len(stack), math.ceil(len(stack) / _MOST_FRAMES))
+    frames, grid = frames_of(result, name, stack, steps), grid_of(result)
+    figure = new_figure(6, 5, f"{result.attrs['title']}: {whose}")
     axes = figure.add_subplot()
-    image = draw_map(axes, result, stack.values[0], colour_scale(stack.values), scale_bar=True)
-    figure.colorbar(image, label=label_of(result, name), shrink=0.8)
+    image = draw_on_earth(
+        axes, grid, frames[0], outline_km(grid, outline), True, cmap=MAP_COLOURS, norm=colour_scale(frames)
+    )
+    colour_bar(image, [axes], label(title_of(name), units_of(result, name)), thresholds(result, name))
     writer = PillowWriter(fps=5)
-    with replacing(Path(path)) as temporary, writer.saving(figure, temporary, dpi=90):
-        for year, frame in zip(stack["year"].values, stack.values, strict=True):
+    with replacing(Path(path)) as temporary, writer.saving(figure, temporary, dpi=dpi):
+        for year, frame in zip(result["year"].values[steps], frames, strict=True):
             image.set_data(frame)
             axes.set_title(str(year))
             writer.grab_frame()

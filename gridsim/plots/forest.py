@@ -1,7 +1,7 @@
 """The fir's age structure, and the curves of a model."""
 
-import math
 import tomllib
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,12 +11,13 @@ from gridsim.core.declarations import CurveParameter
 from gridsim.core.errors import InputError
 from gridsim.forest.ages import CLASS_YEARS
 from gridsim.landscape.kernels import flies_farther, longest_flight
-from gridsim.plots.style import COLOURS, MAP_COLOURS, Result, label, literal, new_figure, opened, panels
+from gridsim.plots.reading import Result, opened, title_of
+from gridsim.plots.style import COLOURS, MAP_COLOURS, label, literal, sheet
 from gridsim.results.series import decimal_years
 from gridsim.scenario.scenario import Scenario, Source, sections_of
 
 
-def ages(result: Result, member: int = 0) -> Figure:
+def ages(result: Result, member: int = 0, *, ax: Any = None) -> Figure:
     """The share of the land in each age class of fir, through time, for one kept member."""
     result = opened(result)
     if "fir_area_map" not in result:
@@ -25,8 +26,12 @@ def ages(result: Result, member: int = 0) -> Figure:
         raise InputError(f"member {member} has no maps: see output.member_maps.")
     stack = result["fir_area_map"].isel(mapped_realization=member)
     shares = np.array([np.nanmean(step.values, axis=(1, 2)) for step in stack])
-    figure = new_figure(8, 4.4, f"{result.attrs['title']}: age of the fir, member {member}")
-    axes = figure.add_subplot(xlabel="year", ylabel="age (years); the top class holds all older fir")
+    figure, (axes,) = sheet(ax, 1, 1, (7, 3.9), result.attrs["title"])
+    axes.set(
+        title=f"Age of the fir, member {member}",
+        xlabel="year",
+        ylabel="age (years); the top class holds all older fir",
+    )
     top = max(shares[:, :-1].max(), 1e-9)
     middles = result["age_class"].values + CLASS_YEARS / 2
     mesh = axes.pcolormesh(decimal_years(result), middles, shares.T, cmap=MAP_COLOURS, vmin=0, vmax=top)
@@ -36,7 +41,7 @@ def ages(result: Result, member: int = 0) -> Figure:
     return figure
 
 
-def curves(scenario: "Source | xr.Dataset" = "no-spraying") -> Figure:
+def curves(scenario: "Source | xr.Dataset" = "no-spraying", *, ax: Any = None) -> Figure:
     """Every curve of a scenario, or of the one that made a result."""
     if isinstance(scenario, xr.Dataset):
         scenario = tomllib.loads(scenario.attrs["scenario"])
@@ -44,19 +49,20 @@ def curves(scenario: "Source | xr.Dataset" = "no-spraying") -> Figure:
     dispersal = sections.dispersal.with_shape()
     shown = {name: d for name, d in sections.definition.parameters.items() if isinstance(d, CurveParameter)}
     count = len(shown) + 1 + (sections.dispersal.kernel != "none")
-    figure = new_figure(
-        3.3 * min(count, 4) + 0.5,
-        0.5 + 2.7 * math.ceil(count / 4),
-        f"The curves of {sections.definition.name}",
-    )
-    places = iter(panels(figure, count, 4))
+    figure, all_axes = sheet(ax, count, 4, (3.3, 2.9), f"The curves of {sections.definition.name}")
+    places = iter(all_axes)
     for (name, declared), axes in zip(shown.items(), places, strict=False):
         x, y = np.array(sections.model.parameters[name]).T
         x, y = np.append(x, 1.15 * x[-1]), np.append(y, y[-1])
         axes.plot(
             np.append(0, x), np.append(y[0], y), "o-", color=COLOURS[0], markersize=3, markevery=slice(1, -1)
         )
-        axes.set(xlabel=literal(declared.against), ylabel=label(name, declared.units), ylim=(0, None))
+        axes.set(
+            xlabel=literal(declared.against),
+            title=title_of(name),
+            ylabel=label(declared.description.split(";")[0], declared.units),
+            ylim=(0, None),
+        )
     axes = next(places)
     for stage, colour in zip(("larval", "adult"), COLOURS, strict=False):
         axes.plot(
@@ -66,10 +72,10 @@ def curves(scenario: "Source | xr.Dataset" = "no-spraying") -> Figure:
             markersize=3,
             label=stage,
         )
-    axes.set(xlabel="dose", ylabel="share killed by spraying", ylim=(0, 1))
+    axes.set(title="Insecticide", xlabel="dose", ylabel="share killed by spraying", ylim=(0, 1))
     axes.legend(frameon=False)
     for axes in places:
         km = np.linspace(0, float(longest_flight(dispersal)), 200)
         axes.plot(km, flies_farther(dispersal, km), color=COLOURS[0])
-        axes.set(xlabel="distance (km)", ylabel="share that flies farther", ylim=(0, 1))
+        axes.set(title="Flight", xlabel="distance (km)", ylabel="share that flies farther", ylim=(0, 1))
     return figure

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gridsim.core.settings import Focus
 from gridsim.engine.setup import Setup
-from gridsim.landscape.grid import KM
+from gridsim.plots.geography import draw_on_earth, outline_km
 from gridsim.plots.style import MAP_COLOURS, literal, new_figure, panels
 
 _MOST_PANELS = 24
@@ -48,16 +48,10 @@ def layers(setup: Setup) -> Figure:
     figure = new_figure(
         4.2 * min(len(shown), 3) + 0.5, 0.5 + 3.6 * math.ceil(len(shown) / 3), setup.sections.title or ""
     )
-    west, south, east, north = np.divide(grid.bounds, KM)
+    lines = outline_km(grid)
     for axes, (key, units, values) in zip(panels(figure, len(shown), 3), shown, strict=True):
         limits = {"vmin": 0, "vmax": 1} if units == "inside" else {}
-        image = axes.imshow(
-            grid.spread(values),
-            MAP_COLOURS,
-            extent=(west, east, south, north),
-            interpolation="nearest",
-            **limits,
-        )
-        axes.set(title=literal(key), xlabel="x (km)", ylabel="y (km)")
+        image = draw_on_earth(axes, grid, grid.spread(values), lines, True, cmap=MAP_COLOURS, **limits)
+        axes.set_title(literal(key))
         figure.colorbar(image, label=literal(units), shrink=0.8)
     return figure

@@ -1,171 +1,270 @@
-"""Maps by year on one colour scale, flat or in relief."""
+"""Maps by year, on one colour scale."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
-from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
-from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from gridsim.core.errors import InputError
-from gridsim.landscape.grid import KM
-from gridsim.plots.style import MAP_COLOURS, Result, label_of, new_figure, opened, panels
+from gridsim.plots.geography import Outline, draw_on_earth, grid_of, outline_km
+from gridsim.plots.reading import (
+    Result,
+    blank_start,
+    hazard_of,
+    opened,
+    policies_of,
+    settings_of,
+    thresholds,
+    title_of,
+    units_of,
+)
+from gridsim.plots.style import COLOURS, MAP_COLOURS, label, literal, room_for, sheet
 from gridsim.results.series import chosen_variable, step_of
 
-_RELIEF_CELLS = 80  # along a side, at most
+Years = Sequence[int] | None
+PANEL = (2.9, 3.0)
 
 
 def map_stack(result: xr.Dataset, name: str, member: int | None) -> tuple[xr.DataArray, str]:
     """Maps by time, and whose they are."""
     if member is None:
-        return result[f"{name}_mean"], f"mean of {result.sizes['realization']:,} members"
-    kept = result.sizes.get("mapped_realization", 0)
-    if not 0 <= member < kept:
+        members = settings_of(result)["ensemble"]["members"]
+        pooled = ", all points of the sweep together" * (len(policies_of(result)) > 1)
+        return result[f"{name}_mean"], f"mean of {members:,} member{'s' * (members > 1)}{pooled}"
+    kept = result["mapped_realization"].values if "mapped_realization" in result.dims else ()
+    if member not in kept:
         raise InputError(
-            f"member {member} has no maps. This result keeps {kept}, counted from 0: see output.member_maps."
+            f"member {member} has no maps. This result keeps {len(kept)}, counted from 0: see "
+            "output.member_maps."
         )
-    return result[f"{name}_map"].isel(mapped_realization=member), f"member {member}"
+    return result[f"{name}_map"].sel(mapped_realization=member), f"member {member}"
 
 
-def chosen_steps(result: xr.Dataset, years: Sequence[int] | None) -> list[int]:
+def chosen_steps(result: xr.Dataset, years: Years, most: int = 6) -> list[int]:
     """By default the early years are closer together, since the first outbreak is quick."""
-    if years:
+    if years is not None and len(years):
         return [step_of(result, year) for year in years]
-    shares = (0, 1 / 12, 1 / 6, 1 / 4, 2 / 3, 5 / 6)
     last = result.sizes["time"] - 1
-    return (
-        sorted({round(share * last) for share in shares})
-        if last >= 12
-        else list(range(0, last + 1, last // 6 + 1))
+    if most == 1:
+        return [last]
+    if last < 12 or most != 6:
+        return np.unique(np.linspace(0, last, most).round()).astype(int).tolist()
+    return sorted({round(share * last) for share in (0, 1 / 12, 1 / 6, 1 / 4, 2 / 3, 5 / 6)})
+
+
+def frames_of(result: xr.Dataset, name: str, stack: xr.DataArray, steps: Sequence[int]) -> np.ndarray:
+    """North first, and blank where the start has no value."""
+    return blank_start(
+        result,
+        name,
+        stack.isel(time=list(steps)).sortby("x").sortby("y", ascending=False).values,
+        list(steps),
     )
 
 
 def colour_scale(values: Any) -> Normalize:
     """A square-root scale where the values are skewed, so that a sparse population still shows."""
-    low, high = min(0.0, float(np.nanmin(values))), float(np.nanmax(values))
-    skewed = low == 0 and np.nanmean(values) < high / 4
+    known = np.asarray(values)[np.isfinite(values)]
+    low, high = float(known.min(initial=0)), float(known.max(initial=0))
+    skewed = low == 0 and known.size and known.mean() < high / 4
     return PowerNorm(0.5, 0, high) if skewed else Normalize(low, high if high > low else low + 1)
 
 
-def extent_km(result: xr.Dataset) -> tuple[float, float, float, float]:
-    _, width, _, _, _, height = map(float, result["crs"].attrs["GeoTransform"].split())
-    return 0, result.sizes["x"] * width / KM, 0, -result.sizes["y"] * height / KM
-
-
-def scale_bar_km(width: float) -> float:
-    power = 10 ** math.floor(math.log10(width / 3))
-    return max(step * power for step in (1, 2, 5) if step * power <= width / 3)
-
-
-def draw_map(axes: Any, result: xr.Dataset, values: np.ndarray, scale: Normalize, scale_bar: bool) -> Any:
-    extent = extent_km(result)
-    image = axes.imshow(values, cmap=MAP_COLOURS, norm=scale, extent=extent, interpolation="nearest")
-    axes.set_axis_off()
-    if scale_bar:
-        km = scale_bar_km(extent[1])
-        below = {
-            "bbox_to_anchor": (0, 0),
-            "bbox_transform": axes.transAxes,
-            "frameon": False,
-            "borderpad": 0.3,
-        }
-        axes.add_artist(
-            AnchoredSizeBar(
-                axes.transData, km, f"{km:g} km", "upper left", size_vertical=km / 30, sep=3, **below
+def colour_bar(image: Any, axes: Sequence[Any], legend: str, levels: dict[str, float] | None = None) -> None:
+    note = "\nsquare-root scale" * isinstance(image.norm, PowerNorm)
+    bar = axes[0].figure.colorbar(
+        image, ax=list(axes), label=legend + note, shrink=0.85, pad=0.04 + 0.02 * bool(levels)
+    )
+    for name, level in (levels or {}).items():
+        if image.norm.vmin < level < image.norm.vmax:
+            bar.ax.axhline(level, color=COLOURS[1], linewidth=1.5)
+            bar.ax.text(
+                -0.15,
+                level,
+                name,
+                rotation=90,
+                ha="right",
+                va="center",
+                size="xx-small",
+                transform=bar.ax.get_yaxis_transform(),
             )
-        )
-    return image
 
 
 def draw_maps(
-    figure: Any,
+    axes: Sequence[Any],
     result: xr.Dataset,
-    stack: xr.DataArray,
-    steps: list[int],
+    frames: np.ndarray,
+    titles: Sequence[str] | np.ndarray,
     legend: str,
-    columns: int,
-    scale: Normalize | None = None,
+    outline: Outline = None,
+    levels: dict[str, float] | None = None,
+    **style: Any,
 ) -> None:
-    frames = stack.isel(time=steps).values
-    scale, axes = scale or colour_scale(frames), panels(figure, len(steps), columns)
-    first_of_last_row = (len(steps) - 1) // columns * columns
-    for place, (step, frame) in enumerate(zip(steps, frames, strict=True)):
-        image = draw_map(axes[place], result, frame, scale, scale_bar=place == first_of_last_row)
-        axes[place].set_title(str(int(result["year"][step])), fontsize="medium")
-    figure.colorbar(image, ax=axes, label=legend, shrink=0.8)
+    grid, style = grid_of(result), {"cmap": MAP_COLOURS, "norm": colour_scale(frames)} | style
+    lines = outline_km(grid, outline)
+    for place, (one, frame, title) in enumerate(zip(axes, frames, titles, strict=True)):
+        image = draw_on_earth(one, grid, frame, lines, place == 0, **style)
+        one.set_title(literal(title) + ": no value yet" * bool(np.isnan(frame).all()), fontsize="medium")
+    colour_bar(image, axes, legend, levels)
 
 
-def _sheet(count: int, title: str) -> Figure:
-    return new_figure(max(6, 1.5 + 2.6 * min(count, 3)), 1 + 3 * math.ceil(count / 3), title)
+def _by_year(
+    result: xr.Dataset, frames: np.ndarray, steps: list[int], title: str, legend: str, ax: Any, **more: Any
+) -> Figure:
+    figure, axes = sheet(ax, len(steps), 3, PANEL, f"{result.attrs['title']}: {title}")
+    draw_maps(axes, result, frames, result["year"].values[steps], legend, **more)
+    return figure
 
 
 def maps(
-    result: Result, variable: str | None = None, years: Sequence[int] | None = None, member: int | None = None
+    result: Result,
+    variable: str | None = None,
+    years: Years = None,
+    member: int | None = None,
+    *,
+    outline: Outline = None,
+    ax: Any = None,
 ) -> Figure:
     """The ensemble's mean, or one kept member, in some calendar years."""
     result = opened(result)
-    name, steps = chosen_variable(result, variable), chosen_steps(result, years)
+    name, steps = chosen_variable(result, variable), chosen_steps(result, years, room_for(ax, 6))
     stack, whose = map_stack(result, name, member)
-    figure = _sheet(len(steps), f"{result.attrs['title']}: {whose}")
-    draw_maps(figure, result, stack, steps, label_of(result, name), 3)
-    return figure
+    legend, levels = label(title_of(name), units_of(result, name)), thresholds(result, name)
+    return _by_year(
+        result,
+        frames_of(result, name, stack, steps),
+        steps,
+        whose,
+        legend,
+        ax,
+        outline=outline,
+        levels=levels,
+    )
 
 
-def outbreak_probability(result: Result, years: Sequence[int] | None = None) -> Figure:
+def spread(
+    result: Result,
+    variable: str | None = None,
+    years: Years = None,
+    *,
+    outline: Outline = None,
+    ax: Any = None,
+) -> Figure:
+    """The standard deviation across members: where the future is least sure."""
+    result = opened(result)
+    name, steps = chosen_variable(result, variable), chosen_steps(result, years, room_for(ax, 6))
+    frames, legend = (
+        frames_of(result, name, result[f"{name}_sd"], steps),
+        label(title_of(name), units_of(result, name)),
+    )
+    return _by_year(
+        result, frames, steps, "standard deviation across members", legend, ax, outline=outline, cmap="magma"
+    )
+
+
+def outbreak_probability(
+    result: Result, years: Years = None, *, outline: Outline = None, ax: Any = None
+) -> Figure:
     """The share of members in which each cell is above the outbreak level."""
     result = opened(result)
-    steps = chosen_steps(result, years)
-    figure = _sheet(len(steps), f"{result.attrs['title']}: outbreak probability")
-    draw_maps(
-        figure,
+    steps, level = (
+        chosen_steps(result, years, room_for(ax, 6)),
+        settings_of(result)["output"]["outbreak_level"],
+    )
+    frames, hazard = frames_of(result, "", result["outbreak_probability"], steps), hazard_of(result)
+    what = (
+        f"{level * result[hazard].attrs.get('metric_factor', 1):.4g} {units_of(result, hazard)}"
+        if hazard in result
+        else f"{level:g}"
+    )
+    title = f"chance of an outbreak, over {what}"
+    return _by_year(
         result,
-        result["outbreak_probability"],
+        frames,
         steps,
+        title,
         "share of members in outbreak",
-        3,
-        Normalize(0, 1),
+        ax,
+        outline=outline,
+        norm=Normalize(0, 1),
     )
-    return figure
 
 
-def draw_relief(axes: Any, result: xr.Dataset, values: np.ndarray, scale: Normalize) -> None:
-    """Seen from the south-east. Land off the landscape is a grey plain."""
-    _, width, _, height = extent_km(result)
-    thin = math.ceil(max(values.shape) / _RELIEF_CELLS)
-    padded = np.pad(values[::thin, ::thin], 1, constant_values=np.nan)
-    x, y = np.meshgrid(np.linspace(0, width, padded.shape[1]), np.linspace(height, 0, padded.shape[0]))
-    corners = np.stack([padded[:-1, :-1], padded[1:, :-1], padded[:-1, 1:], padded[1:, 1:]])
-    colours = colormaps[MAP_COLOURS](scale(np.nan_to_num(corners).mean(axis=0)))
-    colours[np.isnan(corners).all(axis=0)] = (0.93, 0.93, 0.93, 1)
-    surface = axes.plot_surface(
-        x, y, np.nan_to_num(padded), facecolors=colours, rstride=1, cstride=1, shade=False, linewidth=0.25
-    )
-    surface.set_edgecolor((0, 0, 0, 0.35))
-    axes.set_zlim(scale.vmin, scale.vmax)
-    axes.set_box_aspect((width, height, 0.45 * max(width, height)), zoom=1.25)
-    axes.view_init(32, -62)
-    axes.set_axis_off()
-
-
-def relief(
-    result: Result, variable: str | None = None, years: Sequence[int] | None = None, member: int | None = None
+def exceedance(
+    result: Result,
+    variable: str | None = None,
+    years: Years = None,
+    threshold: float | None = None,
+    *,
+    outline: Outline = None,
+    ax: Any = None,
 ) -> Figure:
-    """Raised-relief maps, as the 1974 paper drew its eggs."""
+    """The chance of passing a threshold: a forecast's own, the outbreak level, or any from kept members."""
     result = opened(result)
-    name, steps = chosen_variable(result, variable), chosen_steps(result, years)
-    stack, whose = map_stack(result, name, member)
-    frames = stack.isel(time=steps).values
-    _, width, _, height = extent_km(result)
-    title = f"{result.attrs['title']}: {whose}; {width:,.0f} × {height:,.0f} km, seen from the south-east"
-    figure = new_figure(max(6, 1.5 + 3.2 * min(len(steps), 3)), 1 + 2.7 * math.ceil(len(steps) / 3), title)
-    scale, axes = colour_scale(frames), panels(figure, len(steps), 3, projection="3d")
-    for one, step, frame in zip(axes, steps, frames, strict=True):
-        draw_relief(one, result, frame, scale)
-        one.set_title(str(int(result["year"][step])), fontsize="medium", y=0.95)
-    figure.colorbar(ScalarMappable(scale, MAP_COLOURS), ax=axes, label=label_of(result, name), shrink=0.7)
+    name, own = chosen_variable(result, variable), result.attrs.get("forecast_threshold")
+    if name == result.attrs.get("forecast_variable") and threshold in (None, own):
+        stack, threshold, whose = result["exceedance_probability"], own, "members"
+    elif threshold is None and variable in (None, hazard_of(result)):
+        return outbreak_probability(result, years, outline=outline, ax=ax)
+    elif threshold is None or result.sizes.get("mapped_realization", 0) < 2:
+        raise InputError(
+            f"exceedance of {name} needs a threshold, and the maps of several members: see "
+            "output.member_maps."
+        )
+    else:
+        stack, whose = result[f"{name}_map"], f"the {result.sizes['mapped_realization']} kept members"
+    steps = chosen_steps(result, years, room_for(ax, 6))
+    frames = frames_of(result, name, stack, steps)
+    if frames.ndim == 4:
+        frames = np.where(np.isnan(frames[:, 0]), np.nan, (frames > threshold).mean(axis=1))
+    title = f"chance that {title_of(name).lower()} is over {threshold:g} ({units_of(result, name)})"
+    return _by_year(
+        result, frames, steps, title, f"share of {whose}", ax, outline=outline, norm=Normalize(0, 1)
+    )
+
+
+def difference(
+    base: Result,
+    other: Result,
+    variable: str | None = None,
+    years: Years = None,
+    *,
+    outline: Outline = None,
+    ax: Any = None,
+) -> Figure:
+    """The second run's mean less the first's."""
+    base, other = opened(base), opened(other)
+    name = chosen_variable(other, chosen_variable(base, variable))
+    if (
+        grid_of(base).bounds != grid_of(other).bounds
+        or base["x"].size != other["x"].size
+        or units_of(base, name) != units_of(other, name)
+    ):
+        raise InputError("a map of the difference needs two results on one landscape, in the same units.")
+    shared = np.intersect1d(base["year"], other["year"])
+    if not shared.size:
+        raise InputError("the two results have no year in common.")
+    if years is None or not len(years):
+        years = np.unique(
+            shared[np.linspace(len(shared) - 1, 0, room_for(ax, 6), endpoint=False).round().astype(int)]
+        ).tolist()
+    before, after = (
+        frames_of(one, name, one[f"{name}_mean"], chosen_steps(one, years)) for one in (base, other)
+    )
+    most = float(np.nan_to_num(abs(after - before)).max()) or 1
+    figure, axes = sheet(ax, len(before), 3, PANEL, f"{other.attrs['title']}, less {base.attrs['title']}")
+    legend = label(f"{title_of(name)}: difference of means", units_of(base, name))
+    draw_maps(
+        axes,
+        base,
+        after - before,
+        np.array(years),
+        legend,
+        outline,
+        cmap="PuOr_r",
+        norm=Normalize(-most, most),
+    )
     return figure

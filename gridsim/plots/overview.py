@@ -1,24 +1,37 @@
 """One figure for a whole run: maps above, series below."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 
-from gridsim.plots.map_views import chosen_steps, draw_maps, map_stack
-from gridsim.plots.series import BANDS, draw_fan, fan, leading_variables
-from gridsim.plots.style import Result, label_of, new_figure, opened, panels
+from gridsim.plots.geography import Outline
+from gridsim.plots.map_views import chosen_steps, draw_maps, frames_of, map_stack
+from gridsim.plots.reading import Result, opened, thresholds, title_of, units_of
+from gridsim.plots.series import draw_fans, fan, leading_variables
+from gridsim.plots.style import label, new_figure, panels
 
 
-def summary(result: Result) -> Figure:
-    """What `gridsim run --plot` draws."""
+def summary(result: Result, *, outline: Outline = None, ax: Any = None) -> Figure:
+    """What `gridsim run --plot` draws. Axes of your own get the series alone."""
     result = opened(result)
-    if result.sizes["x"] * result.sizes["y"] == 1:
-        return fan(result)
-    names = leading_variables(result, 3)
-    figure = new_figure(12, 6.4, result.attrs["title"])
+    if result.sizes["x"] * result.sizes["y"] == 1 or ax is not None:
+        return fan(result, ax=ax)
+    names, steps = leading_variables(result, 3), chosen_steps(result, None)
+    figure, name = new_figure(13, 6.4, result.attrs["title"]), names[0]
     above, below = figure.subfigures(2, 1, squeeze=False).flat
-    stack, whose = map_stack(result, names[0], None)
+    stack, whose = map_stack(result, name, None)
     above.suptitle(whose, fontsize="small")
-    draw_maps(above, result, stack, chosen_steps(result, None), label_of(result, names[0]), 6)
-    below.suptitle(f"whole landscape: {BANDS}", fontsize="small")
-    for axes, name in zip(panels(below, len(names), 3), names, strict=True):
-        draw_fan(axes, result, name)
+    frames, legend = frames_of(result, name, stack, steps), label(title_of(name), units_of(result, name))
+    draw_maps(
+        panels(above, len(steps), 6),
+        result,
+        frames,
+        result["year"].values[steps],
+        legend,
+        outline,
+        thresholds(result, name),
+    )
+    below.suptitle(
+        f"whole landscape: {draw_fans(panels(below, len(names), 3), [result], names)}", fontsize="small"
+    )
     return figure

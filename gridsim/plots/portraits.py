@@ -1,13 +1,12 @@
 """Phase portraits and bifurcation diagrams."""
 
-import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gridsim.plots.style import COLOURS, GREY, label, new_figure, panels
+from gridsim.plots.style import COLOURS, GREY, label, room_for, sheet
 
 _PATH = {"color": COLOURS[1], "linewidth": 1, "label": "the run"}
 
@@ -47,7 +46,7 @@ def _folds(axes: Any, result: xr.Dataset) -> None:
         xscale="log",
         xlim=(2, max(100, 2 * float(result["Q"]))),
         ylim=(0, top),
-        xlabel="Q",
+        xlabel="Q (log scale)",
         ylabel="R",
         title="The (R, Q) plane",
     )
@@ -62,7 +61,7 @@ def _loop(axes: Any, result: xr.Dataset) -> None:
     axes.set(
         xlim=(0, right), yscale="log", ylim=(0.01, 2 * float(y.max())), title="Hysteresis in a healthy forest"
     )
-    axes.set(xlabel="branch area (branches per acre)", ylabel="larvae per branch")
+    axes.set(xlabel="branch area (branches per acre)", ylabel="larvae per branch (log scale)")
 
 
 def _forest(axes: Any, result: xr.Dataset) -> None:
@@ -99,7 +98,7 @@ def _regions(axes: Any, result: xr.Dataset) -> None:
     axes.locator_params(axis="x", nbins=5)
 
 
-def equilibria(result: xr.Dataset) -> Figure:
+def equilibria(result: xr.Dataset, *, ax: Any = None) -> Figure:
     """Every panel that the Dataset from `gridsim.equilibria` has the numbers for."""
     needs = {
         _portrait: "stable",
@@ -108,11 +107,9 @@ def equilibria(result: xr.Dataset) -> Figure:
         _forest: "separatrix",
         _regions: "line_S",
     }
-    drawings = [draw for draw, name in needs.items() if name in result]
-    figure = new_figure(
-        5.5 * min(len(drawings), 2), 4.2 * math.ceil(len(drawings) / 2), result.attrs["model"]
-    )
-    for draw, axes in zip(drawings, panels(figure, len(drawings), 2), strict=True):
+    drawings = [draw for draw, name in needs.items() if name in result][: room_for(ax, len(needs))]
+    figure, all_axes = sheet(ax, len(drawings), 2, (5, 4), result.attrs["model"])
+    for draw, axes in zip(drawings, all_axes, strict=True):
         draw(axes, result)
         axes.legend(fontsize="small", framealpha=0.7, edgecolor="none")
     return figure

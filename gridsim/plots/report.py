@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,20 +12,32 @@ import jinja2
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
+from matplotlib.figure import Figure
 
 from gridsim.core.embedded import abbreviated
-from gridsim.plots.map_views import extent_km, scale_bar_km
-from gridsim.plots.series import draw_fan, leading_variables
-from gridsim.plots.style import COLOURS, MAP_COLOURS, label_of, new_figure
-from gridsim.results.series import (
-    by_member,
-    decimal_years,
-    metric_names,
-    series_names,
-)
-from gridsim.results.summaries import difference, pairing, share_weather
+from gridsim.core.errors import InputError
+from gridsim.core.files import check_writable, write_text
+from gridsim.landscape.grid import KM
+from gridsim.plots.comparing import compare
+from gridsim.plots.forecasts import forecast
+from gridsim.plots.geography import grid_of, outline_km, scale_bar_km
+from gridsim.plots.reading import Result, blank_start, listed, opened, policies_of, title_of, units_of
+from gridsim.plots.series import draw_fans, leading_variables
+from gridsim.plots.style import COLOURS, MAP_COLOURS, new_figure, panels
+from gridsim.results.series import decimal_years
+from gridsim.results.summaries import pairing
 from gridsim.version import __version__
 
+_HEADLINES = (
+    "net_present_value",
+    "wood_volume",
+    "killed_volume",
+    "spraying_cost",
+    "defoliated_share",
+    "mature_fir",
+    "total_sprayed_area",
+    "peak_density",
+)
 _MOST_FRAMES = 201
 _MOST_PIXELS = 120  # along a side
 _OFF_MAP = 255
@@ -34,16 +47,17 @@ def _encoded(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
 
-def _chart(results: Sequence[xr.Dataset], name: str) -> dict[str, str]:
-    figure = new_figure(5.2, 3.1)
-    axes = figure.add_subplot()
-    axes.spines[["top", "right"]].set_visible(False)
-    for number, result in enumerate(results):
-        if name in result:
-            draw_fan(axes, result, name, COLOURS[number % len(COLOURS)])
+def _picture(figure: Figure, dpi: int) -> str:
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=150)
-    return {"name": name, "png": _encoded(picture.getvalue())}
+    figure.savefig(picture, format="png", dpi=dpi)
+    return _encoded(picture.getvalue())
+
+
+def _chart(results: Sequence[xr.Dataset], name: str) -> dict[str, str]:
+    own_legend = any(len(policies_of(result)) > 1 or name not in result for result in results)
+    figure = new_figure(5.2, 3.2)
+    draw_fans(panels(figure, 1, 1), results, [name], own_legend)
+    return {"name": name, "png": _picture(figure, 150)}
 
 
 def _thinning(result: xr.Dataset) -> tuple[slice, slice, slice]:
@@ -57,7 +71,12 @@ def _layer(results: Sequence[xr.Dataset], name: str, legend: str) -> dict[str, A
     for result in results:
         steps, *pixels = _thinning(result)
         stacks.append(
-            np.array([frame.values[tuple(pixels)] for frame in result[name][steps]])
+            blank_start(
+                result,
+                name.removesuffix("_mean"),
+                np.array([frame.values[tuple(pixels)] for frame in result[name][steps]]),
+                steps,
+            )
             if name in result
             else None
         )
@@ -75,7 +94,7 @@ def _layer(results: Sequence[xr.Dataset], name: str, legend: str) -> dict[str, A
         for stack in stacks
     ]
     return {
-        "legend": legend.replace("\n", " ").replace("\\$", "$"),
+        "legend": legend,
         "low": low,
         "high": high,
         "levels": levels,
@@ -84,13 +103,19 @@ def _layer(results: Sequence[xr.Dataset], name: str, legend: str) -> dict[str, A
 
 def _frame(result: xr.Dataset) -> dict[str, Any]:
     steps, rows, columns = _thinning(result)
-    _, width, _, height = extent_km(result)
+    west, south, east, north = np.divide((grid := grid_of(result)).bounds, KM).tolist()
+    width, height = east - west, north - south
+    lines = (
+        "M" + "L".join(f"{x - west:.5g},{north - y:.5g}" for x, y in line.round(2))
+        for line in outline_km(grid)
+    )
     return {
         "years": decimal_years(result)[steps].round(3).tolist(),
         "rows": len(result["y"][rows]),
         "columns": len(result["x"][columns]),
         "width": width,
         "height": height,
+        "outline": "".join(lines),
         "bar": scale_bar_km(width),
     }
 
@@ -101,39 +126,57 @@ def number(value: float, signed: bool = False) -> str:
     return f"{value:{'+' * signed},.0f}" if abs(value) >= 1000 else f"{value:{'+' * signed}.3g}"
 
 
-def _outcome(results: Sequence[xr.Dataset], paired: Sequence[bool], name: str) -> dict[str, Any]:
-    base, cells = results[0], []
-    for result, is_paired in zip(results, paired, strict=True):
-        values = by_member(result, name)
-        known = values[np.isfinite(values)]
-        cell = {"mean": number(known.mean() if known.size else math.nan)}
-        if known.size < values.size:
-            cell["note"] = f"in {known.size / values.size:.0%} of members"
-        if result is not base and result[name].attrs["units"] == base[name].attrs["units"]:
-            gap = difference(base, result, name, is_paired)
-            cell["difference"] = number(gap.mean, signed=True)
-            if math.isfinite(gap.margin):
-                cell["interval"] = f"{number(gap.mean - gap.margin)} to {number(gap.mean + gap.margin)}"
-        cells.append(cell)
-    units = base[name].attrs["units_in_words"]
-    return {
-        "name": name,
-        "units": "" if units == "1" else units,
-        "over_time": "time" in base[name].dims,
-        "cells": cells,
-    }
+def _interval(low: float, high: float) -> str:
+    return f"{number(low)} to {number(high)}" if math.isfinite(low) else ""
+
+
+def _outcomes(results: Sequence[xr.Dataset]) -> list[dict[str, Any]]:
+    outcomes = []
+    for name, rows in compare(*results).groupby("outcome", sort=False):
+        cells = [
+            {
+                "mean": number(row["mean"]),
+                "note": f"in {row['share_of_members']:.0%} of members" * bool(row["share_of_members"] < 1),
+                "difference": number(row["difference"], signed=True),
+                "interval": _interval(row["difference_low"], row["difference_high"]),
+            }
+            for row in rows.to_dict("records")
+        ]
+        details = {"name": name, "title": title_of(str(name)), "units": rows["units"].iloc[0], "cells": cells}
+        outcomes.append(details | {"over_time": "time" in results[0][name].dims})
+    return outcomes
+
+
+def _telling_year(results: Sequence[xr.Dataset], name: str, frames: Sequence[dict[str, Any]]) -> float:
+    """Where the runs differ most. If they never do, the highest year of the first."""
+    series = [
+        dict(
+            zip(
+                frame["years"],
+                np.nanmean(result[f"{name}_mean"][_thinning(result)].values, axis=(1, 2)).tolist(),
+                strict=True,
+            )
+        )
+        for result, frame in zip(results, frames, strict=True)
+        if name in result
+    ]
+    shared = [year for year in series[0] if all(year in one for one in series)] or list(series[0])
+    return max(shared, key=lambda year: (np.ptp([one.get(year, 0) for one in series]), series[0][year]))
 
 
 def report_page(results: Sequence[xr.Dataset], names: Sequence[str]) -> str:
     """The first result is the one that the others are compared with."""
     base = results[0]
-    owners = {name: result for result in results for name in leading_variables(result, 4)}
-    paired = [result is base or share_weather(base, result) for result in results]
-    shared = [
-        name for name in series_names(base) + metric_names(base) if all(name in result for result in results)
+    owners = {
+        name: result
+        for result in results
+        for name in leading_variables(result, 6 if "wood_volume" in result else 4)
+    }
+    layers = [
+        _layer(results, f"{name}_mean", f"{title_of(name)} ({units_of(owner, name)})")
+        for name, owner in owners.items()
     ]
-    layers = [_layer(results, f"{name}_mean", label_of(owner, name)) for name, owner in owners.items()]
-    palette = colormaps[MAP_COLOURS](np.linspace(0, 1, _OFF_MAP), bytes=True)[:, :3]
+    frames, outcomes = [_frame(result) for result in results], _outcomes(results)
     runs = [
         {
             "file": name,
@@ -144,9 +187,12 @@ def report_page(results: Sequence[xr.Dataset], names: Sequence[str]) -> str:
             "years": f"{int(result['year'][0])} to {int(result['year'][-1])}",
             "colour": COLOURS[place % len(COLOURS)],
             "pairing": pairing(base, result),
+            "forecast": _picture(forecast(result), 80) if "forecast_variable" in result.attrs else None,
+            "fitted": result.attrs.get("fitted_years"),
         }
         for place, (name, result) in enumerate(zip(names, results, strict=True))
     ]
+    by_name = {outcome["name"]: outcome for outcome in outcomes}
     template = jinja2.Template(
         Path(__file__).with_name("report.html").read_text(encoding="utf-8"), autoescape=True
     )
@@ -155,10 +201,34 @@ def report_page(results: Sequence[xr.Dataset], names: Sequence[str]) -> str:
         runs=runs,
         reconstructed=any(result.attrs["model"] == "walters-peterman" for result in results),
         charts=[_chart(results, name) for name in owners],
-        outcomes=[_outcome(results, paired, name) for name in shared],
+        outcomes=outcomes,
+        headlines=[by_name[name] for name in _HEADLINES if name in by_name][:4],
+        frames=frames,
         maps={
-            "layers": [*layers, _layer(results, "outbreak_probability", "outbreak probability")],
-            "frames": [_frame(result) for result in results],
-            "palette": palette.tolist(),
+            "layers": [*layers, _layer(results, "outbreak_probability", "Chance of an outbreak")],
+            "frames": [{"years": frame["years"]} for frame in frames],
+            "palette": colormaps[MAP_COLOURS](np.linspace(0, 1, _OFF_MAP), bytes=True)[:, :3].tolist(),
+            "opening": _telling_year(results, next(iter(owners)), frames),
         },
     )
+
+
+def report(
+    *results: "Result | Sequence[Result]",
+    output: str | os.PathLike[str] = "report.html",
+    overwrite: bool = False,
+) -> Path:
+    """Write one page that works offline, and compares the other results with the first."""
+    given = listed(*results)
+    if (
+        len(given) > 1
+        and isinstance(given[-1], str | os.PathLike)
+        and Path(given[-1]).suffix.lower() == ".html"
+    ):
+        output = given.pop()
+    if not given:
+        raise InputError("a report needs at least one result.")
+    check_writable(Path(output), overwrite)
+    names = [Path(one).name if isinstance(one, str | os.PathLike) else "" for one in given]
+    write_text(Path(output), report_page([opened(one) for one in given], names))
+    return Path(output)

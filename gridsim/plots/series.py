@@ -1,51 +1,157 @@
 """Fan charts: the spread of members through time."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from gridsim.plots.style import COLOURS, Result, label_of, literal, new_figure, opened, panels
+from gridsim.core.errors import InputError
+from gridsim.plots.reading import (
+    Result,
+    blank_start,
+    listed,
+    opened,
+    policies_of,
+    thresholds,
+    title_of,
+    units_of,
+)
+from gridsim.plots.style import COLOURS, GREY, label, literal, room_for, sheet
 from gridsim.results.series import chosen_variable, decimal_years, quantiles, series_names
 
 BANDS = "median, with the middle 50% and 90% of members"
+_MOST_FANS, _MOST_LINES = 4, 40  # more fans would hide each other, so they become their medians
+_LEADING = (
+    "defoliated_share",
+    "mature_fir",
+    "wood_volume",
+    "branch_area",
+    "old_trees",
+    "sprayed_area",
+    "spraying_cost",
+    "defoliation",
+)
+Fan = tuple[str, xr.Dataset, xr.DataArray]  # its label, its result, and a series by (time, realization)
 
 
-def draw_fan(axes: Any, result: xr.Dataset, name: str, colour: str = COLOURS[0]) -> None:
-    years = decimal_years(result)
-    lowest, lower, median, upper, highest = quantiles(result[name], [0.05, 0.25, 0.5, 0.75, 0.95])
-    axes.fill_between(years, lowest, highest, color=colour, alpha=0.15, linewidth=0)
-    axes.fill_between(years, lower, upper, color=colour, alpha=0.25, linewidth=0)
-    axes.plot(years, median, color=colour, label=literal(result.attrs["title"]))
-    axes.set(xlabel="year", ylabel=label_of(result, name))
+def _fans(results: Sequence[xr.Dataset], name: str) -> list[Fan]:
+    fans = []
+    for result in (one for one in results if name in one):
+        policies = policies_of(result)
+        for policy, members in policies.items():
+            title = ": ".join(filter(None, (result.attrs["title"] * (len(results) > 1), policy)))
+            fans.append((title, result, result[name][:, members] if len(policies) > 1 else result[name]))
+    return fans
+
+
+def _draw(axes: Any, fans: Sequence[Fan], name: str, title: str) -> None:
+    fans = fans[:: -(-len(fans) // _MOST_LINES)]
+    colours = COLOURS if len(fans) <= len(COLOURS) else colormaps["viridis"](np.linspace(0, 0.95, len(fans)))
+    for (legend, result, series), colour in zip(fans, colours, strict=False):
+        years, bands = decimal_years(result), quantiles(series, [0.05, 0.25, 0.5, 0.75, 0.95])
+        lowest, lower, median, upper, highest = blank_start(result, name, bands.T).T
+        if len(fans) <= _MOST_FANS:
+            axes.fill_between(years, lowest, highest, color=colour, alpha=0.15, linewidth=0)
+            axes.fill_between(years, lower, upper, color=colour, alpha=0.25, linewidth=0)
+        axes.plot(years, median, color=colour, label=literal(legend) or None, marker="o" * (len(years) == 1))
+    levels = {text: level for _, result, _ in fans for text, level in thresholds(result, name).items()}
+    for text, level in levels.items():
+        if level < 2 * axes.get_ylim()[1]:
+            axes.axhline(level, color=GREY, linestyle="--", linewidth=0.8)
+            axes.text(
+                1,
+                level,
+                f"{text} level ",
+                color=GREY,
+                size="x-small",
+                ha="right",
+                va="bottom",
+                transform=axes.get_yaxis_transform(),
+            )
+    axes.set_title(literal(title), fontsize="medium")
+    axes.set(xlabel="year", ylabel=label(units_of(fans[0][1], name), ""))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    if axes.get_ylim()[1] > 1e5:
+        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+
+
+def draw_fans(
+    axes: Sequence[Any], results: Sequence[xr.Dataset], names: Sequence[str], legend: bool = True
+) -> str:
+    """A panel for each variable. Returns what the lines and bands mean."""
+    for one, name in zip(axes, names, strict=True):
+        _draw(one, fans := _fans(results, name), name, title_of(name))
+    if legend and len(fans) > 1:
+        axes[min(len(axes), 3) - 1].legend(
+            frameon=False,
+            fontsize="x-small",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            ncols=1 + len(fans) // 14,
+        )
+    return (
+        BANDS
+        if len(fans) <= _MOST_FANS
+        else "the median of each"
+        if len(fans) <= _MOST_LINES
+        else "the medians of some"
+    )
 
 
 def leading_variables(result: xr.Dataset, count: int) -> list[str]:
     """The insects and the forest first, and none that stays at zero."""
-    recorded = series_names(result)
-    first = [
-        chosen_variable(result, None),
-        "mature_fir",
-        "branch_area",
-        "old_trees",
-        "sprayed_area",
-        "defoliation",
-    ]
-    ordered = [name for name in dict.fromkeys(first + recorded) if name in recorded]
-    return [name for name in ordered if name == first[0] or (abs(result[f"{name}_mean"]) > 0).any()][:count]
+    recorded, first = series_names(result), chosen_variable(result, None)
+    ordered = (name for name in dict.fromkeys([first, *_LEADING, *recorded]) if name in recorded)
+    shown: list[str] = []
+    for name in ordered:
+        if len(shown) < count and (name == first or (result[name][:, :1000] != 0).any()):
+            shown.append(name)
+    return shown
 
 
-def fan(result: Result, variables: str | Sequence[str] | None = None) -> Figure:
-    """The median and spread of members for each variable."""
+def fan(
+    result: "Result | Sequence[Result]", variables: str | Sequence[str] | None = None, *, ax: Any = None
+) -> Figure:
+    """The median and spread of members. Several results, or a sweep's points, are kept apart."""
+    results = [opened(one) for one in listed(result)]
+    asked, most = [variables] if isinstance(variables, str) else variables, room_for(ax, 6)
+    usual = list(dict.fromkeys(name for one in results for name in leading_variables(one, most)))[:most]
+    names = [chosen_variable(results[0], name) for name in asked] if asked else usual
+    figure, axes = sheet(ax, len(names), 3, (4.1, 3), "")
+    bands = draw_fans(axes, results, names)
+    if ax is None:
+        parts = [results[0].attrs["title"]] * (len(results) == 1) + [bands] * (
+            results[0].sizes["realization"] > 1
+        )
+        figure.suptitle(literal(": ".join(parts)), wrap=True)
+    return figure
+
+
+def regions(result: Result, variable: str | None = None, *, ax: Any = None) -> Figure:
+    """A fan for each of `output.regions`."""
     result = opened(result)
-    asked = [variables] if isinstance(variables, str) else variables
-    names = [chosen_variable(result, name) for name in asked] if asked else leading_variables(result, 6)
-    title = result.attrs["title"] + f": {BANDS}" * (result.sizes["realization"] > 1)
-    figure = new_figure(max(7, 4 * min(len(names), 3)), 0.5 + 3 * math.ceil(len(names) / 3), title)
-    for axes, name in zip(panels(figure, len(names), 3), names, strict=True):
-        draw_fan(axes, result, name)
+    name = chosen_variable(result, variable)
+    if "region" not in result.dims:
+        raise InputError("this result has no regions. Name some in output.regions.")
+    title, policies = (
+        f"{result.attrs['title']}: {title_of(name).lower()} by region; {BANDS}",
+        policies_of(result),
+    )
+    figure, axes = sheet(ax, result.sizes["region"], 3, (4.1, 3), title)
+    for place, (one, region) in enumerate(zip(axes, result["region_name"].values, strict=True)):
+        series = result[f"{name}_by_region"][:, place]
+        _draw(
+            one,
+            [(policy, result, series[:, members]) for policy, members in policies.items()],
+            name,
+            str(region),
+        )
+    for one in axes:
+        one.set_ylim(min(other.get_ylim()[0] for other in axes), max(other.get_ylim()[1] for other in axes))
+    if len(policies) > 1:
+        axes[-1].legend(frameon=False, fontsize="x-small")
     return figure

@@ -38,8 +38,10 @@ def varied_names(result: xr.Dataset) -> list[str]:
 
 
 def chosen_variable(result: xr.Dataset, name: str | None) -> str:
-    """The variable asked for, or else the insects, or else the first recorded."""
+    """The variable asked for, or else what was forecast, or the insects, or the first recorded."""
     recorded = series_names(result)
+    if name is None and result.attrs.get("forecast_variable") in recorded:
+        return result.attrs["forecast_variable"]
     if name is None:
         return result.attrs["insects"] if result.attrs["insects"] in recorded else recorded[0]
     if name not in recorded:
@@ -66,6 +68,7 @@ def by_member(result: xr.Dataset, name: str) -> np.ndarray:
     values = result[name]
     if "time" not in values.dims:
         return values.values.astype(float)
+    first = int(result["elapsed"].values[0] == 0 and values.sizes["time"] > 1)
     return np.concatenate(
-        [values.variable[1:, block].values.mean(axis=0, dtype=float) for block in member_blocks(values)]
+        [values.variable[first:, block].values.mean(axis=0, dtype=float) for block in member_blocks(values)]
     )

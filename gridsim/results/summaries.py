@@ -1,4 +1,4 @@
-"""The difference between two runs' means, with a 95% interval that follows their designs.
+"""A run's mean, or the difference between two, with a 95% interval that follows the design.
 
 Members are not independent. A run is laid out as sampled points by replicates, after averaging over any
 sweep, which is fixed and so adds no chance. The variance of its mean is that of the rows, plus that of the
@@ -22,7 +22,7 @@ Part = tuple[float, float]  # a variance, and its degrees of freedom
 
 
 @dataclass(frozen=True)
-class Difference:
+class Estimate:
     mean: float
     margin: float  # half the 95% confidence interval; NaN with too few members
 
@@ -97,6 +97,9 @@ class _Residuals:
     values: np.ndarray
     freedom: int
 
+    def part(self) -> Part:
+        return float((self.scaled() ** 2).sum()), self.freedom
+
     def scaled(self) -> np.ndarray:
         """So that their squares sum to the variance of the mean."""
         return self.values / np.sqrt(self.values.size * max(self.freedom, 1))
@@ -125,25 +128,33 @@ def _decomposed(result: xr.Dataset, name: str) -> tuple[float, list[_Residuals] 
 
 def _of_difference(before: _Residuals, after: _Residuals, paired: bool) -> list[Part]:
     if not paired:
-        return [(float((one.scaled() ** 2).sum()), one.freedom) for one in (before, after)]
+        return [before.part(), after.part()]
     gaps = np.zeros(np.maximum(before.values.shape, after.values.shape))
     for sign, one in ((-1, before), (1, after)):
         gaps[: one.values.shape[0], : one.values.shape[1]] += sign * one.scaled()
     return [(float((gaps**2).sum()), min(before.freedom or after.freedom, after.freedom or before.freedom))]
 
 
-def difference(base: xr.Dataset, other: xr.Dataset, name: str, paired: bool) -> Difference:
-    """Other less base, with Satterthwaite's degrees of freedom. `paired` is from `share_weather`."""
+def _margin(rows: list[Part], columns: list[Part], cells: list[Part]) -> float:
+    """With Satterthwaite's degrees of freedom."""
     from scipy import stats
 
+    twice = sum(variance for variance, _ in cells)
+    variance = max(sum(variance for variance, _ in rows + columns) - twice, twice)
+    doubt = sum(part**2 / freedom for part, freedom in rows + columns + cells if freedom > 0)
+    return float(stats.t.ppf(0.975, max(variance**2 / doubt, 1)) * np.sqrt(variance)) if doubt else 0.0
+
+
+def mean_with_margin(result: xr.Dataset, name: str) -> Estimate:
+    mean, parts = _decomposed(result, name)
+    return Estimate(mean, np.nan if parts is None else _margin(*([one.part()] for one in parts)))
+
+
+def difference(base: xr.Dataset, other: xr.Dataset, name: str, paired: bool) -> Estimate:
+    """Other less base. `paired` is from `share_weather`."""
     (start, before), (end, after) = _decomposed(base, name), _decomposed(other, name)
     if before is None or after is None:
-        return Difference(end - start, np.nan)
-    rows, columns, cells = (_of_difference(*pair, paired) for pair in zip(before, after, strict=True))
-    parts, twice = rows + columns, sum(variance for variance, _ in cells)
-    variance = sum(variance for variance, _ in parts)
-    variance = max(variance - twice, twice)
-    doubt = sum(part**2 / freedom for part, freedom in parts + cells if freedom > 0)
-    if not doubt:
-        return Difference(end - start, 0.0)
-    return Difference(end - start, float(stats.t.ppf(0.975, max(variance**2 / doubt, 1)) * np.sqrt(variance)))
+        return Estimate(end - start, np.nan)
+    return Estimate(
+        end - start, _margin(*(_of_difference(*pair, paired) for pair in zip(before, after, strict=True)))
+    )

@@ -1,5 +1,6 @@
 """The public Scenario: checked settings, from a name, a file or a dict."""
 
+import html
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -17,6 +18,7 @@ from gridsim.core.keys import assign, key_of, locate, plain, steps_of
 from gridsim.core.netcdf import is_netcdf
 from gridsim.inputs.text import read_text
 from gridsim.scenario import catalogue
+from gridsim.scenario.describing import summary_of
 from gridsim.scenario.problems import problems
 from gridsim.scenario.schema import Sections
 from gridsim.scenario.stored import stored_run
@@ -109,6 +111,16 @@ class Scenario:
 
     def to_toml(self) -> str:
         return as_toml(self.to_dict())
+
+    def __str__(self) -> str:
+        return "\n".join(f"{topic:<10} {text}" for topic, text in summary_of(self._sections, self.name))
+
+    def _repr_html_(self) -> str:
+        rows = (map(html.escape, row) for row in summary_of(self._sections, self.name))
+        cells = "".join(
+            f'<tr><th>{topic}</th><td style="text-align: left">{text}</td></tr>' for topic, text in rows
+        )
+        return f'<table class="tex2jax_ignore mathjax_ignore">{cells}</table>'
 
     def __repr__(self) -> str:
         return abbreviated(f"Scenario({self.to_dict()!r}, name={self.name!r})")

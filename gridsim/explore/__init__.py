@@ -1,0 +1,1 @@
+"""Live controls in a browser. It needs the explore extra."""

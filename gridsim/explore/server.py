@@ -1,0 +1,60 @@
+"""Serve the page on loopback, to its own origin only."""
+
+import webbrowser
+from collections.abc import Callable
+from typing import Any
+
+from bokeh.application import Application
+from bokeh.application.handlers import FunctionHandler
+from bokeh.server.server import Server
+from tornado.web import HTTPError
+
+from gridsim.core.errors import InputError
+from gridsim.explore.page import Page, run_for_page
+from gridsim.scenario.scenario import Scenario, sections_of
+
+ADDRESS = "127.0.0.1"
+USUAL_MEMBERS = 64
+
+
+class _OwnOriginOnly(Application):
+    """The page itself is refused too, so that no other site can start runs, or read it under its own name."""
+
+    hosts: tuple[str, ...] = ()
+
+    def process_request(self, request: Any) -> dict[str, Any]:
+        origin, site = request.headers.get("Origin"), request.headers.get("Sec-Fetch-Site")
+        if (
+            request.host not in self.hosts
+            or origin not in (None, f"http://{request.host}")
+            or site not in (None, "none", "same-origin")
+        ):
+            raise HTTPError(403)
+        return super().process_request(request)
+
+
+def serve(scenario: Scenario, port: int, opens_browser: bool, say: Callable[[str], None]) -> None:
+    """Until it is interrupted. Port 0 takes any free one."""
+    given = sections_of(scenario)
+    if not (given.ensemble.members or given.ensemble.replicates or "from" in given.initial):
+        scenario = scenario.with_settings({"ensemble.members": USUAL_MEMBERS})
+    first = run_for_page(scenario)
+    scenario = scenario.with_settings({"title": first[1].attrs["title"]})
+    for text in first[0].sources.notices():
+        say(text)
+
+    def open_tab(document: Any) -> None:
+        Page(document, scenario, first)
+
+    application = _OwnOriginOnly(FunctionHandler(open_tab))
+    try:
+        server = Server({"/": application}, address=ADDRESS, port=port)
+    except OSError as error:
+        raise InputError(f"--port {port}: cannot be used: {error.strerror}.") from None
+    application.hosts = (f"{ADDRESS}:{server.port}", f"localhost:{server.port}")
+    server._tornado._websocket_origins = set(application.hosts)  # only now is the port known
+    server.start()
+    say(f"Open http://{application.hosts[0]}/ in a browser. Ctrl-C stops it.")
+    if opens_browser:
+        server.io_loop.add_callback(webbrowser.open, f"http://{application.hosts[0]}/")
+    server.io_loop.start()

@@ -1,0 +1,128 @@
+"""A forecast with its uncertainty, and the scores of a hindcast."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from gridsim.core.errors import InputError
+from gridsim.plots.geography import Outline
+from gridsim.plots.map_views import colour_scale, draw_maps, frames_of
+from gridsim.plots.reading import Result, opened, title_of, units_of
+from gridsim.plots.series import draw_fans
+from gridsim.plots.style import COLOURS, GREY, label, literal, new_figure, panels, room_for, sheet
+
+
+def forecast(result: Result, *, outline: Outline = None, ax: Any = None) -> Figure:
+    """The last survey, the mean forecasts, and their uncertainty. Axes of your own get the first row."""
+    result = opened(result)
+    if "forecast_variable" not in result.attrs:
+        raise InputError("this result is no forecast. Make one with gridsim forecast.")
+    name, years = result.attrs["forecast_variable"], result["year"].values
+    steps = (
+        np.unique(np.linspace(len(years) - 1, min(1, len(years) - 1), max(room_for(ax, 4) - 1, 1)).round())
+        .astype(int)
+        .tolist()
+    )
+    surveyed, first = result[f"{name}_surveyed"].values[None], int(years[0] - result["elapsed"].values[0])
+    means = np.concatenate([surveyed, frames_of(result, name, result[f"{name}_mean"], steps)])
+    titles, legend = (
+        [f"Survey of {first}", *(f"Forecast for {year}" for year in years[steps])],
+        label(title_of(name), units_of(result, name), 22),
+    )
+    if ax is not None:
+        count = min(room_for(ax, 4), len(means))
+        figure, axes = sheet(ax, count, 4, (0, 0), "")
+        draw_maps(axes, result, means[-count:], titles[-count:], legend, outline)
+        return figure
+    title = f"{result.attrs['title']}: learned from the surveys of {result.attrs['surveyed_years']}"
+    figure = new_figure(2 + 2.8 * len(means), 9.2, title)
+    rows = [panels(row, len(means), 4) for row in figure.subfigures(3, 1, squeeze=False).flat]
+    draw_maps(rows[0], result, means, titles, legend, outline)
+    chances = np.concatenate(
+        [
+            result["survey_priority"].values[None],
+            frames_of(result, "", result["exceedance_probability"], steps),
+        ]
+    )
+    over = [f"Chance of over {result.attrs['forecast_threshold']:g} in {year}" for year in years[steps]]
+    draw_maps(
+        rows[1],
+        result,
+        chances,
+        ["Where to survey next", *over],
+        "chance, or doubt\nabout spraying",
+        outline,
+        norm=Normalize(0, 1),
+        cmap="cividis",
+    )
+    bands, shares = frames_of(result, "", result[f"{name}_quantile"], steps), result["quantile"].values
+    widths, span = bands[:, -1] - bands[:, 0], f"{shares[0]:.0%} to {shares[-1]:.0%}"
+    legend = label("width of that range", units_of(result, name), 22)
+    draw_maps(
+        rows[2][1:],
+        result,
+        widths,
+        [f"{span} range, {year}" for year in years[steps]],
+        legend,
+        outline,
+        norm=colour_scale(widths),
+        cmap="magma",
+    )
+    draw_fans(rows[2][:1], [result], [name])
+    return figure
+
+
+def hindcast(result: xr.Dataset, *, ax: Any = None) -> Figure:
+    """Squared error by lead in each period, with 95% intervals, and the model's reliability."""
+    periods = result["period"].values
+    figure, axes = sheet(
+        ax,
+        len(periods) + 1,
+        3,
+        (4.1, 3.8),
+        f"{result.attrs['title']}: hindcast of {result.attrs['variable']}",
+    )
+    for one, period in zip(axes, periods, strict=False):
+        for place, method in enumerate(result["forecaster"].values):
+            scores = result.sel(period=period, forecaster=method)
+            if np.isfinite(scores["squared_error"]).any():
+                leads, margins = scores["lead"] + 0.06 * (place - 1.5), scores["squared_error_margin"]
+                one.errorbar(
+                    leads,
+                    scores["squared_error"],
+                    margins,
+                    color=COLOURS[place],
+                    marker="o",
+                    markersize=3,
+                    elinewidth=0.5,
+                    label=method,
+                )
+        one.set(
+            title=literal(period),
+            xlabel="years ahead",
+            ylabel="mean squared error; lower is better",
+            ylim=(0, None),
+            xticks=result["lead"].values,
+        )
+    axes[0].legend(frameon=False, fontsize="small")
+    axes[-1].plot([0, 1], [0, 1], "--", color=GREY, linewidth=0.8)
+    for place, lead in enumerate(result["lead"].values[:: -(-result.sizes["lead"] // 3)]):
+        scores = result.sel(lead=lead).where(result["cases"].sel(lead=lead) >= 20)
+        axes[-1].plot(
+            scores["forecast_chance"],
+            scores["observed_frequency"],
+            "o-",
+            markersize=3,
+            color=COLOURS[4 + place],
+            label=f"{lead} ahead",
+        )
+    axes[-1].set(
+        title="Reliability",
+        xlabel=f"forecast chance of over {result.attrs['threshold']:g}",
+        ylabel="how often it happened",
+    )
+    axes[-1].legend(frameon=False, fontsize="small")
+    return figure
