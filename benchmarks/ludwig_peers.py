@@ -6,7 +6,6 @@ is no larger than gridsim's. With --promised, it need only be within the 0.5% th
 """
 
 from benchmarks import one_core  # noqa: F401
-from gridsim.ensemble.running import run_in_memory
 
 # isort: split
 import sys
@@ -20,6 +19,7 @@ from scipy.integrate import solve_ivp
 
 from gridsim.bench.timing import computing_seconds, interleaved, plan_for, seconds
 from gridsim.cli.options import print_table
+from gridsim.ensemble.running import run_in_memory
 
 MEMBERS, CHECKED, YEARS, PROMISE = 4096, 48, 100, 0.005
 STARTS = {"initial.budworm": (1, 1e5), "initial.branch_area": (1000, 25_000), "initial.energy": (0.3, 1)}

@@ -1,12 +1,15 @@
 """What lies around the kernel: the command, a second core, variation and start-up."""
 
 import argparse
+import itertools
+import shutil
 import statistics
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
+import gridsim
 from gridsim.bench.measuring import HEAVY_IMPORTS
 from gridsim.bench.timing import (
     Measure,
@@ -15,6 +18,7 @@ from gridsim.bench.timing import (
     plan_for,
     run_command,
     run_python,
+    seconds,
 )
 from gridsim.cli.options import print_table
 from gridsim.scenario.scenario import Scenario
@@ -40,6 +44,23 @@ def whole_command(folder: Path, members: int, *more: object) -> tuple[float, flo
     return run_command(
         ["run", SCENARIO, "--years", 100, "--members", members, "-o", folder / "run.nc", *more]
     )
+
+
+def live_controls(_: Path) -> Iterator[Row]:
+    """From Enter in a box until Chromium has painted the new fan."""
+    from playwright.sync_api import sync_playwright
+
+    from tests.explore.driving import Tab, serving
+
+    doses = itertools.count(1.01, 0.01)
+    with sync_playwright() as driver, serving(SCENARIO) as address:
+        tab = Tab(driver.chromium.launch(executable_path=shutil.which("chromium")), address)
+        timers = {
+            "page": lambda: tab.seconds_to_show("dose", f"{next(doses):.2f}"),
+            "bare": partial(seconds, partial(gridsim.run, SCENARIO, members=64)),
+        }
+        page, bare = interleaved(timers, 11).values()
+    yield "From a control to the new picture", f"{page.median:.2f} s; a bare run takes {bare.median:.2f} s"
 
 
 def command(folder: Path) -> Iterator[Row]:
@@ -95,7 +116,9 @@ def million(folder: Path) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (command, scaling, start_up, variation, million)}
+    studies = {
+        study.__name__: study for study in (command, scaling, start_up, variation, million, live_controls)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="+", choices=studies)
     with tempfile.TemporaryDirectory() as folder:

@@ -13,6 +13,7 @@ from gridsim.cli.main import app
 from gridsim.planning.plan import Plan
 
 ROOT = Path(__file__).parent.parent
+NASTY = '</script><img src=x onerror="window.hacked=1"> $\\frac$'
 ONE_CELL = {"grid": "single-cell"}
 
 

@@ -32,6 +32,16 @@ class Problem:
     weather_factors: np.ndarray  # (year, member)
 
 
+def transfer_of(plan: Plan) -> np.ndarray:
+    grid = plan.grid
+    shares = np.pad(landing_shares(plan.sections.dispersal, grid)[0], max(grid.mask.shape))
+    down, across = (
+        places[:, None] - places + size // 2
+        for places, size in zip((grid.rows, grid.columns), shares.shape, strict=True)
+    )
+    return shares[down, across].astype(np.float32)
+
+
 def problem_of(plan: Plan, transfer: Any = None) -> Problem:
     sections, grid = plan.sections, plan.grid
     p, tactic = sections.model.parameters, sections.spraying[0]
@@ -41,13 +51,6 @@ def problem_of(plan: Plan, transfer: Any = None) -> Problem:
         "kill": height_at(sections.insecticide.larval_mortality, tactic.dose),
         "outbreak_level": sections.output.outbreak_level,
     }
-    if transfer is None:
-        shares = np.pad(landing_shares(sections.dispersal, grid)[0], max(grid.mask.shape))
-        down, across = (
-            places[:, None] - places + size // 2
-            for places, size in zip((grid.rows, grid.columns), shares.shape, strict=True)
-        )
-        transfer = shares[down, across].astype(np.float32)
     summers, replicates = plan.start_year + 1 + np.arange(sections.years), np.arange(plan.members)
     weather = draw_weather(sections.weather, None, grid, plan.setup.seed, replicates, plan.origin, summers)[
         :, 0
@@ -65,7 +68,7 @@ def problem_of(plan: Plan, transfer: Any = None) -> Problem:
             name: np.broadcast_to(values[..., 0], (*values.shape[:-2], grid.cells)).astype(np.float32)
             for name, values in plan.setup.starting_state(sections).items()
         },
-        transfer=transfer,
+        transfer=transfer_of(plan) if transfer is None else transfer,
         weather_factors=np.array([p["weather_poor"], 1, p["weather_good"]], np.float32)[weather],
     )
 

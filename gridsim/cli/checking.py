@@ -26,7 +26,7 @@ def validate(
     print_table(["claim", "source", "required", "measured", "verdict"], rows_of(claims), markdown)
     met = sum(bool(claim.met) for claim in claims)
     say(
-        f"{met} of {len(claims)} met. The annual model was fitted to its rows: that is calibration, "
+        f"{met} of {len(claims)} met. The two annual models were fitted to their rows: that is calibration, "
         "not validation."
     )
     if met < len(claims):

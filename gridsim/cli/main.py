@@ -10,13 +10,33 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from gridsim.cli import analysing, checking, exploring, forecasting, previewing, running, showing
 from gridsim.cli.options import say
 from gridsim.core.errors import InputError, RunError
 from gridsim.version import __version__
 
+
+class _BareFlags:
+    """Typer would print a type beside each flag, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        parameters: list[Any] = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Command(_BareFlags, TyperCommand): ...
+
+
+class _Group(_BareFlags, TyperGroup): ...
+
+
 app = typer.Typer(
+    cls=_Group,
     help="Spruce budworm and balsam fir on a grid, in large ensembles.",
     no_args_is_help=True,
     add_completion=False,
@@ -73,7 +93,7 @@ for _command in (
     *(analysing.equilibria, analysing.sensitivity, analysing.calibrate, analysing.optimize, analysing.policy),
     *(checking.validate, checking.bench),
 ):
-    app.command()(_without_tracebacks(_command))
+    app.command(cls=_Command)(_without_tracebacks(_command))
 
 
 def main() -> None:

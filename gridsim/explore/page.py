@@ -95,8 +95,8 @@ class Page:
         save.js_on_click(CustomJS(args={"scenario": self._saved}, code=_DOWNLOAD))
         clear = Button(name="clear", label="Clear the zone")
         clear.on_click(lambda: self._change(self._without_zone))
-        self._variable.on_change("value", lambda *_: self._draw())
-        self._year.on_change("value", lambda *_: self._draw_map())
+        self._variable.on_change("value", lambda _, old, new: self._draw())
+        self._year.on_change("value", lambda _, old, new: self._draw_map())
         self._tactic.on_change("value", lambda _, __, tactic: self._choose(tactic))
         self._map.figure.on_event(events.Tap, self._tap)
         self._map.figure.on_event(events.SelectionGeometry, self._zone)
@@ -232,7 +232,7 @@ class Page:
     def _draw(self) -> None:
         name, spraying, grid = self._name(), self._plan.setup.sections.spraying, self._plan.grid
         place = "Row {}, column {}: mean ± one standard deviation".format(*self._cell) if self._cell else ""
-        self._history.figure.title = "Click a cell to see its history"
+        self._history.figure.title.text = "Click a cell to see its history"
         for run, result in (("pinned", self._pinned), ("now", self._result)):
             self._fan.show(
                 run, result, name, fan_bands(result, name), "Whole landscape: median, middle 50% and 90%"
@@ -260,6 +260,7 @@ class Page:
                 f"{title_of(outcome)} {number(gap.mean, signed=True)} ± {number(gap.margin)} ({units})"
             )
         return (
-            f"Against the pinned run ({pairing(self._pinned, self._result)}), with 95% margins: "
+            f"Against the pinned run ({pairing(self._pinned, self._result)}), means over time with "
+            "95% margins: "
             f"{'; '.join(parts)}."
         )

@@ -73,7 +73,7 @@ class MapView:
         self._colours.update(low=min(0.0, float(np.nanmin(maps))), high=float(np.nanmax(maps)) or 1.0)
         self._image.data = {"image": [blank_start(result, name, maps[[step]], [step])[0, ::-1].copy()]}
         self._bar.title = f"{units_of(result, name)}; square-root colours"
-        self.figure.title = f"{title_of(name)} in {result['year'].values[step]}: mean of the members"
+        self.figure.title.text = f"{title_of(name)} in {result['year'].values[step]}: mean of the members"
 
     def show_zone(self, inside: np.ndarray) -> None:
         self._zone.data = {
@@ -96,7 +96,9 @@ class BandView:
             self.figure.varea("year", "0", "4", source=source, color=colour, alpha=0.15)
             self.figure.varea("year", "1", "3", source=source, color=colour, alpha=0.25)
             self.figure.line("year", "2", source=source, color=colour, line_width=2, legend_label=run)
-        self.figure.legend.update(label_text_font_size="8pt", padding=2, spacing=0, margin=2)
+        self.figure.legend.update(
+            label_text_font_size="8pt", padding=2, spacing=0, margin=2, background_fill_alpha=0.4
+        )
         self.year = Span(dimension="height", line_color=GREY, line_dash="dotted")
         self._levels = [
             Span(dimension="width", line_color=GREY, line_dash="dashed", visible=False) for _ in range(2)
@@ -125,7 +127,7 @@ class BandView:
             levels = thresholds(result, name)
             for span, level in zip(self._levels, [*levels.values(), None, None], strict=False):
                 span.update(location=level or 0, visible=level is not None)
-            self.figure.title = title
+            self.figure.title.text = title
             self.figure.yaxis.axis_label = units_of(result, name) + (
                 f"\ndashed: {', '.join(levels)}" if levels else ""
             )

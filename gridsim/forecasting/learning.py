@@ -15,7 +15,7 @@ from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise
 from gridsim.engine.setup import Members, State, Wanted
 from gridsim.ensemble.tasks import raise_on_failure
 from gridsim.forecasting.filter import Filter, evidence_of
-from gridsim.forecasting.scales import from_scale, to_scale
+from gridsim.forecasting.scales import shifted, to_scale
 from gridsim.inputs.survey_series import Survey
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import zeroed_lanes
@@ -98,16 +98,14 @@ class Learner:
             parts.append(draws[: 2 * setup.grid.cells].reshape(2, -1, WIDTH).sum(axis=0) / np.sqrt(2))
         return np.concatenate(parts, axis=1)[:, : len(replicates)]
 
-    def _put(self, name: str, scaled: np.ndarray, how: Hidden) -> None:
-        self.ensemble.set_values(name, from_scale(scaled, how.scale).clip(*how.limits))
+    def _shift(self, name: str, change: np.ndarray, how: Hidden) -> None:
+        values = shifted(self.ensemble.values_of(name), change, how.scale)
+        self.ensemble.set_values(name, values.clip(*how.limits))
 
     def _shake(self, sizes: Mapping[str, float]) -> None:
         for name, size in sizes.items():
             if size:
-                how = self._hidden[name]
-                self._put(
-                    name, to_scale(self.ensemble.values_of(name), how.scale) + size * self._errors(name), how
-                )
+                self._shift(name, size * self._errors(name), self._hidden[name])
 
     def learn(self, surveys: Sequence[Survey]) -> None:
         """Advance a year, and take in its surveys, if it has any."""
@@ -133,7 +131,7 @@ class Learner:
         ]
         after = self._filter.adjusted(before, evidence)
         for place, (name, how) in enumerate(tracked.items()):
-            self._put(name, after[:, place], how)
+            self._shift(name, after[:, place] - before[:, place], how)
 
     def through(self, surveys: Sequence[Survey], last_year: int | None = None) -> Iterator[int]:
         """Gives each year once it is learned."""

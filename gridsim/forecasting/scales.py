@@ -4,7 +4,8 @@ import numpy as np
 
 from gridsim.core.declarations import Scale
 
-_MOST_LOG, _MOST_LOGIT = 30.0, 14.0
+_MOST_LOG = 30.0
+_MOST_LOGIT = 14.0  # shares beyond it are all alike, and would rule a regression
 
 
 def to_scale(values: np.ndarray, scale: Scale) -> np.ndarray:
@@ -22,3 +23,11 @@ def from_scale(values: np.ndarray, scale: Scale) -> np.ndarray:
     if scale == "logit":
         return 1 / (1 + np.exp(-values.clip(-_MOST_LOG, _MOST_LOG)))
     return values
+
+
+def shifted(values: np.ndarray, change: np.ndarray, scale: Scale) -> np.ndarray:
+    """Moved by so much on the scale. A share past the scale's end keeps its distance from it."""
+    if scale != "logit":
+        return from_scale(to_scale(values, scale) + change, scale)
+    with np.errstate(divide="ignore"):
+        return from_scale(np.log(values / (1 - values)).clip(-_MOST_LOG, _MOST_LOGIT) + change, scale)

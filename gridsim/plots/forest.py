@@ -47,7 +47,9 @@ def curves(scenario: "Source | xr.Dataset" = "no-spraying", *, ax: Any = None) -
         scenario = tomllib.loads(scenario.attrs["scenario"])
     sections = sections_of(Scenario.load(scenario)).with_model_defaults()
     dispersal = sections.dispersal.with_shape()
-    shown = {name: d for name, d in sections.definition.parameters.items() if isinstance(d, CurveParameter)}
+    shown = {
+        name: d for name, d in sections.model.definition.parameters.items() if isinstance(d, CurveParameter)
+    }
     count = len(shown) + 1 + (sections.dispersal.kernel != "none")
     figure, all_axes = sheet(ax, count, 4, (3.3, 2.9), f"The curves of {sections.definition.name}")
     places = iter(all_axes)

@@ -17,7 +17,7 @@ from gridsim.landscape.grid import KM, Grid
 from gridsim.landscape.projections import DEGREES, Bounds, bounds_in, moved
 
 Outline = str | os.PathLike[str] | None
-_LEAST_ISLAND = 60  # km²
+_LEAST_ISLAND = 1 / 1000  # of the view, and likewise lakes
 _MARGIN = 0.04
 
 
@@ -50,14 +50,10 @@ def _shipped(kind: str) -> tuple[np.ndarray, np.ndarray]:
 @lru_cache(maxsize=8)
 def _coasts_and_borders(crs: str, bounds: Bounds) -> list[np.ndarray]:
     west, south, east, north = bounds_in(bounds, crs, DEGREES)
-    lines = []
+    lines, least = [], _LEAST_ISLAND * (bounds[2] - bounds[0]) * (bounds[3] - bounds[1]) / KM**2
     for kind in ("gshhs", "countries", "states"):
         index, points = _shipped(kind)
-        wanted = (
-            ((index[:, 0] < 0) | (index[:, 0] > _LEAST_ISLAND))
-            & (index[:, 3] > south)
-            & (index[:, 2] < north)
-        )
+        wanted = ((index[:, 0] < 0) | (index[:, 0] > least)) & (index[:, 3] > south) & (index[:, 2] < north)
         for count, first in index[wanted][:, [1, 4]].astype(int):
             line = points[first // 8 : first // 8 + count].astype(float)
             near = (

@@ -21,7 +21,7 @@ from gridsim.plots.reading import (
     title_of,
     units_of,
 )
-from gridsim.plots.style import COLOURS, MAP_COLOURS, label, literal, room_for, sheet
+from gridsim.plots.style import MAP_COLOURS, label, literal, room_for, sheet
 from gridsim.results.series import chosen_variable, step_of
 
 Years = Sequence[int] | None
@@ -74,23 +74,13 @@ def colour_scale(values: Any) -> Normalize:
 
 
 def colour_bar(image: Any, axes: Sequence[Any], legend: str, levels: dict[str, float] | None = None) -> None:
-    note = "\nsquare-root scale" * isinstance(image.norm, PowerNorm)
-    bar = axes[0].figure.colorbar(
-        image, ax=list(axes), label=legend + note, shrink=0.85, pad=0.04 + 0.02 * bool(levels)
-    )
-    for name, level in (levels or {}).items():
-        if image.norm.vmin < level < image.norm.vmax:
-            bar.ax.axhline(level, color=COLOURS[1], linewidth=1.5)
-            bar.ax.text(
-                -0.15,
-                level,
-                name,
-                rotation=90,
-                ha="right",
-                va="center",
-                size="xx-small",
-                transform=bar.ax.get_yaxis_transform(),
-            )
+    shown = {name: at for name, at in (levels or {}).items() if image.norm.vmin < at < image.norm.vmax}
+    notes = ["square-root scale"] * isinstance(image.norm, PowerNorm)
+    notes += [f"red: {name} level, {level:.3g}" for name, level in shown.items()]
+    bar = axes[0].figure.colorbar(image, ax=list(axes), shrink=0.85, pad=0.03)
+    bar.set_label("\n".join([legend, *notes]), size="small")
+    for level in shown.values():
+        bar.ax.axhline(level, color="red", linewidth=1.5)
 
 
 def draw_maps(

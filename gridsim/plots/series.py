@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from gridsim.core.errors import InputError
 from gridsim.plots.reading import (
@@ -58,8 +58,8 @@ def _draw(axes: Any, fans: Sequence[Fan], name: str, title: str) -> None:
             axes.fill_between(years, lowest, highest, color=colour, alpha=0.15, linewidth=0)
             axes.fill_between(years, lower, upper, color=colour, alpha=0.25, linewidth=0)
         axes.plot(years, median, color=colour, label=literal(legend) or None, marker="o" * (len(years) == 1))
-    levels = {text: level for _, result, _ in fans for text, level in thresholds(result, name).items()}
-    for text, level in levels.items():
+    levels = [pair for _, result, _ in fans for pair in thresholds(result, name).items()]
+    for level, text in {level: text for text, level in sorted(levels, key=lambda pair: len(pair[0]))}.items():
         if level < 2 * axes.get_ylim()[1]:
             axes.axhline(level, color=GREY, linestyle="--", linewidth=0.8)
             axes.text(
@@ -75,8 +75,11 @@ def _draw(axes: Any, fans: Sequence[Fan], name: str, title: str) -> None:
     axes.set_title(literal(title), fontsize="medium")
     axes.set(xlabel="year", ylabel=label(units_of(fans[0][1], name), ""))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    if axes.get_ylim()[1] > 1e5:
-        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if axes.get_ylim()[1] > size:
+            axes.yaxis.set_major_formatter(lambda value, _, size=size: f"{value / size:.6g}")
+            axes.set_ylabel(f"{word} {axes.get_ylabel()}")
+            break
 
 
 def draw_fans(

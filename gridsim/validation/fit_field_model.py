@@ -28,7 +28,7 @@ from gridsim.validation.field_cycles import cycle_claims, pairs_by_distance
 
 SEED = 2004  # no other part of the project uses it, or those just above
 _LEADS, _MEMBERS, _FREE_MEMBERS, _FREE_YEARS, _LEAST_PLOTS = 5, 32, 8, 300, 3
-_FILTER = {"survey_error": (0.5, 3.0), "localisation": (40.0, 200.0)}
+_FILTER = {"survey_error": (0.5, 3.0), "localisation": (30.0, 200.0)}
 _KEYS = {name: f"initial.{name}" for name in fitted.VALUES.keys() & MODEL.initial.keys()}
 _KEYS |= {name: f"model.parameters.{name}" for name in fitted.VALUES.keys() & MODEL.parameters.keys()}
 _KEYS |= {"mean_distance": "dispersal.mean_distance"}
@@ -103,7 +103,10 @@ class Judge:
         )
         maps = self.free.layout.block(members, False).advance(_FREE_YEARS, Crew()).kept
         claims = cycle_claims(maps[SHARE][1:], maps["l2_density"][1:], self.pairs)
-        return {claim.claim: float(np.log1p(max(1 - claim.margin, 0) ** 2)) for claim in claims}
+        return {
+            claim.claim: float(np.log1p(max(1 - claim.margin, 0) ** 2) + np.clip(-claim.margin, 0, 3))
+            for claim in claims
+        }
 
 
 @cache

@@ -10,6 +10,7 @@ from gridsim.ensemble.scheduling import scheduler_for
 from gridsim.forest.ages import AGE_CLASSES
 from gridsim.scenario.scenario import Scenario, sections_of
 from gridsim.validation.claims import Claim, near
+from gridsim.validation.field_claims import field_claims
 from gridsim.validation.reference_values import equation_claims
 from gridsim.validation.runs_1974 import ThreeRuns, claims_of
 from gridsim.validation.shapes import shape_claims
@@ -47,7 +48,7 @@ def annual_claims(members: int, seed: int, settings: Mapping[str, Any], workers:
 
 
 def all_claims(members: int, seed: int, settings: Mapping[str, Any], workers: int | None) -> list[Claim]:
-    return annual_claims(members, seed, settings, workers) + equation_claims()
+    return annual_claims(members, seed, settings, workers) + equation_claims() + field_claims(seed, workers)
 
 
 def rows_of(claims: list[Claim]) -> list[list[str]]:

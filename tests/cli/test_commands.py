@@ -3,9 +3,11 @@ import os
 from pathlib import Path
 
 import pytest
+import typer
 
 import gridsim
 from gridsim.bench.timing import interleaved
+from gridsim.cli.main import app
 from tests.support import command, python, write
 
 
@@ -96,3 +98,8 @@ def test_the_peers_give_our_answers():
     check_same_answers("NumPy", plan, (series, sums, squares))
     with pytest.raises(AssertionError):
         check_same_answers("skewed", plan, (series * 1.03, sums, squares))
+
+
+def test_help_shows_no_type_beside_a_flag():
+    for name in ("", *typer.main.get_command(app).commands):
+        assert "bool" not in command(*name.split(), "--help").lower()

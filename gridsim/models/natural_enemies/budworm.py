@@ -28,7 +28,8 @@ def offspring_of(larvae: Lanes, cell: FieldCell, conditions: Lanes, p: Parameter
     """`conditions` is what weather, climate and hosts add to log growth."""
     crowded = p.crowding * log(1 + larvae / p.feeding_density)
     growth = exp(minimum(p.growth + conditions - crowded, _MOST_LOG_GROWTH)) * (1 - cell.parasitism)
-    return larvae * growth * mating_success(larvae, p) * (1 - p.starvation * cell.defoliation)
+    hatched = larvae * growth * mating_success(larvae, p) * (1 - p.starvation * cell.defoliation)
+    return hatched * p.most_density / (hatched + p.most_density)
 
 
 @process

@@ -32,6 +32,11 @@ class Parameters:
         "mating_density", L2, "density at which the unmated fall to 1/e", 1, 8, limits=POSITIVE
     )
     crowding: Lanes = _fitted("crowding", "1", "power by which crowding lowers survival", 0.02, 1.2)
+    most_density: Lanes = declare(
+        Parameter(
+            1000.0, L2, "the most that a branch's own moths leave on it", limits=POSITIVE, bounds=(500, 2000)
+        )
+    )
     starvation: Lanes = _published(0.54, "share of fecundity lost under complete defoliation", 0.3, 0.8)
     feeding_density: Lanes = declare(
         Parameter(
@@ -44,7 +49,7 @@ class Parameters:
         )
     )
 
-    enemy_strength: Lanes = _fitted("enemy_strength", LOG, "loss to enemies at their greatest", 1.5, 7)
+    enemy_strength: Lanes = _fitted("enemy_strength", LOG, "loss to enemies at their greatest", 1.5, 9)
     enemy_density: Lanes = _fitted(
         "enemy_density", L2, "density that sustains half of that", 0.2, 10, limits=POSITIVE
     )
@@ -61,10 +66,12 @@ class Parameters:
     )
     immigrants: Lanes = _fitted("immigrants", f"{L2} a year", "from beyond the landscape", 0.0005, 0.03)
 
-    regional: Lanes = declare(Noise("weather over a region", correlation_distance=400))
+    provincial: Lanes = declare(Noise("weather over a province", correlation_distance=2000))
+    regional: Lanes = declare(Noise("weather over a region", correlation_distance=350))
     district: Lanes = declare(Noise("weather over a district", correlation_distance=110))
     local: Lanes = declare(Noise("chance in one cell"))
-    regional_sd: Lanes = _fitted("regional_sd", LOG, "weather shared over 400 km", 0.1, 1.3)
+    provincial_sd: Lanes = _fitted("provincial_sd", LOG, "lasting effect of a province's weather", 0.02, 0.6)
+    regional_sd: Lanes = _fitted("regional_sd", LOG, "weather shared over 350 km", 0.1, 1.5)
     district_sd: Lanes = _fitted("district_sd", LOG, "weather shared over 110 km", 0.1, 1.3)
     local_sd: Lanes = _fitted("local_sd", LOG, "chance in one cell", 0.05, 1)
     site_memory: Lanes = _fitted(

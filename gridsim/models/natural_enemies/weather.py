@@ -14,8 +14,10 @@ def climate_effect(p: Parameters) -> Lanes:
 
 @process
 def weather_of_year(cell: FieldCell, p: Parameters) -> Lanes:
-    """Part of a district's weather stays in the site for some years."""
-    cell.site_condition = p.site_memory * cell.site_condition + p.site_sd * p.district
+    """The province's weather, and part of a district's, stays in the site for some years."""
+    cell.site_condition = (
+        p.site_memory * cell.site_condition + p.provincial_sd * p.provincial + p.site_sd * p.district
+    )
     return (
         cell.site_condition + p.regional_sd * p.regional + p.district_sd * p.district + p.local_sd * p.local
     )

@@ -1,0 +1,83 @@
+"""Start `gridsim explore`, and use its page as a person would."""
+
+import contextlib
+import re
+import subprocess
+import sys
+
+import numpy as np
+
+_MODEL = "Bokeh.documents[0].get_model_by_name"
+
+
+@contextlib.contextmanager
+def serving(*arguments):
+    line = [sys.executable, "-m", "gridsim", "explore", "--no-browser", *map(str, arguments)]
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            said = ""
+            while not (found := re.search(r"Open (http://\S+)", said)):
+                said += (more := server.stderr.readline())
+                assert more, said
+            yield found[1]
+        finally:
+            server.terminate()
+
+
+class Tab:
+    def __init__(self, browser, address):
+        self.page, self.faults, self.requests = (
+            browser.new_page(viewport={"width": 1500, "height": 950}),
+            [],
+            [],
+        )
+        self.page.on("pageerror", lambda error: self.faults.append(error))
+        self.page.on("request", lambda request: self.requests.append(request.url))
+        self.page.set_default_timeout(60_000)
+        self.page.goto(address)
+        self.page.wait_for_function("window.Bokeh?.documents[0]?.is_idle")
+
+    def column(self, source, name):
+        flat = f"Array.from({_MODEL}('{source}').data['{name}']).flatMap(v => v.length ? Array.from(v) : [v])"
+        return np.array(self.page.evaluate(flat), float)
+
+    def text(self, name):
+        return self.page.evaluate(f"{_MODEL}('{name}').text")
+
+    @contextlib.contextmanager
+    def changing(self, name, attribute="data"):
+        """Waits for the server's answer to what is done inside."""
+        self.page.evaluate(f"void (window.before = {_MODEL}('{name}').{attribute})")
+        yield
+        self.page.wait_for_function(f"window.before !== {_MODEL}('{name}').{attribute}")
+
+    def enter(self, label, text):
+        box = self.page.locator(".bk-TextInput", has_text=label).first.locator("input")
+        box.fill(text)
+        box.press("Enter")
+
+    def seconds_to_show(self, label, text):
+        """By the browser's own clock, until the frame after the new fan's."""
+        self.page.evaluate(
+            f"""() => {{ addEventListener("keydown", () => window.began = performance.now(), true);
+            const fan = {_MODEL}('fan now'), frame = () => new Promise(requestAnimationFrame);
+            window.shown = new Promise(done => fan.properties.data.change.connect(done))
+                .then(frame).then(frame).then(() => performance.now() - window.began) }}"""
+        )
+        self.enter(label, text)
+        return self.page.evaluate("window.shown") / 1000
+
+    def on_map(self, across, down):
+        """The pixel at these shares of the map's frame."""
+        return self.page.evaluate(
+            f"""() => {{ const view = Bokeh.index.find_one({_MODEL}('map'));
+            const all = view.canvas_view.el.getBoundingClientRect(), map = view.frame.bbox;
+            return [all.x + map.x + {across} * map.width, all.y + map.y + {down} * map.height] }}"""
+        )
+
+    def lasso(self, *corners):
+        self.page.mouse.move(*self.on_map(*corners[0]))
+        self.page.mouse.down()
+        for corner in corners[1:]:
+            self.page.mouse.move(*self.on_map(*corner), steps=4)
+        self.page.mouse.up()
