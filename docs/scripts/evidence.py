@@ -14,6 +14,11 @@ import gridsim
 from gridsim.cli.options import print_table
 
 GREEN_RIVER = "green_river_budworm_gpdd.csv"
+SWINGS = {
+    "Highest over lowest density": lambda v: v.max() / v.min(),
+    "Least yearly factor": lambda v: (v[1:] / v[:-1]).min(),
+    "Greatest yearly factor": lambda v: (v[1:] / v[:-1]).max(),
+}
 
 
 def spread(values: np.ndarray) -> str:
@@ -32,14 +37,9 @@ def outbreaks(data: Path) -> None:
         periods += list(np.diff(peaks))
         start = find_peaks(series, prominence=30, distance=10)[0][1] - seen.argmax()
         windows.append(series[start : start + len(seen)])
-    measures = {
-        "Highest over lowest density": lambda v: v.max() / v.min(),
-        "Least yearly factor": lambda v: (v[1:] / v[:-1]).min(),
-        "Greatest yearly factor": lambda v: (v[1:] / v[:-1]).max(),
-    }
     rows = [
         [name, f"{measure(seen):,.3g}", spread([measure(window) for window in windows])]
-        for name, measure in measures.items()
+        for name, measure in SWINGS.items()
     ]
     for region, dates in (
         pd.read_csv(data / "tree_ring_outbreak_dates.csv").query("region != 'southern QC'").groupby("region")

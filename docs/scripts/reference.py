@@ -8,16 +8,19 @@ from typing import Any
 from gridsim.core.declarations import CurveParameter, Parameter, Variable, declared
 from gridsim.core.distributions import Distribution
 from gridsim.core.formatting import markdown_table
-from gridsim.core.settings import Box, Focus, MapFile
+from gridsim.core.settings import Box, Focus, MapFile, if_left_out
+from gridsim.forest.timber import Timber, Yield
+from gridsim.inputs.survey_series import SurveyFile
 from gridsim.landscape.settings import Dispersal, Landscape
 from gridsim.management.settings import Forestry, Insecticide, Spraying
 from gridsim.models.contract import Cell
 from gridsim.models.registry import BUILT_IN, find_model
+from gridsim.models.timber import TimberCell, with_timber
 from gridsim.results.metrics import metrics_of
 from gridsim.scenario.ensemble_section import Ensemble, Output, Range
 from gridsim.scenario.model_section import Model
 from gridsim.scenario.schema import Sections
-from gridsim.scenario.search_sections import Calibration, Optimization, Sensitivity
+from gridsim.scenario.search_sections import Calibration, Forecast, Optimization, Sensitivity
 from gridsim.weather.settings import Columns, Frequencies, Rule, Weather
 
 DOCS = Path(__file__).parents[1]
@@ -34,12 +37,16 @@ SECTIONS = {
     "[[spraying]]": Spraying,
     "[insecticide]": Insecticide,
     "[[forestry]]": Forestry,
+    "[timber]": Timber,
+    "[timber.yields.fir], and the same for each spruce": Yield,
+    "[forecast]": Forecast,
     "[ensemble]": Ensemble,
     "[output]": Output,
     "[sensitivity]": Sensitivity,
     "[calibration]": Calibration,
     "[optimization]": Optimization,
     "A map": MapFile,
+    "A survey": SurveyFile,
     "A focus": Focus,
     "A box": Box,
     "A range": Range,
@@ -64,15 +71,20 @@ def code(value: Any) -> str:
 def scenario_page() -> Iterator[str]:
     yield from ("# Scenario keys", NOTICE)
     yield (
-        "A scenario is a TOML file, and paths in it are relative to it. Where the default column is empty, "
-        "the description ends with what applies instead. [Parameters and variables](variables.md) lists the "
-        "keys of `[model.parameters]` and `[initial]`. The last five tables here are kinds of value."
+        "A scenario is a TOML file, and paths in it are relative to it. "
+        "[Parameters and variables](variables.md) lists the "
+        "keys of `[model.parameters]` and `[initial]`. The last six tables here are kinds of value. "
+        "A survey also takes the keys of a map."
     )
     for title, section in SECTIONS.items():
         rows = (
-            [f"`{name}`", "required" if field.is_required() else code(field.default), field.description]
+            [
+                f"`{name}`",
+                "required" if field.is_required() else if_left_out(field) or code(field.default) or "none",
+                field.description,
+            ]
             for name, field in section.model_fields.items()
-            if field.description
+            if field.description and not (section is SurveyFile and name in MapFile.model_fields)
         )
         yield from (f"## {title}", markdown_table(["Key", "Default", "Meaning"], rows))
 
@@ -101,15 +113,18 @@ def variables_page() -> Iterator[str]:
     yield from ("# Parameters and variables", NOTICE)
     yield (
         "A *published* value is printed in a source. A *derived* one follows from a published statement. A "
-        "*fitted* one comes from [our fit](annual-model.md#calibration). An *assumed* one is our choice. "
+        "*fitted* one comes from our fit of [the 1974 model](annual-model.md#calibration) or of [the "
+        "field model](field-model.md#the-fit). An *assumed* one is our choice. "
         "Searches use the bounds. ● marks what is recorded by default."
     )
     common, annual = declared(Cell, Variable), find_model("walters-peterman")
+    counted = with_timber(annual)
     yield from ("## Variables of every model", variable_table(common, annual.outputs))
+    yield from ("## Variables with timber", variable_table(declared(TimberCell, Variable), counted.outputs))
     yield from (
         "## Outbreak metrics",
         "For other models, read their own insects and units.",
-        variable_table(metrics_of(annual)),
+        variable_table(metrics_of(counted)),
     )
     for model in map(find_model, BUILT_IN):
         yield from (f"## {model.name}", f"{model.description}.")

@@ -53,9 +53,16 @@ def match_keys(given: Mapping[str, Any], known: Iterable[str], noun: str = "key"
     return matched
 
 
-def setting(default: Any, **details: Any) -> Any:
-    """An optional key. Type checkers see a default here, as they do not in Field(default)."""
-    return Field(default, **details)
+def setting(default: Any, otherwise: str = "", **details: Any) -> Any:
+    """An optional key. `otherwise` says what applies where the default is empty.
+
+    Type checkers see a default here, as they do not in Field(default).
+    """
+    return Field(default, json_schema_extra={"otherwise": otherwise}, **details)
+
+
+def if_left_out(field: Any) -> str:
+    return (field.json_schema_extra or {}).get("otherwise", "")
 
 
 class Settings(BaseModel):
@@ -180,21 +187,28 @@ class MapFile(Settings):
         description="The column, attribute, variable or band (from 1), or one of a file's several layers.",
     )
     column: str | None = setting(None, description="The attribute, where `layer` already names a layer.")
-    sheet: str | Whole | None = setting(None, description="Of a workbook, by name or from 1. The first.")
+    sheet: str | Whole | None = setting(
+        None, description="Of a workbook, by name or from 1.", otherwise="the first"
+    )
     where: Where | None = setting(None, description="Use only the features or rows with these values.")
     read_as: Annotated[Literal["raster", "points"], Choice] | None = setting(
         None,
-        description="What a table's places are: raster or points. A raster if x and y are evenly spaced.",
+        description="What a table's places are: raster or points.",
+        otherwise="a raster if x and y are evenly spaced",
     )
     crs: str | None = setting(
-        None, description='The projection, in place of any that the file states: "EPSG:2953".'
+        None,
+        description='The projection, in place of any that the file states: "EPSG:2953".',
+        otherwise="the file's",
     )
-    scale: Positive | None = setting(None, description="Multiplies every value: 0.01 for percentages.")
+    scale: Positive | None = setting(
+        None, description="Multiplies every value: 0.01 for percentages.", otherwise="1"
+    )
     nodata: Number | None = setting(
         None, description="A value that marks a gap, if the file does not say so."
     )
     fill: Number | None = setting(
-        None, description="The value for cells with no data. Else they are refused."
+        None, description="The value for cells with no data.", otherwise="they are refused"
     )
     reach: Positive = setting(50.0, description="Survey points: km within which a point informs a cell.")
 
@@ -229,8 +243,8 @@ Span = Annotated[Pair, AfterValidator(_ordered)]
 class Box(Settings):
     """A block of cells. Rows count from 0 in the north, columns from 0 in the west."""
 
-    rows: Span | None = setting(None, description="[first, last]. All, if left out.")
-    columns: Span | None = setting(None, description="[first, last]. All, if left out.")
+    rows: Span | None = setting(None, description="[first, last].", otherwise="all")
+    columns: Span | None = setting(None, description="[first, last].", otherwise="all")
 
 
 class _Listed(Settings):

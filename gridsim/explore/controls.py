@@ -8,6 +8,7 @@ from gridsim.analysis.space import CURVE_FACTORS
 from gridsim.core.declarations import CurveParameter
 from gridsim.core.errors import InputError
 from gridsim.core.keys import locate, steps_of
+from gridsim.core.settings import Settings, if_left_out
 from gridsim.inputs.numbers import parse_number
 from gridsim.management.settings import Spraying, Tactic
 from gridsim.scenario.scenario import Scenario, sections_of
@@ -53,6 +54,11 @@ def _words(name: str) -> str:
     return name.replace("_", " ")
 
 
+def _help(section: type[Settings], name: str) -> str:
+    field = section.model_fields[name]
+    return f"{field.description}" + f" If empty: {if_left_out(field)}." * bool(if_left_out(field))
+
+
 def tactic_of(scenario: Scenario) -> str:
     spraying = sections_of(scenario).spraying
     return spraying[0].kind if spraying else NO_SPRAYING
@@ -93,19 +99,19 @@ def policy_controls(scenario: Scenario) -> Iterator[Control]:
         yield Control(
             f"spraying[0].{name}",
             _words(name),
-            Spraying.model_fields[name].description or "",
+            _help(Spraying, name),
             value,
             bounds.get(name),
         )
 
 
 def weather_controls(scenario: Scenario) -> Iterator[Control]:
-    weather, fields = sections_of(scenario).weather, Weather.model_fields
+    weather = sections_of(scenario).weather
     if weather.sequence is None and not isinstance(weather.warming, list):
         yield Control(
             "weather.warming",
             "warming (°C)",
-            fields["warming"].description or "",
+            _help(Weather, "warming"),
             weather.warming or 0.0,
             (-3.0, 6.0),
         )
@@ -118,7 +124,7 @@ def weather_controls(scenario: Scenario) -> Iterator[Control]:
         yield Control(
             "weather.correlation_distance",
             "regional weather (km)",
-            fields["correlation_distance"].description or "",
+            _help(Weather, "correlation_distance"),
             weather.correlation_distance,
         )
 

@@ -51,9 +51,13 @@ _MOST_COUNT = 1e5
 class SurveyFile(MapFile):
     """A map's keys, and these."""
 
-    year: Year | None = setting(None, description="If the file does not say. Else the year in its name.")
+    year: Year | None = setting(
+        None, description="If no column says.", otherwise="the year in the file's name"
+    )
     variable: str | None = setting(None, description="What it saw, if no column's name says so.")
-    plots: Amount | None = setting(None, description="The plots that each row stands for, if no column says.")
+    plots: Amount | None = setting(
+        None, description="The plots that each row stands for, if no column says.", otherwise="1"
+    )
 
 
 @dataclass(frozen=True)

@@ -45,11 +45,25 @@ class Landscape(Settings):
     )
     rows: Whole | None = setting(None, ge=1, description="Of a rectangle.")
     columns: Whole | None = setting(None, ge=1, description="Of a rectangle.")
-    cell_width: CellSize | None = setting(None, description="km east-west. 6 miles, or the map's own.")
-    cell_height: CellSize | None = setting(None, description="km north-south. 9 miles, or the map's own.")
-    crs: str | None = setting(None, description="A projection in metres. EPSG:2953, or the map's own.")
-    west: Number | None = setting(None, description="The x of the western edge, in metres.")
-    north: Number | None = setting(None, description="The y of the northern edge, in metres.")
+    cell_width: CellSize | None = setting(
+        None, description="km east-west.", otherwise="6 miles, or the map's own"
+    )
+    cell_height: CellSize | None = setting(
+        None, description="km north-south.", otherwise="9 miles, or the map's own"
+    )
+    crs: str | None = setting(
+        None, description="A projection in metres.", otherwise="EPSG:2953, or the map's own"
+    )
+    west: Number | None = setting(
+        None,
+        description="The x of the western edge, in metres.",
+        otherwise="in New Brunswick, or the map's own",
+    )
+    north: Number | None = setting(
+        None,
+        description="The y of the northern edge, in metres.",
+        otherwise="in New Brunswick, or the map's own",
+    )
 
     @model_validator(mode="after")
     def _fits_the_grid(self) -> Self:
@@ -101,14 +115,17 @@ class Dispersal(Settings):
         "exponential.",
     )
     table: ShareCurve | None = setting(
-        None, description="Points [km, share that flies farther], from 1 down to 0."
+        None,
+        description="Points [km, share that flies farther], from 1 down to 0.",
+        otherwise="the 1974 model's flight",
     )
     mean_distance: Positive | None = setting(
-        None, description="km, before any cut. 24. It stretches a table."
+        None, description="km, before any cut. It stretches a table.", otherwise="24, or the model's own"
     )
     max_distance: Positive | None = setting(
         None,
-        description="km at which flights are cut off. A table's end, or else 99.5% of flights up to 200 km.",
+        description="km at which flights are cut off.",
+        otherwise="a table's end, or else 99.5% of flights, up to 200 km",
     )
     wind_east: Number = setting(0.0, description="km that every flight drifts to the east.")
     wind_north: Number = setting(0.0, description="km that every flight drifts to the north.")
@@ -118,9 +135,8 @@ class Dispersal(Settings):
     )
     edges: Annotated[Literal["absorbing", "reflecting", "periodic"], Choice] | None = setting(
         None,
-        description=(
-            "absorbing; reflecting (leavers return to their cell; the default for one cell); or periodic."
-        ),
+        description="absorbing, reflecting (leavers return to their cell) or periodic.",
+        otherwise="absorbing; reflecting for one cell",
     )
 
     @model_validator(mode="after")

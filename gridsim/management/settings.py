@@ -26,10 +26,12 @@ from gridsim.forest.ages import AGE_CLASSES, OLDEST_CLASS_AGE
 class Treatment(Settings):
     """The keys that spraying and forestry share."""
 
-    cells: Zone = setting(None, description=f"Where: {ZONE_HELP}. Everywhere, if left out.")
+    cells: Zone = setting(None, description=f"Where: {ZONE_HELP}.", otherwise="everywhere")
     year: Year | None = setting(None, description="The one calendar year in which to act.")
-    first_year: Year | None = setting(None, description="The first summer of the run, if left out.")
-    last_year: Year | None = setting(None, description="No end, if left out.")
+    first_year: Year | None = setting(
+        None, description="The first summer in which to act.", otherwise="the run's first"
+    )
+    last_year: Year | None = setting(None, description="The last.", otherwise="no end")
     every: Whole = setting(1, ge=1, le=100_000, description="Years between treatments, from `first_year`.")
 
     @model_validator(mode="after")
@@ -61,34 +63,40 @@ class Spraying(Treatment):
 
     tactic: Annotated[Tactic, Choice] | None = setting(
         None,
-        description="hazard, early-intervention, foliage-protection, bands, everywhere or cells. "
-        "hazard, unless only `cells` is given.",
+        description="hazard, early-intervention, foliage-protection, bands, everywhere or cells.",
+        otherwise="hazard; cells if only `cells` is given",
     )
     stage: Annotated[Literal["larval", "adult"], Choice] = setting("larval", description="larval or adult.")
     dose: Amount = setting(
         1.0, description="1 is one application. For foliage-protection, the most that a cell gets."
     )
     threshold: Amount | None = setting(
-        None, description="Spray above this density of the model's hazard variable. Its outbreak level."
+        None,
+        description="Spray above this density of the model's hazard variable.",
+        otherwise="its outbreak level; 6.5 for early-intervention",
     )
-    min_stress: Amount | None = setting(None, description="Spray only at this stress or more.")
-    min_defoliation: Share | None = setting(None, description="Spray only after this defoliation or more.")
+    min_stress: Amount | None = setting(None, description="Spray only at this stress or more.", otherwise="0")
+    min_defoliation: Share | None = setting(
+        None, description="Spray only after this defoliation or more.", otherwise="0"
+    )
     max_defoliation: Share | None = setting(
-        None, description="What foliage-protection aims to stay under. 0.5."
+        None, description="What foliage-protection aims to stay under.", otherwise="0.5"
     )
-    band_width: Amount | None = setting(None, description="km. 30.")
+    band_width: Amount | None = setting(None, description="km.", otherwise="30")
     band_spacing: Positive | None = setting(
-        None, description="km from one band's edge to the next one's. 90."
+        None, description="km from one band's edge to the next one's.", otherwise="90"
     )
-    band_offset: Number | None = setting(None, description="km from the northern or western edge. 0.")
+    band_offset: Number | None = setting(
+        None, description="km from the northern or western edge.", otherwise="0"
+    )
     band_shift: Number | None = setting(
-        None, description="km that the bands move south or east each year. 0."
+        None, description="km that the bands move south or east each year.", otherwise="0"
     )
     band_direction: Annotated[Literal["east-west", "north-south"], Choice] | None = setting(
-        None, description="The way that a band runs: east-west (the default) or north-south."
+        None, description="The way that a band runs: east-west or north-south.", otherwise="east-west"
     )
     budget: Amount | None = setting(
-        None, description="km² a year, spent on whole cells, highest hazard first."
+        None, description="km² a year, spent on whole cells, highest hazard first.", otherwise="no limit"
     )
 
     @property
@@ -127,7 +135,7 @@ class Spraying(Treatment):
 
 class Insecticide(Settings):
     larval_mortality: ShareCurve | None = setting(
-        None, description="Points [dose, share killed]. The model's own."
+        None, description="Points [dose, share killed].", otherwise="the model's own"
     )
     adult_mortality: ShareCurve = setting(
         [[0.0, 0.0], [0.5, 0.35], [1.0, 0.55], [2.0, 0.75], [4.0, 0.85]],
@@ -138,7 +146,7 @@ class Insecticide(Settings):
         0.0, description="The share of a cell's resistance that fades each year."
     )
     budget: Amount | None = setting(
-        None, description="km² a year for all tactics together, highest hazard first."
+        None, description="km² a year for all tactics together, highest hazard first.", otherwise="no limit"
     )
 
     @model_validator(mode="after")
@@ -164,10 +172,16 @@ class Forestry(Treatment):
         "harvest", description="harvest, salvage, set-fir-share or set-ages."
     )
     above_age: float | None = setting(
-        None, ge=0, le=OLDEST_CLASS_AGE, description="Harvest stands older. 60."
+        None,
+        ge=0,
+        le=OLDEST_CLASS_AGE,
+        description="Harvest stands older than so many years.",
+        otherwise="60",
     )
     share: Share | None = setting(
-        None, description="The share of those stands, or of the dead wood, that is cut each time. 1."
+        None,
+        description="The share of those stands, or of the dead wood, that is cut each time.",
+        otherwise="1",
     )
     fir_share: Share | None = setting(
         None, description="The new share of land in fir. Added land starts young, and displaces spruce last."

@@ -63,7 +63,8 @@ class Ensemble(Settings):
         None,
         ge=1,
         le=limits.MEMBERS,
-        description=f"{DEFAULT_MEMBERS}. With a design, rounded up to whole replicates.",
+        description="With a design, rounded up to whole replicates.",
+        otherwise="256; 128 in a forecast",
     )
     seed: Annotated[Whole, BeforeValidator(_seed)] = setting(1, ge=0, description="Fixes every random draw.")
     replicates: Whole | None = setting(
@@ -113,7 +114,7 @@ class Ensemble(Settings):
 
 class Output(Settings):
     variables: list[str] | None = setting(
-        None, min_length=1, description="What to record. The model's usual ones."
+        None, min_length=1, description="What to record.", otherwise="the model's usual ones"
     )
     stride: Whole = setting(
         1, ge=1, le=limits.YEARS, description="Years between time steps. The last is always kept."
@@ -127,7 +128,7 @@ class Output(Settings):
     age_classes: bool = setting(False, description="Keep their fir area and foliage by age class too.")
     regions: dict[str, Zone] = setting({}, description="Named zones, each of which gets series of its own.")
     outbreak_level: Amount | None = setting(
-        None, description="A cell is in outbreak above this hazard. The model's."
+        None, description="A cell is in outbreak above this hazard.", otherwise="the model's"
     )
     compression: Whole = setting(
         0, ge=0, le=9, description="zlib level. It can cost more than the simulation."

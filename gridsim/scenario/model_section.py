@@ -78,22 +78,25 @@ class Model(Settings):
         "walters-peterman", description="A built-in model, or one of your own."
     )
     preset: Annotated[str, Choice] | None = setting(
-        None, description="A published set of values. The model's first."
+        None, description="A named set of values.", otherwise="the model's first"
     )
     tolerance: float | None = setting(
         None,
         ge=1e-7,
         le=0.1,
-        description=f"Differential equations: relative error of a step. {DEFAULT_TOLERANCE:g}.",
+        description="Differential equations: relative error of a step.",
+        otherwise="0.00001",
     )
     shortest_season: float | None = setting(
         None,
         ge=1e-3,
         le=1,
-        description="Differential equations: years of the briefest change in a rate that is sure to be seen. "
-        f"{DEFAULT_SEASON:g} if your rates read the time.",
+        description="Differential equations: years of the briefest change in a rate that is sure to be seen.",
+        otherwise="0.02 if your rates read the time",
     )
-    parameters: dict[str, Any] = setting({}, description="By name: a number, a curve, a map or a focus.")
+    parameters: dict[str, Any] = setting(
+        {}, description="By name: a number, a curve, a map or a focus.", otherwise="the model's"
+    )
     yearly: dict[str, Any] = setting(
         {},
         description=(

@@ -22,19 +22,21 @@ DEFAULT_START_YEAR = 1967
 
 
 class Sections(Settings):
-    title: str | None = setting(None, description="Shown in figures and reports. The scenario's name.")
+    title: str | None = setting(
+        None, description="Shown in figures and reports.", otherwise="the file's name"
+    )
     start_year: Year | None = setting(
         None,
-        description=(
-            f"The year of the starting state: {DEFAULT_START_YEAR}, or a saved state's. "
-            "The first summer follows it."
-        ),
+        description="The year of the starting state. The first summer follows it.",
+        otherwise="1967, or a saved state's",
     )
     years: Whole = setting(60, ge=1, le=limits.YEARS, description="Summers to simulate.")
     landscape: Landscape = Field(default_factory=Landscape)
     model: Model = Field(default_factory=Model)
     initial: dict[str, Any] = setting(
-        {}, description='Starting values by name: a number, a map or a focus. Or `from = "result.nc"`.'
+        {},
+        description='Starting values by name: a number, a map or a focus. Or `from = "result.nc"`.',
+        otherwise="the model's",
     )
     dispersal: Dispersal = Field(default_factory=Dispersal)
     weather: Weather = Field(default_factory=Weather)

@@ -27,7 +27,7 @@ _RANGES_HELP = "By name or dotted key: [low, high], or [] for the declared bound
 
 
 class Search(Settings):
-    vary: Ranges = setting({}, description=_RANGES_HELP)
+    vary: Ranges = setting({}, description=_RANGES_HELP, otherwise="for sensitivity, all with bounds")
 
     @model_validator(mode="after")
     def _ranges_are_ordered(self) -> Self:
@@ -43,18 +43,20 @@ class Sensitivity(Search):
     )
     method: Annotated[Literal["sobol", "morris"], Choice] = setting("sobol", description="sobol or morris.")
     samples: Annotated[Count, Field(ge=4)] | None = setting(
-        None, description="Sobol base points (512) or Morris paths (64)."
+        None, description="Sobol base points, or Morris paths.", otherwise="512, or 64"
     )
     replicates: Annotated[Count, Field(ge=2)] = setting(16, description="Weathers at each point.")
 
 
 class Calibration(Search):
-    variable: str | None = setting(None, description="What was observed. The model's insects.")
+    variable: str | None = setting(None, description="What was observed.", otherwise="the model's insects")
     where: dict[str, str | float | int] = setting(
         {}, description="Use only the rows with these values, by column."
     )
     column: str | None = setting(None, description="The column of observed values, if it is not recognised.")
-    sheet: str | Whole | None = setting(None, description="Of a workbook, by name or from 1. The first.")
+    sheet: str | Whole | None = setting(
+        None, description="Of a workbook, by name or from 1.", otherwise="the first"
+    )
     scale: Positive | Literal["fit"] = setting(1.0, description='Observed units per model unit, or "fit".')
     errors: Annotated[Literal["log", "linear"], Choice] = setting(
         "log", description="Normal errors on the log or linear scale."
@@ -73,7 +75,9 @@ class Optimization(Search):
     minimize: list[str] = setting([], description="Variables (their means over time) or outbreak metrics.")
     maximize: list[str] = setting([], description="The same.")
     bad_case: Share | None = setting(
-        None, description="Score the outcome that this share of weathers beat, not the mean."
+        None,
+        description="Score the outcome that this share of weathers beat.",
+        otherwise="the mean is scored",
     )
     replicates: Count = setting(16, description="Weathers for each candidate.")
     population: Annotated[Count, Field(ge=4)] = setting(64, description="Candidates in a generation.")
@@ -86,15 +90,21 @@ class Optimization(Search):
 
 class Forecast(Settings):
     ahead: Annotated[Whole, Field(ge=1, le=100)] = setting(5, description="Years after the last survey.")
-    variable: str | None = setting(None, description="What is forecast. What the first survey saw.")
+    variable: str | None = setting(
+        None, description="What is forecast.", otherwise="the first that the model lists among those surveyed"
+    )
     threshold: Number | None = setting(
-        None, description="The chance of passing it is mapped. 0.5 for a share, and else the outbreak level."
+        None,
+        description="The chance of passing it is mapped.",
+        otherwise="0.5 for a share, and else the outbreak level",
     )
     quantiles: list[Share] = setting([0.05, 0.25, 0.5, 0.75, 0.95], min_length=1, description="To be mapped.")
     localisation: Positive | None = setting(
-        None, description="km at which a survey's weight falls to 1/e. The model's."
+        None, description="km at which a survey's weight falls to 1/e.", otherwise="the model's"
     )
-    error: Positive | None = setting(None, description="Of one plot, on the variable's scale. The model's.")
+    error: Positive | None = setting(
+        None, description="Of one plot, on the variable's scale.", otherwise="the model's"
+    )
     detection: Positive | None = setting(
-        None, description="The value under which a survey reports 0. The model's."
+        None, description="The value under which a survey reports 0.", otherwise="the model's"
     )

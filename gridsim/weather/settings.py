@@ -52,11 +52,13 @@ class Frequencies(Settings):
 class Columns(Settings):
     """Names for the columns that are not recognised."""
 
-    date: str | None = setting(None, description="In a daily record.")
-    year: str | None = setting(None, description="In a yearly record.")
-    temperature: str | None = setting(None, description="Best the daily maximum.")
-    rain: str | None = setting(None, description="Total precipitation.")
-    weather: str | None = setting(None, description="The class itself.")
+    date: str | None = setting(None, description="In a daily record.", otherwise="recognised by name")
+    year: str | None = setting(None, description="In a yearly record.", otherwise="recognised by name")
+    temperature: str | None = setting(
+        None, description="Best the daily maximum.", otherwise="recognised by name"
+    )
+    rain: str | None = setting(None, description="Total precipitation.", otherwise="recognised by name")
+    weather: str | None = setting(None, description="The class itself.", otherwise="recognised by name")
 
 
 class Rule(Settings):
@@ -99,46 +101,56 @@ def _warming(given: Any) -> Any:
 
 class Weather(Settings):
     frequencies: Frequencies | None = setting(
-        None, description="How often each class is drawn. A third each."
+        None, description="How often each class is drawn.", otherwise="a third each"
     )
     final_frequencies: Frequencies | None = setting(
-        None, description="The frequencies drift linearly to these."
+        None, description="The frequencies drift linearly to these.", otherwise="no drift"
     )
     drift_start: Year | None = setting(
-        None, description="The last year of `frequencies`. The start of the run."
+        None, description="The last year of `frequencies`.", otherwise="the start of the run"
     )
     drift_end: Year | None = setting(
-        None, description="The first year of `final_frequencies`. The end of the run."
+        None, description="The first year of `final_frequencies`.", otherwise="the end of the run"
     )
     correlation_distance: Positive | None = setting(
         None,
-        description="Regional weather: km at which correlation falls to 1/e. Else all cells share a class.",
+        description="Regional weather: km at which correlation falls to 1/e.",
+        otherwise="all cells share a class",
     )
     sequence: list[Annotated[Literal["poor", "average", "good"], Choice]] | None = setting(
-        None, min_length=1, description="Classes from the first summer on, repeated as needed."
+        None,
+        min_length=1,
+        description="Classes from the first summer on, repeated as needed.",
+        otherwise="random summers",
     )
     file: Annotated[Any, PlainValidator(_files)] = setting(
         None, description="A record of stations or a grid: a path, a pattern, a folder or a list."
     )
-    sheet: str | Whole | None = setting(None, description="Of a workbook, by name or from 1. The first.")
+    sheet: str | Whole | None = setting(
+        None, description="Of a workbook, by name or from 1.", otherwise="the first"
+    )
     where: Where | None = setting(None, description="Use only the rows or stations with these values.")
     baseline: Span | None = setting(
-        None, description="[first, last] summers of the record that set the scale. All of them."
+        None, description="[first, last] summers of the record that set the scale.", otherwise="all of them"
     )
     warming: Annotated[Any, PlainValidator(_warming)] = setting(
-        None, description="°C added to every summer, or points [year, °C]."
+        None, description="°C added to every summer, or points [year, °C].", otherwise="0"
     )
     mode: Annotated[Literal["replay", "resample"], Choice] | None = setting(
-        None, description="replay the record (the default), or resample its summers at random."
+        None, description="replay the record, or resample its summers at random.", otherwise="replay"
     )
     first_year: Year | None = setting(
-        None, description="The year of the record to replay as the first summer."
+        None, description="The year of the record to replay as the first summer.", otherwise="the run's own"
     )
     date_order: Annotated[Literal["day-first", "month-first"], Choice] | None = setting(
-        None, description="day-first or month-first, for dates that could be either."
+        None, description="day-first or month-first, for dates that could be either.", otherwise="guessed"
     )
-    columns: Columns | None = setting(None, description="Column names in the record.")
-    rule: Rule | None = setting(None, description="How a summer of the record is classed.")
+    columns: Columns | None = setting(
+        None, description="Column names in the record.", otherwise="recognised by name"
+    )
+    rule: Rule | None = setting(
+        None, description="How a summer of the record is classed.", otherwise="as below"
+    )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -75,9 +75,9 @@ class Parameters:
     district_sd: Lanes = _fitted("district_sd", LOG, "weather shared over 110 km", 0.1, 1.3)
     local_sd: Lanes = _fitted("local_sd", LOG, "chance in one cell", 0.05, 1)
     site_memory: Lanes = _fitted(
-        "site_memory", "1", "share of a site's condition that lasts a year", 0.5, 0.98, limits=SHARE
+        "site_memory", "1", "share of a site's condition that lasts a year", 0.93, 0.98, limits=SHARE
     )
-    site_sd: Lanes = _fitted("site_sd", LOG, "lasting effect of a district's weather", 0.005, 0.3)
+    site_sd: Lanes = _fitted("site_sd", LOG, "lasting effect of a district's weather", 0.13, 0.3)
     weather_poor: Lanes = declare(
         Parameter(1.0, "1", "growth in a poor summer of [weather], against average")
     )
@@ -91,11 +91,12 @@ class Parameters:
     warm_days: Lanes = declare(
         Parameter(170.0, "days", "degree-days that 1 °C of warming adds", bounds=(140, 200))
     )
+    # Bounded tightly, or they would learn the map of one outbreak by heart.
     best_degree_days: Lanes = _fitted(
         "best_degree_days", "°C days", "the climate that suits budworm best", 1000, 1700
     )
-    cold_penalty: Lanes = _fitted("cold_penalty", LOG, "loss at 300 degree-days below that", 0.01, 1)
-    heat_penalty: Lanes = _fitted("heat_penalty", LOG, "loss at 300 above it", 0.01, 1)
+    cold_penalty: Lanes = _fitted("cold_penalty", LOG, "loss at 300 degree-days below that", 0.01, 0.45)
+    heat_penalty: Lanes = _fitted("heat_penalty", LOG, "loss at 300 above it", 0.01, 0.45)
 
     host_effect: Lanes = _fitted("host_effect", "1", "power by which mature hosts raise growth", 0.01, 0.6)
     white_spruce_damage: Lanes = _published(0.72, "white spruce's defoliation, against fir's", 0.6, 0.85)
