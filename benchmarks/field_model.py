@@ -26,7 +26,7 @@ def in_numpy(plan: Plan, batch: int) -> None:
         state = {
             name: np.zeros((cells, batch), np.float32) for name in (*reference.HISTORY, "site_condition")
         }
-        for name, values in plan.setup.starting_state(plan.sections).items():
+        for name, values in plan.setup.starting_state(plan.setup.sections).items():
             state[name] = np.broadcast_to(values, (*values.shape[:-2], cells, batch)).astype(np.float32)
         state["mature_hosts"] = reference.mature_hosts(state, p)
         for _ in range(plan.sections.years):

@@ -31,7 +31,12 @@ def main() -> None:
         "Ten times the cells, one member": plan_for(SCENARIO, 1, FINE_GRID | {"landscape": FINER}),
     }
     peer = fourier_peer(fine)
-    ours, theirs = run_in_memory(fine)["egg_density"].values[1:41, 0], peer()[:40, 0, 0] / fine.grid.cells
+    ours, theirs = (
+        run_in_memory(plan_for(SCENARIO, 1, FINE_GRID | {"years": 40, "output.stride": 1}))[
+            "egg_density"
+        ].values[1:, 0],
+        peer()[:40, 0, 0] / fine.grid.cells,
+    )
     np.testing.assert_allclose(ours, theirs, rtol=0.02)
     timers = {
         name: partial(nanoseconds, plan, partial(computing_seconds, plan)) for name, plan in plans.items()

@@ -16,7 +16,7 @@ MEMORY = (
     0.03,
 )  # the weights of this year's defoliation, last year's, and so on
 HARMLESS = 0.35 / 0.952  # under this cumulative defoliation no tree dies
-_MOST_KILLED = 0.99
+_LEAST_SURVIVAL = 0.01
 
 
 class Frailty(NamedTuple):
@@ -38,15 +38,15 @@ def growth_kept(cumulative: Lanes) -> Lanes:
 
 
 @process
-def killed_in_five_years(frailty: Frailty, age: float, cumulative: Lanes) -> Lanes:
-    k = 95.2 * cumulative
+def five_year_survival(frailty: Frailty, cumulative: Lanes) -> tuple[Lanes, Lanes]:
+    """It is a line in the stand's age: its height at 0, and its fall a year."""
+    k, harmful = 95.2 * cumulative, cumulative >= HARMLESS
     ageless = frailty.constant + k * k * (frailty.by_square + frailty.by_cube * k)
-    share = ageless + age * (frailty.by_age + frailty.by_age_and_damage * k)
-    return where(cumulative >= HARMLESS, minimum(maximum(share, 0), _MOST_KILLED), 0)
+    return where(harmful, 1 - ageless, 1), where(harmful, frailty.by_age + frailty.by_age_and_damage * k, 0)
 
 
 @process
-def yearly_share(five_year_share: Lanes) -> Lanes:
-    """1 - (1 - share)^(1/5), within 0.03%. Two square roots and a cubic cost a fifth of the power."""
-    gap = 1 - sqrt(sqrt(1 - five_year_share))
+def killed_in_a_year(survival: Lanes) -> Lanes:
+    """1 - survival^(1/5), within 0.03%. Two square roots and a cubic cost a fifth of the power."""
+    gap = 1 - sqrt(sqrt(minimum(maximum(survival, _LEAST_SURVIVAL), 1)))
     return gap * (0.79985 + gap * (0.08412 + gap * (0.00845 + gap * 0.05852)))

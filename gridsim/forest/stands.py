@@ -1,7 +1,17 @@
 """What forestry does to one species' area by age class."""
 
+from typing import NamedTuple
+
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
 from gridsim.lanes import LaneArray, Lanes, Mask, any_lane, lanes, maximum, minimum, process, where
+
+
+class Yields(NamedTuple):
+    """m³ a hectare by age class."""
+
+    poor: LaneArray
+    good: LaneArray
+    site_quality: Lanes
 
 
 @process
@@ -37,10 +47,10 @@ def set_ages(area: LaneArray, total: Lanes, composition: LaneArray, due: Mask) -
 
 
 @process
-def volume_of(area: LaneArray, poor_yield: LaneArray, good_yield: LaneArray, site_quality: Lanes) -> Lanes:
+def volume_of(area: LaneArray, yields: Yields) -> Lanes:
     """m³ a hectare of land."""
     poor = good = lanes(0)
     for age in range(AGE_CLASSES):
-        poor += area[age] * poor_yield[age]
-        good += area[age] * good_yield[age]
-    return poor + site_quality * (good - poor)
+        poor += area[age] * yields.poor[age]
+        good += area[age] * yields.good[age]
+    return poor + yields.site_quality * (good - poor)

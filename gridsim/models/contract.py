@@ -110,7 +110,7 @@ class LocalModel(ABC):
         """Variables from the values of [initial]. Both are by ([class,] cell or 1, member or 1)."""
 
     def wood_processes(self) -> tuple[Any, Any]:
-        """With species: the m³ a hectare of (cell, p), and a `grow` that also returns the m³ killed."""
+        """With species: the m³ a hectare of (cell, p), and a `grow` that adds those killed and left."""
         raise NotImplementedError
 
     def hazard_for(self, defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> Any:

@@ -62,21 +62,21 @@ class WithTimber(LocalModel):
 
         @process
         def grow(cell: Any, p: Any, season: Season) -> Lanes:
-            emigrants, killed = grow_and_count(cell, p, season)
+            emigrants, killed, standing = grow_and_count(cell, p, season)
             cell.killed_volume = killed * (HECTARES * season.cell_area)
             cell.dead_volume = cell.dead_volume * (1 - p.dead_wood_loss) + cell.killed_volume
             cell.spraying_cost = cell.insecticide * HECTARES * p.spray_cost
             cell.harvested_volume = cell.revenue = 0
-            take_stock(cell, p, season.cell_area)
+            cell.wood_volume = standing * (HECTARES * season.cell_area)
             return emigrants
 
         @process
         def tend(cell: Any, p: Any, action: Action, due: Mask, cell_area: float) -> None:
-            before = volume(cell, p) * (HECTARES * cell_area)
+            before, area_before = cell.wood_volume, cell.harvested_area
             tend_trees(cell, p, action, due, cell_area)
             after = volume(cell, p) * (HECTARES * cell_area)
             cell.wood_volume = where(due, after, cell.wood_volume)
-            cut = where(due & (action.share > 0) & (before > after), before - after, 0)
+            cut = where((cell.harvested_area > area_before) & (before > after), before - after, 0)
             salvaged = where(due, action.salvage * cell.dead_volume, 0)
             cell.dead_volume -= salvaged
             cell.harvested_volume += cut + salvaged

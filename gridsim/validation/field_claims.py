@@ -46,11 +46,12 @@ def free_run_claims(seed: int, settings: Mapping[str, Any], workers: int | None)
 
 
 def cell_size_claims(seed: int, workers: int | None) -> list[Claim]:
-    output = {"variables": [_SHARE], "member_maps": 0, "stride": _YEARS}
+    output = {"variables": [_SHARE], "member_maps": 0}
     means = []
     for km in (25, 12.5):
         plan = _free_plan(seed, {"landscape.cell_width": km, "landscape.cell_height": km, "output": output})
-        means.append([part.mean() for part in rhythm(run_in_memory(plan, workers)[_SHARE].values[1:])])
+        gaps, heights = rhythm(run_in_memory(plan, workers)[_SHARE].values[1:])
+        means.append([gaps.mean() if gaps.size > 1 else np.nan, heights.mean()])
     return [
         near(f"field model: {name} on cells of half the size, as a ratio", "-", fine / coarse, 1, 0.15)
         for name, coarse, fine in zip(("period", "peak"), *means, strict=True)

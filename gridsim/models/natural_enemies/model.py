@@ -18,7 +18,8 @@ from gridsim.core.declarations import (
     declared,
 )
 from gridsim.forest.ages import AGE_CLASSES, check_host_shares, starting_ages
-from gridsim.lanes import Lanes, lanes, maximum, process
+from gridsim.forest.stands import Yields
+from gridsim.lanes import Lanes, lanes, process
 from gridsim.models.contract import LocalModel, Processes, Season, weather_effect
 from gridsim.models.natural_enemies import fitted, hosts
 from gridsim.models.natural_enemies.budworm import eaten_by, mapped_share, offspring_of, settle, take_flight
@@ -56,19 +57,18 @@ def _summer(cell: FieldCell, p: Parameters, season: Season) -> Lanes:
 
 @process
 def grow(cell: FieldCell, p: Parameters, season: Season) -> Lanes:
-    emigrants = _summer(cell, p, season)
-    hosts.kill_hosts(cell, p, season.cell_area)
-    hosts.age_hosts(cell, p)
+    emigrants, unused = _summer(cell, p, season), Yields(cell.fir_area, cell.fir_area, lanes(0))
+    hosts.grow_hosts(
+        cell, p, season.cell_area, (unused, unused, unused, unused)
+    )  # the compiler drops the wood
     return emigrants
 
 
 @process
-def grow_and_count(cell: FieldCell, p: Parameters, season: Season) -> tuple[Lanes, Lanes]:
-    emigrants, before = _summer(cell, p, season), hosts.volume(cell, p)
-    hosts.kill_hosts(cell, p, season.cell_area)
-    killed = maximum(before - hosts.volume(cell, p), 0)
-    hosts.age_hosts(cell, p)
-    return emigrants, killed
+def grow_and_count(cell: FieldCell, p: Parameters, season: Season) -> tuple[Lanes, Lanes, Lanes]:
+    emigrants = _summer(cell, p, season)
+    killed, standing = hosts.grow_hosts(cell, p, season.cell_area, hosts.yields_of(p))
+    return emigrants, killed, standing
 
 
 @dataclass(frozen=True, kw_only=True)

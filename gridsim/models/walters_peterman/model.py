@@ -41,10 +41,10 @@ def grow(cell: ForestCell, p: Parameters, season: Season) -> Lanes:
 
 
 @process
-def grow_and_count(cell: ForestCell, p: Parameters, season: Season) -> tuple[Lanes, Lanes]:
+def grow_and_count(cell: ForestCell, p: Parameters, season: Season) -> tuple[Lanes, Lanes, Lanes]:
     at_risk = wood.volume_at_risk(cell, p)
     emigrants = grow(cell, p, season)
-    return emigrants, at_risk * minimum(p.mortality(cell.stress), 1)
+    return emigrants, at_risk * minimum(p.mortality(cell.stress), 1), wood.volume(cell, p)
 
 
 @dataclass(frozen=True, kw_only=True)

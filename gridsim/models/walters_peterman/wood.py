@@ -3,13 +3,13 @@
 from typing import Any
 
 from gridsim.forest.ages import AGE_CLASSES
-from gridsim.forest.stands import volume_of
+from gridsim.forest.stands import Yields, volume_of
 from gridsim.lanes import Lanes, lanes, process
 
 
 @process
 def volume(cell: Any, p: Any) -> Lanes:
-    return volume_of(cell.fir_area, p.fir_poor_yield, p.fir_good_yield, p.site_quality)
+    return volume_of(cell.fir_area, Yields(p.fir_poor_yield, p.fir_good_yield, p.site_quality))
 
 
 @process
