@@ -94,7 +94,7 @@ def refusal() -> str:
     ]
     began = time.perf_counter()
     done = subprocess.run(
-        [sys.executable, "-m", "gridsim", "run", "no-spraying", "--members=8", *changes],
+        [sys.executable, "-m", "gridsim", "run", "no-spraying", "--members=8", "--years=5", *changes],
         capture_output=True,
         text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (1500 * 2**20,) * 2),
@@ -104,9 +104,9 @@ def refusal() -> str:
 
 def main() -> None:
     rows = []
-    for name in CASES:
-        for _ in range(2):  # the first may compile
-            estimate, growth = json.loads(run_python(["-m", "benchmarks.memory", name])[1])
+    for name, (scenario, _, _, changes) in CASES.items():
+        gridsim.run(scenario, members=2, years=1, settings=changes | {"output.stride": None})  # compiles
+        estimate, growth = json.loads(run_python(["-m", "benchmarks.memory", name])[1])
         rows.append([name, f"{estimate / 1e6:.0f}", f"{growth / 1e6:.0f}", f"{estimate / growth:.2f}"])
     print_table(["Scenario", "Estimate, MB", "Growth, MB", "Ratio"], rows, markdown=True)
     print(refusal())

@@ -32,6 +32,7 @@ class Cost:
     passing: int  # more while it is made, or advances
     part: int  # what a span hands back
     state: int
+    by_member: int  # of a part, its largest variable of members' own maps
 
 
 class Layout:
@@ -145,7 +146,10 @@ class Layout:
             )
             own = 28 * self._taps * setup.varies("dispersal") + 3 * self._state_bytes * self._starts_differ()
             passing = working + weather + starts + members * own
-        return Cost(held, passing, handed + series + state * wanted.final_state, state)
+        longest = max((self._cells.lengths[name] for name in wanted.kept), default=0)
+        own_maps = 4 * min(wanted.kept_members, members) * longest * cells * self.frames(spans[0])
+        final = state * wanted.final_state
+        return Cost(held, passing, handed + series + final, state, max(own_maps, final))
 
     def seconds(self, members: int) -> float:
         """Roughly, on one recent core."""

@@ -11,7 +11,7 @@ from gridsim.scenario.scenario import naming
 
 HELD_MAP_BYTES = 64 * 2**20  # of ensemble maps that wait for more members; past it they wait on disk
 _SMALLER = "Record fewer output.variables, raise output.stride, or keep fewer members or output.member_maps."
-_FIXED_BYTES = 40 * 2**20  # the kernel, and the netCDF library's buffers
+_FIXED_BYTES = 48 * 2**20  # the kernel, and the netCDF library's buffers
 
 
 def blocks_in_flight(plan: Plan, workers: int, members: int) -> int:
@@ -35,6 +35,7 @@ def memory_needed(plan: Plan, workers: int, members: int | None = None) -> int:
     writing = frames * (8 * plan.grid.cells + 8 * plan.grid.mask.size) + 48 * plan.grid.mask.size * bool(
         frames
     )
+    writing += 2 * cost.by_member * plan.grid.mask.size // plan.grid.cells
     if members > plan.layout.block_members:
         writing += 32 * frames * plan.setup.wanted.mapped * plan.grid.cells
         writing += min(moment_bytes(plan), HELD_MAP_BYTES) * (len(spans) > 1)

@@ -1,10 +1,14 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import gridsim
 from gridsim.ensemble.scheduling import Threads
+from gridsim.models.natural_enemies import fitted as field_fitted
 from gridsim.models.walters_peterman import fitted
-from gridsim.validation import fit_defaults
+from gridsim.validation import fit_defaults, fit_field_model
+from gridsim.validation.field_claims import free_run_claims
 from gridsim.validation.shapes import BOUNDS
 from gridsim.validation.table import annual_claims, rows_of
 from tests.support import command
@@ -27,7 +31,8 @@ def test_outbreaks_still_come_and_go_after_centuries():
     assert (last_century.min(axis=0) < 0.1).all() and (last_century.max(axis=0) > 0.5).all()
 
 
-def test_validate_can_fail():
+def test_validate_can_fail(monkeypatch):
+    monkeypatch.setattr("gridsim.validation.table.field_claims", lambda *_: [])
     assert "MISSED" in command(
         "validate", "--members", 16, "--set", "model.parameters.mortality=[[0, 0]]", status=1
     )
@@ -48,3 +53,15 @@ def test_the_fit_still_runs(monkeypatch):
     monkeypatch.setattr(fit_defaults, "_WEATHERS", 8)
     best = fit_defaults.fit(Threads(2), generations=1, polish=0, seed=0)
     assert all(low <= value <= high for value, (low, high) in zip(best, BOUNDS.values(), strict=True))
+
+
+def test_the_field_models_claims_fail_without_enemies():
+    claims = free_run_claims(1, {"model.parameters.enemy_strength": 0, "ensemble.members": 2}, None)
+    assert sum(not claim.met for claim in claims) > 3
+
+
+def test_the_field_fit_sees_no_later_year_and_writes_the_defaults(shared_data):
+    judge = fit_field_model.Judge(shared_data / "quebec" / "defoliation_25km.csv", 0.418)
+    assert judge.surveys[-1].year == 2004 and (judge.skill(field_fitted.VALUES, 1) < 1).all()
+    written = fit_field_model.as_module(field_fitted.VALUES, field_fitted.WITHOUT_THRESHOLD)
+    assert written == Path(field_fitted.__file__).read_text(encoding="utf-8")
