@@ -5,13 +5,12 @@ import shlex
 
 import pytest
 
+from docs.scripts.figures import BLOCK
 from docs.scripts.reference import pages
 from tests.support import ROOT, command, write
 
-BLOCK = re.compile(r"^```(\w+)(?: name=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
-
-@pytest.mark.parametrize("page", ["tutorial.md", "recipes.md", "own-models.md"])
+@pytest.mark.parametrize("page", ["tutorial.md", "forecast-tutorial.md", "recipes.md", "own-models.md"])
 def test_the_examples_run(page):
     import matplotlib
 

@@ -22,6 +22,7 @@ _INDICES = {
 _MOST_MEMBERS = 50_000_000
 _SQUARES = (512, 2048)  # the least and most
 _WEATHER_GROUPS = 16
+_LEAST_WEATHERS = 8  # for a margin: fewer can all be alike by chance
 _STEPS = 40  # of the progress bar
 
 
@@ -50,15 +51,20 @@ def _weather_share(outcomes: Outcomes, space: Space, points: int, seed: int) -> 
 
 
 def _add_weather_to_margins(
-    indices: dict[str, np.ndarray], values: np.ndarray, analyse: Callable[[np.ndarray], dict[str, np.ndarray]]
+    indices: dict[str, np.ndarray],
+    values: np.ndarray,
+    used: int,
+    analyse: Callable[[np.ndarray], dict[str, np.ndarray]],
 ) -> None:
-    """Other weathers would give other indices. A jackknife over groups of them says by how much."""
+    """Other weathers than the `used` would give other indices. A jackknife over all says by how much."""
     from scipy import stats
 
     groups = np.array_split(np.arange(values.shape[1]), min(values.shape[1], _WEATHER_GROUPS))
     without = [analyse(np.delete(values, group, axis=1).mean(axis=1)) for group in groups]
     for name in [name for name in indices if f"{name}_margin" in indices]:
-        error = np.sqrt((len(groups) - 1) * np.var([one[name] for one in without], axis=0))
+        error = np.sqrt(
+            (len(groups) - 1) * np.var([one[name] for one in without], axis=0) * values.shape[1] / used
+        )
         indices[f"{name}_margin"] = np.hypot(
             indices[f"{name}_margin"], stats.t.ppf(0.975, len(groups) - 1) * error
         )
@@ -116,11 +122,16 @@ def sensitivity(
         outcomes = Outcomes(loaded, space.bounds(), [asked.metric], runner)
         outcomes.runs.plan.sources.announce()
         for points in np.array_split(unit, np.clip(len(unit) * asked.replicates // 8192, 1, _STEPS)):
-            parts.append(_by_weather(outcomes, space, points, np.arange(asked.replicates)))
+            parts.append(
+                _by_weather(outcomes, space, points, np.arange(max(asked.replicates, _LEAST_WEATHERS)))
+            )
             advance(len(points))
         values, censored = np.concatenate(parts), outcomes.censored
         share, share_margin = _weather_share(outcomes, space, len(unit), sections.ensemble.seed)
-    means, members = values.mean(axis=1), values.size * outcomes.runs.plan.design.points
+    means, members = (
+        values[:, : asked.replicates].mean(axis=1),
+        values.size * outcomes.runs.plan.design.points,
+    )
     if np.ptp(means) == 0:
         raise InputError(
             f"{loaded.name}: {asked.metric} is {means[0]:g} at every point, so nothing affects it. "
@@ -139,7 +150,7 @@ def sensitivity(
         }
 
     indices = analysed(means, 500)
-    _add_weather_to_margins(indices, values, lambda outputs: analysed(outputs, 2))
+    _add_weather_to_margins(indices, values, asked.replicates, lambda outputs: analysed(outputs, 2))
     result = space.described(loaded)
     for name, column in indices.items():
         result[name] = ("parameter", column)

@@ -6,7 +6,7 @@ import pytest
 import typer
 
 import gridsim
-from gridsim.bench.timing import interleaved
+from gridsim.bench.timing import interleaved, run_command
 from gridsim.cli.main import app
 from tests.support import command, python, write
 
@@ -71,6 +71,9 @@ def test_timings_take_turns_and_keep_the_warm_up_apart():
 def test_bench_saves_and_compares(monkeypatch):
     monkeypatch.setattr("gridsim.bench.measuring._MODELS", {"walters-peterman": ("current-spraying", 16, {})})
     monkeypatch.setattr("gridsim.bench.measuring.usable_cores", lambda: 2)
+    monkeypatch.setattr(
+        "gridsim.bench.measuring.run_command", lambda line, _=None: run_command([*line[:2], "-h"])
+    )
     printed = command("bench", "--repeats", 1, "--json", "a.json")
     assert all(
         word in printed for word in ("lanes", "numba", "cell-years/s", "compiling", "peak memory", "writing")

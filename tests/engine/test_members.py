@@ -75,8 +75,8 @@ def test_reductions_agree_with_numpy_on_the_kept_maps(monkeypatch):
 def test_the_avx2_path_matches_the_reference(request):
     from gridsim.lanes.hardware import CPU_FEATURES
 
-    if "+avx2" not in CPU_FEATURES:
-        pytest.skip("this CPU has no AVX2")
+    if "+avx512f" not in CPU_FEATURES:
+        pytest.skip("without AVX-512, every other test already takes the narrower path")
     restricted = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
     assert "AVX2" in python(
         "-c", "from gridsim.lanes.hardware import *; print(vector_instructions())", **restricted
