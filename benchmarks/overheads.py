@@ -65,13 +65,14 @@ def live_controls(_: Path) -> Iterator[Row]:
 
 def command(folder: Path) -> Iterator[Row]:
     timers = {
-        "one": lambda: whole_command(folder, 100_000, "--workers", 1)[0],
-        "kernel": partial(computing_seconds, plan_for(SCENARIO, 100_000)),
-        "two": lambda: whole_command(folder, 100_000, "--workers", 2)[0],
+        "one": lambda: whole_command(folder, 50_000, "--workers", 1)[0],
+        "kernel": partial(computing_seconds, plan_for(SCENARIO, 50_000)),
+        "two": lambda: whole_command(folder, 50_000, "--workers", 2)[0],
     }
-    one, kernel, two = interleaved(timers, 5).values()
+    one, kernel, two = interleaved(timers, 3).values()
     yield "Whole command against the kernel alone, one core", ratio(one, kernel)
     yield "Two cores against one, whole command", ratio(one, two)
+    yield "50,000 members on two cores", f"{two.median:.0f} s"
 
 
 def scaling(_: Path) -> Iterator[Row]:

@@ -9,7 +9,19 @@ import numpy as np
 import xarray as xr
 from bokeh import events
 from bokeh.layouts import column, row
-from bokeh.models import Button, CustomJS, Div, PreText, Select, Slider, TabPanel, Tabs, TextInput, Toggle
+from bokeh.models import (
+    Button,
+    CustomJS,
+    Div,
+    PreText,
+    Select,
+    Slider,
+    Spacer,
+    TabPanel,
+    Tabs,
+    TextInput,
+    Toggle,
+)
 from matplotlib.path import Path as Polygon
 
 from gridsim.core.errors import InputError, RunError
@@ -120,7 +132,7 @@ class Page:
         self._document.add_root(column(_text("title", title, **{"font-size": "1.6em"}), row(tabs, right)))
 
     def _widgets(self, group: Iterable[Control]) -> list[Any]:
-        return [self._widget(control) for control in group]
+        return [self._widget(control) for control in group] or [Spacer()]
 
     def _widget(self, control: Control) -> Any:
         shown = "" if control.value is None else f"{control.value:.6g}"

@@ -123,6 +123,9 @@ def _frame(result: xr.Dataset) -> dict[str, Any]:
 def number(value: float, signed: bool = False) -> str:
     if not math.isfinite(value):
         return "–"
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(value) >= size:
+            return f"{value / size:{'+' * signed}.4g} {word}"
     return f"{value:{'+' * signed},.0f}" if abs(value) >= 1000 else f"{value:{'+' * signed}.3g}"
 
 
