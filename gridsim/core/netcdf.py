@@ -1,10 +1,19 @@
 """The one lock around the netCDF library, which is not thread-safe even across files."""
 
+import functools
 import sys
 import threading
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from gridsim.core.errors import InputError
+
+# xarray locks its opening, closing and values, but not these, which also enter the library.
+_METADATA_METHODS = (
+    *("__init__", "open_store_variable", "get_attrs", "get_dimensions", "get_encoding"),
+    *("set_dimensions", "set_attribute", "prepare_variable", "sync"),
+)
 
 
 class _SharedLock:
@@ -14,12 +23,22 @@ class _SharedLock:
         self._lock = threading.RLock()
         self._shared = False
 
+    def _around(self, method: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(method)
+        def locked(*arguments: Any, **options: Any) -> Any:
+            with self:
+                return method(*arguments, **options)
+
+        return locked
+
     def _share_with_xarray(self) -> None:
-        locks = sys.modules.get("xarray.backends.locks")
-        if not hasattr(locks, "NETCDFC_LOCK"):
+        store = getattr(sys.modules.get("xarray.backends.netCDF4_"), "NetCDF4DataStore", None)
+        if store is None:
             return
-        assert locks is not None
-        self._shared = True
+        self._shared, locks = True, sys.modules["xarray.backends.locks"]
+        for name in _METADATA_METHODS:
+            if hasattr(store, name):
+                setattr(store, name, self._around(getattr(store, name)))
         for theirs in (locks.HDF5_LOCK, locks.NETCDFC_LOCK):
             with theirs.lock:
                 theirs.lock = type(theirs)._locks[theirs.token] = self

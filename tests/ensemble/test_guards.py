@@ -48,10 +48,11 @@ from concurrent.futures import ThreadPoolExecutor
 import gridsim, xarray
 def last(seed):
     ours = gridsim.run(members=2, years=2, seed=seed, workers=1, output=f"{seed}.nc").egg_density[-1, 0]
+    xarray.Dataset({"own": ("x", [1, 2], {"units": "m"})}).to_netcdf(f"own{seed}.nc")
     return float(ours) == float(xarray.open_dataset(f"{seed}.nc").egg_density[-1, 0])
-print(sum(ThreadPoolExecutor(4).map(last, range(24))))
+print(sum(ThreadPoolExecutor(4).map(last, range(60))))
 """
-    assert python("-c", script).strip() == "24"
+    assert python("-c", script).strip() == "60"
 
 
 def test_a_worker_of_another_version_is_refused(client):
