@@ -9,7 +9,6 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from distributed import Client, KilledWorker
-from distributed.client import ClosedClientError
 
 from gridsim.core.errors import InputError, RunError
 from gridsim.engine.crew import Crew
@@ -47,15 +46,17 @@ def _if_same_version() -> Callable[..., Any]:
 
 
 @contextmanager
-def _naming_the_cluster() -> Iterator[None]:
+def _naming_the_cluster(client: Any) -> Iterator[None]:
     try:
         yield
     except KilledWorker:
         raise RunError("one task killed every worker that tried it. They may lack memory.") from None
     except ImportError as error:
         raise RunError(f"a worker lacks {error.name}. Install the same gridsim on all.") from None
-    except (CancelledError, ClosedClientError, OSError):
-        raise RunError("the connection to the scheduler was lost.") from None
+    except Exception as error:
+        if isinstance(error, CancelledError | OSError) or client.status != "running":
+            raise RunError("the connection to the scheduler was lost.") from None
+        raise
 
 
 class Cluster(Scheduler):
@@ -69,7 +70,7 @@ class Cluster(Scheduler):
         return self._counted[1]
 
     def _threads(self) -> int:
-        with _naming_the_cluster():
+        with _naming_the_cluster(self._client):
             if self._client.status != "running" or self._client.scheduler is None:
                 raise CancelledError
             return sum(self._client.nthreads(callback_timeout=10).values())
@@ -80,7 +81,7 @@ class Cluster(Scheduler):
         return max(2 * workers, min(min(workers, 8) * _BACKLOG_BYTES // size, _MOST_BACKLOG))
 
     def _outcome(self, future: Any) -> Outcome:
-        with _naming_the_cluster():
+        with _naming_the_cluster(self._client):
             while True:
                 with suppress(TimeoutError):
                     return pickle.loads(future.result(timeout=_PATIENCE_SECONDS))
@@ -92,7 +93,7 @@ class Cluster(Scheduler):
         call, flying = _if_same_version(), set()
 
         def send(content: Any, *shared: Any) -> Any:
-            with _naming_the_cluster():
+            with _naming_the_cluster(self._client):
                 return self._client.submit(call, __version__, pickle.dumps(content), *shared, pure=False)
 
         def submit(task: Task) -> Callable[[], Outcome]:
