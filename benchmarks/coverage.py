@@ -17,6 +17,7 @@ from gridsim.planning.sources import Sources
 from gridsim.results.summaries import difference, share_weather
 from gridsim.scenario.ensemble_section import Ensemble
 
+ISHIGAMI_INDICES = {"first_order": [0.313905, 0.442411, 0], "total": [0.557589, 0.442411, 0.243684]}
 UNIT = {"low": 0, "high": 1}
 SAMPLE = {"members": 128, "sample": {"k.a": UNIT, "k.b": UNIT}}
 SWEEP = {"replicates": 24, "sweep": {"k.c": [0, 1, 5]}}
@@ -86,6 +87,37 @@ def share_coverage(trials: int, replicates: int) -> dict[str, float]:
     return hits
 
 
+def ishigami() -> dict[str, Any]:
+    """Ishigami & Homma's function, lifted above zero, plus weather noise of a known variance."""
+
+    def value(s: Any, p: Any) -> Any:
+        return 50 + np.sin(p.a) + 7 * np.sin(p.b) ** 2 + 0.1 * p.c**4 * np.sin(p.a) + 10 * (p.weather - 1)
+
+    angle = gridsim.Parameter(0.0, bounds=(-math.pi, math.pi), limits=(-4, 4))
+    gridsim.define_model(
+        "ishigami",
+        states={"pests": gridsim.State(0.0)},
+        parameters=dict.fromkeys(["a", "b", "c", "idle"], angle),
+        insects="pests",
+        yearly_map=value,
+    )
+    model = {"name": "ishigami", "parameters": {"weather_poor": 0.5, "weather_good": 1.5}}
+    return {"model": model, "landscape": {"grid": "single-cell"}, "years": 1}
+
+
+def ishigami_coverage(trials: int) -> dict[str, float]:
+    """Its weather only adds, so all the error of an index comes from the choice of points."""
+    scenario, keys = ishigami(), [f"model.parameters.{name}" for name in "abc"]
+    hits = dict.fromkeys(ISHIGAMI_INDICES, 0.0)
+    for seed in range(trials):
+        found = gridsim.sensitivity(scenario, vary=keys, replicates=8, seed=seed, workers=1).sel(
+            parameter=keys
+        )
+        for name, truth in ISHIGAMI_INDICES.items():
+            hits[name] += float((abs(found[name] - truth) <= found[f"{name}_margin"]).mean()) / trials
+    return hits
+
+
 def calibration_coverage(trials: int) -> dict[str, float]:
     """Exponential growth, seen with log-normal errors. The band is tried on held-out years."""
     gridsim.define_model(
@@ -115,8 +147,10 @@ def rows(trials: int) -> Iterator[tuple[str, str, str]]:
         seeds = (f"{difference_coverage(design, same, trials):.1%}" for same in (True, False))
         yield f"A difference, with {name}: one seed, and two", "95%", ", ".join(seeds)
     for replicates in (2, 16):
-        for name, share in share_coverage(trials // 5, replicates).items():
+        for name, share in share_coverage(trials // 2, replicates).items():
             yield f"`{name}`, with {replicates} replicates", "95%", f"{share:.1%}"
+    for name, share in ishigami_coverage(trials // 2).items():
+        yield f"`{name}`, of Ishigami's function", "95%", f"{share:.1%}"
     for name, share in calibration_coverage(trials // 5).items():
         yield f"The calibration's {name}", "90%", f"{share:.1%}"
 

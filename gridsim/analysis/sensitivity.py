@@ -1,8 +1,8 @@
 """Which settings matter: Morris and Sobol indices, through SALib."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,14 +16,21 @@ from gridsim.scenario.scenario import Source, prepared, sections_of
 from gridsim.scenario.search_sections import Sensitivity
 
 _INDICES = {
-    "sobol": {"total": "ST", "total_margin": "ST_conf", "first_order": "S1", "first_order_margin": "S1_conf"},
-    "morris": {"mu_star": "mu_star", "mu_star_margin": "mu_star_conf", "mu": "mu", "sigma": "sigma"},
+    "sobol": {"total": "ST", "first_order": "S1"},
+    "morris": {"mu_star": "mu_star", "mu": "mu", "sigma": "sigma"},
 }
 _MOST_MEMBERS = 50_000_000
 _SQUARES = (512, 2048)  # the least and most
 _WEATHER_GROUPS = 16
 _LEAST_WEATHERS = 8  # for a margin: fewer can all be alike by chance
 _STEPS = 40  # of the progress bar
+_Analyser = Callable[[np.ndarray], np.ndarray]  # from a value at each point to (index, parameter)
+
+
+class _Errors(NamedTuple):
+    variance: np.ndarray
+    freedom: float
+    least: np.ndarray | float = 0
 
 
 def _by_weather(outcomes: Outcomes, space: Space, unit: np.ndarray, replicates: np.ndarray) -> np.ndarray:
@@ -50,24 +57,37 @@ def _weather_share(outcomes: Outcomes, space: Space, points: int, seed: int) -> 
     return float(min(share, 1)), float(margin)
 
 
-def _add_weather_to_margins(
-    indices: dict[str, np.ndarray],
-    values: np.ndarray,
-    used: int,
-    analyse: Callable[[np.ndarray], dict[str, np.ndarray]],
-) -> None:
+def _weather_errors(values: np.ndarray, used: int, analyse: _Analyser) -> _Errors:
     """Other weathers than the `used` would give other indices. A jackknife over all says by how much."""
-    from scipy import stats
-
     groups = np.array_split(np.arange(values.shape[1]), min(values.shape[1], _WEATHER_GROUPS))
     without = [analyse(np.delete(values, group, axis=1).mean(axis=1)) for group in groups]
-    for name in [name for name in indices if f"{name}_margin" in indices]:
-        error = np.sqrt(
-            (len(groups) - 1) * np.var([one[name] for one in without], axis=0) * values.shape[1] / used
-        )
-        indices[f"{name}_margin"] = np.hypot(
-            indices[f"{name}_margin"], stats.t.ppf(0.975, len(groups) - 1) * error
-        )
+    freedom = len(groups) - 1
+    return _Errors(freedom * np.var(without, axis=0) * values.shape[1] / used, freedom)
+
+
+def _point_errors(
+    values: np.ndarray, used: int, others: Sequence[np.ndarray], analyse: _Analyser, bootstrap: _Analyser
+) -> _Errors:
+    """Sobol points are not independent, so a bootstrap misjudges them. Whole scramblings are.
+
+    Each of the `others` ran under one of the weathers, whose own effect is taken out. A rare
+    scrambling is far off, so the margin is never less than the distance to the others' mean.
+    """
+    gaps = np.array([analyse(other) - analyse(values[:, weather]) for weather, other in enumerate(others)])
+    # A mean over weathers is smoother than one weather. The bootstrap is trusted for that ratio alone.
+    rough = np.sqrt(np.mean([bootstrap(values[:, weather]) ** 2 for weather in range(len(others))], axis=0))
+    gaps = gaps * bootstrap(values[:, :used].mean(axis=1)) / np.where(rough > 0, rough, 1)
+    return _Errors(np.var(gaps, axis=0, ddof=1), len(others) - 1, np.abs(np.mean(gaps, axis=0)))
+
+
+def _margins(*parts: _Errors) -> np.ndarray:
+    """Of 95%, with Welch and Satterthwaite's degrees of freedom."""
+    from scipy import stats
+
+    total = np.sum([part.variance for part in parts], axis=0)
+    spread = sum((part.variance / np.where(total > 0, total, 1)) ** 2 / part.freedom for part in parts)
+    margins = stats.t.ppf(0.975, 1 / np.maximum(spread, 1e-9)) * np.sqrt(total)
+    return np.maximum(margins, sum(part.least for part in parts))
 
 
 def sensitivity(
@@ -99,7 +119,7 @@ def sensitivity(
     sections = sections_of(loaded)
     asked = sections.sensitivity or Sensitivity()
     space = Space(loaded, asked.vary or usual_ranges(loaded), "sensitivity")
-    count, is_sobol = len(space.keys), asked.method == "sobol"
+    count, is_sobol, theirs = len(space.keys), asked.method == "sobol", _INDICES[asked.method]
     samples = asked.samples or (512 if is_sobol else 64)
     if samples * (count + 2) * asked.replicates > _MOST_MEMBERS:
         raise InputError(
@@ -113,20 +133,28 @@ def sensitivity(
     options: dict[str, Any] = {"seed": sections.ensemble.seed % (2**32 - 1) + 1} | (
         {"calc_second_order": False} if is_sobol else {}
     )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties")
-        unit = sampler.sample(problem, samples, **options)
 
-    parts = []
-    with scheduler_for(workers, scheduler) as runner, progress_bar(len(unit), "points", progress) as advance:
+    def drawn(scrambling: int) -> np.ndarray:
+        seed = int(np.random.default_rng([options["seed"], scrambling]).integers(1, 2**32))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The balance properties")
+            return sampler.sample(problem, samples, **options | ({"seed": seed} if scrambling else {}))
+
+    unit, parts, others = drawn(0), [], []
+    weathers, scramblings = max(asked.replicates, _LEAST_WEATHERS), _LEAST_WEATHERS * is_sobol
+    with (
+        scheduler_for(workers, scheduler) as runner,
+        progress_bar(len(unit) * (weathers + scramblings), "runs", progress) as advance,
+    ):
         outcomes = Outcomes(loaded, space.bounds(), [asked.metric], runner)
         outcomes.runs.plan.sources.announce()
         for points in np.array_split(unit, np.clip(len(unit) * asked.replicates // 8192, 1, _STEPS)):
-            parts.append(
-                _by_weather(outcomes, space, points, np.arange(max(asked.replicates, _LEAST_WEATHERS)))
-            )
-            advance(len(points))
+            parts.append(_by_weather(outcomes, space, points, np.arange(weathers)))
+            advance(len(points) * weathers)
         values, censored = np.concatenate(parts), outcomes.censored
+        for weather in range(scramblings):
+            others.append(_by_weather(outcomes, space, drawn(weather + 1), np.array([weather]))[:, 0])
+            advance(len(unit))
         share, share_margin = _weather_share(outcomes, space, len(unit), sections.ensemble.seed)
     means, members = (
         values[:, : asked.replicates].mean(axis=1),
@@ -138,22 +166,31 @@ def sensitivity(
             "Choose another metric."
         )
 
-    def analysed(outputs: np.ndarray, resamples: int) -> dict[str, np.ndarray]:
+    def analysed(
+        outputs: np.ndarray, names: Iterable[str] = theirs.values(), resamples: int = 2
+    ) -> np.ndarray:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Constant values")  # in one bootstrap resample
             found = analyser.analyze(
                 problem, *([] if is_sobol else [unit]), outputs, num_resamples=resamples, **options
             )
-        return {
-            name: np.resize(np.asarray(found[theirs], float), count)
-            for name, theirs in _INDICES[asked.method].items()
-        }
+        return np.array([np.resize(np.asarray(found[name], float), count) for name in names])
 
-    indices = analysed(means, 500)
-    _add_weather_to_margins(indices, values, asked.replicates, lambda outputs: analysed(outputs, 2))
+    def bootstrapped(outputs: np.ndarray) -> np.ndarray:
+        names = ["ST_conf", "S1_conf"] if is_sobol else ["mu_star_conf"] * len(theirs)
+        return analysed(outputs, names, 100 if is_sobol else 500) / 1.96
+
+    of_points = (
+        _point_errors(values, asked.replicates, others, analysed, bootstrapped)
+        if is_sobol
+        else _Errors(bootstrapped(means) ** 2, max(samples - 1, 1))
+    )
+    margins = _margins(of_points, _weather_errors(values, asked.replicates, analysed))
     result = space.described(loaded)
-    for name, column in indices.items():
+    for name, column, margin in zip(theirs, analysed(means), margins, strict=True):
         result[name] = ("parameter", column)
+        if is_sobol or name == "mu_star":
+            result[f"{name}_margin"] = ("parameter", margin)
     result["weather_share"], result["weather_share_margin"] = share, share_margin
     result["censored_share"] = censored / members
     result.attrs |= {
@@ -162,4 +199,4 @@ def sensitivity(
         "units": outcomes.declared[asked.metric].units,
         "members": members,
     }
-    return result.sortby(next(iter(_INDICES[asked.method])), ascending=False)
+    return result.sortby(next(iter(theirs)), ascending=False)

@@ -1,5 +1,4 @@
 import itertools
-import math
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +7,8 @@ import pytest
 import xarray as xr
 
 import gridsim
-from gridsim import Parameter, State
-from tests.support import ONE_CELL, command, rectangle, write
+from benchmarks import coverage
+from tests.support import command, rectangle, write
 
 for library in ("SALib", "emcee", "pymoo"):
     pytest.importorskip(library)
@@ -17,33 +16,20 @@ for library in ("SALib", "emcee", "pymoo"):
 
 @pytest.fixture
 def ishigami():
-    """Ishigami & Homma's function, lifted above zero, plus weather noise of a known variance."""
-
-    def value(s, p):
-        return 50 + np.sin(p.a) + 7 * np.sin(p.b) ** 2 + 0.1 * p.c**4 * np.sin(p.a) + 10 * (p.weather - 1)
-
-    angle = Parameter(0.0, bounds=(-math.pi, math.pi), limits=(-4, 4))
-    gridsim.define_model(
-        "ishigami",
-        states={"pests": State(0.0)},
-        parameters=dict.fromkeys(["a", "b", "c", "idle"], angle),
-        insects="pests",
-        yearly_map=value,
-    )
-    return {
-        "model": {"name": "ishigami", "parameters": {"weather_poor": 0.5, "weather_good": 1.5}},
-        "landscape": ONE_CELL,
-        "years": 1,
-    }
+    return coverage.ishigami()
 
 
 def test_sobol_indices_match_the_closed_form_despite_weather(ishigami):
     keys = [f"model.parameters.{name}" for name in ("a", "b", "c", "idle")]
     found = gridsim.sensitivity(ishigami, vary=keys, samples=2048, replicates=64).sel(parameter=keys)
-    for name, expected in (("first_order", [0.3139, 0.4424, 0, 0]), ("total", [0.5576, 0.4424, 0.2437, 0])):
-        np.testing.assert_allclose(found[name], expected, atol=0.02)
-        assert (abs(found[name] - expected) <= found[f"{name}_margin"] + 1e-6).all()
+    for name, expected in coverage.ISHIGAMI_INDICES.items():
+        np.testing.assert_allclose(found[name], [*expected, 0], atol=0.02)
+        assert found[f"{name}_margin"].max() < 0.04
     assert float(found["weather_share"]) == pytest.approx(16.67 / (16.67 + 13.84), abs=0.06)
+
+
+def test_sobol_margins_hold_the_closed_form_as_often_as_stated():
+    assert 0.88 <= np.mean(list(coverage.ishigami_coverage(20).values())) < 1
 
 
 def test_morris_finds_the_idle_parameter(ishigami):
@@ -191,9 +177,10 @@ def test_a_row_of_the_front_is_a_scenario_that_gives_its_values_on_the_fresh_see
 
 
 def test_shares_and_posteriors_cover_the_truth():
-    from benchmarks.coverage import calibration_coverage, share_coverage
-
-    assert min(share_coverage(12, 2).values()) > 0.74 and min(calibration_coverage(6).values()) > 0.65
+    assert (
+        min(coverage.share_coverage(12, 2).values()) > 0.74
+        and min(coverage.calibration_coverage(6).values()) > 0.65
+    )
 
 
 def test_a_value_of_the_summer_is_not_fitted_in_the_start_year():
