@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from gridsim.core.declarations import Seen
 from gridsim.forecasting.scales import to_scale
-from gridsim.inputs.survey_series import Survey
+from gridsim.inputs.survey_series.survey import Survey
 from gridsim.landscape.grid import KM, Grid
 from gridsim.lanes import WIDTH, cached_kernel, lanes, process
 from gridsim.lanes.across import lane_sum

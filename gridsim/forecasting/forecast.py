@@ -20,6 +20,7 @@ from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.scheduling import Threads
 from gridsim.forecasting.learning import LiveEnsemble
 from gridsim.forecasting.preparing import Study, Surveys, policy_from, prepare
+from gridsim.inputs.survey_series.survey import mean_by_cell
 from gridsim.planning.plan import Plan
 from gridsim.planning.resources import check_disk
 from gridsim.results.contents import Entry, entry_for
@@ -83,10 +84,8 @@ def _uncertainty(study: Study, plan: Plan, state: State) -> list[Entry]:
         members = ensemble.values_of(name) if step else state[name]
         frames.append(np.quantile(members, shares, axis=1))
         chances.append((members > study.threshold).mean(axis=1))
-    seen, variable = np.full(grid.cells, np.nan), plan.model.variables[name]
-    for survey in study.surveys:
-        if (survey.year, survey.variable) == (plan.start_year, name):
-            seen[survey.cells] = survey.values
+    variable = plan.model.variables[name]
+    seen = mean_by_cell(study.surveys, name, plan.start_year, grid.cells)
     passing = Variable("1", f"chance that {name} is over {study.threshold:g}")
     return [
         Entry(

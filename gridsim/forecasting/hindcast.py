@@ -13,6 +13,7 @@ from gridsim.forecasting import scores
 from gridsim.forecasting.baselines import last_known, logistic_forecast, regression_terms
 from gridsim.forecasting.forecast import fitted_years
 from gridsim.forecasting.preparing import Study, Surveys, prepare
+from gridsim.inputs.survey_series.survey import mean_by_cell
 from gridsim.scenario.scenario import Source, prepared
 from gridsim.version import __version__
 
@@ -25,14 +26,15 @@ class _Baselines:
     """None sees a survey after its origin, except that the regression is fitted once, to `trained_until`."""
 
     def __init__(self, study: Study, years: np.ndarray, trained_until: int) -> None:
-        self.series = np.full((len(years), study.past.grid.cells), np.nan)
-        for survey in (one for one in study.surveys if one.variable == study.variable):
-            enough = (
-                (survey.plots >= _LEAST_PLOTS)
-                | (not survey.counts_plots)
-                | (survey.plots.max() < _LEAST_PLOTS)
-            )
-            self.series[survey.year - years[0], survey.cells[enough]] = survey.values[enough]
+        sound = [
+            one.only(one.plots >= _LEAST_PLOTS)
+            if one.counts_plots and one.plots.max() >= _LEAST_PLOTS
+            else one
+            for one in study.surveys
+        ]
+        self.series = np.array(
+            [mean_by_cell(sound, study.variable, year, study.past.grid.cells) for year in years]
+        )
         self._latest, self._threshold = last_known(self.series), study.threshold
         known, trained_on = ~np.isnan(self.series), int((years <= trained_until).sum())
         passed = np.where(known, self.series > study.threshold, np.nan)

@@ -16,7 +16,7 @@ from gridsim.engine.setup import Members, State, Wanted
 from gridsim.ensemble.tasks import raise_on_failure
 from gridsim.forecasting.filter import Filter, evidence_of
 from gridsim.forecasting.scales import shifted, to_scale
-from gridsim.inputs.survey_series import Survey
+from gridsim.inputs.survey_series.survey import Survey
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import zeroed_lanes
 from gridsim.lanes.tables import whole_blocks

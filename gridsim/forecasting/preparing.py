@@ -12,7 +12,9 @@ from gridsim.core.declarations import Seen
 from gridsim.core.errors import InputError, suggestion
 from gridsim.ensemble.scheduling import scheduler_for
 from gridsim.forecasting.learning import Learner, LiveEnsemble
-from gridsim.inputs.survey_series import Survey, SurveyFile, read_surveys
+from gridsim.inputs.survey_series.reading import read_surveys
+from gridsim.inputs.survey_series.survey import Survey, SurveyFile
+from gridsim.landscape.grid import Grid
 from gridsim.planning.plan import Plan
 from gridsim.planning.resources import check_memory
 from gridsim.planning.sources import Sources
@@ -53,6 +55,30 @@ def _survey_files(given: Any) -> list[SurveyFile]:
         raise InputError("; ".join(f"surveys: {key}: {text}" for key, text in problems(error))) from None
 
 
+def _joined(surveys: list[Survey], grid: Grid, sources: Sources) -> list[Survey]:
+    """Files overlap when this year's download holds last year's too, and that is no new evidence."""
+    kept: list[Survey] = []
+    repeated, differing = 0, list[str]()
+    for survey in surveys:
+        is_new = np.ones(len(survey.cells), bool)
+        for earlier in (one for one in kept if (one.year, one.variable) == (survey.year, survey.variable)):
+            cells, own, other = np.intersect1d(survey.cells, earlier.cells, return_indices=True)
+            agree = np.isclose(survey.values[own], earlier.values[other])
+            is_new[own[agree & np.isclose(survey.plots[own], earlier.plots[other])]] = False
+            differing += [f"{grid.describe(cell)} in {survey.year}" for cell in cells[~agree]]
+        repeated += int((~is_new).sum())
+        if is_new.any():
+            kept.append(survey.only(is_new))
+    if repeated:
+        sources.warn(f"surveys: {repeated:,} values are given twice, and count once.")
+    if differing:
+        sources.warn(
+            f"surveys: files differ on {len(differing):,} values, first for {differing[0]}. Both count, "
+            "as separate samples. If one corrects the other, leave the old one out."
+        )
+    return kept
+
+
 def _read(plan: Plan, given: Any, asked: Forecast, sources: Sources) -> list[Survey]:
     seen, surveys = plan.model.seen, []
     if asked.variable is not None:
@@ -66,10 +92,7 @@ def _read(plan: Plan, given: Any, asked: Forecast, sources: Sources) -> list[Sur
             surveys += read_surveys(paths, source, plan.grid, seen)
     if not surveys:
         raise InputError("surveys: none was given.")
-    distinct = {(one.year, one.variable, one.cells.tobytes(), one.values.tobytes()): one for one in surveys}
-    if len(distinct) < len(surveys):
-        sources.warn("surveys: some are given twice, and count once.")
-    return sorted(distinct.values(), key=lambda survey: survey.year)
+    return sorted(_joined(surveys, plan.grid, sources), key=lambda survey: survey.year)
 
 
 def _is_dated(treatment: Mapping[str, Any]) -> bool:

@@ -31,6 +31,7 @@ _DATA = (
     ".ods",
 )
 _COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".tfw")
+_UNREAD = {".gdb": "a file geodatabase", ".kml": "KML", ".kmz": "KML", ".adf": "an ArcInfo grid"}
 
 
 def companion(path: Path, suffix: str) -> Path | None:
@@ -57,10 +58,20 @@ def _data_among(paths: Sequence[Path]) -> list[Path]:
     return sorted(p for p in paths if p.suffix.lower() in _DATA and not p.name.startswith(hidden))
 
 
+def _refuse_unread(source: Path, paths: Sequence[Path]) -> None:
+    """Name a format that foresters have and gridsim does not read."""
+    for kind in filter(None, (_UNREAD.get(path.suffix.lower()) for path in paths)):
+        raise InputError(
+            f"{source}: {kind} is not read. Save it as a GeoPackage or GeoTIFF, as with QGIS or GDAL."
+        )
+
+
 def _matches(path: Path) -> list[Path]:
     """A folder's data files, or a pattern's. A name that exists is no pattern."""
+    _refuse_unread(path, [path])
     if path.is_dir():
         found = _data_among(list(path.iterdir()))
+        _refuse_unread(path, [] if found else list(path.iterdir()))
     elif not path.exists() and set("*?[") & set(str(path)):
         folder = next(parent for parent in path.parents if parent.is_dir())
         found = sorted(one for one in folder.glob(str(path.relative_to(folder))) if one.is_file())
@@ -99,6 +110,7 @@ def _unpacked(path: Path, folder: Path) -> list[Path]:
         archive.extractall(folder)
     found = _data_among(list(folder.rglob("*")))
     if not found:
+        _refuse_unread(path, list(folder.rglob("*")))
         raise InputError(f"{path}: holds no shapefile, raster or table.")
     return found
 

@@ -109,6 +109,18 @@ def open_gdal_raster(path: Path, source: MapFile, name: str, layers: int, usual:
         raise InputError(f"{path}: is damaged or incomplete: {error.__cause__ or error}") from None
 
 
+def _without_largest(values: np.ndarray, stored: np.dtype) -> np.ndarray:
+    """In place. An integer type's largest number is the usual mark of a gap, but a byte may need all 256."""
+    largest = np.iinfo(stored).max
+    marked = values == largest
+    if marked.any() and stored.itemsize == 1:
+        guess(f"holds {largest}, which is read as a value. If it marks gaps, set nodata = {largest}.")
+    elif marked.any():
+        guess(f"{largest} is taken for missing data.")
+        values[marked] = np.nan
+    return values
+
+
 def _raster(
     path: Path, source: MapFile, file: Any, bands: list[int], usual: Usual, stack: ExitStack
 ) -> Raster:
@@ -126,6 +138,8 @@ def _raster(
         own = file.crs or file.gcps[1]
         return parse_projection(own.to_wkt(), str(path)) if own else companion_projection(path)
 
+    stored = np.dtype(file.dtypes[0])
+    is_undeclared = stored.kind in "iu" and file.nodata is None and source.nodata is None
     if file.gcps[0]:
         raise InputError(f"{path}: is placed only by control points. Warp it first, as with gdalwarp.")
     if not file.transform.is_identity:
@@ -138,7 +152,9 @@ def _raster(
     def read(rows: slice, columns: slice) -> np.ndarray:
         values = file.read(bands, window=Window.from_slices(rows, columns), masked=True, out_dtype=dtype)
         values = values.filled(np.nan)
-        return values if (scales == 1).all() and not offsets.any() else (values * scales + offsets)
+        if (scales != 1).any() or offsets.any():
+            return values * scales + offsets
+        return _without_largest(values, stored) if is_undeclared else values
 
     place = file.transform
     x, y = place.c + place.a * np.arange(file.width + 1), place.f + place.e * np.arange(file.height + 1)

@@ -7,25 +7,16 @@ import numpy as np
 from gridsim.core.errors import InputError
 from gridsim.core.notes import fact, first_few, guess
 from gridsim.inputs.places import Places
-from gridsim.inputs.tables import Table
+from gridsim.inputs.tables import DATE_COLUMNS, YEAR_COLUMNS, Table
 from gridsim.landscape.grid import KM, Grid
 
 _NEIGHBOURS = 8
 
 
 def note_mixed_years(table: Table) -> None:
-    column = table.find("year", "annee", "survey_year", "yr", "an", "date", "survey_date", "season")
-    years = (
-        sorted(
-            {
-                year
-                for text in set(table.text(column))
-                for year in re.findall(r"(?:1[89]|2[01])\d\d", text)[:1]
-            }
-        )
-        if column
-        else []
-    )
+    column = table.find(*YEAR_COLUMNS, *DATE_COLUMNS)
+    texts = set(table.text(column)) if column else ()
+    years = sorted({year for text in texts for year in re.findall(r"(?:1[89]|2[01])\d\d", text)[:1]})
     if len(years) > 1:
         guess(
             f"holds {len(years)} years ({first_few(years)}), which are mixed, and averaged within a cell. "

@@ -17,6 +17,9 @@ from gridsim.inputs.numbers import MISSING, decimal_marks, is_number, parse_numb
 from gridsim.inputs.workbooks import as_text
 
 Row = tuple[int, list[str]]  # its line in the file, and its cells
+YEAR_COLUMNS = ("year", "annee", "survey_year", "yr", "an")
+DATE_COLUMNS = ("date", "survey_date", "sample_date", "season")
+CLASS_COLUMNS = ("defoliation_class", "class", "severity", "classe", "niveau", "ia")
 
 
 def simple_name(name: str) -> str:

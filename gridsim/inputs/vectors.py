@@ -17,7 +17,14 @@ from gridsim.core.settings import MapFile
 from gridsim.inputs.files import companion
 from gridsim.inputs.gdal_rasters import companion_projection
 from gridsim.inputs.rasters import Raster, Usual, projection_for
-from gridsim.inputs.tables import Table, simple_name, table_of_columns
+from gridsim.inputs.tables import (
+    CLASS_COLUMNS,
+    DATE_COLUMNS,
+    YEAR_COLUMNS,
+    Table,
+    simple_name,
+    table_of_columns,
+)
 from gridsim.inputs.text import read_text
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.projections import bounds_in, parse_projection, transformer, unit_of
@@ -25,6 +32,12 @@ from gridsim.landscape.projections import bounds_in, parse_projection, transform
 _PIXELS = 16_000_000  # into which a landscape is cut
 _LONGEST_SIDE = 2000.0  # metres: a straight side bends in another projection
 _POLYGONS, _COLLECTION = (3, 6), 7  # shapely's type numbers
+_ALWAYS_READ = (
+    *YEAR_COLUMNS,
+    *DATE_COLUMNS,
+    *CLASS_COLUMNS,
+    "plots",
+)  # even of a file too large to read whole
 
 
 def vector_format(path: Path) -> str | None:
@@ -139,9 +152,8 @@ def _features(path: Path, source: MapFile, name: str) -> tuple[dict[str, Any], A
                 raise InputError(
                     f"{path}: {info['features']:,} features are over the limit of {limits.FEATURES:,}."
                 )
-            wanted = {
-                simple_name(str(key)) for key in (*(source.where or ()), source.layer, source.column, name)
-            }
+            keys = (*(source.where or ()), source.layer, source.column, name, *_ALWAYS_READ)
+            wanted = {simple_name(str(key)) for key in keys}
             many = info["features"] * len(info["fields"]) > limits.FEATURES
             fields = [
                 field for field in info["fields"] if simple_name(field) in wanted or field.startswith("age_")

@@ -19,7 +19,8 @@ from gridsim.engine.crew import Crew
 from gridsim.engine.setup import Members, Wanted
 from gridsim.forecasting.baselines import logistic_forecast, regression_terms
 from gridsim.forecasting.learning import Learner, LiveEnsemble
-from gridsim.inputs.survey_series import SHARE, SurveyFile, read_surveys
+from gridsim.inputs.survey_series.reading import read_surveys
+from gridsim.inputs.survey_series.survey import SHARE, SurveyFile
 from gridsim.models.natural_enemies import fitted
 from gridsim.models.natural_enemies.model import NATURAL_ENEMIES as MODEL
 from gridsim.planning.plan import Plan

@@ -9,7 +9,19 @@ import xarray as xr
 from pyproj import CRS, Geod, Transformer
 
 import gridsim
-from tests.inputs.support import NORTH, SHARES, TO_DEGREES, WEST, X, Y, csv, fir_share, netcdf, tiff
+from tests.inputs.support import (
+    LANDSCAPE,
+    NORTH,
+    SHARES,
+    TO_DEGREES,
+    WEST,
+    X,
+    Y,
+    csv,
+    fir_share,
+    netcdf,
+    tiff,
+)
 from tests.support import setup_of, write
 
 PROJECTIONS = (
@@ -129,6 +141,23 @@ def test_a_landscape_in_a_distorting_projection_gets_its_true_area(crs, caplog):
     area = Geod(ellps="WGS84").polygon_area_perimeter(*corners)[0] / 1e6
     assert float(result["sprayed_area"][1, 0]) == pytest.approx(area, rel=0.02)
     assert "equal-area grid" in caplog.text and "equal-area grid" in result.attrs["assumptions"]
+
+
+def test_the_largest_integer_of_a_raster_is_a_gap_or_is_named(caplog):
+    percentages = np.full(SHARES.shape, 30)
+    percentages[0, 0] = 65535
+    assert fir_share({"file": tiff(percentages.astype(np.uint16)), "scale": 0.01, "fill": 0}).flat[0] == 0
+    gridsim.run(
+        {"landscape": LANDSCAPE, "initial": {"stand_age": tiff(percentages.astype(np.uint8))}}, years=1
+    )
+    assert "holds 255, which is read as a value" in caplog.text
+
+
+def test_a_format_that_is_not_read_is_named():
+    Path("stands.gdb").mkdir()
+    for name in ("stands.gdb", write("stands.kml", "<kml/>")):
+        with pytest.raises(gridsim.InputError, match="is not read. Save it as a GeoPackage"):
+            fir_share(name)
 
 
 def test_a_cut_netcdf_file_is_refused():

@@ -104,6 +104,19 @@ def test_a_grid_gives_each_cell_its_own_summers():
     np.testing.assert_array_equal(maps[1:, 0, 2], CLASSES[::-1])
 
 
+def test_a_station_without_a_place_is_left_out(caplog):
+    longitude, latitude = TO_DEGREES.transform(X[0], Y[0])
+    ways = np.array([-1, 1])  # the station without a place has the opposite summers
+    variables = {
+        "tmax": (("time", "station"), 23 + (DAILY.tmax.values[:, None] - 23) * ways, {"units": "degC"}),
+        "rain": (("time", "station"), 3 + (DAILY.rain.values[:, None] - 3) * ways, {"units": "mm/day"}),
+    }
+    places = {"lon": ("station", [np.nan, longitude]), "lat": ("station", [np.nan, latitude])}
+    xr.Dataset(variables, {"time": DAYS, **places}).to_netcdf("stations.nc")
+    np.testing.assert_array_equal(classes(file="stations.nc"), CLASSES)
+    assert "1 sites have no latitude" in caplog.text
+
+
 def test_warming_and_a_baseline_change_the_classes():
     assert (classes(file=DAILY, warming=9) == 2).all()
     np.testing.assert_array_equal(

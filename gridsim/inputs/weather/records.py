@@ -68,6 +68,10 @@ def read_record(paths: list[Path], name: str, weather: Weather, grid: Grid) -> R
         guess(f"has only {counts.max()} of the {last - first + 1} summers of the baseline.")
     if short := [site.name for site, kept in zip(sites, sound, strict=True) if site.name and not kept]:
         guess(f"stations {first_few(short)} have too few summers, and are not used.")
+    placed = np.isfinite([site.x + site.y for site in sites])
+    if (sound & placed).any() and (lost := int((sound & ~placed).sum())):
+        guess(f"{lost:,} sites have no latitude and longitude, and are not used.")
+        sound &= placed
     kept = usable[:, sound].any(axis=1)
     means = {role: np.where(usable, values, np.nan)[kept][:, sound] for role, values in means.items()}
     sites = [site for site, kept in zip(sites, sound, strict=True) if kept]
