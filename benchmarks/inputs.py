@@ -17,7 +17,7 @@ from gridsim.bench.timing import run_command, seconds
 from gridsim.cli.options import print_table
 from gridsim.core import limits
 from gridsim.core.settings import MapFile
-from gridsim.inputs.maps import read_map
+from gridsim.inputs.meanings.maps import read_map
 from gridsim.landscape.settings import Landscape
 
 GRID = Landscape(grid="new-brunswick-full", cell_width=4).built_in_grid()

@@ -9,7 +9,7 @@ import gridsim
 from gridsim.analysis.optimization import Scorer, non_dominated
 from gridsim.analysis.space import Space
 from gridsim.bench.timing import seconds
-from gridsim.ensemble.scheduling import scheduler_for
+from gridsim.ensemble.workers import scheduler_for
 from gridsim.scenario.scenario import sections_of
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridsim.core.declarations import Parameter, Variable, declare, declared
 from gridsim.lanes import Lanes, exp, lanes, process
-from gridsim.models.contract import Cell, LocalModel, Processes, no_forestry
+from gridsim.models.contract import Cell, LocalModel, Processes
 from tests.support import ROOT, rectangle, run
 
 
@@ -52,7 +52,7 @@ def settle(cell, p, arrivals, lost_over_edge):
 @dataclass(frozen=True, kw_only=True)
 class Ricker(LocalModel):
     def processes(self):
-        return Processes(begin, grow, settle, no_forestry)
+        return Processes(begin, grow, settle)
 
     def starting_state(self, initial, describe):
         return dict(initial)
@@ -87,3 +87,21 @@ def test_a_new_annual_model_needs_only_a_line_in_the_registry(monkeypatch, tmp_p
         sections = {"landscape": rectangle(side, side), "dispersal": {"edges": "periodic"}}
         result = run(1, 6, model={"name": "ricker"}, spraying=[{"tactic": "everywhere"}], **sections)
         np.testing.assert_allclose(result["moths"][:, 0], expected, rtol=1e-5)
+
+
+def test_only_the_kernel_cache_uses_another_librarys_private_names():
+    ours, used = set(), {}
+    for path in (ROOT / "gridsim").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.FunctionDef | ast.Name):
+                ours.add(getattr(node, "name", None) or node.id)
+            elif isinstance(node, ast.Attribute) and re.match(r"_[a-z]", node.attr):
+                if getattr(node.value, "id", "") == "self":
+                    ours.add(node.attr)
+                used.setdefault(node.attr, set()).add(path.name)
+    theirs = {
+        name: files
+        for name, files in used.items()
+        if name not in {*ours, "_replace", "_asdict", "_exit", "_longest_step"}
+    }
+    assert set().union(*theirs.values()) == {"compiling.py"}, theirs

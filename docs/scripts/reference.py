@@ -10,7 +10,7 @@ from gridsim.core.distributions import Distribution
 from gridsim.core.formatting import markdown_table
 from gridsim.core.settings import Box, Focus, MapFile, if_left_out
 from gridsim.forest.timber import Timber, Yield
-from gridsim.inputs.survey_series.survey import SurveyFile
+from gridsim.inputs.meanings.surveys.survey import SurveyFile
 from gridsim.landscape.settings import Dispersal, Landscape
 from gridsim.management.settings import Forestry, Insecticide, Spraying
 from gridsim.models.contract import Cell

@@ -10,17 +10,20 @@ import numpy as np
 import pandas
 import xarray as xr
 
-from gridsim.analysis.evolution import evolve, spread_population
+from gridsim.analysis.fitting import Fit, spread_population
 from gridsim.analysis.misfit import Misfit
 from gridsim.analysis.space import Space
 from gridsim.core.embedded import Embedded, embedded, is_data
 from gridsim.core.errors import InputError, RunError, import_extra, suggestion
 from gridsim.core.progress import progress_bar
-from gridsim.ensemble.scheduling import scheduler_for
-from gridsim.inputs.files import one_of, reading
-from gridsim.inputs.observations import Observations, read_observations
+from gridsim.ensemble.evaluations import Evaluations
+from gridsim.ensemble.journal import Journal
+from gridsim.ensemble.resuming import claimed, dataset_resumably, fingerprint
+from gridsim.ensemble.workers import scheduler_for
+from gridsim.inputs.formats.files import one_of, reading
+from gridsim.inputs.meanings.calibration_series import Observations, read_observations
 from gridsim.planning.plan import Plan
-from gridsim.scenario.scenario import Source, prepared, sections_of
+from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.scenario.search_sections import Calibration
 
 _DRAWS = 2000
@@ -58,30 +61,24 @@ def _read(plan: Plan, asked: Calibration, path: Path | Embedded) -> tuple[str, O
     return variable, observed, max(1, int(years[-1]) - plan.start_year)
 
 
-def _search(misfit: Misfit, seed: int, progress: bool) -> tuple[np.ndarray, np.ndarray, float]:
+def _search(
+    misfit: Misfit, seed: int, journal: Journal | None, progress: bool
+) -> tuple[np.ndarray, np.ndarray, float]:
     """The best fit and posterior draws in the unit cube, and the chain's length in autocorrelation times."""
-    emcee = import_extra("emcee", "analysis")
+    import_extra("emcee", "analysis")
     asked, count = misfit.asked, len(misfit.space.keys)
     walkers, random = max(32, 6 * count), np.random.default_rng(seed)
     with progress_bar(asked.generations + asked.steps, "steps", progress) as advance:
-        population, costs = evolve(
-            misfit.cost,
+        fit, first = (
+            Fit(Evaluations(journal), seed, lambda _: advance(1)),
             spread_population(2 * walkers, count, seed),
-            asked.generations,
-            seed,
-            lambda _: advance(1),
         )
+        population, costs = fit.evolve("best", misfit.cost, first, asked.generations)
         if costs[0] >= 1e30:
             raise RunError("the model could not be computed for any candidate. Narrow the ranges.")
         start = 1 - abs(1 - abs(population[:walkers] + random.normal(0, 1e-3, (walkers, count))))
-        moves = [(emcee.moves.DEMove(), 0.7), (emcee.moves.StretchMove(), 0.3)]
-        sampler = emcee.EnsembleSampler(
-            walkers, count, lambda unit: -misfit.cost(unit), moves=moves, vectorize=True
-        )
-        state = emcee.State(start, random_state=np.random.RandomState(seed % 2**32).get_state())
+        sampler = fit.sample("posterior", misfit.cost, start, asked.steps)
         with np.errstate(invalid="ignore"):
-            for _ in sampler.sample(state, iterations=asked.steps):
-                advance(1)
             memory = sampler.get_autocorr_time(discard=asked.steps // 2, tol=0).max()
     chain, fits = sampler.get_chain(flat=True), sampler.get_log_prob(flat=True)
     best = chain[fits.argmax()] if -fits.max() < costs[0] else population[0]
@@ -148,14 +145,19 @@ def calibrate(
     settings: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: Any = None,
+    output: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
     """Fit settings to a table of observations by year, and perhaps by place.
 
     Arguments override the scenario's [calibration] section. The result holds `best`, `posterior`
     and `verdict` by parameter, the fit with its band, and the errors. Its attribute
-    `fitted_scenario` is a scenario file, ready to run.
+    `fitted_scenario` is a scenario file, ready to run. With `output` the result is written there too,
+    and an interrupted search can `resume`.
     """
+    path = claimed(output, resume, overwrite)
     given = {"vary": vary, "variable": variable, "scale": scale, "hold_out": hold_out}
     loaded = prepared(
         scenario,
@@ -163,7 +165,7 @@ def calibrate(
         {f"calibration.{key}": value for key, value in given.items()} | {"ensemble.seed": seed},
     )
     sections = sections_of(loaded)
-    asked, seed = sections.calibration or Calibration(), sections.ensemble.seed
+    asked = sections.calibration or Calibration()
     space = Space(loaded, asked.vary, "calibration")
     plan = Plan(loaded, space.bounds())
     plan.sources.announce()
@@ -181,12 +183,27 @@ def calibrate(
         misfit = Misfit(
             Plan(loaded.with_settings(yearly), space.bounds()), asked, variable, space, observed, runner
         )
-        best, draws, chain_length = _search(misfit, seed, progress)
-        typical, scales = misfit.typical(best[None])
-        scores = _scores(misfit, misfit.errors(typical[misfit.steps, misfit.places])[:, 0])
-        band = _band(misfit, draws[:_BAND_DRAWS], seed)
+        seen = {name: np.asarray(values).tolist() for name, values in vars(observed).items()}
+        identity = plan.identity() | {"the checksum of the observations": fingerprint(seen)}
+        return dataset_resumably(
+            path,
+            identity,
+            resume,
+            overwrite,
+            lambda journal: _fitted(loaded, misfit, variable, journal, progress),
+        )
 
-    result = space.described(loaded).assign_coords(year=plan.start_year + np.arange(years + 1))
+
+def _fitted(
+    loaded: Scenario, misfit: Misfit, variable: str, journal: Journal | None, progress: bool
+) -> xr.Dataset:
+    sections, setup = sections_of(loaded), misfit.runs.plan.setup
+    space, observed, asked, years = misfit.space, misfit.observed, misfit.asked, setup.years
+    best, draws, chain_length = _search(misfit, setup.seed, journal, progress)
+    typical, scales = misfit.typical(best[None])
+    scores = _scores(misfit, misfit.errors(typical[misfit.steps, misfit.places])[:, 0])
+    band = _band(misfit, draws[:_BAND_DRAWS], setup.seed)
+    result = space.described(loaded).assign_coords(year=setup.start_year + np.arange(years + 1))
     result["best"] = ("parameter", space.values(best[None])[0])
     result["posterior"] = (("draw", "parameter"), space.values(draws))
     result["verdict"] = ("parameter", _verdicts(space, draws))

@@ -48,7 +48,7 @@ def _points(model: EquationModel, found: list[Equilibrium]) -> xr.Dataset:
 def _one_cell(sections: Sections) -> xr.Dataset:
     """The scenario's model in a closed cell, without spraying. A mapped start gives way to the default."""
     start = {name: value for name, value in sections.initial.items() if isinstance(value, float)}
-    samples = _SAMPLES_PER_YEAR if sections.model.definition.continuous else 1
+    samples = _SAMPLES_PER_YEAR if sections.model.definition.integration else 1
     alone = {
         "model": plain(sections.model),
         "initial": start,

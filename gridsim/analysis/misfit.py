@@ -5,7 +5,7 @@ import numpy as np
 from gridsim.analysis.space import Space
 from gridsim.ensemble.candidates import Candidates
 from gridsim.ensemble.scheduler import Scheduler
-from gridsim.inputs.observations import Observations
+from gridsim.inputs.meanings.calibration_series import Observations
 from gridsim.planning.plan import Plan
 from gridsim.scenario.search_sections import Calibration
 

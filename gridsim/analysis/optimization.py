@@ -1,5 +1,6 @@
 """What to do: the Pareto front of management settings, by pymoo's NSGA-II."""
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,12 @@ from gridsim.analysis.outcomes import Outcomes
 from gridsim.analysis.space import Space
 from gridsim.core.errors import InputError, import_extra
 from gridsim.core.progress import progress_bar
+from gridsim.ensemble.evaluations import Evaluations
+from gridsim.ensemble.journal import Journal
+from gridsim.ensemble.resuming import claimed, dataset_resumably
 from gridsim.ensemble.scheduler import Scheduler
-from gridsim.ensemble.scheduling import scheduler_for
-from gridsim.inputs.table_files import read_table
+from gridsim.ensemble.workers import scheduler_for
+from gridsim.inputs.formats.headers import read_table
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.scenario.search_sections import Optimization
 
@@ -47,18 +51,20 @@ def non_dominated(costs: np.ndarray) -> np.ndarray:
     return rows[np.sort(sorting.do(distinct, only_non_dominated_front=True))]
 
 
-def search(scorer: Scorer, asked: Optimization, count: int, seed: int, progress: bool) -> np.ndarray:
+def search(
+    scorer: Scorer, asked: Optimization, count: int, seed: int, progress: bool, journal: Journal | None = None
+) -> np.ndarray:
     """The best of all candidates that were tried, in the unit cube."""
     problem = import_extra("pymoo.core.problem", "analysis").Problem(
         n_var=count, n_obj=len(scorer.signs), xl=0.0, xu=1.0
     )
     algorithm = import_extra("pymoo.algorithms.moo.nsga2", "analysis").NSGA2(pop_size=asked.population)
     algorithm.setup(problem, termination=("n_gen", asked.generations), seed=seed % 2**32)
-    tried, costs = [], []
+    tried, costs, score = [], [], Evaluations(journal).kept("costs", scorer.costs)
     with progress_bar(asked.generations, "generations", progress) as advance:
         while algorithm.has_next() and (candidates := algorithm.ask()) is not None:
             tried.append(candidates.get("X"))
-            costs.append(scorer.costs(tried[-1], asked.replicates))
+            costs.append(score(tried[-1], asked.replicates))
             algorithm.tell(infills=candidates.set("F", costs[-1]))
             advance(1)
     front = non_dominated(np.concatenate(costs))
@@ -82,13 +88,18 @@ def optimize(
     settings: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: Any = None,
+    output: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
     """The policies that no other beats on every objective, with a variable for each setting and objective.
 
     Arguments override the scenario's [optimization] section. Every candidate meets the same
-    weathers. The values reported come from scoring the front again with the next seed.
+    weathers. The values reported come from scoring the front again with the next seed. With `output`, a .csv
+    or .nc file, the result is written there too, and an interrupted search can `resume`.
     """
+    path = claimed(output, resume, overwrite)
     given = {"vary": vary, "minimize": minimize, "maximize": maximize, "bad_case": bad_case}
     loaded = prepared(
         scenario,
@@ -110,13 +121,27 @@ def optimize(
         rivals = [Scorer(_with_management_of(name, fresh), asked, None, runner) for name in asked.compare]
         searching = Scorer(loaded, asked, space, runner)
         searching.outcomes.runs.plan.sources.announce()
-        unit = search(searching, asked, len(space.keys), seed, progress)
-        scorer = Scorer(fresh, asked, space, runner)
-        costs = scorer.costs(unit, asked.rescore)
-        compared = np.reshape(
-            [rival.costs(np.empty((1, 0)), asked.rescore) for rival in rivals], (-1, len(names))
-        )
 
+        def compute(journal: Journal | None) -> xr.Dataset:
+            unit = search(searching, asked, len(space.keys), seed, progress, journal)
+            return _rescored(loaded, asked, space, unit, Scorer(fresh, asked, space, runner), rivals)
+
+        return dataset_resumably(path, searching.outcomes.runs.plan.identity(), resume, overwrite, compute)
+
+
+def _rescored(
+    loaded: Scenario,
+    asked: Optimization,
+    space: Space,
+    unit: np.ndarray,
+    scorer: Scorer,
+    rivals: list[Scorer],
+) -> xr.Dataset:
+    names, seed = asked.minimize + asked.maximize, sections_of(loaded).ensemble.seed
+    costs = scorer.costs(unit, asked.rescore)
+    compared = np.reshape(
+        [rival.costs(np.empty((1, 0)), asked.rescore) for rival in rivals], (-1, len(names))
+    )
     front = non_dominated(costs)
     result = space.described(loaded).assign_coords(policy=1 + np.arange(len(front)), compared=asked.compare)
     for key, values in scorer.outcomes.runs.plan.setup.values_as_used(

@@ -33,7 +33,7 @@ def change_of(model: EquationModel, parameters: Mapping[str, Any]) -> Field:
         outputs = np.array(
             np.broadcast_arrays(states[0], *interpret(model.change, [*states, 0.0, 1.0], calm))[1:]
         )
-        return outputs if model.continuous else outputs - states
+        return outputs if model.integration else outputs - states
 
     return change
 
@@ -92,8 +92,8 @@ def find_equilibria(model: EquationModel, parameters: Mapping[str, Any]) -> list
     found = []
     for state in sorted(states, key=lambda state: (state[insects], *state)):
         eigenvalues = np.linalg.eigvals(np.nan_to_num(jacobian(change, state))).astype(complex) + (
-            not model.continuous
+            not model.integration
         )
-        stable = (eigenvalues.real < 0).all() if model.continuous else (abs(eigenvalues) < 1).all()
+        stable = (eigenvalues.real < 0).all() if model.integration else (abs(eigenvalues) < 1).all()
         found.append(Equilibrium(state, np.sort_complex(eigenvalues), bool(stable)))
     return found

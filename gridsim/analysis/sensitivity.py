@@ -1,5 +1,6 @@
 """Which settings matter: Morris and Sobol indices, through SALib."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,8 +12,11 @@ from gridsim.analysis.outcomes import Outcomes
 from gridsim.analysis.space import Space, usual_ranges
 from gridsim.core.errors import InputError, import_extra
 from gridsim.core.progress import progress_bar
-from gridsim.ensemble.scheduling import scheduler_for
-from gridsim.scenario.scenario import Source, prepared, sections_of
+from gridsim.ensemble.evaluations import Evaluations
+from gridsim.ensemble.journal import Journal
+from gridsim.ensemble.resuming import claimed, dataset_resumably
+from gridsim.ensemble.workers import scheduler_for
+from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.scenario.search_sections import Sensitivity
 
 _INDICES = {
@@ -102,6 +106,9 @@ def sensitivity(
     settings: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: Any = None,
+    output: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
     """Indices by parameter, most important first, each with the margin of its 95% confidence interval.
@@ -109,7 +116,9 @@ def sensitivity(
     Arguments override the scenario's [sensitivity] section. Every point runs under the same
     weathers, and the indices are those of the mean over them. `weather_share` is the share of all
     variance that lies between weathers at one point. Draws of [ensemble.sample] go with the weather.
+    With `output` the result is written there too, and an interrupted search can `resume`.
     """
+    path = claimed(output, resume, overwrite)
     given = {"vary": vary, "metric": metric, "method": method, "samples": samples, "replicates": replicates}
     loaded = prepared(
         scenario,
@@ -119,13 +128,28 @@ def sensitivity(
     sections = sections_of(loaded)
     asked = sections.sensitivity or Sensitivity()
     space = Space(loaded, asked.vary or usual_ranges(loaded), "sensitivity")
-    count, is_sobol, theirs = len(space.keys), asked.method == "sobol", _INDICES[asked.method]
-    samples = asked.samples or (512 if is_sobol else 64)
-    if samples * (count + 2) * asked.replicates > _MOST_MEMBERS:
+    samples = asked.samples or (512 if asked.method == "sobol" else 64)
+    if samples * (len(space.keys) + 2) * asked.replicates > _MOST_MEMBERS:
         raise InputError(
             f"{loaded.name}: sensitivity.samples: "
             f"that makes more than the limit of {_MOST_MEMBERS:,} members."
         )
+    with scheduler_for(workers, scheduler) as runner:
+        outcomes = Outcomes(loaded, space.bounds(), [asked.metric], runner)
+        outcomes.runs.plan.sources.announce()
+
+        def compute(journal: Journal | None) -> xr.Dataset:
+            outcomes.evaluations = Evaluations(journal)
+            return _indices(loaded, asked, space, samples, outcomes, progress)
+
+        return dataset_resumably(path, outcomes.runs.plan.identity(), resume, overwrite, compute)
+
+
+def _indices(
+    loaded: Scenario, asked: Sensitivity, space: Space, samples: int, outcomes: Outcomes, progress: bool
+) -> xr.Dataset:
+    sections = sections_of(loaded)
+    count, is_sobol, theirs = len(space.keys), asked.method == "sobol", _INDICES[asked.method]
     sampler, analyser = (
         import_extra(f"SALib.{part}.{asked.method}", "analysis") for part in ("sample", "analyze")
     )
@@ -142,12 +166,7 @@ def sensitivity(
 
     unit, parts, others = drawn(0), [], []
     weathers, scramblings = max(asked.replicates, _LEAST_WEATHERS), _LEAST_WEATHERS * is_sobol
-    with (
-        scheduler_for(workers, scheduler) as runner,
-        progress_bar(len(unit) * (weathers + scramblings), "runs", progress) as advance,
-    ):
-        outcomes = Outcomes(loaded, space.bounds(), [asked.metric], runner)
-        outcomes.runs.plan.sources.announce()
+    with progress_bar(len(unit) * (weathers + scramblings), "runs", progress) as advance:
         for points in np.array_split(unit, np.clip(len(unit) * asked.replicates // 8192, 1, _STEPS)):
             parts.append(_by_weather(outcomes, space, points, np.arange(weathers)))
             advance(len(points) * weathers)

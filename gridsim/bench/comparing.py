@@ -11,7 +11,7 @@ from gridsim.bench.timing import Measure
 from gridsim.core import limits
 from gridsim.core.errors import InputError
 from gridsim.core.formatting import figures
-from gridsim.inputs.text import read_text
+from gridsim.inputs.formats.text import read_text
 from gridsim.plots.style import COLOURS, literal, new_figure, panels
 
 Run = dict[tuple[str, str], Measure]

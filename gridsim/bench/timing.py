@@ -10,8 +10,8 @@ from typing import Any
 
 from gridsim.core.errors import RunError
 from gridsim.core.formatting import figures
-from gridsim.ensemble.scheduling import Threads
 from gridsim.ensemble.tasks import Task
+from gridsim.ensemble.workers import Threads
 from gridsim.planning.plan import Plan
 from gridsim.scenario.scenario import Scenario
 

@@ -12,6 +12,7 @@ from gridsim.cli.options import (
     Models,
     Output,
     Overwrite,
+    Resume,
     ScenarioName,
     Seed,
     Workers,
@@ -23,7 +24,6 @@ from gridsim.cli.options import (
 )
 from gridsim.core.errors import InputError
 from gridsim.core.files import check_writable, replacing, write_text
-from gridsim.core.netcdf import NETCDF_LOCK
 
 if TYPE_CHECKING:
     import xarray
@@ -59,17 +59,10 @@ def claim_outputs(output: Path, suffixes: tuple[str, ...], overwrite: bool) -> N
         check_writable(path, overwrite)
 
 
-def save_with_picture(result: "xarray.Dataset", output: Path, picture: str) -> None:
+def draw_beside(result: "xarray.Dataset", output: Path, picture: str) -> None:
     from gridsim import plots
     from gridsim.plots.style import save
-    from gridsim.results.export import write_csv
 
-    if output.suffix.lower() == ".csv":
-        columns = [name for name, values in result.data_vars.items() if values.dims == ("policy",)]
-        write_csv([result[columns].to_dataframe()], output)
-    else:
-        with replacing(output) as temporary, NETCDF_LOCK:
-            result.to_netcdf(temporary, engine="netcdf4")
     save(getattr(plots, picture)(result), output.with_suffix(".png"))
     say(f"Wrote {output} and {output.with_suffix('.png')}.")
 
@@ -115,7 +108,11 @@ def equilibria(
     if facts:
         print()
         print_table(["quantity", "value", ""], facts)
-    save_with_picture(result, output, "equilibria")
+    from gridsim.results.writer import write_dataset
+
+    with replacing(output) as temporary:
+        write_dataset(result, temporary, output.suffix)
+    draw_beside(result, output, "equilibria")
 
 
 def sensitivity(
@@ -132,12 +129,13 @@ def sensitivity(
     changes: Changes = None,
     workers: Workers = None,
     scheduler: Address = None,
+    resume: Resume = False,
     overwrite: Overwrite = False,
     models: Models = None,
 ) -> None:
     """Rank parameters by their effect on an outbreak metric."""
     output = output or output_for(scenario, "-sensitivity.nc")
-    claim_outputs(output, (".nc", ".png"), overwrite)
+    claim_outputs(output, (".nc", ".png"), overwrite or resume)
     result = gridsim.sensitivity(
         load(scenario, changes, models),
         vary=_ranges(vary),
@@ -148,6 +146,9 @@ def sensitivity(
         seed=seed,
         workers=workers,
         scheduler=scheduler,
+        output=output,
+        resume=resume,
+        overwrite=overwrite,
         progress=True,
     )
     names = [str(name) for name in result.data_vars if f"{name}_margin" in result and result[name].dims]
@@ -169,7 +170,7 @@ def sensitivity(
             f"In {result['censored_share']:.1%} of them it never happened, "
             "which counts as the year after the run."
         )
-    save_with_picture(result, output, "sensitivity")
+    draw_beside(result, output, "sensitivity")
 
 
 def calibrate(
@@ -190,12 +191,13 @@ def calibrate(
     changes: Changes = None,
     workers: Workers = None,
     scheduler: Address = None,
+    resume: Resume = False,
     overwrite: Overwrite = False,
     models: Models = None,
 ) -> None:
     """Fit parameters to observations."""
     output = output or output_for(scenario, "-fit.nc")
-    claim_outputs(output, (".nc", ".png", ".toml"), overwrite)
+    claim_outputs(output, (".nc", ".png", ".toml"), overwrite or resume)
     shortcuts = {"calibration.column": column, "calibration.where": parse_changes(where, "--where") or None}
     result = gridsim.calibrate(
         load(scenario, changes, models, shortcuts),
@@ -207,6 +209,9 @@ def calibrate(
         seed=seed,
         workers=workers,
         scheduler=scheduler,
+        output=output,
+        resume=resume,
+        overwrite=overwrite,
         progress=True,
     )
     low, high = result["posterior"].quantile([0.05, 0.95], "draw").values
@@ -227,7 +232,7 @@ def calibrate(
             f"The chain is only {result['chain_length']:.0f} autocorrelation times long, "
             "so the posterior is rough. Raise calibration.steps."
         )
-    save_with_picture(result, output, "calibration")
+    draw_beside(result, output, "calibration")
     write_text(output.with_suffix(".toml"), result.attrs["fitted_scenario"])
     say(f"To run the best fit: gridsim run {output.with_suffix('.toml')} -o best.nc")
 
@@ -247,11 +252,12 @@ def optimize(
     changes: Changes = None,
     workers: Workers = None,
     scheduler: Address = None,
+    resume: Resume = False,
     overwrite: Overwrite = False,
     models: Models = None,
 ) -> None:
     """Search management settings for the best trade-offs."""
-    claim_outputs(output, (".csv", ".png"), overwrite)
+    claim_outputs(output, (".csv", ".png"), overwrite or resume)
     result = gridsim.optimize(
         load(scenario, changes, models),
         vary=_ranges(vary),
@@ -261,13 +267,16 @@ def optimize(
         seed=seed,
         workers=workers,
         scheduler=scheduler,
+        output=output,
+        resume=resume,
+        overwrite=overwrite,
         progress=True,
     )
     say(
         f"{result.sizes['policy']} policies, scored on {result.attrs['weathers']} fresh weathers "
         f"(seed {result.attrs['scoring_seed']})."
     )
-    save_with_picture(result, output, "front")
+    draw_beside(result, output, "front")
     say(f"To run the first: gridsim policy {scenario} {output} 1 -o policy.toml")
 
 

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import gridsim
-from gridsim.cli.analysing import claim_outputs, save_with_picture
+from gridsim.cli.analysing import claim_outputs, draw_beside
 from gridsim.cli.options import (
+    Address,
     Changes,
     Members,
     Models,
     Output,
     Overwrite,
+    Resume,
     ScenarioName,
     Seed,
     Workers,
@@ -55,6 +57,8 @@ def forecast(
     seed: Seed = None,
     changes: Changes = None,
     workers: Workers = None,
+    scheduler: Address = None,
+    resume: Resume = False,
     plot: Annotated[bool, Option("--plot", help="Draw the last survey and the forecasts.")] = False,
     overwrite: Overwrite = False,
     models: Models = None,
@@ -62,20 +66,22 @@ def forecast(
     """Learn from every past survey, and forecast the years after the last."""
     began, output = time.monotonic(), output or output_for(scenario, "-forecast.nc")
     if plot:
-        claim_outputs(output, (".nc", ".png"), overwrite)
-    check_writable(output, overwrite)
+        claim_outputs(output, (".nc", ".png"), overwrite or resume)
+    check_writable(output, overwrite or resume)
     options: dict[str, Any] = {
         "ahead": ahead,
         "threshold": threshold,
         "members": members,
         "seed": seed,
         "workers": workers,
+        "scheduler": scheduler,
+        "output": output,
+        "resume": resume,
+        "overwrite": overwrite,
     }
     result = gridsim.forecast(
         load(scenario, changes, models),
         _surveys(surveys),
-        output=output,
-        overwrite=overwrite,
         progress=True,
         **options,
     )
@@ -131,18 +137,24 @@ def hindcast(
     seed: Seed = None,
     changes: Changes = None,
     workers: Workers = None,
+    scheduler: Address = None,
+    resume: Resume = False,
     overwrite: Overwrite = False,
     models: Models = None,
 ) -> None:
     """Score forecasts from each past year, beside baselines."""
     output = output or Path(output_for(scenario, "-hindcast.nc"))
-    claim_outputs(output, (".nc", ".png"), overwrite)
+    claim_outputs(output, (".nc", ".png"), overwrite or resume)
     options: dict[str, Any] = {
         "ahead": ahead,
         "threshold": threshold,
         "members": members,
         "seed": seed,
         "workers": workers,
+        "scheduler": scheduler,
+        "output": output,
+        "resume": resume,
+        "overwrite": overwrite,
     }
     result = gridsim.hindcast(
         load(scenario, changes, models), _surveys(surveys), start=start, progress=True, **options
@@ -150,4 +162,4 @@ def hindcast(
     for name in ("squared_error", "crps", "brier_score"):
         _print_scores(result, name)
     print(result.attrs["verdict"], result.attrs["fitted_years"], sep="\n")
-    save_with_picture(result, output, "hindcast")
+    draw_beside(result, output, "hindcast")

@@ -56,7 +56,7 @@ def _without_tracebacks(command: Callable[..., None]) -> Callable[..., None]:
         except RunError as error:
             status, message = 1, str(error)
         except KeyboardInterrupt:
-            status, message = 1, "Interrupted." + " Pass --resume to carry on." * (command is running.run)
+            status, message = 1, "Interrupted." + " Pass --resume to carry on." * ("resume" in arguments)
         except BrokenPipeError:
             raise
         except OSError as error:

@@ -32,6 +32,9 @@ Years = Annotated[int | None, Option(help="Summers to simulate.")]
 Seed = Annotated[int | None, Option(help="Fixes every random draw.")]
 Workers = Annotated[int | None, Option(help="Threads. All cores by default.")]
 Address = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this dask cluster.")]
+Resume = Annotated[
+    bool, Option("--resume", help="Carry on after an interruption, from the work that was kept.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what exists.")]
 Models = Annotated[
     Path | None, Option(metavar="FILE.py", help="Run this Python file first, to define your own models.")

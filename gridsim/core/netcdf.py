@@ -1,9 +1,10 @@
 """The one lock around the netCDF library, which is not thread-safe even across files."""
 
+import contextlib
 import functools
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +15,24 @@ _METADATA_METHODS = (
     *("__init__", "open_store_variable", "get_attrs", "get_dimensions", "get_encoding"),
     *("set_dimensions", "set_attribute", "prepare_variable", "sync"),
 )
+_LOCK_METHODS = ("acquire", "release", "__enter__", "__exit__")
 
 
-class _SharedLock:
-    """Once xarray is loaded, its two locks are made to be this one, so users' own reads share it."""
+class _NetcdfLock:
+    """Holding it means holding xarray's own locks too, so users' reads wait their turn.
+
+    xarray has no public way to lock its metadata, or to take its locks twice. So only while gridsim is at
+    work, wrappers add both. No lock is replaced, and the wrappers come off afterwards.
+    """
 
     def __init__(self) -> None:
-        self._lock = threading.RLock()
-        self._shared = False
+        self._own, self._counting = threading.RLock(), threading.RLock()
+        self._users = self._depth = 0
+        self._holder: int | None = None
+        self._held: Any = None
+        self._originals: list[tuple[type, str, Any]] = []
 
-    def _around(self, method: Callable[..., Any]) -> Callable[..., Any]:
+    def _locked(self, method: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(method)
         def locked(*arguments: Any, **options: Any) -> Any:
             with self:
@@ -31,40 +40,75 @@ class _SharedLock:
 
         return locked
 
-    def _share_with_xarray(self) -> None:
-        store = getattr(sys.modules.get("xarray.backends.netCDF4_"), "NetCDF4DataStore", None)
-        if store is None:
-            return
-        self._shared, locks = True, sys.modules["xarray.backends.locks"]
-        for name in _METADATA_METHODS:
-            if hasattr(store, name):
-                setattr(store, name, self._around(getattr(store, name)))
-        for theirs in (locks.HDF5_LOCK, locks.NETCDFC_LOCK):
-            with theirs.lock:
-                theirs.lock = type(theirs)._locks[theirs.token] = self
+    def _unless_held(self, method: Callable[..., Any], tokens: set[Any]) -> Callable[..., Any]:
+        answer = True if method.__name__ == "acquire" else None
 
-    def acquire(self, blocking: bool = True, timeout: float = -1) -> bool:
-        held = self._lock.acquire(blocking, timeout)
-        if held and not self._shared:
-            self._share_with_xarray()
-        return held
+        @functools.wraps(method)
+        def unless_held(lock: Any, *arguments: Any, **options: Any) -> Any:
+            is_held = self._holder == threading.get_ident() and lock.token in tokens
+            return answer if is_held else method(lock, *arguments, **options)
 
-    def release(self) -> None:
-        self._lock.release()
+        return unless_held
 
-    def locked(self) -> bool:
-        free = self.acquire(blocking=False)
-        if free:
-            self.release()
-        return not free
+    def _wrap(self, backend: Any) -> None:
+        tokens = {backend.HDF5_LOCK.token, backend.NETCDFC_LOCK.token}
+        for owner, names, wrap in (
+            (type(backend.HDF5_LOCK), _LOCK_METHODS, functools.partial(self._unless_held, tokens=tokens)),
+            (backend.NetCDF4DataStore, _METADATA_METHODS, self._locked),
+        ):
+            for name in names:
+                self._originals.append((owner, name, vars(owner).get(name)))
+                setattr(owner, name, wrap(getattr(owner, name)))
 
-    __enter__ = acquire
+    def _join(self) -> Any:
+        """Returns xarray's lock, if xarray is loaded."""
+        backend = sys.modules.get("xarray.backends.netCDF4_")
+        with self._counting:
+            self._users += 1
+            if backend is None or not hasattr(backend, "NetCDF4DataStore"):
+                return None
+            if not self._originals:
+                self._wrap(backend)
+        return backend.NETCDF4_PYTHON_LOCK
+
+    def _leave(self) -> None:
+        with self._counting:
+            self._users -= 1
+            while self._originals and not self._users:
+                owner, name, original = self._originals.pop()
+                delattr(owner, name) if original is None else setattr(owner, name, original)
+
+    @contextlib.contextmanager
+    def at_work(self) -> Iterator[None]:
+        """Around a whole job, so that no other thread is inside xarray's metadata when the lock is taken."""
+        self._join()
+        try:
+            yield
+        finally:
+            self._leave()
+
+    def __enter__(self) -> None:
+        with contextlib.ExitStack() as undo:
+            theirs = self._join()
+            undo.callback(self._leave)
+            self._own.acquire()
+            undo.callback(self._own.release)
+            if theirs is not None and self._held is None:
+                theirs.acquire()
+                self._held, self._holder = theirs, threading.get_ident()
+            self._depth += 1
+            undo.pop_all()
 
     def __exit__(self, *_: object) -> None:
-        self.release()
+        self._depth -= 1
+        if not self._depth and self._held is not None:
+            held, self._held, self._holder = self._held, None, None
+            held.release()
+        self._own.release()
+        self._leave()
 
 
-NETCDF_LOCK = _SharedLock()
+NETCDF_LOCK = _NetcdfLock()
 
 
 def first_bytes(path: Path, count: int) -> bytes:

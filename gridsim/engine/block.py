@@ -3,7 +3,6 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,8 +59,12 @@ class Block(ABC):
 
 
 def plans_for(setup: Setup, sections: Any, members: int) -> Plans:
-    hazard_for = partial(setup.model.hazard_for, parameters=sections.model.parameters)
-    tactics = with_ladders(sections.spraying, sections.insecticide, hazard_for)
+    tactics = sections.spraying
+    if protection := setup.model.protection:
+        parameters = sections.model.parameters
+        tactics = with_ladders(
+            tactics, sections.insecticide, lambda aim, kill: protection.hazard_for(aim, kill, parameters)
+        )
     return Plans(
         parameter_plan(setup, sections, members),
         spray_plan(tactics, sections.insecticide, setup.grid, members),

@@ -1,5 +1,6 @@
 """The threads that one block may use, and the flag that stops it within a step."""
 
+import copy
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -11,6 +12,12 @@ class Crew:
     def __init__(self, threads: int = 1, blocks: int = 1) -> None:
         self.threads, self.stop = threads, np.zeros(1, np.int8)
         self._helpers = ThreadPoolExecutor(max(threads - 1, 1) * blocks, "gridsim-cells")
+
+    def alone(self) -> "Crew":
+        """For work that is itself a share. The same flag stops it."""
+        one = copy.copy(self)
+        one.threads = 1
+        return one
 
     def share(self, most_threads: int, kernel: Callable[..., Any], count: int, *arguments: Any) -> None:
         """Call `kernel(low, high, *arguments)` over equal parts of range(count)."""

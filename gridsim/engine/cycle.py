@@ -86,8 +86,14 @@ class Cycle(NamedTuple):
     settle_and_tend: Callable[..., Lanes]
 
 
+@process
+def _no_trees(cell: Any, p: Any, action: Any, due: Any, cell_area: float) -> None:
+    pass
+
+
 def cycle_of(model: LocalModel) -> Cycle:
-    begin_anew, grow, settle, tend, take_stock = model.processes()
+    begin_anew, grow, settle, take_stock = model.processes()
+    tend = model.forest.tending() if model.forest else _no_trees
     layout = CellLayout(model)
     cell_view, parameter_view = record_view(layout.fields), model.parameter_layout().view
     number_slots, age_slots, _ = layout.bank_slots

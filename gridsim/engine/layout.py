@@ -46,7 +46,7 @@ class Layout:
             grid.cells >= (_FINE_CELLS if grid.cell_area <= _FINE_AREA else _LARGE_CELLS)
             or max(self._reach) > limits.EXACT_REACH + 1
         )
-        self._work = grid.cells * setup.steps_per_year * (_INTEGRATION_COST if setup.model.continuous else 1)
+        self._work = grid.cells * setup.steps_per_year * (_INTEGRATION_COST if setup.model.integration else 1)
         if self.lanes_are_cells:
             fitting = min(_STATE_BYTES // (self._state_bytes + self._flight_bytes(1)), _MOST_LARGE_MEMBERS)
             self.block_members = 2 ** max(fitting.bit_length() - 1, 0)
@@ -69,7 +69,7 @@ class Layout:
         series = 4 * (setup.years * setup.steps_per_year + 1) * len(wanted.series) * (1 + len(wanted.regions))
         state = 2 * self._state_bytes * (wanted.final_state or self._starts_differ())
         stencil = 28 * self._taps * (setup.varies("dispersal") and not self.lanes_are_cells)
-        return series + setup.years * self._weather_bytes() + state + stencil
+        return max(series + setup.years * self._weather_bytes() + state + stencil, 1)
 
     def _flight_bytes(self, members: int) -> int:
         grid, (down, across) = self.setup.grid, self._reach
@@ -155,7 +155,7 @@ class Layout:
         """Roughly, on one recent core."""
         setup, exact = self.setup, self.setup.sections.dispersal.method == "exact"
         taps = min(self._taps, setup.grid.cells if exact or not self.lanes_are_cells else 250)
-        nanoseconds = (120 if setup.model.continuous else 15) * setup.steps_per_year + 0.03 * taps
+        nanoseconds = (120 if setup.model.integration else 15) * setup.steps_per_year + 0.03 * taps
         if self.lanes_are_cells:
             nanoseconds += 10 + 6 * setup.wanted.mapped / setup.wanted.stride
         else:

@@ -24,7 +24,7 @@ class ParameterPlan(NamedTuple):
 
 
 def _warms(setup: Setup) -> bool:
-    return setup.model.feels_warming and setup.sections.weather.warming is not None
+    return setup.model.climate is not None and setup.sections.weather.warming is not None
 
 
 def parameter_plan(setup: Setup, sections: Any, members: int) -> ParameterPlan:

@@ -71,6 +71,15 @@ class Setup:
             sections = substituted(sections, steps, used[key_of(steps)])
         return sections, used
 
+    def parameters_of(self, values: Mapping[str, np.ndarray]) -> dict[str, Any]:
+        """The model's, as they broadcast to (cell, member). A curve stays a list of points."""
+        parameters = self.with_values(values)[0].parameter_values()
+        return parameters | {
+            name: self.by_cell(value, is_map=True)
+            for name, value in self.sections.parameter_values().items()
+            if isinstance(value, Focus | np.ndarray)
+        }
+
     def varies(self, section: str) -> bool:
         return any(steps[0] == section for steps, _ in self.varied.values())
 
@@ -101,8 +110,7 @@ class Members:
     def __len__(self) -> int:
         return len(self.replicates)
 
-    def one(self, place: int) -> "Members":
-        chosen = slice(place, place + 1)
+    def some(self, chosen: slice) -> "Members":
         values = {key: column[chosen] for key, column in self.values.items()}
         state = self.state and {name: part[..., chosen] for name, part in self.state.items()}
-        return Members(self.first + place, self.replicates[chosen], values, state, self.years_done)
+        return Members(self.first + chosen.start, self.replicates[chosen], values, state, self.years_done)

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import numpy as np
 from gridsim.core.progress import progress_bar
 from gridsim.engine.recording import Moments
 from gridsim.ensemble.journal import Journal
+from gridsim.ensemble.resuming import Pacer
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.tasks import Task
 from gridsim.planning.plan import Plan
@@ -18,25 +18,6 @@ from gridsim.planning.resources import HELD_MAP_BYTES
 from gridsim.results.parts import Part
 from gridsim.results.writer import Writer
 from gridsim.scenario.scenario import naming
-
-_CHECKPOINT_SECONDS = 2.0
-_CHECKPOINT_SHARE = 0.05  # of the run's time, at most
-
-
-class _Pacer:
-    def __init__(self, first_after: float) -> None:
-        self._next = time.monotonic() + first_after
-
-    def is_due(self) -> bool:
-        return time.monotonic() >= self._next
-
-    @contextlib.contextmanager
-    def timing(self) -> Iterator[None]:
-        began = time.monotonic()
-        yield
-        self._next = time.monotonic() + max(
-            _CHECKPOINT_SECONDS, (time.monotonic() - began) / _CHECKPOINT_SHARE
-        )
 
 
 class _Assembly:
@@ -53,7 +34,7 @@ class _Assembly:
         self._counts = [0] * len(self.spans)  # the members in each span's ensemble maps
         self._held: dict[int, Moments] = {}
         self._unsaved: set[int] = set()
-        self._maps_pace, self._state_pace = _Pacer(0), _Pacer(_CHECKPOINT_SECONDS / 2)
+        self._maps_pace, self._state_pace = Pacer(at_once=True), Pacer()
         self._oldest = 0  # the first member of the first block that has not ended
         self.report: Callable[[int], None] = lambda member_years: None
 

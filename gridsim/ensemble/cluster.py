@@ -12,9 +12,7 @@ from distributed import Client, KilledWorker
 
 from gridsim.core.errors import InputError, RunError
 from gridsim.engine.crew import Crew
-from gridsim.engine.layout import Layout
-from gridsim.ensemble.scheduler import Outcome, Scheduler, Submit
-from gridsim.ensemble.tasks import Task, advance
+from gridsim.ensemble.scheduler import Scheduler, Submit, Work
 from gridsim.planning.plan import Plan
 from gridsim.version import __version__
 
@@ -23,8 +21,8 @@ _BACKLOG_BYTES = 512 * 2**20  # for each worker: an adaptive cluster grows only 
 _MOST_BACKLOG = 2048
 
 
-def _advance_packed(layout: Layout, task: Task) -> bytes:
-    return pickle.dumps(advance(layout, task, Crew()), pickle.HIGHEST_PROTOCOL)
+def _work_packed(work: Work, shared: Any, job: Any) -> bytes:
+    return pickle.dumps(work(shared, job, Crew()), pickle.HIGHEST_PROTOCOL)
 
 
 def _if_same_version() -> Callable[..., Any]:
@@ -40,7 +38,7 @@ def _if_same_version() -> Callable[..., Any]:
                 f"a worker has gridsim {gridsim.__version__}, and this is {version}. Install the same on all."
             )
         content = pickle.loads(packed)  # a fresh copy each time, since a task may run twice
-        return content[0](*shared, content[1]) if shared else content
+        return content[0](content[1], *shared, content[2]) if shared else content
 
     return call
 
@@ -80,7 +78,7 @@ class Cluster(Scheduler):
         size = cost.part + 2 * cost.state * (len(plan.layout.spans(members)) > 1 or plan.saved is not None)
         return max(2 * workers, min(min(workers, 8) * _BACKLOG_BYTES // size, _MOST_BACKLOG))
 
-    def _outcome(self, future: Any) -> Outcome:
+    def _outcome(self, future: Any) -> Any:
         with _naming_the_cluster(self._client):
             while True:
                 with suppress(TimeoutError):
@@ -89,24 +87,24 @@ class Cluster(Scheduler):
                     logging.getLogger("gridsim").warning("The scheduler has no workers. Waiting for one.")
 
     @contextmanager
-    def submitting(self, plan: Plan, members: int) -> Iterator[Submit]:
+    def submitting(self, work: Work, shared: Any, at_once: int) -> Iterator[Submit]:
         call, flying = _if_same_version(), set()
 
         def send(content: Any, *shared: Any) -> Any:
             with _naming_the_cluster(self._client):
                 return self._client.submit(call, __version__, pickle.dumps(content), *shared, pure=False)
 
-        def submit(task: Task) -> Callable[[], Outcome]:
-            flying.add(future := send((_advance_packed, task), on_workers))
+        def submit(job: Any) -> Callable[[], Any]:
+            flying.add(future := send((_work_packed, work, job), on_workers))
 
-            def wait() -> Outcome:
+            def wait() -> Any:
                 flying.remove(future)
                 return self._outcome(future)
 
             return wait
 
         # Submitted, not scattered: if its worker dies, the scheduler can make it again.
-        on_workers = send(plan.layout)
+        on_workers = send(shared)
         try:
             yield submit
         finally:

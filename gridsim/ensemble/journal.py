@@ -55,7 +55,7 @@ class Journal:
     def manifest(self) -> dict[str, Any] | None:
         """What the unfinished run was, if it finished anything."""
         try:
-            return json.loads(self._manifest.read_text()) if any(self.folder.glob("progress*.npz")) else None
+            return json.loads(self._manifest.read_text()) if any(self.folder.glob("progress*")) else None
         except _DAMAGE:
             return None
 
@@ -70,14 +70,14 @@ class Journal:
         with replacing(self._manifest) as temporary:
             temporary.write_text(json.dumps(manifest))
 
-    def _load(self, name: str) -> dict[str, np.ndarray] | None:
+    def load(self, name: str) -> dict[str, np.ndarray] | None:
         try:
             with np.load(self.folder / f"{name}.npz") as stored:
                 return dict(stored)
         except _DAMAGE:
             return None
 
-    def _save(self, name: str, arrays: Mapping[str, Any]) -> None:
+    def save(self, name: str, arrays: Mapping[str, Any]) -> None:
         with replacing(self.folder / f"{name}.npz") as temporary, zipfile.ZipFile(temporary, "w") as archive:
             for key, values in arrays.items():
                 with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
@@ -85,28 +85,28 @@ class Journal:
 
     def moments(self, span: int) -> Moments | None:
         """The ensemble maps of one span, whose count says which members they hold."""
-        stored = self._load(f"progress-{span}")
+        stored = self.load(f"progress-{span}")
         return Moments(int(stored["count"]), stored["mean"], stored.get("squares")) if stored else None
 
     def keep_moments(self, span: int, moments: Moments) -> None:
-        self._save(f"progress-{span}", {key: part for key, part in vars(moments).items() if part is not None})
+        self.save(f"progress-{span}", {key: part for key, part in vars(moments).items() if part is not None})
 
     def part(self, first_member: int, span: int) -> Part | None:
-        arrays = self._load(f"{first_member}-{span}")
+        arrays = self.load(f"{first_member}-{span}")
         return None if arrays is None else Part(first_member, span, arrays)
 
     def keep_part(self, part: Part) -> None:
-        self._save(f"{part.first_member}-{part.span}", part.arrays)
+        self.save(f"{part.first_member}-{part.span}", part.arrays)
 
     def keep_task(self, task: Task) -> None:
         """Only the last one is kept."""
         task = task.at_rest()
         state = {f"state {name}": values for name, values in (task.members.state or {}).items()}
-        self._save("task", {"place": [task.members.first, task.span], **task.series, **state})
+        self.save("task", {"place": [task.members.first, task.span], **task.series, **state})
 
     def carried_on(self, task: Task, latest_span: int) -> Task:
         """The task as it was kept, if it was, and no later than this span."""
-        stored = self._load("task")
+        stored = self.load("task")
         if (
             stored is None
             or (place := stored.pop("place"))[0] != task.members.first

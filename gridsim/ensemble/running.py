@@ -2,23 +2,21 @@
 
 import logging
 import os
-import shutil
 import tempfile
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gridsim.core.errors import InputError, RunError
-from gridsim.core.files import check_writable
+from gridsim.core.errors import InputError
 from gridsim.core.formatting import size_in_words
 from gridsim.core.machine import spare_memory
 from gridsim.core.netcdf import NETCDF_LOCK
 from gridsim.ensemble.assembly import assemble
-from gridsim.ensemble.journal import Journal, journal_for, refuse_if_changed
+from gridsim.ensemble.journal import Journal, refuse_if_changed
+from gridsim.ensemble.resuming import claimed, write_resumably
 from gridsim.ensemble.scheduler import Scheduler
-from gridsim.ensemble.scheduling import scheduler_for
-from gridsim.ensemble.tasks import MemberFailed
+from gridsim.ensemble.workers import scheduler_for
 from gridsim.planning.plan import Plan
 from gridsim.planning.resources import check_disk, check_memory, moment_bytes
 from gridsim.results.opening import open_result
@@ -31,6 +29,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("gridsim")
 
 
+@NETCDF_LOCK.at_work()
 def run(
     scenario: Source = "no-spraying",
     *,
@@ -54,11 +53,9 @@ def run(
     loaded = prepared(
         scenario, settings, {"ensemble.members": members, "years": years, "ensemble.seed": seed}
     )
-    if output is not None:
-        run_to_file(loaded, Path(output), workers, scheduler, resume, overwrite, progress)
-        return open_result(output)
-    if resume:
-        raise InputError("resume: needs the output path of the run to carry on.")
+    if path := claimed(output, resume, overwrite):
+        run_to_file(loaded, path, workers, scheduler, resume, overwrite, progress)
+        return open_result(path)
     plan = Plan(loaded)
     plan.sources.announce()
     return run_in_memory(plan, workers, scheduler, progress)
@@ -90,43 +87,20 @@ def run_to_file(
     overwrite: bool,
     progress: bool,
 ) -> Plan:
-    output = Path(os.path.realpath(output)) if output.is_symlink() else output
-    check_writable(output, overwrite or resume)
+    output = claimed(output, resume, overwrite) or output
     plan = Plan(scenario)
     plan.sources.announce()
     if output.suffix.lower() not in ("", ".nc", ".nc4", ".cdf", ".netcdf"):
         log.warning(f"{output}: will be netCDF, whatever its name. gridsim export writes CSV and GeoTIFF.")
-    with journal_for(output) as journal:
-        unfinished, identity = journal.manifest(), plan.identity()
-        if resume and unfinished:
-            refuse_if_changed(output, unfinished["identity"], identity)
-            overwrite = overwrite or unfinished["overwrite"]
-        elif unfinished and not overwrite:
-            raise InputError(
-                f"{output}: has an unfinished run. Pass --resume to carry on, or --overwrite to start afresh."
-            )
-        if resume and output.exists() and not overwrite:
-            _refuse_if_stale(output, plan)
-            log.warning(f"{output} is already complete.")
-            journal.clear()
-            return plan
-        check_writable(output, overwrite)
-        with scheduler_for(workers, scheduler) as runner:
+    with scheduler_for(workers, scheduler) as runner:
+
+        def write(journal: Journal) -> None:
             _check_resources(plan, runner, output.parent, journal)
-            try:
-                if not (resume and unfinished):
-                    journal.start({"identity": identity, "overwrite": overwrite})
-                journal.draft.unlink(missing_ok=True)
-                assemble(plan, journal.draft, runner, journal, progress)
-                _publish(journal.draft, output, overwrite)
-            except (MemberFailed, InputError):
-                journal.clear()
-                raise
-            except (OSError, RuntimeError) as error:
-                raise _explained(error, output) from error
-            finally:
-                journal.draft.unlink(missing_ok=True)
-        journal.clear()
+            assemble(plan, journal.draft, runner, journal, progress)
+
+        write_resumably(
+            output, plan.identity(), resume, overwrite, write, lambda: _refuse_if_stale(output, plan)
+        )
     return plan
 
 
@@ -143,26 +117,7 @@ def _refuse_if_stale(output: Path, plan: Plan) -> None:
         )
 
 
-def _explained(error: Exception, output: Path) -> RunError:
-    cause = str(error).rstrip(".")
-    if not isinstance(error, RunError):
-        free = size_in_words(shutil.disk_usage(output.parent).free)
-        cause = (
-            f"{output}: could not be written ({getattr(error, 'strerror', None) or cause}). "
-            f"The disk has {free} free"
-        )
-    return RunError(f"{cause}. Finished blocks are kept: pass --resume to carry on.")
-
-
 def _check_resources(plan: Plan, runner: Scheduler, folder: Path, journal: Journal | None) -> None:
     check_disk(plan, folder, journal.bytes() if journal else None)
     check_memory(plan, runner.local_workers)
     plan.rehearse()
-
-
-def _publish(draft: Path, output: Path, overwrite: bool) -> None:
-    with draft.open("rb+") as file:
-        os.fsync(file.fileno())
-    if output.exists() and not overwrite:
-        raise RunError(f"{output}: appeared during the run, and was not overwritten. Move it.")
-    os.replace(draft, output)

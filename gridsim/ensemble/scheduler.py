@@ -1,16 +1,18 @@
-"""Run tasks on threads or a cluster, a bounded window at a time, and hand on their parts in order."""
+"""Run jobs on threads or a cluster. A run's tasks go a bounded window at a time, and end in order."""
 
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
+from typing import Any
 
-from gridsim.ensemble.tasks import Task
+from gridsim.engine.crew import Crew
+from gridsim.ensemble.tasks import Task, advance
 from gridsim.planning.plan import Plan
 from gridsim.results.parts import Part
 
-Outcome = tuple[Part, Task | None]
-Submit = Callable[[Task], Callable[[], Outcome]]  # starts a task, and gives what waits for it
+Work = Callable[[Any, Any, Crew], Any]  # of what all jobs share, one job, and the threads that it may use
+Submit = Callable[[Any], Callable[[], Any]]  # starts a job, and gives what waits for its outcome
 
 
 class Scheduler(ABC):
@@ -27,7 +29,8 @@ class Scheduler(ABC):
     def window(self, plan: Plan, members: int) -> int: ...
 
     @abstractmethod
-    def submitting(self, plan: Plan, members: int) -> AbstractContextManager[Submit]: ...
+    def submitting(self, work: Work, shared: Any, at_once: int) -> AbstractContextManager[Submit]:
+        """`shared` goes to each worker once. No more than `at_once` jobs will be under way together."""
 
     def run(
         self,
@@ -43,8 +46,8 @@ class Scheduler(ABC):
         `meanwhile` is called once the first tasks are under way. `pause` sees a task between two spans,
         and says whether it took the part itself.
         """
-        waiting, flying = iter(tasks), deque[Callable[[], Outcome]]()
-        with self.submitting(plan, members) as submit:
+        waiting, flying = iter(tasks), deque[Callable[[], tuple[Part, Task | None]]]()
+        with self.submitting(advance, plan.layout, self.window(plan, members)) as submit:
 
             def top_up() -> None:
                 for _ in range(self.window(plan, members) - len(flying)):

@@ -44,7 +44,7 @@ def raise_on_failure(setup: Setup, members: Members, failures: np.ndarray) -> No
         values = "".join(
             f", {key} = {column[member]:g}" for key, column in setup.with_values(members.values)[1].items()
         )
-        cause = "could not be integrated" if setup.model.continuous else "could not be computed"
+        cause = "could not be integrated" if setup.model.integration else "could not be computed"
         raise MemberFailed(
             f"member {members.first + member}{values}: {cause} in {setup.grid.describe(cell)}, in "
             f"year {year}. "

@@ -9,7 +9,7 @@ from gridsim.core.declarations import CurveParameter
 from gridsim.core.errors import InputError
 from gridsim.core.keys import locate, steps_of
 from gridsim.core.settings import Settings, if_left_out
-from gridsim.inputs.numbers import parse_number
+from gridsim.inputs.formats.numbers import parse_number
 from gridsim.management.settings import Spraying, Tactic
 from gridsim.scenario.scenario import Scenario, sections_of
 from gridsim.weather.settings import CLASSES, Weather

@@ -6,7 +6,12 @@ from typing import Any
 
 from bokeh.application import Application
 from bokeh.application.handlers import FunctionHandler
-from bokeh.server.server import Server
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from bokeh.util.token import generate_secret_key
+from tornado.httpserver import HTTPServer
+from tornado.ioloop import IOLoop
+from tornado.netutil import bind_sockets
 from tornado.web import HTTPError
 
 from gridsim.core.errors import InputError
@@ -15,17 +20,16 @@ from gridsim.scenario.scenario import Scenario, sections_of
 
 ADDRESS = "127.0.0.1"
 USUAL_MEMBERS = 64
+_OWN_NAMES = (ADDRESS, "localhost")  # on any port, since an SSH tunnel may choose another
 
 
 class _OwnOriginOnly(Application):
     """The page itself is refused too, so that no other site can start runs, or read it under its own name."""
 
-    hosts: tuple[str, ...] = ()
-
     def process_request(self, request: Any) -> dict[str, Any]:
         origin, site = request.headers.get("Origin"), request.headers.get("Sec-Fetch-Site")
         if (
-            request.host not in self.hosts
+            request.host_name not in _OWN_NAMES
             or origin not in (None, f"http://{request.host}")
             or site not in (None, "none", "same-origin")
         ):
@@ -46,15 +50,23 @@ def serve(scenario: Scenario, port: int, opens_browser: bool, say: Callable[[str
     def open_tab(document: Any) -> None:
         Page(document, scenario, first)
 
-    application = _OwnOriginOnly(FunctionHandler(open_tab))
     try:
-        server = Server({"/": application}, address=ADDRESS, port=port)
+        sockets = bind_sockets(port, ADDRESS)
     except OSError as error:
         raise InputError(f"--port {port}: cannot be used: {error.strerror}.") from None
-    application.hosts = (f"{ADDRESS}:{server.port}", f"localhost:{server.port}")
-    server._tornado._websocket_origins = set(application.hosts)  # only now is the port known
+    # A socket needs a signed token, which only the page itself is given.
+    site = BokehTornado(
+        {"/": _OwnOriginOnly(FunctionHandler(open_tab))},
+        extra_websocket_origins=[f"{name}:*" for name in _OWN_NAMES],
+        sign_sessions=True,
+        secret_key=generate_secret_key().encode(),
+    )
+    listener = HTTPServer(site)
+    listener.add_sockets(sockets)
+    server = BaseServer(IOLoop.current(), site, listener)
     server.start()
-    say(f"Open http://{application.hosts[0]}/ in a browser. Ctrl-C stops it.")
+    address = f"http://{ADDRESS}:{sockets[0].getsockname()[1]}/"
+    say(f"Open {address} in a browser. Ctrl-C stops it.")
     if opens_browser:
-        server.io_loop.add_callback(webbrowser.open, f"http://{application.hosts[0]}/")
+        server.io_loop.add_callback(webbrowser.open, address)
     server.io_loop.start()

@@ -1,64 +1,37 @@
 """A localised ensemble adjustment filter (Anderson 2001), which takes one observation after another.
 
-Each moves the members' own values of what was seen to the mean and variance that it implies, and moves
-all else nearby by regression. Without localisation, and with normal errors, that is the Kalman filter.
+Each moves the members' predictions of it to the mean and variance that it implies, and moves all else nearby
+by regression. Without localisation, and with normal errors, that is the Kalman filter. It sees only numbers:
+predictions, evidence and a state, each on its own scale.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from gridsim.core.declarations import Seen
-from gridsim.forecasting.scales import to_scale
-from gridsim.inputs.survey_series.survey import Survey
 from gridsim.landscape.grid import KM, Grid
-from gridsim.lanes import WIDTH, cached_kernel, lanes, process
-from gridsim.lanes.across import lane_sum
+from gridsim.lanes import WIDTH, cached_kernel, lanes, process, where
+from gridsim.lanes.across import lane_numbers, lane_sum, lane_total
 from gridsim.lanes.memory import read_lanes, write_lanes
+from gridsim.observing.observation import EXACT, Evidence
 
-EXACT, BELOW, ABOVE = 0, 1, -1
 _REACH = 1.6  # localisation distances: there the weight is 0.08
 _MOST_NEIGHBOURS = 120  # surveyed cells within reach. Where they lie closer, each need not speak for as many.
-_SHARED_ERROR = 0.5  # of one plot's error variance, the part that more plots in a cell do not average away
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """Of one variable in one year, on its scale."""
+class _Pulls(NamedTuple):
+    """What each observation does to a nearby value: it adds weight × (value · probe) × move."""
 
-    cells: np.ndarray
-    values: np.ndarray
-    kinds: np.ndarray  # whether the truth is at the value, or below or above it
-    variances: np.ndarray
-
-
-def evidence_of(survey: Survey, seen: Seen) -> Evidence:
-    """A share of n plots cannot resolve less than half a plot, so more plots make a zero say more."""
-    values, plots = survey.values, survey.plots
-    variances = seen.error**2 * (_SHARED_ERROR + (1 - _SHARED_ERROR) / plots)
-    if seen.scale == "linear":
-        return Evidence(survey.cells, values, np.full(len(values), EXACT), variances)
-    least = np.full(len(values), seen.detection or (values[values > 0].min() / 2 if values.any() else 1e-2))
-    if survey.counts_plots:
-        least = np.maximum(least, 0.5 / (plots + 1))
-    most = 1 - least if seen.scale == "logit" else np.inf
-    kinds = np.select(
-        [values <= 0, values >= (1 if seen.scale == "logit" else np.inf)], [BELOW, ABOVE], EXACT
-    )
-    bounded = np.select([kinds == BELOW, kinds == ABOVE], [least, most], values)
-    if seen.scale == "logit":
-        bounded = bounded.clip(least, most)
-    return Evidence(survey.cells, to_scale(bounded, seen.scale), kinds, variances)
-
-
-@process
-def _dot(first: np.ndarray, start: int, second: np.ndarray, count: int) -> float:
-    total = lanes(0)
-    for member in range(0, count, WIDTH):
-        total += read_lanes(first, start + member) * read_lanes(second, member)
-    return lane_sum(total)
+    rows: np.ndarray  # of each observation
+    columns: np.ndarray
+    reaches: np.ndarray  # km, by (filter, observation); 0 where it changes nothing
+    probes: np.ndarray  # by (filter, observation, member)
+    moves: np.ndarray
+    numbers: np.ndarray  # of the grid's cells
+    height: float  # km
+    width: float
 
 
 @process
@@ -74,82 +47,131 @@ def _posterior(mean: float, variance: float, value: float, kind: int, error: flo
     return -kind * pull * variance / math.sqrt(total), 1 - variance / total * min(pull * (pull + z), 1.0)
 
 
+@process
+def _pull_neighbours(values: np.ndarray, first: int, pulls: _Pulls, which: int, number: int) -> None:
+    """`values` hold a map by (cell, member) from the flat index `first`. Weights are Gaussian."""
+    reach, row, column = pulls.reaches[which, number], pulls.rows[number], pulls.columns[number]
+    (rows, columns), (_, count, padded) = pulls.numbers.shape, pulls.probes.shape
+    own, sharpness = (which * count + number) * padded, (_REACH / reach) ** 2
+    down, step = int(min(reach / pulls.height + 1e-9, rows)), math.exp(-sharpness * pulls.width**2)
+    for near_row in range(max(row - down, 0), min(row + down + 1, rows)):
+        north = ((near_row - row) * pulls.height) ** 2
+        across = int(min(math.sqrt(max(reach * reach - north, 0.0)) / pulls.width + 1e-6, columns))
+        weight, ratio = math.exp(-sharpness * north), step
+        for gap in range(across + 1):
+            for near in range(column - gap, column + gap + 1, max(2 * gap, 1)):
+                if 0 <= near < columns and pulls.numbers[near_row, near] >= 0:
+                    start, total = first + pulls.numbers[near_row, near] * padded, lanes(0)
+                    for member in range(0, padded, WIDTH):
+                        total += read_lanes(values, start + member) * read_lanes(pulls.probes, own + member)
+                    slope = lane_total(total) * weight
+                    for member in range(0, padded, WIDTH):
+                        moved = slope * read_lanes(pulls.moves, own + member)
+                        write_lanes(values, start + member, read_lanes(values, start + member) + moved)
+            weight, ratio = weight * ratio, ratio * step * step
+
+
 @cached_kernel
-def _adjust(
-    means: np.ndarray,
-    anomalies: np.ndarray,
-    members: int,
-    variable: int,
-    observations: np.ndarray,
-    ends: np.ndarray,
-    neighbours: np.ndarray,
-    weights: np.ndarray,
-    own: np.ndarray,
+def _observe(
+    predicted: np.ndarray, members: int, seen: np.ndarray, errors: np.ndarray, pulls: _Pulls
 ) -> None:
-    """`means` are by (cell, variable), and `anomalies` by (cell, variable, member), padded with zeros."""
-    _, variables, padded = anomalies.shape
-    for number in range(observations.shape[0]):
-        cell, value, kind, error = (
-            int(observations[number, 0]),
-            observations[number, 1],
-            int(observations[number, 2]),
-            observations[number, 3],
-        )
-        for member in range(padded):
-            own[member] = anomalies[cell, variable, member]
-        squares = _dot(own, 0, own, padded)
-        if squares < 1e-12:
-            continue
-        shift, left = _posterior(means[cell, variable], squares / (members - 1), value, kind, error)
-        shrinkage = math.sqrt(left) - 1
-        if abs(shift) < 1e-3 * math.sqrt(squares / members) and shrinkage > -1e-3:
-            continue
-        for entry in range(ends[number], ends[number + 1]):
-            for other in range(variables):
-                start = (neighbours[entry] * variables + other) * padded
-                slope = weights[entry] * _dot(anomalies, start, own, padded) / squares
-                means[neighbours[entry], other] += slope * shift
-                factor = lanes(slope * shrinkage)
-                for member in range(0, padded, WIDTH):
-                    write_lanes(
-                        anomalies,
-                        start + member,
-                        read_lanes(anomalies, start + member) + factor * read_lanes(own, member),
-                    )
-
-
-class Filter:
-    def __init__(self, grid: Grid, localisation: float) -> None:
-        self._places = np.column_stack([grid.x[grid.columns], grid.y[grid.rows]]) / KM
-        self._tree, self._reach = KDTree(self._places), _REACH * localisation
-        self._near: tuple[bytes, tuple[np.ndarray, ...]] = (b"", ())
-
-    def _neighbourhoods(self, cells: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Where each observation's entries end, and their cells and weights. The last are kept for reuse."""
-        if self._near[0] != cells.tobytes():
-            places, reach = self._places[cells], np.full(len(cells), self._reach)
-            if len(cells) > _MOST_NEIGHBOURS and np.isfinite(self._reach):
-                reach = np.minimum(reach, KDTree(places).query(places, [_MOST_NEIGHBOURS])[0][:, 0])
-            found = [np.array(one, np.int32) for one in map(self._tree.query_ball_point, places, reach)]
-            weights = [
-                np.exp(-((self._places[near] - place) ** 2).sum(axis=1) * (_REACH / radius) ** 2).astype(
-                    np.float32
+    """Work out the pulls in turn. `seen` has rows of each observation's map, value and kind."""
+    maps, filters, cells, padded = predicted.shape
+    for which in range(filters):
+        for number in range(len(seen)):
+            cell = pulls.numbers[pulls.rows[number], pulls.columns[number]]
+            start = ((int(seen[number, 0]) * filters + which) * cells + cell) * padded
+            total = squares = lanes(0)
+            for member in range(0, padded, WIDTH):
+                total += read_lanes(predicted, start + member)
+            mean = lane_sum(total) / members
+            for member in range(0, padded, WIDTH):
+                gap = where(
+                    lane_numbers() < members - member, read_lanes(predicted, start + member) - mean, 0
                 )
-                for near, place, radius in zip(found, places, reach, strict=True)
-            ]
-            self._near = (
-                cells.tobytes(),
-                (np.cumsum([0, *map(len, found)]), np.concatenate(found), np.concatenate(weights)),
+                squares += gap * gap
+            spread = lane_sum(squares)
+            shift, left = _posterior(
+                mean, spread / (members - 1), seen[number, 1], int(seen[number, 2]), errors[which, number]
             )
-        return self._near[1]
+            shrinkage = math.sqrt(left) - 1
+            if not spread >= 1e-12 or (abs(shift) < 1e-3 * math.sqrt(spread / members) and shrinkage > -1e-3):
+                pulls.reaches[which, number] = 0
+                continue
+            for member in range(0, padded, WIDTH):
+                counted, place = (
+                    lane_numbers() < members - member,
+                    (which * len(seen) + number) * padded + member,
+                )
+                gap = where(counted, read_lanes(predicted, start + member) - mean, 0)
+                write_lanes(pulls.probes, place, gap * (1 / spread))
+                write_lanes(pulls.moves, place, where(counted, shift + shrinkage * gap, 0))
+            for other in range(maps):
+                _pull_neighbours(predicted, (other * filters + which) * cells * padded, pulls, which, number)
 
-    def adjusted(self, values: np.ndarray, evidence: list[tuple[int, Evidence]]) -> np.ndarray:
-        """`values` are by (cell, variable, member). Evidence comes with its variable's number."""
-        members, means = values.shape[-1], values.mean(axis=-1, dtype=float)
-        anomalies = np.zeros((*means.shape, members + -members % WIDTH), np.float32)
-        anomalies[..., :members] = values - means.astype(np.float32)[..., None]
-        for variable, seen in evidence:
-            observations = np.column_stack([seen.cells, seen.values, seen.kinds, seen.variances])
-            own = np.zeros(anomalies.shape[-1], np.float32)
-            _adjust(means, anomalies, members, variable, observations, *self._neighbourhoods(seen.cells), own)
-        return anomalies[..., :members] + means.astype(np.float32)[..., None]
+
+@cached_kernel
+def _follow(values: np.ndarray, pulls: _Pulls) -> None:
+    filters, cells, padded = values.shape
+    for which in range(filters):
+        for number in range(len(pulls.rows)):
+            if pulls.reaches[which, number] > 0:
+                _pull_neighbours(values, which * cells * padded, pulls, which, number)
+
+
+def most_reach(grid: Grid, cells: np.ndarray) -> np.ndarray:
+    """km from each surveyed cell, past which it has too many others."""
+    if len(cells) <= _MOST_NEIGHBOURS:
+        return np.full(len(cells), np.inf)
+    from scipy.spatial import KDTree
+
+    places = np.column_stack([grid.x[grid.columns[cells]], grid.y[grid.rows[cells]]]) / KM
+    return KDTree(places).query(places, [_MOST_NEIGHBOURS])[0][:, 0]
+
+
+class Update:
+    """One year's evidence, for one or more filters of equally many members, side by side."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        localisations: np.ndarray,
+        predicted: Sequence[np.ndarray],
+        evidence: Sequence[Evidence],
+    ) -> None:
+        """A localisation is a filter's. Each evidence has its own predictions, by (cell, member)."""
+        self._filters = filters = len(localisations)
+        self._members, cells = (
+            predicted[0].shape[1] // filters,
+            np.concatenate([one.cells for one in evidence]),
+        )
+        reaches = np.tile(_REACH * localisations[:, None], len(cells))
+        # Fewer cells than this fit in the reach, however many were surveyed.
+        side = min(grid.cell_width, grid.cell_height) / KM
+        if math.pi * (reaches.max() / side + 1) ** 2 > _MOST_NEIGHBOURS:
+            most = np.concatenate([most_reach(grid, one.cells) for one in evidence])
+            reaches = np.where(np.isfinite(reaches), np.minimum(reaches, most), reaches)
+        maps = np.stack([self._by_filter(values) for values in predicted])
+        probes, moves = np.empty((2, filters, len(cells), maps.shape[-1]), np.float32)
+        sides = grid.cell_height / KM, grid.cell_width / KM
+        self._pulls = _Pulls(
+            grid.rows[cells], grid.columns[cells], reaches, probes, moves, grid.numbers, *sides
+        )
+        seen = [
+            np.column_stack([np.full(len(one.cells), n), one.values, one.kinds])
+            for n, one in enumerate(evidence)
+        ]
+        errors = np.hstack([np.broadcast_to(one.variances, (filters, len(one.cells))) for one in evidence])
+        _observe(maps, self._members, np.concatenate(seen), np.array(errors, float, order="C"), self._pulls)
+
+    def _by_filter(self, values: np.ndarray) -> np.ndarray:
+        """By (filter, cell, member), padded with zeros."""
+        padded = np.zeros((self._filters, len(values), self._members + -self._members % WIDTH), np.float32)
+        padded[..., : self._members] = values.reshape(len(values), self._filters, -1).swapaxes(0, 1)
+        return padded
+
+    def corrected(self, values: np.ndarray) -> np.ndarray:
+        """Of any variable, by (cell, member). Threads may each take one."""
+        padded = self._by_filter(values)
+        _follow(padded, self._pulls)
+        return padded[..., : self._members].swapaxes(0, 1).reshape(values.shape)

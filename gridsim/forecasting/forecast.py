@@ -6,23 +6,27 @@ import os
 import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gridsim.core.declarations import Variable
-from gridsim.core.files import check_writable, replacing
 from gridsim.core.netcdf import NETCDF_LOCK
-from gridsim.core.progress import progress_bar
+from gridsim.engine.crew import Crew
 from gridsim.engine.setup import State
 from gridsim.ensemble.assembly import assemble
-from gridsim.ensemble.scheduling import Threads
-from gridsim.forecasting.learning import LiveEnsemble
+from gridsim.ensemble.journal import Journal
+from gridsim.ensemble.resuming import claimed, fingerprint, write_resumably
+from gridsim.ensemble.scheduler import Scheduler
+from gridsim.ensemble.stops import Group, stopping_layout, visiting
+from gridsim.ensemble.workers import scheduler_for
+from gridsim.forecasting.learning import OneFilter, learn_through
 from gridsim.forecasting.preparing import Study, Surveys, policy_from, prepare
-from gridsim.inputs.survey_series.survey import mean_by_cell
+from gridsim.observing.survey import mean_by_cell
 from gridsim.planning.plan import Plan
-from gridsim.planning.resources import check_disk
+from gridsim.planning.resources import check_disk, check_stopping_memory
 from gridsim.results.contents import Entry, entry_for
 from gridsim.results.opening import open_result
 from gridsim.results.saved_state import HeldState, learned_entries
@@ -34,8 +38,8 @@ if TYPE_CHECKING:
     import xarray
 
 
-def fitted_years(plan: Plan) -> str:
-    until = plan.model.fitted_until
+def fitted_years(study: Study) -> str:
+    until = study.observable.fitted_until
     return (
         f"its defaults were fitted to surveys up to {until}"
         if until
@@ -44,7 +48,7 @@ def fitted_years(plan: Plan) -> str:
 
 
 def _future(study: Study, state: State, output: Path) -> Plan:
-    last, scenario = study.learner.ensemble.year, study.scenario
+    last, scenario = study.surveys[-1].year, study.scenario
     recorded = list(dict.fromkeys([study.variable, *sections_of(scenario).recorded()]))
     changes: dict[str, Any] = {
         "years": study.asked.ahead,
@@ -61,9 +65,13 @@ def _spraying_doubt(plan: Plan, hazards: np.ndarray) -> Entry:
     """1 where the members split evenly on next summer's spraying, and 0 where they agree."""
     thresholds = [tactic.threshold for tactic in plan.sections.spraying if tactic.threshold is not None]
     for tactic in plan.sections.spraying:
-        if tactic.max_defoliation is not None:
+        if tactic.max_defoliation is not None and plan.model.protection:
             thresholds.append(
-                float(plan.model.hazard_for(tactic.max_defoliation, 0, plan.sections.model.parameters))
+                float(
+                    plan.model.protection.hazard_for(
+                        tactic.max_defoliation, 0, plan.sections.model.parameters
+                    )
+                )
             )
     threshold = min(thresholds, default=plan.sections.output.outbreak_level or 0)
     chance = (hazards > threshold).mean(axis=1)
@@ -75,15 +83,23 @@ def _spraying_doubt(plan: Plan, hazards: np.ndarray) -> Entry:
     )
 
 
-def _uncertainty(study: Study, plan: Plan, state: State) -> list[Entry]:
-    name, grid, ensemble = study.variable, plan.grid, LiveEnsemble(plan, study.workers)
-    shares, frames, chances = sorted(set(study.asked.quantiles)), [], []
-    for step in range(study.asked.ahead + 1):
+def _outlook(name: str, shares: list[float], threshold: float, group: Group, crew: Crew) -> tuple[Any, Any]:
+    """A stop. For each year from this one, the quantiles and the chance of passing the threshold."""
+    frames, chances = [], []
+    for step in range(group.setup.years + 1):
         if step:
-            ensemble.advance()
-        members = ensemble.values_of(name) if step else state[name]
+            group.advance(crew)
+        members = group.values_of(name)
         frames.append(np.quantile(members, shares, axis=1))
-        chances.append((members > study.threshold).mean(axis=1))
+        chances.append((members > threshold).mean(axis=1))
+    return frames, chances
+
+
+def _uncertainty(study: Study, plan: Plan, state: State, runner: Scheduler) -> list[Entry]:
+    name, grid, shares = study.variable, plan.grid, sorted(set(study.asked.quantiles))
+    with visiting(runner, {"": stopping_layout(plan.setup)}, 1) as visit:
+        everyone = Group(plan.members_from(0, plan.members))
+        ((frames, chances),) = visit([everyone], [partial(_outlook, name, shares, study.threshold)])
     variable = plan.model.variables[name]
     seen = mean_by_cell(study.surveys, name, plan.start_year, grid.cells)
     passing = Variable("1", f"chance that {name} is over {study.threshold:g}")
@@ -111,27 +127,31 @@ def _uncertainty(study: Study, plan: Plan, state: State) -> list[Entry]:
     ]
 
 
-def _write(study: Study, path: Path, output: Path, progress: bool) -> None:
-    learner, last = study.learner, study.surveys[-1].year
-    with progress_bar(last - learner.ensemble.year, "years", progress) as advance:
-        for _ in learner.through(study.surveys):
-            advance(1)
-    state = learner.ensemble.state()
+def _write(
+    study: Study, path: Path, output: Path, runner: Scheduler, journal: Journal | None, progress: bool
+) -> None:
+    check_stopping_memory(study.past, runner.local_workers)
+    learner = OneFilter(study)
+    learn_through(learner, study.surveys[-1].year, runner, journal, progress)
+    state = learner.state()
+    del learner
     plan = _future(study, state, output)
     check_disk(plan, path.parent, None)
     plan.rehearse()
-    assemble(plan, path, Threads(study.workers), None, False)
+    assemble(plan, path, runner, None, False)
     attributes = {
+        "fingerprint": fingerprint(study.identity()),
         "forecast_variable": study.variable,
         "forecast_threshold": float(study.threshold),
         "surveyed_years": year_ranges(np.unique([survey.year for survey in study.surveys])),
-        "fitted_years": fitted_years(plan),
+        "fitted_years": fitted_years(study),
         "surveys": json.dumps([asdict(one) for one in study.sources.readings.values()], ensure_ascii=False),
         "assumptions": "\n".join(study.notices()) or "none",
     }
-    append(path, [*_uncertainty(study, plan, state), *learned_entries(plan.model, state)], attributes)
+    append(path, [*_uncertainty(study, plan, state, runner), *learned_entries(plan.model, state)], attributes)
 
 
+@NETCDF_LOCK.at_work()
 def forecast(
     scenario: Source,
     surveys: Surveys,
@@ -143,6 +163,8 @@ def forecast(
     settings: Mapping[str, Any] | None = None,
     output: str | os.PathLike[str] | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
+    resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
 ) -> "xarray.Dataset":
@@ -150,7 +172,8 @@ def forecast(
 
     `surveys` are a path, a pattern, a DataFrame, a dict of a map's keys, or a list of those. The result's
     first step is the last survey's year. Its file holds the learned state: name it as the scenario of
-    next year's forecast, or as `initial.from` of any run or search.
+    next year's forecast, or as `initial.from` of any run or search. `scheduler` and `resume` are
+    as in `run`.
     """
     shortcuts = {
         "forecast.ahead": ahead,
@@ -158,16 +181,19 @@ def forecast(
         "ensemble.members": members,
         "ensemble.seed": seed,
     }
-    if output is not None:
-        check_writable(Path(output), overwrite)
-    study = prepare(prepared(scenario, settings, shortcuts), surveys, workers)
+    path = claimed(output, resume, overwrite)
+    study = prepare(prepared(scenario, settings, shortcuts), surveys)
     for text in study.notices():
         logging.getLogger("gridsim").warning(text)
-    if output is not None:
-        with replacing(Path(output)) as draft:
-            _write(study, draft, Path(output).resolve(), progress)
-        return open_result(output)
-    with tempfile.TemporaryDirectory() as folder:
-        _write(study, Path(folder, "forecast.nc"), Path("forecast.nc").resolve(), progress)
-        with NETCDF_LOCK, open_result(Path(folder, "forecast.nc")) as result:
-            return result.load()
+    with scheduler_for(workers, scheduler) as runner:
+        if path is not None:
+
+            def write(journal: Journal) -> None:
+                _write(study, journal.draft, path.resolve(), runner, journal, progress)
+
+            write_resumably(path, study.identity(), resume, overwrite, write)
+            return open_result(path)
+        with tempfile.TemporaryDirectory() as folder:
+            _write(study, Path(folder, "forecast.nc"), Path("forecast.nc").resolve(), runner, None, progress)
+            with NETCDF_LOCK, open_result(Path(folder, "forecast.nc")) as result:
+                return result.load()

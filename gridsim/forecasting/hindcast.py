@@ -1,19 +1,26 @@
 """Forecast from each past year, and score each lead beside forecasts that need no model."""
 
 import logging
+import os
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gridsim.core.errors import InputError
-from gridsim.core.progress import progress_bar
+from gridsim.ensemble.journal import Journal
+from gridsim.ensemble.resuming import claimed, dataset_resumably
+from gridsim.ensemble.scheduler import Scheduler
+from gridsim.ensemble.workers import scheduler_for
 from gridsim.forecasting import scores
 from gridsim.forecasting.baselines import last_known, logistic_forecast, regression_terms
 from gridsim.forecasting.forecast import fitted_years
+from gridsim.forecasting.learning import OneFilter, learn_through
 from gridsim.forecasting.preparing import Study, Surveys, prepare
-from gridsim.inputs.survey_series.survey import mean_by_cell
+from gridsim.observing.survey import mean_by_cell
+from gridsim.planning.resources import check_stopping_memory
 from gridsim.scenario.scenario import Source, prepared
 from gridsim.version import __version__
 
@@ -38,7 +45,7 @@ class _Baselines:
         self._latest, self._threshold = last_known(self.series), study.threshold
         known, trained_on = ~np.isnan(self.series), int((years <= trained_until).sum())
         passed = np.where(known, self.series > study.threshold, np.nan)
-        self._is_share = study.past.model.seen[study.variable].scale == "logit"
+        self._is_share = study.observable.seen[study.variable].scale == "logit"
         if self._is_share:
             terms = regression_terms(self.series, study.past.grid)
             self._regressions = [
@@ -104,12 +111,17 @@ def hindcast(
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
+    output: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
     """Forecast from each year from `start` on, by default the second survey's, with only what was known then.
 
     Each score is by period, forecaster and lead, with the `_margin` of its 95% interval. A `_gap` is one's
     score less the model's. The periods split the years that were forecast at the model's last fitted one.
+    With `output` the result is written there too, and an interrupted hindcast can `resume`.
     """
     shortcuts = {
         "forecast.ahead": ahead,
@@ -117,9 +129,19 @@ def hindcast(
         "ensemble.members": members,
         "ensemble.seed": seed,
     }
-    study = prepare(prepared(scenario, settings, shortcuts), surveys, workers)
+    path = claimed(output, resume, overwrite)
+    study = prepare(prepared(scenario, settings, shortcuts), surveys)
     for text in study.notices():
         logging.getLogger("gridsim").warning(text)
+    with scheduler_for(workers, scheduler) as runner:
+        compute = partial(_scored, study, start, runner, progress)
+        return dataset_resumably(path, study.identity() | {"--from": start}, resume, overwrite, compute)
+
+
+def _scored(
+    study: Study, start: int | None, runner: Scheduler, progress: bool, journal: Journal | None
+) -> xr.Dataset:
+    check_stopping_memory(study.past, runner.local_workers)
     years, leads = (
         np.arange(study.surveys[0].year, study.surveys[-1].year + 1),
         np.arange(1, study.asked.ahead + 1),
@@ -130,31 +152,38 @@ def hindcast(
             f"--from {start}: the surveys run from {years[0]} to {years[-1]}, and a hindcast needs "
             "one after its start."
         )
-    until = study.past.model.fitted_until
+    until = study.observable.fitted_until
     trained_until = until if until is not None and until >= years[0] + 2 * leads[-1] else start
     baselines = _Baselines(study, years, trained_until)
-    yearly = np.full((len(SCORES), len(METHODS), len(leads), len(years)), np.nan)
-    tallies = np.zeros((len(leads), len(years), 3, len(scores.BINS) - 1))
-    with progress_bar(int(years[-1]) - 1 - study.past.start_year, "years", progress) as advance:
-        for year in study.learner.through(study.surveys, int(years[-1]) - 1):
-            origin, most = year - years[0], min(leads[-1], years[-1] - year) * (year >= start)
-            for lead, ours in enumerate(study.learner.ensemble.ahead(study.variable, most), start=1):
-                rivals, truth = list(baselines.forecasts(origin, lead)), baselines.series[origin + lead]
-                scored = np.isfinite(truth + sum(values.sum(axis=1) for values, _ in rivals))
-                if not scored.any():
-                    continue
-                truth, chances = truth[scored], (ours > study.threshold).mean(axis=1)
-                for method, (values, chance) in enumerate([(ours, chances), *rivals]):
-                    errors = (
-                        (values[scored].mean(axis=1) - truth) ** 2,
-                        scores.crps(values[scored], truth),
-                        (chance[scored] - (truth > study.threshold)) ** 2,
-                    )
-                    yearly[:, method, lead - 1, origin + lead] = np.mean(errors, axis=1)
-                tallies[lead - 1, origin + lead] = scores.reliability(
-                    chances[scored], truth > study.threshold
+    kept = {
+        "yearly": np.full((len(SCORES), len(METHODS), len(leads), len(years)), np.nan),
+        "reliability": np.zeros((len(leads), len(years), 3, len(scores.BINS) - 1)),
+    }
+
+    def score(year: int, forecasts: list[np.ndarray]) -> None:
+        origin = year - years[0]
+        for lead, ours in enumerate(forecasts, start=1):
+            rivals, truth = list(baselines.forecasts(origin, lead)), baselines.series[origin + lead]
+            scored = np.isfinite(truth + sum(values.sum(axis=1) for values, _ in rivals))
+            if not scored.any():
+                continue
+            truth, chances = truth[scored], (ours > study.threshold).mean(axis=1)
+            for method, (values, chance) in enumerate([(ours, chances), *rivals]):
+                errors = (
+                    (values[scored].mean(axis=1) - truth) ** 2,
+                    scores.crps(values[scored], truth),
+                    (chance[scored] - (truth > study.threshold)) ** 2,
                 )
-            advance(1)
+                kept["yearly"][:, method, lead - 1, origin + lead] = np.mean(errors, axis=1)
+            kept["reliability"][lead - 1, origin + lead] = scores.reliability(
+                chances[scored], truth > study.threshold
+            )
+
+    def ahead_of(year: int) -> int:
+        return int(min(leads[-1], years[-1] - year)) * (year >= start)
+
+    learn_through(OneFilter(study), int(years[-1]) - 1, runner, journal, progress, ahead_of, score, kept)
+    yearly, tallies = kept["yearly"], kept["reliability"]
 
     sides = {"fitted": years <= (until or 0), "not fitted": years > (until or 0)}
     inside = {kind: side & (years > start) for kind, side in sides.items()}
@@ -174,7 +203,7 @@ def hindcast(
         variable=study.variable,
         threshold=float(study.threshold),
         members=study.past.members,
-        fitted_years=f"The model: {fitted_years(study.past)}. The regression was fitted to these "
+        fitted_years=f"The model: {fitted_years(study)}. The regression was fitted to these "
         f"surveys up to {trained_until}.",
         verdict="\n".join(_verdicts(result))
         or "No baseline has a lower squared error than the model at any lead.",

@@ -1,6 +1,8 @@
 """From a scenario and its surveys to a plan for the surveyed years, and a learner."""
 
+import hashlib
 import os
+import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -8,15 +10,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from pydantic import ValidationError
 
-from gridsim.core.declarations import Seen
 from gridsim.core.errors import InputError, suggestion
-from gridsim.ensemble.scheduling import scheduler_for
-from gridsim.forecasting.learning import Learner, LiveEnsemble
-from gridsim.inputs.survey_series.reading import read_surveys
-from gridsim.inputs.survey_series.survey import Survey, SurveyFile
+from gridsim.forecasting.lessons import Sightings
+from gridsim.inputs.meanings.surveys.reading import read_surveys
+from gridsim.inputs.meanings.surveys.survey import SurveyFile
 from gridsim.landscape.grid import Grid
+from gridsim.models.parts import Observable
+from gridsim.observing.survey import Survey
 from gridsim.planning.plan import Plan
-from gridsim.planning.resources import check_memory
 from gridsim.planning.sources import Sources
 from gridsim.scenario.problems import problems
 from gridsim.scenario.scenario import Scenario, naming, sections_of
@@ -37,9 +38,27 @@ class Study:
     asked: Forecast
     variable: str
     threshold: float
-    learner: Learner
+    observable: Observable  # with the scenario's own errors and localisation
     sources: Sources  # of the surveys
-    workers: int
+
+    def sightings(self, year: int) -> Sightings:
+        kinds = self.observable.observations
+        return [
+            (kinds[one.variable], kinds[one.variable].evidence(one))
+            for one in self.surveys
+            if one.year == year
+        ]
+
+    def identity(self) -> dict[str, Any]:
+        """What must be unchanged for it to resume."""
+        known, files = self.past.identity(), self.sources.readings
+        checksums = known["checksums"] | {key: record.checksums for key, record in files.items()}
+        read = hashlib.sha256(pickle.dumps([vars(survey) for survey in self.surveys])).hexdigest()[:16]
+        return known | {
+            "checksums": checksums,
+            "the checksum of the surveys": read,
+            "asked": self.scenario.to_dict(),
+        }
 
     def notices(self) -> list[str]:
         return self.past.sources.notices() + self.sources.notices()
@@ -80,7 +99,8 @@ def _joined(surveys: list[Survey], grid: Grid, sources: Sources) -> list[Survey]
 
 
 def _read(plan: Plan, given: Any, asked: Forecast, sources: Sources) -> list[Survey]:
-    seen, surveys = plan.model.seen, []
+    assert plan.model.observable is not None
+    seen, surveys = plan.model.observable.seen, []
     if asked.variable is not None:
         if asked.variable not in seen:
             raise InputError(
@@ -127,26 +147,33 @@ def _settled(scenario: Scenario, first_survey: int) -> Scenario:
     return scenario.with_settings(changes | {"output.samples_per_year": None})
 
 
-def _seen_as_asked(plan: Plan, asked: Forecast, variable: str) -> dict[str, Seen]:
-    own = plan.model.seen[variable]
-    return plan.model.seen | {
-        variable: replace(own, error=asked.error or own.error, detection=asked.detection or own.detection)
-    }
+def _as_asked(observable: Observable, asked: Forecast, variable: str) -> Observable:
+    own = observable.observations[variable]
+    seen = replace(
+        own.seen, error=asked.error or own.seen.error, detection=asked.detection or own.seen.detection
+    )
+    return replace(
+        observable,
+        observations=observable.observations | {variable: replace(own, seen=seen)},
+        localisation=asked.localisation or observable.localisation,
+    )
 
 
-def prepare(scenario: Scenario, given: Any, workers: int | None) -> Study:
+def prepare(scenario: Scenario, given: Any) -> Study:
     asked, sources = sections_of(scenario).forecast or Forecast(), Sources({})
     outline = Plan(scenario)
-    if not outline.model.seen:
+    if (observable := outline.model.observable) is None:
         raise InputError(
             f"{scenario.name}: the {outline.model.name} model declares nothing that a survey can see."
         )
     surveys = _read(outline, given, asked, sources)
-    last, variable = (
-        surveys[-1].year,
-        asked.variable or min({one.variable for one in surveys}, key=list(outline.model.seen).index),
+    # An observation that is no variable, such as a trap's catch, informs a forecast of the insects.
+    surveyed = [name for name in observable.seen if any(one.variable == name for one in surveys)]
+    variable = asked.variable or next(
+        (name for name in surveyed if name in outline.model.variables), outline.model.insects
     )
-    with naming(scenario), scheduler_for(workers, None) as threads:
+    last = surveys[-1].year
+    with naming(scenario):
         scenario = _settled(scenario, surveys[0].year)
         start = outline.start_year if outline.saved else sections_of(scenario).start_year or 0
         if last <= start:
@@ -166,14 +193,9 @@ def prepare(scenario: Scenario, given: Any, workers: int | None) -> Study:
         )
         if past.members < _LEAST_MEMBERS:
             raise InputError(f"ensemble.members: a forecast needs at least {_LEAST_MEMBERS}.")
-    # The ensemble, a branch of it, its state for the file, and the filter's working copies.
-    state = past.layout.cost(1).state
-    check_memory(past, 1, 1, more=past.members * (4 * state + 200 * past.grid.cells))
     past.rehearse()
-    seen = _seen_as_asked(past, asked, variable)
-    localisation = asked.localisation or past.model.localisation
-    learner = Learner(LiveEnsemble(past, threads.workers), seen, localisation, past.saved is None)
-    usual = 0.5 if seen[variable].scale == "logit" else outline.sections.output.outbreak_level or 0
+    observable = _as_asked(observable, asked, variable)
+    usual = 0.5 if observable.seen[variable].scale == "logit" else outline.sections.output.outbreak_level or 0
     threshold = usual if asked.threshold is None else asked.threshold
     kept = [survey for survey in surveys if survey.year > start]
-    return Study(scenario, past, kept, asked, variable, threshold, learner, sources, threads.workers)
+    return Study(scenario, past, kept, asked, variable, threshold, observable, sources)

@@ -1,1 +1,1 @@
-"""Users' tables and rasters, turned into arrays."""
+"""Users' files, in three layers: `formats`, then `placing` on the grid, then `meanings`."""

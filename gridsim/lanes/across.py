@@ -55,3 +55,17 @@ def lane_sum(typing: Any, value: Any) -> Any:
         return total
 
     return types.float64(LANES), emit
+
+
+@intrinsic
+def lane_total(typing: Any, value: Any) -> Any:
+    """The sum over the lanes, in every lane. It is quicker than `lane_sum`, and in float32."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        total = values[0]
+        for bit in range(WIDTH.bit_length() - 1):
+            partners = [lane ^ (1 << bit) for lane in range(WIDTH)]
+            total = builder.fadd(total, instructions.shuffle(builder, total, total, partners))
+        return total
+
+    return LANES(LANES), emit

@@ -35,6 +35,7 @@ _KERNEL_SOURCES = (
     "landscape/",
     "forest/",
     "forecasting/filter.py",
+    "observing/observation.py",
     "core/declarations.py",
     "core/limits.py",
 )

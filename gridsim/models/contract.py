@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsim.core.curves import height_at
-from gridsim.core.declarations import CurveParameter, Hidden, Noise, Parameter, Seen, Variable, declare
-from gridsim.lanes import Lanes, Mask, process, where
+from gridsim.core.declarations import CurveParameter, Noise, Parameter, Variable, declare
+from gridsim.lanes import Lanes, process, where
 from gridsim.lanes.tables import Layout
+from gridsim.models.parts import Accounts, Forest, Integration, Observable, Protection
 from gridsim.weather.settings import GOOD, POOR
 
 
@@ -46,11 +47,6 @@ def weather_effect(weather: Lanes, poor: Lanes, good: Lanes) -> Lanes:
 
 
 @process
-def no_forestry(cell: Any, p: Any, action: Any, due: Mask, cell_area: float) -> None:
-    """Never reached: a scenario that asks such a model for forestry is refused."""
-
-
-@process
 def _nothing_to_count(cell: Any, p: Any, cell_area: float) -> None:
     pass
 
@@ -61,10 +57,7 @@ class Processes(NamedTuple):
     begin: Callable[[Any, Any], None]  # work out the other variables from the starting state
     grow: Callable[[Any, Any, Season], Lanes]  # one step; returns the emigrants, or NaN if it failed
     settle: Callable[[Any, Any, Lanes, Lanes], Lanes]  # arrivals and losses over the edge; NaN if it failed
-    tend: Callable[[Any, Any, Any, Mask, float], None]  # a forestry action, where it is due, the cell's area
-    take_stock: Callable[[Any, Any, float], None] = (
-        _nothing_to_count  # what follows from any start, a saved one too
-    )
+    take_stock: Callable[[Any, Any, float], None] = _nothing_to_count  # follows any start, a saved one too
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,20 +78,12 @@ class LocalModel(ABC):
     presets: dict[str, dict[str, Any]] = field(default_factory=dict)  # the first is the default
     stylised_start: tuple[str, ...] = ()  # keys of [initial] whose default is a made-up map
     flight: dict[str, Any] = field(default_factory=dict)  # the defaults of [dispersal], if they are its own
-    species: tuple[str, ...] = ()  # the hosts that have age classes
-    has_timber: bool = False
-    protection_reads: tuple[str, ...] = ()  # the parameters that `hazard_for` needs
-    feels_warming: bool = False  # finds weather.warming in `p._warming`
-    seen: dict[str, Seen] = field(default_factory=dict)  # the first is what a forecast is of
-    hidden: dict[str, Hidden] = field(default_factory=dict)
-    localisation: float = 100.0  # km beyond which a survey says little
-    fitted_until: int | None = None  # the last year of the surveys that its defaults were fitted to
-    continuous: bool = False  # has a tolerance, and values within the year
-    seasonal: bool = False  # its rates may come and go within a year
-
-    @property
-    def has_forestry(self) -> bool:
-        return bool(self.species)
+    climate: str | None = None  # the parameter to which the model adds `p._warming`
+    forest: Forest | None = None
+    timber: Accounts | None = None
+    protection: Protection | None = None
+    integration: Integration | None = None
+    observable: Observable | None = None
 
     @abstractmethod
     def processes(self) -> Processes: ...
@@ -108,14 +93,6 @@ class LocalModel(ABC):
         self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
     ) -> dict[str, np.ndarray]:
         """Variables from the values of [initial]. Both are by ([class,] cell or 1, member or 1)."""
-
-    def wood_processes(self) -> tuple[Any, Any]:
-        """With species: the m³ a hectare of (cell, p), and a `grow` that adds those killed and left."""
-        raise NotImplementedError
-
-    def hazard_for(self, defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> Any:
-        """With `protection_reads`: the hazard that gives this defoliation after this kill of larvae."""
-        raise NotImplementedError
 
     def code_key(self) -> str:
         """Differs between any two models whose compiled code differs."""

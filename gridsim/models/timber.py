@@ -12,6 +12,7 @@ from gridsim.forest.timber import SITES
 from gridsim.lanes import Lanes, Mask, process, where
 from gridsim.management.forestry import Action
 from gridsim.models.contract import LocalModel, Processes, Season
+from gridsim.models.parts import Accounts, Forest
 
 HECTARES = 100  # in a km²
 _NUMBERS = ("price", "harvest_cost", "salvage_value", "dead_wood_loss", "spray_cost")
@@ -49,12 +50,10 @@ class WithTimber(LocalModel):
     ) -> dict[str, np.ndarray]:
         return self.base.starting_state(initial, describe)
 
-    def hazard_for(self, defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> Any:
-        return self.base.hazard_for(defoliation, kill, parameters)
-
     def processes(self) -> Processes:
-        begin, _, settle, tend_trees, _ = self.base.processes()
-        volume, grow_and_count = self.base.wood_processes()
+        assert self.forest is not None
+        begin, _, settle, _ = self.base.processes()
+        volume, grow_and_count = self.forest.volume, self.forest.grow_and_count
 
         @process
         def take_stock(cell: Any, p: Any, cell_area: float) -> None:
@@ -70,6 +69,14 @@ class WithTimber(LocalModel):
             cell.wood_volume = standing * (HECTARES * season.cell_area)
             return emigrants
 
+        return Processes(begin, grow, settle, take_stock)
+
+
+@dataclass(frozen=True)
+class _CountedForest(Forest):
+    def tending(self) -> Callable[..., None]:
+        tend_trees, volume = self.tend, self.volume
+
         @process
         def tend(cell: Any, p: Any, action: Action, due: Mask, cell_area: float) -> None:
             before, area_before = cell.wood_volume, cell.harvested_area
@@ -82,15 +89,16 @@ class WithTimber(LocalModel):
             cell.harvested_volume += cut + salvaged
             cell.revenue += p.price * (cut + p.salvage_value * salvaged) - p.harvest_cost * (cut + salvaged)
 
-        return Processes(begin, grow, settle, tend, take_stock)
+        return tend
 
 
 def with_timber(base: LocalModel) -> LocalModel:
+    assert base.forest is not None
     parameters = dict.fromkeys(_NUMBERS, Parameter(0.0)) | {
         "site_quality": Parameter(0.5, "1", "site quality, from poor to good", limits=SHARE),
         **{
             f"{species}_{site}_yield": CurveParameter(None, sampled_at=CLASS_AGES)
-            for species in base.species
+            for species in base.forest.species
             for site in SITES
         },
     }
@@ -99,7 +107,8 @@ def with_timber(base: LocalModel) -> LocalModel:
         "parameters": base.parameters | parameters,
         "variables": base.variables | variables,
         "outputs": (*base.outputs, *list(variables)[:4]),
-        "has_timber": True,
+        "forest": _CountedForest(**vars(base.forest)),
+        "timber": Accounts("wood_volume", "revenue", "spraying_cost"),
     }
     return WithTimber(
         base=base, **{field.name: getattr(base, field.name) for field in fields(LocalModel)} | changes

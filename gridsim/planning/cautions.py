@@ -37,9 +37,9 @@ def _weather(given: Sections, sections: Sections) -> Iterator[str]:
         np.all(sections.model.parameters.get(name, 1) == 1) and name not in sections.model.yearly
         for name in names
     )
-    by_climate = given.definition.feels_warming and given.weather.warming is not None
+    by_climate = given.definition.climate is not None and given.weather.warming is not None
     if by_climate and not np.any(
-        getattr(climate := sections.model.parameters["degree_days"], "peak", climate)
+        getattr(climate := sections.model.parameters[given.definition.climate or ""], "peak", climate)
     ):
         yield "weather.warming: has no effect on the climate until model.parameters.degree_days is set."
     usual = given.weather.frequencies is None or len({weight for _, weight in given.weather.frequencies}) == 1

@@ -14,8 +14,8 @@ from gridsim.core.keys import key_of, steps_of
 from gridsim.core.notes import guess
 from gridsim.core.settings import tidy
 from gridsim.core.streams import stream_key, uniform
-from gridsim.inputs.files import one_of
-from gridsim.inputs.table_files import read_table
+from gridsim.inputs.formats.files import one_of
+from gridsim.inputs.formats.headers import read_table
 from gridsim.planning.sources import Sources
 from gridsim.scenario.ensemble_section import Ensemble, Range
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridsim.core.errors import InputError
 from gridsim.core.files import check_writable, write_text
-from gridsim.inputs.maps import age_columns
+from gridsim.inputs.meanings.maps import age_columns
 from gridsim.landscape.grid import KM
 from gridsim.planning.plan import Plan
 from gridsim.results.export import write_csv

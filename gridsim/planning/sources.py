@@ -11,7 +11,7 @@ from gridsim.core.errors import InputError
 from gridsim.core.keys import Steps, key_of, substituted, walk
 from gridsim.core.notes import Reading, fact, first_few
 from gridsim.core.settings import MapFile
-from gridsim.inputs.files import reading
+from gridsim.inputs.formats.files import reading
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.settings import Landscape
 from gridsim.models.contract import LocalModel
@@ -57,7 +57,7 @@ class Sources:
     def grid(self, landscape: Landscape) -> Grid:
         if not isinstance(landscape.grid, MapFile):
             return landscape.built_in_grid()
-        from gridsim.inputs.landscapes import read_grid
+        from gridsim.inputs.meanings.landscapes import read_grid
 
         with self.reading("landscape.grid", landscape.grid.file) as paths:
             return read_grid(paths, landscape)
@@ -65,7 +65,7 @@ class Sources:
     def record(self, weather: Weather, grid: Grid) -> Record | None:
         if weather.file is None:
             return None
-        from gridsim.inputs.weather.records import read_record
+        from gridsim.inputs.meanings.weather.records import read_record
 
         name = first_few(weather.file) if isinstance(weather.file, list) else str(weather.file)
         with self.reading("weather.file", weather.file) as paths:
@@ -77,7 +77,7 @@ class Sources:
             place = (*prefix, *steps)
             if not isinstance(source, MapFile) or place[0] == "landscape":
                 continue
-            from gridsim.inputs.maps import read_map, read_zone
+            from gridsim.inputs.meanings.maps import read_map, read_zone
 
             declarations = {
                 "initial": model.initial,

@@ -77,10 +77,10 @@ def _coasts_and_borders(crs: str, bounds: Bounds) -> list[np.ndarray]:
 
 def _own_lines(outline: Any, crs: str) -> list[np.ndarray]:
     from gridsim.core.settings import MapFile
-    from gridsim.inputs.files import reading
-    from gridsim.inputs.layers import open_layer
-    from gridsim.inputs.rasters import Usual
-    from gridsim.inputs.vectors import Polygons
+    from gridsim.inputs.formats.files import reading
+    from gridsim.inputs.formats.rasters import Usual
+    from gridsim.inputs.formats.vectors import Polygons
+    from gridsim.inputs.placing.layers import open_layer
 
     source = MapFile.model_validate(os.fspath(outline))
     with (

@@ -28,7 +28,7 @@ def metrics_of(model: LocalModel) -> dict[str, Variable]:
     }
     if "mature_fir" in model.variables:
         metrics["least_mature_fir"] = Variable("1", "lowest share of land in mature fir")
-    if model.has_timber:
+    if model.timber:
         description = "harvests less spraying, and the wood that stands at the end, discounted to the start"
         metrics["net_present_value"] = Variable("dollars", description, cf_units="1")
     return metrics
@@ -36,7 +36,7 @@ def metrics_of(model: LocalModel) -> dict[str, Variable]:
 
 def series_for_metrics(model: LocalModel) -> list[str]:
     wanted: tuple[str, ...] = ("outbreak", model.insects, model.hazard, "sprayed_area", "mature_fir")
-    wanted += ("wood_volume", "revenue", "spraying_cost") if model.has_timber else ()
+    wanted += tuple(vars(model.timber).values()) if model.timber else ()
     return [name for name in wanted if name in model.variables]
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,3 +47,12 @@ def open_result(path: str | os.PathLike[str], *, chunks: Any = None) -> "xarray.
         return xarray.open_dataset(
             path, engine="netcdf4", chunks=chunks, decode_times=dates, decode_timedelta=False
         )
+
+
+def attribute_of(path: Path, name: str) -> Any:
+    """Of any netCDF file, or None."""
+    import netCDF4
+
+    with suppress(OSError), NETCDF_LOCK, netCDF4.Dataset(path) as file:
+        return getattr(file, name, None)
+    return None

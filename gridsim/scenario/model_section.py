@@ -28,7 +28,6 @@ from gridsim.models.registry import find_model
 from gridsim.scenario.problems import within
 
 DEFAULT_TOLERANCE = 1e-5
-DEFAULT_SEASON = 0.02  # years
 
 
 def _checked(declared: Parameter, given: Any, info: ValidationInfo) -> Any:
@@ -148,7 +147,7 @@ class Model(Settings):
     @model_validator(mode="after")
     def _fits_the_model(self) -> Self:
         model = self.definition
-        if not model.continuous:
+        if not model.integration:
             self.refuse(
                 ["tolerance", "shortest_season"],
                 f"has no meaning for {model.name}, which has no differential equations.",
@@ -164,8 +163,8 @@ class Model(Settings):
         model = self.definition
         filled = self.filled(
             preset=next(iter(model.presets), None),
-            tolerance=DEFAULT_TOLERANCE if model.continuous else None,
-            shortest_season=DEFAULT_SEASON if model.seasonal else None,
+            tolerance=DEFAULT_TOLERANCE if model.integration else None,
+            shortest_season=model.integration.shortest_season if model.integration else None,
         )
         return filled.model_copy(
             update={"parameters": _with_defaults(model.parameters, self.preset_values, self.parameters)}

@@ -16,7 +16,7 @@ from gridsim.core.embedded import abbreviated
 from gridsim.core.errors import InputError
 from gridsim.core.keys import assign, key_of, locate, plain, steps_of
 from gridsim.core.netcdf import is_netcdf
-from gridsim.inputs.text import read_text
+from gridsim.inputs.formats.text import read_text
 from gridsim.scenario import catalogue
 from gridsim.scenario.describing import summary_of
 from gridsim.scenario.problems import problems

@@ -61,16 +61,16 @@ class Sections(Settings):
         model = self.model.definition
         meaningless = f"has no meaning for the {model.name} model"
         for key in ("forestry", "timber"):
-            if getattr(self, key) and not model.has_forestry:
+            if getattr(self, key) and not model.forest:
                 raise KeyProblem(key, f"{meaningless}, which has no age classes.")
         for index, action in enumerate(self.forestry):
             if action.action == "salvage" and self.timber is None:
                 raise KeyProblem(
                     f"forestry[{index}].action", "salvage needs a [timber] section, which may be empty."
                 )
-        if self.output.age_classes and not model.has_forestry:
+        if self.output.age_classes and not model.forest:
             raise KeyProblem("output.age_classes", f"{meaningless}.")
-        if self.output.samples_per_year > 1 and not model.continuous:
+        if self.output.samples_per_year > 1 and not model.integration:
             raise KeyProblem("output.samples_per_year", f"{meaningless}, which steps by whole years.")
         if self.output.samples_per_year > 1 and self.output.stride > 1:
             raise KeyProblem("output.stride", "cannot be combined with samples_per_year.")
@@ -91,9 +91,9 @@ class Sections(Settings):
             )
         if tactic.kind != "foliage-protection":
             return
-        if not model.protection_reads:
+        if not model.protection:
             raise KeyProblem(key, f"has no meaning for the {model.name} model, which has no defoliation.")
-        for name in model.protection_reads:
+        for name in model.protection.reads:
             if name in self.model.yearly or isinstance(self.model.parameters.get(name), MapFile | Focus):
                 raise KeyProblem(key, f"needs model.parameters.{name} to be the same in every cell and year.")
 
@@ -105,7 +105,7 @@ class Sections(Settings):
         model = self.definition
         known = [name for name, variable in model.variables.items() if not variable.classes]
         given = self.output.variables or model.outputs
-        if model.has_forestry and {"fir-area", "fir-foliage"} & set(map(tidy, given)):
+        if model.forest and {"fir-area", "fir-foliage"} & set(map(tidy, given)):
             raise ValueError("for the age classes, set output.age_classes = true.")
         return list(match_keys(dict.fromkeys(given), known, f"variable for the {model.name} model"))
 

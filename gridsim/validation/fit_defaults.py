@@ -2,17 +2,16 @@
 
 import argparse
 import pprint
-import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.stats import trim_mean
 
-from gridsim.analysis.evolution import evolve, spread_population
+from gridsim.analysis.fitting import Fit, fit_module, spread_population
 from gridsim.core.keys import key_of, locate, substituted, walk
 from gridsim.ensemble.scheduler import Scheduler
-from gridsim.ensemble.scheduling import scheduler_for
+from gridsim.ensemble.workers import scheduler_for
 from gridsim.models.walters_peterman import fitted
 from gridsim.results.metrics import COLLAPSE_SHARE
 from gridsim.validation.claims import Claim
@@ -84,10 +83,10 @@ def _penalty(claims: list[Claim]) -> np.ndarray:
     return (np.log1p((1 - margins).clip(0) ** 2) + 2 * np.log1p(-margins.clip(None, 0))).sum(axis=0)
 
 
-def fit(scheduler: Scheduler, generations: int, polish: int, seed: int) -> np.ndarray:
+def fit(scheduler: Scheduler, driver: Fit, generations: int, polish: int) -> np.ndarray:
     """Search widely. Then refine under five times the weathers, with a small cost for fragility."""
     settings, varied = _template()
-    runs, random = ThreeRuns(scheduler, FIT_SEED, settings, varied), np.random.default_rng(seed)
+    runs, random = ThreeRuns(scheduler, FIT_SEED, settings, varied), np.random.default_rng(driver.seed)
     two_centuries = settings | {"years": 200, "ensemble.seed": FIT_SEED}
     long_run = batch_of("no-spraying", two_centuries, varied, ["egg_density"], scheduler)
     jitter = _JITTER * random.choice([-1, 1], len(BOUNDS))
@@ -108,12 +107,9 @@ def fit(scheduler: Scheduler, generations: int, polish: int, seed: int) -> np.nd
         jittered = sum(misses(values * (1 + side * jitter), _WEATHERS // 2) for side in (-1, 1))
         return total + misses(values, 5 * _WEATHERS) + _JITTER_WEIGHT * jittered
 
-    def report(best: float) -> None:
-        print(f"best cost {best:.3f}", file=sys.stderr, flush=True)
-
-    population, _ = evolve(cost, spread_population(96, len(BOUNDS), seed), generations, seed, report)
+    population, _ = driver.evolve("wide", cost, spread_population(96, len(BOUNDS), driver.seed), generations)
     shaken = population[:40] + random.normal(0, 0.01, (40, len(BOUNDS)))
-    population, _ = evolve(lambda unit: cost(unit, True), shaken.clip(0, 1), polish, seed, report)
+    population, _ = driver.evolve("fine", lambda unit: cost(unit, True), shaken.clip(0, 1), polish)
     return _LOW + population[0] * (_HIGH - _LOW)
 
 
@@ -158,9 +154,10 @@ def robustness(scheduler: Scheduler) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(
-        description="Print a new gridsim/models/walters_peterman/fitted.py, or check the present one."
+        description="Write a new gridsim/models/walters_peterman/fitted.py, or check the present one."
     )
-    parser.add_argument("-o", "--output", type=Path, help="write the module here")
+    parser.add_argument("-o", "--output", type=Path, default=Path("fitted.py"), help="write the module here")
+    parser.add_argument("--resume", action="store_true", help="carry on with an interrupted fit")
     parser.add_argument("--generations", type=int, default=200)
     parser.add_argument("--polish", type=int, default=70, help="generations of the second stage")
     parser.add_argument("--seed", type=int, default=2, help="of the search")
@@ -169,12 +166,12 @@ def main() -> None:
     with scheduler_for(None, None) as scheduler:
         if options.robustness:
             print("\n".join(robustness(scheduler)))
-        elif options.output:
-            options.output.write_text(
-                as_module(fit(scheduler, options.generations, options.polish, options.seed))
-            )
-        else:
-            print(as_module(fit(scheduler, options.generations, options.polish, options.seed)))
+            return
+
+        def module(driver: Fit) -> str:
+            return as_module(fit(scheduler, driver, options.generations, options.polish))
+
+        fit_module(options.output, dict(vars(options)), options.seed, module)
 
 
 if __name__ == "__main__":

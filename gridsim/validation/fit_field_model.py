@@ -5,8 +5,6 @@ python -m gridsim.validation.fit_field_model defoliation_25km.csv -o gridsim/mod
 
 import argparse
 import json
-import sys
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
@@ -14,15 +12,20 @@ from pathlib import Path
 
 import numpy as np
 
-from gridsim.core.errors import RunError, import_extra
+from gridsim.analysis.fitting import Fit, fit_module
+from gridsim.core.errors import RunError
 from gridsim.engine.crew import Crew
 from gridsim.engine.setup import Members, Wanted
+from gridsim.ensemble.stops import Group, stopping_layout
 from gridsim.forecasting.baselines import logistic_forecast, regression_terms
-from gridsim.forecasting.learning import Learner, LiveEnsemble
-from gridsim.inputs.survey_series.reading import read_surveys
-from gridsim.inputs.survey_series.survey import SHARE, SurveyFile
+from gridsim.forecasting.lessons import Correction, Lesson
+from gridsim.inputs.meanings.surveys.reading import read_surveys
+from gridsim.inputs.meanings.surveys.survey import SurveyFile
 from gridsim.models.natural_enemies import fitted
 from gridsim.models.natural_enemies.model import NATURAL_ENEMIES as MODEL
+from gridsim.models.natural_enemies.observed import OBSERVABLE
+from gridsim.observing.observation import Observation
+from gridsim.observing.survey import SHARE
 from gridsim.planning.plan import Plan
 from gridsim.scenario.scenario import Scenario
 from gridsim.validation.field_cycles import cycle_claims, pairs_by_distance
@@ -60,7 +63,7 @@ class Judge:
         self.free = Plan(scenario.with_settings({"years": _FREE_YEARS}), searched)
         self.free.record_only(Wanted(("outbreak",), kept=(SHARE, "l2_density"), kept_members=_FREE_MEMBERS))
         self.pairs, grid = pairs_by_distance(self.free.grid), self.free.grid
-        everything = read_surveys([path], SurveyFile(file=path, crs=grid.crs), grid, MODEL.seen)
+        everything = read_surveys([path], SurveyFile(file=path, crs=grid.crs), grid, OBSERVABLE.seen)
         self.surveys = [survey for survey in everything if survey.year <= fitted.LAST_YEAR]
         self.first = self.surveys[0].year
         self.plan = Plan(
@@ -76,17 +79,21 @@ class Judge:
 
     def skill(self, values: dict[str, float], seed: int) -> np.ndarray:
         """Squared error against the logistic regression's by lead, less what is due to few members."""
-        self.plan.setup = replace(self.plan.setup, seed=seed)
-        ensemble = LiveEnsemble(self.plan, 1, {key: values[name] for name, key in _KEYS.items()})
-        seen = {SHARE: replace(MODEL.seen[SHARE], error=values["survey_error"])}
-        errors = np.zeros((2, _LEADS))
-        for year in Learner(ensemble, seen, values["localisation"], True).through(
-            self.surveys, fitted.LAST_YEAR - 1
-        ):
+        fixed = {key: np.full(_MEMBERS, values[name]) for name, key in _KEYS.items()}
+        group, crew = Group(Members(0, np.arange(_MEMBERS), fixed)), Crew()
+        group.layout = stopping_layout(replace(self.plan.setup, seed=seed))
+        observation = Observation(SHARE, replace(OBSERVABLE.seen[SHARE], error=values["survey_error"]))
+        correction, errors = (
+            Correction(OBSERVABLE.hidden, np.array([values["localisation"]])),
+            np.zeros((2, _LEADS)),
+        )
+        for year in range(self.first - 1, fitted.LAST_YEAR):
+            surveys = [(observation, observation.evidence(one)) for one in self.surveys if one.year == year]
+            Lesson(correction, surveys, is_first=year < self.first)(group, crew)
             origin = year - self.first
             if origin < 1 or (year > 1988 and (year + seed) % 3):  # the quiet years are much alike
                 continue
-            for lead, members in enumerate(ensemble.ahead(SHARE, min(_LEADS, fitted.LAST_YEAR - year))):
+            for lead, members in enumerate(group.ahead(crew, SHARE, min(_LEADS, fitted.LAST_YEAR - year))):
                 truth = self.seen[origin + lead + 1]
                 ours = (members.mean(axis=1) - truth) ** 2 - members.var(axis=1, ddof=1) / _MEMBERS
                 errors[:, lead] += np.nanmean([ours, (self.rival[lead][origin] - truth) ** 2], axis=1) * (
@@ -115,29 +122,23 @@ def _judge(path: Path, least_mating: float) -> Judge:
     return Judge(path, least_mating)
 
 
-def cost(
-    path: Path, least_mating: float, seed: int, values: dict[str, float]
-) -> tuple[float, list[float], float]:
+def cost(path: Path, least_mating: float, seed: int, values: dict[str, float]) -> float:
     judge = _judge(path, least_mating)
     try:
         skill, missed = judge.skill(values, seed), sum(judge.misses(values, seed).values())
     except RunError:
-        return np.inf, [], np.inf
-    return (
-        float(skill.mean() + skill[[0, 2, 4]].max()) / 2 + 0.04 * missed,
-        skill.round(3).tolist(),
-        round(missed, 2),
-    )
+        return np.inf
+    return float(skill.mean() + skill[[0, 2, 4]].max()) / 2 + 0.04 * missed
 
 
 def fit(
+    driver: Fit,
     path: Path,
     start: dict[str, float],
     names: list[str],
     least_mating: float,
     generations: int,
     step: float,
-    keep: Callable[[dict[str, float]], None],
 ) -> dict[str, float]:
     """On the logarithms within the bounds. Each generation has new weather, so none is fitted to its luck."""
     low, high = np.log([BOUNDS[name] for name in names]).T
@@ -149,24 +150,13 @@ def fit(
         }
 
     centre = ((np.log([start[name] for name in names]) - low) / (high - low)).clip(0.01, 0.99)
-    options = {"bounds": [0, 1], "seed": SEED, "popsize": 16, "verbose": -9}
-    search = import_extra("cma", "analysis").CMAEvolutionStrategy(centre, step, options)
     with ProcessPoolExecutor() as pool:
-        for generation in range(generations):
-            units = search.ask()
-            scores = list(
-                pool.map(partial(cost, path, least_mating, SEED + generation), map(values_at, units))
-            )
-            search.tell(units, [score[0] for score in scores])
-            print(
-                generation,
-                f"{search.sigma:.3f}",
-                *sorted(scores)[len(scores) // 4],
-                file=sys.stderr,
-                flush=True,
-            )
-            keep(values_at(search.result.xfavorite))
-    return values_at(search.result.xfavorite)
+
+        def costs(rows: np.ndarray, generation: int) -> np.ndarray:
+            one = partial(cost, path, least_mating, SEED + generation)
+            return np.array(list(pool.map(one, map(values_at, rows))))
+
+        return values_at(driver.adapt(f"mating {least_mating}", costs, centre, step, generations))
 
 
 def as_module(values: dict[str, float], without: dict[str, float]) -> str:
@@ -178,40 +168,26 @@ def as_module(values: dict[str, float], without: dict[str, float]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("surveys", type=Path, help="later years in it are ignored")
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, help="the module, rewritten each generation"
-    )
+    parser.add_argument("-o", "--output", type=Path, required=True, help="the module to write")
+    parser.add_argument("--resume", action="store_true", help="carry on with an interrupted fit")
     parser.add_argument("--generations", type=int, default=60, help="from the present values")
     parser.add_argument("--without-threshold", type=int, default=12, help="generations for that preset")
     parser.add_argument("--step", type=float, default=0.1, help="the first, as a share of each range")
     options = parser.parse_args()
 
-    def keep(values: dict[str, float], without: dict[str, float]) -> None:
-        options.output.write_text(as_module(values, without), encoding="utf-8")
+    def module(driver: Fit) -> str:
+        values, without = dict(fitted.VALUES), fitted.VALUES | fitted.WITHOUT_THRESHOLD
+        path, step, mating = options.surveys, options.step, MODEL.parameters["least_mating"].default
+        if options.generations:
+            values = fit(driver, path, values, list(values), mating, options.generations, step)
+            without = values | {"growth": values["growth"] - 0.5}
+        if options.without_threshold:
+            without = fit(
+                driver, path, without, list(_WITHOUT_THRESHOLD), 1.0, options.without_threshold, step
+            )
+        return as_module(values, without)
 
-    values, without = dict(fitted.VALUES), fitted.VALUES | fitted.WITHOUT_THRESHOLD
-    if options.generations:
-        mating = MODEL.parameters["least_mating"].default
-        values = fit(
-            options.surveys,
-            values,
-            list(values),
-            mating,
-            options.generations,
-            options.step,
-            lambda best: keep(best, without),
-        )
-        without = values | {"growth": values["growth"] - 0.5}
-    if options.without_threshold:
-        fit(
-            options.surveys,
-            without,
-            list(_WITHOUT_THRESHOLD),
-            1.0,
-            options.without_threshold,
-            options.step,
-            partial(keep, values),
-        )
+    fit_module(options.output, dict(vars(options)), SEED, module)
 
 
 if __name__ == "__main__":

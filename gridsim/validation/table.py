@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridsim.ensemble.running import run
-from gridsim.ensemble.scheduling import scheduler_for
+from gridsim.ensemble.workers import scheduler_for
 from gridsim.forest.ages import AGE_CLASSES
 from gridsim.scenario.scenario import Scenario, sections_of
 from gridsim.validation.claims import Claim, near

@@ -193,7 +193,7 @@ def test_a_value_of_the_summer_is_not_fitted_in_the_start_year():
 @pytest.mark.parametrize("seed", range(8))
 def test_a_candidate_equals_the_plain_run_with_its_values(seed):
     from gridsim.ensemble.candidates import Candidates
-    from gridsim.ensemble.scheduling import Threads
+    from gridsim.ensemble.workers import Threads
     from gridsim.planning.plan import Plan
 
     random = np.random.default_rng(seed)

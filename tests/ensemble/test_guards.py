@@ -112,3 +112,15 @@ def test_a_killed_scheduler_is_named_and_the_run_resumes(monkeypatch):
     assert "connection to the scheduler was lost" in said and "disk" not in said
     assert "Resuming after" in command(*arguments, "--resume")
     assert_same_run(gridsim.run("no-spraying.nc"), gridsim.open_result("no-spraying.nc"))
+
+
+def test_a_run_leaves_xarray_as_it_was():
+    from xarray.backends import locks, netCDF4_
+
+    def snapshot():
+        owners = (locks, netCDF4_, netCDF4_.NetCDF4DataStore, type(locks.HDF5_LOCK))
+        return [dict(vars(owner)) for owner in owners]
+
+    before = snapshot()
+    gridsim.run(members=1, years=1, output="one.nc").close()
+    assert snapshot() == before

@@ -11,7 +11,7 @@ import gridsim
 from gridsim.bench.timing import tasks_of
 from gridsim.engine.cell_lanes.block import CellLanes
 from gridsim.ensemble.journal import Journal, journal_for
-from gridsim.ensemble.scheduling import Threads
+from gridsim.ensemble.workers import Threads
 from gridsim.planning.plan import Plan
 from tests.support import assert_same_run, command, python, write
 
@@ -25,8 +25,8 @@ SCENARIO = (
 SABOTAGE = """
 import importlib, os, resource, signal, sys
 from gridsim.engine import layout
-from gridsim.ensemble import assembly
-layout._CELL_STEPS, assembly._CHECKPOINT_SECONDS, assembly._CHECKPOINT_SHARE = 50_000, 0, 1e9
+from gridsim.ensemble import resuming
+layout._CELL_STEPS, resuming.CHECKPOINT_SECONDS, resuming.CHECKPOINT_SHARE = 50_000, 0, 1e9
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 module, *path, name = sys.argv.pop(1).split(":")
 call, blow = int(sys.argv.pop(1)), sys.argv.pop(1)

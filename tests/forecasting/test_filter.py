@@ -5,7 +5,8 @@ from scipy import stats
 
 import gridsim
 from gridsim.forecasting import scores
-from gridsim.forecasting.filter import BELOW, EXACT, Evidence, Filter
+from gridsim.forecasting.filter import Update
+from gridsim.observing.observation import BELOW, EXACT, Evidence
 from tests.forecasting.twin import trial
 from tests.support import ONE_CELL, rectangle, setup_of
 
@@ -14,7 +15,8 @@ def test_one_update_is_kalmans_for_the_members_own_covariance():
     random, grid = np.random.default_rng(1), setup_of(landscape=rectangle(2, 3)).grid
     before = (random.normal(size=(12, 12)) @ random.normal(size=(12, 50))).astype(np.float32)
     seen = Evidence(np.array([0, 2, 5]), np.array([1.0, -2, 3]), np.full(3, EXACT), np.array([0.5, 1, 2]))
-    after = Filter(grid, np.inf).adjusted(before.reshape(6, 2, 50), [(1, seen)]).reshape(12, 50)
+    update = Update(grid, np.array([np.inf]), [before[1::2]], [seen])
+    after = np.stack([update.corrected(before[first::2]) for first in (0, 1)], axis=1).reshape(12, 50)
     covariance, rows = np.cov(before), 2 * seen.cells + 1
     gain = covariance[:, rows] @ np.linalg.inv(covariance[np.ix_(rows, rows)] + np.diag(seen.variances))
     mean = before.mean(axis=1)
@@ -25,7 +27,8 @@ def test_one_update_is_kalmans_for_the_members_own_covariance():
 def test_a_zero_says_only_below_detection():
     before = stats.norm.ppf((np.arange(4000) + 0.5) / 4000).astype(np.float32)
     seen = Evidence(np.array([0]), np.array([-0.3]), np.array([BELOW]), np.array([0.25]))
-    after = Filter(setup_of(landscape=ONE_CELL).grid, 50).adjusted(before[None, None], [(0, seen)])
+    grid = setup_of(landscape=ONE_CELL).grid
+    after = Update(grid, np.array([50.0]), [before[None]], [seen]).corrected(before[None])
     weights = stats.norm.cdf((-0.3 - before) / 0.5)
     mean = np.average(before, weights=weights)
     assert (after.mean(), after.var()) == pytest.approx(

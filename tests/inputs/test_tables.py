@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gridsim import InputError
-from gridsim.inputs.table_files import read_table
+from gridsim.inputs.formats.headers import read_table
 
 CLEAN = "year,value,forêt\n1968,0.25,a\n1969,1234.5,b\n1970,,c\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")

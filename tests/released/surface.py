@@ -44,3 +44,8 @@ def scenario_keys():
     for model in map(find_model, BUILT_IN):
         keys[model.name] = [*model.parameters, *model.initial, *model.variables, *model.presets]
     return keys
+
+
+def required_arguments(name):
+    parts = typer.main.get_command(app).commands[name].params
+    return sum(part.required and not part.opts[0].startswith("-") for part in parts)

@@ -1,10 +1,14 @@
-"""What was written against the first release still works, and what it stored still opens."""
+"""What was written against a release still works, and what it stored still opens.
+
+The files here are of commit 51a57bf, and those in second/ of commit 4571c5b.
+"""
 
 import json
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gridsim
@@ -12,12 +16,17 @@ from tests.released import surface
 from tests.support import assert_same_members, command, write
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "surface.json").read_text())
+SECOND = HERE / "second"
 
 
-def test_every_name_keeps_its_signature_and_new_arguments_are_optional():
+@pytest.fixture(params=[HERE, SECOND], ids=["51a57bf", "4571c5b"])
+def released(request):
+    return json.loads((request.param / "surface.json").read_text())
+
+
+def test_every_name_keeps_its_signature_and_new_arguments_are_optional(released):
     now = surface.signatures()
-    for name, old in RELEASED["signatures"].items():
+    for name, old in released["signatures"].items():
         positional = [part for part in old if part[1] != "KEYWORD_ONLY"]
         assert now[name][: len(positional)] == positional, name
         assert all(part in now[name] for part in old), name
@@ -25,11 +34,12 @@ def test_every_name_keeps_its_signature_and_new_arguments_are_optional():
 
 
 @pytest.mark.parametrize("kind", ["commands", "scenario_keys"])
-def test_every_command_flag_and_key_is_kept(kind):
+def test_every_command_flag_and_key_is_kept(kind, released):
     now = getattr(surface, kind)()
-    for name, old in RELEASED[kind].items():
+    for name, old in released[kind].items():
         assert set(old) <= set(now[name]), name
-        assert old.count("ARGUMENT") == now[name].count("ARGUMENT"), name
+        assert old.count("ARGUMENT") <= now[name].count("ARGUMENT"), name
+        assert kind != "commands" or surface.required_arguments(name) <= old.count("ARGUMENT"), name
 
 
 def test_a_result_opens_repeats_and_continues():
@@ -56,3 +66,23 @@ def test_an_unfinished_run_is_refused_by_name_and_left_alone():
     assert "is of gridsim 0.1.0" in command("run", write("s.toml", "years = 2"), "--resume", status=2)
     for path in (HERE / "unfinished").iterdir():
         assert Path("s.nc.partial", path.name).read_bytes() == path.read_bytes()
+
+
+@pytest.mark.parametrize("name", ["field.nc", "forecast.nc"])
+def test_a_field_result_and_a_forecast_open_repeat_and_start_runs(name):
+    path = SECOND / name
+    stored, again = gridsim.open_result(path), gridsim.run(path)
+    for variable in ("l2_density", "defoliated_share_mean", "wood_volume", "sprayed_area", "mature_fir"):
+        np.testing.assert_allclose(again[variable][1:], stored[variable][1:], rtol=1e-3, err_msg=variable)
+    continued = gridsim.run(path, settings={"initial": {"from": path}})
+    start = stored["l2_density"][0 if name == "forecast.nc" else -1]
+    np.testing.assert_allclose(continued["l2_density"][0], start, rtol=1e-6)
+    command("report", path)
+    command("plot", path, "-o", "old.png")
+
+
+def test_a_stored_forecast_continues_as_its_release_continued_it():
+    surveys = pd.read_csv(SECOND / "surveys.csv").query("year > 2005")
+    means = gridsim.forecast(SECOND / "forecast.nc", surveys).mean("realization")
+    np.testing.assert_allclose(means["l2_density"], [26.35598, 23.491812, 19.19994], rtol=1e-3)
+    np.testing.assert_allclose(means["defoliated_share"], [0.726077, 0.621908, 0.540102], rtol=1e-3)

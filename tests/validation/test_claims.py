@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import gridsim
-from gridsim.ensemble.scheduling import Threads
+from gridsim.analysis.fitting import Fit
+from gridsim.ensemble.evaluations import Evaluations
+from gridsim.ensemble.workers import Threads
 from gridsim.models.natural_enemies import fitted as field_fitted
 from gridsim.models.walters_peterman import fitted
 from gridsim.validation import fit_defaults, fit_field_model
@@ -51,7 +53,7 @@ def test_the_defaults_are_what_the_fitted_numbers_make():
 
 def test_the_fit_still_runs(monkeypatch):
     monkeypatch.setattr(fit_defaults, "_WEATHERS", 8)
-    best = fit_defaults.fit(Threads(2), generations=1, polish=0, seed=0)
+    best = fit_defaults.fit(Threads(2), Fit(Evaluations(None), 0, lambda cost: None), generations=1, polish=0)
     assert all(low <= value <= high for value, (low, high) in zip(best, BOUNDS.values(), strict=True))
 
 

@@ -18,7 +18,7 @@ class CellLanes(Block):
         self._members: list[LargeMember] = []
         for place in range(self.count):
             shared = self._members[0].flight if place and not setup.varies("dispersal") else None
-            self._members.append(LargeMember(setup, members.one(place), shared))
+            self._members.append(LargeMember(setup, members.some(slice(place, place + 1)), shared))
 
     def advance(self, years: int, crew: Crew) -> Recorded:
         steps, self.years_done = self.steps_of(years), self.years_done + years

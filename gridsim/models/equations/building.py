@@ -14,9 +14,12 @@ from gridsim.models.contract import Cell
 from gridsim.models.equations.checks import check_declarations, check_roles, check_seen, without_chance
 from gridsim.models.equations.model import SEASON, EquationModel
 from gridsim.models.equations.tracing import trace_function
+from gridsim.models.parts import Integration, Observable
 from gridsim.models.walters_peterman.fitted import LARVAL_MORTALITY
+from gridsim.observing.observation import seen_directly
 
 Equations = Callable[[Any, Any], Any]
+_SEASON = 0.02  # years
 
 _DRIFT = 0.3
 _COMMON = {
@@ -103,6 +106,17 @@ def build_model(
     check_seen(name, variables, seen or {})
     scales = {key: _scale_within(state.limits) for key, state in states.items()}
     program = traced(change, lambda result, state: _in_order(result, names, None if rates else state))
+    reads_time = seasonal and program.reads_input(len(names) + SEASON.index("time"))
+    hidden = {
+        key: Hidden(
+            scales[key],
+            spread=float(key == insects and scales[key] != "linear"),
+            drift=_DRIFT * (key == insects and scales[key] != "linear" and not noise),
+            limits=state.limits,
+        )
+        for key, state in states.items()
+    }
+    seen = seen or {key: Seen(scales.get(key, "log")) for key in (insects, *variables)}
     return EquationModel(
         name=tidy(name),
         description=description or name,
@@ -115,20 +129,10 @@ def build_model(
         hazard=hazard or insects,
         outbreak_level=float(outbreak_level),
         presets={key: dict(values) for key, values in (presets or {}).items()},
-        continuous=rates is not None,
+        integration=Integration(_SEASON if reads_time else None) if rates else None,
         change=program,
         noise=dict(noise),
-        seen=dict(seen or {key: Seen(scales.get(key, "log")) for key in (insects, *variables)}),
-        hidden={
-            key: Hidden(
-                scales[key],
-                spread=float(key == insects and scales[key] != "linear"),
-                drift=_DRIFT * (key == insects and scales[key] != "linear" and not noise),
-                limits=state.limits,
-            )
-            for key, state in states.items()
-        },
-        seasonal=seasonal and rates is not None and program.reads_input(len(names) + SEASON.index("time")),
+        observable=Observable(seen_directly(seen), hidden),
         larval_mortality=LARVAL_MORTALITY,
         restart=traced(restart, lambda result, state: _in_order(result or {}, names, state))
         if restart

@@ -11,7 +11,7 @@ from gridsim.lanes import LaneArray, Lanes, process, where
 from gridsim.lanes.memory import stack_array
 from gridsim.lanes.program import Program, compiled
 from gridsim.lanes.records import fields_from
-from gridsim.models.contract import LocalModel, Processes, Season, no_forestry, weather_effect
+from gridsim.models.contract import LocalModel, Processes, Season, weather_effect
 from gridsim.models.equations.integrator import FIRST_STEP, admissibility, integrator
 
 SEASON = ("time", "weather")
@@ -36,7 +36,7 @@ class EquationModel(LocalModel):
             self.change,
             self.restart,
             self.derive,
-            self.continuous,
+            bool(self.integration),
             self._limits().tolist(),
             list(self.noise),
         )
@@ -62,7 +62,7 @@ class EquationModel(LocalModel):
         count, insects = len(names), names.index(self.insects)
         per_host, hosts = self.insects_per is not None, names.index(self.insects_per or self.insects)
         states_of, new_inputs = fields_from(names[0]), stack_array(count + len(SEASON))
-        change, derive, continuous = compiled(self.change), compiled(self.derive), self.continuous
+        change, derive, continuous = compiled(self.change), compiled(self.derive), bool(self.integration)
         restart = compiled(self.restart or Program((), ()))
         admissible = admissibility(*self._limits())
         integrate = integrator(change, restart, self.restart is not None, count, admissible)
@@ -109,4 +109,4 @@ class EquationModel(LocalModel):
             begin(cell, p)
             return where(admissible(states), 0, math.nan)
 
-        return Processes(begin, grow, settle, no_forestry)
+        return Processes(begin, grow, settle)

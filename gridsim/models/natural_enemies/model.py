@@ -9,10 +9,8 @@ import numpy as np
 from gridsim.core.declarations import (
     POSITIVE,
     SHARE,
-    Hidden,
     Noise,
     Parameter,
-    Seen,
     Shares,
     Variable,
     declared,
@@ -24,9 +22,11 @@ from gridsim.models.contract import LocalModel, Processes, Season, weather_effec
 from gridsim.models.natural_enemies import fitted, hosts
 from gridsim.models.natural_enemies.budworm import eaten_by, mapped_share, offspring_of, settle, take_flight
 from gridsim.models.natural_enemies.enemies import enemies_after, parasitism_by
+from gridsim.models.natural_enemies.observed import OBSERVABLE
 from gridsim.models.natural_enemies.records import L2, FieldCell, Parameters
 from gridsim.models.natural_enemies.tending import tend
 from gridsim.models.natural_enemies.weather import climate_effect, weather_of_year
+from gridsim.models.parts import Forest, Protection
 
 SPECIES = {
     "fir": 0.3,
@@ -71,23 +71,18 @@ def grow_and_count(cell: FieldCell, p: Parameters, season: Season) -> tuple[Lane
     return emigrants, killed, standing
 
 
+def hazard_for(defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> Any:
+    larvae = -parameters["feeding_density"] * np.log(np.maximum(1 - defoliation, 1e-30))
+    return larvae / np.maximum(1 - kill, 1e-9)
+
+
 @dataclass(frozen=True, kw_only=True)
 class NaturalEnemies(LocalModel):
     def processes(self) -> Processes:
-        return Processes(begin, grow, settle, tend)
-
-    def wood_processes(self) -> tuple[Any, Any]:
-        return hosts.volume, grow_and_count
+        return Processes(begin, grow, settle)
 
     def hidden_state(self) -> tuple[str, ...]:
         return tuple(f"defoliation_{years}" for years in range(1, 5))
-
-    def hazard_for(self, defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> Any:
-        return (
-            -parameters["feeding_density"]
-            * np.log(np.maximum(1 - defoliation, 1e-30))
-            / np.maximum(1 - kill, 1e-9)
-        )
 
     def starting_state(
         self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
@@ -143,20 +138,8 @@ NATURAL_ENEMIES = NaturalEnemies(
     },
     larval_mortality=[[0.0, 0.0], [1.0, 0.55], [2.0, 0.78], [3.0, 0.87]],
     flight={"kernel": "exponential", "mean_distance": fitted.VALUES["mean_distance"]},
-    species=tuple(SPECIES),
-    protection_reads=("feeding_density",),
-    feels_warming=True,
-    seen={
-        "defoliated_share": Seen("logit", fitted.VALUES["survey_error"], 0.02),
-        "l2_density": Seen("log", 0.7, 0.3),
-        "defoliation": Seen("logit", 0.8, 0.05),
-    },
-    hidden={
-        "l2_density": Hidden("log", spread=1.5),
-        "enemies": Hidden("logit", spread=0.5),
-        "site_condition": Hidden("linear", spread=0.1),
-        "defoliation": Hidden("logit"),
-    },
-    localisation=fitted.VALUES["localisation"],
-    fitted_until=fitted.LAST_YEAR,
+    climate="degree_days",
+    forest=Forest(tuple(SPECIES), tend, hosts.volume, grow_and_count),
+    protection=Protection(("feeding_density",), hazard_for),
+    observable=OBSERVABLE,
 )

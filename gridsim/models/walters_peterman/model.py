@@ -12,11 +12,13 @@ from gridsim.core.declarations import POSITIVE, SHARE, Hidden, Parameter, Seen, 
 from gridsim.forest.ages import AGE_CLASSES, check_host_shares, starting_ages
 from gridsim.lanes import Lanes, lanes, minimum, process
 from gridsim.models.contract import LocalModel, Processes, Season
+from gridsim.models.parts import Forest, Observable, Protection
 from gridsim.models.walters_peterman import fitted, wood
 from gridsim.models.walters_peterman.budworm import adults_from, larvae_from, lay_eggs, settle
 from gridsim.models.walters_peterman.fir import grow_fir, stress_after, take_stock
 from gridsim.models.walters_peterman.records import EGGS, ForestCell, Parameters
 from gridsim.models.walters_peterman.tending import tend
+from gridsim.observing.observation import seen_directly
 
 
 @process
@@ -47,17 +49,15 @@ def grow_and_count(cell: ForestCell, p: Parameters, season: Season) -> tuple[Lan
     return emigrants, at_risk * minimum(p.mortality(cell.stress), 1), wood.volume(cell, p)
 
 
+def hazard_for(defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> Any:
+    larvae = first_reaching(parameters["defoliation"], defoliation) / np.maximum(1 - kill, 1e-9)
+    return first_reaching(parameters["larvae"], larvae)
+
+
 @dataclass(frozen=True, kw_only=True)
 class WaltersPeterman(LocalModel):
     def processes(self) -> Processes:
-        return Processes(begin, grow, settle, tend)
-
-    def wood_processes(self) -> tuple[Any, Any]:
-        return wood.volume, grow_and_count
-
-    def hazard_for(self, defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> Any:
-        larvae = first_reaching(parameters["defoliation"], defoliation) / np.maximum(1 - kill, 1e-9)
-        return first_reaching(parameters["larvae"], larvae)
+        return Processes(begin, grow, settle)
 
     def starting_state(
         self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
@@ -102,16 +102,20 @@ WALTERS_PETERMAN = WaltersPeterman(
     outbreak_level=100.0,
     stylised_start=("egg_density", "stress"),
     larval_mortality=fitted.LARVAL_MORTALITY,
-    species=("fir",),
-    protection_reads=("larvae", "defoliation"),
-    seen={
-        "egg_density": Seen("log", 0.5),
-        "larval_density": Seen("log", 0.5),
-        "defoliation": Seen("logit", 0.8, 0.05),
-    },
-    hidden={
-        "egg_density": Hidden("log", spread=2.0, drift=0.4),
-        "stress": Hidden("linear", limits=(0, math.inf)),
-    },
-    localisation=50.0,
+    forest=Forest(("fir",), tend, wood.volume, grow_and_count),
+    protection=Protection(("larvae", "defoliation"), hazard_for),
+    observable=Observable(
+        observations=seen_directly(
+            {
+                "egg_density": Seen("log", 0.5),
+                "larval_density": Seen("log", 0.5),
+                "defoliation": Seen("logit", 0.8, 0.05),
+            }
+        ),
+        hidden={
+            "egg_density": Hidden("log", spread=2.0, drift=0.4),
+            "stress": Hidden("linear", limits=(0, math.inf)),
+        },
+        localisation=50.0,
+    ),
 )

@@ -1,0 +1,126 @@
+"""Members that stop together, hand their state to a function, and go on. Each group is one job."""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridsim.engine.block import Block
+from gridsim.engine.crew import Crew
+from gridsim.engine.layout import Layout
+from gridsim.engine.setup import Members, Setup, State, Wanted
+from gridsim.ensemble.scheduler import Scheduler
+from gridsim.ensemble.tasks import raise_on_failure
+from gridsim.lanes.hardware import WIDTHS
+
+
+class Group:
+    """It keeps its blocks while it stays in one process, and travels as its state. The bits are the same."""
+
+    layout: Layout  # given to it at each stop
+
+    def __init__(self, members: Members, kind: str = "") -> None:
+        """`kind` says which of the layouts is its own."""
+        self.members, self.kind = members, kind
+        self._blocks: list[Block] = []
+
+    @property
+    def setup(self) -> Setup:
+        return self.layout.setup
+
+    @property
+    def year(self) -> int:
+        return self.setup.start_year + self.members.years_done
+
+    def _parts(self) -> Iterator[tuple[Block, slice]]:
+        ends = np.cumsum([block.count for block in self._blocks]).tolist()
+        return ((block, slice(end - block.count, end)) for block, end in zip(self._blocks, ends, strict=True))
+
+    def advance(self, crew: Crew, years: int = 1, may_fail: bool = False) -> np.ndarray:
+        """Returns which members failed, if any may."""
+        count, unit = len(self.members), 1 if self.layout.lanes_are_cells else WIDTHS[0]
+        if not self._blocks:
+            size = -(-count // (unit * crew.threads)) * unit
+            parts = (self.members.some(slice(first, first + size)) for first in range(0, count, size))
+            self._blocks = [self.layout.block(part) for part in parts]
+        parts_, failures = list(self._parts()), np.zeros((count, 2), np.intp)
+
+        def advance_some(low: int, high: int) -> None:
+            for block, places in parts_[low:high]:
+                failures[places] = block.advance(years, crew.alone()).failures
+
+        crew.share(len(parts_), advance_some, len(parts_))
+        self.members = replace(self.members, state=None, years_done=self.members.years_done + years)
+        if not may_fail:
+            raise_on_failure(self.setup, self.members, failures)
+        return failures[:, 0] > 0
+
+    def values_of(self, name: str) -> np.ndarray:
+        """By ([class,] cell, member)."""
+        if self.members.state is not None:
+            return self.members.state[name].copy()
+        parts = [block.values_of(name) for block in self._blocks]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+    def set_values(self, name: str, values: np.ndarray) -> None:
+        if self.members.state is not None:
+            self.members = replace(self.members, state=self.members.state | {name: values.astype(np.float32)})
+        for block, places in self._parts():
+            block.set_values(name, values[..., places])
+
+    def parameters(self) -> Mapping[str, Any]:
+        """Each as a number or a curve, by member, or by (cell, 1)."""
+        return self.setup.parameters_of(self.members.values)
+
+    def state(self) -> State:
+        if not self._blocks:
+            return self.members.state or {}
+        states = [block.state() for block in self._blocks]
+        return {
+            name: np.concatenate([state.pop(name) for state in states], axis=-1) for name in list(states[0])
+        }
+
+    def at_rest(self) -> Members:
+        return replace(self.members, state=self.state() or None)
+
+    def ahead(self, crew: Crew, name: str, years: int) -> Iterator[np.ndarray]:
+        """The coming years of one variable. This group stays where it is."""
+        twin = Group(copy.copy(self.members), self.kind)
+        twin.layout, twin._blocks = self.layout, [block.fork() for block in self._blocks if years]
+        for _ in range(years):
+            twin.advance(crew)
+            yield twin.values_of(name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Group, (self.at_rest(), self.kind)
+
+
+Stop = Callable[[Group, Crew], Any]  # it must pickle. It advances the group, and returns a report.
+Visit = Callable[[list[Group], Sequence[Stop]], list[Any]]
+
+
+def stopping_layout(setup: Setup) -> Layout:
+    """Records nothing, since each stop reads what it needs from the state."""
+    return Layout(replace(setup, wanted=Wanted((), stride=setup.years)))
+
+
+def _visit(layouts: Mapping[str, Layout], job: tuple[Group, Stop], crew: Crew) -> tuple[Group, Any]:
+    group, stop = job
+    group.layout = layouts[group.kind]
+    return group, stop(group, crew)
+
+
+@contextmanager
+def visiting(scheduler: Scheduler, layouts: Mapping[str, Layout], at_once: int) -> Iterator[Visit]:
+    """Gives a function that takes each group through its stop, in place, and returns their reports."""
+    with scheduler.submitting(_visit, layouts, at_once) as submit:
+
+        def visit(groups: list[Group], stops: Sequence[Stop]) -> list[Any]:
+            outcomes = [wait() for wait in [submit(job) for job in zip(groups, stops, strict=True)]]
+            groups[:] = [group for group, _ in outcomes]
+            return [report for _, report in outcomes]
+
+        yield visit

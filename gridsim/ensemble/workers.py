@@ -1,0 +1,58 @@
+"""Threads, or a cluster: which scheduler runs the tasks."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from gridsim.core.errors import InputError
+from gridsim.core.machine import usable_cores
+from gridsim.engine.crew import Crew
+from gridsim.ensemble.scheduler import Scheduler, Submit, Work
+from gridsim.planning.plan import Plan
+from gridsim.planning.resources import blocks_in_flight
+
+MOST_WORKERS = 4096
+
+
+class Threads(Scheduler):
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+
+    @property
+    def workers(self) -> int:
+        return self._workers
+
+    @property
+    def local_workers(self) -> int:
+        return self._workers
+
+    def window(self, plan: Plan, members: int) -> int:
+        return blocks_in_flight(plan, self.workers, members)
+
+    @contextmanager
+    def submitting(self, work: Work, shared: Any, at_once: int) -> Iterator[Submit]:
+        """Cores that no job needs help those that run."""
+        at_once = max(1, min(self.workers, at_once))
+        pool, crew = ThreadPoolExecutor(at_once, "gridsim"), Crew(-(-self.workers // at_once), at_once)
+        try:
+            yield lambda job: pool.submit(work, shared, job, crew).result
+        finally:
+            crew.stop[0] = True
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def scheduler_for(workers: int | None, scheduler: Any) -> Iterator[Scheduler]:
+    """`scheduler` is None for threads, an address, or a `distributed.Client`."""
+    if workers is not None and scheduler is not None:
+        raise InputError("give either workers or a scheduler, not both.")
+    if scheduler is None:
+        if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
+            raise InputError(f"workers: {workers!r} is not a whole number from 1 to {MOST_WORKERS}.")
+        yield Threads(workers or usable_cores())
+        return
+    from gridsim.ensemble.cluster import Cluster, connected
+
+    with connected(scheduler) as client:
+        yield Cluster(client)

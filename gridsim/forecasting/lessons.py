@@ -1,0 +1,97 @@
+"""What a group of members does at a stop: advance a year, take in its surveys, and perhaps look ahead."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridsim.core.declarations import Hidden, Noise
+from gridsim.engine.crew import Crew
+from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_plan
+from gridsim.ensemble.stops import Group
+from gridsim.forecasting.filter import Update
+from gridsim.lanes import WIDTH
+from gridsim.lanes.memory import zeroed_lanes
+from gridsim.lanes.tables import whole_blocks
+from gridsim.observing.observation import Evidence, Observation
+from gridsim.observing.scales import shifted, to_scale
+
+_WIDE = 5  # localisation distances over which an error of the first guess is shared
+
+Sightings = Sequence[tuple[Observation, Evidence]]
+
+
+def _errors(group: Group, name: str, localisation: float) -> np.ndarray:
+    """Standard normal, by (cell, member): half of the variance nearby, and half shared widely."""
+    setup, replicates = group.setup, group.members.replicates
+    noises = {
+        f"of the filter {number} {name}": Noise(correlation_distance=km if np.isfinite(km) else None)
+        for number, km in enumerate((localisation / 2, _WIDE * localisation))
+    }
+    plan, parts = noise_plan(noises, setup.grid), []
+    draws = zeroed_lanes(lanes_needed(plan))
+    for some in whole_blocks(replicates, len(replicates), int).reshape(-1, 1, WIDTH):
+        draw_noise_now(draws, plan, noise_keys(noises, setup.seed, some, np.array([[group.year]])))
+        parts.append(draws[: 2 * setup.grid.cells].reshape(2, -1, WIDTH).sum(axis=0) / np.sqrt(2))
+    return np.concatenate(parts, axis=1)[:, : len(replicates)]
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What surveys correct in a group, and how far each of its filters lets them reach."""
+
+    hidden: Mapping[str, Hidden]
+    localisations: np.ndarray  # km
+
+    def shake(self, group: Group, size: str, localisation: float | None = None) -> None:
+        """Add noise to each hidden variable, as large as its `spread` or its `drift`."""
+        for name, how in self.hidden.items():
+            if sd := getattr(how, size):
+                change = sd * _errors(group, name, localisation or float(self.localisations[0]))
+                group.set_values(name, shifted(group.values_of(name), change, how.scale).clip(*how.limits))
+
+    def apply(self, group: Group, crew: Crew, sightings: Sightings) -> None:
+        """A surveyed variable is corrected too, so that the year's record shows what was learned."""
+        parameters, variables = group.parameters(), group.setup.model.variables
+        predicted = [
+            to_scale(one.predict(group.values_of, parameters), one.seen.scale) for one, _ in sightings
+        ]
+        update = Update(
+            group.setup.grid, self.localisations, predicted, [evidence for _, evidence in sightings]
+        )
+        tracked = dict(self.hidden) | {
+            one.name: replace(self.hidden.get(one.name, Hidden("linear")), scale=one.seen.scale)
+            for one, _ in sightings
+            if one.name in variables
+        }
+
+        def correct(low: int, high: int) -> None:
+            for name, how in list(tracked.items())[low:high]:
+                values = group.values_of(name)
+                before = to_scale(values, how.scale)
+                group.set_values(
+                    name, shifted(values, update.corrected(before) - before, how.scale).clip(*how.limits)
+                )
+
+        crew.share(len(tracked), correct, len(tracked))
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """A stop. Its report is the coming years of `variable`, by (lead, cell, member)."""
+
+    correction: Correction
+    sightings: Sightings
+    is_first: bool = False  # the members all started alike, so they are spread after this year
+    variable: str = ""
+    ahead: int = 0
+
+    def __call__(self, group: Group, crew: Crew) -> list[np.ndarray]:
+        if not self.is_first:
+            self.correction.shake(group, "drift")
+        group.advance(crew)
+        if self.is_first:
+            self.correction.shake(group, "spread")
+        if self.sightings:
+            self.correction.apply(group, crew, self.sightings)
+        return list(group.ahead(crew, self.variable, self.ahead))

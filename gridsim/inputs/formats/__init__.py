@@ -1,0 +1,1 @@
+"""From bytes to a table, a raster or polygons, whatever they hold."""

@@ -1,0 +1,210 @@
+"""Shapefiles, GeoPackages and GeoJSON: points as a table, and polygons as a fine raster."""
+
+import math
+import struct
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridsim.core import limits
+from gridsim.core.errors import InputError, import_extra
+from gridsim.core.netcdf import first_bytes
+from gridsim.core.notes import fact, first_few, guess
+from gridsim.core.settings import MapFile
+from gridsim.inputs.formats.files import companion
+from gridsim.inputs.formats.gdal_rasters import companion_projection
+from gridsim.inputs.formats.rasters import Raster, Usual, projection_for
+from gridsim.inputs.formats.tables import (
+    CLASS_COLUMNS,
+    DATE_COLUMNS,
+    YEAR_COLUMNS,
+    Table,
+    simple_name,
+    table_of_columns,
+)
+from gridsim.inputs.formats.text import read_text
+from gridsim.landscape.grid import Grid
+from gridsim.landscape.projections import bounds_in, parse_projection, transformer, unit_of
+
+_PIXELS = 16_000_000  # into which a landscape is cut
+_LONGEST_SIDE = 2000.0  # metres: a straight side bends in another projection
+_POLYGONS, _COLLECTION = (3, 6), 7  # shapely's type numbers
+_ALWAYS_READ = (
+    *YEAR_COLUMNS,
+    *DATE_COLUMNS,
+    *CLASS_COLUMNS,
+    "plots",
+)  # even of a file too large to read whole
+
+
+def vector_format(path: Path) -> str | None:
+    head = first_bytes(path, 200)
+    marks = {b"\0\0\x27\x0a": "shapefile", b"SQLite format 3": "GeoPackage", b"fgb\x03": "FlatGeobuf"}
+    found = next((name for mark, name in marks.items() if head.startswith(mark)), None)
+    return found or (
+        "GeoJSON" if head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")[:1] == b"{" else None
+    )
+
+
+@dataclass(frozen=True)
+class Polygons:
+    shapes: np.ndarray
+    table: Table  # a row for each shape
+    crs: Any
+
+    def moved(self, crs: Any) -> np.ndarray:
+        import shapely
+
+        way = transformer(self.crs, crs)
+        if way is None:
+            return self.shapes
+        bent = shapely.segmentize(self.shapes, _LONGEST_SIDE / unit_of(self.crs))
+        return shapely.transform(bent, lambda xy: np.column_stack(way.transform(*xy.T)))
+
+    def _near(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+        """The shapes over the grid, in its projection, and their numbers."""
+        import shapely
+
+        west, south, east, north = bounds_in(grid.bounds, grid.crs, self.crs)
+        left, bottom, right, top = shapely.bounds(self.shapes).T
+        turns = (-360, 0, 360) if self.crs.is_geographic else (0,)
+        across = np.any([(left + turn <= east) & (right + turn >= west) for turn in turns], axis=0)
+        numbers = np.flatnonzero(across & (bottom <= north) & (top >= south))
+        shapes = replace(self, shapes=self.shapes[numbers]).moved(grid.crs)
+        if not np.isfinite(shapely.bounds(shapes)).all():
+            raise InputError(
+                f"{self.table.path}: a polygon reaches past the landscape's projection. Clip it."
+            )
+        return shapes, numbers
+
+    def burnt(self, values: np.ndarray, grid: Grid) -> Raster:
+        """`values` are by (layer, shape). Land in no polygon has no data."""
+        import shapely
+
+        features, affine = import_extra("rasterio.features", "gis"), import_extra("affine", "gis")
+        shapes, numbers = self._near(grid)
+        known = np.isfinite(values[:, numbers]).all(axis=0)
+        shapes, by_number = shapes[known], np.insert(values[:, numbers[known]], 0, np.nan, axis=1)
+        tree, cuts = shapely.STRtree(shapes), int(np.clip(math.sqrt(_PIXELS / grid.mask.size), 4, 200))
+        rows, columns = (cuts * side for side in grid.mask.shape)
+        x = grid.west + np.arange(columns + 1) * (grid.cell_width / cuts)
+        y = grid.north - np.arange(rows + 1) * (grid.cell_height / cuts)
+        differ = bool(shapes.size) and bool(np.ptp(by_number[:, 1:], axis=1).any())
+
+        def read(down: slice, across: slice) -> np.ndarray:
+            size = (down.stop - down.start, across.stop - across.start)
+            window = shapely.box(x[across.start], y[down.stop], x[across.stop], y[down.start])
+            pairs = [(shapes[n].__geo_interface__, n + 1) for n in np.sort(tree.query(window))]
+            if not pairs:
+                return np.full((len(values), *size), np.nan)
+            place = affine.Affine(x[1] - x[0], 0, x[across.start], 0, y[1] - y[0], y[down.start])
+            top = by_number[:, features.rasterize(pairs, size, transform=place, dtype="int32")]
+            if differ:
+                lowest = by_number[:, features.rasterize(pairs[::-1], size, transform=place, dtype="int32")]
+                if (abs(top - lowest) > 0).mean() > 1e-4:
+                    guess("polygons with different values overlap. The later one counts.")
+            return top
+
+        return Raster(read, (len(values), rows, columns), x, y, parse_projection(grid.crs, "landscape.crs"))
+
+
+def _check_shapefile(path: Path) -> None:
+    """GDAL reads a cut shapefile as one with empty features."""
+    for suffix in (".shx", ".dbf"):
+        if companion(path, suffix) is None:
+            raise InputError(f"{path}: its {suffix} file is missing. A shapefile is several files.")
+    table = companion(path, ".dbf") or path
+    records, header, length = struct.unpack("<4xIHH", first_bytes(table, 12).ljust(12, b"\xff"))
+    promised = 2 * int.from_bytes(first_bytes(path, 28)[24:], "big")
+    for part, size in ((path, promised), (table, header + records * length)):
+        if part.stat().st_size < size:
+            raise InputError(f"{part}: is damaged or incomplete: it ends before its data do.")
+
+
+def _layer(path: Path, names: list[str], source: MapFile) -> str:
+    if source.layer in names:
+        return str(source.layer)
+    if len(names) != 1:
+        raise InputError(f"{path}: has {len(names)} layers: {first_few(names)}. Choose one with layer.")
+    return names[0]
+
+
+def _features(path: Path, source: MapFile, name: str) -> tuple[dict[str, Any], Any, dict[str, np.ndarray]]:
+    pyogrio, kind = import_extra("pyogrio", "gis"), vector_format(path)
+    if kind == "shapefile":
+        _check_shapefile(path)
+    content: Any = path
+    if kind == "GeoJSON":
+        content = read_text(path, limits.GEOJSON_BYTES).encode()
+    elif kind == "FlatGeobuf":
+        content = path.read_bytes()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of measures, ring order and the like
+            layers = [str(layer) for layer, geometry in pyogrio.list_layers(content) if geometry]
+            # GDAL names an unnamed layer in memory anew at each opening.
+            layer = _layer(path, layers, source) if content is path else 0
+            info = pyogrio.read_info(content, layer=layer)
+            if info["features"] > limits.FEATURES:
+                raise InputError(
+                    f"{path}: {info['features']:,} features are over the limit of {limits.FEATURES:,}."
+                )
+            keys = (*(source.where or ()), source.layer, source.column, name, *_ALWAYS_READ)
+            wanted = {simple_name(str(key)) for key in keys}
+            many = info["features"] * len(info["fields"]) > limits.FEATURES
+            fields = [
+                field for field in info["fields"] if simple_name(field) in wanted or field.startswith("age_")
+            ]
+            meta, _, shapes, columns = pyogrio.raw.read(
+                content,
+                layer=layer,
+                columns=fields if many else None,
+                force_2d=True,
+                datetime_as_string=True,
+            )
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: is damaged, or no {kind}: {str(error).partition(';')[0]}") from None
+    return info, shapes, dict(zip(meta["fields"], columns, strict=True))
+
+
+def read_vectors(path: Path, source: MapFile, name: str, usual: Usual) -> tuple[Polygons | Table, MapFile]:
+    """Also gives the source without `layer`, if that named a layer and not an attribute."""
+    shapely = import_extra("shapely", "gis")
+    info, stored, columns = _features(path, source, name)
+    if source.layer in (info["layer_name"], path.stem, path.name) and source.layer not in columns:
+        source = source.model_copy(update={"layer": None})
+    shapes = shapely.from_wkb(stored, on_invalid="ignore")
+    table = table_of_columns(path, columns, "feature", len(shapes)).where(source.where)
+    shapes = shapes[[number - 1 for number, _ in table.rows]]
+    present = table.leave_out(shapely.is_missing(shapes) | shapely.is_empty(shapes), "have no sound geometry")
+    shapes, table = shapes[present], table.subset(present)
+    if not shapes.size:
+        raise InputError(f"{path}: has no features with a geometry.")
+    for index in np.flatnonzero(shapely.get_type_id(shapes) == _COLLECTION):
+        parts = shapely.get_parts(shapely.get_parts(shapes[index]))
+        if (areas := parts[shapely.get_dimensions(parts) == 2]).size:
+            shapes[index] = shapely.multipolygons(areas)
+
+    def stated() -> Any:
+        if vector_format(path) == "shapefile":
+            return companion_projection(path)
+        undefined = not info["crs"] or "Undefined " in info["crs"]
+        return None if undefined else parse_projection(info["crs"], str(path))
+
+    crs = projection_for(path, source.crs, stated, tuple(shapely.total_bounds(shapes)), usual)
+    kinds = shapely.get_type_id(shapes)
+    single = shapely.get_num_coordinates(shapes) == 1
+    noun = "point" if single.all() else "polygon"
+    fact(read=f"{vector_format(path)}, {len(shapes):,} of {len(stored):,} {noun}s")
+    if single.all():
+        x, y = shapely.get_coordinates(shapes).T
+        return table.placed(x, y, crs), source
+    for index in np.flatnonzero(~np.isin(kinds, _POLYGONS))[:1]:
+        raise InputError(
+            f"{path}, feature {table.rows[index][0]}: is a {shapes[index].geom_type}, which has no area. "
+            "Give only polygons, or only points."
+        )
+    return Polygons(shapes, table, crs), source

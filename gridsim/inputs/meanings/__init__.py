@@ -1,0 +1,1 @@
+"""What the values stand for: a landscape, a map, surveys or weather."""

@@ -1,0 +1,123 @@
+"""Measurements in any unit and at any time step, as means over each summer in °C and mm a day."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridsim.core.errors import InputError
+from gridsim.core.notes import fact, guess
+from gridsim.inputs.formats.dates import MONTH_DAYS
+from gridsim.weather.settings import Rule
+
+ROLES = ("temperature", "rain")
+_TO_CELSIUS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "°C": lambda values: values,
+    "K": lambda values: values - 273.15,
+    "°F": lambda values: (values - 32) / 1.8,
+    "tenths of °C": lambda values: values / 10,
+}
+_SPELLINGS = {
+    "tenths of °C": r"tenths?.*|0\.1.*",
+    "°C": r"c|celsius",
+    "K": r"k|kelvins?",
+    "°F": r"f|fahrenheit",
+}
+_PLAUSIBLE_CELSIUS = (-90.0, 60.0)
+_MOST_RAIN = {"day": 2000, "month": 10_000, "year": 30_000}  # mm, past any record
+_GAP_CODES = (99.99, 999.9, 9999, 9999.9, 99999, 32767)
+
+
+@dataclass
+class Site:
+    """A station or a pixel. Its place is in the landscape's projection, or NaN."""
+
+    name: str
+    x: float = np.nan
+    y: float = np.nan
+
+
+@dataclass
+class Summers:
+    """Running totals for one quantity: by year, the weighted sum and the days recorded at each site."""
+
+    rule: Rule
+    sums: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def add(self, dates: np.ndarray, days: np.ndarray, values: np.ndarray) -> None:
+        """`values` are by (step, site), and each step stands for so many `days` of its summer."""
+        for year in np.unique(dates[:, 0]).tolist():
+            mine = dates[:, 0] == year
+            known = np.isfinite(values[mine]) * days[mine, None]
+            total = np.stack([(np.nan_to_num(values[mine]) * known).sum(axis=0), known.sum(axis=0)])
+            self.sums[year] = self.sums.get(year, 0) + total
+
+    def means(self, years: np.ndarray, sites: int) -> np.ndarray:
+        """Over the recorded days, so that a gap does not pass for a dry spell. By (year, site)."""
+        total, days = np.stack([self.sums.get(year, np.zeros((2, sites))) for year in years], axis=1)
+        enough = days >= max(1, self.rule.least_coverage * summer_days(self.rule)) - 1e-6
+        return np.where(enough, total / np.maximum(days, 1e-9), np.nan)
+
+
+def summer_days(rule: Rule) -> int:
+    return int(MONTH_DAYS[list(set(rule.months))].sum())
+
+
+def time_step(dates: np.ndarray) -> str:
+    """day, month or year. A shorter step counts as a day."""
+    gaps = np.diff(np.unique(dates @ [360, 30, 1]))
+    usual = np.quantile(gaps, 0.25, method="lower") if gaps.size else 1
+    return "year" if usual >= 300 else "month" if usual >= 27 else "day"
+
+
+def days_of(dates: np.ndarray, step: str, rule: Rule, has_30_day_months: bool = False) -> np.ndarray:
+    """The days of summer that each step stands for."""
+    if step == "year":
+        return np.full(len(dates), float(summer_days(rule)))
+    in_summer = np.isin(dates[:, 1], rule.months) * 1.0
+    if step == "month":
+        return in_summer * MONTH_DAYS[dates[:, 1]]
+    _, day, counts = np.unique(dates @ [10_000, 100, 1], return_inverse=True, return_counts=True)
+    return in_summer / counts[day] * (MONTH_DAYS[dates[:, 1]] / 30 if has_30_day_months else 1)
+
+
+def temperature_unit(stated: str, values: np.ndarray, is_ghcn: bool = False) -> str:
+    bare = re.sub(r"°|º|deg(rees?)?[ _]*", "", stated.strip().lower())
+    unit = next((unit for unit, pattern in _SPELLINGS.items() if re.fullmatch(pattern, bare)), None)
+    if unit is None:
+        known = values[(values > -99) & ~np.isin(values, _GAP_CODES)]
+        low, middle, high = np.quantile(known, [0.02, 0.5, 0.98]) if known.size else (0, 0, 0)
+        is_kelvin = low >= 255 and high <= 330 and middle >= 270 and not (is_ghcn and (known % 1 == 0).all())
+        unit = "K" if is_kelvin else "tenths of °C" if middle > 115 else "°F" if middle > 45 else "°C"
+        guess(f"states no unit of temperature. From its values, it is taken to be in {unit}.")
+    fact(units=f"temperature in {unit}")
+    return unit
+
+
+def plausible(
+    role: str, values: np.ndarray, unit: str, step: str, fault: Callable[[int, str], InputError]
+) -> np.ndarray:
+    """Temperatures in °C, with the usual codes as gaps. `fault` takes a flat index and a cause."""
+    values = values.astype(float)
+    coded = (values <= -99) | (values > 1e19) | np.isin(values.round(2), _GAP_CODES)
+    if role == "temperature":
+        converted, (low, high) = _TO_CELSIUS[unit](values), _PLAUSIBLE_CELSIUS
+        coded |= ((converted > high) & np.isin(values.round(2), (99, 99.9, 999))) | (unit == "K") & (
+            values == 0
+        )
+    else:
+        converted, low, high = values, -0.1, _MOST_RAIN[step] * (10.0 if unit.startswith("tenths") else 1)
+        coded |= (values == 999) & (step == "day") & (not unit.startswith("tenths"))
+    for index in np.flatnonzero(((converted < low) | (converted > high)) & ~coded)[:1]:
+        raise fault(index, f"{values.flat[index]:g} is no plausible {role}. Leave a gap empty.")
+    if coded.any():
+        guess(f"{role} values such as {values[coded][0]:g} are taken for gaps.")
+    return np.where(coded, np.nan, converted if role == "temperature" else np.maximum(converted, 0))
+
+
+def lacking(place: object, role: str, names: list[str]) -> InputError:
+    return InputError(
+        f"{place}: no {role} is recognised among {', '.join(names)}. Name it in weather.columns.{role}"
+        + (f", or do without it: weather.rule.{role}_weight = 0." if role in ROLES else ".")
+    )

@@ -1,0 +1,59 @@
+"""What a model may have beside its core. A part that it lacks is None."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gridsim.core.declarations import Hidden, Seen
+from gridsim.observing.observation import Observation
+
+
+@dataclass(frozen=True)
+class Forest:
+    """Hosts with age classes, which forestry can tend and [timber] can count. The functions are processes."""
+
+    species: tuple[str, ...]
+    tend: Callable[..., None]  # (cell, p, action, where it is due, the cell's area)
+    volume: Callable[..., Any]  # (cell, p): m³ a hectare of land
+    grow_and_count: Callable[..., Any]  # `grow`, which also returns the m³ a hectare killed and left
+
+    def tending(self) -> Callable[..., None]:
+        return self.tend
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """The variables from which a run's value is worked out."""
+
+    stock: str
+    income: str
+    expense: str
+
+
+@dataclass(frozen=True)
+class Protection:
+    """What foliage protection needs to choose a dose."""
+
+    reads: tuple[str, ...]  # parameters
+    hazard_for: Callable[[Any, Any, Mapping[str, Any]], Any]  # that gives this defoliation after this kill
+
+
+@dataclass(frozen=True)
+class Integration:
+    """Differential equations, which have a tolerance and values within the year."""
+
+    shortest_season: float | None = None  # years, if rates may come and go within one
+
+
+@dataclass(frozen=True)
+class Observable:
+    """All that a forecast needs."""
+
+    observations: dict[str, Observation]  # the first is what a forecast is of
+    hidden: dict[str, Hidden]
+    localisation: float = 100.0  # km beyond which a survey says little
+    fitted_until: int | None = None  # the last year of the surveys that the defaults were fitted to
+
+    @property
+    def seen(self) -> dict[str, Seen]:
+        return {name: observation.seen for name, observation in self.observations.items()}

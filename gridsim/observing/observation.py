@@ -1,0 +1,65 @@
+"""A kind of observation: a member's prediction of it, its error, and its likelihood."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridsim.core.declarations import Seen
+from gridsim.observing.scales import to_scale
+from gridsim.observing.survey import Survey
+
+EXACT, BELOW, ABOVE = 0, 1, -1
+_SHARED_ERROR = 0.5  # of one plot's error variance, the part that more plots in a cell do not average away
+
+Values = Callable[[str], np.ndarray]  # a variable's name gives its values by (cell, member)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One survey on its observation's scale, where errors are normal."""
+
+    cells: np.ndarray
+    values: np.ndarray
+    kinds: np.ndarray  # whether the truth is at the value, or below or above it
+    variances: np.ndarray
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A variable that is seen directly. For anything else, override `predict`."""
+
+    name: str
+    seen: Seen
+
+    def predict(self, state: Values, parameters: Mapping[str, Any]) -> np.ndarray:
+        """What a faultless survey would report, by (cell, member). Parameters broadcast to that shape."""
+        return state(self.name)
+
+    def evidence(self, survey: Survey) -> Evidence:
+        """A share of n plots cannot resolve less than half a plot, so more plots make a zero say more."""
+        seen, values, plots = self.seen, survey.values, survey.plots
+        variances = seen.error**2 * (_SHARED_ERROR + (1 - _SHARED_ERROR) / plots)
+        if seen.scale == "linear":
+            return Evidence(survey.cells, values, np.full(len(values), EXACT), variances)
+        detection = seen.detection or (values[values > 0].min() / 2 if values.any() else 1e-2)
+        least = np.maximum(detection, survey.counts_plots * 0.5 / (plots + 1))
+        is_full = (values >= 1) & (seen.scale == "logit")
+        kinds = np.select([values <= 0, is_full], [BELOW, ABOVE], EXACT)
+        bounded = np.select([kinds == BELOW, kinds == ABOVE], [least, 1 - least], values)
+        if seen.scale == "logit":
+            bounded = bounded.clip(least, 1 - least)
+        return Evidence(survey.cells, to_scale(bounded, seen.scale), kinds, variances)
+
+    def log_likelihood(self, predicted: np.ndarray, evidence: Evidence) -> np.ndarray:
+        """By (surveyed cell, member), of what `predict` gave. Densities are on the observation's scale."""
+        from scipy.special import log_ndtr
+
+        spread, kinds = np.sqrt(evidence.variances)[:, None], evidence.kinds[:, None]
+        z = (evidence.values[:, None] - to_scale(predicted[evidence.cells], self.seen.scale)) / spread
+        return np.where(kinds == EXACT, -z * z / 2 - np.log(spread * np.sqrt(2 * np.pi)), log_ndtr(kinds * z))
+
+
+def seen_directly(seen: Mapping[str, Seen]) -> dict[str, Observation]:
+    return {name: Observation(name, how) for name, how in seen.items()}

@@ -1,0 +1,59 @@
+"""A new kind of observation, in one file: moths in a trap, which depend on two variables and a parameter."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import gridsim
+from gridsim.core.declarations import Seen
+from gridsim.models.natural_enemies import model
+from gridsim.observing.observation import Observation
+from gridsim.observing.survey import Survey
+from tests.support import cells, rectangle
+
+
+@dataclass(frozen=True)
+class Trap(Observation):
+    def predict(self, state, parameters):
+        return 40 * state("l2_density") * (1 - state("parasitism")) * parameters["restless_share"]
+
+
+TRAP = Trap("moths", Seen("log", 0.3, 0.5))
+
+
+def test_a_trap_informs_the_forecast_with_no_edit_to_the_filter(monkeypatch):
+    observable = model.NATURAL_ENEMIES.observable
+    observable = replace(observable, observations=observable.observations | {"moths": TRAP})
+    monkeypatch.setattr(model, "NATURAL_ENEMIES", replace(model.NATURAL_ENEMIES, observable=observable))
+    scenario = {
+        "model": {"name": "natural-enemies", "parameters": {"restless_share": 0.2}},
+        "landscape": rectangle(4, 4, cell_width=50, cell_height=50),
+        "timber": {},
+    }
+    start = {"initial.l2_density": 4, "output.member_maps": 1}
+    truth = gridsim.run(scenario, members=1, years=6, seed=5, settings=start)
+    rows, columns = np.divmod(np.arange(16), 4)
+    catches = [
+        pd.DataFrame({"year": 1967 + n, "row": rows, "column": columns}).assign(
+            moths=TRAP.predict(lambda name, n=n: cells(truth[f"{name}_map"][n, 0]), {"restless_share": 0.2})
+        )
+        for n in range(1, 7)
+    ]
+    learned = gridsim.forecast(scenario, pd.concat(catches), members=64, ahead=1)["l2_density_mean"][0]
+    free = gridsim.run(scenario, members=64, years=6)["l2_density_mean"][-1]
+    errors = [
+        np.abs(np.log(one.values / truth["l2_density_map"].values[-1, 0])).mean() for one in (learned, free)
+    ]
+    assert errors[0] < 0.4 < errors[1]
+
+
+def test_the_likelihood_is_normal_on_the_scale_and_a_zero_is_a_bound():
+    survey = Survey("moths", 2000, np.array([0, 1]), np.array([12.0, 0]), np.ones(2), False)
+    found = TRAP.log_likelihood(np.array([[10.0], [0.4]]), TRAP.evidence(survey))
+    expected = (
+        stats.norm.logpdf(np.log(12), np.log(10), 0.3),
+        stats.norm.logcdf(np.log(0.5), np.log(0.4), 0.3),
+    )
+    np.testing.assert_allclose(found[:, 0], expected)
