@@ -21,9 +21,9 @@ from gridsim.cli.options import (
     Workers,
     load,
     output_for,
-    parse_changes,
     print_table,
     say,
+    survey_names,
 )
 from gridsim.core.files import check_writable
 
@@ -39,12 +39,6 @@ SurveyNames = Annotated[
 ]
 Ahead = Annotated[int | None, Option(help="Years to forecast. 5 by default.")]
 Threshold = Annotated[float | None, Option(help="The chance of passing it is forecast. 0.5 for a share.")]
-
-
-def _surveys(names: list[str]) -> list[Any]:
-    return [
-        parse_changes([f"surveys={name}"], "")["surveys"] if name.startswith("{") else name for name in names
-    ]
 
 
 def forecast(
@@ -81,7 +75,7 @@ def forecast(
     }
     result = gridsim.forecast(
         load(scenario, changes, models),
-        _surveys(surveys),
+        survey_names(surveys),
         progress=True,
         **options,
     )
@@ -157,7 +151,7 @@ def hindcast(
         "overwrite": overwrite,
     }
     result = gridsim.hindcast(
-        load(scenario, changes, models), _surveys(surveys), start=start, progress=True, **options
+        load(scenario, changes, models), survey_names(surveys), start=start, progress=True, **options
     )
     for name in ("squared_error", "crps", "brier_score"):
         _print_scores(result, name)

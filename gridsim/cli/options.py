@@ -108,3 +108,10 @@ def output_for(scenario: str, ending: str) -> Path:
     """In the working folder, named after the scenario, and never the file that it came from."""
     path = Path(Path(scenario).stem + ending)
     return path.with_stem(f"{path.stem}-again") if path.resolve() == Path(scenario).resolve() else path
+
+
+def survey_names(names: list[str]) -> list[Any]:
+    """A name in braces is a table of keys."""
+    return [
+        parse_changes([f"surveys={name}"], "")["surveys"] if name.startswith("{") else name for name in names
+    ]

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from gridsim.cli.options import (
     Changes,
@@ -14,7 +14,9 @@ from gridsim.cli.options import (
     Years,
     load,
     output_for,
+    print_table,
     say,
+    survey_names,
 )
 from gridsim.core.files import check_writable
 from gridsim.core.formatting import size_in_words, time_in_words
@@ -22,10 +24,15 @@ from gridsim.core.formatting import size_in_words, time_in_words
 
 def check(
     scenario: ScenarioName,
+    surveys: Annotated[
+        list[str] | None, Argument(metavar="[SURVEYS]...", help="Surveys to read, and sum up year by year.")
+    ] = None,
     members: Members = None,
     years: Years = None,
     changes: Changes = None,
-    plot: Annotated[bool, Option("--plot", help="Draw the layers as the model will see them.")] = False,
+    plot: Annotated[
+        bool, Option("--plot", help="Draw the maps, or the surveys, as the model sees them.")
+    ] = False,
     output: Output = None,
     overwrite: Overwrite = False,
     models: Models = None,
@@ -42,10 +49,21 @@ def check(
 
     plan, cores = Plan(loaded), usable_cores()
     sources, grid = plan.sources, plan.grid
+    read = []
+    if surveys:
+        from gridsim.forecasting.preparing import read_for
+
+        read = read_for(plan, survey_names(surveys), sources)
     for record in sources.readings.values():
         print(f"{record.key}: {record.name}")
         for label, text in [*record.facts.items(), *(("guess", text) for text in record.guesses)]:
             print(f"  {label:<12} {text}")
+    if read:
+        from gridsim.observing.totals import HEADINGS, yearly_totals
+
+        print()
+        print_table(HEADINGS, yearly_totals(read, grid.cell_area))
+        print("Areas are km². Plots give no area, so their classes are counted in plots.\n")
     print(
         f"Landscape: {grid.cells:,} cells of {grid.cell_width / 1000:.4g} × "
         f"{grid.cell_height / 1000:.4g} km, "
@@ -70,8 +88,8 @@ def check(
     resources.check_memory(plan, cores)
     plan.rehearse()
     if plot or output:
-        from gridsim.plots.layers import layers
+        from gridsim.plots.layers import layers, survey_years
         from gridsim.plots.style import save
 
-        save(layers(plan.setup), figure)
+        save(survey_years(plan.setup, read) if read else layers(plan.setup), figure)
         say(f"Wrote {figure}.")

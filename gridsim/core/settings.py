@@ -210,7 +210,20 @@ class MapFile(Settings):
     fill: Number | None = setting(
         None, description="The value for cells with no data.", otherwise="they are refused"
     )
+    times: "MapFile | None" = setting(
+        None, description="Another map to multiply by. Without a `file`, it is a band of the same one."
+    )
     reach: Positive = setting(50.0, description="Survey points: km within which a point informs a cell.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _same_file_by_default(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and isinstance(given.get("times"), Mapping) and "file" in given:
+            return {**given, "times": {"file": given["file"], **given["times"]}}
+        return given
+
+    def factors(self) -> list["MapFile"]:
+        return [self, *(self.times.factors() if self.times else ())]
 
     @model_validator(mode="after")
     def _knows_built_in_maps(self) -> Self:

@@ -18,7 +18,8 @@ from gridsim.forecasting import scores
 from gridsim.forecasting.baselines import last_known, logistic_forecast, regression_terms
 from gridsim.forecasting.forecast import fitted_years
 from gridsim.forecasting.learning import OneFilter, learn_through
-from gridsim.forecasting.preparing import Study, Surveys, prepare
+from gridsim.forecasting.preparing import Study, prepare
+from gridsim.forecasting.surveys import Surveys
 from gridsim.observing.survey import mean_by_cell
 from gridsim.planning.resources import check_stopping_memory
 from gridsim.scenario.scenario import Source, prepared

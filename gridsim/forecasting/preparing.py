@@ -1,30 +1,24 @@
 """From a scenario and its surveys to a plan for the surveyed years, and a learner."""
 
 import hashlib
-import os
 import pickle
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from gridsim.core.errors import InputError, suggestion
 from gridsim.forecasting.lessons import Sightings
-from gridsim.inputs.meanings.surveys.reading import read_surveys
-from gridsim.inputs.meanings.surveys.survey import SurveyFile
-from gridsim.landscape.grid import Grid
+from gridsim.forecasting.surveys import Surveys, all_surveys
 from gridsim.models.parts import Observable
 from gridsim.observing.survey import Survey
 from gridsim.planning.plan import Plan
 from gridsim.planning.sources import Sources
-from gridsim.scenario.problems import problems
 from gridsim.scenario.scenario import Scenario, naming, sections_of
 from gridsim.scenario.search_sections import Forecast
 from gridsim.weather.record import year_ranges
 
-Surveys: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any] | Any"
 DEFAULT_MEMBERS = 128
 _LEAST_MEMBERS = 8
 _RUN_UP = 2  # years before the first survey: one to spread the members, and one for it to see
@@ -64,55 +58,15 @@ class Study:
         return self.past.sources.notices() + self.sources.notices()
 
 
-def _survey_files(given: Any) -> list[SurveyFile]:
-    try:
-        return [
-            SurveyFile.model_validate(os.fspath(one) if isinstance(one, os.PathLike) else one)
-            for one in (given if isinstance(given, list | tuple) else [given])
-        ]
-    except ValidationError as error:
-        raise InputError("; ".join(f"surveys: {key}: {text}" for key, text in problems(error))) from None
-
-
-def _joined(surveys: list[Survey], grid: Grid, sources: Sources) -> list[Survey]:
-    """Files overlap when this year's download holds last year's too, and that is no new evidence."""
-    kept: list[Survey] = []
-    repeated, differing = 0, list[str]()
-    for survey in surveys:
-        is_new = np.ones(len(survey.cells), bool)
-        for earlier in (one for one in kept if (one.year, one.variable) == (survey.year, survey.variable)):
-            cells, own, other = np.intersect1d(survey.cells, earlier.cells, return_indices=True)
-            agree = np.isclose(survey.values[own], earlier.values[other])
-            is_new[own[agree & np.isclose(survey.plots[own], earlier.plots[other])]] = False
-            differing += [f"{grid.describe(cell)} in {survey.year}" for cell in cells[~agree]]
-        repeated += int((~is_new).sum())
-        if is_new.any():
-            kept.append(survey.only(is_new))
-    if repeated:
-        sources.warn(f"surveys: {repeated:,} values are given twice, and count once.")
-    if differing:
-        sources.warn(
-            f"surveys: files differ on {len(differing):,} values, first for {differing[0]}. Both count, "
-            "as separate samples. If one corrects the other, leave the old one out."
+def read_for(plan: Plan, given: Surveys, sources: Sources) -> list[Survey]:
+    if plan.model.observable is None:
+        raise InputError(
+            f"{plan.scenario.name}: the {plan.model.name} model declares nothing that a survey can see."
         )
-    return kept
-
-
-def _read(plan: Plan, given: Any, asked: Forecast, sources: Sources) -> list[Survey]:
-    assert plan.model.observable is not None
-    seen, surveys = plan.model.observable.seen, []
-    if asked.variable is not None:
-        if asked.variable not in seen:
-            raise InputError(
-                f'forecast.variable: no survey can see "{asked.variable}". {suggestion(asked.variable, seen)}'
-            )
-        seen = {asked.variable: seen[asked.variable]} | seen
-    for number, source in enumerate(_survey_files(given)):
-        with sources.reading(f"surveys[{number}]", source.file) as paths:
-            surveys += read_surveys(paths, source, plan.grid, seen)
-    if not surveys:
-        raise InputError("surveys: none was given.")
-    return sorted(_joined(surveys, plan.grid, sources), key=lambda survey: survey.year)
+    seen, name = plan.model.observable.seen, (plan.sections.forecast or Forecast()).variable
+    if name is not None and name not in seen:
+        raise InputError(f'forecast.variable: no survey can see "{name}". {suggestion(name, seen)}')
+    return all_surveys(given, plan.grid, {name: seen[name]} | seen if name else seen, sources)
 
 
 def _is_dated(treatment: Mapping[str, Any]) -> bool:
@@ -162,11 +116,8 @@ def _as_asked(observable: Observable, asked: Forecast, variable: str) -> Observa
 def prepare(scenario: Scenario, given: Any) -> Study:
     asked, sources = sections_of(scenario).forecast or Forecast(), Sources({})
     outline = Plan(scenario)
-    if (observable := outline.model.observable) is None:
-        raise InputError(
-            f"{scenario.name}: the {outline.model.name} model declares nothing that a survey can see."
-        )
-    surveys = _read(outline, given, asked, sources)
+    surveys, observable = read_for(outline, given, sources), outline.model.observable
+    assert observable is not None
     # An observation that is no variable, such as a trap's catch, informs a forecast of the insects.
     surveyed = [name for name in observable.seen if any(one.variable == name for one in surveys)]
     variable = asked.variable or next(

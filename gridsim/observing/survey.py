@@ -1,10 +1,12 @@
 """What one survey saw in one year."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 SHARE = "defoliated_share"
+EATEN = (0.18, 0.53, 0.85)  # of new foliage, in the middle of the light, moderate and severe classes
 
 
 @dataclass(frozen=True)
@@ -18,8 +20,16 @@ class Survey:
     plots: np.ndarray
     counts_plots: bool  # the value is a share of those plots
 
+    by_class: np.ndarray | None = None  # the shares that are light, moderate and severe, by (class, cell)
+    branches: np.ndarray | None = None  # that were counted in each cell
+    flown: np.ndarray | None = None  # the share of each cell that a map saw
+    rows: int = 0  # of the file, or its polygons
+
     def only(self, kept: np.ndarray) -> "Survey":
-        return replace(self, cells=self.cells[kept], values=self.values[kept], plots=self.plots[kept])
+        arrays: dict[str, Any] = {
+            name: part[..., kept] for name, part in vars(self).items() if isinstance(part, np.ndarray)
+        }
+        return replace(self, **arrays)
 
 
 def mean_by_cell(surveys: list[Survey], variable: str, year: int, cells: int) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +75,7 @@ class Sources:
         """Replace each map file by its values in the cells."""
         for steps, source in list(walk(settings)):
             place = (*prefix, *steps)
-            if not isinstance(source, MapFile) or place[0] == "landscape":
+            if not isinstance(source, MapFile) or place[0] == "landscape" or "times" in steps:
                 continue
             from gridsim.inputs.meanings.maps import read_map, read_zone
 
@@ -84,12 +84,21 @@ class Sources:
                 "model": model.parameters,
                 "timber": model.parameters,
             }.get(str(place[0]), {})
-            with self.reading(key_of(place), source.file) as paths:
-                if (declared := declarations.get(str(place[-1]))) is None:
+            declared = declarations.get(str(place[-1]))
+            if source.times and (declared is None or isinstance(declared, Shares)):
+                raise InputError(f"{key_of(place)}.times: only a map of one number a cell can be a product.")
+            with ExitStack() as stack:
+                keys = [key_of(place) + ".times" * depth for depth in range(len(source.factors()))]
+                pairs = reversed(list(zip(keys, source.factors(), strict=True)))
+                factors = [(stack.enter_context(self.reading(key, one.file)), one) for key, one in pairs][
+                    ::-1
+                ]
+                paths = factors[0][0]
+                if declared is None:
                     values = read_zone(paths, source, grid)
                 else:
                     layers = declared.length if isinstance(declared, Shares) else 0
-                    values = read_map(paths, source, grid, str(place[-1]), declared.limits, layers)
+                    values = read_map(factors, grid, str(place[-1]), declared.limits, layers)
                     fact(
                         **{
                             "taken as": declared.description

@@ -1,13 +1,15 @@
 """A scenario's inputs, cell by cell, as the model will see them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from gridsim.core.settings import Focus
 from gridsim.engine.setup import Setup
+from gridsim.observing.survey import Survey, mean_by_cell
 from gridsim.plots.geography import draw_on_earth, outline_km
 from gridsim.plots.style import MAP_COLOURS, literal, new_figure, panels
 
@@ -54,4 +56,40 @@ def layers(setup: Setup) -> Figure:
         image = draw_on_earth(axes, grid, grid.spread(values), lines, True, cmap=MAP_COLOURS, **limits)
         axes.set_title(literal(key))
         figure.colorbar(image, label=literal(units), shrink=0.8)
+    return figure
+
+
+def survey_years(setup: Setup, surveys: Sequence[Survey]) -> Figure:
+    """A small map of each year. Grey land was not surveyed."""
+    grid, shown = setup.grid, sorted({(one.variable, one.year) for one in surveys})
+    across = min(len(shown), max(4, math.ceil(math.sqrt(len(shown)))))
+    height = 2.1 * min(max(np.ptp(grid.bounds[1::2]) / np.ptp(grid.bounds[::2]), 0.4), 1.5) + 0.3
+    figure = new_figure(
+        2.1 * across + 1.6,
+        0.8 + height * math.ceil(len(shown) / across),
+        "The surveys as they were read. Grey land was not surveyed.",
+    )
+    by_variable: dict[str, list[Any]] = {}
+    for axes, (name, year) in zip(panels(figure, len(shown), across), shown, strict=True):
+        most = max(one.values.max() for one in surveys if one.variable == name) or 1
+        values = mean_by_cell(list(surveys), name, year, grid.cells)
+        aspect = grid.cell_height / grid.cell_width
+        axes.imshow(
+            grid.spread(np.ones(grid.cells)),
+            cmap="Greys",
+            vmin=0,
+            vmax=3,
+            aspect=aspect,
+            interpolation="nearest",
+        )
+        image = axes.imshow(
+            grid.spread(values), cmap=MAP_COLOURS, vmin=0, vmax=most, aspect=aspect, interpolation="nearest"
+        )
+        axes.set_title(str(year), fontsize="small")
+        axes.set_axis_off()
+        by_variable.setdefault(name, [image]).append(axes)
+    for name, (image, *own) in by_variable.items():
+        figure.colorbar(
+            image, ax=own, label=name.replace("_", " "), shrink=min(1, 4 / math.sqrt(len(own))) * 0.8
+        )
     return figure

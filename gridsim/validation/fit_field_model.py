@@ -19,8 +19,7 @@ from gridsim.engine.setup import Members, Wanted
 from gridsim.ensemble.stops import Group, stopping_layout
 from gridsim.forecasting.baselines import logistic_forecast, regression_terms
 from gridsim.forecasting.lessons import Correction, Lesson
-from gridsim.inputs.meanings.surveys.reading import read_surveys
-from gridsim.inputs.meanings.surveys.survey import SurveyFile
+from gridsim.forecasting.surveys import all_surveys
 from gridsim.models.natural_enemies import fitted
 from gridsim.models.natural_enemies.model import NATURAL_ENEMIES as MODEL
 from gridsim.models.natural_enemies.observed import OBSERVABLE
@@ -63,7 +62,7 @@ class Judge:
         self.free = Plan(scenario.with_settings({"years": _FREE_YEARS}), searched)
         self.free.record_only(Wanted(("outbreak",), kept=(SHARE, "l2_density"), kept_members=_FREE_MEMBERS))
         self.pairs, grid = pairs_by_distance(self.free.grid), self.free.grid
-        everything = read_surveys([path], SurveyFile(file=path, crs=grid.crs), grid, OBSERVABLE.seen)
+        everything = all_surveys({"file": path, "crs": grid.crs}, grid, OBSERVABLE.seen, self.free.sources)
         self.surveys = [survey for survey in everything if survey.year <= fitted.LAST_YEAR]
         self.first = self.surveys[0].year
         self.plan = Plan(

@@ -142,6 +142,11 @@ class Weather(Settings):
     first_year: Year | None = setting(
         None, description="The year of the record to replay as the first summer.", otherwise="the run's own"
     )
+    rain_unit: Annotated[Literal["mm", "tenths-of-mm", "inches", "cm"], Choice] | None = setting(
+        None,
+        description="Of tables that state none: mm, tenths-of-mm, inches or cm.",
+        otherwise="mm, or NOAA's",
+    )
     date_order: Annotated[Literal["day-first", "month-first"], Choice] | None = setting(
         None, description="day-first or month-first, for dates that could be either.", otherwise="guessed"
     )

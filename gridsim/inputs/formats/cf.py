@@ -12,6 +12,7 @@ import numpy as np
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.netcdf import NETCDF_LOCK, first_bytes
 from gridsim.core.notes import guess
+from gridsim.inputs.formats.rasters import without_codes
 from gridsim.landscape.projections import DEGREES, parse_projection, unit_of
 
 _METRES = {"m": 1.0, "metre": 1.0, "meter": 1.0, "km": 1000.0, "kilometre": 1000.0, "kilometer": 1000.0}
@@ -61,7 +62,7 @@ def open_raw(path: Path) -> Iterator[Any]:
         raise InputError(f"{path}: is damaged or incomplete: {error}.") from None
 
 
-def decoded(variable: Any) -> np.ndarray:
+def decoded(variable: Any, nodata: float | None = None) -> np.ndarray:
     """Floats, with NaN for every kind of gap. xarray leaves out valid ranges and the default fill value."""
     import netCDF4
     import xarray
@@ -80,6 +81,16 @@ def decoded(variable: Any) -> np.ndarray:
         warnings.simplefilter("ignore", xarray.SerializationWarning)  # of several fill values
         values = xarray.decode_cf(xarray.Dataset({"v": (variable.dims, stored, packing)}))["v"].values
     values = values.astype(np.result_type(values.dtype, np.float32))
+    if {"scale_factor", "add_offset"} & packing.keys():  # codes are compared before unpacking
+        values[
+            np.isnan(
+                without_codes(
+                    stored.astype(float),
+                    nodata,
+                    undeclared=not {"_FillValue", "missing_value"} & packing.keys(),
+                )
+            )
+        ] = np.nan
     if stored.dtype.itemsize > 1:  # bytes have no default
         values[stored == stored.dtype.type(netCDF4.default_fillvals[stored.dtype.str[1:]])] = np.nan
     low, high = attributes.get("valid_range", (attributes.get("valid_min"), attributes.get("valid_max")))
@@ -111,6 +122,30 @@ def axis_of(layer: Any, axis: str) -> Any:
     return next(
         (d for d in layer.dims if any(re.fullmatch(pattern, word) for word in _labels(layer[d]))), None
     )
+
+
+def with_axes(file: Any) -> Any:
+    """With x and y as dimensions, where they only lie along dimensions of other names."""
+    for axis in "xy":
+        pattern = f"{_DEGREES[axis]}|{_PROJECTED[axis]}"
+        lines = [
+            file[name]
+            for name, variable in file.variables.items()
+            if variable.ndim == 1 and variable.size > 1
+        ]
+        found = [line for line in lines if any(re.fullmatch(pattern, word) for word in _labels(line))]
+        if found and not any(line.name == line.dims[0] for line in found):
+            best = min(found, key=lambda line: in_degrees(line, axis))
+            other = "y" if axis == "x" else "x"
+            if not any(
+                line.dims == best.dims
+                and any(
+                    re.fullmatch(f"{_DEGREES[other]}|{_PROJECTED[other]}", word) for word in _labels(line)
+                )
+                for line in lines
+            ):
+                file = file.swap_dims({best.dims[0]: best.name})
+    return file
 
 
 def longitude_latitude(file: Any, layer: Any) -> Any:

@@ -25,7 +25,7 @@ def _month(word: str) -> int | None:
     return numbers.pop() if len(numbers) == 1 else None
 
 
-def _parts(text: str) -> Parts | None:
+def date_parts(text: str) -> Parts | None:
     bare = _WEEKDAY.sub("", _TIME.sub("", text))
     if re.fullmatch(r"\d{8}", bare):
         return int(bare[:4]), int(bare[4:6]), int(bare[6:]), False
@@ -47,7 +47,7 @@ def read_dates(table: Table, column: str, order: str | None) -> np.ndarray:
     """Rows of year, month and day. `order` is "day-first", "month-first" or None."""
     texts, parsed = table.text(column), []
     for index, text in enumerate(texts):
-        parts = _parts(text)
+        parts = date_parts(text)
         if parts is None:
             raise table.fault(
                 index, column, f'"{text}" is not a date with a four-digit year. Write it like 1968-06-30.'

@@ -15,7 +15,7 @@ from gridsim.core.netcdf import first_bytes
 from gridsim.core.notes import fact, guess
 from gridsim.core.settings import MapFile
 from gridsim.inputs.formats.files import companion
-from gridsim.inputs.formats.rasters import UNPLACED, Raster, Usual, projection_for
+from gridsim.inputs.formats.rasters import UNPLACED, Raster, Usual, projection_for, without_codes
 from gridsim.inputs.formats.text import read_text
 from gridsim.landscape.projections import parse_projection
 
@@ -90,6 +90,9 @@ def _bands(path: Path, layer: str | int | None, file: Any, name: str, layers: in
 @contextmanager
 def open_gdal_raster(path: Path, source: MapFile, name: str, layers: int, usual: Usual) -> Iterator[Raster]:
     rasterio, driver = import_extra("rasterio", "gis"), raster_driver(path) or ""
+    for beside in filter(None, (companion(path, ending) for ending in (".msk", ".ovr"))):
+        if raster_driver(beside) is None:  # GDAL would open it in any format, and some follow links
+            raise InputError(f"{beside}: is no GeoTIFF, so the map beside it is not opened. Move it away.")
     try:
         with ExitStack() as stack:
             stack.enter_context(rasterio.Env(AAIGRID_DATATYPE="Float64", GDAL_CACHEMAX=_CACHE_BYTES))
@@ -152,9 +155,10 @@ def _raster(
     def read(rows: slice, columns: slice) -> np.ndarray:
         values = file.read(bands, window=Window.from_slices(rows, columns), masked=True, out_dtype=dtype)
         values = values.filled(np.nan)
+        values = _without_largest(values, stored) if is_undeclared else values
         if (scales != 1).any() or offsets.any():
-            return values * scales + offsets
-        return _without_largest(values, stored) if is_undeclared else values
+            return without_codes(values, source.nodata) * scales + offsets
+        return values
 
     place = file.transform
     x, y = place.c + place.a * np.arange(file.width + 1), place.f + place.e * np.arange(file.height + 1)

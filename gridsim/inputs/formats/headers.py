@@ -5,22 +5,33 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from gridsim.core import limits
 from gridsim.core.errors import InputError
 from gridsim.inputs.formats.numbers import is_number
-from gridsim.inputs.formats.tables import Row, Table
+from gridsim.inputs.formats.tables import Row, Table, simple_name
 from gridsim.inputs.formats.text import read_text
 from gridsim.inputs.formats.workbooks import is_workbook, sheet_rows
 
 _SAMPLE_ROWS = 300
+_PLACES = (
+    {"row", "column"},
+    {"row", "col"},
+    {"x", "y"},
+    {"lat", "lon"},
+    {"lat", "long"},
+    {"latitude", "longitude"},
+    {"easting", "northing"},
+)
 
 
 def _is_comment(cells: list[str]) -> bool:
     """A row of data can start with # too, as "#3" or a spreadsheet's "#DIV/0!" does."""
-    return bool(re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0])) and not any(map(is_number, cells[1:]))
+    is_marked = cells[0].startswith("#") and re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0])
+    return bool(is_marked) and not any(map(is_number, cells[1:]))
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -56,17 +67,13 @@ def _extent(cells: list[str]) -> int:
 
 def _names_years(cells: list[str]) -> bool:
     """A header may have a column for each year, after its names."""
-    numbers = [cell for cell in cells if is_number(cell)]
-    if (
-        len(numbers) < 2
-        or len(cells) - len(numbers) < 2
-        or not all(re.fullmatch(r"(19|20)\d\d", n) for n in numbers)
-    ):
+    numbers, words = [cell for cell in cells if is_number(cell)], {simple_name(cell) for cell in cells}
+    if not all(re.fullmatch(r"(19|20)\d\d", number) for number in numbers):
         return False
-    return (
-        all(0 < int(after) - int(before) <= 5 for before, after in pairwise(numbers))
-        and cells[0][:1].isalpha()
-    )
+    if any(pair <= words for pair in _PLACES):
+        return True
+    in_order = all(0 < int(after) - int(before) <= 5 for before, after in pairwise(numbers))
+    return len(numbers) > 1 and len(cells) - len(numbers) > 1 and in_order and cells[0][:1].isalpha()
 
 
 def _header_place(sample: list[Row]) -> int | None:
@@ -106,15 +113,21 @@ def _table(path: Path, rows: Iterator[Row], delimiter: str, unclosed: bool = Fal
                 f"{path}, row {line}: does not have the header's {named} columns. Look for a stray comma."
             )
         cells[:] = cells[: len(header)] + [""] * (len(header) - len(cells))
-    return Table(path, header, body, delimiter)
+    title = " ".join(cell for _, cells in sample[:place] for cell in cells)
+    return Table(path, header, body, delimiter, title=title)
 
 
 def read_table(path: Path, sheet: str | int | None = None) -> Table:
     if is_workbook(path):
-        return _table(path, _with_content(enumerate(sheet_rows(path, sheet), start=1)), ",")
+        name, rows = sheet_rows(path, sheet)
+        table = _table(path, _with_content(rows), ",")
+        return replace(table, title=f"{table.title} {name}")
     if sheet is not None:
         raise InputError(f"{path}: is no workbook, so it has no sheet.")
-    text = read_text(path, limits.TABLE_BYTES)
+    return table_in(path, read_text(path, limits.TABLE_BYTES))
+
+
+def table_in(path: Path, text: str) -> Table:
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     text = "\n" + text[declared.end() :] if declared else text
     try:

@@ -59,7 +59,7 @@ def lies_at(crs: Any, x_edges: np.ndarray, y_edges: np.ndarray, degrees: Any, x:
 def netcdf_layer(
     path: Path, file: Any, source: MapFile, name: str, layers: int, usual: Usual
 ) -> Raster | Table:
-    file = cf.selected(path, file, source.where)
+    file = cf.with_axes(cf.selected(path, file, source.where))
     layer = _chosen(path, file, source, name)
     x, y = _axes(layer)
     layer = layer.transpose(..., y, x)
@@ -79,7 +79,7 @@ def netcdf_layer(
         guess("is in per cent, so it is divided by 100.")
 
     def read(rows: slice, columns: slice) -> np.ndarray:
-        values = cf.decoded(layer.variable[..., rows, columns]).astype(float)
+        values = cf.decoded(layer.variable[..., rows, columns], source.nodata).astype(float)
         return values.reshape(shape[0], *values.shape[-2:]) / (100 if per_cent else 1)
 
     raster = Raster(read, shape, UNPLACED, UNPLACED)

@@ -12,7 +12,7 @@ from gridsim.core.errors import InputError
 from gridsim.core.notes import fact, guess
 from gridsim.landscape.projections import DEGREES, Bounds, fits_the_globe, name_of, parse_projection
 
-_CODES = (-999, -9999, -99999, -32767, -32768, -2147483647, -2147483648)
+GAP_CODES = (-999, -9999, -99999, -32767, -32768, -2147483647, -2147483648)
 _HUGE = 1e19
 
 
@@ -70,13 +70,13 @@ def check_size(path: object, values: int) -> None:
         )
 
 
-def without_codes(values: np.ndarray, nodata: float | None) -> np.ndarray:
+def without_codes(values: np.ndarray, nodata: float | None, undeclared: bool = True) -> np.ndarray:
     """In place. Many files mark gaps by a code that they do not declare."""
     if nodata is not None:
         values[values == values.dtype.type(nodata)] = np.nan
-    suspects = (values <= max(_CODES)) | (values >= _HUGE)
-    if suspects.any():
-        coded = suspects & (np.isin(values, _CODES) | (abs(values) >= _HUGE))
+    suspects = (values <= max(GAP_CODES)) | (values >= _HUGE)
+    if undeclared and suspects.any():
+        coded = suspects & (np.isin(values, GAP_CODES) | (abs(values) >= _HUGE))
         for code in np.unique(values[coded])[:3]:
             guess(f"{code:g} is taken for missing data.")
         values[coded] = np.nan

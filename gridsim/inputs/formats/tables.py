@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ DATE_COLUMNS = ("date", "survey_date", "sample_date", "season")
 CLASS_COLUMNS = ("defoliation_class", "class", "severity", "classe", "niveau", "ia")
 
 
+@lru_cache(4096)
 def simple_name(name: str) -> str:
     """ "Max Temp (°C)" becomes "max_temp"."""
     letters = unicodedata.normalize("NFKD", re.sub(r"\(.*?\)", "", name)).encode("ascii", "ignore").decode()
@@ -36,6 +37,7 @@ class Table:
     delimiter: str
     noun: str = "row"
     crs: Any = None  # of x and y, if they come from geometries
+    title: str = ""  # what stands above the header, and the name of its sheet or layer
 
     @property
     def names(self) -> list[str]:
@@ -52,7 +54,9 @@ class Table:
                 )
             if matches:
                 return matches[0]
-        return None
+        # A shapefile keeps ten letters of a name.
+        cut = {simple_name(column): column for column in self.names if len(column) == 10}
+        return next((cut[short] for name in wanted if (short := simple_name(name[:10])) in cut), None)
 
     def require(self, name: str, *synonyms: str) -> str:
         column = self.find(name, *synonyms)
@@ -127,18 +131,21 @@ class Table:
         return replace(self, header=[*header, "x", "y"], rows=rows, crs=crs)
 
     def is_complete(self, column: str) -> bool:
-        return all(map(is_number, self.text(column)))
+        return all(map(is_number, set(self.text(column))))
 
     def is_numeric(self, column: str) -> bool:
-        return any(map(is_number, self.text(column)))
+        return any(map(is_number, set(self.text(column))))
 
     @cached_property
     def _marks(self) -> set[str]:
-        return decimal_marks(cell for _, cells in self.rows for cell in cells)
+        return decimal_marks({cell for _, cells in self.rows for cell in cells})
 
     def _decimal_mark(self, column: str) -> str:
         cells = self.text(column)
-        marks = decimal_marks(cells) or self._marks
+        distinct = set(cells)
+        if not any("." in text or "," in text for text in distinct):
+            return "."
+        marks = decimal_marks(distinct) or self._marks
         if len(marks) == 1:
             return next(iter(marks))
         for index, text in enumerate(cells):
@@ -150,19 +157,18 @@ class Table:
                 raise self.fault(index, column, f'"{text}" {cause}. Write numbers like 1234.5.')
         return "," if self.delimiter == ";" else "."
 
-    def numbers(self, column: str, complete: bool = False) -> np.ndarray:
-        """NaN where a value is missing, unless it must be `complete`."""
-        decimal, values = self._decimal_mark(column), np.full(len(self.rows), np.nan)
-        for index, text in enumerate(self.text(column)):
-            if text.lower() in MISSING:
-                if complete:
-                    raise self.fault(index, column, "has no value.")
-                continue
-            value = parse_number(text, decimal)
-            if value is None or not math.isfinite(value):
-                raise self.fault(index, column, f'"{text[:40]}" is not a number.')
-            values[index] = value
-        return values
+    def numbers(self, column: str, complete: bool = False, gaps: Sequence[str] = ()) -> np.ndarray:
+        """NaN where a value is missing, or is one of the `gaps`, unless it must be `complete`."""
+        decimal, texts, known = self._decimal_mark(column), self.text(column), dict[str, float]()
+        missing = MISSING | {gap.lower().removesuffix(".0") for gap in gaps}
+        for text in dict.fromkeys(texts):
+            value = np.nan if text.lower() in missing else parse_number(text, decimal)
+            if value is None or math.isinf(value):
+                raise self.fault(texts.index(text), column, f'"{text[:40]}" is not a number.')
+            if complete and math.isnan(value):
+                raise self.fault(texts.index(text), column, "has no value.")
+            known[text] = value
+        return np.fromiter(map(known.__getitem__, texts), float, len(texts))
 
     def whole_numbers(self, column: str, low: int, high: int) -> np.ndarray:
         values = self.numbers(column, complete=True)
@@ -187,7 +193,13 @@ def _comparable(text: str, decimal: str) -> float | str:
     return bare.casefold() if number is None else number
 
 
+def _hashable(values: np.ndarray) -> list[Any]:
+    return [str(one) if isinstance(one, np.ndarray | list | dict) else one for one in values.tolist()]
+
+
 def table_of_columns(path: Path, columns: Mapping[str, np.ndarray], noun: str, count: int = 0) -> Table:
-    texts = [[as_text(value) for value in values.tolist()] for values in columns.values()]
+    texts = [
+        list(map(lru_cache(4096, typed=True)(as_text), _hashable(values))) for values in columns.values()
+    ]
     cells = zip(*texts, strict=True) if texts else [()] * count
     return Table(path, list(columns), [(line, list(row)) for line, row in enumerate(cells, 1)], ",", noun)

@@ -1,7 +1,11 @@
 """Shapefiles, GeoPackages and GeoJSON: points as a table, and polygons as a fine raster."""
 
+import json
 import math
+import re
+import shutil
 import struct
+import tempfile
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,9 +22,6 @@ from gridsim.inputs.formats.files import companion
 from gridsim.inputs.formats.gdal_rasters import companion_projection
 from gridsim.inputs.formats.rasters import Raster, Usual, projection_for
 from gridsim.inputs.formats.tables import (
-    CLASS_COLUMNS,
-    DATE_COLUMNS,
-    YEAR_COLUMNS,
     Table,
     simple_name,
     table_of_columns,
@@ -32,12 +33,11 @@ from gridsim.landscape.projections import bounds_in, parse_projection, transform
 _PIXELS = 16_000_000  # into which a landscape is cut
 _LONGEST_SIDE = 2000.0  # metres: a straight side bends in another projection
 _POLYGONS, _COLLECTION = (3, 6), 7  # shapely's type numbers
-_ALWAYS_READ = (
-    *YEAR_COLUMNS,
-    *DATE_COLUMNS,
-    *CLASS_COLUMNS,
-    "plots",
-)  # even of a file too large to read whole
+# Even of a file too large to read whole: all that could be a year, a class, a pest or a unit.
+_ALWAYS_READ = re.compile(
+    r"year|yr|_ye|annee|date|season|(19|20)\d\d|class|sever|niveau|rank|damage_t|defol|^ia$|^an$|plots|^age_|"
+    r"pest|insect|agent|dca|fhf|speci|ravageur|unit"
+)
 
 
 def vector_format(path: Path) -> str | None:
@@ -64,7 +64,7 @@ class Polygons:
         bent = shapely.segmentize(self.shapes, _LONGEST_SIDE / unit_of(self.crs))
         return shapely.transform(bent, lambda xy: np.column_stack(way.transform(*xy.T)))
 
-    def _near(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    def near(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
         """The shapes over the grid, in its projection, and their numbers."""
         import shapely
 
@@ -85,7 +85,7 @@ class Polygons:
         import shapely
 
         features, affine = import_extra("rasterio.features", "gis"), import_extra("affine", "gis")
-        shapes, numbers = self._near(grid)
+        shapes, numbers = self.near(grid)
         known = np.isfinite(values[:, numbers]).all(axis=0)
         shapes, by_number = shapes[known], np.insert(values[:, numbers[known]], 0, np.nan, axis=1)
         tree, cuts = shapely.STRtree(shapes), int(np.clip(math.sqrt(_PIXELS / grid.mask.size), 4, 200))
@@ -132,36 +132,95 @@ def _layer(path: Path, names: list[str], source: MapFile) -> str:
     return names[0]
 
 
+def _refuse_links(member: dict[str, Any]) -> dict[str, Any]:
+    keys = {key.lower(): value for key, value in member.items()}
+    if "properties" in keys and re.match("link|url", str(keys.get("type")).lower()):
+        raise ValueError("its crs is a link, which is never followed. Remove it, and set crs")
+    return {}
+
+
+def _json_copy(path: Path, folder: Path) -> str:
+    """A name that only one driver will open, since others follow links."""
+    text = read_text(path, limits.GEOJSON_BYTES)
+    try:
+        if re.search(r'"(link|url)|\\u00[4-7]', text, re.IGNORECASE):
+            json.loads(text, object_hook=_refuse_links, strict=False)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {error}.") from None
+    (folder / "layer.json").write_text(text, encoding="utf-8")
+    head = text[:2000]
+    driver = "ESRIJSON" if '"esriGeometry' in head else "TopoJSON" if '"Topology"' in head else "GeoJSON"
+    return f"{driver}:{folder / 'layer.json'}"
+
+
+def _plainly_named(path: Path, kind: str | None, folder: Path) -> Any:
+    """pyogrio reads some characters of a path as those of an address."""
+    if kind == "GeoJSON":
+        return _json_copy(path, folder)
+    if kind == "FlatGeobuf":
+        return path.read_bytes()
+    if not re.search(r"[!?#;]", str(path)):
+        return path
+    stem = re.sub(r"[!?#;]", "_", path.stem)
+    for part in filter(None, [path, *(companion(path, end) for end in (".shx", ".dbf", ".cpg"))]):
+        shutil.copyfile(part, folder / f"{stem}{part.suffix}")
+    return folder / f"{stem}{path.suffix}"
+
+
+def _encoding(path: Path) -> str | None:
+    """Of a shapefile that does not say."""
+    if companion(path, ".cpg") or not (table := companion(path, ".dbf")):
+        return None
+    with table.open("rb") as file:
+        start = file.read(32)
+        text = file.read(64 * 2**20)
+    names = [text[place : place + 11] for place in range(0, int.from_bytes(start[8:10], "little") - 33, 32)]
+    text = b" ".join(names) + text[32 * len(names) :].rpartition(b" ")[0]
+    if text.isascii():
+        return None
+    is_utf8 = "\ufffd" not in text.decode("utf-8", "replace")
+    guess(f"has no .cpg file, so its text is read as {'UTF-8' if is_utf8 else 'Windows-1252'}.")
+    return "UTF-8" if is_utf8 else None if start[29] else "cp1252"
+
+
 def _features(path: Path, source: MapFile, name: str) -> tuple[dict[str, Any], Any, dict[str, np.ndarray]]:
     pyogrio, kind = import_extra("pyogrio", "gis"), vector_format(path)
     if kind == "shapefile":
         _check_shapefile(path)
-    content: Any = path
-    if kind == "GeoJSON":
-        content = read_text(path, limits.GEOJSON_BYTES).encode()
-    elif kind == "FlatGeobuf":
-        content = path.read_bytes()
+    encoding = _encoding(path) if kind == "shapefile" else None
     try:
-        with warnings.catch_warnings():
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of measures, ring order and the like
+            content = _plainly_named(path, kind, Path(folder))
             layers = [str(layer) for layer, geometry in pyogrio.list_layers(content) if geometry]
             # GDAL names an unnamed layer in memory anew at each opening.
-            layer = _layer(path, layers, source) if content is path else 0
-            info = pyogrio.read_info(content, layer=layer)
+            layer = _layer(path, layers, source) if isinstance(content, Path) else 0
+            info = pyogrio.read_info(content, layer=layer, encoding=encoding)
             if info["features"] > limits.FEATURES:
                 raise InputError(
                     f"{path}: {info['features']:,} features are over the limit of {limits.FEATURES:,}."
                 )
-            keys = (*(source.where or ()), source.layer, source.column, name, *_ALWAYS_READ)
-            wanted = {simple_name(str(key)) for key in keys}
+            keys = (
+                *(source.where or ()),
+                source.layer,
+                source.column,
+                name,
+                getattr(source, "year_column", ""),
+            )
+            wanted = {simple_name(str(key)[:length]) for key in keys for length in (10, None)}
             many = info["features"] * len(info["fields"]) > limits.FEATURES
             fields = [
-                field for field in info["fields"] if simple_name(field) in wanted or field.startswith("age_")
+                field
+                for field in info["fields"]
+                if simple_name(field) in wanted or _ALWAYS_READ.search(simple_name(field))
             ]
+            if many and (unread := [field for field in info["fields"] if field not in fields]):
+                guess(f"is large, so these columns are not read: {', '.join(unread)}.")
             meta, _, shapes, columns = pyogrio.raw.read(
                 content,
                 layer=layer,
                 columns=fields if many else None,
+                encoding=encoding,
                 force_2d=True,
                 datetime_as_string=True,
             )
@@ -178,6 +237,7 @@ def read_vectors(path: Path, source: MapFile, name: str, usual: Usual) -> tuple[
         source = source.model_copy(update={"layer": None})
     shapes = shapely.from_wkb(stored, on_invalid="ignore")
     table = table_of_columns(path, columns, "feature", len(shapes)).where(source.where)
+    table = replace(table, title=str(info["layer_name"]) if vector_format(path) == "GeoPackage" else "")
     shapes = shapes[[number - 1 for number, _ in table.rows]]
     present = table.leave_out(shapely.is_missing(shapes) | shapely.is_empty(shapes), "have no sound geometry")
     shapes, table = shapes[present], table.subset(present)

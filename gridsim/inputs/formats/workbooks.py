@@ -1,16 +1,22 @@
 """A sheet of an Excel or OpenDocument workbook, as rows of text."""
 
 import datetime
+import io
 import math
 import re
+import zipfile
+from collections import Counter
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from gridsim.core import limits
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.netcdf import first_bytes
 from gridsim.core.notes import fact, first_few, guess
 from gridsim.inputs.formats.files import open_archive
+
+_WIDE_GAP, _STRAY_CELLS = 1000, 3
 
 
 def is_workbook(path: Path) -> bool:
@@ -28,14 +34,74 @@ def as_text(value: Any) -> str:
     return value.isoformat() if isinstance(value, datetime.date) else str(value).replace("\xa0", " ").strip()
 
 
-def sheet_rows(path: Path, sheet: str | int | None) -> list[list[str]]:
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _column_letters(number: int) -> bytes:
+    return _column_letters((number - 1) // 26) + bytes([65 + (number - 1) % 26]) if number else b""
+
+
+def _closed_up(xml: bytes, strays: list[str]) -> bytes:
+    """A sheet without its wide gaps, since the reader fills the whole rectangle. Lone far cells are
+    dropped.
+    """
+    xml = re.sub(rb'(number-(?:rows|columns)-repeated=")\d{4,}"', rb'\g<1>1"', xml)
+    found = re.findall(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>', xml)
+    rows = Counter(int(row) for _, row in found)
+    columns = Counter(_column_number(letters) for letters, _ in found)
+    places: list[dict[int, int]] = []
+    for counts in (rows, columns):
+        used, shift, new = sorted(counts), 0, dict[int, int]()
+        for before, number in pairwise([0, *used]):
+            if number - before > _WIDE_GAP:
+                if before and sum(counts[later] for later in used if later >= number) <= _STRAY_CELLS:
+                    break
+                shift += number - before - 2
+            new[number] = number - shift
+        places.append(new)
+    if all(
+        len(new) == len(old) and all(a == b for a, b in new.items())
+        for new, old in zip(places, (rows, columns), strict=True)
+    ):
+        return xml
+
+    def moved(cell: re.Match[bytes]) -> bytes:
+        row, column = places[0].get(int(cell[3])), places[1].get(_column_number(cell[2]))
+        if row and column:
+            return b"%s%s%d%s" % (cell[1], _column_letters(column), row, cell[4])
+        strays.extend([] if cell[4].endswith(b"/>") else [(cell[2] + cell[3]).decode()])
+        return b""
+
+    xml = re.sub(rb"<(?:\w+:)?dimension [^>]*>", b"", xml)
+    return re.sub(
+        rb'(<(?:\w+:)?c [^>]*?r=")([A-Z]+)(\d+)("[^>]*/>|"[^>]*>.*?</(?:\w+:)?c>)',
+        moved,
+        xml,
+        flags=re.DOTALL,
+    )
+
+
+def _compact(path: Path) -> BinaryIO:
+    if first_bytes(path, 2) != b"PK":
+        return path.open("rb")
+    copy, strays = io.BytesIO(), list[str]()
+    with open_archive(path, limits.WORKBOOK_BYTES) as archive, zipfile.ZipFile(copy, "w") as compact:
+        for name in dict.fromkeys(archive.namelist()):
+            is_sheet = name == "content.xml" or re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)
+            compact.writestr(name, _closed_up(archive.read(name), strays) if is_sheet else archive.read(name))
+    if strays:
+        guess(f"the stray cells {first_few(strays)} lie far from the data, and are not used.", path)
+    copy.seek(0)
+    return copy
+
+
+def sheet_rows(path: Path, sheet: str | int | None) -> tuple[str, list[tuple[int, list[str]]]]:
+    """The sheet's name, and its numbered rows."""
     import python_calamine as calamine
 
-    if first_bytes(path, 2) == b"PK":
-        with open_archive(path, limits.WORKBOOK_BYTES):
-            pass
     try:
-        with path.open("rb") as file:
+        with _compact(path) as file:
             book = calamine.CalamineWorkbook.from_filelike(file)
         names = book.sheet_names
         if sheet is None:
@@ -53,4 +119,4 @@ def sheet_rows(path: Path, sheet: str | int | None) -> list[list[str]]:
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     except calamine.CalamineError as error:
         raise InputError(f"{path}: is a damaged or locked workbook: {error}.") from None
-    return [[as_text(cell) for cell in row] for row in rows]
+    return name, [(line, [as_text(cell) for cell in row]) for line, row in enumerate(rows, start=1)]

@@ -1,5 +1,7 @@
 """A map file as one value for each cell."""
 
+import math
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,7 @@ from gridsim.inputs.placing.resampling import resample
 from gridsim.landscape.grid import Grid
 
 Limits = tuple[float, float]
+Factors = list[tuple[list[Path], MapFile]]  # a map, and those that it is multiplied by
 Covered = tuple[np.ndarray, np.ndarray]  # values by (layer, cell), and the share of each cell with data
 
 
@@ -111,14 +114,50 @@ def _covered(layer: Layer, source: MapFile, grid: Grid, name: str, allowed: Limi
     return by_cell, np.isfinite(by_cell).all(axis=0).astype(float)
 
 
-def read_map(
-    paths: list[Path], source: MapFile, grid: Grid, name: str, allowed: Limits, layers: int = 0
-) -> np.ndarray:
+def _product(factors: Factors, grid: Grid, name: str, allowed: Limits) -> Covered:
+    """Pixel by pixel where the maps share their pixels, since a mean of products is no product of means."""
+    with ExitStack() as stack:
+        opened = [
+            stack.enter_context(open_layer(paths, one, name, usual_for(grid))) for paths, one in factors
+        ]
+        rasters = [_in_range(layer, one, (0, np.inf)) for layer, one in opened if isinstance(layer, Raster)]
+        source = opened[0][1].model_copy(update={"scale": None})
+        if len(rasters) == len(opened) and all(
+            one.shape == rasters[0].shape
+            and one.crs == rasters[0].crs
+            and np.array_equal(one.x_edges, rasters[0].x_edges)
+            and np.array_equal(one.y_edges, rasters[0].y_edges)
+            for one in rasters
+        ):
+            product = rasters[0].changed(
+                lambda values, *at: math.prod((one.read(*at) for one in rasters[1:]), start=values)
+            )
+            return on_cells(_in_range(product, source, allowed), source, grid)
+        guess(
+            "its factors have different pixels, so each is averaged over a cell before they are multiplied."
+        )
+        means, covers = zip(
+            *(_covered(layer, one, grid, name, (0, np.inf), 0) for layer, one in opened), strict=True
+        )
+    values = np.prod(means, axis=0)
+    for _, cell in _beyond(values, allowed):
+        raise InputError(
+            f"{source.file}, in {grid.describe(cell)}: "
+            f"{_complaint(values[0, cell], allowed, 'set scale = 0.01')}"
+        )
+    return values, np.min(covers, axis=0)
+
+
+def read_map(factors: Factors, grid: Grid, name: str, allowed: Limits, layers: int = 0) -> np.ndarray:
     """By cell, or by (layer, cell) if it has layers."""
+    paths, source = factors[0]
     if source.fill is not None and _beyond(np.array([source.fill]), allowed).size:
         raise InputError(f"{name}.fill: {source.fill:g} is {outside(allowed)}.")
-    with open_layer(paths, source, name, usual_for(grid), layers) as (layer, source):
-        values, covered = _covered(layer, source, grid, name, allowed, layers)
+    if len(factors) > 1:
+        values, covered = _product(factors, grid, name, allowed)
+    else:
+        with open_layer(paths, source, name, usual_for(grid), layers) as (layer, source):
+            values, covered = _covered(layer, source, grid, name, allowed, layers)
     if not covered.any():
         raise InputError(
             f"{source.file}: has no data anywhere in the landscape. If its projection is not stated, set crs."
@@ -146,7 +185,7 @@ def read_map(
     return values if layers else values[0]
 
 
-def _zone_shares(layer: Layer, source: MapFile, grid: Grid) -> np.ndarray:
+def zone_shares(layer: Layer, source: MapFile, grid: Grid) -> np.ndarray:
     if isinstance(layer, Polygons):
         flags = flagged_rows(layer.table, source, None)
         layer = layer.burnt(np.where(flags, 1.0, np.nan)[None], grid)
@@ -173,7 +212,7 @@ def _zone_shares(layer: Layer, source: MapFile, grid: Grid) -> np.ndarray:
 def read_zone(paths: list[Path], source: MapFile, grid: Grid) -> np.ndarray:
     """The share of each cell in which the map is neither zero nor NoData. A point claims its whole cell."""
     with open_layer(paths, source, "zone", usual_for(grid)) as (layer, source):
-        shares = _zone_shares(layer, source, grid)
+        shares = zone_shares(layer, source, grid)
     drawn, chosen = shares.sum() * grid.cell_area, int((shares >= 0.5).sum())
     fact(
         coverage=f"{drawn:,.0f} km² of the landscape, taken as {chosen:,} cells of "

@@ -1,15 +1,64 @@
-"""How a file of surveys is named."""
+"""How a file of surveys is named and described."""
 
-from gridsim.core.settings import Amount, MapFile, Year, setting
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from gridsim.core.settings import Amount, Choice, MapFile, Number, Positive, Year, setting
+
+
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list) else [given]
+
+
+def _text_keys(given: Any) -> Any:
+    return {str(key): value for key, value in given.items()} if isinstance(given, dict) else given
+
+
+Unit = Literal["class", "share", "percent", "per-branch", "total"]
 
 
 class SurveyFile(MapFile):
     """A map's keys, and these."""
 
+    layout: Annotated[str, Choice] | None = setting(
+        None,
+        description=(
+            "An agency's columns and codes: quebec, ontario, british-columbia, new-brunswick or usfs."
+        ),
+        otherwise="recognised by its columns",
+    )
     year: Year | None = setting(
         None, description="If no column says.", otherwise="the year in the file's name"
     )
+    year_column: str | None = setting(
+        None, description="The column of years or dates.", otherwise="recognised by name"
+    )
+    season: Annotated[Literal["autumn", "spring"], Choice] | None = setting(
+        None,
+        description="When insects were counted. A count of spring 2021 is the generation of autumn 2020.",
+        otherwise="as the dates say, or else autumn",
+    )
     variable: str | None = setting(None, description="What it saw, if no column's name says so.")
+    unit: Annotated[Unit, Choice] | None = setting(
+        None,
+        description="class, share, percent, per-branch, or total (over a plot's branches).",
+        otherwise="as the column's name says",
+    )
+    classes: Annotated[dict[str, str | int], BeforeValidator(_text_keys)] = setting(
+        {}, description="What each code means: none, light, moderate, severe, damaged or unknown."
+    )
+    missing: Annotated[list[Number | str], BeforeValidator(_listed)] | None = setting(
+        None, description="The codes that mark a gap. [] says that there are none."
+    )
+    blank: Number | None = setting(None, description="What an empty cell stands for.", otherwise="unknown")
+    ignore: Annotated[list[str], BeforeValidator(_listed)] = setting(
+        [], description="Columns that may be left out without a word."
+    )
     plots: Amount | None = setting(
         None, description="The plots that each row stands for, if no column says.", otherwise="1"
+    )
+    branches: Positive | None = setting(None, description="The branches of each row, if no column says.")
+    flown: MapFile | None = setting(
+        None, description="A map of the land that was flown. It may have a column of years."
     )

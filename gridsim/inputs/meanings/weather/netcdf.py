@@ -12,12 +12,14 @@ from gridsim.inputs.formats import cf
 from gridsim.inputs.formats.tables import simple_name
 from gridsim.inputs.meanings.weather.stations import KNOWN_COLUMNS
 from gridsim.inputs.meanings.weather.summers import (
+    LENGTHS,
     ROLES,
     Site,
     Summers,
     days_of,
     lacking,
     plausible,
+    stated_length,
     temperature_unit,
     time_step,
 )
@@ -92,7 +94,7 @@ def _over(path: Path, x: Any, y: Any, grid: Grid) -> dict[Any, slice]:
 def _rain_in_mm(units: str, step: str, days: np.ndarray) -> np.ndarray:
     """What turns each step's value into mm a day."""
     bare = units.lower().replace("**", "").replace("^", "").strip()
-    length = 1000.0 if re.match(r"m\b", bare) else 25.4 if bare.startswith("in") else 1.0
+    length = 1000.0 if re.match(r"m\b", bare) else LENGTHS[stated_length(bare) or "mm"][1]
     for pattern, per_day in ((r"s-1|/ ?s", 86_400), (r"h(r|our)?-1|/ ?h", 24), (r"d(ay)?-1|/ ?d", 1)):
         if re.search(pattern, bare):
             return np.full(len(days), length * per_day)
@@ -124,7 +126,9 @@ def _add(path: Path, file: Any, layer: Any, role: str, summers: Summers, seen: s
                 unit = unit or temperature_unit(units, values[np.isfinite(values)])
             else:
                 values = np.where(values > -99, values * _rain_in_mm(units, step, days[run])[:, None], values)
-            summers.add(dates[run], days[run], plausible(role, values, unit, "month", fault))
+            summers.add(
+                dates[run], days[run], plausible(role, values, unit * (role == "temperature"), "month", fault)
+            )
 
 
 def _same_places(first: list[Site], second: list[Site]) -> bool:
@@ -143,7 +147,7 @@ def read_netcdf_weather(
     needed = [role for role in ROLES if getattr(rule, f"{role}_weight")]
     for path in paths:
         with cf.open_raw(path) as whole:
-            file = cf.selected(path, whole, weather.where)
+            file = cf.with_axes(cf.selected(path, whole, weather.where))
             names += [str(name) for name in file.data_vars if name not in names]
             for role in needed:
                 if (layer := _variable(path, file, weather, role)) is None:

@@ -13,6 +13,7 @@ from gridsim.inputs.formats.dates import checked_dates, has_30_day_months, read_
 from gridsim.inputs.formats.headers import read_table
 from gridsim.inputs.formats.numbers import MISSING
 from gridsim.inputs.formats.tables import Table
+from gridsim.inputs.meanings.weather.downloads import is_download, read_download
 from gridsim.inputs.meanings.weather.ghcn import is_ghcn, read_ghcn
 from gridsim.inputs.meanings.weather.summers import (
     ROLES,
@@ -21,6 +22,7 @@ from gridsim.inputs.meanings.weather.summers import (
     days_of,
     lacking,
     plausible,
+    rain_unit,
     temperature_unit,
     time_step,
 )
@@ -35,9 +37,10 @@ KNOWN_COLUMNS = {
     "temperature": "max_temp avg_max_temp mean_max_temp tmax tmax_c tasmax max_temperature "
     "maximum_temperature "
     "temp_max temp_max_moy mean_temp avg_mean_temp tmean tmean_c tavg tas mean_temperature temp_moy "
-    "temperature temperature_c temp",
+    "temperature_2m_max temperature_2m_mean temperature_2m temperature temperature_c temp",
     "rain": "total_precip avg_total_precip precip_mm total_precipitation precipitation precipitation_mm "
-    "precip prcp pr precip_tot total_rain pluie_tot rain rain_mm rainfall rainfall_mm",
+    "precip prcp pr precip_tot total_rain pluie_tot rain rain_mm rainfall rainfall_mm "
+    "precipitation_sum rain_sum precip_in prcp_in rain_in precipitation_in precip_inches rain_inches",
     "weather": "weather weather_class class",
 }
 _STATION = "climate_id id_climatologique climate_identifier station station_id station_name nom_de_la_station"
@@ -109,8 +112,14 @@ def _measurements(table: Table, weather: Weather, rule: Rule, step: str) -> dict
         values, stated = table.numbers(column), re.search(r"\((.*)\)|_([cfk])$", column, re.IGNORECASE)
         if role == "temperature":
             unit = temperature_unit((stated[1] or stated[2]) if stated else "", values, column == "TMAX")
+        if flags := table.find(f"{column}_ATTRIBUTES"):
+            failed = np.array([bool([*text.split(","), ""][1].strip()) for text in table.text(flags)])
+            if failed.any():
+                guess(f"values of {column} that failed a quality check, by {flags}, are taken for gaps.")
+            values = np.where(failed, np.nan, values)
+        own = unit if role == "temperature" else rain_unit(column, unit, values, step, weather.rain_unit)
         fact(**{role: column})
-        measured[role] = plausible(role, values, unit, step, partial(_fault, table, column))
+        measured[role] = plausible(role, values, own, step, partial(_fault, table, column))
     return measured
 
 
@@ -125,7 +134,8 @@ def _site(table: Table, name: str, grid: Grid) -> Site:
 
 
 def _parts(path: Path, weather: Weather, rule: Rule, grid: Grid) -> list[_Part]:
-    whole = (read_ghcn(path) if is_ghcn(path) else read_table(path, weather.sheet)).where(weather.where)
+    special = read_ghcn if is_ghcn(path) else read_download if is_download(path) else None
+    whole = (special(path) if special else read_table(path, weather.sheet)).where(weather.where)
     dates, step = _dates(whole, weather)
     step, thirty_days = step or time_step(dates), has_30_day_months(dates)
     column = whole.find(*_STATION.split())
@@ -183,6 +193,33 @@ def _by_site(parts: list[_Part]) -> list[list[_Part]]:
     return list(stations.values())
 
 
+def _refuse_unlike_rain(parts: list[_Part]) -> None:
+    """Over a whole summer or more, ten times the rain is another unit and not another climate."""
+    means = [
+        (float(np.nanmean(part.values["rain"])), part.table.path)
+        for part in parts
+        if np.isfinite(part.values.get("rain", [])).sum() >= {"day": 50, "month": 4, "year": 3}[part.step]
+    ]
+    by_name = {
+        path: bool(
+            re.search(r"\(|_mm$|_in", " ".join(n for n in part.table.names if re.search("(?i)rain|pr", n)))
+        )
+        for part in parts
+        for path in [part.table.path]
+    }
+    if (
+        means
+        and max(means)[0] > 8 * min(means)[0] > 0
+        and not (by_name[max(means)[1]] and by_name[min(means)[1]])
+        and max(means)[1] != min(means)[1]
+    ):
+        raise InputError(
+            f"{max(means)[1]}: has {max(means)[0] / min(means)[0]:.0f} times the rain of "
+            f"{min(means)[1]}, so their units "
+            'may differ. Write the unit in the header, as in "rain (mm)", or set weather.rain_unit.'
+        )
+
+
 def read_stations(
     paths: list[Path], weather: Weather, rule: Rule, grid: Grid
 ) -> tuple[list[Site], dict[str, Summers]]:
@@ -194,6 +231,8 @@ def read_stations(
             raise InputError(
                 f"{part.table.path}: has another time step or other quantities than {parts[0].table.path}."
             )
+    if weather.rain_unit is None:
+        _refuse_unlike_rain(parts)
     fact(read=f"{len(paths)} table{'s' * (len(paths) > 1)}, a row a {parts[0].step}")
     sites, summers = _by_site(parts), {role: Summers(rule) for role in parts[0].values}
     for number, mine in enumerate(sites):

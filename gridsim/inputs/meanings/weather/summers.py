@@ -24,6 +24,13 @@ _SPELLINGS = {
     "K": r"k|kelvins?",
     "°F": r"f|fahrenheit",
 }
+LENGTHS = {  # how each is spelled, and its mm
+    "tenths-of-mm": (r"tenths?( of)?( an?)? (mm|milli)|0\.1 ?mm|mm ?/ ?10\b", 0.1),
+    "hundredths-of-inches": (r"hundredths|0\.01 ?in", 0.254),
+    "inches": (r"\bin(ch|ches)?\b", 25.4),
+    "cm": (r"\bcm\b", 10.0),
+    "mm": (r"\bmm\b|millimet", 1.0),
+}
 _PLAUSIBLE_CELSIUS = (-90.0, 60.0)
 _MOST_RAIN = {"day": 2000, "month": 10_000, "year": 30_000}  # mm, past any record
 _GAP_CODES = (99.99, 999.9, 9999, 9999.9, 99999, 32767)
@@ -95,10 +102,30 @@ def temperature_unit(stated: str, values: np.ndarray, is_ghcn: bool = False) -> 
     return unit
 
 
+def stated_length(text: str) -> str | None:
+    return next((unit for unit, (pattern, _) in LENGTHS.items() if re.search(pattern, text.lower())), None)
+
+
+def rain_unit(column: str, of_temperature: str, values: np.ndarray, step: str, given: str | None) -> str:
+    """NOAA's downloads state no units. They pair tenths with tenths, and °F with inches."""
+    unit = stated_length(re.sub(r"^[^(_]*[(_]?", "", column).replace("_", " ")) or given
+    if unit is None:
+        daily = (
+            np.nanmean(values[(values >= 0) & (values < 99)], dtype=float)
+            / {"day": 1, "month": 30, "year": 60}[step]
+            if ((values >= 0) & (values < 99)).any()
+            else 1
+        )
+        is_inches = of_temperature == "°F" and (column == "PRCP" or daily < 0.5)
+        unit = "inches" if is_inches else "tenths-of-mm" if of_temperature.startswith("tenths") else "mm"
+        guess(f"states no unit of rain, so it is taken to be in {unit}. Set weather.rain_unit if it is not.")
+    return unit
+
+
 def plausible(
     role: str, values: np.ndarray, unit: str, step: str, fault: Callable[[int, str], InputError]
 ) -> np.ndarray:
-    """Temperatures in °C, with the usual codes as gaps. `fault` takes a flat index and a cause."""
+    """In °C or mm, with the usual codes as gaps. `fault` takes a flat index and a cause."""
     values = values.astype(float)
     coded = (values <= -99) | (values > 1e19) | np.isin(values.round(2), _GAP_CODES)
     if role == "temperature":
@@ -107,7 +134,7 @@ def plausible(
             values == 0
         )
     else:
-        converted, low, high = values, -0.1, _MOST_RAIN[step] * (10.0 if unit.startswith("tenths") else 1)
+        converted, low, high = values * (LENGTHS[unit][1] if unit else 1), -0.1, _MOST_RAIN[step]
         coded |= (values == 999) & (step == "day") & (not unit.startswith("tenths"))
     for index in np.flatnonzero(((converted < low) | (converted > high)) & ~coded)[:1]:
         raise fault(index, f"{values.flat[index]:g} is no plausible {role}. Leave a gap empty.")

@@ -1,0 +1,48 @@
+"""The known layouts of agencies' surveys, from layouts.toml."""
+
+import functools
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gridsim.core.errors import InputError, suggestion
+from gridsim.core.notes import guess
+from gridsim.inputs.formats.tables import Table
+from gridsim.inputs.meanings.surveys.survey import SurveyFile
+
+
+@dataclass(frozen=True)
+class Layout:
+    source: str = ""
+    marks: Sequence[Sequence[str]] = ()
+    year: Sequence[str] = ()
+    value: Sequence[str] = ()
+    pest: Sequence[str] = ()
+    budworms: Sequence[str] = ()
+    classes: Mapping[str, str] = field(default_factory=dict)
+    other_classes: str | None = None
+    refined_by: Sequence[str] = ()
+    refinements: Mapping[str, str] = field(default_factory=dict)
+    variable: str | None = None
+    branches: float | None = None
+
+
+@functools.cache
+def layouts() -> dict[str, Layout]:
+    text = Path(__file__).with_suffix(".toml").read_text(encoding="utf-8")
+    return {name: Layout(**keys) for name, keys in tomllib.loads(text).items()}
+
+
+def layout_of(table: Table, source: SurveyFile) -> Layout:
+    if source.layout is not None:
+        if source.layout not in layouts():
+            raise InputError(
+                f'layout: "{source.layout}" is not known. {suggestion(source.layout, layouts())}'
+            )
+        return layouts()[source.layout]
+    for name, layout in layouts().items():
+        if layout.marks and all(table.find(*names) for names in layout.marks):
+            guess(f'its columns are those of layout = "{name}".')
+            return layout
+    return Layout()
