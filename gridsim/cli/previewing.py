@@ -1,5 +1,6 @@
 """The command that says what a scenario's inputs were taken for, and what its run will cost."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -86,6 +87,7 @@ def check(
     for text in sources.warnings:
         print(f"Warning: {text}")
     resources.check_memory(plan, cores)
+    resources.check_disk(plan, Path.cwd(), 0)
     plan.rehearse()
     if plot or output:
         from gridsim.plots.layers import layers, survey_years

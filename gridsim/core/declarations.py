@@ -81,6 +81,11 @@ class Variable:
     starts_at_zero: bool = False  # if a saved state lacks it
     detail: bool = False  # written but never read back, so it takes no memory unless recorded
 
+    @property
+    def is_flow(self) -> bool:
+        """An amount a year, which adds up over years."""
+        return self.total and self.of_summer
+
 
 @dataclass(frozen=True)
 class Seen:

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.engine.cells import DETAIL, CellLayout, Memory
+from gridsim.engine.cells import DETAIL, SUMMED, CellLayout, Memory
 from gridsim.engine.crew import Crew
-from gridsim.engine.cycle import Plans, Scratch, Span
+from gridsim.engine.kernel_data import GROUP, HELD, Code, Plans, Scratch, Span
 from gridsim.engine.parameters import parameter_plan, yearly_values
 from gridsim.engine.recording import Recorded
 from gridsim.engine.setup import Members, Setup, State
 from gridsim.lanes.memory import zeroed_lanes
+from gridsim.lanes.records import BANKS
 from gridsim.lanes.tables import whole_blocks
 from gridsim.management.forestry import forestry_plan
-from gridsim.management.protection import with_ladders
-from gridsim.management.spraying import spray_plan
-from gridsim.models.contract import LocalModel
+from gridsim.management.spray_plan import needs_parts, spray_plan
+from gridsim.management.spraying import rows_needed
 from gridsim.weather.draws import draw_weather
 
 
@@ -44,7 +44,8 @@ class Block(ABC):
 
     def state(self) -> State:
         """A block that is made from it goes on with the same bits."""
-        return {name: self.values_of(name) for name in CellLayout(self.setup.model).state}
+        sums = [name for name in self.setup.wanted.series if name.endswith(SUMMED)]
+        return {name: self.values_of(name) for name in (*CellLayout(self.setup.model).state, *sums)}
 
     def steps_of(self, years: int) -> range:
         per_year = self.setup.steps_per_year
@@ -59,29 +60,27 @@ class Block(ABC):
 
 
 def plans_for(setup: Setup, sections: Any, members: int) -> Plans:
-    tactics = sections.spraying
-    if protection := setup.model.protection:
-        parameters = sections.model.parameters
-        tactics = with_ladders(
-            tactics, sections.insecticide, lambda aim, kill: protection.hazard_for(aim, kill, parameters)
-        )
+    def hazard_for(defoliation: Any, kill: Any) -> Any:
+        assert setup.model.protection is not None
+        return setup.model.protection.hazard_for(defoliation, kill, sections.model.parameters)
+
     return Plans(
         parameter_plan(setup, sections, members),
-        spray_plan(tactics, sections.insecticide, setup.grid, members),
+        spray_plan(sections, setup.grid, members, hazard_for),
         forestry_plan(sections.forestry, setup.grid, members),
     )
 
 
 def scratch_for(setup: Setup, plans: Plans, memory: Memory, noise_lanes: int) -> Scratch:
-    spraying = plans.spraying
-    budgets = spraying.overall_budget or spraying.budgeted.any()
     return Scratch(
-        banks=np.append(memory.starts, memory.strides[DETAIL]),
+        banks=np.append(memory.starts[:BANKS], memory.strides[DETAIL]),
+        flows=memory.flows(),
         parameters=zeroed_lanes(plans.parameters.table.shared.size),
-        spraying=zeroed_lanes(spraying.table.shared.size),
-        priority=zeroed_lanes((len(spraying.zones) + 1) * memory.cells if budgets else 1),
+        spraying=zeroed_lanes(plans.spraying.table.shared.size),
+        rows=zeroed_lanes(max(rows_needed(plans.spraying) * memory.cells, 1)),
         forestry=zeroed_lanes(plans.forestry.table.shared.size),
-        kills=zeroed_lanes(2 * memory.cells if setup.steps_per_year > 1 else 1),
+        held=zeroed_lanes(HELD * (memory.cells if setup.steps_per_year > 1 else GROUP)),
+        group=zeroed_lanes(GROUP * (2 + sum(memory.layout.bank_slots))),
         noise=zeroed_lanes(noise_lanes),
     )
 
@@ -108,6 +107,8 @@ def span_for(
         start_year=setup.start_year,
         years_before=setup.start_year - setup.origin,
         outbreak_level=float(sections.output.outbreak_level or 0),
+        stride=setup.wanted.stride,
+        held_mask=-1 if setup.steps_per_year > 1 else GROUP - 1,
         weather=in_lanes(classes[..., 0].astype(np.int8))
         if by_cell
         else whole_blocks(classes, len(replicates), np.int8),
@@ -120,8 +121,11 @@ _kernels: dict[tuple[Any, str], Any] = {}
 _building = threading.Lock()
 
 
-def kernel_for(build: Callable[[LocalModel], Any], model: LocalModel) -> Any:
+def kernel_for(build: Callable[[Code], Any], setup: Setup) -> Any:
+    sections, model = setup.sections, setup.model
+    is_general = needs_parts(sections) or setup.is_windy or bool(sections.forestry and not model.timber)
+    code = Code(model, is_general)
     with _building:
-        if (build, model.code_key()) not in _kernels:
-            _kernels[build, model.code_key()] = build(model)
-        return _kernels[build, model.code_key()]
+        if (build, code.key()) not in _kernels:
+            _kernels[build, code.key()] = build(code)
+        return _kernels[build, code.key()]

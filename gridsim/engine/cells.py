@@ -13,7 +13,8 @@ from gridsim.lanes.reduction import TALLY_CELLS
 from gridsim.lanes.tables import Table, table_of
 from gridsim.models.contract import LocalModel
 
-NUMBERS, BY_AGE, DETAIL = range(BANKS)
+NUMBERS, BY_AGE, DETAIL, SUMS = range(BANKS + 1)
+SUMMED = " summed"  # after the name of a yearly flow: its sum since the last record
 
 
 class CellLayout:
@@ -30,6 +31,7 @@ class CellLayout:
             self.fields[name] = Field("array" if variable.classes else "number", self.bank_slots[bank], bank)
             self.lengths[name] = variable.classes or 1
             self.bank_slots[bank] += self.lengths[name]
+        self.lengths |= {name + SUMMED: 1 for name in model.variables}
         self.state = [name for name, field in self.fields.items() if field.bank != DETAIL]
         # Spraying reads these three. Where a model has no stress, any value passes a minimum of 0.
         hazard = self.fields[model.hazard]
@@ -57,27 +59,34 @@ class Slots(NamedTuple):
 class Memory:
     """The banks of one landscape. Unless a detail is recorded, all cells write theirs to one spot."""
 
-    def __init__(self, layout: CellLayout, cells: int, recorded: Iterable[str]) -> None:
+    def __init__(self, layout: CellLayout, cells: int, recorded: Sequence[str]) -> None:
         self.layout, self.cells = layout, cells
         self.padded_cells = cells + -cells % TALLY_CELLS
-        self.strides = np.array(layout.bank_slots)
-        if all(layout.fields[name].bank != DETAIL for name in recorded):
+        self._sums = [name for name in recorded if name.endswith(SUMMED)]
+        self._fields = layout.fields | {name: Field("number", n, SUMS) for n, name in enumerate(self._sums)}
+        self.strides = np.array([*layout.bank_slots, len(self._sums)])
+        if all(layout.fields[name.removesuffix(SUMMED)].bank != DETAIL for name in recorded):
             self.strides[DETAIL] = 0
-        sizes = np.maximum(self.strides * self.padded_cells, layout.bank_slots)
+        sizes = np.maximum(self.strides * self.padded_cells, [*layout.bank_slots, 0])
         self.starts, self.size = np.cumsum(sizes) - sizes, int(sizes.sum())
 
     def slots(self, names: Iterable[str]) -> Slots:
         places = [
             (self.starts[field.bank] + field.offset + part, self.strides[field.bank])
             for name in names
-            for field in [self.layout.fields[name]]
+            for field in [self._fields[name]]
             for part in range(self.layout.lengths[name])
         ]
         return Slots(*np.array(places, np.intp).reshape(-1, 2).T.copy())
 
+    def flows(self) -> np.ndarray:
+        """Rows of each summed flow's start and stride, and those of its sum."""
+        yearly = self.slots(name.removesuffix(SUMMED) for name in self._sums)
+        return np.column_stack([*yearly, *self.slots(self._sums)])
+
     def view(self, memory: np.ndarray, name: str) -> np.ndarray:
         """One variable of the state by (…, [class,] cell, lane), in memory by (…, place, lane)."""
-        field, length = self.layout.fields[name], self.layout.lengths[name]
+        field, length = self._fields[name], self.layout.lengths[name]
         start, stride = self.starts[field.bank], self.strides[field.bank]
         bank = memory[..., start : start + stride * self.cells, :]
         by_cell = bank.reshape(*memory.shape[:-2], self.cells, stride, memory.shape[-1])

@@ -1,4 +1,4 @@
-"""What happens to a cell in a step of time, whether the lanes are members or cells."""
+"""The year. `step_of` gives its order, and a layout says only how it visits the cells."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -6,84 +6,62 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsim.engine.cells import CellLayout
-from gridsim.engine.parameters import ParameterPlan, enter_cell
-from gridsim.lanes import LaneArray, Lanes, any_lane, process, where
+from gridsim.engine.halves import Banks, blend_halves, keep_half, swap_halves
+from gridsim.engine.kernel_data import GROUP, HELD, Code, Now, Plans, Scratch, Span
+from gridsim.engine.parameters import enter_cell, enter_year
+from gridsim.lanes import LaneArray, Lanes, any_lane, lanes, process, where
 from gridsim.lanes.across import at_cell
-from gridsim.lanes.memory import as_lanes, read_lanes
+from gridsim.lanes.memory import as_lanes, preload, read_lanes
 from gridsim.lanes.records import record_view
-from gridsim.management.forestry import ForestryPlan, actions_in
+from gridsim.management import spraying
+from gridsim.management.forestry import actions_in
 from gridsim.management.schedule import is_due
-from gridsim.management.spraying import SprayPlan, spray, sprayer_in
-from gridsim.models.contract import LocalModel, Season
+from gridsim.models.contract import Season
+
+Visit = Callable[[Any, Now], None]
 
 
-class Span(NamedTuple):
-    """Some whole years of a run. Step 0 is the start, and is only recorded."""
+def step_of(
+    plan_spraying: Visit, summer: Visit, moths_fly: Visit, autumn: Visit, compiled: bool = True
+) -> Visit:
+    """A step is a year, or for differential equations an equal part of one. Step 0 is only recorded."""
 
-    first_step: int
-    end_step: int
-    steps_per_year: int
-    first_year: int  # counted from the start of the run
-    start_year: int
-    years_before: int  # simulated by the runs that this one continues
-    outbreak_level: float
-    weather: np.ndarray  # int8 (year, cell or 1, lane)
-    yearly: np.ndarray  # (yearly parameter, year, lane)
+    def step(landscape: Any, now: Now) -> None:
+        if now.opens_year:
+            plan_spraying(landscape, now)  # draw the weather, count the plots and spend the budgets
+        if now.step:
+            summer(landscape, now)  # spray; larvae feed; moths lay eggs; trees die and age
+        if now.closes_year:
+            moths_fly(landscape, now)
+        autumn(landscape, now)  # moths settle; stands are cut; the year is recorded
 
-
-class Plans(NamedTuple):
-    parameters: ParameterPlan
-    spraying: SprayPlan
-    forestry: ForestryPlan
-
-
-class Scratch(NamedTuple):
-    """Each array but the first holds lanes."""
-
-    banks: np.ndarray  # where the three start, then the stride of the details
-    parameters: np.ndarray
-    spraying: np.ndarray
-    priority: np.ndarray
-    forestry: np.ndarray
-    kills: np.ndarray  # two for each cell, held through the steps of a year
-    noise: np.ndarray
+    return process(step) if compiled else step
 
 
 class Here(NamedTuple):
-    """Named views of the cells and the scratch memory."""
+    """Named views of the cells and the scratch memory, for one vector of lanes."""
 
     cells: Any
     p: Any
     slots: LaneArray
     sprayer: Any
     actions: Any
-    kills: LaneArray
+    held: LaneArray
     noise: LaneArray
-
-
-class Now(NamedTuple):
-    year: int  # counted from the start of the span
-    calendar_year: float
-    time: float
-    opens_year: bool
-    closes_year: bool
-
-
-@process
-def now_at(span: Span, step: int) -> Now:
-    year, part = divmod(step - 1, span.steps_per_year)
-    time = span.years_before + (step - 1) / span.steps_per_year
-    opens, closes = step > 0 and part == 0, step > 0 and part == span.steps_per_year - 1
-    return Now(year - span.first_year, float(span.start_year + year + 1), time, opens, closes)
+    banks: Banks
+    flying: LaneArray  # the emigrants of the group of cells that last had its summer
+    memory: LaneArray
+    first_lane: int
 
 
 class Cycle(NamedTuple):
-    """The last two return NaN in the lanes that failed."""
+    """The parts of a step. `summer` takes a group of cells, and the last three take one cell."""
 
     views: Callable[..., Here]
+    plan_spraying: Callable[..., None]
+    summer: Callable[..., None]
     begin: Callable[..., None]
-    spray_and_grow: Callable[..., Lanes]
-    settle_and_tend: Callable[..., Lanes]
+    settle_and_tend: Callable[..., Lanes]  # NaN in the lanes that failed
 
 
 @process
@@ -91,25 +69,54 @@ def _no_trees(cell: Any, p: Any, action: Any, due: Any, cell_area: float) -> Non
     pass
 
 
-def cycle_of(model: LocalModel) -> Cycle:
-    begin_anew, grow, settle, take_stock = model.processes()
-    tend = model.forest.tending() if model.forest else _no_trees
-    layout = CellLayout(model)
+@process
+def _all_land(cell: Any) -> Lanes:
+    return lanes(1)
+
+
+@process
+def _season(here: Here, plans: Plans, span: Span, now: Now, index: int) -> Season:
+    """Enter a cell, and say what this step does to it."""
+    enter_cell(here.slots, plans.parameters, here.noise, index)
+    held, (_, places, width) = here.held + HELD * (index & span.held_mask), span.weather.shape
+    weather = read_lanes(
+        span.weather, (now.year * places + (index if places > 1 else 0)) * width + here.first_lane
+    )
+    length, area = 1 / span.steps_per_year, plans.spraying.cell_area
+    return Season(weather, held[0], held[1], now.time, length, now.opens_year, now.closes_year, area, held[3])
+
+
+def cycle_of(code: Code) -> Cycle:
+    model, in_parts = code.model, code.is_general
+    begin_anew, grow, settle, take_stock, feed, grow_trees = model.processes()
+    tend = model.forest.tending() if model.forest and code.tends else _no_trees
+    host_share = model.forest.host_share if model.forest else _all_land
+    treatment_of = spraying.treatment_in_parts if in_parts else spraying.whole_treatment
+    layout, bills, tends = CellLayout(model), bool(model.timber), code.tends
+    splits, has_trees = in_parts and not model.integration, bool(model.forest)
     cell_view, parameter_view = record_view(layout.fields), model.parameter_layout().view
     number_slots, age_slots, _ = layout.bank_slots
+    noises = len(model.noise)
 
     @process
-    def views(memory: LaneArray, scratch: Scratch) -> Here:
-        banks, slots = scratch.banks, as_lanes(scratch.parameters)
-        starts = (memory + banks[0], memory + banks[1], memory + banks[2])
+    def views(memory: LaneArray, plans: Plans, scratch: Scratch, first_lane: int) -> Here:
+        banks, slots, own = scratch.banks, as_lanes(scratch.parameters), as_lanes(scratch.group)
+        starts, strides = (
+            (memory + banks[0], memory + banks[1], memory + banks[2]),
+            (number_slots, age_slots, banks[3]),
+        )
         return Here(
-            cell_view(starts, (number_slots, age_slots, banks[3])),
+            cell_view(starts, strides),
             parameter_view((slots,), (0,)),
             slots,
-            sprayer_in(as_lanes(scratch.spraying), as_lanes(scratch.priority)),
+            spraying.sprayer_in(plans.spraying, as_lanes(scratch.spraying), as_lanes(scratch.rows)),
             actions_in(as_lanes(scratch.forestry)),
-            as_lanes(scratch.kills),
+            as_lanes(scratch.held),
             as_lanes(scratch.noise),
+            Banks(starts, (np.intp(number_slots), np.intp(age_slots), banks[3]), own + 2 * GROUP),
+            own,
+            memory,
+            first_lane,
         )
 
     @process
@@ -120,25 +127,66 @@ def cycle_of(model: LocalModel) -> Cycle:
         take_stock(here.cells[index], here.p, plans.spraying.cell_area)
 
     @process
-    def spray_and_grow(here: Here, plans: Plans, span: Span, now: Now, index: int, first_lane: int) -> Lanes:
-        """Returns the emigrants."""
-        cell = here.cells[index]
-        enter_cell(here.slots, plans.parameters, here.noise, index)
-        if now.opens_year:
-            larval_kill, adult_kill = spray(plans.spraying, here.sprayer, cell, index)
-            if not now.closes_year:
-                here.kills[2 * index], here.kills[2 * index + 1] = larval_kill, adult_kill
-        else:
-            larval_kill, adult_kill = here.kills[2 * index], here.kills[2 * index + 1]
-        _, places, width = span.weather.shape
-        weather = read_lanes(
-            span.weather, (now.year * places + (index if places > 1 else 0)) * width + first_lane
-        )
-        length, area = 1 / span.steps_per_year, plans.spraying.cell_area
-        season = Season(
-            weather, larval_kill, adult_kill, now.time, length, now.opens_year, now.closes_year, area
-        )
-        return grow(cell, here.p, season)
+    def plan_spraying(here: Here, plans: Plans, span: Span, now: Now) -> None:
+        enter_year(here.slots, plans.parameters, span.yearly, now.year, here.first_lane)
+        spraying.date_tactics(plans.spraying, here.sprayer, now.calendar_year)
+        if in_parts:
+            of_plots = here.noise + noises * plans.spraying.zones.shape[1]
+            spraying.survey_and_spend(plans.spraying, here.sprayer, here.cells, host_share, of_plots)
+
+    @process
+    def spray(here: Here, plans: Plans, span: Span, first: int, end: int) -> bool:
+        """Returns whether any cell is treated in part. Its kills are then those of the treated part."""
+        is_split = False
+        for index in range(first, end):
+            cell, held = here.cells[index], here.held + HELD * (index & span.held_mask)
+            treatment = treatment_of(plans.spraying, here.sprayer, cell, index)
+            held[0], held[1] = spraying.spray(plans.spraying, here.sprayer, cell, treatment)
+            if bills:
+                held[3] = treatment.price * spraying.billed_share(here.sprayer, host_share(cell))
+                if in_parts:
+                    held[3] += spraying.cost_of_plots(plans.spraying, here.sprayer, index)
+            if splits:
+                held[2] = share = where(treatment.share > 0, treatment.share, 1)
+                held[0], held[1] = held[0] / share, held[1] / share
+                is_split |= any_lane(share < 1)
+        return is_split
+
+    @process
+    def live(here: Here, plans: Plans, span: Span, now: Now, first: int, end: int) -> None:
+        """Each process takes the whole group in turn, so that one cell need not wait for its own last
+        result.
+        """
+        if has_trees:
+            for index in range(first, end):
+                feed(here.cells[index], here.p, _season(here, plans, span, now, index))
+                for slot in range(0, age_slots // 4, 2):
+                    preload(here.banks.starts[1], index * age_slots + slot)
+        for index in range(first, end):
+            here.flying[index - first] = grow(
+                here.cells[index], here.p, _season(here, plans, span, now, index)
+            )
+            for slot in range(age_slots // 4, age_slots // 2, 2):
+                preload(here.banks.starts[1], index * age_slots + slot)
+        if has_trees:
+            for index in range(first, end):
+                grow_trees(here.cells[index], here.p, _season(here, plans, span, now, index))
+
+    @process
+    def summer(here: Here, plans: Plans, span: Span, now: Now, first: int, end: int) -> None:
+        """Leaves the emigrants in `here.flying`, with NaN in the lanes that failed."""
+        is_split = spray(here, plans, span, first, end) if now.opens_year else False
+        if not splits:
+            live(here, plans, span, now, first, end)
+            return
+        if is_split:
+            keep_half(here.banks, first, end)
+        for half in range(1 + is_split):
+            if half:
+                swap_halves(here.banks, here.flying, here.held, first, end)
+            live(here, plans, span, now, first, end)
+        if is_split:
+            blend_halves(here.banks, here.flying, here.held, first, end)
 
     @process
     def settle_and_tend(
@@ -146,16 +194,34 @@ def cycle_of(model: LocalModel) -> Cycle:
     ) -> Lanes:
         cell, zones = here.cells[index], plans.forestry.zones
         enter_cell(here.slots, plans.parameters, here.noise, index)
+        for slot in range(0, number_slots, 2):
+            preload(here.banks.starts[0], (index + GROUP) * number_slots + slot)
         outcome = settle(cell, here.p, arrivals, lost)
-        for number in range(zones.shape[0]):
-            due = is_due(here.actions[number], now.calendar_year) & at_cell(zones, number, index)
-            if any_lane(due):
-                tend(cell, here.p, here.actions[number], due, plans.spraying.cell_area)
+        if tends:
+            for number in range(zones.shape[0]):
+                due = is_due(here.actions[number], now.calendar_year) & at_cell(zones, number, index)
+                if any_lane(due):
+                    tend(cell, here.p, here.actions[number], due, plans.spraying.cell_area)
         return outcome
 
-    return Cycle(views, begin, spray_and_grow, settle_and_tend)
+    return Cycle(views, plan_spraying, summer, begin, settle_and_tend)
 
 
 @process
-def mark_outbreak(cell: Any, span: Span) -> None:
-    cell.outbreak = where(cell.hazard > span.outbreak_level, 1, 0)
+def take_note(here: Here, span: Span, now: Now, scratch: Scratch, first: int, end: int) -> None:
+    """Mark the outbreaks, and add the year's flows to their sums since the last record."""
+    for index in range(first, end):
+        here.cells[index].outbreak = where(here.cells[index].hazard > span.outbreak_level, 1, 0)
+    flows = scratch.flows
+    for flow in range(flows.shape[0]):
+        is_first = now.step == 0 or (now.step - 1) % span.stride == 0
+        for index in range(first, end):
+            place, value = (
+                flows[flow, 2] + index * flows[flow, 3],
+                here.memory[flows[flow, 0] + index * flows[flow, 1]],
+            )
+            preload(here.memory, place + 4 * GROUP * flows[flow, 3])
+            if is_first:
+                here.memory[place] = value
+            elif any_lane(~(value == 0)):
+                here.memory[place] += value

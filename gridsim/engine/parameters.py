@@ -36,6 +36,8 @@ def parameter_plan(setup: Setup, sections: Any, members: int) -> ParameterPlan:
     }
     values = sections.parameter_values() | dict.fromkeys([*mapped, *model.noise, "_warming"], 0)
 
+    values["site_is_mapped"] = "site_quality" in mapped
+
     def slots(names: Any) -> np.ndarray:
         return np.array([fields[name].offset for name in names], np.intp)
 

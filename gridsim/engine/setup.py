@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridsim.core.curves import by_member
+from gridsim.core.declarations import Noise
 from gridsim.core.keys import Steps, key_of, substituted
 from gridsim.core.settings import Focus
 from gridsim.landscape.grid import Grid
@@ -55,6 +56,20 @@ class Setup:
     @property
     def steps_per_year(self) -> int:
         return self.sections.output.samples_per_year
+
+    @property
+    def noises(self) -> dict[str, Noise]:
+        """The model's, and last the error of a programme's plots."""
+        return self.model.noise | (
+            {"of the plots": Noise()} if any(one.survey for one in self.sections.spraying) else {}
+        )
+
+    @property
+    def is_windy(self) -> bool:
+        is_varied = any(
+            steps[0] == "dispersal" and "wind" in str(steps[1]) for steps, _ in self.varied.values()
+        )
+        return is_varied or bool(self.sections.dispersal.wind_east or self.sections.dispersal.wind_north)
 
     def values_as_used(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Under their proper keys, and rounded where a key takes whole numbers."""

@@ -15,8 +15,10 @@ from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.tasks import Task
 from gridsim.planning.plan import Plan
 from gridsim.planning.resources import HELD_MAP_BYTES
+from gridsim.results.metrics import budget_metrics
+from gridsim.results.opening import raw_result
 from gridsim.results.parts import Part
-from gridsim.results.writer import Writer
+from gridsim.results.writer import Writer, append
 from gridsim.scenario.scenario import naming
 
 
@@ -155,3 +157,23 @@ def assemble(
                 with contextlib.suppress(OSError):
                     assembly.save_maps()
                 raise
+    _say_what_was_spent(plan, path)
+
+
+def _say_what_was_spent(plan: Plan, path: Path) -> None:
+    sections = plan.setup.sections
+    if not any(one.has_budget for one in (sections.insecticide, *sections.spraying)):
+        return
+    with raw_result(path) as file:
+        lines = [
+            f"It spent {file[name][:].mean():.0%} of its {name.removesuffix('_spent')}, over all "
+            "years and members."
+            for name in budget_metrics(sections)
+        ]
+        area = file["total_sprayed_area"][:].mean() / sections.years
+    text = (
+        " ".join(lines)
+        or f"It sprayed {area:,.0f} km² a year on average, which counts the tactics that have no budget too."
+    )
+    append(path, [], {"spending": text})
+    logging.getLogger("gridsim").warning(text)

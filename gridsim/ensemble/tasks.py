@@ -7,6 +7,7 @@ import numpy as np
 
 from gridsim.core.errors import RunError
 from gridsim.engine.block import Block
+from gridsim.engine.cells import SUMMED
 from gridsim.engine.crew import Crew
 from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Setup
@@ -66,7 +67,7 @@ def advance(layout: Layout, task: Task, crew: Crew) -> tuple[Part, Task | None]:
     part = Part(
         members.first,
         task.span,
-        {f"{name}_map": maps for name, maps in recorded.kept.items()},
+        {f"{name.removesuffix(SUMMED)}_map": maps for name, maps in recorded.kept.items()},
         recorded.moments,
     )
     if not is_last:
@@ -84,5 +85,9 @@ def advance(layout: Layout, task: Task, crew: Crew) -> tuple[Part, Task | None]:
         }
         part.arrays["failed"] = failed
     if setup.wanted.final_state:
-        part.arrays |= {f"final_{name}": np.moveaxis(values, -1, 0) for name, values in block.state().items()}
+        part.arrays |= {
+            f"final_{name}": np.moveaxis(values, -1, 0)
+            for name, values in block.state().items()
+            if not name.endswith(SUMMED)
+        }
     return part, None

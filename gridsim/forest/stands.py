@@ -1,17 +1,7 @@
 """What forestry does to one species' area by age class."""
 
-from typing import NamedTuple
-
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
 from gridsim.lanes import LaneArray, Lanes, Mask, any_lane, lanes, maximum, minimum, process, where
-
-
-class Yields(NamedTuple):
-    """m³ a hectare by age class."""
-
-    poor: LaneArray
-    good: LaneArray
-    site_quality: Lanes
 
 
 @process
@@ -47,10 +37,9 @@ def set_ages(area: LaneArray, total: Lanes, composition: LaneArray, due: Mask) -
 
 
 @process
-def volume_of(area: LaneArray, yields: Yields) -> Lanes:
-    """m³ a hectare of land."""
-    poor = good = lanes(0)
+def volume_of(area: LaneArray, yields: LaneArray, counted: LaneArray | None) -> Lanes:
+    """m³ a hectare of land, of all the wood or of the `counted` share of each age's."""
+    total = lanes(0)
     for age in range(AGE_CLASSES):
-        poor += area[age] * yields.poor[age]
-        good += area[age] * yields.good[age]
-    return poor + yields.site_quality * (good - poor)
+        total += area[age] * (yields[age] if counted is None else yields[age] * counted[age])
+    return total

@@ -1,15 +1,18 @@
 """The [timber] section."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo
 
 from gridsim.core.settings import (
     Amount,
+    Choice,
     MapFile,
     Settings,
     Share,
+    ShareCurve,
     check_curve,
     check_number,
     names_a_file,
@@ -18,7 +21,20 @@ from gridsim.core.settings import (
 
 SITES = ("poor", "good")
 _AGES = (0, 10, 20, 30, 40, 50, 60, 70, 80, 100)
-YieldCurve = Annotated[list[list[float]], PlainValidator(lambda points: check_curve(points, (0, math.inf)))]
+
+
+def _yield_curve(given: Any) -> list[list[float]]:
+    points = check_curve(given, (0, math.inf))
+    if points[-1][0] == 0:
+        raise ValueError("needs a point past age 0, since a stand of that age has no wood.")
+    return points
+
+
+YieldCurve = Annotated[list[list[float]], PlainValidator(_yield_curve)]
+
+
+def _from_nothing(points: list[list[Any]]) -> list[list[Any]]:
+    return [[0.0, 0.0], *points[bool(np.all(np.equal(points[0][0], 0))) :]]
 
 
 def _generic(*volumes: int) -> list[list[float]]:
@@ -50,14 +66,28 @@ def _quality(given: Any, info: ValidationInfo) -> Any:
     )
 
 
+def _yields(given: Any, info: ValidationInfo) -> Any:
+    return (MapFile if names_a_file(given) else Yields).model_validate(given, context=info.context)
+
+
 class Timber(Settings):
     """Every default is an illustration. Give your own."""
 
-    yields: Yields = Field(default_factory=Yields)
+    yields: Annotated[Any, PlainValidator(_yields)] = Field(
+        default_factory=Yields, description="Curves by species and site, or a table with a row for each age."
+    )
     site_quality: Annotated[Any, PlainValidator(_quality)] = setting(
         0.5, description="From 0 for the poor yield curve to 1 for the good one. A number or a map."
     )
     price: Amount = setting(7.59, description="Dollars a m³: New Brunswick's highest royalty on pulpwood.")
+    sawlog_price: Amount | None = setting(
+        None,
+        description="Dollars a m³ of sawlogs; 31.09 in New Brunswick in 2021.",
+        otherwise="all wood has `price`",
+    )
+    sawlog_share: ShareCurve = setting(
+        [[30.0, 0.0], [70.0, 0.6]], description="Points [age, share of the wood that is sawlogs]. Assumed."
+    )
     harvest_cost: Amount = setting(0.0, description="Dollars a m³, which a royalty already allows for.")
     salvage_value: Share = setting(
         0.5, description="The price of dead wood, as a share of that of live wood."
@@ -68,10 +98,20 @@ class Timber(Settings):
     spray_cost: Amount = setting(
         38.5, description="Dollars a hectare for a dose of 1, as in a Btk trial in Quebec."
     )
+    billed_on: Annotated[Literal["host", "land"], Choice] = setting(
+        "host", description="Spraying is paid for the host forest that it treats, or for all the land."
+    )
     discount_rate: Share = setting(0.04, description="A year.")
+
+    @property
+    def sawlog_premium(self) -> Any:
+        return 0.0 if self.sawlog_price is None else self.sawlog_price - self.price
 
     def parameter_values(self) -> dict[str, Any]:
         curves = {
-            f"{species}_{site}_yield": getattr(own, site) for species, own in self.yields for site in SITES
+            f"{species}_{site}_yield": _from_nothing(getattr(own, site))
+            for species, own in self.yields
+            for site in SITES
         }
-        return curves | {key: value for key, value in self if key != "yields"}
+        derived = {"sawlog_premium": self.sawlog_premium}
+        return curves | derived | {key: value for key, value in self if key != "yields"}

@@ -86,7 +86,9 @@ class FieldFlight:
         self._is_source, self._is_target = np.pad(grid.mask, margins, "wrap"), np.pad(grid.mask, margins)
         self._numbers = np.pad(grid.numbers, margins, "wrap")[self._is_source]
         self.leaving = (
-            np.zeros(grid.cells, np.float32) if self._is_periodic else self._leaving_shares(stencils)
+            np.zeros(grid.cells, np.float32)
+            if self._is_periodic
+            else self._leaving_shares(stencils, -1 if dispersal.edges != "continuing" else 1)
         )
         self._use(stencils)
         self._reach = _reach_of(shares) if len(stencils) > 1 else None
@@ -102,9 +104,9 @@ class FieldFlight:
         self._in = _runs(self._numbers, finest.source_places(*np.nonzero(self._is_source)))
         self._out = _runs(rows * finest.target.shape[1] + columns, np.arange(self._cells))
 
-    def _leaving_shares(self, stencils: list[np.ndarray]) -> np.ndarray:
+    def _leaving_shares(self, stencils: list[np.ndarray], way: int) -> np.ndarray:
         """The flights turned round carry a map of ones to the share of each cell's eggs that stays."""
-        self._use([stencil[::-1, ::-1] for stencil in stencils])
+        self._use([stencil[::way, ::way] for stencil in stencils])
         staying = np.ones(self._cells, np.float32)
         self._spread(staying, alone)
         alone(kernels.copy_runs, len(self._out), self._out, self._levels[0].target.ravel(), staying)

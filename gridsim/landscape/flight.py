@@ -4,24 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridsim.landscape.folded import Folded, folded_for
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.kernels import landing_shares
 from gridsim.landscape.settings import Dispersal
-from gridsim.lanes import LaneArray, Lanes, lanes, process
+from gridsim.lanes import LaneArray, Lanes, lanes, maximum, process
 from gridsim.lanes.tables import Table, table_of
 
 RUN = 8  # neighbours in a row that are gathered together
+EDGES = {"absorbing": 0, "periodic": 0, "reflecting": 1, "continuing": 2}
+_REFLECTING, _CONTINUING = EDGES["reflecting"], EDGES["continuing"]
 
 
 class Flight(NamedTuple):
-    weights: Table  # one for each tap of the stencil
-    offsets: np.ndarray  # from target to source in the field, for each tap
+    weights: Table  # one for each tap of the stencil, or of its quarter
     positions: np.ndarray  # of each cell in the field
     runs: np.ndarray  # rows of (first cell, end of its strips)
     strips: np.ndarray  # rows of (first source, first tap, end tap): one row of the stencil over one run
     halo: np.ndarray  # rows of (position, the position that it copies), for periodic edges
     outside: np.ndarray  # whether each position of the field is lost land
-    reflecting: bool
+    edges: int
+    folded: Folded  # in place of the runs, where there is no wind
+    taps: np.ndarray  # rows of (offset, weight) by which the edge is measured. Empty if nothing reads that.
 
 
 def _first_cells(positions: np.ndarray) -> np.ndarray:
@@ -48,7 +52,7 @@ def _strips(
     return np.transpose(rows, (2, 0, 1))
 
 
-def flight_for(dispersal: Dispersal, grid: Grid, members: int) -> Flight:
+def flight_for(dispersal: Dispersal, grid: Grid, members: int, is_windy: bool, counts_losses: bool) -> Flight:
     shares = landing_shares(dispersal, grid)[:, ::-1, ::-1]  # as the target sees them
     down, across = shares.shape[1] // 2, shares.shape[2] // 2
     tap_rows, tap_columns = np.nonzero(shares.any(axis=0))
@@ -58,30 +62,54 @@ def flight_for(dispersal: Dispersal, grid: Grid, members: int) -> Flight:
     offsets = (tap_rows - down) * width + tap_columns - across
     positions = (grid.rows + down) * width + grid.columns + across
     copies = np.setdiff1d(np.flatnonzero(field), positions, assume_unique=True)
-    firsts = _first_cells(positions)
-    strips = _strips(positions, firsts, offsets, outside)
-    needed = strips[..., 2] > strips[..., 1]
+    folded = folded_for(
+        shares[:, down:, across:].any(axis=0), field > 0, grid.rows + down, grid.columns + across
+    )
+    if is_windy:
+        firsts = _first_cells(positions)
+        strips = _strips(positions, firsts, offsets, outside)
+        needed = strips[..., 2] > strips[..., 1]
+        runs, strips = np.column_stack([firsts, np.cumsum(needed.sum(axis=1))]), strips[needed]
+        weights, places = shares[:, tap_rows, tap_columns].T, np.arange(len(offsets))
+    else:
+        runs, strips = np.empty((0, 2)), np.empty((0, 3))
+        columns, rows = np.nonzero(np.arange(down + 1) < folded.heights[:, None])
+        weights = (shares[:, down + rows, across + columns] / (1 + (rows == 0)) / (1 + (columns == 0))).T
+        places = np.arange(len(rows))
+        offsets = np.concatenate(
+            [north * rows * width + east * columns for north in (1, -1) for east in (1, -1)]
+        )
+        places = np.tile(places, 4)
+    edges = EDGES[dispersal.edges or "absorbing"]
+    taps = np.column_stack([offsets if edges == _CONTINUING else -offsets, places])
     return Flight(
-        weights=table_of([shares[:, tap_rows, tap_columns].T], members),
-        offsets=offsets,
+        weights=table_of([weights], members),
         positions=positions,
-        runs=np.column_stack([firsts, np.cumsum(needed.sum(axis=1))]).astype(np.uint32),
-        strips=np.ascontiguousarray(strips[needed], np.uint32),
+        runs=runs.astype(np.uint32),
+        strips=np.ascontiguousarray(strips, np.uint32),
         halo=np.column_stack([copies, positions[field.ravel()[copies] - 1]]),
         outside=outside,
-        reflecting=dispersal.edges == "reflecting",
+        edges=edges,
+        folded=folded,
+        taps=taps if edges or counts_losses else taps[:0],
     )
 
 
 @process
-def find_leaving_shares(leaving: LaneArray, cells: int, flight: Flight, weights: LaneArray) -> None:
-    """The share of each cell's emigrants that would land off the landscape."""
-    for cell in range(cells):
+def find_leaving_shares(leaving: LaneArray, flight: Flight, weights: LaneArray) -> None:
+    """The share of each cell's flights that end off the landscape, or for a continuing edge begin there."""
+    for cell in range(flight.positions.size):
         share = lanes(0)
-        for tap in range(flight.offsets.size):
-            if flight.outside[flight.positions[cell] - flight.offsets[tap]]:
-                share += weights[tap]
+        for tap in range(flight.taps.shape[0]):
+            if flight.outside[flight.positions[cell] + flight.taps[tap, 0]]:
+                share += weights[flight.taps[tap, 1]]
         leaving[cell] = share
+
+
+@process
+def copy_halo(field: LaneArray, flight: Flight) -> None:
+    for copy in range(flight.halo.shape[0]):
+        field[flight.halo[copy, 0]] = field[flight.halo[copy, 1]]
 
 
 @process
@@ -90,8 +118,6 @@ def disperse(arrivals: LaneArray, field: LaneArray, flight: Flight, weights: Lan
 
     A short run writes past its end, and the next run writes over that.
     """
-    for copy in range(flight.halo.shape[0]):
-        field[flight.halo[copy, 0]] = field[flight.halo[copy, 1]]
     strip = 0
     for run in range(flight.runs.shape[0]):
         a0 = a1 = a2 = a3 = a4 = a5 = a6 = a7 = lanes(0)
@@ -119,10 +145,12 @@ def disperse(arrivals: LaneArray, field: LaneArray, flight: Flight, weights: Lan
 
 @process
 def arrivals_and_losses(
-    arrivals: Lanes, flown: Lanes, leaving_share: Lanes, reflecting: bool
+    arrivals: Lanes, flown: Lanes, leaving_share: Lanes, edges: int
 ) -> tuple[Lanes, Lanes]:
     """What settles in a cell, and what it loses over the edge."""
     leavers = flown * leaving_share
-    if reflecting:
+    if edges == _CONTINUING:  # the land outside sends what the land within reach does, on average
+        return (arrivals + 1e-4 * flown) / (maximum(1 - leaving_share, 0) + 1e-4), lanes(0)
+    if edges == _REFLECTING:
         return arrivals + leavers, lanes(0)
     return arrivals, leavers

@@ -83,6 +83,20 @@ def _land_rings(
                 point *= half_turn * half_turn
 
 
+def share_leaving(dispersal: Dispersal, grid: Grid) -> float:
+    """Roughly, of flights from all cells alike. Of an ensemble's flights it takes the longest."""
+    km = np.linspace(0, 1, 65)[:, None] * longest_flight(dispersal)
+    farther, random = flies_farther(dispersal, km)[:, -1], np.random.default_rng(0)
+    cells, (along, turn, east, north) = random.integers(grid.cells, size=2000), random.random((4, 2000))
+    flights = np.interp(-(farther[-1] + along * (farther[0] - farther[-1])), -farther, km[:, -1]) * np.exp(
+        2j * np.pi * turn
+    )
+    flights = KM * (flights + np.mean(dispersal.wind_east) + 1j * np.mean(dispersal.wind_north))
+    x = grid.x[grid.columns[cells]] + (east - 0.5) * grid.cell_width + flights.real
+    y = grid.y[grid.rows[cells]] + (north - 0.5) * grid.cell_height + flights.imag
+    return float((grid.cells_at(x, y) < 0).mean())
+
+
 def reach_in_cells(dispersal: Dispersal, grid: Grid) -> tuple[int, int]:
     """How many rows and columns the longest flight of any member spans."""
     if dispersal.kernel == "none":

@@ -133,9 +133,12 @@ class Dispersal(Settings):
         "auto",
         description="auto sends long flights over coarser grids on a large landscape. exact never does.",
     )
-    edges: Annotated[Literal["absorbing", "reflecting", "periodic"], Choice] | None = setting(
+    edges: Annotated[Literal["absorbing", "continuing", "reflecting", "periodic"], Choice] | None = setting(
         None,
-        description="absorbing, reflecting (leavers return to their cell) or periodic.",
+        description=(
+            "absorbing, continuing (the land outside is like the land inside), reflecting "
+            "(leavers return to their cell) or periodic."
+        ),
         otherwise="absorbing; reflecting for one cell",
     )
 
@@ -155,9 +158,9 @@ class Dispersal(Settings):
         return self.with_shape().filled(edges="reflecting" if grid.cells == 1 else "absorbing")
 
     def with_defaults(self, flight: dict[str, Any]) -> Self:
-        """A model's own flight, unless another shape was given."""
+        """A model's own flight. Another shape still takes the model's own mean distance."""
         given = self.model_fields_set
-        if "table" in given or ("kernel" in given and self.kernel != flight.get("kernel")):
+        if "table" in given or ("kernel" in given and self.kernel == "none"):
             return self
         return self.model_copy(update={key: value for key, value in flight.items() if key not in given})
 

@@ -19,7 +19,8 @@ import numba
 import platformdirs
 from numba.core import serialize
 from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.extending import register_jitable
 
 from gridsim.core.files import replacing
@@ -42,9 +43,34 @@ _KERNEL_SOURCES = (
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
+class _CodeToLink(JITCodeLibrary):
+    """Numba would optimise a process, and make machine code of it, again inside each one that calls it."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _ProcessCompiler(Compiler):
+    """Leaves all that work to the kernel, which does it once."""
+
+    def compile_extra(self, function: Any) -> Any:
+        context = self.state.targetctx
+        self.state.library = _CodeToLink(context.codegen(), function.__qualname__)
+        self.state.flags.no_compile = True
+        compiled, key = super().compile_extra(function), [function].copy  # Numba wants a built-in of its own
+        context.insert_user_function(key, compiled.fndesc, [compiled.library])
+        return compiled._replace(entry_point=key)
+
+
 def process(function: Function) -> Function:
     """Let kernels call this function, inlined. It stays an ordinary Python function too."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return register_jitable(forceinline=True, pipeline_class=_ProcessCompiler, **_OPTIONS)(function)
 
 
 def cache_folder() -> Path:

@@ -84,10 +84,10 @@ def any_lane(b: Builder, mask: Value) -> Value:
     return b.icmp_unsigned("!=", b.bitcast(mask, packed), packed(0))
 
 
-def _builtin(name: str) -> Callable[[Builder, Value], Value]:
-    def call(b: Builder, x: Value) -> Value:
-        kind = ir.FunctionType(FLOATS, [FLOATS])
-        return b.call(cgutils.get_or_insert_function(b.module, kind, f"llvm.{name}.v{WIDTH}f32"), [x])
+def _builtin(name: str) -> Callable[..., Value]:
+    def call(b: Builder, *operands: Value) -> Value:
+        kind = ir.FunctionType(FLOATS, [FLOATS] * len(operands))
+        return b.call(cgutils.get_or_insert_function(b.module, kind, f"llvm.{name}.v{WIDTH}f32"), operands)
 
     return call
 
@@ -101,37 +101,61 @@ def _replace(b: Builder, value: Value, x: Value, symbol: str, limit: float, numb
     return b.select(b.fcmp_ordered(symbol, x, constant(limit)), constant(number), value)
 
 
-def _polynomial(b: Builder, x: Value, coefficients: Sequence[float]) -> Value:
-    total = constant(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        total = add(b, multiply(b, total, x), constant(coefficient))
+def _in_memory(b: Builder, numbers: Sequence[float]) -> list[Value]:
+    """Constants that an instruction reads for itself. LLVM would spend two more on fetching each."""
+    kind, name = ir.ArrayType(FLOATS, len(numbers)), f"numbers {list(numbers)}"
+    if (table := b.module.globals.get(name)) is None:
+        table = cgutils.global_constant(b.module, name, ir.Constant(kind, [constant(one) for one in numbers]))
+    pointer = b.bitcast(table, FLOATS.as_pointer())
+    hidden = b.asm(ir.FunctionType(pointer.type, [pointer.type]), "", "=r,0", [pointer], False)
+    return [load(b, b.gep(hidden, [INT(place)])) for place in range(len(numbers))]
+
+
+def polynomial(b: Builder, x: Value, coefficients: Sequence[float]) -> Value:
+    """Lowest power first."""
+    total, *others = reversed(_in_memory(b, coefficients))
+    for coefficient in others:
+        total = add(b, multiply(b, total, x), coefficient)
     return total
 
 
 def _exp(b: Builder, x: Value) -> Value:
     """2^n times a Taylor series of the remainder. ln 2 comes in two parts to keep that exact."""
     lowest, highest, ln2_head = -87.0, 88.3, 355 / 512
-    inside = _replace(b, _replace(b, x, x, "<", lowest, lowest), x, ">", highest, highest)
-    n = _builtin("floor")(b, add(b, multiply(b, inside, constant(1 / math.log(2))), constant(0.5)))
-    rest = subtract(b, inside, multiply(b, n, constant(ln2_head)))
-    rest = subtract(b, rest, multiply(b, n, constant(math.log(2) - ln2_head)))
+    numbers = [
+        lowest,
+        highest,
+        1 / math.log(2),
+        0.5,
+        ln2_head,
+        math.log(2) - ln2_head,
+        2**_MANTISSA_BITS + 127,
+        math.inf,
+    ]
+    low, high, per_ln2, half, head, tail, bias, infinity = _in_memory(b, numbers)
+    inside = OPERATIONS["minimum"](b, OPERATIONS["maximum"](b, x, low), high)
+    n = _builtin("floor")(b, add(b, multiply(b, inside, per_ln2), half))
+    rest = subtract(b, subtract(b, inside, multiply(b, n, head)), multiply(b, n, tail))
     # Adding 2^23 leaves the biased exponent in the low bits, and is defined for NaN too.
-    exponent = b.bitcast(b.fadd(n, constant(2**_MANTISSA_BITS + 127)), INTS)
-    power = b.bitcast(b.shl(exponent, integer(_MANTISSA_BITS)), FLOATS)
-    value = b.fmul(_polynomial(b, rest, [1 / math.factorial(k) for k in range(8)]), power)
-    return _replace(b, _replace(b, value, x, "<", lowest, 0), x, ">", highest, math.inf)
+    power = b.bitcast(b.shl(b.bitcast(b.fadd(n, bias), INTS), integer(_MANTISSA_BITS)), FLOATS)
+    value = b.fmul(polynomial(b, rest, [1 / math.factorial(k) for k in range(8)]), power)
+    value = b.select(b.fcmp_ordered("<", x, low), constant(0), value)
+    return b.select(b.fcmp_ordered(">", x, high), infinity, value)
+
+
+def positive_log(b: Builder, x: Value) -> Value:
+    """n ln 2 plus the atanh series of a mantissa between √½ and √2. For finite numbers above 0."""
+    root_half, one, ln2 = _in_memory(b, [math.sqrt(0.5), 1, math.log(2)])
+    bits = b.bitcast(x, INTS)
+    n = b.ashr(b.sub(bits, b.bitcast(root_half, INTS)), integer(_MANTISSA_BITS))
+    mantissa = b.bitcast(b.sub(bits, b.shl(n, integer(_MANTISSA_BITS))), FLOATS)
+    s = b.fdiv(b.fsub(mantissa, one), b.fadd(mantissa, one))
+    series = multiply(b, s, polynomial(b, b.fmul(s, s), [2 / k for k in (1, 3, 5, 7, 9)]))
+    return add(b, multiply(b, b.sitofp(n, FLOATS), ln2), series)
 
 
 def _log(b: Builder, x: Value) -> Value:
-    """n ln 2 plus the atanh series of a mantissa between √½ and √2."""
-    root_half = 0x3F3504F3
-    bits = b.bitcast(x, INTS)
-    n = b.ashr(b.sub(bits, integer(root_half)), integer(_MANTISSA_BITS))
-    mantissa = b.bitcast(b.sub(bits, b.shl(n, integer(_MANTISSA_BITS))), FLOATS)
-    s = b.fdiv(b.fsub(mantissa, constant(1)), b.fadd(mantissa, constant(1)))
-    series = multiply(b, s, _polynomial(b, b.fmul(s, s), [2 / k for k in (1, 3, 5, 7, 9)]))
-    value = add(b, multiply(b, b.sitofp(n, FLOATS), constant(math.log(2))), series)
-    value = _replace(b, _replace(b, value, x, "==", 0, -math.inf), x, "==", math.inf, math.inf)
+    value = _replace(b, _replace(b, positive_log(b, x), x, "==", 0, -math.inf), x, "==", math.inf, math.inf)
     return b.select(b.fcmp_unordered("<", x, constant(0)), constant(math.nan), value)
 
 
@@ -154,10 +178,12 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     "absolute": _builtin("fabs"),
     "floor": _builtin("floor"),
     "sqrt": _builtin("sqrt"),
+    "multiply_add": _builtin("fmuladd"),
     "sin": _builtin("sin"),
     "cos": _builtin("cos"),
     "exp": _exp,
     "log": _log,
+    "positive_log": positive_log,
     "power": _power,
     "midway": _midway,
     "minimum": lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), y, x),

@@ -37,6 +37,11 @@ class LaneArrayType(types.Type):
 class CurveType(types.Callable):
     """Straight segments, level beyond both ends. In memory: the count, then x, y and slope of each point."""
 
+    def __init__(self, usual_points: int) -> None:
+        """A curve of so many points has quicker code, which gives the same bits."""
+        self.usual_points = usual_points
+        super().__init__(f"Curve{usual_points}")
+
     def get_call_type(self, context: Any, arguments: Any, keywords: Any) -> Any:
         return signature(LANES, LANES, recvr=self)
 
@@ -48,7 +53,7 @@ class CurveType(types.Callable):
 
 
 LANE_ARRAY = LaneArrayType("LaneArray")
-CURVE = CurveType("Curve")
+
 represent(LaneArrayType, POINTER)
 represent(CurveType, POINTER)
 
@@ -80,31 +85,51 @@ teach(operator.getitem, LANES(LANE_ARRAY, types.intp), _get)
 teach(operator.setitem, types.none(LANE_ARRAY, types.intp, LANES), _set)
 
 
-@lower_builtin(CurveType, CURVE, LANES)
-def _evaluate_curve(context: Any, builder: Any, _: Any, values: Any) -> Any:
+def _past_point(builder: Any, point: Any, x: Any, answer: Any) -> Any:
     """Each segment that starts left of x overwrites the answer: no gather, and no sum to cancel."""
-    curve, x = values
-    count = builder.fptosi(instructions.load(builder, curve, instructions.FLOAT), cgutils.intp_t)
+    start, height, slope = (_get(builder, point, place) for place in range(3))
+    on_segment = instructions.add(
+        builder, height, instructions.multiply(builder, slope, builder.fsub(x, start))
+    )
+    return builder.select(builder.fcmp_unordered(">=", x, start), on_segment, answer)
+
+
+def _past_end(builder: Any, last: Any, x: Any, answer: Any) -> Any:
+    return builder.select(
+        builder.fcmp_ordered(">=", x, _get(builder, last, 0)), _get(builder, last, 1), answer
+    )
+
+
+@lower_builtin(CurveType, CurveType, LANES)
+def _evaluate_curve(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    (curve, x), usual, whole = values, signature.args[0].usual_points, instructions.INT
     answer = cgutils.alloca_once_value(builder, _get(builder, curve, 2))
-    point = cgutils.alloca_once_value(builder, advance(builder, curve, 1))
-    last = advance(builder, curve, builder.sub(builder.mul(count, cgutils.intp_t(3)), cgutils.intp_t(2)))
-    test, segment, done = (builder.append_basic_block(name) for name in ("test", "segment", "done"))
-    builder.branch(test)
-    with builder.goto_block(test):
-        builder.cbranch(builder.icmp_unsigned("==", builder.load(point), last), done, segment)
-    with builder.goto_block(segment):
-        start, height, slope = (_get(builder, builder.load(point), place) for place in range(3))
-        on_segment = instructions.add(
-            builder, height, instructions.multiply(builder, slope, builder.fsub(x, start))
-        )
-        builder.store(
-            builder.select(builder.fcmp_unordered(">=", x, start), on_segment, builder.load(answer)), answer
-        )
-        builder.store(advance(builder, builder.load(point), 3), point)
-        instructions.keep_rolled(builder, builder.branch(test))
-    builder.position_at_end(done)
-    beyond = builder.fcmp_ordered(">=", x, _get(builder, last, 0))
-    return builder.select(beyond, _get(builder, last, 1), builder.load(answer))
+    usual_bits = whole(int(np.float32(usual).view(np.int32)))
+    with builder.if_else(
+        builder.icmp_signed("==", instructions.load(builder, curve, whole), usual_bits), likely=True
+    ) as (quick, general):
+        with quick:
+            value = builder.load(answer)
+            for number in range(usual - 1):
+                value = _past_point(builder, advance(builder, curve, 1 + 3 * number), x, value)
+            builder.store(_past_end(builder, advance(builder, curve, 3 * usual - 2), x, value), answer)
+        with general:
+            count = builder.fptosi(instructions.load(builder, curve, instructions.FLOAT), cgutils.intp_t)
+            point = cgutils.alloca_once_value(builder, advance(builder, curve, 1))
+            last = advance(
+                builder, curve, builder.sub(builder.mul(count, cgutils.intp_t(3)), cgutils.intp_t(2))
+            )
+            test, segment, done = (builder.append_basic_block(name) for name in ("test", "segment", "done"))
+            builder.branch(test)
+            with builder.goto_block(test):
+                builder.cbranch(builder.icmp_unsigned("==", builder.load(point), last), done, segment)
+            with builder.goto_block(segment):
+                builder.store(_past_point(builder, builder.load(point), x, builder.load(answer)), answer)
+                builder.store(advance(builder, builder.load(point), 3), point)
+                instructions.keep_rolled(builder, builder.branch(test))
+            builder.position_at_end(done)
+            builder.store(_past_end(builder, last, x, builder.load(answer)), answer)
+    return builder.load(answer)
 
 
 def zeroed_lanes(length: int) -> np.ndarray:

@@ -10,36 +10,17 @@ from numba.extending import intrinsic
 from gridsim.lanes import instructions
 from gridsim.lanes.compiling import process
 from gridsim.lanes.memory import element
-from gridsim.lanes.vector import LANES, Lanes, any_lane, lanes, log, sqrt, where
+from gridsim.lanes.vector import LANES, Lanes, any_lane, polynomial, positive_log, sqrt, where
 
 # The inverse error function of Giles (2010), highest power first.
-_CENTRE = np.float32(math.sqrt(2)) * np.array(
-    [
-        2.81022636e-8,
-        3.43273939e-7,
-        -3.5233877e-6,
-        -4.39150654e-6,
-        2.1858087e-4,
-        -1.25372503e-3,
-        -4.17768164e-3,
-        0.246640727,
-        1.50140941,
-    ],
-    np.float32,
-)
-_TAIL = np.float32(math.sqrt(2)) * np.array(
-    [
-        -2.00214257e-4,
-        1.00950558e-4,
-        1.34934322e-3,
-        -3.67342844e-3,
-        5.73950773e-3,
-        -7.6224613e-3,
-        9.43887047e-3,
-        1.00167406,
-        2.83297682,
-    ],
-    np.float32,
+_CENTRE = (2.81022636e-8, 3.43273939e-7, -3.5233877e-6, -4.39150654e-6, 2.1858087e-4, -1.25372503e-3)
+_TAIL = (-2.00214257e-4, 1.00950558e-4, 1.34934322e-3, -3.67342844e-3, 5.73950773e-3, -7.6224613e-3)
+_centre, _tail = (
+    polynomial(*(np.float32(math.sqrt(2)) * np.array(terms[::-1], np.float32)).tolist())
+    for terms in (
+        (*_CENTRE, -4.17768164e-3, 0.246640727, 1.50140941),
+        (*_TAIL, 9.43887047e-3, 1.00167406, 2.83297682),
+    )
 )
 
 
@@ -65,19 +46,11 @@ def _between_minus_one_and_one(typing: Any, keys: Any, first: Any, second: Any, 
 
 
 @process
-def _polynomial(coefficients: np.ndarray, x: Lanes) -> Lanes:
-    total = lanes(coefficients[0])
-    for power in range(1, coefficients.size):
-        total = total * x + coefficients[power]
-    return total
-
-
-@process
 def normal(keys: np.ndarray, first: int, second: int, counter: int) -> Lanes:
     """`keys` is uint32, and each lane's two halves start at these flat indices. Draws stop at ±5.4."""
     x = _between_minus_one_and_one(keys, first, second, counter)
-    depth = -log((1 - x) * (1 + x))
-    factor = _polynomial(_CENTRE, depth - 2.5)
+    depth = -positive_log((1 - x) * (1 + x))
+    factor = _centre(depth - 2.5)
     if any_lane(depth >= 5):
-        factor = where(depth >= 5, _polynomial(_TAIL, sqrt(depth) - 3), factor)
+        factor = where(depth >= 5, _tail(sqrt(depth) - 3), factor)
     return x * factor

@@ -16,11 +16,11 @@ from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, inf
 from numba.extending import intrinsic, lower_builtin
 
 from gridsim.lanes import instructions
-from gridsim.lanes.memory import CURVE, LANE_ARRAY, POINTER, advance
+from gridsim.lanes.memory import LANE_ARRAY, POINTER, CurveType, advance
 from gridsim.lanes.vector import LANES, represent
 
 BANKS = 3
-_KINDS = {"number": LANES, "array": LANE_ARRAY, "curve": CURVE}
+_KINDS = {"number": LANES, "array": LANE_ARRAY}
 _STRUCT = ir.LiteralStructType([POINTER] * BANKS + [cgutils.intp_t] * BANKS)
 
 
@@ -28,6 +28,7 @@ class Field(NamedTuple):
     kind: Literal["number", "array", "curve"]
     offset: int
     bank: int = 0
+    usual_points: int = 2  # of a curve
 
 
 class RecordType(types.Type):
@@ -49,7 +50,8 @@ class _Attributes(AttributeTemplate):
     key = RecordType
 
     def generic_resolve(self, record: RecordType, name: str) -> Any:
-        return _KINDS[record.fields[name].kind] if name in record.fields else None
+        field = record.fields.get(name)
+        return field and (_KINDS.get(field.kind) or CurveType(field.usual_points))
 
 
 @lower_getattr_generic(RecordType)

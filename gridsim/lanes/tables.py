@@ -68,16 +68,16 @@ def _curve_blocks(points: Sequence[Sequence[Any]]) -> list[np.ndarray]:
 
 
 class Layout:
-    """Where each number, array (given by its length) or curve of a record lies in a table."""
+    """Where each number, array (given by its length) or curve (by its usual points) lies in a table."""
 
-    def __init__(self, kinds: Mapping[str, str | int]) -> None:
+    def __init__(self, kinds: Mapping[str, str | int | list[Any]]) -> None:
         self.fields: dict[str, Field] = {}
         self.size = 0
         for name, kind in kinds.items():
             if isinstance(kind, int):
                 field, slots = Field("array", self.size), kind
-            elif kind == "curve":
-                field, slots = Field("curve", self.size), CURVE_SLOTS
+            elif isinstance(kind, list):
+                field, slots = Field("curve", self.size, usual_points=len(kind)), CURVE_SLOTS
             else:
                 field, slots = Field("number", self.size), 1
             self.fields[name] = field

@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, lower_cast, models, register_model
+from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
 from gridsim.lanes import instructions
 
@@ -106,12 +106,32 @@ def maximum(x: Lanes, y: Lanes) -> Lanes:
     return max(x, y)
 
 
+def multiply_add(x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+    """In one instruction, where the compiler would turn a doubling into a second addition."""
+    return x * y + z
+
+
 def exp(x: Lanes) -> Lanes:
     return math.exp(x)
 
 
 def log(x: Lanes) -> Lanes:
     return math.log(x)
+
+
+def positive_log(x: Lanes) -> Lanes:
+    """Quicker, where `x` is known to be finite and above 0."""
+    return math.log(x)
+
+
+def polynomial(*coefficients: float) -> Callable[[Lanes], Lanes]:
+    """A compiled function of lanes. The lowest power comes first."""
+
+    @intrinsic
+    def evaluate(typing: Any, x: Any) -> Any:
+        return LANES(LANES), lambda context, b, _, values: instructions.polynomial(b, values[0], coefficients)
+
+    return evaluate
 
 
 def sqrt(x: Lanes) -> Lanes:
@@ -164,8 +184,10 @@ for _name, _signature, _function in (
     ("minimum", _BINARY, minimum),
     ("maximum", _BINARY, maximum),
     ("midway", _BINARY, midway),
+    ("multiply_add", LANES(LANES, LANES, LANES), multiply_add),
     ("exp", _UNARY, exp),
     ("log", _UNARY, log),
+    ("positive_log", _UNARY, positive_log),
     ("sqrt", _UNARY, sqrt),
     ("floor", _UNARY, floor),
     ("isfinite", MASK(LANES), is_finite),

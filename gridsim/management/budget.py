@@ -1,51 +1,63 @@
-"""Spend a budget of cells on the highest hazards, in every lane at once."""
+"""Spend a budget on the highest hazards, in every lane at once."""
 
 import math
 
-from gridsim.lanes import WIDTH, LaneArray, Lanes, any_lane, lanes, midway, process, where
+from gridsim.lanes import WIDTH, LaneArray, Lanes, any_lane, lanes, maximum, midway, minimum, process, where
 from gridsim.lanes.across import lane_numbers, lane_sum
+from gridsim.lanes.memory import lane_of
 
 UNWANTED = -1.0
 _FLOAT32_BITS = 31  # without the sign
+_RUN = 32  # cells that are summed apart, which keeps float32 sums true
 
 
 @process
-def _count_from(level: Lanes, priority: LaneArray, cells: int, of_cells: bool) -> Lanes:
-    even = odd = lanes(0)  # two sums, so that one addition need not wait for the last
-    for pair in range(cells // 2):
-        even = where(priority[2 * pair] >= level, even + 1, even)
-        odd = where(priority[2 * pair + 1] >= level, odd + 1, odd)
-    if cells % 2:
-        even = where(priority[cells - 1] >= level, even + 1, even)
-    return lanes(lane_sum(even + odd)) if of_cells else even + odd
+def _cost_from(level: Lanes, priority: LaneArray, costs: LaneArray, cells: int, of_cells: bool) -> Lanes:
+    by_lane, in_all = lanes(0), 0.0
+    for first in range(0, cells, _RUN):
+        run = lanes(0)
+        for cell in range(first, min(first + _RUN, cells)):
+            run += where(priority[cell] >= level, costs[cell], 0)
+        if of_cells:
+            in_all += lane_sum(run)
+        else:
+            by_lane += run
+    return lanes(in_all) if of_cells else by_lane
 
 
 @process
-def keep_highest(priority: LaneArray, cells: int, affordable: Lanes, of_cells: bool) -> None:
-    """Mark all but the `affordable` highest priorities as unwanted. A tie goes to the first cell.
+def _part_bought(cost: Lanes, left: Lanes) -> Lanes:
+    return where(cost <= left, 1, maximum(left, 0) / cost)
 
-    Lanes cannot sort, so this bisects for the cut-off: fewer than are affordable lie above `high`.
+
+@process
+def spend(
+    budget: Lanes, priority: LaneArray, costs: LaneArray, bought: LaneArray, cells: int, of_cells: bool
+) -> None:
+    """Scale `bought` by the part of each cell that the budget pays for. A tie goes to the first cell.
+
+    Lanes cannot sort, so this bisects for the cut-off: all from `high` up can be paid for in full.
     With `of_cells` the lanes are cells of one member, and share one budget.
     """
-    low, high = lanes(0), lanes(math.inf)
-    taken = lanes(0)
-    over_budget = _count_from(low, priority, cells, of_cells) > affordable
-    if not any_lane(over_budget):
+    low, high, spent = lanes(0), lanes(math.inf), lanes(0)
+    is_short = _cost_from(low, priority, costs, cells, of_cells) > budget
+    if not any_lane(is_short):
         return
     for _ in range(_FLOAT32_BITS):
         middle = midway(low, high)
-        count = _count_from(middle, priority, cells, of_cells)
-        fits = count <= affordable
-        low, high, taken = where(fits, low, middle), where(fits, middle, high), where(fits, count, taken)
-        if not any_lane(over_budget & (taken < affordable)):
-            break
+        cost = _cost_from(middle, priority, costs, cells, of_cells)
+        fits = cost <= budget
+        low, high, spent = where(fits, low, middle), where(fits, middle, high), where(fits, cost, spent)
+    left = budget - spent
     for cell in range(cells):
-        borderline = (priority[cell] < high) & (priority[cell] >= 0)
-        spared = borderline & (priority[cell] >= low) & (taken < affordable)
+        at_cut_off, part = (priority[cell] < high) & (priority[cell] >= low), lanes(0)
         if not of_cells:
-            taken = where(spared, taken + 1, taken)
-        elif any_lane(spared):
+            part = where(at_cut_off, _part_bought(costs[cell], left), 0)
+            left -= where(at_cut_off, minimum(costs[cell], left), 0)
+        elif any_lane(at_cut_off):
             for lane in range(WIDTH):
-                spared &= (lane_numbers() < lane) | (taken < affordable)
-                taken += 1 if any_lane(spared & (lane_numbers() == lane)) else 0
-        priority[cell] = where(over_budget & borderline & ~spared, UNWANTED, priority[cell])
+                if any_lane(at_cut_off & (lane_numbers() == lane)):
+                    cost = lanes(lane_of(costs[cell], lane))
+                    part = where(lane_numbers() == lane, _part_bought(cost, left), part)
+                    left -= minimum(cost, left)
+        bought[cell] *= where(is_short & (priority[cell] < high), part, 1)

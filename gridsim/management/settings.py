@@ -1,13 +1,18 @@
 """The [[spraying]], [insecticide] and [[forestry]] sections."""
 
+import re
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import PlainValidator, model_validator
+import numpy as np
+from pydantic import BeforeValidator, PlainValidator, model_validator
 
+from gridsim.core.errors import suggestion
 from gridsim.core.settings import (
     ZONE_HELP,
     Amount,
     Choice,
+    FilePath,
     KeyProblem,
     Number,
     Positive,
@@ -21,6 +26,7 @@ from gridsim.core.settings import (
     setting,
 )
 from gridsim.forest.ages import AGE_CLASSES, OLDEST_CLASS_AGE
+from gridsim.management.products import BUILT_IN, Product
 
 
 class Treatment(Settings):
@@ -52,18 +58,68 @@ class Treatment(Settings):
         return {"first_year": self.first_year, "last_year": last_year, "every": self.every}
 
 
-Tactic = Literal["hazard", "early-intervention", "foliage-protection", "bands", "everywhere", "cells"]
+Tactic = Literal[
+    "hazard", "early-intervention", "foliage-protection", "bands", "everywhere", "cells", "prescribed"
+]
 EARLY_THRESHOLD = 6.5  # second instars a branch, above which New Brunswick treats
 _HAZARD_KEYS = ("threshold", "min_stress", "min_defoliation")
 _BAND_KEYS = ("band_width", "band_spacing", "band_offset", "band_shift", "band_direction")
 
 
-class Spraying(Treatment):
+def _no_currency(given: Any) -> Any:
+    if isinstance(given, str) and re.search(r"[$€£]|dollar|cad|usd", given.lower()):
+        raise ValueError(f'is an area in km², and "{given}" is money. Set budget_dollars, as a plain number.')
+    return given
+
+
+Area = Annotated[Amount, BeforeValidator(_no_currency)]
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """A plan of gridsim prescribe, by cell."""
+
+    shares: np.ndarray
+    doses: np.ndarray
+
+
+class Plots(Settings):
+    """A tactic with a `survey` sees only these counts, which are made in the autumn before it sprays."""
+
+    plots: Amount = setting(
+        1900.0,
+        description="Spread evenly over the tactic's cells. A cell with none takes a near plot's count.",
+    )
+    branches: Positive = setting(3.0, description="Counted on each plot.")
+    plot_cost: Amount = setting(
+        150.0, description="Dollars a plot and year, counted in spraying_cost. Assumed."
+    )
+    plot_error: Amount = setting(
+        0.7, description="How much plots in one cell differ, as a coefficient of variation. Assumed."
+    )
+
+
+class _Budgeted(Settings):
+    budget: Area | None = setting(
+        None, description="km² of land a year, spent on the highest hazard first.", otherwise="no limit"
+    )
+    budget_dollars: Amount | None = setting(
+        None,
+        description="Dollars of spraying a year, spent in the same way. It needs [timber].",
+        otherwise="no limit",
+    )
+
+    @property
+    def has_budget(self) -> bool:
+        return self.budget is not None or self.budget_dollars is not None
+
+
+class Spraying(_Budgeted, Treatment):
     """One tactic. Where several reach a cell at the same stage, the highest dose is used."""
 
     tactic: Annotated[Tactic, Choice] | None = setting(
         None,
-        description="hazard, early-intervention, foliage-protection, bands, everywhere or cells.",
+        description="hazard, early-intervention, foliage-protection, bands, everywhere, cells or prescribed.",
         otherwise="hazard; cells if only `cells` is given",
     )
     stage: Annotated[Literal["larval", "adult"], Choice] = setting("larval", description="larval or adult.")
@@ -95,16 +151,27 @@ class Spraying(Treatment):
     band_direction: Annotated[Literal["east-west", "north-south"], Choice] | None = setting(
         None, description="The way that a band runs: east-west or north-south.", otherwise="east-west"
     )
-    budget: Amount | None = setting(
-        None, description="km² a year, spent on whole cells, highest hazard first.", otherwise="no limit"
+    product: Annotated[str, Choice] | None = setting(
+        None,
+        description="btk, tebufenozide, or one of [insecticide.products].",
+        otherwise="that of [insecticide]",
     )
+    survey: Plots | None = setting(
+        None, description="The plots by which it decides.", otherwise="it sees the truth"
+    )
+    file: FilePath | None = setting(None, description="For prescribed: a plan that gridsim prescribe wrote.")
+
+    @property
+    def blocks(self) -> Blocks | None:
+        """Once the file has been read."""
+        return self.file if isinstance(self.file, Blocks) else None
 
     @property
     def kind(self) -> str:
         only_cells = self.cells is not None and all(getattr(self, key) is None for key in _HAZARD_KEYS)
         if self.tactic is None and self.max_defoliation is not None:
             return "foliage-protection"
-        return self.tactic or ("cells" if only_cells else "hazard")
+        return self.tactic or ("prescribed" if self.file else "cells" if only_cells else "hazard")
 
     @model_validator(mode="after")
     def _fits_the_tactic(self) -> Self:
@@ -117,6 +184,12 @@ class Spraying(Treatment):
             raise KeyProblem("stage", "adults have already fed, so spraying them protects no foliage.")
         if self.kind != "bands":
             self.refuse(_BAND_KEYS, 'applies only to tactic = "bands".')
+        if (self.kind == "prescribed") != (self.file is not None):
+            raise KeyProblem("file", 'goes with tactic = "prescribed", and that tactic needs it.')
+        if self.kind == "prescribed" and self.dose != 1:
+            raise KeyProblem("dose", "is given for each block by the plan's file.")
+        if self.kind not in ("hazard", "early-intervention", "foliage-protection"):
+            self.refuse(["survey"], "applies only to a tactic that decides by the hazard.")
         if self.kind == "everywhere":
             self.refuse(["cells"], 'contradicts tactic = "everywhere". Use tactic = "cells".')
         if self.kind == "cells" and self.cells is None:
@@ -130,10 +203,13 @@ class Spraying(Treatment):
             "foliage-protection": {"max_defoliation": 0.5},
             "bands": dict(zip(_BAND_KEYS, (30.0, 90.0, 0.0, 0.0, "east-west"), strict=True)),
         }
-        return self.dated(origin).filled(tactic=self.kind, **defaults.get(self.kind, {}))
+        dated = self if self.kind == "prescribed" else self.dated(origin)  # a plan knows its own year
+        return dated.filled(tactic=self.kind, **defaults.get(self.kind, {}))
 
 
-class Insecticide(Settings):
+class Insecticide(_Budgeted):
+    """Its budgets are for all tactics together."""
+
     larval_mortality: ShareCurve | None = setting(
         None, description="Points [dose, share killed].", otherwise="the model's own"
     )
@@ -145,9 +221,27 @@ class Insecticide(Settings):
     resistance_loss: Share = setting(
         0.0, description="The share of a cell's resistance that fades each year."
     )
-    budget: Amount | None = setting(
-        None, description="km² a year for all tactics together, highest hazard first.", otherwise="no limit"
+    whole_cells: bool = setting(
+        False, description="A budget of km² buys only whole cells, and the rest is not spent."
     )
+    products: dict[Annotated[str, Choice], Product] = setting(
+        {}, description="Your own by name, or changes to the built-in ones."
+    )
+
+    def product(self, name: str) -> Product:
+        if name not in self.products and name not in BUILT_IN:
+            raise ValueError(f'"{name}" is no product. {suggestion(name, [*BUILT_IN, *self.products])}')
+        product = self.products.get(name, Product()).filled(**BUILT_IN.get(name, ({},))[0])
+        if product.cost is None or product.larval_mortality is None:
+            raise ValueError(f"insecticide.products.{name} needs both a cost and a larval_mortality.")
+        return product
+
+    def effect_of(self, tactic: Spraying, usual_cost: Any) -> tuple[Any, Any]:
+        """The curve of kill against dose, and the dollars a hectare of one application."""
+        if tactic.product is None:
+            return getattr(self, f"{tactic.stage}_mortality"), usual_cost
+        product = self.product(tactic.product)
+        return (product.larval_mortality if tactic.stage == "larval" else self.adult_mortality), product.cost
 
     @model_validator(mode="after")
     def _no_dose_no_kill(self) -> Self:

@@ -1,89 +1,70 @@
-"""Which cells are sprayed in a year, at what dose, and what share that kills."""
+"""Which cells are sprayed in a year, over what part, at what dose, and what share that kills."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.core.curves import height_at
-from gridsim.landscape.grid import KM, Grid
-from gridsim.lanes import LaneArray, Lanes, Mask, any_lane, lanes, process, where
+from gridsim.lanes import LaneArray, Lanes, Mask, any_lane, lanes, maximum, process, where
 from gridsim.lanes.across import at_cell
-from gridsim.lanes.tables import Layout, Table, table_of
-from gridsim.management.budget import UNWANTED, keep_highest
-from gridsim.management.schedule import DATES, is_due, remainder, zones_of
-from gridsim.management.settings import Insecticide, Spraying
+from gridsim.management.budget import UNWANTED, spend
+from gridsim.management.monitoring import count_hazard, plots_in
+from gridsim.management.schedule import is_due, remainder
+from gridsim.management.spray_plan import PROGRAMME, PURSE, TACTIC, SprayPlan
 
-_OPTIONAL = {"threshold": -1, "min_stress": 0, "min_defoliation": 0, "band_width": 1, "band_spacing": 1}
-_OPTIONAL |= {"band_offset": 0, "band_shift": 0}
-_THIS_YEAR = ("threshold_now", "band_start")
-_TACTIC = Layout(DATES | dict.fromkeys((*_OPTIONAL, *_THIS_YEAR, "dose", "kill", "affordable"), "number"))
-_PROGRAMME = Layout(dict.fromkeys(("resistance_gain", "resistance_loss", "affordable"), "number"))
-_tactic_view, _TACTIC_SLOTS = _TACTIC.view, _TACTIC.size
-_programme_view, _PROGRAMME_SLOTS = _PROGRAMME.view, _PROGRAMME.size
+_tactic_view, _TACTIC_SLOTS = TACTIC.view, TACTIC.size
+_purse_view, _PURSE_SLOTS = PURSE.view, PURSE.size
+_programme_view, _PROGRAMME_SLOTS = PROGRAMME.view, PROGRAMME.size
 _NEVER = np.inf
 
 
-class SprayPlan(NamedTuple):
-    table: Table  # the programme's slots, then each tactic's
-    zones: np.ndarray  # (tactic, cell)
-    band_km: np.ndarray  # (tactic, cell): the distance across the bands
-    banded: np.ndarray  # this and the next two have a flag for each tactic
-    on_adults: np.ndarray
-    budgeted: np.ndarray
-    overall_budget: bool
-    cell_area: float
-
-
 class Sprayer(NamedTuple):
-    """The plan as one block of members sees it."""
+    """The plan as one block of members sees it. The last four have rows with a place for each cell."""
 
     programme: Any
     tactics: Any
-    priority: LaneArray  # by cell: a row for each tactic, then one for the overall budget
+    purses: Any
+    priority: LaneArray
+    costs: LaneArray
+    bought: LaneArray  # a row for each purse: the part that it pays for
+    seen: LaneArray  # a row for each network of plots: the hazard that it shows
 
 
-def spray_plan(tactics: Sequence[Spraying], insecticide: Insecticide, grid: Grid, members: int) -> SprayPlan:
-    def affordable(budget: Any) -> Any:
-        return grid.cells if budget is None else np.floor(budget / grid.cell_area)
+class Treatment(NamedTuple):
+    """Of one cell. All but the first are means over the whole cell."""
 
-    blocks = _PROGRAMME.blocks(dict(insecticide) | {"affordable": affordable(insecticide.budget)})
-    band_km = np.zeros((len(tactics), grid.cells), np.float32)
-    for row, tactic in zip(band_km, tactics, strict=True):
-        values = _OPTIONAL | {key: value for key, value in tactic if value is not None} | tactic.dates()
-        kill = height_at(getattr(insecticide, f"{tactic.stage}_mortality"), tactic.dose)
-        derived = {"kill": kill, "affordable": affordable(tactic.budget)}
-        blocks += _TACTIC.blocks(values | derived | dict.fromkeys(_THIS_YEAR, 0))
-        if tactic.band_direction == "north-south":
-            row[:] = (grid.columns + 0.5) * grid.cell_width / KM
-        else:
-            row[:] = (grid.rows + 0.5) * grid.cell_height / KM
-    return SprayPlan(
-        table=table_of(blocks, members),
-        zones=zones_of(tactics, grid, "spraying"),
-        band_km=band_km,
-        banded=np.array([tactic.kind == "bands" for tactic in tactics], bool),
-        on_adults=np.array([tactic.stage == "adult" for tactic in tactics], bool),
-        budgeted=np.array([tactic.budget is not None for tactic in tactics], bool),
-        overall_budget=insecticide.budget is not None,
-        cell_area=grid.cell_area,
+    share: Lanes
+    dose: Lanes
+    larval_kill: Lanes
+    adult_kill: Lanes
+    price: Lanes  # dollars, if all the land were billed
+
+
+def rows_needed(plan: SprayPlan) -> int:
+    return 2 * bool(len(plan.purses)) + len(plan.purses) + len(plan.networks.sizes)
+
+
+@process
+def sprayer_in(plan: SprayPlan, slots: LaneArray, rows: LaneArray) -> Sprayer:
+    tactics, cells, purses = slots + _PROGRAMME_SLOTS, plan.zones.shape[1], plan.purses.shape[0]
+    bought = rows + 2 * cells * (purses > 0)
+    return Sprayer(
+        _programme_view((slots,), (0,)),
+        _tactic_view((tactics,), (_TACTIC_SLOTS,)),
+        _purse_view((tactics + plan.zones.shape[0] * _TACTIC_SLOTS,), (_PURSE_SLOTS,)),
+        rows,
+        rows + cells,
+        bought,
+        bought + purses * cells,
     )
 
 
 @process
-def sprayer_in(slots: LaneArray, priority: LaneArray) -> Sprayer:
-    tactics = _tactic_view((slots + _PROGRAMME_SLOTS,), (_TACTIC_SLOTS,))
-    return Sprayer(_programme_view((slots,), (0,)), tactics, priority)
-
-
-@process
-def _wants(plan: SprayPlan, sprayer: Sprayer, number: int, cell: Any, index: int) -> Mask:
-    tactic = sprayer.tactics[number]
+def _wants(plan: SprayPlan, tactic: Any, number: int, hazard: Lanes, cell: Any, index: int) -> Mask:
     wanted = (
-        (cell.hazard > tactic.threshold_now)
+        (hazard > tactic.threshold_now)
         & (cell.hazard_stress >= tactic.min_stress)
         & (cell.hazard_defoliation >= tactic.min_defoliation)
-        & at_cell(plan.zones, number, index)
+        & (at_cell(plan.zones, number, index) > 0)
     )
     if plan.banded[number]:
         into_band = remainder(at_cell(plan.band_km, number, index) - tactic.band_start, tactic.band_spacing)
@@ -92,66 +73,137 @@ def _wants(plan: SprayPlan, sprayer: Sprayer, number: int, cell: Any, index: int
 
 
 @process
-def _doses(plan: SprayPlan, sprayer: Sprayer, cell: Any, index: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The dose and kill for larvae, then for adults, before the overall budget and resistance."""
-    larval_dose = larval_kill = adult_dose = adult_kill = lanes(0)
+def whole_treatment(plan: SprayPlan, sprayer: Sprayer, cell: Any, index: int) -> Treatment:
+    """Where every tactic treats whole cells. At each stage the highest dose is used."""
+    larval_dose = larval_kill = larval_price = adult_dose = adult_kill = adult_price = lanes(0)
     for number in range(plan.zones.shape[0]):
         tactic = sprayer.tactics[number]
-        if plan.budgeted[number]:
-            chosen = sprayer.priority[number * plan.zones.shape[1] + index] >= 0
-        else:
-            chosen = _wants(plan, sprayer, number, cell, index)
+        chosen = _wants(plan, tactic, number, cell.hazard, cell, index)
         if plan.on_adults[number]:
             chosen &= tactic.dose > adult_dose
-            adult_dose, adult_kill = (
-                where(chosen, tactic.dose, adult_dose),
-                where(chosen, tactic.kill, adult_kill),
-            )
+            adult_dose = where(chosen, tactic.dose, adult_dose)
+            adult_kill = where(chosen, tactic.kill, adult_kill)
+            adult_price = where(chosen, tactic.price, adult_price)
         else:
             chosen &= tactic.dose > larval_dose
             larval_dose = where(chosen, tactic.dose, larval_dose)
             larval_kill = where(chosen, tactic.kill, larval_kill)
-    return larval_dose, larval_kill, adult_dose, adult_kill
+            larval_price = where(chosen, tactic.price, larval_price)
+    dose = larval_dose + adult_dose
+    return Treatment(where(dose > 0, 1, 0), dose, larval_kill, adult_kill, larval_price + adult_price)
 
 
 @process
-def plan_season(plan: SprayPlan, sprayer: Sprayer, cells: Any, year: float) -> None:
-    """Move the bands and spend the budgets, which needs last year's hazard in every cell."""
-    tactics, count, of_cells = plan.zones.shape[0], plan.zones.shape[1], plan.zones.ndim == 3
-    for number in range(tactics):
+def _hazard_for(plan: SprayPlan, sprayer: Sprayer, number: int, cell: Any, index: int) -> Lanes:
+    network = plan.own_networks[number]
+    return cell.hazard if network < 0 else sprayer.seen[network * plan.zones.shape[1] + index]
+
+
+@process
+def _share_of(plan: SprayPlan, sprayer: Sprayer, number: int, cell: Any, index: int) -> Lanes:
+    tactic, purse = sprayer.tactics[number], plan.own_purses[number]
+    wanted = _wants(plan, tactic, number, _hazard_for(plan, sprayer, number, cell, index), cell, index)
+    share = where(wanted & (tactic.dose > 0), at_cell(plan.zones, number, index), 0)
+    return share if purse < 0 else share * sprayer.bought[purse * plan.zones.shape[1] + index]
+
+
+@process
+def _layered(plan: SprayPlan, sprayer: Sprayer, first: int, end: int, cell: Any, index: int) -> Treatment:
+    """Tactics treat a cell from the same side, and each counts where no higher dose of its stage lies."""
+    treated = dose = larval_kill = adult_kill = price = lanes(0)
+    for number in range(first, end):
+        tactic, share = sprayer.tactics[number], _share_of(plan, sprayer, number, cell, index)
+        if not any_lane(share > 0):
+            continue
+        treated, covered = maximum(treated, share), lanes(0)
+        for other in range(first, end):
+            if other != number and plan.on_adults[other] == plan.on_adults[number]:
+                theirs = sprayer.tactics[other].dose
+                wins = (theirs > tactic.dose) | ((theirs == tactic.dose) & (other < number))
+                covered = maximum(covered, where(wins, _share_of(plan, sprayer, other, cell, index), 0))
+        share = maximum(share - covered, 0)
+        dose, price = dose + share * tactic.dose, price + share * tactic.price
+        if plan.on_adults[number]:
+            adult_kill += share * tactic.kill
+        else:
+            larval_kill += share * tactic.kill
+    return Treatment(treated, dose, larval_kill, adult_kill, price)
+
+
+@process
+def treatment_in_parts(plan: SprayPlan, sprayer: Sprayer, cell: Any, index: int) -> Treatment:
+    share, dose, larval_kill, adult_kill, price = _layered(plan, sprayer, 0, plan.zones.shape[0], cell, index)
+    paid = (
+        lanes(1)
+        if plan.overall_purse < 0
+        else sprayer.bought[plan.overall_purse * plan.zones.shape[1] + index]
+    )
+    return Treatment(share * paid, dose * paid, larval_kill * paid, adult_kill * paid, price * paid)
+
+
+@process
+def cost_of_plots(plan: SprayPlan, sprayer: Sprayer, index: int) -> Lanes:
+    dollars = lanes(0)
+    for number in range(plan.networks.sizes.size):
+        tactic = sprayer.tactics[plan.networks.tactics[number]]
+        dollars += plots_in(plan.networks, number, tactic.plots_now, index) * tactic.plot_cost
+    return dollars
+
+
+@process
+def billed_share(sprayer: Sprayer, hosts: Lanes) -> Lanes:
+    return where(sprayer.programme.bills_hosts > 0, hosts, 1)
+
+
+@process
+def date_tactics(plan: SprayPlan, sprayer: Sprayer, year: float) -> None:
+    for number in range(plan.zones.shape[0]):
         tactic = sprayer.tactics[number]
-        tactic.threshold_now = where(is_due(tactic, year), tactic.threshold, _NEVER)
+        due = is_due(tactic, year)
+        tactic.threshold_now, tactic.plots_now = (
+            where(due, tactic.threshold, _NEVER),
+            where(due, tactic.plots, 0),
+        )
         tactic.band_start = tactic.band_offset + tactic.band_shift * (year - tactic.first_year)
-        if plan.budgeted[number]:
-            priority = sprayer.priority + number * count
+
+
+@process
+def survey_and_spend(
+    plan: SprayPlan, sprayer: Sprayer, cells: Any, host_share: Any, noise: LaneArray
+) -> None:
+    """It needs last year's hazard in every cell. `host_share` is a process of a cell."""
+    count = plan.zones.shape[1]
+    for number in range(plan.networks.sizes.size):
+        tactic = sprayer.tactics[plan.networks.tactics[number]]
+        count_hazard(plan.networks, number, tactic, cells, noise, sprayer.seen + number * count)
+    for number in range(plan.purses.shape[0]):
+        first, end, bought = plan.purses[number, 0], plan.purses[number, 1], sprayer.bought + number * count
+        for index in range(count):
+            bought[index] = 1
+        for in_dollars in range(2):
+            if first == end or not plan.purses[number, 2 + in_dollars]:
+                continue
             for index in range(count):
                 cell = cells[index]
-                priority[index] = where(_wants(plan, sprayer, number, cell, index), cell.hazard, UNWANTED)
-            keep_highest(priority, count, tactic.affordable, of_cells)
-    if plan.overall_budget:
-        priority = sprayer.priority + tactics * count
-        for index in range(count):
-            larval_dose, _, adult_dose, _ = _doses(plan, sprayer, cells[index], index)
-            priority[index] = where(larval_dose + adult_dose > 0, cells[index].hazard, UNWANTED)
-        keep_highest(priority, count, sprayer.programme.affordable, of_cells)
+                wanted = _layered(plan, sprayer, first, end, cell, index)
+                cost = wanted.price * billed_share(sprayer, host_share(cell)) if in_dollars else wanted.share
+                sprayer.costs[index] = cost * bought[index] if number == plan.overall_purse else cost
+                hazard = maximum(_hazard_for(plan, sprayer, first, cell, index), 0)
+                sprayer.priority[index] = where(wanted.share > 0, hazard, UNWANTED)
+            budget = sprayer.purses[number].dollars if in_dollars else sprayer.purses[number].cells
+            spend(budget, sprayer.priority, sprayer.costs, bought, count, plan.zones.ndim == 3)
 
 
 @process
-def spray(plan: SprayPlan, sprayer: Sprayer, cell: Any, index: int) -> tuple[Lanes, Lanes]:
-    """Record this year's spraying of a cell, and return the shares of its larvae and adults killed."""
-    larval_dose, larval_kill, adult_dose, adult_kill = _doses(plan, sprayer, cell, index)
-    treated = larval_dose + adult_dose > 0
-    if not any_lane(treated):  # so the larvae need not wait for the arithmetic below
+def spray(plan: SprayPlan, sprayer: Sprayer, cell: Any, treatment: Treatment) -> tuple[Lanes, Lanes]:
+    """Record a cell's spraying, and return the shares of its larvae and adults killed, over all of it."""
+    if not any_lane(treatment.share > 0):
         cell.sprayed_area = cell.insecticide = 0
         cell.resistance = cell.resistance * (1 - sprayer.programme.resistance_loss)
         return lanes(0), lanes(0)
-    if plan.overall_budget:
-        treated &= sprayer.priority[plan.zones.shape[0] * plan.zones.shape[1] + index] >= 0
-    cell.sprayed_area = where(treated, plan.cell_area, 0)
-    cell.insecticide = cell.sprayed_area * (larval_dose + adult_dose)
-
-    susceptible = where(treated, 1 - cell.resistance, 0)
-    larval_kill, adult_kill = larval_kill * susceptible, adult_kill * susceptible
+    cell.sprayed_area, cell.insecticide = plan.cell_area * treatment.share, plan.cell_area * treatment.dose
+    susceptible = 1 - cell.resistance
+    larval_kill, adult_kill = treatment.larval_kill * susceptible, treatment.adult_kill * susceptible
     selection = larval_kill + adult_kill * (1 - larval_kill)
     gained = sprayer.programme.resistance_gain * selection * susceptible
     cell.resistance = cell.resistance * (1 - sprayer.programme.resistance_loss) + gained

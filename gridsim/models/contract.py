@@ -39,6 +39,7 @@ class Season(NamedTuple):
     opens_year: bool
     closes_year: bool
     cell_area: float  # km²
+    cost: Lanes  # dollars of this year's spraying, if the model counts timber
 
 
 @process
@@ -51,6 +52,11 @@ def _nothing_to_count(cell: Any, p: Any, cell_area: float) -> None:
     pass
 
 
+@process
+def _no_process(cell: Any, p: Any, season: Season) -> None:
+    pass
+
+
 class Processes(NamedTuple):
     """Compiled steps. Each takes a cell and the parameters first."""
 
@@ -58,6 +64,9 @@ class Processes(NamedTuple):
     grow: Callable[[Any, Any, Season], Lanes]  # one step; returns the emigrants, or NaN if it failed
     settle: Callable[[Any, Any, Lanes, Lanes], Lanes]  # arrivals and losses over the edge; NaN if it failed
     take_stock: Callable[[Any, Any, float], None] = _nothing_to_count  # follows any start, a saved one too
+    # A model with a forest has these two as well. The first comes before `grow`, and the second after it.
+    feed: Callable[[Any, Any, Season], None] = _no_process
+    grow_trees: Callable[[Any, Any, Season], None] = _no_process
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +107,11 @@ class LocalModel(ABC):
         """Differs between any two models whose compiled code differs."""
         return self.name
 
+    def is_missing_at_start(self, name: str, resumes: bool) -> bool:
+        """What a summer brings about has no value before the first. A flow has one: nothing has flowed."""
+        variable = self.variables[name]
+        return not variable.is_flow and (variable.detail or (variable.of_summer and not resumes))
+
     def is_known_at_start(self, name: str) -> bool:
         return not (self.variables[name].of_summer or self.variables[name].detail)
 
@@ -107,7 +121,9 @@ class LocalModel(ABC):
 
     def parameter_layout(self) -> Layout:
         kinds = {
-            name: len(declared.sampled_at) or "curve" if isinstance(declared, CurveParameter) else "number"
+            name: len(declared.sampled_at) or declared.default
+            if isinstance(declared, CurveParameter)
+            else "number"
             for name, declared in self.parameters.items()
         }
         return Layout(
@@ -118,6 +134,6 @@ class LocalModel(ABC):
         sampled = {
             name: height_at(values[name], np.array(declared.sampled_at)[:, None])
             for name, declared in self.parameters.items()
-            if isinstance(declared, CurveParameter) and declared.sampled_at
+            if isinstance(declared, CurveParameter) and declared.sampled_at and isinstance(values[name], list)
         }
         return self.parameter_layout().blocks({**values, **sampled})

@@ -14,8 +14,9 @@ class Forest:
 
     species: tuple[str, ...]
     tend: Callable[..., None]  # (cell, p, action, where it is due, the cell's area)
-    volume: Callable[..., Any]  # (cell, p): m³ a hectare of land
-    grow_and_count: Callable[..., Any]  # `grow`, which also returns the m³ a hectare killed and left
+    volume: Callable[..., Any]  # (cell, p, the share of each age's wood that counts): m³ a hectare of land
+    grow_and_count: Callable[..., Any]  # `grow_trees`, which also returns the m³ a hectare killed and left
+    host_share: Callable[..., Any]  # (cell): of the land
 
     def tending(self) -> Callable[..., None]:
         return self.tend
@@ -28,6 +29,9 @@ class Accounts:
     stock: str
     income: str
     expense: str
+    sawlogs: str
+    killed: str
+    harvested: str
 
 
 @dataclass(frozen=True)

@@ -6,20 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from gridsim.core.curves import by_member, height_at
 from gridsim.core.declarations import SHARE, CurveParameter, Parameter, Variable, declare, declared
 from gridsim.forest.ages import CLASS_AGES
 from gridsim.forest.timber import SITES
-from gridsim.lanes import Lanes, Mask, process, where
+from gridsim.lanes import Lanes, Mask, any_lane, process, where
 from gridsim.management.forestry import Action
 from gridsim.models.contract import LocalModel, Processes, Season
 from gridsim.models.parts import Accounts, Forest
 
 HECTARES = 100  # in a km²
-_NUMBERS = ("price", "harvest_cost", "salvage_value", "dead_wood_loss", "spray_cost")
+_NUMBERS = ("price", "sawlog_premium", "harvest_cost", "salvage_value", "dead_wood_loss")
 
 
-def _volume(description: str, of_summer: bool = False) -> Any:
-    return Variable("m³", description, cf_units="m3", total=True, of_summer=of_summer, starts_at_zero=True)
+_YIELDS = ("poor_yields", "good_yields", "yields")  # by species and age; the last is the cell's own
+
+
+def _volume(description: str, of_summer: bool = False, detail: bool = False) -> Any:
+    return Variable(
+        "m³", description, cf_units="m3", total=True, of_summer=of_summer, starts_at_zero=True, detail=detail
+    )
 
 
 def _money(description: str) -> Any:
@@ -31,8 +37,14 @@ class TimberCell:
     killed_volume: Lanes = declare(_volume("wood killed by budworm this year", True))
     harvested_volume: Lanes = declare(_volume("wood harvested this year, salvage included", True))
     spraying_cost: Lanes = declare(_money("cost of this year's spraying"))
+    removed_volume: Lanes = declare(
+        _volume("live wood lost to a change of fir share or ages; negative if gained", True)
+    )
     revenue: Lanes = declare(_money("value of this year's harvest, less its cost"))
     dead_volume: Lanes = declare(_volume("killed wood that could still be salvaged"))
+    sawlog_volume: Lanes = declare(_volume("standing wood that is sold as sawlogs; 0 without a sawlog_price"))
+    grown_volume: Lanes = declare(_volume("this year's growth, less deaths of other causes", True, True))
+    salvaged_volume: Lanes = declare(_volume("dead wood in this year's harvest", True, True))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,44 +62,101 @@ class WithTimber(LocalModel):
     ) -> dict[str, np.ndarray]:
         return self.base.starting_state(initial, describe)
 
+    def parameter_blocks(self, values: Mapping[str, Any]) -> list[np.ndarray]:
+        assert self.forest is not None
+        ages = np.array(CLASS_AGES)[:, None]
+        poor, good = (
+            by_member(
+                row for name in self.forest.species for row in height_at(values[f"{name}_{site}_yield"], ages)
+            )
+            for site in SITES
+        )
+        curves = zip(_YIELDS, (poor, good, poor + values["site_quality"] * (good - poor)), strict=True)
+        return super().parameter_blocks({**values, **dict(curves)})
+
     def processes(self) -> Processes:
         assert self.forest is not None
-        begin, _, settle, _ = self.base.processes()
-        volume, grow_and_count = self.forest.volume, self.forest.grow_and_count
+        base, volume, grow_and_count = self.base.processes(), self.forest.volume, self.forest.grow_and_count
+        settle_insects, count_sawlogs, enter_site = (
+            base.settle,
+            _sawlog_counter(volume),
+            _site_enterer(self.forest),
+        )
 
         @process
         def take_stock(cell: Any, p: Any, cell_area: float) -> None:
-            cell.wood_volume = volume(cell, p) * (HECTARES * cell_area)
+            enter_site(p)
+            cell.wood_volume = volume(cell, p, None) * (HECTARES * cell_area)
+            count_sawlogs(cell, p, cell_area)
 
         @process
-        def grow(cell: Any, p: Any, season: Season) -> Lanes:
-            emigrants, killed, standing = grow_and_count(cell, p, season)
-            cell.killed_volume = killed * (HECTARES * season.cell_area)
-            cell.dead_volume = cell.dead_volume * (1 - p.dead_wood_loss) + cell.killed_volume
-            cell.spraying_cost = cell.insecticide * HECTARES * p.spray_cost
-            cell.harvested_volume = cell.revenue = 0
-            cell.wood_volume = standing * (HECTARES * season.cell_area)
-            return emigrants
+        def grow_trees(cell: Any, p: Any, season: Season) -> None:
+            enter_site(p)
+            killed, standing = grow_and_count(cell, p, season)
+            cell.killed_volume = killed = killed * (HECTARES * season.cell_area)
+            before, cell.wood_volume = cell.wood_volume, standing * (HECTARES * season.cell_area)
+            cell.grown_volume = cell.wood_volume - before + killed
+            cell.dead_volume = cell.dead_volume * (1 - p.dead_wood_loss) + killed
+            cell.spraying_cost = season.cost
+            cell.harvested_volume = cell.removed_volume = cell.revenue = 0
+            count_sawlogs(cell, p, season.cell_area)
 
-        return Processes(begin, grow, settle, take_stock)
+        @process
+        def settle(cell: Any, p: Any, arrivals: Lanes, lost_over_edge: Lanes) -> Lanes:
+            cell.salvaged_volume = 0
+            return settle_insects(cell, p, arrivals, lost_over_edge)
+
+        return base._replace(take_stock=take_stock, grow_trees=grow_trees, settle=settle)
+
+
+def _site_enterer(forest: Forest) -> Callable[[Any], None]:
+    slots = len(CLASS_AGES) * len(forest.species)
+
+    @process
+    def enter_site(p: Any) -> None:
+        """Where site quality is a map, each cell has yields of its own."""
+        for slot in range(slots if any_lane(p.site_is_mapped > 0) else 0):
+            p.yields[slot] = p.poor_yields[slot] + p.site_quality * (
+                p.good_yields[slot] - p.poor_yields[slot]
+            )
+
+    return enter_site
+
+
+def _sawlog_counter(volume: Callable[..., Lanes]) -> Callable[[Any, Any, float], None]:
+    @process
+    def count_sawlogs(cell: Any, p: Any, cell_area: float) -> None:
+        has_price = abs(p.sawlog_premium) > 0
+        cell.sawlog_volume = 0
+        if any_lane(has_price):
+            cell.sawlog_volume = where(has_price, volume(cell, p, p.sawlog_share) * (HECTARES * cell_area), 0)
+
+    return count_sawlogs
 
 
 @dataclass(frozen=True)
 class _CountedForest(Forest):
     def tending(self) -> Callable[..., None]:
-        tend_trees, volume = self.tend, self.volume
+        tend_trees, volume, count_sawlogs = self.tend, self.volume, _sawlog_counter(self.volume)
+        enter_site = _site_enterer(self)
 
         @process
         def tend(cell: Any, p: Any, action: Action, due: Mask, cell_area: float) -> None:
-            before, area_before = cell.wood_volume, cell.harvested_area
+            before, sawlogs, is_harvest = cell.wood_volume, cell.sawlog_volume, due & (action.share > 0)
+            enter_site(p)
             tend_trees(cell, p, action, due, cell_area)
-            after = volume(cell, p) * (HECTARES * cell_area)
-            cell.wood_volume = where(due, after, cell.wood_volume)
-            cut = where((cell.harvested_area > area_before) & (before > after), before - after, 0)
+            changes_trees = is_harvest | (due & ((action.fir_share >= 0) | (action.age_composition[0] >= 0)))
+            cell.wood_volume = where(changes_trees, volume(cell, p, None) * (HECTARES * cell_area), before)
+            count_sawlogs(cell, p, cell_area)
+            gone = before - cell.wood_volume
+            cut = where(is_harvest & (gone > 0), gone, 0)
             salvaged = where(due, action.salvage * cell.dead_volume, 0)
+            cell.removed_volume += gone - cut
             cell.dead_volume -= salvaged
+            cell.salvaged_volume += salvaged
             cell.harvested_volume += cut + salvaged
             cell.revenue += p.price * (cut + p.salvage_value * salvaged) - p.harvest_cost * (cut + salvaged)
+            cell.revenue += where(is_harvest, p.sawlog_premium * (sawlogs - cell.sawlog_volume), 0)
 
         return tend
 
@@ -96,19 +165,19 @@ def with_timber(base: LocalModel) -> LocalModel:
     assert base.forest is not None
     parameters = dict.fromkeys(_NUMBERS, Parameter(0.0)) | {
         "site_quality": Parameter(0.5, "1", "site quality, from poor to good", limits=SHARE),
-        **{
-            f"{species}_{site}_yield": CurveParameter(None, sampled_at=CLASS_AGES)
-            for species in base.forest.species
-            for site in SITES
-        },
+        "sawlog_share": CurveParameter(None, sampled_at=CLASS_AGES),
+        "site_is_mapped": Parameter(0.0),
+        **dict.fromkeys(_YIELDS, CurveParameter(None, sampled_at=CLASS_AGES * len(base.forest.species))),
     }
     variables = declared(TimberCell, Variable)
     changes: dict[str, Any] = {
         "parameters": base.parameters | parameters,
         "variables": base.variables | variables,
-        "outputs": (*base.outputs, *list(variables)[:4]),
+        "outputs": (*base.outputs, *list(variables)[:5]),
         "forest": _CountedForest(**vars(base.forest)),
-        "timber": Accounts("wood_volume", "revenue", "spraying_cost"),
+        "timber": Accounts(
+            "wood_volume", "revenue", "spraying_cost", "sawlog_volume", "killed_volume", "harvested_volume"
+        ),
     }
     return WithTimber(
         base=base, **{field.name: getattr(base, field.name) for field in fields(LocalModel)} | changes

@@ -1,14 +1,23 @@
 """Settings that are valid, but probably not what was meant. None of them changes the answer."""
 
+import re
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from gridsim.core.keys import differences
+from gridsim.core.notes import first_few
 from gridsim.core.settings import MapFile
 from gridsim.landscape import projections
 from gridsim.landscape.grid import Grid
+from gridsim.landscape.kernels import share_leaving
 from gridsim.scenario.schema import Sections
+from gridsim.scenario.stored import stored_run
 from gridsim.weather.draws import SCORE_PER_DEGREE
+
+_MOST_LOST = 0.4  # of the moths that fly
 
 
 def _idle_treatments(sections: Sections) -> Iterator[str]:
@@ -23,7 +32,7 @@ def _idle_treatments(sections: Sections) -> Iterator[str]:
 
 def _doses(sections: Sections) -> Iterator[str]:
     for index, tactic in enumerate(sections.spraying):
-        end, kill = map(np.max, getattr(sections.insecticide, f"{tactic.stage}_mortality")[-1])
+        end, kill = map(np.max, sections.insecticide.effect_of(tactic, 0)[0][-1])
         if np.max(tactic.dose) > end:
             yield (
                 f"spraying[{index}].dose: {np.max(tactic.dose):g} lies past the end of "
@@ -65,11 +74,56 @@ def _landscape(given: Sections, grid: Grid) -> Iterator[str]:
             )
 
 
+def _edge(given: Sections, sections: Sections, grid: Grid) -> Iterator[str]:
+    dispersal = sections.dispersal
+    if given.dispersal.edges is None and dispersal.edges == "absorbing" and dispersal.kernel != "none":
+        lost = share_leaving(dispersal, grid)
+        if lost > _MOST_LOST:
+            yield (
+                f"About {round(lost * 20) / 20:.0%} of the moths that fly leave over the edge, and "
+                "none fly in. If the land "
+                'outside is like the land inside, set dispersal.edges = "continuing".'
+            )
+
+
+def _money(given: Sections, sections: Sections, grid: Grid) -> Iterator[str]:
+    owners = {"insecticide": given.insecticide} | {
+        f"spraying[{n}]": one for n, one in enumerate(given.spraying)
+    }
+    for key, owner in owners.items():
+        if (owner.budget or 0) > 1.001 * grid.cells * grid.cell_area:
+            yield (
+                f"{key}.budget: {owner.budget:,.0f} km² is more than the whole landscape. For "
+                "money, set budget_dollars."
+            )
+    for species, curves in sections.timber.yields if sections.timber else ():
+        for site, points in curves:
+            if np.all(np.equal(points[0][0], 0)) and np.any(points[0][1]):
+                yield (
+                    f"timber.yields.{species}.{site}: a stand of age 0 has no wood, so its first "
+                    "point is taken as [0, 0]."
+                )
+
+
+def changes_since(path: Path, settings: dict[str, Any]) -> Iterator[str]:
+    """The model's settings that differ from those that made a saved state."""
+    stored = stored_run(path)[0]
+    then, now = ({key: one.get(key) for key in ("model", "dispersal")} for one in (stored, settings))
+    named = [text for text in differences(then, now) if not re.search(r"\.method |not set|None", text)]
+    if named:
+        yield (
+            f"initial.from: {path.name} was made with other settings, and this run uses its own: "
+            f"{first_few(named)}."
+        )
+
+
 def cautions(given: Sections, sections: Sections, grid: Grid) -> list[str]:
     """`sections` are resolved, and hold the least and greatest value of each varied key."""
     return [
         *_landscape(given, grid),
         *_idle_treatments(sections),
         *_doses(sections),
+        *_edge(given, sections, grid),
+        *_money(given, sections, grid),
         *_weather(given, sections),
     ]

@@ -13,9 +13,10 @@ import numpy as np
 from gridsim.core.errors import InputError
 from gridsim.core.keys import key_of, plain, short_name
 from gridsim.engine.block import summers_of
+from gridsim.engine.cells import SUMMED
 from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Setup, Wanted
-from gridsim.planning.cautions import cautions
+from gridsim.planning.cautions import cautions, changes_since
 from gridsim.planning.design import Design
 from gridsim.planning.sources import Sources
 from gridsim.planning.varying import with_varied
@@ -53,6 +54,9 @@ class Plan:
             ends = {key: np.array(list(pair)) for key, pair in (searched or {}).items()}
             self.setup = self._setup(self.design.extremes() | ends)
             self.layout = Layout(self.setup)
+            if self.saved and start is None:
+                for text in changes_since(self.saved.path, self.settings):
+                    self.sources.warn(text)
 
     @property
     def members(self) -> int:
@@ -85,6 +89,8 @@ class Plan:
 
     def _wanted(self) -> Wanted:
         output, outputs = self.sections.output, self.sections.recorded()
+        if output.stride > 1:
+            outputs = [name + SUMMED * self.model.variables[name].is_flow for name in outputs]
         mapped = list(dict.fromkeys([*outputs, "outbreak"]))
         by_age = [
             name for name, variable in self.model.variables.items() if variable.classes and output.age_classes
@@ -111,7 +117,9 @@ class Plan:
         output = sections.output.model_copy(update={"regions": {}})
         sections = sections.model_copy(update={"ensemble": Ensemble(), "output": output})
         record = self.sources.record(sections.weather, self.grid)
-        sections = self.sources.with_maps(sections, self.model, self.grid)
+        sections = self.sources.with_blocks(
+            self.sources.with_maps(sections, self.model, self.grid), self.grid
+        )
         seed = self.sections.ensemble.seed
         setup = Setup(
             sections,

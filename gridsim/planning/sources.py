@@ -15,6 +15,7 @@ from gridsim.inputs.formats.files import reading
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.settings import Landscape
 from gridsim.models.contract import LocalModel
+from gridsim.results.blocks import read_blocks
 from gridsim.weather.record import Record
 from gridsim.weather.settings import Weather
 
@@ -71,6 +72,17 @@ class Sources:
         with self.reading("weather.file", weather.file) as paths:
             return read_record(paths, name, weather, grid)
 
+    def with_blocks(self, sections: Any, grid: Grid) -> Any:
+        """Replace each prescribed plan's file by its blocks. It brings its year and product too."""
+        tactics = list(sections.spraying)
+        for index, tactic in enumerate(tactics):
+            if tactic.file is not None:
+                with self.reading(f"spraying[{index}].file", tactic.file) as paths:
+                    blocks, year, product = read_blocks(paths[0], grid)
+                dates = {"year": year} if tactic.year is None and tactic.first_year is None else {}
+                tactics[index] = tactic.filled(product=product).model_copy(update={"file": blocks} | dates)
+        return sections.model_copy(update={"spraying": tactics})
+
     def with_maps(self, settings: Any, model: LocalModel, grid: Grid, prefix: Steps = ()) -> Any:
         """Replace each map file by its values in the cells."""
         for steps, source in list(walk(settings)):
@@ -79,6 +91,12 @@ class Sources:
                 continue
             from gridsim.inputs.meanings.maps import read_map, read_zone
 
+            if place == ("timber", "yields"):
+                from gridsim.inputs.meanings.yields import read_yields
+
+                with self.reading("timber.yields", source.file) as paths:
+                    settings = substituted(settings, steps, read_yields(paths, source))
+                continue
             declarations = {
                 "initial": model.initial,
                 "model": model.parameters,

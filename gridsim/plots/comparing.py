@@ -1,5 +1,6 @@
 """Outcomes of several runs side by side."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from gridsim.core.errors import InputError
 from gridsim.plots.reading import Result, listed, opened
+from gridsim.results.likeness import alike
 from gridsim.results.series import by_member, metric_names, series_names
 from gridsim.results.summaries import difference, mean_with_margin, pairing, share_weather
 
@@ -15,11 +17,14 @@ def compare(*results: "Result | Sequence[Result]") -> pd.DataFrame:
     """A row for each outcome and run: its mean, and its difference from the first run, with 95% intervals.
 
     An outcome is a metric, or a variable's mean over time. The intervals cover chance in the ensemble, and
-    not error in the model.
+    not error in the model. Runs of unlike years, landscapes or prices are cut to what they share.
     """
     runs = [opened(one) for one in listed(*results)]
     if not runs:
         raise InputError("compare needs at least one result.")
+    runs, notes = alike(runs)
+    for text in notes:
+        logging.getLogger("gridsim").warning(text)
     base, titles, rows = runs[0], [run.attrs["title"] for run in runs], []
     labels = [
         title if titles.count(title) == 1 else f"{title} ({place + 1})" for place, title in enumerate(titles)
@@ -41,4 +46,6 @@ def compare(*results: "Result | Sequence[Result]") -> pd.DataFrame:
                 row
                 | {"share_of_members": np.isfinite(by_member(run, name)).mean(), "pairing": pairings[place]}
             )
-    return pd.DataFrame(rows).set_index(["outcome", "run"])
+    table = pd.DataFrame(rows).set_index(["outcome", "run"])
+    table.attrs["notes"] = notes
+    return table

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from gridsim.core.declarations import Variable
-from gridsim.engine.cells import CellLayout
+from gridsim.engine.cells import SUMMED, CellLayout
 from gridsim.engine.setup import Setup
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
 from gridsim.landscape.grid import Grid
-from gridsim.results.metrics import metrics_of
+from gridsim.results.metrics import budget_metrics, metrics_of
 from gridsim.weather.settings import CLASSES
 
 NO_WEATHER = -1
@@ -102,9 +102,9 @@ class Contents:
             ("time", "y", "x"),
             Variable("1", "share of members above the outbreak level"),
         )
-        for name, metric in metrics_of(self.setup.model).items():
+        for name, metric in (metrics_of(self.setup.model) | budget_metrics(self.setup.sections)).items():
             yield entry_for(name, ("realization",), metric)
-        for name in self.setup.wanted.kept:
+        for name in (one.removesuffix(SUMMED) for one in self.setup.wanted.kept):
             yield self._member_maps(f"{name}_map", name, ("time", "mapped_realization"), "kept members")
         for name in CellLayout(self.setup.model).state if self.setup.wanted.final_state else ():
             yield self._member_maps(f"final_{name}", name, ("realization",), "saved state")
@@ -212,6 +212,9 @@ def entry_for(
     }
     if note:
         attributes["comment"] = note
+    if "time" in dimensions:
+        summed = "time: sum (comment: over the years since the record before)"
+        attributes["cell_methods"] = summed if variable.is_flow else "time: point"
     if "x" in dimensions:
         attributes |= {"grid_mapping": "crs", "coordinates": "latitude longitude"}
     return Entry(name, dimensions, attributes, values=values)

@@ -1,16 +1,18 @@
 """Each member's outbreak metrics, from its yearly series."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from gridsim.core.declarations import Variable
 from gridsim.engine.setup import Setup
-from gridsim.forest.timber import Timber
 from gridsim.models.contract import LocalModel
 
 COLLAPSE_SHARE = 0.1
 QUIET_YEARS = 8
+_TOTALLED = ("spraying_cost", "killed_volume", "harvested_volume")
+_BUDGETS = {"budget": "sprayed_area", "budget_dollars": "spraying_cost"}
 
 
 def metrics_of(model: LocalModel) -> dict[str, Variable]:
@@ -31,7 +33,40 @@ def metrics_of(model: LocalModel) -> dict[str, Variable]:
     if model.timber:
         description = "harvests less spraying, and the wood that stands at the end, discounted to the start"
         metrics["net_present_value"] = Variable("dollars", description, cf_units="1")
+        for name in _TOTALLED:
+            own = model.variables[name]
+            metrics[f"total_{name}"] = Variable(
+                own.units, f"{name.replace('_', ' ')} in all years", cf_units=own.cf_units
+            )
     return metrics
+
+
+def budget_metrics(sections: Any) -> dict[str, Variable]:
+    """Only where one kind of budget limits all the spraying, so that all of it is that budget's."""
+    return {
+        f"{key}_spent": Variable("1", f"share of all years' {key} that was spent")
+        for key in _BUDGETS
+        if sections.spraying
+        and (
+            getattr(sections.insecticide, key) is not None
+            or all(getattr(one, key) is not None for one in sections.spraying)
+        )
+    }
+
+
+def _share_spent(
+    key: str, series: Mapping[str, np.ndarray], sections: Any, summers: np.ndarray
+) -> np.ndarray:
+    allowed, plots = np.zeros((2, *series["sprayed_area"][1:].shape))
+    for tactic in sections.spraying:
+        first, last, every = tactic.dates().values()
+        due = (first <= summers) & (summers <= last) & ((summers - first) % every == 0)
+        allowed += np.where(due, np.inf if getattr(tactic, key) is None else getattr(tactic, key), 0)
+        plots += due * np.floor(tactic.survey.plots + 0.5) * tactic.survey.plot_cost if tactic.survey else 0
+    if (overall := getattr(sections.insecticide, key)) is not None:
+        allowed = np.minimum(allowed, overall)
+    spent = series[_BUDGETS[key]][1:] - plots * (key == "budget_dollars")
+    return spent.sum(axis=0).clip(0) / np.maximum(allowed.sum(axis=0), 1e-30)
 
 
 def series_for_metrics(model: LocalModel) -> list[str]:
@@ -45,7 +80,7 @@ def first_year(happens: np.ndarray) -> np.ndarray:
     return np.where(happens.any(axis=0), happens.argmax(axis=0), np.nan)
 
 
-def measure(series: Mapping[str, np.ndarray], setup: Setup, timber: Timber | None) -> dict[str, np.ndarray]:
+def measure(series: Mapping[str, np.ndarray], setup: Setup, sections: Any) -> dict[str, np.ndarray]:
     """Series are by (year, member).
 
     Collapse is the first year under a tenth of the start, and return the first over it again, at
@@ -68,11 +103,15 @@ def measure(series: Mapping[str, np.ndarray], setup: Setup, timber: Timber | Non
     }
     if "mature_fir" in series:
         metrics["least_mature_fir"] = series["mature_fir"].min(axis=0)
-    if timber is not None:
+    for name in budget_metrics(sections):
+        metrics[name] = _share_spent(
+            name.removesuffix("_spent"), series, sections, setup.start_year + years[1:]
+        )
+    if (timber := sections.timber) is not None:
+        metrics |= {f"total_{name}": series[name][1:].sum(axis=0, dtype=float) for name in _TOTALLED}
         discount = (1.0 + np.asarray(timber.discount_rate)) ** -years.astype(float)
         flows = (series["revenue"].astype(float) - series["spraying_cost"]) * discount
-        standing = (
-            series["wood_volume"][-1] * np.maximum(timber.price - timber.harvest_cost, 0) * discount[-1]
-        )
-        metrics["net_present_value"] = flows[1:].sum(axis=0) + standing
+        standing = series["wood_volume"][-1] * (timber.price - timber.harvest_cost)
+        standing = np.maximum(standing + series["sawlog_volume"][-1] * timber.sawlog_premium, 0)
+        metrics["net_present_value"] = flows[1:].sum(axis=0) + standing * discount[-1]
     return {name: values.astype(np.float32) for name, values in metrics.items()}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridsim.core.keys import short_name
+from gridsim.engine.cells import SUMMED
 from gridsim.engine.recording import Moments
 from gridsim.engine.setup import Members, Setup
 from gridsim.results.contents import NO_WEATHER
@@ -36,12 +37,12 @@ def by_member(setup: Setup, members: Members, series: Series) -> dict[str, np.nd
     weather = np.repeat(series["weather"].astype(np.int8), setup.steps_per_year, axis=0)
     arrays["weather"] = np.pad(weather, ((1, 0), (0, 0)), constant_values=NO_WEATHER)
     for name, sums, regional in zip(wanted.series, series["sums"], series["regional_sums"], strict=True):
-        is_total = variables[name].total
+        is_total = variables[name.removesuffix(SUMMED)].total
         arrays[name] = sums / np.float32(1 if is_total else setup.grid.cells)
         if wanted.regions:
             arrays[f"{name}_by_region"] = regional if is_total else regional / sizes
     return arrays | measure(
-        {name: arrays[name][:: setup.steps_per_year] for name in wanted.series}, setup, sections.timber
+        {name: arrays[name][:: setup.steps_per_year] for name in wanted.series}, setup, sections
     )
 
 
@@ -52,9 +53,12 @@ def as_recorded(setup: Setup, arrays: dict[str, np.ndarray]) -> dict[str, np.nda
         if setup.wanted.stride > 1
         else slice(None)
     )
-    unasked = set(setup.wanted.series) - set(setup.sections.output.variables)
+    asked = {
+        name + SUMMED * (name + SUMMED in setup.wanted.series) for name in setup.sections.output.variables
+    }
+    unasked = set(setup.wanted.series) - asked
     return {
-        name: values[steps] if values.ndim > 1 else values
+        name.replace(SUMMED, ""): values[steps] if values.ndim > 1 else values
         for name, values in arrays.items()
         if name.removesuffix("_by_region") not in unasked
     }

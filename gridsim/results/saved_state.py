@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +69,12 @@ def learned_entries(model: LocalModel, state: State) -> Iterator[Entry]:
         yield entry_for(LEARNED + name, dimensions, variable, "learned state", np.moveaxis(values, -1, 0))
 
 
+def is_on(file: Any, grid: Grid) -> bool:
+    """Whether a result was run on this landscape."""
+    same_cells = np.array_equal(np.isfinite(file["outbreak_probability"][0]), grid.mask)
+    return same_cells and np.allclose(file["x"][:], grid.x, 0, 1) and np.allclose(file["y"][:], grid.y, 0, 1)
+
+
 def open_saved_state(path: Path, model: LocalModel, grid: Grid, learned: bool = False) -> SavedState:
     """The final state if there is one, unless the `learned` one is asked for."""
     with raw_result(path) as file:
@@ -79,10 +86,7 @@ def open_saved_state(path: Path, model: LocalModel, grid: Grid, learned: bool = 
         names = [name for name in CellLayout(model).state if prefix + name in file.variables]
         if set(CellLayout(model).state) - optional - set(names):
             raise InputError(f"{path}: holds no saved state. Run it with output.save_state = true.")
-        same_cells = np.array_equal(np.isfinite(file["outbreak_probability"][0]), grid.mask)
-        if not (
-            same_cells and np.allclose(file["x"][:], grid.x, 0, 1) and np.allclose(file["y"][:], grid.y, 0, 1)
-        ):
+        if not is_on(file, grid):
             raise InputError(f"{path}: was run on another landscape.")
         members, year = file.dimensions["realization"].size, int(file["year"][-1 if prefix == FINAL else 0])
         has_design = int(file["replicate"][-1]) != members - 1

@@ -69,6 +69,13 @@ def by_member(result: xr.Dataset, name: str) -> np.ndarray:
     if "time" not in values.dims:
         return values.values.astype(float)
     first = int(result["elapsed"].values[0] == 0 and values.sizes["time"] > 1)
-    return np.concatenate(
-        [values.variable[first:, block].values.mean(axis=0, dtype=float) for block in member_blocks(values)]
-    )
+    means = [
+        values.variable[first:, block].values.mean(axis=0, dtype=float) for block in member_blocks(values)
+    ]
+    years_a_record = np.diff(result["elapsed"].values).mean() if first and is_summed(values) else 1
+    return np.concatenate(means) / max(years_a_record, 1)
+
+
+def is_summed(values: xr.DataArray) -> bool:
+    """Whether each record holds all the years since the one before."""
+    return values.attrs.get("cell_methods", "").startswith("time: sum")

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import math
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import netCDF4
 import numpy as np
 
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.engine.cells import SUMMED
 from gridsim.engine.recording import Moments
 from gridsim.results.contents import Contents, Entry
 from gridsim.results.opening import FORMAT_VERSION
@@ -32,6 +34,10 @@ class Writer:
     def __init__(self, path: Path, contents: Contents, block_members: int, in_spans: bool) -> None:
         self._contents, self._sizes = contents, contents.sizes()
         self._block_members, self._in_spans = block_members, in_spans
+        model, resumes = contents.setup.model, "from" in contents.setup.sections.initial
+        self._missing_at_start = {
+            name for name in contents.outputs if model.is_missing_at_start(name, resumes)
+        }
         self._compression = contents.setup.sections.output.compression
         with NETCDF_LOCK:
             self._file = netCDF4.Dataset(path, "w")
@@ -103,6 +109,11 @@ class Writer:
         )
         if values.size:
             variable[place] = values
+            if (
+                not place[0].start
+                and re.sub(r"_(mean|sd|map|by_region)$", "", name) in self._missing_at_start
+            ):
+                variable[(0, *place[1:])] = np.nan
 
     def write(self, part: Part, first_frame: int) -> None:
         with NETCDF_LOCK:
@@ -112,7 +123,7 @@ class Writer:
     def write_maps(self, moments: Moments, first_frame: int) -> None:
         wanted = self._contents.setup.wanted
         with NETCDF_LOCK:
-            for index, name in enumerate(wanted.series[: wanted.mapped]):
+            for index, name in enumerate(one.removesuffix(SUMMED) for one in wanted.series[: wanted.mapped]):
                 if name == "outbreak":
                     self._put("outbreak_probability", moments.mean[:, index], 0, first_frame)
                 if name in self._contents.outputs:

@@ -79,6 +79,18 @@ class Sections(Settings):
                 if getattr(tactic, f"min_{variable}") is not None and variable not in model.variables:
                     raise KeyProblem(f"spraying[{index}].min_{variable}", f"{meaningless}.")
             self._check_tactic(tactic, f"spraying[{index}].tactic")
+            if tactic.product:
+                with within(f"spraying[{index}].product"):
+                    self.insecticide.product(tactic.product)
+        for key, owner in (
+            ("insecticide", self.insecticide),
+            *((f"spraying[{n}]", one) for n, one in enumerate(self.spraying)),
+        ):
+            if owner.budget_dollars is not None and self.timber is None:
+                raise KeyProblem(
+                    f"{key}.budget_dollars",
+                    "needs a [timber] section, which holds the price of spraying. It may be empty.",
+                )
         with within("output.variables"):
             self.recorded()
         return self

@@ -17,12 +17,22 @@ def _from_first_release(settings: dict[str, Any]) -> None:
             del value["scale"]
 
 
+def _from_before_third_release(settings: dict[str, Any]) -> None:
+    """Those releases bought whole cells, and billed all the land."""
+    if any("budget" in one for one in (settings.get("insecticide", {}), *settings.get("spraying", []))):
+        settings.setdefault("insecticide", {})["whole_cells"] = True
+    if "timber" in settings:
+        settings["timber"]["billed_on"] = "land"
+
+
 def stored_run(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, str]]]:
     """Its settings, and the checksums of its inputs by key and file. The first release kept none."""
     with raw_result(path) as file:
         settings, inputs = tomllib.loads(str(file.scenario)), getattr(file, "inputs", None)
         if "learned_outbreak" in file.variables:  # a forecast starts from itself, wherever it lies now
             settings["initial"] = {"from": str(path.resolve())}
+    if "whole_cells" not in settings.get("insecticide", {}):
+        _from_before_third_release(settings)
     if inputs is None:
         _from_first_release(settings)
     return settings, {one["key"]: one["checksums"] for one in json.loads(inputs or "[]")}

@@ -1,11 +1,12 @@
-"""One stage of the annual cycle, over some chunks of one member's cells."""
+"""One stage of the year, over some chunks of one member's cells."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridsim.engine.cells import Slots
-from gridsim.engine.cycle import Plans, Scratch, Span, cycle_of, mark_outbreak, now_at
+from gridsim.engine.cycle import Here, cycle_of, take_note
+from gridsim.engine.kernel_data import GROUP, Code, Now, Plans, Scratch, Span, now_at
 from gridsim.engine.parameters import enter_year
 from gridsim.landscape.flight import arrivals_and_losses
 from gridsim.lanes import WIDTH, LaneArray, Lanes, any_lane, cached_kernel, is_finite, lanes, process, where
@@ -13,15 +14,9 @@ from gridsim.lanes.across import lane_numbers, lane_sum
 from gridsim.lanes.denormals import flush_denormals, restore_denormals
 from gridsim.lanes.memory import as_lanes, lane_of, write_lanes
 from gridsim.lanes.tables import fill
-from gridsim.management.spraying import plan_season
-from gridsim.models.contract import LocalModel
 
-BEGIN, PLAN, GROW, SETTLE = (
-    1,
-    2,
-    4,
-    8,
-)  # SETTLE | GROW goes on into the next step, while a chunk is in the cache
+# AUTUMN | SUMMER goes on into the next step, while a group of cells is in the cache.
+BEGIN, PLAN, SUMMER, AUTUMN = 1, 2, 4, 8
 CHUNK = 32  # vectors. Each chunk has its own sums, so they are the same however threads share the work.
 
 
@@ -31,7 +26,7 @@ class Field(NamedTuple):
     emigrants: np.ndarray
     arrivals: np.ndarray
     leaving: np.ndarray
-    reflecting: bool
+    edges: int
     resumes: bool
     slots: Slots  # of the series
     sums: np.ndarray  # (variable, chunk)
@@ -63,8 +58,27 @@ def _record(field: Field, memory: LaneArray, chunk: int, end: int, maps: np.ndar
                 write_lanes(maps, place, values[index * stride])
 
 
-def build_kernel(model: LocalModel) -> Any:
-    views, begin, spray_and_grow, settle_and_tend = cycle_of(model)
+def build_kernel(code: Code) -> Any:
+    views, plan_spraying, live_summer, begin, settle_and_tend = cycle_of(code)
+
+    @process
+    def summer(here: Here, field: Field, plans: Plans, span: Span, now: Now, first: int, end: int) -> None:
+        for group in range(first, end, GROUP):
+            live_summer(here, plans, span, now, group, min(group + GROUP, end))
+            for index in range(group, min(group + GROUP, end)):
+                as_lanes(field.emigrants)[index] = flying = here.flying[index - group]
+                _note_failure(field, flying, now.step, index)
+
+    @process
+    def settle(here: Here, field: Field, plans: Plans, now: Now, first: int, end: int) -> None:
+        arrivals, emigrants, leaving = (
+            as_lanes(field.arrivals),
+            as_lanes(field.emigrants),
+            as_lanes(field.leaving),
+        )
+        for index in range(first, end if now.closes_year else first):
+            landed, lost = arrivals_and_losses(arrivals[index], emigrants[index], leaving[index], field.edges)
+            _note_failure(field, settle_and_tend(here, plans, now, index, landed, lost), now.step, index)
 
     def sweep(
         low: int,
@@ -78,44 +92,27 @@ def build_kernel(model: LocalModel) -> Any:
         maps: np.ndarray,
         frame: int,
     ) -> None:
-        mode, memory, vectors = flush_denormals(), as_lanes(field.memory), field.emigrants.shape[0]
-        emigrants, arrivals, leaving = (
-            as_lanes(field.emigrants),
-            as_lanes(field.arrivals),
-            as_lanes(field.leaving),
-        )
-        here, now = views(memory, scratch), now_at(span, step)
-        grown_step = step + 1 if stage & SETTLE else step
-        growing = now_at(span, grown_step)
+        mode, here = flush_denormals(), views(as_lanes(field.memory), plans, scratch, np.intp(0))
+        now, coming = now_at(span, step), now_at(span, step + 1 if stage & AUTUMN else step)
         fill(here.slots, plans.parameters.table, 0)
         enter_year(here.slots, plans.parameters, span.yearly, max(now.year, 0), 0)
         if stage == PLAN:
             fill(as_lanes(scratch.spraying), plans.spraying.table, 0)
             fill(as_lanes(scratch.forestry), plans.forestry.table, 0)
-            plan_season(plans.spraying, here.sprayer, here.cells, now.calendar_year)
+            plan_spraying(here, plans, span, now)
         for chunk in range(low, high):
-            end = min((chunk + 1) * CHUNK, vectors)
-            if stage == BEGIN:
-                for index in range(chunk * CHUNK, end):
-                    begin(here, plans, index, field.resumes)
-            if stage & SETTLE:
-                for index in range(chunk * CHUNK, end):
-                    if now.closes_year:
-                        landed, lost = arrivals_and_losses(
-                            arrivals[index], emigrants[index], leaving[index], field.reflecting
-                        )
-                        _note_failure(
-                            field, settle_and_tend(here, plans, now, index, landed, lost), step, index
-                        )
-                    mark_outbreak(here.cells[index], span)
-                _record(field, memory, chunk, end, maps, frame)
-            if stage & GROW:
-                for index in range(chunk * CHUNK, end):
-                    emigrants[index] = flying = spray_and_grow(here, plans, span, growing, index, 0)
-                    _note_failure(field, flying, grown_step, index)
+            first, end = chunk * CHUNK, min((chunk + 1) * CHUNK, field.emigrants.shape[0])
+            for index in range(first, end if stage == BEGIN else first):
+                begin(here, plans, index, field.resumes)
+            if stage & AUTUMN:
+                settle(here, field, plans, now, first, end)
+                take_note(here, span, now, scratch, first, end)
+                _record(field, here.memory, chunk, end, maps, frame)
+            if stage & SUMMER:
+                summer(here, field, plans, span, coming, first, end)
         restore_denormals(mode)
 
-    return cached_kernel(sweep, model.code_key())
+    return cached_kernel(sweep, code.key())
 
 
 @cached_kernel

@@ -9,17 +9,20 @@ import numpy as np
 
 from gridsim.engine.block import kernel_for, plans_for, scratch_for, span_for
 from gridsim.engine.cell_lanes import kernel
-from gridsim.engine.cell_lanes.kernel import BEGIN, CHUNK, GROW, PLAN, SETTLE, Field
+from gridsim.engine.cell_lanes.kernel import AUTUMN, BEGIN, CHUNK, PLAN, SUMMER, Field
 from gridsim.engine.cells import DETAIL, CellLayout, Memory
 from gridsim.engine.crew import Crew
-from gridsim.engine.cycle import Plans, Scratch, Span, now_at
+from gridsim.engine.cycle import step_of
+from gridsim.engine.kernel_data import Now, Plans, Scratch, Span, now_at
 from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_plan
 from gridsim.engine.recording import Moments, Recorded
 from gridsim.engine.setup import Members, Setup
 from gridsim.landscape.field_flight import FieldFlight
+from gridsim.landscape.flight import EDGES
 from gridsim.lanes import WIDTH
 from gridsim.lanes.compiling import entry_point
 from gridsim.lanes.memory import copy_of, zeroed_lanes
+from gridsim.management.spraying import rows_needed
 from gridsim.weather.draws import prevailing
 
 _SPOTS = 256
@@ -36,7 +39,11 @@ def _by_lane(plans: Plans) -> Plans:
     parameters, spraying, forestry = plans
     return Plans(
         parameters._replace(mapped=in_lanes(parameters.mapped)),
-        spraying._replace(zones=in_lanes(spraying.zones, "constant"), band_km=in_lanes(spraying.band_km)),
+        spraying._replace(
+            zones=in_lanes(spraying.zones, "constant"),
+            band_km=in_lanes(spraying.band_km),
+            networks=spraying.networks._replace(ranks=in_lanes(spraying.networks.ranks)),
+        ),
         forestry._replace(zones=in_lanes(forestry.zones, "constant")),
     )
 
@@ -46,11 +53,11 @@ class _YearlyNoise:
 
     def __init__(self, setup: Setup, replicates: np.ndarray) -> None:
         self._setup, self._replicates, self._first_year = setup, replicates, -WIDTH
-        self._plan = noise_plan(setup.model.noise, setup.grid)
+        self._plan = noise_plan(setup.noises, setup.grid)
         self._draws = zeroed_lanes(lanes_needed(self._plan))
 
     def fill(self, slots: np.ndarray, year: int) -> None:
-        noises, cells = self._setup.model.noise, self._setup.grid.cells
+        noises, cells = self._setup.noises, self._setup.grid.cells
         if not 0 <= year - self._first_year < WIDTH:
             self._first_year, years = year, year + np.arange(WIDTH)[None]
             draw_noise_now(
@@ -69,8 +76,8 @@ class LargeMember:
         vectors, series = -(-cells // WIDTH), setup.wanted.series
         self._memory = memory = Memory(CellLayout(setup.model), vectors, series)
         self._plans = _by_lane(plans_for(setup, sections, 1))
-        self._scratch = scratch_for(setup, self._plans, memory, max(len(setup.model.noise) * vectors, 1))
-        self._noise = _YearlyNoise(setup, member.replicates) if setup.model.noise else None
+        self._scratch = scratch_for(setup, self._plans, memory, max(len(setup.noises) * vectors, 1))
+        self._noise = _YearlyNoise(setup, member.replicates) if setup.noises else None
         self._spot_size = memory.layout.bank_slots[DETAIL] + 8  # apart, so that threads share no cache line
         self._field = Field(
             cells=cells,
@@ -78,7 +85,7 @@ class LargeMember:
             emigrants=zeroed_lanes(vectors),
             arrivals=zeroed_lanes(vectors),
             leaving=in_lanes(self.flight.leaving),
-            reflecting=sections.dispersal.edges == "reflecting",
+            edges=EDGES[sections.dispersal.edges],
             resumes=member.state is not None,
             slots=memory.slots(series),
             sums=np.zeros((len(series), -(-vectors // CHUNK))),
@@ -112,12 +119,15 @@ class LargeMember:
         banks = self._scratch.banks.copy()
         if not self._memory.strides[DETAIL]:
             banks[DETAIL] = self._memory.size + chunk * _SPOTS // len(self._field.failures) * self._spot_size
-        return self._scratch._replace(banks=banks, parameters=zeroed_lanes(len(self._scratch.parameters)))
+        private = ["parameters", "group", *["held"] * (self._setup.steps_per_year == 1)]
+        return self._scratch._replace(
+            banks=banks, **{name: zeroed_lanes(len(getattr(self._scratch, name))) for name in private}
+        )
 
     def _stages(self, span: Span, maps: np.ndarray, share: Callable[..., None]) -> Callable[..., None]:
         shared = (span, self._field, self._plans)
         sweep = entry_point(
-            kernel_for(kernel.build_kernel, self._setup.model), 0, 0, 0, 0, *shared, self._scratch, maps, 0
+            kernel_for(kernel.build_kernel, self._setup), 0, 0, 0, 0, *shared, self._scratch, maps, 0
         )
         own: dict[int, Scratch] = {}
 
@@ -144,26 +154,33 @@ class LargeMember:
             run(BEGIN, 0)
             self._has_begun = True
 
-        def open_step(step: int) -> None:
-            if (now := now_at(span, step)).opens_year:
-                run(PLAN, step)
+        # A step can begin in one cell before the last has ended in another, unless something reads them all.
+        runs_ahead = not (rows_needed(self._plans.spraying) or wanted.regions or others or span.yearly.size)
+        begun: set[int] = set()
+
+        def open_year(_: int, now: Now) -> None:
+            if now.step not in begun:
                 if self._noise:
                     self._noise.fill(self._scratch.noise, int(now.calendar_year))
+                run(PLAN, now.step)
 
-        # A step can begin in one cell before the last has ended in another, unless something reads them all.
-        spraying, has_grown = self._plans.spraying, steps.start == 0
-        runs_ahead = not (
-            spraying.overall_budget or spraying.budgeted.any() or wanted.regions or others or span.yearly.size
-        )
+        def summer(_: int, now: Now) -> None:
+            if now.step not in begun:
+                run(SUMMER, now.step)
+
+        def moths_fly(_: int, now: Now) -> None:
+            self.flight.disperse(field.emigrants.ravel(), field.arrivals.ravel(), share)
+
+        def autumn(frame: int, now: Now) -> None:
+            if runs_ahead and (coming := now_at(span, now.step + 1)).step in steps:
+                if coming.opens_year:
+                    open_year(frame, coming)
+                begun.add(coming.step)
+            run(AUTUMN | SUMMER * (now.step + 1 in begun), now.step, frame)
+
+        take_step = step_of(open_year, summer, moths_fly, autumn, compiled=False)
         for step, frame, totals in zip(steps, frames.tolist(), sums, strict=True):
-            if not has_grown:
-                open_step(step)
-                run(GROW, step)
-            if now_at(span, step).closes_year:
-                self.flight.disperse(field.emigrants.ravel(), field.arrivals.ravel(), share)
-            if has_grown := runs_ahead and step + 1 in steps:
-                open_step(step + 1)
-            run(SETTLE | GROW * has_grown, step, frame)
+            take_step(frame, now_at(span, step))
             totals[:, 0] = field.sums.sum(axis=1)
             if wanted.regions:
                 kernel.sum_regions(field.memory, field.slots, *self._regions, totals[:, 1:])

@@ -12,6 +12,7 @@ from gridsim.engine.noise import lanes_needed, noise_keys, noise_plan
 from gridsim.engine.recording import Recorded
 from gridsim.engine.setup import Members, Setup
 from gridsim.landscape.flight import RUN, flight_for
+from gridsim.landscape.folded import lanes_to_fold
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import copy_of, zeroed_lanes
 from gridsim.lanes.tables import whole_blocks
@@ -27,9 +28,10 @@ class MemberLanes(Block):
         self._memory = memory = Memory(CellLayout(setup.model), grid.cells, setup.wanted.series)
         state = members.state or setup.starting_state(sections)
         self._start = start_from(state, memory, count, members.state is not None)
-        self._plans, self._noise = plans_for(setup, sections, count), noise_plan(setup.model.noise, grid)
+        self._plans, self._noise = plans_for(setup, sections, count), noise_plan(setup.noises, grid)
         self._scratch = scratch_for(setup, self._plans, memory, lanes_needed(self._noise))
-        self._flight = flight = flight_for(sections.dispersal, grid, count)
+        counts_losses = any("edge" in name for name in setup.wanted.series)
+        self._flight = flight = flight_for(sections.dispersal, grid, count, setup.is_windy, counts_losses)
         self._work = Workspace(
             members=count,
             cells=grid.cells,
@@ -38,7 +40,8 @@ class MemberLanes(Block):
             memory_stride=memory.size * keeps_state,
             is_loaded=False,
             stop=np.zeros(1, np.int8),
-            weights=zeroed_lanes(flight.offsets.size),
+            weights=zeroed_lanes(flight.weights.shared.size),
+            folds=zeroed_lanes(lanes_to_fold(flight.folded)),
             emigrants=zeroed_lanes(flight.outside.size),
             leaving=zeroed_lanes(grid.cells),
             arrivals=zeroed_lanes(grid.cells + RUN),
@@ -53,10 +56,10 @@ class MemberLanes(Block):
             summers_of(setup, self.years_done, years),
             whole_blocks(self._replicates, count, int),
         )
-        keys = noise_keys(setup.model.noise, setup.seed, replicates, summers[:, None])
+        keys = noise_keys(setup.noises, setup.seed, replicates, summers[:, None])
         out = tallies_for(setup.wanted, self._memory, self.frames_of(steps), count, self.kept_count)
         work = self._work._replace(stop=crew.stop)
-        kernel_for(build_kernel, setup.model)(
+        kernel_for(build_kernel, setup)(
             span, work, self._start, self._plans, self._scratch, self._flight, self._noise, keys, out
         )
         self._work, self.years_done = work._replace(is_loaded=True), self.years_done + years

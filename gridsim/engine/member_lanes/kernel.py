@@ -1,23 +1,22 @@
-"""The annual cycle, for one vector of members after another."""
+"""The year, for one vector of members after another."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridsim.engine.cells import Start, load_start
-from gridsim.engine.cycle import Plans, Scratch, Span, cycle_of, mark_outbreak, now_at
+from gridsim.engine.cycle import Here, cycle_of, step_of, take_note
+from gridsim.engine.kernel_data import GROUP, Code, Now, Plans, Scratch, Span, now_at
 from gridsim.engine.member_lanes.tallies import Tallies, note_failures, record_group, record_regions_and_maps
 from gridsim.engine.noise import NoisePlan, draw_noise
 from gridsim.engine.parameters import enter_year
-from gridsim.landscape.flight import Flight, arrivals_and_losses, disperse, find_leaving_shares
+from gridsim.landscape.flight import Flight, arrivals_and_losses, copy_halo, disperse, find_leaving_shares
+from gridsim.landscape.folded import disperse_folded
 from gridsim.lanes import WIDTH, cached_kernel, process
 from gridsim.lanes.across import lane_numbers
 from gridsim.lanes.denormals import flush_denormals, restore_denormals
 from gridsim.lanes.memory import as_lanes
-from gridsim.lanes.reduction import TALLY_CELLS
 from gridsim.lanes.tables import fill
-from gridsim.management.spraying import plan_season
-from gridsim.models.contract import LocalModel
 
 
 class Workspace(NamedTuple):
@@ -32,22 +31,77 @@ class Workspace(NamedTuple):
     emigrants: np.ndarray
     leaving: np.ndarray
     arrivals: np.ndarray
+    folds: np.ndarray
     totals: np.ndarray
 
 
-@process
-def _enter_members(first: int, work: Workspace, plans: Plans, scratch: Scratch, flight: Flight) -> None:
-    fill(as_lanes(scratch.parameters), plans.parameters.table, first)
-    fill(as_lanes(scratch.spraying), plans.spraying.table, first)
-    fill(as_lanes(scratch.forestry), plans.forestry.table, first)
-    if flight.weights.own_slots.size or not (first or work.is_loaded):
-        fill(as_lanes(work.weights), flight.weights, first)
-        find_leaving_shares(as_lanes(work.leaving), work.cells, flight, as_lanes(work.weights))
+class _Vector(NamedTuple):
+    """One vector of members on the whole landscape."""
+
+    here: Here
+    span: Span
+    work: Workspace
+    plans: Plans
+    scratch: Scratch
+    flight: Flight
+    noise: NoisePlan
+    keys: np.ndarray
+    out: Tallies
 
 
-def build_kernel(model: LocalModel) -> Any:
-    views, begin, spray_and_grow, settle_and_tend = cycle_of(model)
-    has_noise = bool(model.noise)
+def build_kernel(code: Code) -> Any:
+    views, plan_spraying, live_summer, begin, settle_and_tend = cycle_of(code)
+    has_noise, is_general = bool(code.model.noise) or code.is_general, code.is_general
+
+    @process
+    def open_year(v: _Vector, now: Now) -> None:
+        if has_noise:
+            draw_noise(v.here.noise, v.noise, v.keys, now.year, v.here.first_lane)
+        plan_spraying(v.here, v.plans, v.span, now)
+
+    @process
+    def summer(v: _Vector, now: Now) -> None:
+        here, emigrants = v.here, as_lanes(v.work.emigrants)
+        for first in range(0, v.work.cells, GROUP):
+            end = min(first + GROUP, v.work.cells)
+            live_summer(here, v.plans, v.span, now, first, end)
+            for index in range(first, end):
+                emigrants[v.flight.positions[index]] = flying = here.flying[index - first]
+                note_failures(v.out.failures, flying, now.step, index, here.first_lane)
+
+    @process
+    def moths_fly(v: _Vector, now: Now) -> None:
+        work, flight = v.work, v.flight
+        arrivals, field, weights = as_lanes(work.arrivals), as_lanes(work.emigrants), as_lanes(work.weights)
+        copy_halo(field, flight)
+        if is_general and flight.runs.size:
+            disperse(arrivals, field, flight, weights)
+        else:
+            disperse_folded(arrivals, field, flight.folded, flight.positions, weights, as_lanes(work.folds))
+
+    @process
+    def autumn(v: _Vector, now: Now) -> None:
+        here, work, flight, row = v.here, v.work, v.flight, now.step - v.span.first_step
+        arrivals, emigrants, leaving = (
+            as_lanes(work.arrivals),
+            as_lanes(work.emigrants),
+            as_lanes(work.leaving),
+        )
+        counted = lane_numbers() < work.members - here.first_lane
+        for first in range(0, work.cells, GROUP):
+            end = min(first + GROUP, work.cells)
+            for index in range(first, end if now.closes_year else first):
+                flown = emigrants[flight.positions[index]]
+                landed, lost = arrivals_and_losses(arrivals[index], flown, leaving[index], flight.edges)
+                outcome = settle_and_tend(here, v.plans, now, index, landed, lost)
+                note_failures(v.out.failures, outcome, now.step, index, here.first_lane)
+            take_note(here, v.span, now, v.scratch, first, end)
+            record_group(
+                v.out, here.memory, as_lanes(work.totals), first // GROUP, row, here.first_lane, counted
+            )
+        record_regions_and_maps(v.out, here.memory, row, here.first_lane)
+
+    step = step_of(open_year, summer, moths_fly, autumn)
 
     def advance(
         span: Span,
@@ -60,49 +114,24 @@ def build_kernel(model: LocalModel) -> Any:
         keys: np.ndarray,
         out: Tallies,
     ) -> None:
-        mode, cells = flush_denormals(), work.cells
-        emigrants, arrivals, leaving = (
-            as_lanes(work.emigrants),
-            as_lanes(work.arrivals),
-            as_lanes(work.leaving),
-        )
+        mode = flush_denormals()
         for first in range(0, work.members, WIDTH):
-            memory = as_lanes(work.memory) + first // WIDTH * work.memory_stride
-            here, counted = views(memory, scratch), lane_numbers() < work.members - first
-            _enter_members(first, work, plans, scratch, flight)
+            here = views(as_lanes(work.memory) + first // WIDTH * work.memory_stride, plans, scratch, first)
+            fill(here.slots, plans.parameters.table, first)
+            fill(as_lanes(scratch.spraying), plans.spraying.table, first)
+            fill(as_lanes(scratch.forestry), plans.forestry.table, first)
+            if flight.weights.own_slots.size or not (first or work.is_loaded):
+                fill(as_lanes(work.weights), flight.weights, first)
+                find_leaving_shares(as_lanes(work.leaving), flight, as_lanes(work.weights))
             enter_year(here.slots, plans.parameters, span.yearly, 0, first)
             if not work.is_loaded:
-                load_start(memory, work.memory_size, start, cells, first)
-                for index in range(cells):
+                load_start(here.memory, work.memory_size, start, work.cells, first)
+                for index in range(work.cells):
                     begin(here, plans, index, start.resumes)
-
-            for step in range(span.first_step, span.end_step):
-                now, row = now_at(span, step), step - span.first_step
-                if work.stop[0]:
-                    break
-                if now.opens_year:
-                    enter_year(here.slots, plans.parameters, span.yearly, now.year, first)
-                    plan_season(plans.spraying, here.sprayer, here.cells, now.calendar_year)
-                    if has_noise:
-                        draw_noise(here.noise, noise, keys, now.year, first)
-                for index in range(cells if step else 0):
-                    flying = spray_and_grow(here, plans, span, now, index, first)
-                    note_failures(out.failures, flying, step, index, first)
-                    emigrants[flight.positions[index]] = flying
-                if now.closes_year:
-                    disperse(arrivals, emigrants, flight, as_lanes(work.weights))
-                for group in range(out.origins.shape[1]):
-                    for index in range(group * TALLY_CELLS, min((group + 1) * TALLY_CELLS, cells)):
-                        if now.closes_year:
-                            flown = emigrants[flight.positions[index]]
-                            landed, lost = arrivals_and_losses(
-                                arrivals[index], flown, leaving[index], flight.reflecting
-                            )
-                            outcome = settle_and_tend(here, plans, now, index, landed, lost)
-                            note_failures(out.failures, outcome, step, index, first)
-                        mark_outbreak(here.cells[index], span)
-                    record_group(out, memory, as_lanes(work.totals), group, row, first, counted)
-                record_regions_and_maps(out, memory, row, first)
+            vector = _Vector(here, span, work, plans, scratch, flight, noise, keys, out)
+            for number in range(span.first_step, span.end_step):
+                if not work.stop[0]:
+                    step(vector, now_at(span, number))
         restore_denormals(mode)
 
-    return cached_kernel(advance, model.code_key())
+    return cached_kernel(advance, code.key())

@@ -1,6 +1,7 @@
 """One generation of budworm, from second instars to second instars."""
 
-from gridsim.lanes import Lanes, exp, lanes, log, minimum, process, where
+from gridsim.lanes import Lanes, exp, lanes, minimum, process, where
+from gridsim.lanes.vector import positive_log
 from gridsim.models.natural_enemies.records import FieldCell, Parameters
 
 _LEAST = 1e-20
@@ -14,7 +15,7 @@ def eaten_by(larvae: Lanes, p: Parameters) -> Lanes:
 
 @process
 def mapped_share(larvae: Lanes, log_hosts: Lanes, p: Parameters) -> Lanes:
-    odds = p.visibility * log(larvae / p.visible_density + _LEAST) + p.host_visibility * log_hosts
+    odds = p.visibility * positive_log(larvae / p.visible_density + _LEAST) + p.host_visibility * log_hosts
     return where(larvae > 0, 1 / (1 + exp(-odds)), 0)
 
 
@@ -26,7 +27,7 @@ def mating_success(larvae: Lanes, p: Parameters) -> Lanes:
 @process
 def offspring_of(larvae: Lanes, cell: FieldCell, conditions: Lanes, p: Parameters) -> Lanes:
     """`conditions` is what weather, climate and hosts add to log growth."""
-    crowded = p.crowding * log(1 + larvae / p.feeding_density)
+    crowded = p.crowding * positive_log(1 + larvae / p.feeding_density)
     growth = exp(minimum(p.growth + conditions - crowded, _MOST_LOG_GROWTH)) * (1 - cell.parasitism)
     hatched = larvae * growth * mating_success(larvae, p) * (1 - p.starvation * cell.defoliation)
     return hatched * p.most_density / (hatched + p.most_density)

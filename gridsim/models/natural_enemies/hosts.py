@@ -7,8 +7,10 @@ import numpy as np
 from gridsim.forest import damage
 from gridsim.forest.ages import AGE_CLASSES, CLASS_AGES, CLASS_YEARS, MATURE_CLASS
 from gridsim.forest.damage import HARMLESS, MEMORY, Frailty, five_year_survival, growth_kept, killed_in_a_year
-from gridsim.forest.stands import Yields, volume_of
-from gridsim.lanes import LaneArray, Lanes, Mask, any_lane, lanes, log, process, where
+from gridsim.forest.stands import volume_of
+from gridsim.lanes import LaneArray, Lanes, Mask, any_lane, lanes, process, where
+from gridsim.lanes.memory import preload
+from gridsim.lanes.vector import positive_log
 from gridsim.models.natural_enemies.records import FieldCell, Parameters
 
 _AGES = np.array(CLASS_AGES, np.float32)
@@ -25,7 +27,7 @@ class _Year(NamedTuple):
 @process
 def log_hosts(cell: FieldCell) -> Lanes:
     """0 in a usual forest."""
-    return log((cell.mature_hosts + _FEWEST_HOSTS) * (1 / (_USUAL_HOSTS + _FEWEST_HOSTS)))
+    return positive_log((cell.mature_hosts + _FEWEST_HOSTS) * (1 / (_USUAL_HOSTS + _FEWEST_HOSTS)))
 
 
 @process
@@ -46,43 +48,53 @@ def defoliate(cell: FieldCell, eaten: Lanes, p: Parameters) -> None:
 
 
 @process
-def _kill(area: LaneArray, frailty: Frailty, cumulative: Lanes, yields: Yields) -> tuple[Lanes, Lanes]:
+def _kill(area: LaneArray, frailty: Frailty, cumulative: Lanes, yields: LaneArray) -> tuple[Lanes, Lanes]:
     """At the yearly rate that gives the five-year share. Killed land starts again in the first class."""
-    killed = poor = good = lanes(0)
+    killed = wood = lanes(0)
     height, fall = five_year_survival(frailty, cumulative)
     for age in range(1, AGE_CLASSES):
         dead = area[age] * killed_in_a_year(height - fall * _AGES[age])
         area[age] -= dead
         killed += dead
-        poor += dead * yields.poor[age]
-        good += dead * yields.good[age]
+        wood += dead * yields[age]
     area[0] += killed
-    return killed, poor + yields.site_quality * (good - poor)
+    return killed, wood
+
+
+@process
+def _age_some(
+    area: LaneArray, yields: LaneArray, rates: tuple[Lanes, Lanes], arriving: Lanes, first: int, end: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Returns the area that leaves the last of these classes, and their area and wood."""
+    total = wood = more_wood = lanes(0)  # two sums take turns, so that neither waits for its last
+    for age in range(first, end):
+        before = area[age]
+        area[age] = after = before * rates[0] + arriving
+        arriving, total = before * rates[1], total + after
+        wood, more_wood = more_wood + after * yields[age], wood
+        if age % 2:
+            preload(area, age + 4 * AGE_CLASSES)  # only for speed: the next cell
+    return arriving, total, wood + more_wood
 
 
 @process
 def _age(
-    area: LaneArray, share: Lanes, cumulative: Lanes, p: Parameters, yields: Yields
+    area: LaneArray, share: Lanes, cumulative: Lanes, p: Parameters, yields: LaneArray
 ) -> tuple[Lanes, Lanes]:
     """Returns the mature area and the wood. Slow growth is slow ageing, so a class stands for a size."""
-    mature = poor = good = lanes(0)
     surviving = 1 - p.natural_mortality
     rising = surviving * growth_kept(cumulative) * (1 / CLASS_YEARS)
     staying, arriving = surviving - rising, share * p.natural_mortality
-    for age in range(AGE_CLASSES):
-        before = area[age]
-        area[age] = after = before * (surviving if age == AGE_CLASSES - 1 else staying) + arriving
-        arriving = before * rising
-        poor += after * yields.poor[age]
-        good += after * yields.good[age]
-        if age >= MATURE_CLASS:
-            mature += after
-    return mature, poor + yields.site_quality * (good - poor)
+    rates = staying, rising
+    arriving, _, young_wood = _age_some(area, yields, rates, arriving, 0, MATURE_CLASS)
+    arriving, mature, wood = _age_some(area, yields, rates, arriving, MATURE_CLASS, AGE_CLASSES - 1)
+    area[AGE_CLASSES - 1] = oldest = area[AGE_CLASSES - 1] * surviving + arriving
+    return mature + oldest, young_wood + (wood + oldest * yields[AGE_CLASSES - 1])
 
 
 @process
 def _year_of(
-    area: LaneArray, share: Lanes, frailty: Frailty, cumulative: Lanes, p: Parameters, yields: Yields
+    area: LaneArray, share: Lanes, frailty: Frailty, cumulative: Lanes, p: Parameters, yields: LaneArray
 ) -> _Year:
     killed = killed_wood = mature = wood = lanes(0)
     if any_lane((cumulative >= HARMLESS) & (share > 0)):
@@ -93,23 +105,33 @@ def _year_of(
 
 
 @process
-def grow_hosts(cell: FieldCell, p: Parameters, cell_area: float, yields: Any) -> tuple[Lanes, Lanes]:
-    """Returns the m³ a hectare killed and standing, by each species' `yields`."""
+def grow_hosts(cell: FieldCell, p: Parameters, cell_area: float, yields: LaneArray) -> tuple[Lanes, Lanes]:
+    """Returns the m³ a hectare killed and standing. `yields` are by species and age."""
     stress, others = cell.stress, damage.RED_AND_BLACK_SPRUCE
-    fir = _year_of(cell.fir_area, cell.fir_share, damage.FIR, stress, p, yields[0])
+    fir = _year_of(cell.fir_area, cell.fir_share, damage.FIR, stress, p, yields)
     white = _year_of(
         cell.white_spruce_area,
         cell.white_spruce_share,
         damage.WHITE_SPRUCE,
         stress * p.white_spruce_damage,
         p,
-        yields[1],
+        yields + AGE_CLASSES,
     )
     red = _year_of(
-        cell.red_spruce_area, cell.red_spruce_share, others, stress * p.red_spruce_damage, p, yields[2]
+        cell.red_spruce_area,
+        cell.red_spruce_share,
+        others,
+        stress * p.red_spruce_damage,
+        p,
+        yields + 2 * AGE_CLASSES,
     )
     black = _year_of(
-        cell.black_spruce_area, cell.black_spruce_share, others, stress * p.black_spruce_damage, p, yields[3]
+        cell.black_spruce_area,
+        cell.black_spruce_share,
+        others,
+        stress * p.black_spruce_damage,
+        p,
+        yields + 3 * AGE_CLASSES,
     )
     cell.killed_area = cell_area * (fir.killed + white.killed + red.killed + black.killed)
     cell.mature_fir = fir.mature
@@ -136,21 +158,9 @@ def take_stock(cell: FieldCell, p: Parameters, changed: Mask) -> None:
 
 
 @process
-def yields_of(p: Any) -> tuple[Yields, Yields, Yields, Yields]:
-    return (
-        Yields(p.fir_poor_yield, p.fir_good_yield, p.site_quality),
-        Yields(p.white_spruce_poor_yield, p.white_spruce_good_yield, p.site_quality),
-        Yields(p.red_spruce_poor_yield, p.red_spruce_good_yield, p.site_quality),
-        Yields(p.black_spruce_poor_yield, p.black_spruce_good_yield, p.site_quality),
-    )
-
-
-@process
-def volume(cell: FieldCell, p: Any) -> Lanes:
-    fir, white, red, black = yields_of(p)
-    return (
-        volume_of(cell.fir_area, fir)
-        + volume_of(cell.white_spruce_area, white)
-        + volume_of(cell.red_spruce_area, red)
-        + volume_of(cell.black_spruce_area, black)
-    )
+def volume(cell: FieldCell, p: Any, counted: LaneArray | None) -> Lanes:
+    """The species' age classes lie one after another."""
+    total = lanes(0)
+    for species in range(4):
+        total += volume_of(cell.fir_area + species * AGE_CLASSES, p.yields + species * AGE_CLASSES, counted)
+    return total

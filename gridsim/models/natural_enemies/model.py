@@ -16,11 +16,17 @@ from gridsim.core.declarations import (
     declared,
 )
 from gridsim.forest.ages import AGE_CLASSES, check_host_shares, starting_ages
-from gridsim.forest.stands import Yields
 from gridsim.lanes import Lanes, lanes, process
 from gridsim.models.contract import LocalModel, Processes, Season, weather_effect
 from gridsim.models.natural_enemies import fitted, hosts
-from gridsim.models.natural_enemies.budworm import eaten_by, mapped_share, offspring_of, settle, take_flight
+from gridsim.models.natural_enemies.budworm import (
+    eaten_by,
+    host_share,
+    mapped_share,
+    offspring_of,
+    settle,
+    take_flight,
+)
 from gridsim.models.natural_enemies.enemies import enemies_after, parasitism_by
 from gridsim.models.natural_enemies.observed import OBSERVABLE
 from gridsim.models.natural_enemies.records import L2, FieldCell, Parameters
@@ -42,13 +48,18 @@ def begin(cell: FieldCell, p: Parameters) -> None:
 
 
 @process
-def _summer(cell: FieldCell, p: Parameters, season: Season) -> Lanes:
-    """The insects' part of the year. Returns the emigrants."""
-    larvae, log_hosts = cell.l2_density * (1 - season.larval_kill), hosts.log_hosts(cell)
+def feed(cell: FieldCell, p: Parameters, season: Season) -> None:
+    cell.l2_density = larvae = cell.l2_density * (1 - season.larval_kill)
     hosts.defoliate(cell, eaten_by(larvae, p), p)
-    cell.defoliated_share = mapped_share(larvae, log_hosts, p)
     cell.parasitism = parasitism_by(cell.enemies, p)
     cell.enemies = enemies_after(cell.enemies, larvae, p)
+
+
+@process
+def grow(cell: FieldCell, p: Parameters, season: Season) -> Lanes:
+    """From the larvae that spraying spared to their young. Returns the emigrants."""
+    larvae, log_hosts = cell.l2_density, hosts.log_hosts(cell)
+    cell.defoliated_share = mapped_share(larvae, log_hosts, p)
     conditions = weather_of_year(cell, p) + climate_effect(p) + p.host_effect * log_hosts
     surviving = weather_effect(season.weather, p.weather_poor, p.weather_good) * (1 - season.adult_kill)
     cell.harvested_area = 0
@@ -56,19 +67,13 @@ def _summer(cell: FieldCell, p: Parameters, season: Season) -> Lanes:
 
 
 @process
-def grow(cell: FieldCell, p: Parameters, season: Season) -> Lanes:
-    emigrants, unused = _summer(cell, p, season), Yields(cell.fir_area, cell.fir_area, lanes(0))
-    hosts.grow_hosts(
-        cell, p, season.cell_area, (unused, unused, unused, unused)
-    )  # the compiler drops the wood
-    return emigrants
+def grow_trees(cell: FieldCell, p: Parameters, season: Season) -> None:
+    hosts.grow_hosts(cell, p, season.cell_area, cell.fir_area)  # any yields do: the compiler drops the wood
 
 
 @process
-def grow_and_count(cell: FieldCell, p: Parameters, season: Season) -> tuple[Lanes, Lanes, Lanes]:
-    emigrants = _summer(cell, p, season)
-    killed, standing = hosts.grow_hosts(cell, p, season.cell_area, hosts.yields_of(p))
-    return emigrants, killed, standing
+def grow_and_count(cell: FieldCell, p: Any, season: Season) -> tuple[Lanes, Lanes]:
+    return hosts.grow_hosts(cell, p, season.cell_area, p.yields)
 
 
 def hazard_for(defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> Any:
@@ -79,7 +84,7 @@ def hazard_for(defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> An
 @dataclass(frozen=True, kw_only=True)
 class NaturalEnemies(LocalModel):
     def processes(self) -> Processes:
-        return Processes(begin, grow, settle)
+        return Processes(begin, grow, settle, feed=feed, grow_trees=grow_trees)
 
     def hidden_state(self) -> tuple[str, ...]:
         return tuple(f"defoliation_{years}" for years in range(1, 5))
@@ -139,7 +144,7 @@ NATURAL_ENEMIES = NaturalEnemies(
     larval_mortality=[[0.0, 0.0], [1.0, 0.55], [2.0, 0.78], [3.0, 0.87]],
     flight={"kernel": "exponential", "mean_distance": fitted.VALUES["mean_distance"]},
     climate="degree_days",
-    forest=Forest(tuple(SPECIES), tend, hosts.volume, grow_and_count),
+    forest=Forest(tuple(SPECIES), tend, hosts.volume, grow_and_count, host_share),
     protection=Protection(("feeding_density",), hazard_for),
     observable=OBSERVABLE,
 )

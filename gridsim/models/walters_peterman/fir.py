@@ -5,6 +5,7 @@ from typing import NamedTuple
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS, MATURE_CLASS
 from gridsim.lanes import Lanes, Mask, any_lane, lanes, minimum, process, where
 from gridsim.lanes.memory import preload
+from gridsim.lanes.vector import multiply_add
 from gridsim.models.walters_peterman.records import HOST_CLASS, ForestCell, Parameters
 
 
@@ -39,22 +40,26 @@ def _age(
 ) -> tuple[Tally, Lanes]:
     """Advance a run of age classes in one pass, and return their new area too."""
     rising_area, rising_foliage, susceptible_area, all_foliage = so_far
-    all_area = lanes(0)
+    all_area = more_foliage = more_susceptible = lanes(0)  # sums take turns, so that none waits for its last
     for age in range(first, end):
         area, susceptibility = cell.fir_area[age], p.susceptibility[age]
-        foliage = cell.fir_foliage[age] * year.foliage_kept + year.regrowth * (p.max_foliage[age] * area)
         third = year.third_surviving
         if kills:
             third -= year.third_killed * susceptibility
-            susceptible_area += area * susceptibility
-        area, foliage = area * third, foliage * third
-        new_area, new_foliage = area + rising_area + area, foliage + rising_foliage + foliage
+            susceptible_area, more_susceptible = more_susceptible + area * susceptibility, susceptible_area
+        area *= third
+        foliage = cell.fir_foliage[age] * (year.foliage_kept * third) + year.regrowth * (
+            p.max_foliage[age] * area
+        )
+        new_area, new_foliage = area + rising_area + area, multiply_add(foliage, 2, rising_foliage)
         cell.fir_area[age], cell.fir_foliage[age] = new_area, new_foliage
         rising_area, rising_foliage = area, foliage
-        preload(cell.fir_area, 2 * (age + 2 * AGE_CLASSES))  # only for speed: the cell after next
         all_area += new_area
-        all_foliage += new_foliage
-    return Tally(rising_area, rising_foliage, susceptible_area, all_foliage), all_area
+        all_foliage, more_foliage = more_foliage + new_foliage, all_foliage
+        preload(cell.fir_area, 2 * (age + 2 * AGE_CLASSES))  # only for speed: the cell after next
+    return Tally(
+        rising_area, rising_foliage, susceptible_area + more_susceptible, all_foliage + more_foliage
+    ), all_area
 
 
 @process

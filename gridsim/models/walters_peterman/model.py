@@ -29,24 +29,34 @@ def begin(cell: ForestCell, p: Parameters) -> None:
 
 
 @process
-def grow(cell: ForestCell, p: Parameters, season: Season) -> Lanes:
+def feed(cell: ForestCell, p: Parameters, season: Season) -> None:
     cell.larval_density = larvae_from(cell.egg_density, season, p)
-    adults = adults_from(cell.larval_density, season, p)
-    cell.adult_density = adults
-    emigrants = lay_eggs(cell, adults, p)
-
     cell.defoliation = minimum(p.defoliation(cell.larval_density), 1)
     cell.stress = stress_after(cell.stress, cell.defoliation, p)
-    grow_fir(cell, p, season.cell_area)
-    cell.harvested_area = 0
-    return emigrants
 
 
 @process
-def grow_and_count(cell: ForestCell, p: Parameters, season: Season) -> tuple[Lanes, Lanes, Lanes]:
+def grow(cell: ForestCell, p: Parameters, season: Season) -> Lanes:
+    cell.adult_density = adults = adults_from(cell.larval_density, season, p)
+    return lay_eggs(cell, adults, p)
+
+
+@process
+def grow_trees(cell: ForestCell, p: Parameters, season: Season) -> None:
+    grow_fir(cell, p, season.cell_area)
+    cell.harvested_area = 0
+
+
+@process
+def grow_and_count(cell: ForestCell, p: Any, season: Season) -> tuple[Lanes, Lanes]:
     at_risk = wood.volume_at_risk(cell, p)
-    emigrants = grow(cell, p, season)
-    return emigrants, at_risk * minimum(p.mortality(cell.stress), 1), wood.volume(cell, p)
+    grow_trees(cell, p, season)
+    return at_risk * minimum(p.mortality(cell.stress), 1), wood.volume(cell, p, None)
+
+
+@process
+def host_share(cell: ForestCell) -> Lanes:
+    return cell.fir_share + cell.spruce_share
 
 
 def hazard_for(defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> Any:
@@ -57,7 +67,7 @@ def hazard_for(defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> An
 @dataclass(frozen=True, kw_only=True)
 class WaltersPeterman(LocalModel):
     def processes(self) -> Processes:
-        return Processes(begin, grow, settle)
+        return Processes(begin, grow, settle, feed=feed, grow_trees=grow_trees)
 
     def starting_state(
         self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
@@ -102,7 +112,7 @@ WALTERS_PETERMAN = WaltersPeterman(
     outbreak_level=100.0,
     stylised_start=("egg_density", "stress"),
     larval_mortality=fitted.LARVAL_MORTALITY,
-    forest=Forest(("fir",), tend, wood.volume, grow_and_count),
+    forest=Forest(("fir",), tend, wood.volume, grow_and_count, host_share),
     protection=Protection(("larvae", "defoliation"), hazard_for),
     observable=Observable(
         observations=seen_directly(

@@ -1,0 +1,59 @@
+"""A cell that is treated in part lives its summer twice, sprayed and unsprayed, and is then their mean by
+area.
+"""
+
+from typing import NamedTuple
+
+from gridsim.engine.kernel_data import GROUP, HELD
+from gridsim.lanes import LaneArray, Lanes, process, where
+
+
+class Banks(NamedTuple):
+    starts: tuple[LaneArray, LaneArray, LaneArray]
+    strides: tuple[int, int, int]
+    other: LaneArray  # the other half of a group of cells
+
+
+@process
+def _exchange(banks: Banks, first: int, end: int, both_ways: bool) -> None:
+    other = banks.other
+    for bank in range(3):
+        own, size = banks.starts[bank] + first * banks.strides[bank], (end - first) * banks.strides[bank]
+        for slot in range(size):
+            theirs, other[slot] = other[slot], own[slot]
+            if both_ways:
+                own[slot] = theirs
+        other = other + size
+
+
+@process
+def keep_half(banks: Banks, first: int, end: int) -> None:
+    _exchange(banks, first, end, False)
+
+
+@process
+def swap_halves(banks: Banks, flying: LaneArray, held: LaneArray, first: int, end: int) -> None:
+    """Set the sprayed half aside, and bring back the spring's state with no kill."""
+    _exchange(banks, first, end, True)
+    for place in range(end - first):
+        flying[GROUP + place] = flying[place]
+        held[HELD * place] = held[HELD * place + 1] = 0
+
+
+@process
+def _mixed(sprayed: Lanes, unsprayed: Lanes, share: Lanes) -> Lanes:
+    return where(share < 1, unsprayed + share * (sprayed - unsprayed), sprayed)
+
+
+@process
+def blend_halves(banks: Banks, flying: LaneArray, held: LaneArray, first: int, end: int) -> None:
+    other = banks.other
+    for bank in range(3):
+        stride = banks.strides[bank]
+        own = banks.starts[bank] + first * stride
+        for place in range(end - first):
+            for slot in range(place * stride, (place + 1) * stride):
+                own[slot] = _mixed(other[slot], own[slot], held[HELD * place + 2])
+        other = other + (end - first) * stride
+    for place in range(end - first):
+        flying[place] = _mixed(flying[GROUP + place], flying[place], held[HELD * place + 2])

@@ -1,0 +1,131 @@
+"""The tactics of a scenario, as tables for the kernel."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridsim.core.curves import height_at
+from gridsim.landscape.grid import KM, Grid
+from gridsim.lanes.tables import Layout, Table, table_of
+from gridsim.management.monitoring import PLOTS, Network, network_for
+from gridsim.management.schedule import DATES
+from gridsim.management.settings import Spraying
+
+HECTARES = 100  # in a km²
+RUNGS = 3  # the doses among which foliage protection chooses
+_OPTIONAL = {"threshold": -1, "min_stress": 0, "min_defoliation": 0, "band_width": 1, "band_spacing": 1}
+_OPTIONAL |= {"band_offset": 0, "band_shift": 0}
+_THIS_YEAR = ("threshold_now", "band_start", "plots_now")
+TACTIC = Layout(DATES | dict.fromkeys((*_OPTIONAL, *_THIS_YEAR, *PLOTS, "dose", "kill", "price"), "number"))
+PURSE = Layout(dict.fromkeys(("cells", "dollars"), "number"))
+PROGRAMME = Layout(dict.fromkeys(("resistance_gain", "resistance_loss", "bills_hosts"), "number"))
+_ROUNDING = 3e-6  # of a budget, which is held back so that no float32 sum passes it
+
+HazardFor = Callable[[Any, Any], Any]  # the hazard that gives so much defoliation after this kill
+
+
+class SprayPlan(NamedTuple):
+    table: Table  # the programme's slots, then each tactic's, then each purse's
+    zones: np.ndarray  # (tactic, cell): the share that it may treat
+    band_km: np.ndarray  # (tactic, cell): the distance across the bands
+    banded: np.ndarray  # this and the next three are by tactic
+    on_adults: np.ndarray
+    own_purses: np.ndarray  # or -1
+    own_networks: np.ndarray  # or -1, if it sees the truth
+    purses: (
+        np.ndarray
+    )  # rows of first tactic, end tactic, limits area, limits dollars. The overall one is last.
+    overall_purse: int  # or -1
+    networks: Network
+    cell_area: float
+
+
+def needs_parts(sections: Any) -> bool:
+    """Whether any cell may be treated in part, or by what a survey saw."""
+    return any(one.has_budget for one in (sections.insecticide, *sections.spraying)) or any(
+        tactic.survey or tactic.kind == "prescribed" for tactic in sections.spraying
+    )
+
+
+def _steps(
+    tactic: Spraying, kills: Any, zone: np.ndarray, hazard_for: HazardFor
+) -> Iterator[tuple[Spraying, np.ndarray]]:
+    """Plain tactics of one dose each, with their zones."""
+    if tactic.max_defoliation is not None:  # a cell gets the least dose that should be enough
+        for rung in range(RUNGS):
+            threshold = hazard_for(tactic.max_defoliation, height_at(kills, tactic.dose * rung / RUNGS))
+            yield (
+                tactic.model_copy(update={"threshold": threshold, "dose": tactic.dose * (rung + 1) / RUNGS}),
+                zone,
+            )
+    elif (blocks := tactic.blocks) is not None:
+        for dose in np.unique(blocks.doses[blocks.shares > 0]).tolist() or [0]:
+            yield tactic.model_copy(update={"dose": dose}), zone * blocks.shares * (blocks.doses == dose)
+    else:
+        yield tactic, zone
+
+
+def _purse(owner: Any, grid: Grid, whole_cells: bool) -> list[np.ndarray]:
+    cells = np.asarray(0 if owner.budget is None else owner.budget) / grid.cell_area
+    whole = np.floor(cells + 1e-9)
+    dollars = np.asarray(0 if owner.budget_dollars is None else owner.budget_dollars)
+    return PURSE.blocks(
+        {
+            "cells": whole if whole_cells else np.maximum(whole, cells * (1 - _ROUNDING)),
+            "dollars": dollars * (1 - _ROUNDING),
+        }
+    )
+
+
+def spray_plan(sections: Any, grid: Grid, members: int, hazard_for: HazardFor) -> SprayPlan:
+    insecticide, timber = sections.insecticide, sections.timber
+    blocks = PROGRAMME.blocks(
+        dict(insecticide) | {"bills_hosts": timber is None or timber.billed_on == "host"}
+    )
+    steps, zones, own_purses, own_networks, purses, surveyed = [], [], [], [], list[Any](), list[Any]()
+    for index, tactic in enumerate(sections.spraying):
+        zone, first = grid.select(tactic.cells, f"spraying[{index}].cells"), len(steps)
+        kills, price = insecticide.effect_of(tactic, timber.spray_cost if timber else 0)
+        plots = dict(tactic.survey or dict.fromkeys(PLOTS, 0))
+        for step, own_zone in _steps(tactic, kills, zone, hazard_for):
+            values = (
+                _OPTIONAL | {key: value for key, value in step if value is not None} | step.dates() | plots
+            )
+            derived = {
+                "kill": height_at(kills, step.dose),
+                "price": price * step.dose * HECTARES * grid.cell_area,
+            }
+            blocks += TACTIC.blocks(values | derived | dict.fromkeys(_THIS_YEAR, 0))
+            steps.append(step)
+            zones.append(own_zone)
+            own_purses.append(len(purses) if tactic.has_budget else -1)
+            own_networks.append(len(surveyed) if tactic.survey else -1)
+        purses += [(first, len(steps), tactic)] * tactic.has_budget
+        surveyed += [(first, zone)] * bool(tactic.survey)
+    purses += [(0, len(steps), insecticide)] * insecticide.has_budget
+    for _, _, owner in purses:
+        blocks += _purse(owner, grid, insecticide.whole_cells)
+    across = (
+        {True: (grid.columns + 0.5) * grid.cell_width / KM, False: (grid.rows + 0.5) * grid.cell_height / KM}
+        if steps
+        else {}
+    )
+    limits = [
+        (first, end, one.budget is not None, one.budget_dollars is not None) for first, end, one in purses
+    ]
+    return SprayPlan(
+        table=table_of(blocks, members),
+        zones=np.array(zones, np.float32).reshape(len(steps), grid.cells),
+        band_km=np.array(
+            [across[step.band_direction == "north-south"] for step in steps], np.float32
+        ).reshape(len(steps), grid.cells),
+        banded=np.array([step.kind == "bands" for step in steps], bool),
+        on_adults=np.array([step.stage == "adult" for step in steps], bool),
+        own_purses=np.array(own_purses, np.intp),
+        own_networks=np.array(own_networks, np.intp),
+        purses=np.array(limits, np.intp).reshape(-1, 4),
+        overall_purse=len(purses) - 1 if insecticide.has_budget else -1,
+        networks=network_for(surveyed, grid),
+        cell_area=grid.cell_area,
+    )

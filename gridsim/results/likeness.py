@@ -1,0 +1,81 @@
+"""What several results share, so that only like is compared with like."""
+
+import tomllib
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from gridsim.core.errors import InputError
+from gridsim.forest.timber import Timber
+from gridsim.results.series import metric_names
+
+_PRICES = (
+    "price",
+    "sawlog_price",
+    "sawlog_share",
+    "harvest_cost",
+    "salvage_value",
+    "spray_cost",
+    "billed_on",
+    "discount_rate",
+)
+
+
+def _timber(result: xr.Dataset) -> dict[str, object]:
+    return tomllib.loads(result.attrs["scenario"]).get("timber", {})
+
+
+def illustrative(result: xr.Dataset) -> list[str]:
+    """Which of the figures behind its dollars are our illustrations, and not the user's own."""
+    own, ours = _timber(result), Timber()
+    yields = {name: dict(curves) for name, curves in ours.yields}
+    curves = own.get("yields")
+    kinds = {
+        "price of wood": own.get("price") == ours.price,
+        "cost of spraying": own.get("spray_cost") == ours.spray_cost,
+        "yields": isinstance(curves, dict) and curves.get("fir") == yields["fir"],
+    }
+    return [name for name, is_ours in kinds.items() if is_ours]
+
+
+def _same_land(first: xr.Dataset, second: xr.Dataset) -> bool:
+    masks = [np.isfinite(one["outbreak_probability"][0].values) for one in (first, second)]
+    return np.array_equal(*masks) and all(np.allclose(first[axis], second[axis], 0, 1) for axis in "xy")
+
+
+def alike(runs: Sequence[xr.Dataset]) -> tuple[list[xr.Dataset], list[str]]:
+    """The runs, cut to what they share, and a note on each cut."""
+    runs, notes, base = list(runs), list[str](), runs[0]
+    spans = [(int(run["year"][0]), int(run["year"][-1])) for run in runs]
+    if len(set(spans)) > 1:
+        first, last = max(span[0] for span in spans), min(span[1] for span in spans)
+        told = " and ".join(f"{start}-{end}" for start, end in dict.fromkeys(spans))
+        if first >= last or not all({first, last} <= set(run["year"].values.tolist()) for run in runs):
+            raise InputError(f"the runs cover the years {told}, and share no span of records to compare.")
+        runs = [
+            run.drop_vars(metric_names(run)).isel(
+                time=(run["elapsed"] + span[0] >= first).values & (run["year"] <= last).values
+            )
+            for run, span in zip(runs, spans, strict=True)
+        ]
+        runs = [run.assign_coords(elapsed=run["elapsed"] - run["elapsed"][0].item()) for run in runs]
+        notes.append(
+            f"The runs cover {told}. Only the years to {last} that they share are compared, and no "
+            "totals of whole runs."
+        )
+    dropped = set()
+    if not all(_same_land(base, run) for run in runs):
+        dropped |= {"km²", "m³", "dollars", "dose × km²"}
+        notes.append("The runs are of different landscapes, so areas, volumes and dollars are not compared.")
+    usual = dict(Timber()) | {"billed_on": "land"}  # what an earlier release did not write
+    prices = [usual | own for own in map(_timber, runs) if own]
+    if differing := [key for key in _PRICES if any(one[key] != prices[0][key] for one in prices)]:
+        dropped.add("dollars")
+        notes.append(f"The runs differ in timber.{', timber.'.join(differing)}, so dollars are not compared.")
+    return [
+        run.drop_vars(
+            [name for name, one in run.data_vars.items() if one.attrs.get("units_in_words") in dropped]
+        )
+        for run in runs
+    ], notes
