@@ -3,6 +3,7 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,10 @@ class Block(ABC):
     @abstractmethod
     def fork(self) -> "Block":
         """A block in the same state. The two must not advance at the same time."""
+
+    def with_values(self, members: Members) -> "Block":
+        """In the same state, with these members' values of the varied keys. This block is not used again."""
+        return type(self)(self.setup, replace(members, state=self.state(), years_done=self.years_done))
 
     def state(self) -> State:
         """A block that is made from it goes on with the same bits."""

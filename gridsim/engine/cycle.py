@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from gridsim.engine.cells import CellLayout
 from gridsim.engine.halves import Banks, blend_halves, keep_half, swap_halves
 from gridsim.engine.kernel_data import GROUP, HELD, Code, Now, Plans, Scratch, Span
@@ -16,7 +14,7 @@ from gridsim.lanes.records import record_view
 from gridsim.management import spraying
 from gridsim.management.forestry import actions_in
 from gridsim.management.schedule import is_due
-from gridsim.models.contract import Season
+from gridsim.models.contract import Season, no_process
 
 Visit = Callable[[Any, Now], None]
 
@@ -96,7 +94,7 @@ def cycle_of(code: Code) -> Cycle:
     splits, has_trees = in_parts and not model.integration, bool(model.forest)
     cell_view, parameter_view = record_view(layout.fields), model.parameter_layout().view
     number_slots, age_slots, _ = layout.bank_slots
-    noises = len(model.noise)
+    noises, feeds_apart = len(model.noise), feed is not no_process
 
     @process
     def views(memory: LaneArray, plans: Plans, scratch: Scratch, first_lane: int) -> Here:
@@ -113,7 +111,7 @@ def cycle_of(code: Code) -> Cycle:
             actions_in(as_lanes(scratch.forestry)),
             as_lanes(scratch.held),
             as_lanes(scratch.noise),
-            Banks(starts, (np.intp(number_slots), np.intp(age_slots), banks[3]), own + 2 * GROUP),
+            Banks(starts, (int(number_slots), int(age_slots), banks[3]), own + 2 * GROUP),
             own,
             memory,
             first_lane,
@@ -157,7 +155,7 @@ def cycle_of(code: Code) -> Cycle:
         """Each process takes the whole group in turn, so that one cell need not wait for its own last
         result.
         """
-        if has_trees:
+        if feeds_apart:
             for index in range(first, end):
                 feed(here.cells[index], here.p, _season(here, plans, span, now, index))
                 for slot in range(0, age_slots // 4, 2):

@@ -127,5 +127,7 @@ class Members:
 
     def some(self, chosen: slice) -> "Members":
         values = {key: column[chosen] for key, column in self.values.items()}
-        state = self.state and {name: part[..., chosen] for name, part in self.state.items()}
+        state = self.state and {
+            name: part[..., chosen] if part.shape[-1] > 1 else part for name, part in self.state.items()
+        }
         return Members(self.first + chosen.start, self.replicates[chosen], values, state, self.years_done)

@@ -61,7 +61,8 @@ class Group:
     def values_of(self, name: str) -> np.ndarray:
         """By ([class,] cell, member)."""
         if self.members.state is not None:
-            return self.members.state[name].copy()
+            values = self.members.state[name]
+            return np.array(np.broadcast_to(values, (*values.shape[:-1], len(self.members))), np.float32)
         parts = [block.values_of(name) for block in self._blocks]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
@@ -69,7 +70,21 @@ class Group:
         if self.members.state is not None:
             self.members = replace(self.members, state=self.members.state | {name: values.astype(np.float32)})
         for block, places in self._parts():
-            block.set_values(name, values[..., places])
+            block.set_values(
+                name, np.broadcast_to(values, (*values.shape[:-1], len(self.members)))[..., places]
+            )
+
+    def revalue(self, values: Mapping[str, np.ndarray], replicates: np.ndarray | None = None) -> None:
+        """Give the members other values of varied keys, or other weather."""
+        replicates = self.members.replicates if replicates is None else replicates
+        self.members = replace(self.members, values=self.members.values | dict(values), replicates=replicates)
+        self._blocks = [block.with_values(self.members.some(places)) for block, places in self._parts()]
+
+    def fork(self) -> "Group":
+        """In the same state. The two must take turns."""
+        twin = Group(copy.copy(self.members), self.kind)
+        twin.layout, twin._blocks = self.layout, [block.fork() for block in self._blocks]
+        return twin
 
     def parameters(self) -> Mapping[str, Any]:
         """Each as a number or a curve, by member, or by (cell, 1)."""
@@ -88,8 +103,7 @@ class Group:
 
     def ahead(self, crew: Crew, name: str, years: int) -> Iterator[np.ndarray]:
         """The coming years of one variable. This group stays where it is."""
-        twin = Group(copy.copy(self.members), self.kind)
-        twin.layout, twin._blocks = self.layout, [block.fork() for block in self._blocks if years]
+        twin = self.fork() if years else self
         for _ in range(years):
             twin.advance(crew)
             yield twin.values_of(name)

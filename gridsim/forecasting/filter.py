@@ -35,6 +35,14 @@ class _Pulls(NamedTuple):
 
 
 @process
+def _log_likelihood(mean: float, variance: float, value: float, kind: int) -> float:
+    z = (value - mean) / math.sqrt(variance)
+    if kind == EXACT:
+        return -0.5 * (z * z + math.log(2 * math.pi * variance))
+    return math.log(max(0.5 * math.erfc(-kind * z / math.sqrt(2)), 1e-300))
+
+
+@process
 def _posterior(mean: float, variance: float, value: float, kind: int, error: float) -> tuple[float, float]:
     """The shift of the mean, and the share of the variance that is left."""
     total = variance + error
@@ -73,14 +81,17 @@ def _pull_neighbours(values: np.ndarray, first: int, pulls: _Pulls, which: int, 
 
 @cached_kernel
 def _observe(
-    predicted: np.ndarray, members: int, seen: np.ndarray, errors: np.ndarray, pulls: _Pulls
+    predicted: np.ndarray, members: int, owners: np.ndarray, seen: np.ndarray, pulls: _Pulls, fits: np.ndarray
 ) -> None:
-    """Work out the pulls in turn. `seen` has rows of each observation's map, value and kind."""
+    """Work out the pulls in turn, and add up each filter's log-likelihood in `fits`.
+
+    `owners` are each observation's map, and `seen` its value, kind and error by (filter, observation).
+    """
     maps, filters, cells, padded = predicted.shape
     for which in range(filters):
-        for number in range(len(seen)):
+        for number in range(len(owners)):
             cell = pulls.numbers[pulls.rows[number], pulls.columns[number]]
-            start = ((int(seen[number, 0]) * filters + which) * cells + cell) * padded
+            start = ((owners[number] * filters + which) * cells + cell) * padded
             total = squares = lanes(0)
             for member in range(0, padded, WIDTH):
                 total += read_lanes(predicted, start + member)
@@ -91,9 +102,9 @@ def _observe(
                 )
                 squares += gap * gap
             spread = lane_sum(squares)
-            shift, left = _posterior(
-                mean, spread / (members - 1), seen[number, 1], int(seen[number, 2]), errors[which, number]
-            )
+            value, kind, error = seen[0, which, number], int(seen[1, which, number]), seen[2, which, number]
+            fits[which] += _log_likelihood(mean, spread / (members - 1) + error, value, kind)
+            shift, left = _posterior(mean, spread / (members - 1), value, kind, error)
             shrinkage = math.sqrt(left) - 1
             if not spread >= 1e-12 or (abs(shift) < 1e-3 * math.sqrt(spread / members) and shrinkage > -1e-3):
                 pulls.reaches[which, number] = 0
@@ -101,7 +112,7 @@ def _observe(
             for member in range(0, padded, WIDTH):
                 counted, place = (
                     lane_numbers() < members - member,
-                    (which * len(seen) + number) * padded + member,
+                    (which * len(owners) + number) * padded + member,
                 )
                 gap = where(counted, read_lanes(predicted, start + member) - mean, 0)
                 write_lanes(pulls.probes, place, gap * (1 / spread))
@@ -158,11 +169,14 @@ class Update:
             grid.rows[cells], grid.columns[cells], reaches, probes, moves, grid.numbers, *sides
         )
         seen = [
-            np.column_stack([np.full(len(one.cells), n), one.values, one.kinds])
-            for n, one in enumerate(evidence)
+            np.hstack([np.broadcast_to(getattr(one, part), (filters, len(one.cells))) for one in evidence])
+            for part in ("values", "kinds", "variances")
         ]
-        errors = np.hstack([np.broadcast_to(one.variances, (filters, len(one.cells))) for one in evidence])
-        _observe(maps, self._members, np.concatenate(seen), np.array(errors, float, order="C"), self._pulls)
+        owners = np.repeat(np.arange(len(evidence)), [len(one.cells) for one in evidence])
+        self.log_likelihoods = np.zeros(filters)  # of this year's evidence, given all before it
+        _observe(
+            maps, self._members, owners, np.array(seen, float, order="C"), self._pulls, self.log_likelihoods
+        )
 
     def _by_filter(self, values: np.ndarray) -> np.ndarray:
         """By (filter, cell, member), padded with zeros."""

@@ -23,7 +23,8 @@ from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.stops import Group, stopping_layout, visiting
 from gridsim.ensemble.workers import scheduler_for
 from gridsim.forecasting.learning import OneFilter, learn_through
-from gridsim.forecasting.preparing import Study, policy_from, prepare
+from gridsim.forecasting.policies import policy_from
+from gridsim.forecasting.preparing import Study, prepare
 from gridsim.forecasting.surveys import Surveys
 from gridsim.observing.survey import mean_by_cell
 from gridsim.planning.plan import Plan

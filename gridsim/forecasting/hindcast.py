@@ -17,7 +17,7 @@ from gridsim.ensemble.workers import scheduler_for
 from gridsim.forecasting import scores
 from gridsim.forecasting.baselines import last_known, logistic_forecast, regression_terms
 from gridsim.forecasting.forecast import fitted_years
-from gridsim.forecasting.learning import OneFilter, learn_through
+from gridsim.forecasting.learning import learn_through, learner_for
 from gridsim.forecasting.preparing import Study, prepare
 from gridsim.forecasting.surveys import Surveys
 from gridsim.observing.survey import mean_by_cell
@@ -183,7 +183,7 @@ def _scored(
     def ahead_of(year: int) -> int:
         return int(min(leads[-1], years[-1] - year)) * (year >= start)
 
-    learn_through(OneFilter(study), int(years[-1]) - 1, runner, journal, progress, ahead_of, score, kept)
+    learn_through(learner_for(study), int(years[-1]) - 1, runner, journal, progress, ahead_of, score, kept)
     yearly, tallies = kept["yearly"], kept["reliability"]
 
     sides = {"fitted": years <= (until or 0), "not fitted": years > (until or 0)}

@@ -12,16 +12,13 @@ from gridsim.ensemble.journal import Journal
 from gridsim.ensemble.resuming import Pacer
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.stops import Group, Visit, stopping_layout, visiting
+from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.lessons import Correction, Lesson
 from gridsim.forecasting.preparing import Study
+from gridsim.forecasting.record import Arrays, under
 from gridsim.scenario.scenario import naming
 
-Arrays = dict[str, np.ndarray]
 _CHECKPOINT = "progress-learning"
-
-
-def under(prefix: str, arrays: Arrays) -> Arrays:
-    return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
 
 
 class OneFilter:
@@ -46,6 +43,12 @@ class OneFilter:
     def state(self) -> State:
         return self._groups[0].state()
 
+    def parameters(self) -> dict[str, np.ndarray]:
+        saved = self.study.past.saved
+        return {
+            key: own for key, own in self._groups[0].members.values.items() if saved and key in saved.values
+        }
+
     def arrays(self) -> Arrays:
         return self.state()
 
@@ -54,8 +57,17 @@ class OneFilter:
         self._groups = [Group(replace(self._groups[0].members, state=arrays, years_done=done))]
 
 
+def learner_for(study: Study) -> OneFilter | Bank:
+    if study.prior is None:
+        return OneFilter(study)
+    bank = Bank(study)
+    if study.stored:
+        bank.restore(study.past.start_year, study.stored)
+    return bank
+
+
 def learn_through(
-    learner: OneFilter,
+    learner: OneFilter | Bank,
     last_year: int,
     scheduler: Scheduler,
     journal: Journal | None,

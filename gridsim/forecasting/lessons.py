@@ -50,8 +50,10 @@ class Correction:
                 change = sd * _errors(group, name, localisation or float(self.localisations[0]))
                 group.set_values(name, shifted(group.values_of(name), change, how.scale).clip(*how.limits))
 
-    def apply(self, group: Group, crew: Crew, sightings: Sightings) -> None:
-        """A surveyed variable is corrected too, so that the year's record shows what was learned."""
+    def apply(self, group: Group, crew: Crew, sightings: Sightings) -> np.ndarray:
+        """Returns each filter's log-likelihood. A surveyed variable is corrected too, for the year's
+        record.
+        """
         parameters, variables = group.parameters(), group.setup.model.variables
         predicted = [
             to_scale(one.predict(group.values_of, parameters), one.seen.scale) for one, _ in sightings
@@ -74,6 +76,7 @@ class Correction:
                 )
 
         crew.share(len(tracked), correct, len(tracked))
+        return update.log_likelihoods
 
 
 @dataclass(frozen=True)

@@ -2,25 +2,34 @@
 
 import hashlib
 import pickle
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gridsim.core.errors import InputError, suggestion
+from gridsim.engine.cells import CellLayout
 from gridsim.forecasting.lessons import Sightings
+from gridsim.forecasting.policies import NEVER, policy_from, taken_as_past
+from gridsim.forecasting.prior import Prior, prior_for
+from gridsim.forecasting.record import Arrays
+from gridsim.forecasting.stored_bank import stored_bank
 from gridsim.forecasting.surveys import Surveys, all_surveys
 from gridsim.models.parts import Observable
+from gridsim.observing.evidence import USUAL_BRANCHES
 from gridsim.observing.survey import Survey
 from gridsim.planning.plan import Plan
 from gridsim.planning.sources import Sources
+from gridsim.results.opening import attribute_of
 from gridsim.scenario.scenario import Scenario, naming, sections_of
 from gridsim.scenario.search_sections import Forecast
 from gridsim.weather.record import year_ranges
 
 DEFAULT_MEMBERS = 128
 _LEAST_MEMBERS = 8
+_BANK_VALUES = 2_700_000  # in the state of one member of each filter
 _RUN_UP = 2  # years before the first survey: one to spread the members, and one for it to see
 
 
@@ -34,6 +43,13 @@ class Study:
     threshold: float
     observable: Observable  # with the scenario's own errors and localisation
     sources: Sources  # of the surveys
+    prior: Prior | None  # None for fixed parameters
+    filters: int
+    stored: Arrays | None  # the bank of the forecast that it continues
+
+    @property
+    def first_survey(self) -> int:
+        return self.past.start_year if self.stored else self.surveys[0].year
 
     def sightings(self, year: int) -> Sightings:
         kinds = self.observable.observations
@@ -55,7 +71,8 @@ class Study:
         }
 
     def notices(self) -> list[str]:
-        return self.past.sources.notices() + self.sources.notices()
+        of_past = [text for text in self.past.sources.notices() if "never acts" not in text]
+        return of_past + self.sources.notices()
 
 
 def read_for(plan: Plan, given: Surveys, sources: Sources) -> list[Survey]:
@@ -69,17 +86,37 @@ def read_for(plan: Plan, given: Surveys, sources: Sources) -> list[Survey]:
     return all_surveys(given, plan.grid, {name: seen[name]} | seen if name else seen, sources)
 
 
-def _is_dated(treatment: Mapping[str, Any]) -> bool:
-    return bool({"year", "first_year", "last_year"} & treatment.keys())
+def _filters(plan: Plan, observable: Observable) -> int:
+    """As many as cost about what 128 do on Quebec's cells."""
+    model = observable.insects_alone or plan.model
+    slots = sum(CellLayout(model).bank_slots) * (1 if observable.insects_alone else 4)
+    return int(np.clip(_BANK_VALUES // (slots * plan.grid.cells) // 8 * 8, 16, 128))
 
 
-def policy_from(scenario: Scenario, year: int) -> Scenario:
-    """Spraying without dates is a policy for the years to come, and no record of the past."""
-    spraying = [
-        one if _is_dated(one) else one | {"first_year": year}
-        for one in scenario.to_dict().get("spraying", [])
-    ]
-    return scenario.with_settings({"spraying": spraying or None})
+def _cautions(plan: Plan, surveys: list[Survey], observable: Observable) -> Iterator[str]:
+    setup = plan.setup
+    start = (
+        plan.saved.read(np.zeros(1, int))
+        if plan.saved
+        else setup.starting_state(setup.with_values(setup.extremes)[0])
+    )
+    shares = [values for name, values in start.items() if re.fullmatch(r"(fir|\w*spruce)_share", name)]
+    bare = np.broadcast_to(
+        sum(values.max(axis=-1) for values in shares) <= 0 if shares else False, plan.grid.cells
+    )
+    if damaged := sorted(
+        {cell for one in surveys for cell in one.cells[bare[one.cells] & (one.values > 0)].tolist()}
+    ):
+        yield (
+            f"surveys: they report insects or damage in {len(damaged):,} cells where the map has no "
+            "host, first "
+            f"{plan.grid.describe(damaged[0])}. The model keeps those cells empty. Check the map of hosts."
+        )
+    if any(one.variable == "l2_density" and one.branches is None for one in surveys):
+        yield (
+            f"surveys: each count is taken for the mean of {USUAL_BRANCHES} branches. Set branches "
+            "if it is not."
+        )
 
 
 def _settled(scenario: Scenario, first_survey: int) -> Scenario:
@@ -137,16 +174,33 @@ def prepare(scenario: Scenario, given: Any) -> Study:
                 f"surveys: the state is of {start}, so those of {year_ranges(np.array(old))} are not "
                 "used again."
             )
-        past = Plan(
-            policy_from(scenario, 100_000).with_settings(
-                {"years": last - start, "output": {"member_maps": 0}}
+        observable = _as_asked(observable, asked, variable)
+        stored, prior = stored_bank(outline.saved.path) if outline.saved else (None, None)
+        is_fixed = (
+            outline.saved is not None and attribute_of(outline.saved.path, "forecast_variable") and not stored
+        )
+        if stored is None or asked.learn == "none":
+            stored, prior = (
+                None,
+                prior_for(outline, observable, "none" if is_fixed and asked.learn == "auto" else asked.learn),
             )
+        if prior and outline.sections.weather.mode == "resample":
+            scenario = scenario.with_settings({"weather.known_until": last})
+        for text in taken_as_past(scenario, start + 1, last):
+            sources.warn(text)
+        changes = {"years": last - start, "output": {"member_maps": 0}}
+        past = Plan(
+            policy_from(scenario, NEVER, last).with_settings(changes), prior.extremes() if prior else None
         )
         if past.members < _LEAST_MEMBERS:
             raise InputError(f"ensemble.members: a forecast needs at least {_LEAST_MEMBERS}.")
     past.rehearse()
-    observable = _as_asked(observable, asked, variable)
+    for text in _cautions(past, surveys, observable):
+        sources.warn(text)
+    filters = len(stored["weights"]) if stored else asked.filters or _filters(past, observable)
     usual = 0.5 if observable.seen[variable].scale == "logit" else outline.sections.output.outbreak_level or 0
     threshold = usual if asked.threshold is None else asked.threshold
     kept = [survey for survey in surveys if survey.year > start]
-    return Study(scenario, past, kept, asked, variable, threshold, observable, sources)
+    return Study(
+        scenario, past, kept, asked, variable, threshold, observable, sources, prior, filters, stored
+    )

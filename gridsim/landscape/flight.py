@@ -63,7 +63,7 @@ def flight_for(dispersal: Dispersal, grid: Grid, members: int, is_windy: bool, c
     positions = (grid.rows + down) * width + grid.columns + across
     copies = np.setdiff1d(np.flatnonzero(field), positions, assume_unique=True)
     folded = folded_for(
-        shares[:, down:, across:].any(axis=0), field > 0, grid.rows + down, grid.columns + across
+        shares[:, down:, across:].max(axis=0) > 0, field > 0, grid.rows + down, grid.columns + across
     )
     if is_windy:
         firsts = _first_cells(positions)

@@ -34,7 +34,7 @@ def folded_for(quarter: np.ndarray, is_source: np.ndarray, rows: np.ndarray, col
         table.append((row * is_source.shape[1] + left + near[0], near[-1] + 1 - near[0], end))
     heights = (quarter * np.arange(1, down + 2)[:, None]).max(axis=0)
     return Folded(
-        heights[: np.flatnonzero(heights)[-1] + 1].astype(np.uintp),
+        heights[: np.flatnonzero(heights)[-1] + 1].astype(np.intp),
         np.array(table, np.intp),
         int(down),
         is_source.shape[1],
@@ -104,7 +104,7 @@ def disperse_folded(
                     pairs[gap * _RUN + column] = above[column] + below[column]
             own = weights
             for gap in range(reach + 1):
-                height = np.intp(folded.heights[gap])
+                height = folded.heights[gap]
                 _weigh(sums + (gap * length + first), pairs, own, height)
                 own = own + height
         end, weighed = folded.rows[row, 2], count + -count % _RUN

@@ -128,6 +128,15 @@ def landing_shares(dispersal: Dispersal, grid: Grid) -> np.ndarray:
         raise InputError("dispersal.max_distance: it cuts off every flight.")
     flights = by_member([longest / rings, dispersal.wind_east, dispersal.wind_north, inside])
     shares = -np.diff(farther, axis=0) / flights[3]
-    weights = np.zeros((flights.shape[1], 2 * rows + 1, 2 * columns + 1))
-    _land_rings(weights, np.ascontiguousarray(shares), flights, wide, high)
-    return weights
+    _, distinct, owners = np.unique(
+        np.vstack([flights, shares]), axis=1, return_index=True, return_inverse=True
+    )
+    weights = np.zeros((len(distinct), 2 * rows + 1, 2 * columns + 1))
+    _land_rings(
+        weights,
+        np.ascontiguousarray(shares[:, distinct]),
+        np.ascontiguousarray(flights[:, distinct]),
+        wide,
+        high,
+    )
+    return weights[owners.ravel()]

@@ -156,6 +156,11 @@ class Spraying(_Budgeted, Treatment):
         description="btk, tebufenozide, or one of [insecticide.products].",
         otherwise="that of [insecticide]",
     )
+    policy: bool | None = setting(
+        None,
+        description="In a forecast, it acts only after the last survey.",
+        otherwise="true if it has no start and has not ended",
+    )
     survey: Plots | None = setting(
         None, description="The plots by which it decides.", otherwise="it sees the truth"
     )

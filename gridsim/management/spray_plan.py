@@ -83,7 +83,7 @@ def spray_plan(sections: Any, grid: Grid, members: int, hazard_for: HazardFor) -
     blocks = PROGRAMME.blocks(
         dict(insecticide) | {"bills_hosts": timber is None or timber.billed_on == "host"}
     )
-    steps, zones, own_purses, own_networks, purses, surveyed = [], [], [], [], list[Any](), list[Any]()
+    steps, zones, own_purses, own_networks, purses, surveyed = (list[Any]() for _ in range(6))
     for index, tactic in enumerate(sections.spraying):
         zone, first = grid.select(tactic.cells, f"spraying[{index}].cells"), len(steps)
         kills, price = insecticide.effect_of(tactic, timber.spray_cost if timber else 0)

@@ -53,7 +53,7 @@ def _nothing_to_count(cell: Any, p: Any, cell_area: float) -> None:
 
 
 @process
-def _no_process(cell: Any, p: Any, season: Season) -> None:
+def no_process(cell: Any, p: Any, season: Season) -> None:
     pass
 
 
@@ -65,8 +65,8 @@ class Processes(NamedTuple):
     settle: Callable[[Any, Any, Lanes, Lanes], Lanes]  # arrivals and losses over the edge; NaN if it failed
     take_stock: Callable[[Any, Any, float], None] = _nothing_to_count  # follows any start, a saved one too
     # A model with a forest has these two as well. The first comes before `grow`, and the second after it.
-    feed: Callable[[Any, Any, Season], None] = _no_process
-    grow_trees: Callable[[Any, Any, Season], None] = _no_process
+    feed: Callable[[Any, Any, Season], None] = no_process
+    grow_trees: Callable[[Any, Any, Season], None] = no_process
 
 
 @dataclass(frozen=True, kw_only=True)

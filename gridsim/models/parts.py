@@ -1,8 +1,8 @@
 """What a model may have beside its core. A part that it lacks is None."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from gridsim.core.declarations import Hidden, Seen
 from gridsim.observing.observation import Observation
@@ -49,6 +49,14 @@ class Integration:
     shortest_season: float | None = None  # years, if rates may come and go within one
 
 
+class Range(NamedTuple):
+    """Of a parameter before any survey. Draws are even, or even in the logarithm."""
+
+    low: float
+    high: float
+    is_log: bool = False
+
+
 @dataclass(frozen=True)
 class Observable:
     """All that a forecast needs."""
@@ -57,6 +65,12 @@ class Observable:
     hidden: dict[str, Hidden]
     localisation: float = 100.0  # km beyond which a survey says little
     fitted_until: int | None = None  # the last year of the surveys that the defaults were fitted to
+    fitted_on: str | None = None  # the built-in map of their landscape
+    prior: dict[str, Range] = field(
+        default_factory=dict
+    )  # by dotted key. Without it, each parameter's bounds.
+    insects_alone: Any = None  # a lighter model without trees, for learning, which is given `from_forest`
+    from_forest: tuple[str, ...] = ()
 
     @property
     def seen(self) -> dict[str, Seen]:

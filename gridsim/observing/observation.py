@@ -11,7 +11,7 @@ from gridsim.observing.scales import to_scale
 from gridsim.observing.survey import Survey
 
 EXACT, BELOW, ABOVE = 0, 1, -1
-_SHARED_ERROR = 0.5  # of one plot's error variance, the part that more plots in a cell do not average away
+SHARED_ERROR = 0.5  # of one plot's error variance, the part that more plots in a cell do not average away
 
 Values = Callable[[str], np.ndarray]  # a variable's name gives its values by (cell, member)
 
@@ -40,7 +40,7 @@ class Observation:
     def evidence(self, survey: Survey) -> Evidence:
         """A share of n plots cannot resolve less than half a plot, so more plots make a zero say more."""
         seen, values, plots = self.seen, survey.values, survey.plots
-        variances = seen.error**2 * (_SHARED_ERROR + (1 - _SHARED_ERROR) / plots)
+        variances = seen.error**2 * (SHARED_ERROR + (1 - SHARED_ERROR) / plots)
         if seen.scale == "linear":
             return Evidence(survey.cells, values, np.full(len(values), EXACT), variances)
         detection = seen.detection or (values[values > 0].min() / 2 if values.any() else 1e-2)

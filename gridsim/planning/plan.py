@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ import numpy as np
 
 from gridsim.core.errors import InputError
 from gridsim.core.keys import key_of, plain, short_name
+from gridsim.core.notes import first_few
+from gridsim.core.settings import tidy
 from gridsim.engine.block import summers_of
 from gridsim.engine.cells import SUMMED
 from gridsim.engine.layout import Layout
@@ -22,7 +24,7 @@ from gridsim.planning.sources import Sources
 from gridsim.planning.varying import with_varied
 from gridsim.results.contents import Contents
 from gridsim.results.metrics import series_for_metrics
-from gridsim.results.saved_state import SavedState, open_saved_state
+from gridsim.results.saved_state import HeldState, SavedState, open_saved_state
 from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS, Ensemble
 from gridsim.scenario.scenario import Scenario, as_toml, checksums_of, naming, sections_of
 from gridsim.scenario.schema import DEFAULT_START_YEAR, Sections
@@ -52,7 +54,10 @@ class Plan:
             self.design = Design(given.ensemble, self.sources, default_members, searched or ())
             self._check_saved_members()
             ends = {key: np.array(list(pair)) for key, pair in (searched or {}).items()}
-            self.setup = self._setup(self.design.extremes() | ends)
+            ends = self.design.extremes() | ends
+            self._learned = self._learned_values(ends)
+            learned = {key: np.array([values.min(), values.max()]) for key, values in self._learned.items()}
+            self.setup = self._setup(ends | learned)
             self.layout = Layout(self.setup)
             if self.saved and start is None:
                 for text in changes_since(self.saved.path, self.settings):
@@ -70,6 +75,20 @@ class Plan:
         if given.start_year not in (None, saved.origin_year, saved.year):
             raise InputError(f"start_year: the saved state is of {saved.year}. Leave start_year out.")
         return saved
+
+    def _learned_values(self, varied: Iterable[str]) -> dict[str, np.ndarray]:
+        """A forecast's members keep their parameters, unless the scenario sets or varies them."""
+        given, own = sections_of(self.scenario), set(map(tidy, varied))
+        taken = {f"model.parameters.{name}" for name in (*given.model.parameters, *given.model.yearly)}
+        taken |= {f"dispersal.{key}" for key in given.dispersal.model_fields_set}
+        values = self.saved.values if self.saved else {}
+        if isinstance(self.saved, HeldState):
+            return values
+        if changed := [key for key in values if key in taken]:
+            self.sources.warn(
+                f"initial.from: {first_few(changed)} were learned, and this run sets them for all members."
+            )
+        return {key: column for key, column in values.items() if key not in taken and tidy(key) not in own}
 
     def _check_saved_members(self) -> None:
         saved = self.saved
@@ -145,11 +164,12 @@ class Plan:
     def members_at(
         self, first: int, points: np.ndarray, replicates: np.ndarray, of_replicates: int
     ) -> Members:
-        state = None
+        state, values = None, self.design.values(points, replicates, of_replicates)
         if saved := self.saved:
             numbers = points * self.design.replicates + replicates if saved.has_design else replicates
             state = saved.read(numbers % saved.members)
-        return Members(first, replicates, self.design.values(points, replicates, of_replicates), state)
+            values |= {key: column[numbers % saved.members] for key, column in self._learned.items()}
+        return Members(first, replicates, values, state)
 
     def members_from(self, first: int, count: int | None = None) -> Members:
         """By default a block of them."""
@@ -175,7 +195,11 @@ class Plan:
     def settings(self) -> dict[str, Any]:
         """With every default written out."""
         ensemble = self.sections.ensemble.model_copy(update={"members": self.members})
-        return plain(self.sections.model_copy(update={"ensemble": ensemble}), defaults_too=True)
+        settings = plain(self.sections.model_copy(update={"ensemble": ensemble}), defaults_too=True)
+        for key in self._learned:  # each member has its own
+            *sections, name = key.split(".")
+            reduce(dict.__getitem__, sections, settings).pop(name, None)
+        return settings
 
     @cached_property
     def contents(self) -> Contents:
@@ -189,6 +213,7 @@ class Plan:
             "inputs": json.dumps([asdict(one) for one in self.sources.readings.values()], ensure_ascii=False),
             "assumptions": "\n".join(self.sources.notices()) or "none",
         }
+        attributes |= {"learned_parameters": " ".join(self._learned)} if self._learned else {}
         keys = [key_of(steps) for steps, _ in self.setup.varied.values()]
         return Contents(
             self.setup,

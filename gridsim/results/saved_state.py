@@ -10,6 +10,7 @@ import numpy as np
 
 from gridsim.core.declarations import Variable
 from gridsim.core.errors import InputError
+from gridsim.core.keys import short_name
 from gridsim.engine.cells import CellLayout
 from gridsim.engine.setup import State
 from gridsim.landscape.grid import Grid
@@ -27,6 +28,7 @@ class SavedState(ABC):
     year: int
     members: int
     has_design: bool  # some of its members share a replicate
+    values: dict[str, np.ndarray]  # of the parameters that a forecast learned, by dotted key and member
 
     @abstractmethod
     def read(self, members: np.ndarray) -> State: ...
@@ -89,5 +91,8 @@ def open_saved_state(path: Path, model: LocalModel, grid: Grid, learned: bool = 
         if not is_on(file, grid):
             raise InputError(f"{path}: was run on another landscape.")
         members, year = file.dimensions["realization"].size, int(file["year"][-1 if prefix == FINAL else 0])
+        values = {key: file[short_name(key)][:] for key in getattr(file, "learned_parameters", "").split()}
         has_design = int(file["replicate"][-1]) != members - 1
-        return _StoredState(path, int(file.origin_year), year, members, has_design, grid, prefix, names)
+        return _StoredState(
+            path, int(file.origin_year), year, members, has_design, values, grid, prefix, names
+        )

@@ -90,6 +90,14 @@ class Optimization(Search):
 
 class Forecast(Settings):
     ahead: Annotated[Whole, Field(ge=1, le=100)] = setting(5, description="Years after the last survey.")
+    learn: Annotated[Literal["auto", "none"], Choice] | list[str] = setting(
+        "auto", description="The parameters to learn from the surveys: auto, none, or a list of names."
+    )
+    filters: Annotated[Whole, Field(ge=8, le=4096, multiple_of=8)] | None = setting(
+        None,
+        description="Draws of the parameters, of 16 members each.",
+        otherwise="128, or fewer on many cells",
+    )
     variable: str | None = setting(
         None, description="What is forecast.", otherwise="the first that the model lists among those surveyed"
     )

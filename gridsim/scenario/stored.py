@@ -31,6 +31,7 @@ def stored_run(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, str]]]:
         settings, inputs = tomllib.loads(str(file.scenario)), getattr(file, "inputs", None)
         if "learned_outbreak" in file.variables:  # a forecast starts from itself, wherever it lies now
             settings["initial"] = {"from": str(path.resolve())}
+            settings.setdefault("forecast", {}).setdefault("learn", "none")  # the second release learned none
     if "whole_cells" not in settings.get("insecticide", {}):
         _from_before_third_release(settings)
     if inputs is None:

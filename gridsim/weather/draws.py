@@ -38,6 +38,8 @@ def draw_weather(
             places = record.places((summers[:, None] + weather.first_year).astype(int))
         else:
             places = (uniform(seed, "weather", replicates, years[:, None]) * len(record.years)).astype(int)
+            is_known = np.isin(years, record.years) & (years <= (weather.known_until or 0))
+            places = np.where(is_known[:, None], np.searchsorted(record.years, years)[:, None], places)
         return record.classes(weather, places, weather.degrees_warmer(years))
     cuts = _cuts(weather, years)
     if weather.warming is not None:

@@ -142,6 +142,9 @@ class Weather(Settings):
     first_year: Year | None = setting(
         None, description="The year of the record to replay as the first summer.", otherwise="the run's own"
     )
+    known_until: Year | None = setting(
+        None, description="When resampling, summers up to this one are the record's own where it has them."
+    )
     rain_unit: Annotated[Literal["mm", "tenths-of-mm", "inches", "cm"], Choice] | None = setting(
         None,
         description="Of tables that state none: mm, tenths-of-mm, inches or cm.",

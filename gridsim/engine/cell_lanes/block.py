@@ -10,15 +10,20 @@ from gridsim.engine.cell_lanes.member import LargeMember
 from gridsim.engine.crew import Crew
 from gridsim.engine.recording import Moments, Recorded
 from gridsim.engine.setup import Members, Setup
+from gridsim.landscape.field_flight import FieldFlight
 
 
 class CellLanes(Block):
     def __init__(self, setup: Setup, members: Members) -> None:
         super().__init__(setup, members)
         self._members: list[LargeMember] = []
+        flights: dict[tuple[float, ...], FieldFlight] = {}
         for place in range(self.count):
-            shared = self._members[0].flight if place and not setup.varies("dispersal") else None
-            self._members.append(LargeMember(setup, members.some(slice(place, place + 1)), shared))
+            own = tuple(
+                values[place] for key, values in members.values.items() if key.lower().startswith("dispersal")
+            )
+            self._members.append(LargeMember(setup, members.some(slice(place, place + 1)), flights.get(own)))
+            flights[own] = self._members[-1].flight
 
     def advance(self, years: int, crew: Crew) -> Recorded:
         steps, self.years_done = self.steps_of(years), self.years_done + years

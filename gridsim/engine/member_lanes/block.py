@@ -5,13 +5,13 @@ import copy
 import numpy as np
 
 from gridsim.engine.block import Block, Crew, kernel_for, plans_for, scratch_for, span_for, summers_of
-from gridsim.engine.cells import CellLayout, Memory, start_from
+from gridsim.engine.cells import CellLayout, Memory, Start, start_from
 from gridsim.engine.member_lanes.kernel import Workspace, build_kernel
 from gridsim.engine.member_lanes.tallies import moments_of, tallies_for
 from gridsim.engine.noise import lanes_needed, noise_keys, noise_plan
 from gridsim.engine.recording import Recorded
 from gridsim.engine.setup import Members, Setup
-from gridsim.landscape.flight import RUN, flight_for
+from gridsim.landscape.flight import RUN, Flight, flight_for
 from gridsim.landscape.folded import lanes_to_fold
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import copy_of, zeroed_lanes
@@ -27,11 +27,10 @@ class MemberLanes(Block):
         self._sections = sections = setup.with_values(members.values)[0]
         self._memory = memory = Memory(CellLayout(setup.model), grid.cells, setup.wanted.series)
         state = members.state or setup.starting_state(sections)
-        self._start = start_from(state, memory, count, members.state is not None)
+        self._start: Start = start_from(state, memory, count, members.state is not None)
         self._plans, self._noise = plans_for(setup, sections, count), noise_plan(setup.noises, grid)
         self._scratch = scratch_for(setup, self._plans, memory, lanes_needed(self._noise))
-        counts_losses = any("edge" in name for name in setup.wanted.series)
-        self._flight = flight = flight_for(sections.dispersal, grid, count, setup.is_windy, counts_losses)
+        self._flight = flight = self._own_flight()
         self._work = Workspace(
             members=count,
             cells=grid.cells,
@@ -48,6 +47,24 @@ class MemberLanes(Block):
             totals=zeroed_lanes(len(setup.wanted.series)),
         )
 
+    def _own_flight(self) -> Flight:
+        setup = self.setup
+        counts_losses = any("edge" in name for name in setup.wanted.series)
+        return flight_for(self._sections.dispersal, setup.grid, self.count, setup.is_windy, counts_losses)
+
+    def with_values(self, members: Members) -> Block:
+        self._replicates, self._sections = members.replicates, self.setup.with_values(members.values)[0]
+        self._plans, self._flight = (
+            plans_for(self.setup, self._sections, self.count),
+            (flight := self._own_flight()),
+        )
+        self._work = self._work._replace(
+            weights=zeroed_lanes(flight.weights.shared.size),
+            folds=zeroed_lanes(lanes_to_fold(flight.folded)),
+            emigrants=zeroed_lanes(flight.outside.size),
+        )
+        return self
+
     def advance(self, years: int, crew: Crew) -> Recorded:
         assert self._work.memory_stride or not self._work.is_loaded
         setup, count, steps = self.setup, self.count, self.steps_of(years)
@@ -63,6 +80,9 @@ class MemberLanes(Block):
             span, work, self._start, self._plans, self._scratch, self._flight, self._noise, keys, out
         )
         self._work, self.years_done = work._replace(is_loaded=True), self.years_done + years
+        self._start = start_from(
+            {}, self._memory, count, True
+        )  # it is not needed again, and is as large as the state
         return Recorded(
             sums=out.series[..., :count],
             regional_sums=out.regional[..., :count],

@@ -120,7 +120,7 @@ def build_kernel(code: Code) -> Any:
             fill(here.slots, plans.parameters.table, first)
             fill(as_lanes(scratch.spraying), plans.spraying.table, first)
             fill(as_lanes(scratch.forestry), plans.forestry.table, first)
-            if flight.weights.own_slots.size or not (first or work.is_loaded):
+            if flight.weights.own_slots.size or not first:
                 fill(as_lanes(work.weights), flight.weights, first)
                 find_leaving_shares(as_lanes(work.leaving), flight, as_lanes(work.weights))
             enter_year(here.slots, plans.parameters, span.yearly, 0, first)

@@ -1,6 +1,6 @@
 """One generation of budworm, from second instars to second instars."""
 
-from gridsim.lanes import Lanes, exp, lanes, minimum, process, where
+from gridsim.lanes import Lanes, any_lane, exp, lanes, minimum, process, where
 from gridsim.lanes.vector import positive_log
 from gridsim.models.natural_enemies.records import FieldCell, Parameters
 
@@ -17,6 +17,16 @@ def eaten_by(larvae: Lanes, p: Parameters) -> Lanes:
 def mapped_share(larvae: Lanes, log_hosts: Lanes, p: Parameters) -> Lanes:
     odds = p.visibility * positive_log(larvae / p.visible_density + _LEAST) + p.host_visibility * log_hosts
     return where(larvae > 0, 1 / (1 + exp(-odds)), 0)
+
+
+@process
+def most_mapped(cell: FieldCell, p: Parameters) -> Lanes:
+    """It stands in for a map of the hosts, where there is none."""
+    if not any_lane(p.most_seen < 1):
+        return lanes(1)
+    return where(
+        p.most_seen < 1, p.most_seen / (p.most_seen + (1 - p.most_seen) * exp(-cell.site_visibility)), 1
+    )
 
 
 @process

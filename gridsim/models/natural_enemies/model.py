@@ -17,21 +17,17 @@ from gridsim.core.declarations import (
 )
 from gridsim.forest.ages import AGE_CLASSES, check_host_shares, starting_ages
 from gridsim.lanes import Lanes, lanes, process
-from gridsim.models.contract import LocalModel, Processes, Season, weather_effect
+from gridsim.models.contract import LocalModel, Processes, Season
 from gridsim.models.natural_enemies import fitted, hosts
 from gridsim.models.natural_enemies.budworm import (
-    eaten_by,
     host_share,
-    mapped_share,
-    offspring_of,
     settle,
-    take_flight,
 )
-from gridsim.models.natural_enemies.enemies import enemies_after, parasitism_by
+from gridsim.models.natural_enemies.insects_alone import with_insects_alone
 from gridsim.models.natural_enemies.observed import OBSERVABLE
 from gridsim.models.natural_enemies.records import L2, FieldCell, Parameters
+from gridsim.models.natural_enemies.summer import breed, feed_larvae
 from gridsim.models.natural_enemies.tending import tend
-from gridsim.models.natural_enemies.weather import climate_effect, weather_of_year
 from gridsim.models.parts import Forest, Protection
 
 SPECIES = {
@@ -49,21 +45,8 @@ def begin(cell: FieldCell, p: Parameters) -> None:
 
 @process
 def feed(cell: FieldCell, p: Parameters, season: Season) -> None:
-    cell.l2_density = larvae = cell.l2_density * (1 - season.larval_kill)
-    hosts.defoliate(cell, eaten_by(larvae, p), p)
-    cell.parasitism = parasitism_by(cell.enemies, p)
-    cell.enemies = enemies_after(cell.enemies, larvae, p)
-
-
-@process
-def grow(cell: FieldCell, p: Parameters, season: Season) -> Lanes:
-    """From the larvae that spraying spared to their young. Returns the emigrants."""
-    larvae, log_hosts = cell.l2_density, hosts.log_hosts(cell)
-    cell.defoliated_share = mapped_share(larvae, log_hosts, p)
-    conditions = weather_of_year(cell, p) + climate_effect(p) + p.host_effect * log_hosts
-    surviving = weather_effect(season.weather, p.weather_poor, p.weather_good) * (1 - season.adult_kill)
+    hosts.defoliate(cell, feed_larvae(cell, p, season), p)
     cell.harvested_area = 0
-    return take_flight(cell, offspring_of(larvae, cell, conditions, p) * surviving, p)
 
 
 @process
@@ -84,7 +67,7 @@ def hazard_for(defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> An
 @dataclass(frozen=True, kw_only=True)
 class NaturalEnemies(LocalModel):
     def processes(self) -> Processes:
-        return Processes(begin, grow, settle, feed=feed, grow_trees=grow_trees)
+        return Processes(begin, breed, settle, feed=feed, grow_trees=grow_trees)
 
     def hidden_state(self) -> tuple[str, ...]:
         return tuple(f"defoliation_{years}" for years in range(1, 5))
@@ -105,7 +88,7 @@ class NaturalEnemies(LocalModel):
         }
 
 
-NATURAL_ENEMIES = NaturalEnemies(
+_MODEL = NaturalEnemies(
     name="natural-enemies",
     description="Budworm, natural enemies and four hosts, fitted to Quebec's surveys",
     parameters=declared(Parameters, Parameter),
@@ -148,3 +131,4 @@ NATURAL_ENEMIES = NaturalEnemies(
     protection=Protection(("feeding_density",), hazard_for),
     observable=OBSERVABLE,
 )
+NATURAL_ENEMIES = with_insects_alone(_MODEL)

@@ -113,6 +113,9 @@ class Parameters:
     )
     visibility: Lanes = _fitted("visibility", "1", "how sharply the mapped share rises with density", 0.8, 3)
     host_visibility: Lanes = _fitted("host_visibility", "1", "and with mature hosts", 0.01, 1.2)
+    most_seen: Lanes = declare(
+        Parameter(1.0, "1", "the largest share of a usual cell that a survey can map", limits=(1e-3, 1.0))
+    )
     _warming: Lanes
 
 
@@ -143,6 +146,9 @@ class FieldCell(Cell):
     harvested_area: Lanes = _area("hosts harvested this year")
     enemies: Lanes = _share("pressure of natural enemies, against their greatest")
     site_condition: Lanes = declare(Variable(LOG, "a site's lasting effect on growth", cf_units="year-1"))
+    site_visibility: Lanes = _share(
+        "how far the most that a survey can map here lies above most_seen", starts_at_zero=True
+    )
     fir_share: Lanes = _share("share of land in fir")
     white_spruce_share: Lanes = _share("share of land in white spruce")
     red_spruce_share: Lanes = _share("share of land in red spruce")

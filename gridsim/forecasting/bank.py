@@ -1,0 +1,307 @@
+"""Learn the parameters too: many small filters, each with a draw of its own, weighted by how well they forecast.
+
+The forecast's members follow the bank. Each year they take the insects of its members, by weight, and grow
+their
+own trees under them. The bank takes back only the mean state of that forest.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gridsim.core.streams import stream_key
+from gridsim.engine.cells import CellLayout
+from gridsim.engine.setup import Members, State
+from gridsim.ensemble.stops import Group, Visit, stopping_layout
+from gridsim.forecasting import bank_stops
+from gridsim.forecasting.bank_stops import SIZE, BankLesson, Following, Report, SpinUp, starting_forest
+from gridsim.forecasting.lessons import Correction
+from gridsim.forecasting.preparing import Study
+from gridsim.forecasting.prior import DETECTION, ERROR, LOCALISATION, OF_FILTER
+from gridsim.forecasting.record import Arrays, TrackRecord, under
+from gridsim.forecasting.weights import drawn, stacked
+from gridsim.observing.evidence import sightings_of
+from gridsim.scenario.scenario import sections_of
+from gridsim.weather.settings import Weather
+
+FILTERS_A_JOB = 8
+REPLACED = 0.1  # of the filters, each year
+MOVE = 0.12  # a copy's standard deviation from its parent, as a share of each range
+_SHORTEST_RECORD = 3  # surveyed years before any is replaced
+
+
+class Bank:
+    def __init__(self, study: Study) -> None:
+        assert study.prior is not None
+        self.study, self.prior, plan = study, study.prior, study.past
+        setup, model = (
+            plan.setup,
+            study.observable.insects_alone or sections_of(plan.scenario).model.definition,
+        )
+        sections = setup.sections.model_copy(
+            update={"timber": None} | ({} if model.forest else {"forestry": []})
+        )
+        learning = replace(setup, model=model, sections=sections) if self._is_light else setup
+        # The long run has the usual weather, and nobody sprays or cuts.
+        unmanaged = {
+            "spraying": [],
+            "forestry": [],
+            "weather": Weather().resolved(0, 1),
+            "years": bank_stops.SPIN_YEARS,
+        }
+        varied = {key: own for key, own in setup.varied.items() if own[0][0] not in unmanaged}
+        free = replace(
+            learning,
+            sections=learning.sections.model_copy(update=unmanaged),
+            record=None,
+            seed=stream_key(setup.seed, "long run"),
+            varied=varied,
+        )
+        self.layouts = {
+            "": stopping_layout(setup),
+            "bank": stopping_layout(learning),
+            "free": stopping_layout(free),
+        }
+        self._hidden = (model.observable or study.observable).hidden
+        self._shared = [
+            name for name in CellLayout(learning.model).state if name not in study.observable.from_forest
+        ]
+        self.places = self.prior.draws(study.filters, setup.seed)
+        self.record, self.weights = (
+            TrackRecord.empty(study.filters),
+            np.full(study.filters, 1 / study.filters),
+        )
+        self.history: Arrays = {
+            "years": np.empty(0, int),
+            "means": np.empty((0, plan.grid.cells), np.float32),
+            "fits": np.empty(0),
+        }
+        self._followers = [self._following(None, 0)]
+        self._groups: list[Group] = []
+        self._spreads: tuple[str, ...] = ()
+        self.values: dict[str, np.ndarray] = {}  # of the forecast's members
+
+    @property
+    def jobs(self) -> int:
+        return self.study.filters // FILTERS_A_JOB
+
+    @property
+    def _is_light(self) -> bool:
+        return self.study.observable.insects_alone is not None
+
+    def _following(self, state: State | None, years_done: int) -> Group:
+        """Their own parameters are the defaults: only their trees are kept from year to year."""
+        members = self.study.past.members_from(0, self.study.past.members)
+        usual = {key: np.full(len(members), self.prior.defaults[key]) for key in self.prior.extremes()}
+        return Group(
+            replace(
+                members, values=members.values | usual, state=state or members.state, years_done=years_done
+            )
+        )
+
+    def _own(self, job: int) -> dict[str, np.ndarray]:
+        return self.prior.values(self.places[job * FILTERS_A_JOB : (job + 1) * FILTERS_A_JOB])
+
+    def _members(self, job: int, state: State | None = None, years_done: int = 0) -> Members:
+        plan, count = self.study.past, FILTERS_A_JOB * SIZE
+        numbers = job * count + np.arange(count)
+        values = plan.design.values(numbers * 0, numbers % plan.members, plan.members)
+        values |= {key: np.repeat(own, SIZE) for key, own in self._own(job).items() if key not in OF_FILTER}
+        return Members(job * count, numbers, values, state, years_done)
+
+    def _correction(self, job: int) -> Correction:
+        return Correction(self._hidden, self._own(job)[LOCALISATION])
+
+    def _begin(self, visit: Visit) -> None:
+        plan, jobs, from_forest = self.study.past, range(self.jobs), self.study.observable.from_forest
+        if plan.saved is not None:
+            for job in jobs:
+                state = plan.saved.read(self._members(job).replicates % plan.saved.members)
+                self._groups.append(
+                    Group(
+                        self._members(
+                            job,
+                            {name: state[name] for name in state if name in (*self._shared, *from_forest)},
+                        ),
+                        "bank",
+                    )
+                )
+            return
+        given = set(sections_of(plan.scenario).initial)
+        names = (*from_forest, *(name for name in self._shared if name in given))
+        (start,) = visit(self._followers, [partial(starting_forest, names if self._is_light else ())])
+        self._spreads = tuple(name for name in self._hidden if name in given)
+        if not self._is_light and given:  # its forest and its insects are one state, which the user has set
+            self._groups, self._spreads = (
+                [Group(self._members(job), "bank") for job in jobs],
+                tuple(self._hidden),
+            )
+            return
+        usual = plan.setup.starting_state(plan.setup.with_values(self._followers[0].members.values)[0])
+        cells = np.ones((plan.grid.cells, 1))
+        first = (
+            {name: usual[name][..., :1] * cells for name in self._shared if name in usual} | start
+            if self._is_light
+            else None
+        )
+        states = visit(
+            [Group(self._members(job, first), "free") for job in jobs],
+            [SpinUp(self._correction(job)) for job in jobs],
+        )
+        self._groups = [
+            Group(self._members(job, state | start), "bank") for job, state in zip(jobs, states, strict=True)
+        ]
+
+    def _lesson(self, job: int, year: int) -> BankLesson:
+        study, own, kinds = self.study, self._own(job), self.study.observable.observations
+        surveys = [one for one in study.surveys if one.year == year]
+        sightings = [
+            pair
+            for one in surveys
+            for pair in sightings_of(one, kinds, own[ERROR], own[DETECTION], study.past.grid.cell_area)
+        ]
+        so_far = {
+            name: kind
+            for name, kind in kinds.items()
+            if name in self.record.latest or any(one.variable == name for one in surveys)
+        }
+        return BankLesson(self._correction(job), sightings, self._spreads, so_far, study.variable)
+
+    def _values_of(self, name: str, members: np.ndarray) -> np.ndarray:
+        jobs, places = np.divmod(members, FILTERS_A_JOB * SIZE)
+        parts = [self._groups[job].values_of(name)[..., places[jobs == job]] for job in np.unique(jobs)]
+        return np.concatenate(parts, axis=-1)[..., np.argsort(np.argsort(jobs, kind="stable"))]
+
+    def _weigh(self, year: int, reports: list[Report]) -> None:
+        study, before = self.study, self.weights
+        forecasts = {
+            key: np.concatenate([one.forecasts[key] for one in reports]) for key in reports[0].forecasts
+        }
+        fits = {name: maps for (name, lead), maps in forecasts.items() if not lead}
+        means, likelihoods, broken = (
+            np.concatenate([getattr(one, part) for one in reports])
+            for part in ("means", "log_likelihoods", "broken")
+        )
+        self.record.check(year, study.surveys, study.observable.observations, fits, study.variable)
+        self.record.products += np.diag(broken * 1e3 * self.record.products.max(initial=1e-6))
+        self.weights = stacked(self.record.products, float(self.record.years))
+        self.record.wait(year, forecasts, self.weights)
+        if year >= study.first_survey:
+            fit = np.logaddexp.reduce(np.log(before + 1e-300) + likelihoods) if fits else 0.0
+            new = {"years": year, "means": np.einsum("f,fc", self.weights, means), "fits": fit}
+            self.history = {
+                name: np.concatenate([old, [new[name]]]).astype(old.dtype)
+                for name, old in self.history.items()
+            }
+
+    def _renew(self, year: int) -> None:
+        """The filters that count least become copies of those that count most, with their parameters moved."""
+        random, count = (
+            np.random.default_rng(stream_key(self.study.past.setup.seed, f"renewal {year}")),
+            len(self.weights),
+        )
+        dropped = np.argsort(self.weights, kind="stable")[: round(REPLACED * count)]
+        parents = np.arange(count)
+        parents[dropped] = random.choice(count, len(dropped), p=self.weights / self.weights.sum())
+        places = self.places[parents]
+        places[dropped] = (places[dropped] + random.normal(0, MOVE, places[dropped].shape)).clip(0, 1)
+        self.places, self.weights = (
+            places,
+            self.weights[parents] / np.bincount(parents, minlength=count)[parents],
+        )
+        self.weights /= self.weights.sum()
+        self.record.inherit(parents)
+        sources = (parents[dropped, None] * SIZE + np.arange(SIZE)).ravel()
+        jobs, targets = np.divmod((dropped[:, None] * SIZE + np.arange(SIZE)).ravel(), FILTERS_A_JOB * SIZE)
+        for name in self._kept():
+            copies = self._values_of(name, sources)
+            for job in np.unique(jobs):
+                values = self._groups[job].values_of(name)
+                values[..., targets[jobs == job]] = copies[..., jobs == job]
+                self._groups[job].set_values(name, values)
+        for job in np.unique(jobs):
+            self._groups[job].revalue(self._members(job).values)
+
+    def _kept(self) -> list[str]:
+        """What the next year needs of a filter's state."""
+        variables = self.layouts["bank"].setup.model.variables
+        is_sprayed = any(tactic.min_defoliation for tactic in self.study.past.sections.spraying)
+        passing = {
+            "outbreak",
+            *(
+                name
+                for name, one in variables.items()
+                if one.of_summer and not (is_sprayed and name == "defoliation")
+            ),
+        }
+        return [name for name in self._shared if name not in passing]
+
+    def learn(self, visit: Visit, year: int, ahead: int) -> list[np.ndarray]:
+        """Advance to this year and take in its surveys. Returns the years ahead, by (cell, member)."""
+        study = self.study
+        if not self._groups:
+            self._begin(visit)
+        elif REPLACED and self.record.years >= _SHORTEST_RECORD and self.history["fits"][-1]:
+            self._renew(year)
+        self._weigh(year, visit(self._groups, [self._lesson(job, year) for job in range(self.jobs)]))
+        chosen = drawn(self.weights, SIZE, study.past.members, stream_key(study.past.setup.seed, "order"))
+        self.values, self._spreads = self.prior.values(self.places[chosen // SIZE]), ()
+        insects = {name: self._values_of(name, chosen) for name in self._shared}
+        following = Following(insects, self.parameters(), study.observable.from_forest, study.variable, ahead)
+        ((forest, coming),) = visit(self._followers, [following])
+        self._give(forest)
+        return coming
+
+    def _give(self, forest: State) -> None:
+        self._forest = forest
+        for group in self._groups:
+            for name, values in forest.items():
+                group.set_values(name, values)
+
+    def parameters(self) -> dict[str, np.ndarray]:
+        """Of the forecast's members, by dotted key."""
+        return {key: values for key, values in self.values.items() if key not in OF_FILTER}
+
+    def state(self) -> State:
+        return self._followers[0].state()
+
+    def own_arrays(self) -> Arrays:
+        """All but the followers' state."""
+        everyone = np.arange(len(self.weights) * SIZE)
+        state = {name: self._values_of(name, everyone) for name in self._kept()}
+        state = {
+            name: values[..., :1] if (values == values[..., :1]).all() else values
+            for name, values in state.items()
+        }
+        parts = {
+            "state": state,
+            "forest": self._forest,
+            "record": self.record.arrays(),
+            "history": self.history,
+        }
+        named = {f"{part} {name}": values for part, own in parts.items() for name, values in own.items()}
+        return named | {"places": self.places, "weights": self.weights}
+
+    def arrays(self) -> Arrays:
+        return self.own_arrays() | {f"members {name}": values for name, values in self.state().items()}
+
+    def restore(self, year: int, arrays: Arrays) -> None:
+        done, count = year - self.study.past.start_year, FILTERS_A_JOB * SIZE
+        self.places, self.weights, self.history = (
+            arrays["places"],
+            arrays["weights"],
+            under("history ", arrays),
+        )
+        self.record = TrackRecord.restored(under("record ", arrays))
+        self._followers = [self._following(under("members ", arrays), done)]
+        whole = Members(0, np.arange(len(self.weights) * SIZE), {}, under("state ", arrays))
+        self._groups = [
+            Group(self._members(job, whole.some(slice(job * count, (job + 1) * count)).state, done), "bank")
+            for job in range(self.jobs)
+        ]
+        self._give(under("forest ", arrays))
+        chosen = drawn(
+            self.weights, SIZE, self.study.past.members, stream_key(self.study.past.setup.seed, "order")
+        )
+        self.values = self.prior.values(self.places[chosen // SIZE])

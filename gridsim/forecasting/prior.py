@@ -1,0 +1,138 @@
+"""Which parameters a forecast learns, and what it believes of them before any survey."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridsim.core.errors import InputError, suggestion
+from gridsim.core.keys import short_name
+from gridsim.core.settings import tidy
+from gridsim.core.streams import stream_key
+from gridsim.models.parts import Observable, Range
+from gridsim.planning.plan import Plan
+from gridsim.scenario.scenario import sections_of
+
+# The filter's own settings. The first two are factors on the model's values.
+ERROR, DETECTION, LOCALISATION = "survey_error", "survey_detection", "localisation"
+OF_FILTER = (ERROR, DETECTION, LOCALISATION)
+_NEAR_DEFAULTS = 0.25  # of the draws
+_NEARNESS = 0.05  # their standard deviation, as a share of each range
+_DISTANCES = 6  # that a mean flight can take, since each needs a stencil of its own
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A draw is a place from 0 to 1 along each range."""
+
+    ranges: dict[str, Range]  # by dotted key, or by the name of a setting of the filter
+    defaults: dict[str, float]
+
+    def _ends(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        lows, highs, logs = np.array(list(self.ranges.values()), float).reshape(-1, 3).T
+        return np.log(lows, where=logs > 0, out=lows), np.log(highs, where=logs > 0, out=highs), logs > 0
+
+    def draws(self, count: int, seed: int) -> np.ndarray:
+        """By (draw, key). Every fourth lies near the defaults, and the rest are a Latin hypercube."""
+        random, (lows, highs, logs) = np.random.default_rng(stream_key(seed, "prior")), self._ends()
+        own = np.array([self.defaults[key] for key in self.ranges], float)
+        centre = (np.log(own, where=logs, out=own) - lows) / (highs - lows)
+        near = np.arange(count) % round(1 / _NEAR_DEFAULTS) == 0
+        places, wide = np.empty((count, len(lows))), int((~near).sum())
+        places[~near] = (
+            random.random((wide, len(lows))).argsort(axis=0) + random.random((wide, len(lows)))
+        ) / wide
+        jitter = random.normal(0, _NEARNESS, (count - wide, len(lows))) * (centre > 0) * (centre < 1)
+        places[near] = centre + jitter * (np.arange(count - wide) > 0)[:, None]
+        return places.clip(0, 1)
+
+    def values(self, places: np.ndarray) -> dict[str, np.ndarray]:
+        lows, highs, logs = self._ends()
+        stepped = np.array([key.startswith("dispersal") for key in self.ranges], bool)
+        along = lows + np.where(stepped, np.round(places * (_DISTANCES - 1)) / (_DISTANCES - 1), places) * (
+            highs - lows
+        )
+        values = np.exp(along, where=logs, out=along)
+        found = {key: values[:, n].clip(*own[:2]) for n, (key, own) in enumerate(self.ranges.items())}
+        return {key: np.full(len(places), self.defaults[key]) for key in OF_FILTER} | found
+
+    def extremes(self) -> dict[str, tuple[float, float]]:
+        """Of the keys of the scenario."""
+        return {key: (own.low, own.high) for key, own in self.ranges.items() if key not in OF_FILTER}
+
+
+def _candidates(plan: Plan, observable: Observable) -> tuple[dict[str, Range], dict[str, Any], set[str]]:
+    """All that could be learned, their defaults, and those that the model itself offers."""
+    declared, sections = sections_of(plan.scenario).model.definition.parameters, plan.sections
+    ranges = {f"model.parameters.{name}": Range(*one.bounds) for name, one in declared.items() if one.bounds}
+    offered = set(observable.prior or ranges)
+    defaults = {
+        f"model.parameters.{name}": value
+        for name, value in sections.model.parameters.items()
+        if name not in sections.model.yearly
+    }
+    defaults |= {
+        "dispersal.mean_distance": sections.dispersal.mean_distance
+        if sections.dispersal.kernel != "none"
+        else None
+    }
+    ranges = {
+        key: own
+        for key, own in (ranges | observable.prior).items()
+        if isinstance(defaults.get(key), float | int)
+    }
+    reach = observable.localisation
+    ranges |= {
+        ERROR: Range(0.5, 1.4, True),
+        DETECTION: Range(0.1, 1.5, True),
+        LOCALISATION: Range(0.7 * reach, 2.5 * reach, True),
+    }
+    return ranges, defaults | {ERROR: 1.0, DETECTION: 1.0, LOCALISATION: reach}, offered
+
+
+def _set_by_user(plan: Plan) -> set[str]:
+    given = sections_of(plan.scenario)
+    keys = {f"model.parameters.{name}" for name in (*given.model.parameters, *given.model.preset_values)}
+    keys |= set(plan.setup.varied) | (
+        {"dispersal.mean_distance"}
+        if {"mean_distance", "table"} & given.dispersal.model_fields_set
+        else set()
+    )
+    asked = given.forecast
+    return keys | {
+        key
+        for key, own in zip(OF_FILTER, ("error", "detection", "localisation"), strict=True)
+        if getattr(asked, own, None)
+    }
+
+
+def prior_for(plan: Plan, observable: Observable, learn: str | list[str]) -> Prior | None:
+    """None if no parameter of the model is to be learned."""
+    if learn == "none" or not learn:
+        return None
+    ranges, defaults, offered = _candidates(plan, observable)
+    if learn == "auto":
+        keys = [key for key in ranges if key in {*offered, *OF_FILTER} - _set_by_user(plan)]
+        if set(keys) <= set(OF_FILTER):
+            return None
+    else:
+        names: Mapping[str, str] = {
+            tidy(name): key for key in ranges for name in (key, short_name(key), key.rpartition(".")[2])
+        }
+        for name in learn:
+            if tidy(name) not in names:
+                known = [key.rpartition(".")[2] for key in ranges]
+                raise InputError(
+                    f'forecast.learn: "{name}" is no number with bounds here. {suggestion(name, known)}'
+                )
+        keys = [key for key in ranges if key in {names[tidy(name)] for name in learn}]
+    widened = {
+        key: Range(
+            min(ranges[key].low, own := float(defaults[key])),
+            max(ranges[key].high, own),
+            ranges[key].is_log and own > 0,
+        )
+        for key in keys
+    }
+    return Prior(widened, {key: float(defaults[key]) for key in (*keys, *OF_FILTER)})

@@ -1,0 +1,92 @@
+"""The bank's forecasts that wait for their surveys, and how the earlier ones did."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridsim.forecasting.bank_stops import for_scoring
+from gridsim.forecasting.weights import LEADS
+from gridsim.observing.observation import Observation
+from gridsim.observing.survey import Survey, mean_by_cell
+
+Arrays = dict[str, np.ndarray]
+RIVALS = ("model", "persistence", "no damage")
+SCORED = [lead for lead in LEADS if lead]
+_HALF_TRUSTED = 2  # plots
+
+
+@dataclass
+class TrackRecord:
+    products: np.ndarray  # of the filters' errors, summed
+    years: np.ndarray  # that were surveyed, as one number
+    errors: np.ndarray  # summed over years, by (lead, rival), and last the count of years
+    # By "observation year lead": the filters' forecasts by (filter, cell), then the mixture's and
+    # persistence's.
+    waiting: Arrays = field(default_factory=dict)
+    latest: Arrays = field(default_factory=dict)  # by observation: each cell's last survey
+
+    @classmethod
+    def empty(cls, filters: int) -> "TrackRecord":
+        return cls(np.zeros((filters, filters)), np.zeros(()), np.zeros((len(SCORED), len(RIVALS) + 1)))
+
+    def check(
+        self,
+        year: int,
+        surveys: Sequence[Survey],
+        kinds: Mapping[str, Observation],
+        fits: Arrays,
+        variable: str,
+    ) -> None:
+        """Against this year's surveys. `fits` are the filters' means once they have seen them."""
+        for name, fit in fits.items():
+            seen = for_scoring(mean_by_cell(list(surveys), name, year, fit.shape[1]), kinds[name])
+            plots = sum(
+                np.bincount(one.cells, one.plots, len(seen)) for one in surveys if one.variable == name
+            )
+            if not (cells := np.flatnonzero(np.isfinite(seen))).size:
+                continue
+            trust = np.sqrt((plots / (plots + _HALF_TRUSTED))[cells])  # type: ignore[index]
+            for lead, weight in LEADS.items():
+                if (forecast := self.waiting.get(f"{name} {year} {lead}") if lead else fit) is None:
+                    continue
+                errors = (forecast[:, cells] - seen[cells]) * trust
+                own = errors[: len(self.products)]
+                self.products += weight * np.einsum("ic,jc->ij", own, own)
+                if lead and name == variable and (known := np.isfinite(errors[-1])).any():
+                    squares = np.vstack([errors[-2:], seen[cells] * trust])[:, known] ** 2
+                    self.errors[SCORED.index(lead)] += [*(squares.sum(axis=1) / (trust[known] ** 2).sum()), 1]
+            self.latest[name] = np.where(np.isfinite(seen), seen, self.latest.get(name, np.nan))
+        self.years = self.years + bool(fits)
+        self.waiting = {key: maps for key, maps in self.waiting.items() if int(key.split()[-2]) > year}
+
+    def wait(self, year: int, forecasts: Mapping[tuple[str, int], np.ndarray], weights: np.ndarray) -> None:
+        for (name, lead), maps in forecasts.items():
+            if lead:
+                rivals = [np.einsum("f,fc", weights, maps), self.latest[name]]
+                self.waiting[f"{name} {year + lead} {lead}"] = np.vstack([maps, *rivals], dtype=np.float32)
+
+    def inherit(self, parents: np.ndarray) -> None:
+        """Each filter takes the record of its parent."""
+        self.products = self.products[np.ix_(parents, parents)]
+        self.waiting = {key: np.vstack([maps[parents], maps[-2:]]) for key, maps in self.waiting.items()}
+
+    def arrays(self) -> Arrays:
+        own = {"products": self.products, "years": self.years, "errors": self.errors}
+        return own | {
+            f"{part} {key}": maps
+            for part in ("waiting", "latest")
+            for key, maps in getattr(self, part).items()
+        }
+
+    @classmethod
+    def restored(cls, arrays: Arrays) -> "TrackRecord":
+        return cls(
+            *(np.array(arrays[name]) for name in ("products", "years", "errors")),
+            under("waiting ", arrays),
+            under("latest ", arrays),
+        )
+
+
+def under(prefix: str, arrays: Arrays) -> Arrays:
+    return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}

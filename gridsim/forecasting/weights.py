@@ -1,0 +1,47 @@
+"""How much each filter counts, from how well it has forecast.
+
+The weights are those of the mixture that would have forecast best (stacking), held towards equal weights
+while
+the record is short. A likelihood would take the cells as independent, and put all the weight on one filter.
+"""
+
+import numpy as np
+
+LEADS = {
+    0: 1.0,
+    1: 1.0,
+    3: 1.0,
+    5: 1.0,
+}  # years ahead, and how much their errors count. 0 is the fit to the survey.
+DOUBT = 0.1  # what a move of one nat from equal weights must gain in one year, as a share of the least error
+_ROUNDS = 60
+
+
+def stacked(products: np.ndarray, years: float) -> np.ndarray:
+    """`products` are the summed products of the filters' errors, over so many surveyed years."""
+    count, least = len(products), products.diagonal().min()
+    if not years or not products.any():
+        return np.full(count, 1 / count)
+    # With hardly any error, as in years with no damage, its differences say little.
+    scaled, doubt = products / max(least, 0.02 * np.median(products.diagonal()), 1e-30), DOUBT / years
+
+    def cost(logs: np.ndarray) -> float:
+        weights = np.exp(logs)
+        return float(np.einsum("i,ij,j", weights, scaled, weights) + doubt * (weights * logs).sum())
+
+    logs, step = np.full(count, -np.log(count)), 1.0
+    for _ in range(5 * _ROUNDS):  # mirror descent, with a step that adapts
+        trial = (logs - step * 2 * np.einsum("ij,j", scaled, np.exp(logs))) / (1 + step * doubt)
+        trial -= trial.max()
+        trial -= np.log(np.exp(trial).sum())
+        logs, step = (trial, step * 1.5) if cost(trial) <= cost(logs) else (logs, step / 3)
+    return np.exp(logs)
+
+
+def drawn(weights: np.ndarray, size: int, members: int, seed: int) -> np.ndarray:
+    """Members of the bank, in pairs from one filter, by systematic sampling."""
+    pairs = -(-members // 2)
+    filters = np.searchsorted(np.cumsum(weights), (np.arange(pairs) + 0.5) / pairs * weights.sum())
+    turns = np.arange(pairs) - np.searchsorted(filters, filters)
+    chosen = (filters * size + 2 * turns % size)[:, None] + [0, 1]
+    return chosen[np.random.default_rng(seed).permutation(pairs)].ravel()[:members]

@@ -1,0 +1,62 @@
+"""The field model without its trees, at a tenth of the memory. A forecast learns its parameters with it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from gridsim.core.declarations import Hidden
+from gridsim.lanes import process
+from gridsim.models.contract import LocalModel, Processes, Season
+from gridsim.models.natural_enemies.budworm import settle
+from gridsim.models.natural_enemies.records import FieldCell, Parameters
+from gridsim.models.natural_enemies.summer import breed, feed_larvae
+
+_FROM_FOREST = (
+    "stress",
+    "mature_hosts",
+    "fir_share",
+    "white_spruce_share",
+    "red_spruce_share",
+    "black_spruce_share",
+)
+
+
+@process
+def _begin(cell: FieldCell, p: Parameters) -> None:
+    pass
+
+
+@process
+def _feed(cell: FieldCell, p: Parameters, season: Season) -> None:
+    cell.defoliation = feed_larvae(cell, p, season)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InsectsAlone(LocalModel):
+    def code_key(self) -> str:
+        return f"{self.name} without trees"
+
+    def processes(self) -> Processes:
+        return Processes(_begin, breed, settle, feed=_feed)
+
+    def starting_state(
+        self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
+    ) -> dict[str, np.ndarray]:
+        return {name: values for name, values in initial.items() if name in self.variables}
+
+
+def with_insects_alone(model: LocalModel) -> LocalModel:
+    assert model.observable is not None
+    of_trees = ("mature_fir", "killed_area", "harvested_area")
+    variables = {
+        name: one
+        for name, one in model.variables.items()
+        if not (one.classes or one.detail or name in of_trees)
+    }
+    observable = replace(
+        model.observable, hidden=model.observable.hidden | {"site_visibility": Hidden("linear", spread=1.0)}
+    )
+    own = {field.name: getattr(model, field.name) for field in fields(LocalModel)}
+    alone = InsectsAlone(**own | {"variables": variables, "forest": None, "observable": observable})
+    return replace(model, observable=replace(model.observable, insects_alone=alone, from_forest=_FROM_FOREST))
