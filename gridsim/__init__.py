@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from gridsim.models.registry import define_model
     from gridsim.plots.comparing import compare
     from gridsim.plots.report import report
+    from gridsim.prescribing.prescribe import prescribe
     from gridsim.results.opening import open_result
     from gridsim.scenario.scenario import Scenario
 
@@ -41,6 +42,7 @@ __all__ = [
     "hindcast",
     "open_result",
     "optimize",
+    "prescribe",
     "report",
     "run",
     "sensitivity",
@@ -61,6 +63,7 @@ _HOMES = {
     "open_result": "results.opening",
     "optimize": "analysis.optimization",
     "compare": "plots.comparing",
+    "prescribe": "prescribing.prescribe",
     "report": "plots.report",
     "run": "ensemble.running",
     "sensitivity": "analysis.sensitivity",

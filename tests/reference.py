@@ -47,8 +47,10 @@ class Forest:
     def within_budget(self, chosen, eggs, budget):
         if budget is None:
             return chosen
-        worst_first = [cell for cell in np.argsort(-eggs, kind="stable") if chosen[cell]]
-        return np.isin(np.arange(len(eggs)), worst_first[: int(budget // self.cell_area)])
+        worst_first = np.argsort(-eggs, kind="stable")
+        before = np.empty(len(eggs))
+        before[worst_first] = np.cumsum(chosen[worst_first]) - chosen[worst_first]
+        return chosen * (before < budget // self.cell_area)
 
     def doses(self, state, year):
         eggs = state["egg_density"]

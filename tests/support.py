@@ -34,7 +34,7 @@ def setup_of(**sections):
 def cells(maps):
     """Drop what is off the landscape, leaving a last axis of cells."""
     values = np.asarray(maps)
-    return values[..., np.isfinite(values.reshape(-1, *values.shape[-2:])[0])]
+    return values[..., np.isfinite(values.reshape(-1, *values.shape[-2:])[-1])]
 
 
 def assert_same_members(first, second):

@@ -12,7 +12,8 @@ from gridsim.core.settings import Box, Focus, MapFile, if_left_out
 from gridsim.forest.timber import Timber, Yield
 from gridsim.inputs.meanings.surveys.survey import SurveyFile
 from gridsim.landscape.settings import Dispersal, Landscape
-from gridsim.management.settings import Forestry, Insecticide, Spraying
+from gridsim.management.products import Product
+from gridsim.management.settings import Forestry, Insecticide, Plots, Spraying
 from gridsim.models.contract import Cell
 from gridsim.models.registry import BUILT_IN, find_model
 from gridsim.models.timber import TimberCell, with_timber
@@ -35,7 +36,9 @@ SECTIONS = {
     "[weather.columns]": Columns,
     "[weather.rule]": Rule,
     "[[spraying]]": Spraying,
+    "The survey of a tactic": Plots,
     "[insecticide]": Insecticide,
+    "[insecticide.products.NAME]": Product,
     "[[forestry]]": Forestry,
     "[timber]": Timber,
     "[timber.yields.fir], and the same for each spruce": Yield,
@@ -80,7 +83,9 @@ def scenario_page() -> Iterator[str]:
         rows = (
             [
                 f"`{name}`",
-                "required" if field.is_required() else if_left_out(field) or code(field.default) or "none",
+                "required"
+                if field.is_required()
+                else if_left_out(field) or (not field.default_factory and code(field.default)) or "none",
                 field.description,
             ]
             for name, field in section.model_fields.items()

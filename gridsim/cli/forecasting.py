@@ -53,7 +53,9 @@ def forecast(
     workers: Workers = None,
     scheduler: Address = None,
     resume: Resume = False,
-    plot: Annotated[bool, Option("--plot", help="Draw the last survey and the forecasts.")] = False,
+    plot: Annotated[
+        bool, Option("--plot", help="Draw the forecast, and the parameters that it learned.")
+    ] = False,
     overwrite: Overwrite = False,
     models: Models = None,
 ) -> None:
@@ -91,12 +93,16 @@ def forecast(
         f"Learned from the surveys of {result.attrs['surveyed_years']}. The model: "
         f"{result.attrs['fitted_years']}."
     )
+    say(result.attrs["track_record"].partition("\nThe record")[0].partition("\nOn these")[0])
     say(f"Wrote {output} in {time.monotonic() - began:.1f} s.")
     if plot:
         from gridsim.plots.style import save
 
         save(gridsim.plots.forecast(result), output.with_suffix(".png"))
         say(f"Wrote {output.with_suffix('.png')}.")
+        if "draw_weight" in result:
+            save(gridsim.plots.learned(result), picture := output.with_suffix(".learned.png"))
+            say(f"Wrote {picture}.")
 
 
 def _print_scores(result: "xarray.Dataset", name: str) -> None:

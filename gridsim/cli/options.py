@@ -71,8 +71,8 @@ def parse_changes(changes: Iterable[str] | None, option: str = "--set") -> dict[
                 raise InputError(
                     f"{option} {key}: not valid TOML: {error}. Text in a list or table needs quotes."
                 ) from None
-            # "none" is also the name of a dispersal kernel.
-            removes = text.lower() == "none" and not key.lower().endswith("kernel")
+            # "none" is also a dispersal kernel, and what a forecast may learn.
+            removes = text.lower() == "none" and not key.lower().endswith(("kernel", "learn"))
             settings[key] = None if removes else text
     return settings
 

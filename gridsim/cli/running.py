@@ -106,3 +106,11 @@ def landscape(
 
     write_landscape(loaded, output, overwrite)
     say(f"Wrote {output / CELLS}. Edit it, then: gridsim run {output / SCENARIO}")
+
+
+def example(overwrite: Overwrite = False) -> None:
+    """Write simulated-counts.xlsx, a workbook of made-up counts in New Brunswick, to try a forecast on."""
+    path = Path("simulated-counts.xlsx")
+    check_writable(path, overwrite)
+    path.write_bytes(Path(__file__).with_name(path.name).read_bytes())
+    say(f"Wrote {path}. Its counts are simulated: no one surveyed them.")

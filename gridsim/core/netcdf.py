@@ -4,6 +4,7 @@ import contextlib
 import functools
 import sys
 import threading
+import weakref
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,10 @@ _METADATA_METHODS = (
 _LOCK_METHODS = ("acquire", "release", "__enter__", "__exit__")
 
 
+class _Stay:
+    """It lives as long as one thread does."""
+
+
 class _NetcdfLock:
     """Holding it means holding xarray's own locks too, so users' reads wait their turn.
 
@@ -30,6 +35,7 @@ class _NetcdfLock:
         self._users = self._depth = 0
         self._holder: int | None = None
         self._held: Any = None
+        self._threads = threading.local()
         self._originals: list[tuple[type, str, Any]] = []
 
     def _locked(self, method: Callable[..., Any]) -> Callable[..., Any]:
@@ -82,6 +88,11 @@ class _NetcdfLock:
     def at_work(self) -> Iterator[None]:
         """Around a whole job, so that no other thread is inside xarray's metadata when the lock is taken."""
         self._join()
+        if threading.current_thread() is not threading.main_thread() and not hasattr(self._threads, "stay"):
+            # A program that runs gridsim in threads reads its results in them too, so it keeps the wrappers.
+            self._join()
+            self._threads.stay = _Stay()
+            weakref.finalize(self._threads.stay, self._leave)
         try:
             yield
         finally:

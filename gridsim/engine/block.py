@@ -18,7 +18,7 @@ from gridsim.lanes.memory import zeroed_lanes
 from gridsim.lanes.records import BANKS
 from gridsim.lanes.tables import whole_blocks
 from gridsim.management.forestry import forestry_plan
-from gridsim.management.spray_plan import needs_parts, spray_plan
+from gridsim.management.spray_plan import SprayPlan, needs_parts, spray_plan
 from gridsim.management.spraying import rows_needed
 from gridsim.weather.draws import draw_weather
 
@@ -47,6 +47,10 @@ class Block(ABC):
         """In the same state, with these members' values of the varied keys. This block is not used again."""
         return type(self)(self.setup, replace(members, state=self.state(), years_done=self.years_done))
 
+    def with_spraying(self, setup: Setup, members: Members) -> "Block":
+        """In the same state, under a setup whose tactics differ only in their zones and doses."""
+        return type(self)(setup, replace(members, state=self.state(), years_done=self.years_done))
+
     def state(self) -> State:
         """A block that is made from it goes on with the same bits."""
         sums = [name for name in self.setup.wanted.series if name.endswith(SUMMED)]
@@ -64,14 +68,18 @@ class Block(ABC):
         return np.where(mapped, mapped.cumsum() - 1, -1)
 
 
-def plans_for(setup: Setup, sections: Any, members: int) -> Plans:
+def spray_plan_for(setup: Setup, sections: Any, members: int) -> SprayPlan:
     def hazard_for(defoliation: Any, kill: Any) -> Any:
         assert setup.model.protection is not None
         return setup.model.protection.hazard_for(defoliation, kill, sections.model.parameters)
 
+    return spray_plan(sections, setup.grid, members, hazard_for)
+
+
+def plans_for(setup: Setup, sections: Any, members: int) -> Plans:
     return Plans(
         parameter_plan(setup, sections, members),
-        spray_plan(sections, setup.grid, members, hazard_for),
+        spray_plan_for(setup, sections, members),
         forestry_plan(sections.forestry, setup.grid, members),
     )
 

@@ -80,6 +80,13 @@ class Group:
         self.members = replace(self.members, values=self.members.values | dict(values), replicates=replicates)
         self._blocks = [block.with_values(self.members.some(places)) for block, places in self._parts()]
 
+    def respray(self, tactics: list[Any]) -> None:
+        """Put these in place of as many tactics, which differ only in their zones and doses."""
+        setup = replace(self.setup, sections=self.setup.sections.model_copy(update={"spraying": tactics}))
+        self._blocks = [
+            block.with_spraying(setup, self.members.some(places)) for block, places in self._parts()
+        ]
+
     def fork(self) -> "Group":
         """In the same state. The two must take turns."""
         twin = Group(copy.copy(self.members), self.kind)

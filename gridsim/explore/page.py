@@ -32,8 +32,8 @@ from gridsim.explore.latest import Latest
 from gridsim.explore.views import BandView, MapView, cell_bands, fan_bands
 from gridsim.landscape.grid import KM
 from gridsim.planning.plan import Plan
+from gridsim.plots.pages import number
 from gridsim.plots.reading import title_of, units_of
-from gridsim.plots.report import number
 from gridsim.plots.series import leading_variables
 from gridsim.results.series import series_names
 from gridsim.results.summaries import difference, pairing, share_weather

@@ -1,4 +1,4 @@
-"""Learn the parameters too: many small filters, each with a draw of its own, weighted by how well they forecast.
+"""Learn the parameters too: many small filters, each with a draw of its own, weighted by their forecasts.
 
 The forecast's members follow the bank. Each year they take the insects of its members, by weight, and grow
 their
@@ -196,7 +196,7 @@ class Bank:
             }
 
     def _renew(self, year: int) -> None:
-        """The filters that count least become copies of those that count most, with their parameters moved."""
+        """The filters that count least become copies of those that count most, with moved parameters."""
         random, count = (
             np.random.default_rng(stream_key(self.study.past.setup.seed, f"renewal {year}")),
             len(self.weights),

@@ -6,30 +6,28 @@ import os
 import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridsim.core.declarations import Variable
 from gridsim.core.netcdf import NETCDF_LOCK
-from gridsim.engine.crew import Crew
 from gridsim.engine.setup import State
 from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.journal import Journal
 from gridsim.ensemble.resuming import claimed, fingerprint, write_resumably
 from gridsim.ensemble.scheduler import Scheduler
-from gridsim.ensemble.stops import Group, stopping_layout, visiting
 from gridsim.ensemble.workers import scheduler_for
-from gridsim.forecasting.learning import OneFilter, learn_through
+from gridsim.forecasting.bank import Bank
+from gridsim.forecasting.learning import learn_through, learner_for
+from gridsim.forecasting.needs import check_study
+from gridsim.forecasting.outlook import own_record, uncertainty, what_was_learned
 from gridsim.forecasting.policies import policy_from
 from gridsim.forecasting.preparing import Study, prepare
+from gridsim.forecasting.stored_bank import store_bank
 from gridsim.forecasting.surveys import Surveys
-from gridsim.observing.survey import mean_by_cell
 from gridsim.planning.plan import Plan
-from gridsim.planning.resources import check_disk, check_stopping_memory
-from gridsim.results.contents import Entry, entry_for
+from gridsim.planning.resources import check_disk, check_memory
 from gridsim.results.opening import open_result
 from gridsim.results.saved_state import HeldState, learned_entries
 from gridsim.results.writer import append
@@ -42,14 +40,14 @@ if TYPE_CHECKING:
 
 def fitted_years(study: Study) -> str:
     until = study.observable.fitted_until
-    return (
-        f"its defaults were fitted to surveys up to {until}"
-        if until
-        else "its defaults were fitted to no surveys"
+    if until is None:
+        return "its defaults were fitted to no surveys"
+    return f"its defaults were fitted to Quebec's surveys up to {until}" + ", and not to this landscape" * (
+        not study.is_fitted_here
     )
 
 
-def _future(study: Study, state: State, output: Path) -> Plan:
+def _future(study: Study, state: State, values: dict[str, np.ndarray], output: Path) -> Plan:
     last, scenario = study.surveys[-1].year, study.scenario
     recorded = list(dict.fromkeys([study.variable, *sections_of(scenario).recorded()]))
     changes: dict[str, Any] = {
@@ -59,88 +57,32 @@ def _future(study: Study, state: State, output: Path) -> Plan:
         "output.stride": None,
     }
     changes |= {"output.variables": recorded, "forecast.variable": study.variable}
-    start = HeldState(output, study.past.origin, last, study.past.members, False, state)
-    return Plan(policy_from(scenario, last + 1).with_settings(changes), start=start)
-
-
-def _spraying_doubt(plan: Plan, hazards: np.ndarray) -> Entry:
-    """1 where the members split evenly on next summer's spraying, and 0 where they agree."""
-    thresholds = [tactic.threshold for tactic in plan.sections.spraying if tactic.threshold is not None]
-    for tactic in plan.sections.spraying:
-        if tactic.max_defoliation is not None and plan.model.protection:
-            thresholds.append(
-                float(
-                    plan.model.protection.hazard_for(
-                        tactic.max_defoliation, 0, plan.sections.model.parameters
-                    )
-                )
-            )
-    threshold = min(thresholds, default=plan.sections.output.outbreak_level or 0)
-    chance = (hazards > threshold).mean(axis=1)
-    variable = Variable(
-        "1", f"doubt whether {plan.model.hazard} is over {threshold:.3g}: survey where it is highest"
-    )
-    return entry_for(
-        "survey_priority", ("y", "x"), variable, values=plan.grid.spread(4 * chance * (1 - chance))
-    )
-
-
-def _outlook(name: str, shares: list[float], threshold: float, group: Group, crew: Crew) -> tuple[Any, Any]:
-    """A stop. For each year from this one, the quantiles and the chance of passing the threshold."""
-    frames, chances = [], []
-    for step in range(group.setup.years + 1):
-        if step:
-            group.advance(crew)
-        members = group.values_of(name)
-        frames.append(np.quantile(members, shares, axis=1))
-        chances.append((members > threshold).mean(axis=1))
-    return frames, chances
-
-
-def _uncertainty(study: Study, plan: Plan, state: State, runner: Scheduler) -> list[Entry]:
-    name, grid, shares = study.variable, plan.grid, sorted(set(study.asked.quantiles))
-    with visiting(runner, {"": stopping_layout(plan.setup)}, 1) as visit:
-        everyone = Group(plan.members_from(0, plan.members))
-        ((frames, chances),) = visit([everyone], [partial(_outlook, name, shares, study.threshold)])
-    variable = plan.model.variables[name]
-    seen = mean_by_cell(study.surveys, name, plan.start_year, grid.cells)
-    passing = Variable("1", f"chance that {name} is over {study.threshold:g}")
-    return [
-        Entry(
-            "quantile",
-            ("quantile",),
-            {"long_name": "share of members below", "units": "1"},
-            "f8",
-            None,
-            np.array(shares),
-        ),
-        entry_for(
-            f"{name}_quantile",
-            ("time", "quantile", "y", "x"),
-            variable,
-            "quantiles across members",
-            grid.spread(np.array(frames)),
-        ),
-        entry_for(
-            "exceedance_probability", ("time", "y", "x"), passing, values=grid.spread(np.array(chances))
-        ),
-        entry_for(f"{name}_surveyed", ("y", "x"), variable, "the last survey", grid.spread(seen)),
-        _spraying_doubt(plan, state[plan.model.hazard]),
-    ]
+    changes |= {} if study.prior else {"forecast.learn": "none"}
+    start = HeldState(output, study.past.origin, last, study.past.members, False, values, state)
+    return Plan(policy_from(scenario, last + 1, last).with_settings(changes), start=start)
 
 
 def _write(
     study: Study, path: Path, output: Path, runner: Scheduler, journal: Journal | None, progress: bool
 ) -> None:
-    check_stopping_memory(study.past, runner.local_workers)
-    learner = OneFilter(study)
+    check_study(study, runner.local_workers, study.asked.ahead, path.parent)
+    learner = learner_for(study)
     learn_through(learner, study.surveys[-1].year, runner, journal, progress)
-    state = learner.state()
-    del learner
-    plan = _future(study, state, output)
+    state, values, bank = (
+        learner.state(),
+        learner.parameters(),
+        learner if isinstance(learner, Bank) else None,
+    )
+    record, warnings = own_record(bank)
+    learned, arrays = (list(what_was_learned(bank)), bank.own_arrays()) if bank else ([], {})
+    del learner, bank
+    plan = _future(study, state, values, output)
     check_disk(plan, path.parent, None)
+    check_memory(plan, runner.local_workers)
     plan.rehearse()
     assemble(plan, path, runner, None, False)
+    for text in warnings:
+        logging.getLogger("gridsim").warning(text)
     attributes = {
         "fingerprint": fingerprint(study.identity()),
         "forecast_variable": study.variable,
@@ -148,9 +90,16 @@ def _write(
         "surveyed_years": year_ranges(np.unique([survey.year for survey in study.surveys])),
         "fitted_years": fitted_years(study),
         "surveys": json.dumps([asdict(one) for one in study.sources.readings.values()], ensure_ascii=False),
-        "assumptions": "\n".join(study.notices()) or "none",
+        "assumptions": "\n".join([*study.notices(), *warnings]) or "none",
+        "track_record": "\n".join([record, *warnings]),
     }
-    append(path, [*_uncertainty(study, plan, state, runner), *learned_entries(plan.model, state)], attributes)
+    append(
+        path,
+        [*uncertainty(study, plan, state, runner), *learned, *learned_entries(plan.model, state)],
+        attributes,
+    )
+    if study.prior:
+        store_bank(path, arrays, study.prior)
 
 
 @NETCDF_LOCK.at_work()
@@ -170,7 +119,7 @@ def forecast(
     overwrite: bool = False,
     progress: bool = False,
 ) -> "xarray.Dataset":
-    """Learn the hidden state from the surveys' years, and go on freely for `ahead` more.
+    """Learn the hidden state and the parameters from the surveys' years, and go on freely for `ahead` more.
 
     `surveys` are a path, a pattern, a DataFrame, a dict of a map's keys, or a list of those. The result's
     first step is the last survey's year. Its file holds the learned state: name it as the scenario of

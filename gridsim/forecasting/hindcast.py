@@ -18,14 +18,14 @@ from gridsim.forecasting import scores
 from gridsim.forecasting.baselines import last_known, logistic_forecast, regression_terms
 from gridsim.forecasting.forecast import fitted_years
 from gridsim.forecasting.learning import learn_through, learner_for
+from gridsim.forecasting.needs import check_study
 from gridsim.forecasting.preparing import Study, prepare
 from gridsim.forecasting.surveys import Surveys
 from gridsim.observing.survey import mean_by_cell
-from gridsim.planning.resources import check_stopping_memory
 from gridsim.scenario.scenario import Source, prepared
 from gridsim.version import __version__
 
-METHODS = ("model", "persistence", "long-run mean", "logistic regression")
+METHODS = ("model", "persistence", "long-run mean", "logistic regression", "no damage")
 SCORES = ("squared_error", "crps", "brier_score")
 _LEAST_PLOTS = 3  # a share of fewer is too coarse to score against
 
@@ -54,21 +54,36 @@ class _Baselines:
                 for lead in range(1, study.asked.ahead + 1)
             ]
 
-    def forecasts(self, origin: int, lead: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each baseline, values by (cell, member) and the chance of passing the threshold."""
+    def forecasts(self, origin: int, lead: int) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+        """For each baseline, its name, values by (cell, member) and the chance of passing the threshold."""
         latest, so_far = self._latest[origin][:, None], self.series[: origin + 1].T
-        yield latest, (latest[:, 0] > self._threshold) * 1.0
+        yield "persistence", latest, (latest[:, 0] > self._threshold) * 1.0
         # A cell's own past values are its members. A gap takes the latest before it, or else after it.
         filled = np.where(np.isnan(so_far), self._latest[: origin + 1].T, so_far)
         filled = np.where(np.isnan(filled), latest, filled)
-        yield filled, (filled > self._threshold).mean(axis=1)
+        yield "no damage", np.zeros_like(latest), np.full(len(latest), 1.0 * (self._threshold < 0))
+        yield "long-run mean", filled, (filled > self._threshold).mean(axis=1)
         if self._is_share:
             share, chance = (part[origin] for part in self._regressions[lead - 1])
             if np.isfinite(share).any():
-                yield share[:, None], chance
+                yield "logistic regression", share[:, None], chance
 
 
-def _verdicts(result: xr.Dataset) -> Iterator[str]:
+def _verdict(result: xr.Dataset) -> str:
+    is_scored = result["squared_error"].sel(forecaster="model").notnull().any("period")
+    if not is_scored.any():
+        return (
+            f"Nothing could be scored, so there is no verdict. A cell needs {_LEAST_PLOTS} plots "
+            "in two surveyed years."
+        )
+    unscored = ", ".join(map(str, result["lead"].values[~is_scored.values]))
+    lines = list(_defeats(result)) or [
+        "No baseline has a lower squared error than the model at any lead that was scored."
+    ]
+    return "\n".join(lines + [f"Nothing could be scored {unscored} years ahead."] * bool(unscored))
+
+
+def _defeats(result: xr.Dataset) -> Iterator[str]:
     for period in result["period"].values:
         for lead in result["lead"].values.tolist():
             one = result.sel(period=period, lead=lead)
@@ -142,7 +157,7 @@ def hindcast(
 def _scored(
     study: Study, start: int | None, runner: Scheduler, progress: bool, journal: Journal | None
 ) -> xr.Dataset:
-    check_stopping_memory(study.past, runner.local_workers)
+    check_study(study, runner.local_workers, study.asked.ahead, None)
     years, leads = (
         np.arange(study.surveys[0].year, study.surveys[-1].year + 1),
         np.arange(1, study.asked.ahead + 1),
@@ -153,7 +168,7 @@ def _scored(
             f"--from {start}: the surveys run from {years[0]} to {years[-1]}, and a hindcast needs "
             "one after its start."
         )
-    until = study.observable.fitted_until
+    until = study.observable.fitted_until if study.is_fitted_here else None
     trained_until = until if until is not None and until >= years[0] + 2 * leads[-1] else start
     baselines = _Baselines(study, years, trained_until)
     kept = {
@@ -165,17 +180,17 @@ def _scored(
         origin = year - years[0]
         for lead, ours in enumerate(forecasts, start=1):
             rivals, truth = list(baselines.forecasts(origin, lead)), baselines.series[origin + lead]
-            scored = np.isfinite(truth + sum(values.sum(axis=1) for values, _ in rivals))
+            scored = np.isfinite(truth + sum(values.sum(axis=1) for _, values, _ in rivals))
             if not scored.any():
                 continue
             truth, chances = truth[scored], (ours > study.threshold).mean(axis=1)
-            for method, (values, chance) in enumerate([(ours, chances), *rivals]):
+            for method, values, chance in [("model", ours, chances), *rivals]:
                 errors = (
                     (values[scored].mean(axis=1) - truth) ** 2,
                     scores.crps(values[scored], truth),
                     (chance[scored] - (truth > study.threshold)) ** 2,
                 )
-                kept["yearly"][:, method, lead - 1, origin + lead] = np.mean(errors, axis=1)
+                kept["yearly"][:, METHODS.index(method), lead - 1, origin + lead] = np.mean(errors, axis=1)
             kept["reliability"][lead - 1, origin + lead] = scores.reliability(
                 chances[scored], truth > study.threshold
             )
@@ -186,7 +201,8 @@ def _scored(
     learn_through(learner_for(study), int(years[-1]) - 1, runner, journal, progress, ahead_of, score, kept)
     yearly, tallies = kept["yearly"], kept["reliability"]
 
-    sides = {"fitted": years <= (until or 0), "not fitted": years > (until or 0)}
+    is_fitted = (years <= (until or 0)) & study.is_fitted_here
+    sides = {"fitted": is_fitted, "not fitted": ~is_fitted}
     inside = {kind: side & (years > start) for kind, side in sides.items()}
     periods = {
         f"{years[side][0]}-{years[side][-1]} ({kind})": side for kind, side in inside.items() if side.any()
@@ -206,8 +222,7 @@ def _scored(
         members=study.past.members,
         fitted_years=f"The model: {fitted_years(study)}. The regression was fitted to these "
         f"surveys up to {trained_until}.",
-        verdict="\n".join(_verdicts(result))
-        or "No baseline has a lower squared error than the model at any lead.",
+        verdict=_verdict(result),
         assumptions="\n".join(study.notices()) or "none",
         scenario=study.scenario.to_toml(),
         gridsim_version=__version__,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gridsim.core.errors import InputError, suggestion
+from gridsim.core.settings import MapFile
 from gridsim.engine.cells import CellLayout
 from gridsim.forecasting.lessons import Sightings
 from gridsim.forecasting.policies import NEVER, policy_from, taken_as_past
@@ -29,6 +30,7 @@ from gridsim.weather.record import year_ranges
 
 DEFAULT_MEMBERS = 128
 _LEAST_MEMBERS = 8
+_SHORT_RECORD = 5  # years
 _BANK_VALUES = 2_700_000  # in the state of one member of each filter
 _RUN_UP = 2  # years before the first survey: one to spread the members, and one for it to see
 
@@ -50,6 +52,12 @@ class Study:
     @property
     def first_survey(self) -> int:
         return self.past.start_year if self.stored else self.surveys[0].year
+
+    @property
+    def is_fitted_here(self) -> bool:
+        """Whether this is the landscape to whose surveys the defaults were fitted."""
+        grid = sections_of(self.scenario).landscape.grid
+        return isinstance(grid, MapFile) and str(grid.file) == self.observable.fitted_on
 
     def sightings(self, year: int) -> Sightings:
         kinds = self.observable.observations
@@ -197,6 +205,10 @@ def prepare(scenario: Scenario, given: Any) -> Study:
     past.rehearse()
     for text in _cautions(past, surveys, observable):
         sources.warn(text)
+    if prior is None and outline.saved is None and last - surveys[0].year < _SHORT_RECORD:
+        sources.warn(
+            "surveys: the record is short, so with fixed parameters the forecast leans on its starting state."
+        )
     filters = len(stored["weights"]) if stored else asked.filters or _filters(past, observable)
     usual = 0.5 if observable.seen[variable].scale == "logit" else outline.sections.output.outbreak_level or 0
     threshold = usual if asked.threshold is None else asked.threshold

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridsim.forecasting.bank_stops import for_scoring
-from gridsim.forecasting.weights import LEADS
+from gridsim.forecasting.weights import EVENNESS, LEADS, MEMORY
 from gridsim.observing.observation import Observation
 from gridsim.observing.survey import Survey, mean_by_cell
 
@@ -20,6 +20,7 @@ _HALF_TRUSTED = 2  # plots
 class TrackRecord:
     products: np.ndarray  # of the filters' errors, summed
     years: np.ndarray  # that were surveyed, as one number
+    squares: np.ndarray  # each year's mean square of the surveys, summed
     errors: np.ndarray  # summed over years, by (lead, rival), and last the count of years
     # By "observation year lead": the filters' forecasts by (filter, cell), then the mixture's and
     # persistence's.
@@ -28,7 +29,9 @@ class TrackRecord:
 
     @classmethod
     def empty(cls, filters: int) -> "TrackRecord":
-        return cls(np.zeros((filters, filters)), np.zeros(()), np.zeros((len(SCORED), len(RIVALS) + 1)))
+        return cls(
+            np.zeros((filters, filters)), np.zeros(()), np.zeros(()), np.zeros((len(SCORED), len(RIVALS) + 1))
+        )
 
     def check(
         self,
@@ -39,6 +42,7 @@ class TrackRecord:
         variable: str,
     ) -> None:
         """Against this year's surveys. `fits` are the filters' means once they have seen them."""
+        self.products *= MEMORY if fits else 1
         for name, fit in fits.items():
             seen = for_scoring(mean_by_cell(list(surveys), name, year, fit.shape[1]), kinds[name])
             plots = sum(
@@ -47,12 +51,14 @@ class TrackRecord:
             if not (cells := np.flatnonzero(np.isfinite(seen))).size:
                 continue
             trust = np.sqrt((plots / (plots + _HALF_TRUSTED))[cells])  # type: ignore[index]
+            self.squares = self.squares + (square := np.mean(seen[cells] ** 2))
+            importance = (square + 0.1 * self.squares / (self.years + 1) + 1e-6) ** -EVENNESS
             for lead, weight in LEADS.items():
                 if (forecast := self.waiting.get(f"{name} {year} {lead}") if lead else fit) is None:
                     continue
                 errors = (forecast[:, cells] - seen[cells]) * trust
                 own = errors[: len(self.products)]
-                self.products += weight * np.einsum("ic,jc->ij", own, own)
+                self.products += importance * weight * np.einsum("ic,jc->ij", own, own)
                 if lead and name == variable and (known := np.isfinite(errors[-1])).any():
                     squares = np.vstack([errors[-2:], seen[cells] * trust])[:, known] ** 2
                     self.errors[SCORED.index(lead)] += [*(squares.sum(axis=1) / (trust[known] ** 2).sum()), 1]
@@ -72,7 +78,7 @@ class TrackRecord:
         self.waiting = {key: np.vstack([maps[parents], maps[-2:]]) for key, maps in self.waiting.items()}
 
     def arrays(self) -> Arrays:
-        own = {"products": self.products, "years": self.years, "errors": self.errors}
+        own = {"products": self.products, "years": self.years, "squares": self.squares, "errors": self.errors}
         return own | {
             f"{part} {key}": maps
             for part in ("waiting", "latest")
@@ -82,7 +88,7 @@ class TrackRecord:
     @classmethod
     def restored(cls, arrays: Arrays) -> "TrackRecord":
         return cls(
-            *(np.array(arrays[name]) for name in ("products", "years", "errors")),
+            *(np.array(arrays[name]) for name in ("products", "years", "squares", "errors")),
             under("waiting ", arrays),
             under("latest ", arrays),
         )

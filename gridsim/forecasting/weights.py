@@ -7,14 +7,12 @@ the record is short. A likelihood would take the cells as independent, and put a
 
 import numpy as np
 
-LEADS = {
-    0: 1.0,
-    1: 1.0,
-    3: 1.0,
-    5: 1.0,
-}  # years ahead, and how much their errors count. 0 is the fit to the survey.
-DOUBT = 0.1  # what a move of one nat from equal weights must gain in one year, as a share of the least error
-_ROUNDS = 60
+# Years ahead, and how much their errors count. 0 is the fit to the survey itself.
+LEADS = {0: 0.1, 1: 2.0, 3: 1.5, 5: 1.5}
+EVENNESS = 0.6  # a year's errors are divided by its mean square to this power, so that no one peak decides
+MEMORY = 0.85  # of past errors, from one surveyed year to the next
+DOUBT = 0.4  # what a move of one nat from equal weights must gain in one year, as a share of the least error
+_ROUNDS = 20
 
 
 def stacked(products: np.ndarray, years: float) -> np.ndarray:

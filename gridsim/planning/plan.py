@@ -18,6 +18,7 @@ from gridsim.engine.block import summers_of
 from gridsim.engine.cells import SUMMED
 from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Setup, Wanted
+from gridsim.management.settings import Blocks
 from gridsim.planning.cautions import cautions, changes_since
 from gridsim.planning.design import Design
 from gridsim.planning.sources import Sources
@@ -34,7 +35,7 @@ from gridsim.version import __version__
 class Plan:
     """`searched` holds the least and greatest value of each key that a search will set.
 
-    `start` stands in for a saved state that is not yet in its file.
+    `start` stands in for a saved state that is not yet in its file, and `blocks` for a spray plan.
     """
 
     def __init__(
@@ -42,7 +43,9 @@ class Plan:
         scenario: Scenario,
         searched: Mapping[str, Iterable[float]] | None = None,
         start: SavedState | None = None,
+        blocks: Blocks | None = None,
     ) -> None:
+        self._blocks = blocks
         self.scenario, self.sources, given = scenario, Sources(checksums_of(scenario)), sections_of(scenario)
         with naming(scenario):
             self.model, self.grid = given.definition, self.sources.grid(given.landscape)
@@ -137,7 +140,7 @@ class Plan:
         sections = sections.model_copy(update={"ensemble": Ensemble(), "output": output})
         record = self.sources.record(sections.weather, self.grid)
         sections = self.sources.with_blocks(
-            self.sources.with_maps(sections, self.model, self.grid), self.grid
+            self.sources.with_maps(sections, self.model, self.grid), self.grid, self._blocks
         )
         seed = self.sections.ensemble.seed
         setup = Setup(

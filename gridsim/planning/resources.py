@@ -89,8 +89,3 @@ def seconds_needed(plan: Plan, workers: int) -> float:
     return plan.layout.seconds(plan.members) / (
         workers if plan.layout.lanes_are_cells else min(workers, blocks)
     )
-
-
-def check_stopping_memory(plan: Plan, workers: int) -> None:
-    """For members that all stop together: they, a branch of them, their state, and the working copies."""
-    check_memory(plan, 1, 1, more=plan.members * (4 * plan.layout.cost(1).state + 200 * plan.grid.cells))

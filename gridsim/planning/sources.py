@@ -14,6 +14,7 @@ from gridsim.core.settings import MapFile
 from gridsim.inputs.formats.files import reading
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.settings import Landscape
+from gridsim.management.settings import Blocks
 from gridsim.models.contract import LocalModel
 from gridsim.results.blocks import read_blocks
 from gridsim.weather.record import Record
@@ -72,11 +73,13 @@ class Sources:
         with self.reading("weather.file", weather.file) as paths:
             return read_record(paths, name, weather, grid)
 
-    def with_blocks(self, sections: Any, grid: Grid) -> Any:
+    def with_blocks(self, sections: Any, grid: Grid, unwritten: Blocks | None) -> Any:
         """Replace each prescribed plan's file by its blocks. It brings its year and product too."""
         tactics = list(sections.spraying)
         for index, tactic in enumerate(tactics):
-            if tactic.file is not None:
+            if tactic.file is not None and unwritten:
+                tactics[index] = tactic.model_copy(update={"file": unwritten})
+            elif tactic.file is not None:
                 with self.reading(f"spraying[{index}].file", tactic.file) as paths:
                     blocks, year, product = read_blocks(paths[0], grid)
                 dates = {"year": year} if tactic.year is None and tactic.first_year is None else {}

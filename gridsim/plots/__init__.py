@@ -5,7 +5,7 @@
 
 from gridsim.plots.analyses import calibration, front, sensitivity
 from gridsim.plots.animation import save_animation
-from gridsim.plots.forecasts import forecast, hindcast
+from gridsim.plots.forecasts import forecast, hindcast, learned
 from gridsim.plots.forest import ages, curves
 from gridsim.plots.map_views import difference, exceedance, maps, outbreak_probability, spread
 from gridsim.plots.overview import summary
@@ -25,6 +25,7 @@ __all__ = [
     "forecast",
     "front",
     "hindcast",
+    "learned",
     "maps",
     "metric",
     "outbreak_probability",

@@ -75,6 +75,65 @@ def forecast(result: Result, *, outline: Outline = None, ax: Any = None) -> Figu
     return figure
 
 
+def learned(result: Result, *, ax: Any = None) -> Figure:
+    """Each parameter before and after the surveys, and where the forecast's uncertainty comes from."""
+    result = opened(result)
+    if "draw_weight" not in result:
+        raise InputError(
+            'this result learned no parameters. Make a forecast without forecast.learn = "none".'
+        )
+    names = [str(name).removeprefix("prior_") for name in result.data_vars if str(name).startswith("prior_")]
+    figure, axes = sheet(
+        ax,
+        min(len(names) + 1, room_for(ax, 99)),
+        6,
+        (2.3, 1.9),
+        f"{result.attrs['title']}: what the surveys taught",
+    )
+    for one, name in zip(axes[1:], names, strict=False):
+        before, after = result[f"prior_{name}"], result[f"posterior_{name}"].values
+        is_log, ends = (
+            before.attrs["scale"] == "log",
+            (min(before.values.min(), after.min()), max(before.values.max(), after.max())),
+        )
+        bins = (np.geomspace if is_log else np.linspace)(*ends, 11)
+        one.hist(
+            before,
+            bins,
+            weights=np.full(before.size, 1 / before.size),
+            color=GREY,
+            alpha=0.45,
+            label="before",
+        )
+        one.hist(
+            after,
+            bins,
+            weights=result["draw_weight"],
+            histtype="step",
+            linewidth=1.6,
+            color=COLOURS[0],
+            label="after",
+        )
+        one.set(xscale="log" if is_log else "linear", yticks=[])
+        ticks = [float(f"{tick:.2g}") for tick in bins[[0, 5, 10]]]
+        one.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        one.minorticks_off()
+        one.set_title(literal(name.replace("_", " ")), fontsize="medium")
+    for one in axes[1:2]:
+        one.legend(frameon=False, fontsize="small")
+    sources = ("state", "parameters", "weather")
+    axes[0].stackplot(
+        result["year"],
+        *(result[f"variance_from_{name}"] for name in sources),
+        labels=sources,
+        colors=COLOURS[1:4],
+    )
+    axes[0].set(ylim=(0, 1), xlim=result["year"].values[[0, -1]], xticks=result["year"].values[[0, -1]])
+    axes[0].set_title("share of the variance", fontsize="medium")
+    axes[0].legend(fontsize="x-small", loc="upper right")
+    return figure
+
+
 def hindcast(result: xr.Dataset, *, ax: Any = None) -> Figure:
     """Squared error by lead in each period, with 95% intervals, and the model's reliability."""
     periods = result["period"].values
@@ -89,7 +148,7 @@ def hindcast(result: xr.Dataset, *, ax: Any = None) -> Figure:
         for place, method in enumerate(result["forecaster"].values):
             scores = result.sel(period=period, forecaster=method)
             if np.isfinite(scores["squared_error"]).any():
-                leads, margins = scores["lead"] + 0.06 * (place - 1.5), scores["squared_error_margin"]
+                leads, margins = scores["lead"] + 0.05 * (place - 2), scores["squared_error_margin"]
                 one.errorbar(
                     leads,
                     scores["squared_error"],
@@ -116,7 +175,7 @@ def hindcast(result: xr.Dataset, *, ax: Any = None) -> Figure:
             scores["observed_frequency"],
             "o-",
             markersize=3,
-            color=COLOURS[4 + place],
+            color=COLOURS[(5 + place) % len(COLOURS)],
             label=f"{lead} ahead",
         )
     axes[-1].set(

@@ -163,6 +163,7 @@ def units_of(result: xr.Dataset, name: str) -> str:
 def policies_of(result: xr.Dataset) -> dict[str, np.ndarray]:
     """The members of each point of a sweep or table, by its label. Without one, all under no label."""
     sampled = set(map(tidy, settings_of(result).get("ensemble", {}).get("sample", {})))
+    sampled |= set(map(tidy, result.attrs.get("learned_parameters", "").split()))
     names = [name for name in varied_names(result) if tidy(result[name].attrs["scenario_key"]) not in sampled]
     names = [name for name in names if np.ptp(result[name].values)]
     if not names:

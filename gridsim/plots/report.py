@@ -1,18 +1,14 @@
 """One self-contained web page that compares runs."""
 
-import base64
-import io
 import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
-from matplotlib.figure import Figure
 
 from gridsim.core.embedded import abbreviated
 from gridsim.core.errors import InputError
@@ -21,6 +17,7 @@ from gridsim.landscape.grid import KM
 from gridsim.plots.comparing import compare
 from gridsim.plots.forecasts import forecast
 from gridsim.plots.geography import grid_of, outline_km, scale_bar_km
+from gridsim.plots.pages import encoded, number, picture_of, rendered
 from gridsim.plots.reading import Result, blank_start, listed, opened, policies_of, title_of, units_of
 from gridsim.plots.series import draw_fans, leading_variables
 from gridsim.plots.style import COLOURS, MAP_COLOURS, new_figure, panels
@@ -43,21 +40,11 @@ _MOST_PIXELS = 120  # along a side
 _OFF_MAP = 255
 
 
-def _encoded(data: bytes) -> str:
-    return base64.b64encode(data).decode()
-
-
-def _picture(figure: Figure, dpi: int) -> str:
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=dpi)
-    return _encoded(picture.getvalue())
-
-
 def _chart(results: Sequence[xr.Dataset], name: str) -> dict[str, str]:
     own_legend = any(len(policies_of(result)) > 1 or name not in result for result in results)
     figure = new_figure(5.2, 3.2)
     draw_fans(panels(figure, 1, 1), results, [name], own_legend)
-    return {"name": name, "png": _picture(figure, 150)}
+    return {"name": name, "png": picture_of(figure, 150)}
 
 
 def _thinning(result: xr.Dataset) -> tuple[slice, slice, slice]:
@@ -85,7 +72,7 @@ def _layer(results: Sequence[xr.Dataset], name: str, legend: str) -> dict[str, A
     levels = [
         None
         if stack is None
-        else _encoded(
+        else encoded(
             np.nan_to_num(np.sqrt((stack - low) / (high - low)) * 254, nan=_OFF_MAP)
             .round()
             .astype("u1")
@@ -118,15 +105,6 @@ def _frame(result: xr.Dataset) -> dict[str, Any]:
         "outline": "".join(lines),
         "bar": scale_bar_km(width),
     }
-
-
-def number(value: float, signed: bool = False) -> str:
-    if not math.isfinite(value):
-        return "–"
-    for size, word in ((1e9, "billion"), (1e6, "million")):
-        if abs(value) >= size:
-            return f"{value / size:{'+' * signed}.4g} {word}"
-    return f"{value:{'+' * signed},.0f}" if abs(value) >= 1000 else f"{value:{'+' * signed}.3g}"
 
 
 def _interval(low: float, high: float) -> str:
@@ -190,16 +168,14 @@ def report_page(results: Sequence[xr.Dataset], names: Sequence[str]) -> str:
             "years": f"{int(result['year'][0])} to {int(result['year'][-1])}",
             "colour": COLOURS[place % len(COLOURS)],
             "pairing": pairing(base, result),
-            "forecast": _picture(forecast(result), 80) if "forecast_variable" in result.attrs else None,
+            "forecast": picture_of(forecast(result), 80) if "forecast_variable" in result.attrs else None,
             "fitted": result.attrs.get("fitted_years"),
         }
         for place, (name, result) in enumerate(zip(names, results, strict=True))
     ]
     by_name = {outcome["name"]: outcome for outcome in outcomes}
-    template = jinja2.Template(
-        Path(__file__).with_name("report.html").read_text(encoding="utf-8"), autoescape=True
-    )
-    return template.render(
+    return rendered(
+        Path(__file__).with_name("report.html"),
         version=__version__,
         runs=runs,
         reconstructed=any(result.attrs["model"] == "walters-peterman" for result in results),

@@ -32,6 +32,8 @@ def stored_run(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, str]]]:
         if "learned_outbreak" in file.variables:  # a forecast starts from itself, wherever it lies now
             settings["initial"] = {"from": str(path.resolve())}
             settings.setdefault("forecast", {}).setdefault("learn", "none")  # the second release learned none
+        if "treated_share" in file.variables:  # and a spray plan sprays its own blocks
+            settings["spraying"][0]["file"] = str(path.resolve())
     if "whole_cells" not in settings.get("insecticide", {}):
         _from_before_third_release(settings)
     if inputs is None:

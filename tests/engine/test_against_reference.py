@@ -24,7 +24,7 @@ MANAGED = {
         {"tactic": "bands", "band_direction": "north-south", "band_offset": 7, "stage": "adult", "dose": 0.7},
         {"cells": {"rows": [1, 2]}, "dose": 1.4, "last_year": 1975},
     ],
-    "insecticide": {"resistance_gain": 0.1, "resistance_loss": 0.03, "budget": 15_000},
+    "insecticide": {"resistance_gain": 0.1, "resistance_loss": 0.03, "budget": 15_000, "whole_cells": True},
     "forestry": [
         {"above_age": 50, "share": 0.2, "every": 5},
         {"action": "set-fir-share", "fir_share": 0.45, "cells": {"rows": [0, 3]}, "year": 1968},
@@ -106,8 +106,9 @@ def test_ensemble_statistics_over_whole_runs(case):
     result, forest = gridsim.run(scenario), forest_of(Plan(scenario))
     start = {
         name: cells(result[f"{name}_map"][0, 0]).astype(float)
-        for name in ("egg_density", "stress", "defoliation", "fir_area", "fir_foliage")
+        for name in ("egg_density", "stress", "fir_area", "fir_foliage")
     }
+    start |= {"defoliation": np.zeros(265)}
     start |= {"resistance": np.zeros(265), "spruce_share": forest.settings["initial"]["spruce_share"]}
     names, runs = ["egg_density", "mature_fir", "stress", "foliage", "killed_area", "insecticide"], []
     for weathers in result["weather"].values[1:].T.astype(int):

@@ -90,7 +90,8 @@ def test_a_budget_with_ties_goes_to_the_first_cells():
     sprayed = run(landscape=FINE, initial={"egg_density": 500}, spraying=[{"budget": 4 * 101.5}])[
         "sprayed_area_mean"
     ]
-    np.testing.assert_array_equal(np.flatnonzero(sprayed[1]), np.arange(101))
+    np.testing.assert_array_equal(np.flatnonzero(sprayed[1]), np.arange(102))
+    assert sprayed.values[1].ravel()[101] == pytest.approx(2, rel=1e-3)
 
 
 def test_a_failure_on_a_large_landscape_is_named():

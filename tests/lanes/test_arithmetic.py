@@ -5,7 +5,7 @@ from gridsim.lanes import WIDTH, cached_kernel, exp, log
 from gridsim.lanes.memory import as_lanes, read_lanes, write_lanes, zeroed_lanes
 from gridsim.lanes.tables import Layout, fill, table_of
 
-CURVE = Layout({"curve": "curve"})
+CURVE = Layout({"curve": [[0, 0]] * 3})  # three points take the quick code
 curve_view = CURVE.view
 
 

@@ -37,7 +37,7 @@ def test_varying_anything_never_recompiles():
             "model": {"yearly": {"regrowth": [[0, 0.2]]}},
         }
     )
-    assert len(kernel_for(build_kernel, setup_of().model).signatures) == 1
+    assert len(kernel_for(build_kernel, setup_of()).signatures) == 1
 
 
 def test_editing_a_kernel_file_or_damaging_the_cache_recompiles():

@@ -37,9 +37,8 @@ def test_a_budget_is_never_exceeded_and_goes_to_the_highest_hazard(overall, eggs
     hazard, sprayed = cells(result["egg_density_map"])[:-1], cells(result["sprayed_area_map"])[1:] > 0
     budget = np.repeat(budgets, 4)
     assert (result["sprayed_area"].values <= budget).all()
-    np.testing.assert_array_equal(
-        sprayed.sum(axis=-1), np.minimum((hazard > 30).sum(axis=-1), budget // CELL_AREA)
-    )
+    wanted = (hazard > 30).sum(axis=-1) * CELL_AREA
+    np.testing.assert_allclose(result["sprayed_area"][1:], np.minimum(wanted, budget), rtol=1e-5)
     assert (np.where(sprayed, hazard, np.inf).min(axis=-1) >= np.where(sprayed, 0, hazard).max(axis=-1)).all()
 
 

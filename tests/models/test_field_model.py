@@ -67,7 +67,11 @@ def test_one_year_agrees_with_plain_numpy(lanes):
     expected |= {"wood_volume": reference.volume(expected, yields, 0.3, 625), "killed_volume": killed}
     expected |= {
         "dead_volume": 0.75 * state["dead_volume"] + killed,
-        "spraying_cost": sprayed * 2 * 38.5 * 62_500,
+        "spraying_cost": sprayed
+        * 2
+        * 38.5
+        * 62_500
+        * sum(state[f"{name}_share"] for name in reference.SPECIES),
     }
     after = block.state()
     shared = expected.keys() & after.keys()
@@ -133,7 +137,10 @@ def test_a_budget_and_every_action_work_and_conserve_land():
     fir, *spruces = (result[f"{name}_area_map"].sum("age_class").values for name in reference.SPECIES)
     np.testing.assert_allclose(fir[:, 0, 0, 0], [0.3] * 3 + [0.8] * 4, rtol=1e-5)
     np.testing.assert_allclose(sum(spruces)[:, 0, 0, 0], [0.3] * 3 + [0.2] * 4, rtol=1e-5)
-    assert result["sprayed_area"].max() == 3 * 625 and result["harvested_volume"][1].min() > 0
+    assert (
+        result["sprayed_area"].max() == pytest.approx(2000, rel=1e-5)
+        and result["harvested_volume"][1].min() > 0
+    )
 
 
 def test_salvage_and_present_value_by_hand():

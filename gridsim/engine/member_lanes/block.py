@@ -4,7 +4,16 @@ import copy
 
 import numpy as np
 
-from gridsim.engine.block import Block, Crew, kernel_for, plans_for, scratch_for, span_for, summers_of
+from gridsim.engine.block import (
+    Block,
+    Crew,
+    kernel_for,
+    plans_for,
+    scratch_for,
+    span_for,
+    spray_plan_for,
+    summers_of,
+)
 from gridsim.engine.cells import CellLayout, Memory, Start, start_from
 from gridsim.engine.member_lanes.kernel import Workspace, build_kernel
 from gridsim.engine.member_lanes.tallies import moments_of, tallies_for
@@ -63,6 +72,11 @@ class MemberLanes(Block):
             folds=zeroed_lanes(lanes_to_fold(flight.folded)),
             emigrants=zeroed_lanes(flight.outside.size),
         )
+        return self
+
+    def with_spraying(self, setup: Setup, members: Members) -> Block:
+        sections = self._sections.model_copy(update={"spraying": setup.sections.spraying})
+        self._plans = self._plans._replace(spraying=spray_plan_for(setup, sections, self.count))
         return self
 
     def advance(self, years: int, crew: Crew) -> Recorded:

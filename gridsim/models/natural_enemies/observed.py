@@ -7,7 +7,7 @@ from gridsim.observing.observation import seen_directly
 
 # Wide enough for outbreaks of two years that cover a part of each cell, and for Quebec's of fifteen.
 _PARAMETERS = {
-    "growth": Range(0.6, 3.0),
+    "growth": Range(-0.3, 2.5),
     "least_mating": Range(0.2, 1),
     "mating_density": Range(0.1, 6, True),
     "crowding": Range(0.02, 1.2),
@@ -16,7 +16,7 @@ _PARAMETERS = {
     "enemy_rise": Range(0.03, 0.7, True),
     "enemy_fall": Range(0.04, 0.7, True),
     "restless_share": Range(0.02, 0.4),
-    "immigrants": Range(0.005, 0.4, True),
+    "immigrants": Range(0.003, 0.3, True),
     "provincial_sd": Range(0, 0.3),
     "regional_sd": Range(0.1, 1),
     "district_sd": Range(0.1, 1),

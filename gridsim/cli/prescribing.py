@@ -1,0 +1,81 @@
+"""The command that turns a forecast into a spray plan."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import gridsim
+from gridsim.cli.options import Address, Changes, Overwrite, Resume, Workers, parse_changes, say, survey_names
+
+_MAP = "FILE"
+
+
+def prescribe(
+    forecast: Annotated[Path, Argument(metavar="FORECAST.nc", help="A file that gridsim forecast wrote.")],
+    dollars: Annotated[float, Option(help="The most that next summer's spraying may cost.")],
+    dose: Annotated[
+        float | None, Option(help="Applications on each block. By default the plan chooses 1, 2 or 3.")
+    ] = None,
+    years: Annotated[int, Option(help="The wood that is saved is counted after so many years.")] = 12,
+    goal: Annotated[
+        str, Option(help="What to gain most of: wood, net-present-value, foliage or cautious.")
+    ] = "wood",
+    product: Annotated[
+        str | None, Option(help="btk, tebufenozide, or one that the scenario declares.")
+    ] = None,
+    exclude: Annotated[
+        str | None, Option(metavar=_MAP, help="A map of land that must not be sprayed.")
+    ] = None,
+    include: Annotated[str | None, Option(metavar=_MAP, help="A map of land that must be sprayed.")] = None,
+    smallest_block: Annotated[float, Option(metavar="KM2", help="No block is smaller than this.")] = 0,
+    names: Annotated[
+        str | None, Option(metavar=_MAP, help='Polygons with a column "name", to name the blocks.')
+    ] = None,
+    output: Annotated[
+        Path, Option("--output", "-o", help="The plan. Its brief and its blocks go beside it.")
+    ] = Path("blocks.nc"),
+    changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Address = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Choose next summer's spray blocks for a budget, and say what they save."""
+    never, always, places = (name and survey_names([name])[0] for name in (exclude, include, names))
+    plan = gridsim.prescribe(
+        forecast,
+        dollars=dollars,
+        dose=dose,
+        years=years,
+        goal=goal,
+        product=product,
+        exclude=never,
+        include=always,
+        smallest_block=smallest_block,
+        names=places,
+        settings=parse_changes(changes),
+        output=output,
+        workers=workers,
+        scheduler=scheduler,
+        resume=resume,
+        overwrite=overwrite,
+        progress=True,
+    )
+    told, count = plan.attrs, int(plan["block"].max())
+    if count:
+        print(
+            f"Spray {count:,} block{'s' * (count > 1)} in {told['plan_year']}, for ${told['plan_cost']:,.0f}."
+        )
+        print(
+            f"That saves {told['plan_saved']:,.0f} m³ of wood in {years} years (90% interval "
+            f"{told['plan_saved_low']:,.0f} to "
+            f"{told['plan_saved_high']:,.0f}). The same money on the cells with the most larvae saves "
+            f"{told['plan_saved_by_larvae']:,.0f}."
+        )
+        print(
+            f"The chance that it does not pay is {told['plan_chance_of_loss']:.0%}. This is measured "
+            "inside the model, and is not field advice."
+        )
+    written = [path for path in (output, *map(output.with_suffix, (".html", ".gpkg"))) if path.exists()]
+    say(f"Wrote {', '.join(map(str, written))}.")

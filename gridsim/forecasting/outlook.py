@@ -1,0 +1,169 @@
+"""What a forecast's file holds beside an ordinary result: its uncertainty, and what was learned."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gridsim.core.declarations import Variable
+from gridsim.core.keys import short_name
+from gridsim.engine.crew import Crew
+from gridsim.engine.setup import State
+from gridsim.ensemble.scheduler import Scheduler
+from gridsim.ensemble.stops import Group, stopping_layout, visiting
+from gridsim.forecasting.bank import Bank
+from gridsim.forecasting.preparing import Study
+from gridsim.forecasting.record import RIVALS, SCORED
+from gridsim.observing.survey import mean_by_cell
+from gridsim.planning.plan import Plan
+from gridsim.results.contents import Entry, entry_for
+
+SOURCES = {"state": "the hidden state", "parameters": "the parameters", "weather": "the weather to come"}
+_OTHER_WEATHER = 50_000_000  # added to a replicate
+_ENOUGH_YEARS = 5  # of checked forecasts, at one lead
+
+
+def _spraying_doubt(plan: Plan, hazards: np.ndarray) -> Entry:
+    """1 where the members split evenly on next summer's spraying, and 0 where they agree."""
+    tactics, protection = plan.sections.spraying, plan.model.protection
+    thresholds = [tactic.threshold for tactic in tactics if tactic.threshold is not None]
+    thresholds += [
+        float(protection.hazard_for(tactic.max_defoliation, 0, plan.sections.model.parameters))
+        for tactic in tactics
+        if tactic.max_defoliation is not None and protection
+    ]
+    threshold = min(thresholds, default=plan.sections.output.outbreak_level or 0)
+    chance = (hazards > threshold).mean(axis=1)
+    variable = Variable(
+        "1", f"doubt whether {plan.model.hazard} is over {threshold:.3g}: survey where it is highest"
+    )
+    return entry_for(
+        "survey_priority", ("y", "x"), variable, values=plan.grid.spread(4 * chance * (1 - chance))
+    )
+
+
+def _variance_shares(members: np.ndarray, other_weather: np.ndarray, in_pairs: bool) -> list[float]:
+    """By the law of total variance. The members of a pair share their parameters."""
+    total = members.var(axis=1, ddof=1, dtype=float).mean()
+    weather = np.mean((members - other_weather) ** 2, dtype=float) / 2
+    even = members[:, : members.shape[1] // 2 * 2]
+    within = np.mean((even[:, ::2] - even[:, 1::2]) ** 2, dtype=float) / 2 if in_pairs else total
+    parts = np.clip([within - weather, total - within, weather], 0, None)
+    return (parts / (parts.sum() or np.nan)).tolist()
+
+
+def _outlook(
+    name: str, shares: list[float], threshold: float, in_pairs: bool, group: Group, crew: Crew
+) -> list[Any]:
+    """A stop. For each year from this one: the quantiles, the chance of passing, and the split of the
+    variance.
+    """
+    years, twin = [], Group(group.members, group.kind)
+    twin.layout = group.layout
+    twin.revalue({}, group.members.replicates + _OTHER_WEATHER)
+    for step in range(group.setup.years + 1):
+        for one in (group, twin) if step else ():
+            one.advance(crew)
+        members = group.values_of(name)
+        split = _variance_shares(members, twin.values_of(name), in_pairs)
+        years.append((np.quantile(members, shares, axis=1), (members > threshold).mean(axis=1), split))
+    return [np.array(part) for part in zip(*years, strict=True)]
+
+
+def uncertainty(study: Study, plan: Plan, state: State, runner: Scheduler) -> Iterator[Entry]:
+    name, grid, shares = study.variable, plan.grid, sorted(set(study.asked.quantiles))
+    with visiting(runner, {"": stopping_layout(plan.setup)}, 1) as visit:
+        stop = partial(_outlook, name, shares, study.threshold, study.prior is not None)
+        ((frames, chances, split),) = visit([Group(plan.members_from(0, plan.members))], [stop])
+    variable, seen = (
+        plan.model.variables[name],
+        mean_by_cell(study.surveys, name, plan.start_year, grid.cells),
+    )
+    passing = Variable("1", f"chance that {name} is over {study.threshold:g}")
+    yield Entry(
+        "quantile",
+        ("quantile",),
+        {"long_name": "share of members below", "units": "1"},
+        "f8",
+        None,
+        np.array(shares),
+    )
+    yield entry_for(
+        f"{name}_quantile",
+        ("time", "quantile", "y", "x"),
+        variable,
+        "quantiles across members",
+        grid.spread(frames),
+    )
+    yield entry_for("exceedance_probability", ("time", "y", "x"), passing, values=grid.spread(chances))
+    yield entry_for(f"{name}_surveyed", ("y", "x"), variable, "the last survey", grid.spread(seen))
+    yield _spraying_doubt(plan, state[plan.model.hazard])
+    for (source, words), values in zip(SOURCES.items(), split.T, strict=True):
+        share = Variable("1", f"share of the variance of a cell's {name} that comes from {words}")
+        yield entry_for(f"variance_from_{source}", ("time",), share, values=values)
+
+
+def what_was_learned(bank: Bank) -> Iterator[Entry]:
+    study, history = bank.study, bank.history
+    before = bank.prior.values(bank.prior.draws(len(bank.weights), study.past.setup.seed))
+    after = bank.prior.values(bank.places)
+    for key, own in bank.prior.ranges.items():
+        for stage, values in (("prior", before), ("posterior", after)):
+            attributes = {"long_name": f"{stage} draws of {key}", "scale": "log" if own.is_log else "linear"}
+            yield Entry(f"{stage}_{short_name(key)}", ("draw",), attributes, "f8", None, values[key])
+    yield Entry(
+        "draw_weight",
+        ("draw",),
+        {"long_name": "weight of each posterior draw", "units": "1"},
+        "f8",
+        None,
+        bank.weights,
+    )
+    yield Entry(
+        "past_year",
+        ("past_year",),
+        {"long_name": "calendar year", "units": "1"},
+        "i4",
+        None,
+        history["years"],
+    )
+    fit = Variable("1", "log-likelihood of the year's surveys, given all before them")
+    yield entry_for("log_likelihood", ("past_year",), fit, values=history["fits"])
+    variable, maps = study.past.model.variables[study.variable], study.past.grid.spread(history["means"])
+    yield entry_for(
+        f"{study.variable}_past",
+        ("past_year", "y", "x"),
+        variable,
+        "mean once that year's survey was seen",
+        maps,
+    )
+
+
+def own_record(bank: Bank | None) -> tuple[str, list[str]]:
+    """How its past forecasts did on these surveys, and what warns against trusting it."""
+    if bank is None:
+        return "With fixed parameters no past forecast is scored. gridsim hindcast scores them.", []
+    lines, warnings = [], []
+    for lead, (*errors, years) in zip(SCORED, bank.record.errors, strict=True):
+        ahead = f"{lead} year{'s' * (lead > 1)} ahead"
+        if years:
+            told = ", ".join(
+                f"{name} {error / years:.3g}" for name, error in zip(RIVALS, errors, strict=True)
+            )
+            lines.append(
+                f"Past forecasts {ahead}, mean squared error over {years:.0f} "
+                f"year{'s' * (int(years) != 1)}: {told}."
+            )
+        if years >= _ENOUGH_YEARS and min(errors[1:]) < errors[0]:
+            rule = ('"the same as the last survey" (persistence)', '"no damage"')[int(np.argmin(errors[1:]))]
+            warnings.append(f"On these surveys the simple rule {rule} has beaten this forecast {ahead}.")
+    if unknown := [
+        lead for lead, row in zip(SCORED, bank.record.errors, strict=True) if row[-1] < _ENOUGH_YEARS
+    ]:
+        warnings.append(
+            f"The record is too short to tell whether this forecast beats a simple rule {unknown[0]} "
+            "or more years "
+            "ahead. It rests largely on what was assumed before any survey."
+        )
+    return "\n".join(lines) or "No past forecast could be checked yet.", warnings

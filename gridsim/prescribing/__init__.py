@@ -1,0 +1,1 @@
+"""Turn a forecast into one spray plan for the next summer."""

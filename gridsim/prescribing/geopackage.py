@@ -1,0 +1,80 @@
+"""A plan's blocks as polygons."""
+
+import importlib.util
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridsim.core.errors import InputError, import_extra
+from gridsim.core.files import replacing
+from gridsim.core.settings import MapFile
+from gridsim.inputs.formats.vectors import Polygons
+from gridsim.inputs.placing.layers import open_layer
+from gridsim.inputs.placing.places import usual_for
+from gridsim.landscape.grid import Grid
+from gridsim.planning.sources import Sources
+
+
+def has_gis() -> bool:
+    return all(importlib.util.find_spec(name) for name in ("pyogrio", "shapely"))
+
+
+def outlines(grid: Grid, numbers: np.ndarray) -> list[Any]:
+    """Of whole cells. Where in a cell its treated part lies is for the programme to choose."""
+    shapely, shapes = import_extra("shapely", "gis"), []
+    for number in range(1, numbers.max() + 1):
+        rows, columns = (part[numbers == number] + np.array([[0], [1]]) for part in (grid.rows, grid.columns))
+        (west, east), (north, south) = (
+            grid.west + columns * grid.cell_width,
+            grid.north - rows * grid.cell_height,
+        )
+        shapes.append(
+            shapely.multipolygons(shapely.get_parts(shapely.union_all(shapely.box(west, south, east, north))))
+        )
+    return shapes
+
+
+def named_places(given: Any, grid: Grid, sources: Sources) -> list[tuple[str, Any]]:
+    """The user's own polygons, each with the text of its name."""
+    source = MapFile.model_validate(str(given) if isinstance(given, Path) else given)
+    with (
+        sources.reading("names", source.file) as paths,
+        open_layer(paths, source, "name", usual_for(grid)) as (layer, own),
+    ):
+        if not isinstance(layer, Polygons):
+            raise InputError(f"{own.file}: holds no polygons to name the blocks after.")
+        shapes, numbers = layer.near(grid)
+        texts = layer.table.text(
+            layer.table.require(str(own.column or own.layer or "name"), "nom", "block", "block_name")
+        )
+        return [(texts[number], shape) for number, shape in zip(numbers, shapes, strict=True)]
+
+
+def names_of(shapes: list[Any], places: list[tuple[str, Any]]) -> list[str]:
+    return [
+        ", ".join(
+            dict.fromkeys(name for name, own in places if shape.intersects(own) and not shape.touches(own))
+        )
+        for shape in shapes
+    ]
+
+
+def write_geopackage(path: Path, grid: Grid, numbers: np.ndarray, table: pd.DataFrame) -> None:
+    import io
+
+    pyogrio, shapely, stream = import_extra("pyogrio", "gis"), import_extra("shapely", "gis"), io.BytesIO()
+    kinds = {"rank": np.int32, "region": object, "name": object}
+    pyogrio.raw.write(
+        stream,
+        shapely.to_wkb(np.array(outlines(grid, numbers), object)),
+        [table[name].to_numpy(kinds.get(name, float)) for name in table],
+        list(table),
+        layer="blocks",
+        driver="GPKG",
+        geometry_type="MultiPolygon",
+        crs=grid.crs,
+    )
+    with replacing(path) as temporary:
+        temporary.write_bytes(stream.getvalue())

@@ -1,0 +1,164 @@
+"""What is asked of a spray plan, checked, with the forecast that it starts from."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from gridsim.core.errors import InputError, suggestion
+from gridsim.core.settings import MapFile, Zone, tidy
+from gridsim.management.settings import Blocks
+from gridsim.management.spray_plan import HECTARES
+from gridsim.planning.plan import Plan
+from gridsim.results.opening import raw_result
+from gridsim.scenario.problems import problems
+from gridsim.scenario.scenario import Scenario, prepared, sections_of
+
+GOALS = {
+    "wood": "the most wood on average, standing or harvested",
+    "net-present-value": "the highest net present value",
+    "foliage": "the most foliage kept",
+    "cautious": "the most wood, with half of the weight on the worst quarter of outcomes",
+}
+_ALIASES = {"npv": "net-present-value", "value": "net-present-value"}
+APPLICATIONS = (1.0, 2.0, 3.0)
+
+
+@dataclass(frozen=True)
+class Problem:
+    scenario: Scenario  # of the coming years, with one prescribed tactic
+    plan: Plan
+    dollars: float
+    doses: tuple[float, ...]
+    goal: str
+    prices: np.ndarray  # dollars for one application on all of each cell
+    allowed: np.ndarray  # the share of each cell that may be sprayed
+    required: np.ndarray  # and that must be
+    least_cells: float  # in a block
+    larvae: np.ndarray  # the mean hazard
+    moths: np.ndarray  # in proportion to what each cell sends out
+    record: str  # of the forecast
+
+    @property
+    def year(self) -> int:
+        return self.plan.start_year + 1
+
+    def cost_of(self, blocks: Blocks) -> float:
+        return float(self.prices @ (blocks.shares * blocks.doses))
+
+
+def _number(name: str, value: Any, may_be_zero: bool = False) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not 0 <= value < math.inf:
+        raise InputError(f"{name}: {value!r} is not a number of 0 or more.")
+    if value == 0 and not may_be_zero:
+        raise InputError(f"{name}: is zero, so nothing can be sprayed and there is no plan to make.")
+    return float(value)
+
+
+def _shares_in(plan: Plan, key: str, given: Any) -> np.ndarray:
+    if given is None:
+        return np.zeros(plan.grid.cells)
+    try:
+        zone = TypeAdapter(Zone).validate_python(str(given) if isinstance(given, Path) else given)
+    except ValidationError as error:
+        raise InputError(f"{key}: {'; '.join(text for _, text in problems(error))}") from None
+    if isinstance(zone, MapFile):
+        return plan.sources.with_maps({key: zone}, plan.model, plan.grid)[key].clip(0, 1).round(6)
+    return plan.grid.select(zone, key) * 1.0
+
+
+def _coming_years(
+    path: Path, output: Path, years: int, product: str | None, settings: Mapping[str, Any] | None
+) -> tuple[Scenario, str]:
+    """With the forecast's own record."""
+    with raw_result(path) as file:
+        if "learned_outbreak" not in file.variables:
+            raise InputError(f"{path}: is no forecast. Make one from your surveys with gridsim forecast.")
+        summer, record = (
+            int(file["year"][0]) + 1,
+            getattr(file, "track_record", "Its past forecasts were not scored."),
+        )
+    scenario = Scenario.load(path)
+    given = sections_of(scenario)
+    if given.model.definition.forest is None:
+        raise InputError(f"{path}: the {given.model.name} model has no wood to save.")
+    tactic = {"tactic": "prescribed", "file": output, "year": summer, "product": product}
+    sampled = {
+        key: one
+        for key, one in scenario.to_dict()["ensemble"].get("sample", {}).items()
+        if not key.startswith("spraying")
+    }
+    changes = {
+        "years": years,
+        "spraying": [tactic],
+        "insecticide.budget": None,
+        "insecticide.budget_dollars": None,
+    }
+    changes |= {
+        "timber.billed_on": "host",
+        "output.variables": None,
+        "output.member_maps": 0,
+        "output.age_classes": None,
+        "output.save_state": None,
+    }
+    return prepared(scenario, changes | {"ensemble.sample": sampled} | dict(settings or {}), {}), record
+
+
+def problem_from(
+    path: Path, output: Path, asked: Mapping[str, Any], settings: Mapping[str, Any] | None
+) -> Problem:
+    """`asked` are the arguments of `prescribe`."""
+    dollars, goal = (
+        _number("dollars", asked["dollars"]),
+        _ALIASES.get(tidy(asked["goal"]), tidy(asked["goal"])),
+    )
+    doses = APPLICATIONS if asked["dose"] is None else (_number("dose", asked["dose"]),)
+    if goal not in GOALS:
+        raise InputError(f'goal: "{asked["goal"]}" is not known. {suggestion(str(goal), GOALS)}')
+    scenario, record = _coming_years(path, output, asked["years"], asked["product"], settings)
+    plan = Plan(scenario, blocks=Blocks(np.zeros(1), np.zeros(1)))
+    assert plan.saved and plan.model.forest and plan.sections.timber
+    state, sections = plan.saved.read(np.arange(plan.members)), plan.sections
+    hosts = plan.model.forest.host_share(SimpleNamespace(**state)).max(axis=1).astype(float)
+    if not hosts.any():
+        raise InputError(f"{path}: its landscape has no host trees, so there is nothing to protect.")
+    allowed, required = (
+        1 - _shares_in(plan, "exclude", asked["exclude"]),
+        _shares_in(plan, "include", asked["include"]),
+    )
+    for cell in np.flatnonzero(required > allowed + 0.01)[:1]:
+        raise InputError(
+            f"include: {plan.grid.describe(cell)} has land that must be sprayed and must not be."
+        )
+    price = sections.insecticide.effect_of(sections.spraying[0], plan.sections.timber.spray_cost)[1]
+    price = max([price, *plan.setup.extremes.get("timber.spray_cost", ())])
+    prices, larvae = (
+        hosts * price * HECTARES * plan.grid.cell_area,
+        state[plan.model.hazard].mean(axis=1, dtype=float),
+    )
+    required = np.minimum(required, allowed)
+    if (least := prices @ required * doses[0]) > dollars:
+        raise InputError(
+            f"include: spraying that land costs ${least:,.0f}, which is more than the ${dollars:,.0f} given."
+        )
+    least_cells = _number("smallest_block", asked["smallest_block"], True) / plan.grid.cell_area
+    allowed = np.where(hosts > 0, allowed, required)
+    return Problem(
+        scenario,
+        plan,
+        dollars,
+        doses,
+        goal,
+        prices,
+        allowed,
+        required,
+        least_cells,
+        larvae,
+        larvae * hosts,
+        record,
+    )

@@ -1,0 +1,167 @@
+"""Try plans on the forecast's members, each against no spraying under the same weather."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsim.engine.cells import SUMMED
+from gridsim.engine.crew import Crew
+from gridsim.engine.layout import Layout
+from gridsim.engine.setup import Members, Wanted
+from gridsim.ensemble.evaluations import Evaluations
+from gridsim.ensemble.scheduler import Scheduler, Submit
+from gridsim.ensemble.stops import Group
+from gridsim.management.settings import Blocks
+from gridsim.planning.resources import check_memory
+from gridsim.prescribing.problem import Problem
+
+WOOD, VALUE, FOLIAGE = "wood", "value", "foliage"
+_HARVESTED = "harvested_volume" + SUMMED
+_LANE_CELLS = 450_000  # in one trial, where the landscape allows it
+_MOST_WEATHERS = 8
+_NEW_WEATHER = 1_000_000  # added to a replicate
+
+
+class _Shared(NamedTuple):
+    layout: Layout
+    members: Members  # the forecast's
+    doses: tuple[float, ...]
+
+
+class _Job(NamedTuple):
+    members: np.ndarray
+    replicates: np.ndarray
+    plans: np.ndarray  # by (plan, share or dose, cell)
+    outcomes: tuple[str, ...]
+    weights: np.ndarray | None  # of the lanes, over which the gains are then summed
+
+
+def _outcomes(group: Group, crew: Crew, names: tuple[str, ...]) -> np.ndarray:
+    """By (outcome, cell, lane), at the end of the years."""
+    setup, timber = group.setup, group.setup.with_values(group.members.values)[0].timber
+    totals = {name: np.zeros((setup.grid.cells, len(group.members))) for name in (VALUE, FOLIAGE)}
+    if names == (WOOD,):
+        group.advance(crew, setup.years)
+    for year in range(1, setup.years + 1 if names != (WOOD,) else 0):
+        group.advance(crew)
+        discount = (1.0 + timber.discount_rate) ** -year
+        totals[VALUE] += discount * (group.values_of("revenue") - group.values_of("spraying_cost"))
+        totals[FOLIAGE] -= group.values_of("defoliation")
+    totals[WOOD] = (wood := group.values_of("wood_volume").astype(float)) + group.values_of(_HARVESTED)
+    standing = (
+        wood * (timber.price - timber.harvest_cost) + group.values_of("sawlog_volume") * timber.sawlog_premium
+    )
+    totals[VALUE] += np.maximum(standing, 0) * (1.0 + timber.discount_rate) ** -setup.years
+    return np.array([totals[name] for name in names])
+
+
+def _try_plans(shared: _Shared, job: _Job, crew: Crew) -> np.ndarray:
+    """Gains by (plan, outcome, cell, lane). Without plans, the outcomes of no spraying."""
+    everyone, tactic = shared.members, shared.layout.setup.sections.spraying[0]
+    state = {name: values[..., job.members] for name, values in (everyone.state or {}).items()}
+    start = Group(
+        Members(0, job.replicates, {key: own[job.members] for key, own in everyone.values.items()}, state)
+    )
+    start.layout = shared.layout
+    start.advance(crew, 0)
+    unsprayed, gains = _outcomes(start.fork(), crew, job.outcomes), []
+    for shares, doses in job.plans:
+        twin = start.fork()
+        twin.respray(
+            [
+                tactic.model_copy(update={"file": Blocks(shares * (doses == dose), doses)})
+                for dose in shared.doses
+            ]
+        )
+        gain = _outcomes(twin, crew, job.outcomes) - unsprayed
+        gains.append(
+            gain.astype(np.float32)
+            if job.weights is None
+            else (gain * job.weights).sum(axis=-1, keepdims=True)
+        )
+    return np.array(gains or [unsprayed])
+
+
+class Trials:
+    """Half of the members choose the plan. The other half measure it, under other weather."""
+
+    def __init__(self, problem: Problem, submit: Submit, evaluations: Evaluations) -> None:
+        self._problem, self._submit, self._evaluations = problem, submit, evaluations
+        count, cells = problem.plan.members, problem.plan.grid.cells
+        is_chooser = np.arange(count) // 2 % 2 == 0  # members come in pairs of one draw of the parameters
+        self._lanes = {}
+        for side, own in enumerate((np.flatnonzero(is_chooser), np.flatnonzero(~is_chooser))):
+            most = _MOST_WEATHERS * max(1, 64 // len(own))
+            weathers = np.arange(np.clip(_LANE_CELLS // (cells * len(own)), 1, most))
+            self._lanes[bool(side)] = (
+                np.tile(own, len(weathers)),
+                (own + _NEW_WEATHER * (1 + 2 * weathers[:, None] + side)).ravel(),
+            )
+        lanes = len(self._lanes[False][0])
+        self._weights = np.full(lanes, 1 / lanes)
+        if problem.goal == "cautious":
+            wood = self._run(False, [], (WOOD,), False)[0, 0].sum(axis=0)
+            worst = wood <= np.quantile(wood, 0.25)
+            self._weights = (self._weights + worst / worst.sum()) / 2
+
+    def _run(
+        self, is_fresh: bool, plans: Sequence[Blocks], outcomes: tuple[str, ...], is_summed: bool
+    ) -> np.ndarray:
+        (members, replicates), size = self._lanes[is_fresh], lanes_a_job(self._problem)
+
+        def run(stacked: np.ndarray) -> np.ndarray:
+            parts = [slice(first, first + size) for first in range(0, len(members), size)]
+            jobs = (
+                _Job(
+                    members[own],
+                    replicates[own],
+                    stacked,
+                    outcomes,
+                    self._weights[own] if is_summed else None,
+                )
+                for own in parts
+            )
+            gains = np.concatenate([wait() for wait in [self._submit(job) for job in jobs]], axis=-1)
+            return gains.sum(axis=-1) if is_summed else gains
+
+        return self._evaluations.kept(f"{is_fresh} {outcomes} {is_summed}", run)(
+            np.array([(one.shares, one.doses) for one in plans])
+        )
+
+    def gains(self, plans: Sequence[Blocks]) -> np.ndarray:
+        """Towards the goal, by (plan, cell), on the members that choose."""
+        outcome = {"net-present-value": VALUE, "foliage": FOLIAGE}.get(self._problem.goal, WOOD)
+        gains = self._run(False, plans, (outcome,), True)[:, 0]
+        prices = self._problem.prices  # in proportion to the hosts' area
+        return gains * prices / max(prices.max(), 1e-30) if outcome == FOLIAGE else gains
+
+    def measured(self, plans: Sequence[Blocks], *outcomes: str) -> np.ndarray:
+        """By (plan, outcome, cell, lane), on members and weather that the choice never saw."""
+        return self._run(True, plans, outcomes, False)
+
+
+def lanes_a_job(problem: Problem) -> int:
+    return 2 if problem.plan.layout.lanes_are_cells else 32 if problem.plan.grid.cells > 100 else 128
+
+
+@contextmanager
+def trials_of(problem: Problem, scheduler: Scheduler, evaluations: Evaluations) -> Iterator[Trials]:
+    plan, nothing = problem.plan, np.zeros(problem.plan.grid.cells)
+    check_memory(
+        plan,
+        1,
+        1,
+        (plan.members + 6 * scheduler.local_workers * lanes_a_job(problem)) * plan.layout.cost(1).state,
+    )
+    idle = plan.setup.sections.spraying[0].model_copy(update={"file": Blocks(nothing, nothing)})
+    sections = plan.setup.sections.model_copy(update={"spraying": [idle] * len(problem.doses)})
+    layout = Layout(
+        replace(plan.setup, sections=sections, wanted=Wanted((_HARVESTED,), stride=sections.years))
+    )
+    with scheduler.submitting(
+        _try_plans, _Shared(layout, plan.members_from(0, plan.members), problem.doses), scheduler.workers
+    ) as submit:
+        yield Trials(problem, submit, evaluations)
