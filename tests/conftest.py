@@ -39,6 +39,35 @@ def results(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def outbreak(tmp_path_factory):
+    """A forecast of twelve cells, as a file, with an outbreak rising from the west."""
+    import pandas as pd
+
+    import gridsim
+    from tests.support import NASTY, rectangle
+
+    rows = [
+        (2020 + year, row, column, (1 + year) * 12 / (1 + column + row / 3) ** 2)
+        for year in range(3)
+        for row in range(3)
+        for column in range(4)
+    ]
+    scenario = {
+        "title": NASTY,
+        "model": {"name": "natural-enemies"},
+        "landscape": rectangle(3, 4, cell_width=25, cell_height=25),
+        "timber": {},
+        "forecast": {"filters": 16},
+        "output": {"regions": {NASTY: [[0, 0], [1, 0]]}},
+    }
+    path = tmp_path_factory.mktemp("outbreak") / "forecast.nc"
+    gridsim.forecast(
+        scenario, pd.DataFrame(rows, columns=["year", "row", "column", "l2_density"]), output=path
+    ).close()
+    return path
+
+
+@pytest.fixture(scope="session")
 def client():
     """A real scheduler with two worker processes, on loopback."""
     from distributed import Client, LocalCluster

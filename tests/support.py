@@ -71,3 +71,10 @@ def python(*arguments, status=0, **environment):
 def write(name, text):
     Path(name).write_text(text, encoding="utf-8")
     return str(name)
+
+
+def assert_fits_the_screen(tab):
+    """At a laptop's width and a phone's, the page never scrolls sideways."""
+    for width in (1366, 390):
+        tab.set_viewport_size({"width": width, "height": 768})
+        assert tab.evaluate("document.documentElement.scrollWidth") <= width

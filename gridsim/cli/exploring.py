@@ -1,6 +1,7 @@
 """The command that opens live controls."""
 
 import contextlib
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -19,12 +20,13 @@ def explore(
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
     models: Models = None,
 ) -> None:
-    """Try policies live in a browser, from a scenario or a forecast."""
+    """Try policies live in a browser. Given a forecast's file, it also plans next summer's spraying."""
     import_extra("bokeh", "explore")
     from gridsim.explore.server import serve
+    from gridsim.prescribing.problem import is_forecast
 
     loaded = load(
         scenario, changes, models, {"ensemble.members": members, "years": years, "ensemble.seed": seed}
     )
     with contextlib.suppress(KeyboardInterrupt):
-        serve(loaded, port, not no_browser, say)
+        serve(loaded, port, not no_browser, say, Path(scenario) if is_forecast(Path(scenario)) else None)

@@ -15,7 +15,7 @@ from gridsim.scenario.scenario import Scenario, sections_of
 from gridsim.weather.settings import CLASSES, Weather
 
 NO_SPRAYING = "none"
-TACTICS = (NO_SPRAYING, *get_args(Tactic))
+TACTICS = (NO_SPRAYING, *(name for name in get_args(Tactic) if name != "prescribed"))  # that needs a file
 _TACTIC_KEYS = {
     "hazard": ("threshold",),
     "early-intervention": ("threshold",),
@@ -52,6 +52,10 @@ class Control:
 
 def _words(name: str) -> str:
     return name.replace("_", " ")
+
+
+def _labelled(name: str, units: str) -> str:
+    return f"{_words(name)} ({'no units' if units == '1' else units})"
 
 
 def _help(section: type[Settings], name: str) -> str:
@@ -94,11 +98,21 @@ def policy_controls(scenario: Scenario) -> Iterator[Control]:
     level = sections.output.outbreak_level or sections.definition.outbreak_level
     tactic = sections.spraying[0].resolved(0, level)
     bounds = {"dose": (0.0, 3.0), "threshold": (0.0, 6 * level), "max_defoliation": (0.0, 1.0)}
-    for name in ("dose", *_TACTIC_KEYS.get(tactic.kind, ()), "budget", "first_year", "last_year"):
+    model = sections.model.definition
+    units = {"dose": "applications", "threshold": model.variables[model.hazard].units, "budget": "km² a year"}
+    units |= {"max_defoliation": "share of foliage"} | dict.fromkeys(_TACTIC_KEYS["bands"], "km")
+    units |= dict.fromkeys(("first_year", "last_year"), "calendar year")
+    for name in (
+        *["dose"] * (not tactic.file),
+        *_TACTIC_KEYS.get(tactic.kind, ()),
+        "budget",
+        "first_year",
+        "last_year",
+    ):
         value = getattr(sections.spraying[0] if name.endswith("year") else tactic, name)
         yield Control(
             f"spraying[0].{name}",
-            _words(name),
+            _labelled(name, units[name]),
             _help(Spraying, name),
             value,
             bounds.get(name),
@@ -119,7 +133,11 @@ def weather_controls(scenario: Scenario) -> Iterator[Control]:
         for name in CLASSES:
             weight = getattr(weather.frequencies, name, 1 / 3)
             yield Control(
-                f"weather.frequencies.{name}", f"{name} summers", "A relative weight.", weight, (0.0, 1.0)
+                f"weather.frequencies.{name}",
+                f"{name} summers (relative weight)",
+                "How often they come.",
+                weight,
+                (0.0, 1.0),
             )
         yield Control(
             "weather.correlation_distance",
@@ -135,7 +153,7 @@ def model_controls(scenario: Scenario) -> Iterator[Control]:
     varied = {*sections.ensemble.sweep, *sections.ensemble.sample}
     for name, declared in sections.model.definition.parameters.items():
         key, value = f"model.parameters.{name}", locate(sections, steps_of(f"model.parameters.{name}"))[1]
-        units = f" ({declared.units})" * (declared.units != "1")
+
         if key in varied or name in sections.model.yearly:
             continue
         if isinstance(declared, CurveParameter):
@@ -144,7 +162,13 @@ def model_controls(scenario: Scenario) -> Iterator[Control]:
                 f"Multiplies the curve of {declared.description}.",
             )
             yield Control(
-                key, f"{_words(name)}: factor", text, 1.0, CURVE_FACTORS, heights, declared.limits[1]
+                key,
+                _labelled(name, "factor on the curve"),
+                text,
+                1.0,
+                CURVE_FACTORS,
+                heights,
+                declared.limits[1],
             )
         elif isinstance(value, int | float):
-            yield Control(key, _words(name) + units, declared.description, value, declared.bounds)
+            yield Control(key, _labelled(name, declared.units), declared.description, value, declared.bounds)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from bokeh import events
-from bokeh.layouts import column, row
+from bokeh.layouts import column
 from bokeh.models import (
     Button,
     CustomJS,
@@ -26,20 +27,26 @@ from matplotlib.path import Path as Polygon
 
 from gridsim.core.errors import InputError, RunError
 from gridsim.ensemble.running import run_in_memory
-from gridsim.explore import controls
+from gridsim.explore import controls, parts
 from gridsim.explore.controls import Control
 from gridsim.explore.latest import Latest
+from gridsim.explore.plan_tab import PlanTab
 from gridsim.explore.views import BandView, MapView, cell_bands, fan_bands
 from gridsim.landscape.grid import KM
 from gridsim.planning.plan import Plan
 from gridsim.plots.pages import number
 from gridsim.plots.reading import title_of, units_of
 from gridsim.plots.series import leading_variables
-from gridsim.results.series import series_names
-from gridsim.results.summaries import difference, pairing, share_weather
+from gridsim.prescribing.budgets import Budgets
+from gridsim.results.series import decimal_years, series_names, telling_year
+from gridsim.results.summaries import difference, mean_with_margin, pairing, share_weather
 from gridsim.scenario.scenario import Scenario
 
 Run = tuple[Plan, xr.Dataset]
+_SUMMED_UP = ("total_sprayed_area", "total_spraying_cost", "net_present_value")
+_PAGE = """
+{% block preamble %}<meta name="viewport" content="width=device-width, initial-scale=1">{% endblock %}
+"""
 _DOWNLOAD = """
 const link = document.createElement("a");
 link.href = URL.createObjectURL(new Blob([scenario.text], { type: "application/toml" }));
@@ -58,12 +65,11 @@ def run_for_page(scenario: Scenario) -> Run:
     return plan, run_in_memory(plan)
 
 
-def _text(name: str, text: str = "", **style: Any) -> Div:
-    return Div(name=name, text=text, render_as_text=True, disable_math=True, width=900, styles=style)
-
-
 class Page:
-    def __init__(self, document: Any, scenario: Scenario, first: Run) -> None:
+    def __init__(
+        self, document: Any, scenario: Scenario, first: Run, ranked: "Future[Budgets] | None"
+    ) -> None:
+        """`ranked` is there if the scenario is a forecast."""
         self._document, self._good, self._asked = document, scenario, scenario
         self._plan, self._result = first
         self._pinned: xr.Dataset | None = None
@@ -73,8 +79,8 @@ class Page:
         )
         self._map, self._fan, self._history = MapView(self._plan.grid), BandView("fan"), BandView("history")
         self._message, self._gap = (
-            _text("message", color="#b3261e", **{"min-height": "1.5em"}),
-            _text("difference"),
+            parts.text("message", color="#b3261e", **{"min-height": "1.5em"}),
+            parts.table("difference"),
         )
         self._saved = PreText(name="scenario", visible=False, disable_math=True)
         names, last = series_names(self._result), self._result.sizes["time"] - 1
@@ -89,19 +95,24 @@ class Page:
             title="year",
             start=0,
             end=last,
-            value=min(5, last),
+            value=int(
+                abs(decimal_years(self._result) - telling_year([self._result], self._variable.value)).argmin()
+            ),
             step=1,
-            width=430,
+            width=420,
             show_value=False,
         )
         self._tactic = Select(
-            name="tactic", title="tactic", value=controls.tactic_of(scenario), options=list(controls.TACTICS)
+            name="tactic",
+            title="tactic",
+            value=controls.tactic_of(scenario),
+            options=list(dict.fromkeys([*controls.TACTICS, controls.tactic_of(scenario)])),
         )
         self._policy = column(self._widgets(controls.policy_controls(scenario)))
-        self._lay_out()
+        self._lay_out(ranked and PlanTab(document, self._plan.grid, ranked))
         self._draw()
 
-    def _lay_out(self) -> None:
+    def _lay_out(self, plan: PlanTab | None) -> None:
         pin, save = Toggle(name="pin", label="Pin this run"), Button(name="save", label="Save as a scenario")
         pin.on_change("active", lambda _, __, active: self._pin(active))
         save.js_on_click(CustomJS(args={"scenario": self._saved}, code=_DOWNLOAD))
@@ -121,15 +132,25 @@ class Page:
         scrolling = {"max-height": "600px", "overflow-y": "auto"}
         tabs = Tabs(
             tabs=[
-                TabPanel(title=name, child=column(parts, width=320, styles=scrolling))
-                for name, parts in groups.items()
+                TabPanel(title=name, child=column(own, width=300, styles=scrolling))
+                for name, own in groups.items()
             ]
         )
         title = self._result.attrs["title"]
-        pictures = row(column(self._map.figure, self._year), column(self._fan.figure, self._history.figure))
-        right = column(row(self._variable, pin, save), self._message, pictures, self._gap, self._saved)
+        left = column(parts.wrapping(self._variable, pin, save), self._map.figure, self._year, self._saved)
+        right = column(self._gap, self._fan.figure, self._history.figure)
+        body = column(self._message, parts.wrapping(tabs, left, right))
+        fitted = {"maps": [self._map.figure], "others": [self._year, self._fan.figure, self._history.figure]}
+        if plan:
+            body = Tabs(
+                tabs=[TabPanel(title="Spray plan", child=plan.layout), TabPanel(title="Policies", child=body)]
+            )
+            fitted["maps"].append(plan.map.figure)
+            fitted["others"] += [plan.dollars, plan.curve]
         self._document.title = "gridsim"
-        self._document.add_root(column(_text("title", title, **{"font-size": "1.6em"}), row(tabs, right)))
+        self._document.template = _PAGE
+        self._document.js_on_event(events.DocumentReady, CustomJS(args=fitted, code=parts.FIT_TO_SCREEN))
+        self._document.add_root(column(parts.text("title", title, **{"font-size": "1.6em"}), body))
 
     def _widgets(self, group: Iterable[Control]) -> list[Any]:
         return [self._widget(control) for control in group] or [Spacer()]
@@ -255,24 +276,23 @@ class Page:
         self._map.show_zone(
             grid.select(spraying[0].cells, "zone") if has_zone else np.zeros(grid.cells, bool)
         )
-        self._saved.text, self._gap.text = self._good.to_toml(), self._against_pinned(name)
+        self._saved.text, self._gap.text = self._good.to_toml(), self._summary(name)
 
-    def _against_pinned(self, name: str) -> str:
-        if self._pinned is None or self._pinned is self._result:
-            return ""
-        parts, paired = [], share_weather(self._pinned, self._result)
-        for outcome in (
-            one for one in (name, "total_sprayed_area", "net_present_value") if one in self._result
-        ):
-            gap, units = (
-                difference(self._pinned, self._result, outcome, paired),
-                units_of(self._result, outcome),
+    def _summary(self, name: str) -> str:
+        now, pinned = self._result, None if self._pinned is self._result else self._pinned
+        heads, rows = ["Mean ± 95% margin", "This run"], []
+        if pinned is not None:
+            heads.append(f"Change from the pinned run, {pairing(pinned, now)}")
+        for outcome in (one for one in (name, *_SUMMED_UP) if one in now):
+            own = mean_with_margin(now, outcome)
+            over_time = ", mean over time" * ("time" in now[outcome].dims)
+            rows.append(
+                [
+                    f"{title_of(outcome)} ({units_of(now, outcome)}){over_time}",
+                    f"{number(own.mean)} ± {number(own.margin)}",
+                ]
             )
-            parts.append(
-                f"{title_of(outcome)} {number(gap.mean, signed=True)} ± {number(gap.margin)} ({units})"
-            )
-        return (
-            f"Against the pinned run ({pairing(self._pinned, self._result)}), means over time with "
-            "95% margins: "
-            f"{'; '.join(parts)}."
-        )
+            if pinned is not None:
+                gap = difference(pinned, now, outcome, share_weather(pinned, now))
+                rows[-1].append(f"{number(gap.mean, signed=True)} ± {number(gap.margin)}")
+        return parts.cells(heads, rows)

@@ -1,7 +1,10 @@
 """Serve the page on loopback, to its own origin only."""
 
+import threading
 import webbrowser
 from collections.abc import Callable
+from concurrent.futures import Future
+from pathlib import Path
 from typing import Any
 
 from bokeh.application import Application
@@ -16,6 +19,7 @@ from tornado.web import HTTPError
 
 from gridsim.core.errors import InputError
 from gridsim.explore.page import Page, run_for_page
+from gridsim.prescribing.budgets import Budgets, budgets_of
 from gridsim.scenario.scenario import Scenario, sections_of
 
 ADDRESS = "127.0.0.1"
@@ -37,8 +41,28 @@ class _OwnOriginOnly(Application):
         return super().process_request(request)
 
 
-def serve(scenario: Scenario, port: int, opens_browser: bool, say: Callable[[str], None]) -> None:
-    """Until it is interrupted. Port 0 takes any free one."""
+def _ranking_behind(forecast: Path) -> Future[Budgets]:
+    """The page opens meanwhile. The thread is a daemon, so that Ctrl-C need not wait for it."""
+    ranked: Future[Budgets] = Future()
+
+    def rank() -> None:
+        try:
+            ranked.set_result(budgets_of(forecast))
+        except Exception as error:
+            ranked.set_exception(error)
+
+    threading.Thread(target=rank, daemon=True).start()
+    return ranked
+
+
+def serve(
+    scenario: Scenario,
+    port: int,
+    opens_browser: bool,
+    say: Callable[[str], None],
+    forecast: Path | None = None,
+) -> None:
+    """Until it is interrupted. Port 0 takes any free one. With a `forecast`, the page has a spray plan."""
     given = sections_of(scenario)
     if not (given.ensemble.members or given.ensemble.replicates or "from" in given.initial):
         scenario = scenario.with_settings({"ensemble.members": USUAL_MEMBERS})
@@ -47,8 +71,10 @@ def serve(scenario: Scenario, port: int, opens_browser: bool, say: Callable[[str
     for text in first[0].sources.notices():
         say(text)
 
+    ranked = forecast and _ranking_behind(forecast)
+
     def open_tab(document: Any) -> None:
-        Page(document, scenario, first)
+        Page(document, scenario, first, ranked)
 
     try:
         sockets = bind_sockets(port, ADDRESS)

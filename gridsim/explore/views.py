@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from bokeh.models import BoxSelectTool, ColorBar, ColumnDataSource, LassoSelectTool, LinearColorMapper, Span
-from bokeh.palettes import Viridis256
+from bokeh.palettes import Oranges256, Viridis256
 from bokeh.plotting import figure
 
 from gridsim.landscape.grid import KM, Grid
-from gridsim.plots.geography import outline_km, view_of
+from gridsim.plots.geography import degrees_of, outline_km, view_of
 from gridsim.plots.reading import blank_start, thresholds, title_of, units_of
 from gridsim.plots.style import COLOURS, GREY
 from gridsim.results.series import decimal_years, quantiles
@@ -17,30 +17,36 @@ from gridsim.results.series import decimal_years, quantiles
 # Squeezing the colours toward the low end makes a square-root scale, with true values on the bar.
 _PALETTE = [Viridis256[int(255 * share**0.5)] for share in np.linspace(0, 1, 1024)]
 
+_SPRAYED = ["#e4e8e2", *Oranges256[160:40:-1]]
+
 
 class MapView:
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, name: str = "map", draws_zones: bool = True) -> None:
         west, south, east, north = np.divide(view_of(grid), KM).tolist()
-        height = int(np.clip(430 * (north - south) / (east - west), 200, 560))
+        height = int(np.clip(400 * (north - south) / (east - west), 200, 560))
         self.figure = figure(
-            name="map",
+            name=name,
             x_range=(west, east),
             y_range=(south, north),
-            frame_width=430,
+            frame_width=400,
             frame_height=height,
             tools="pan,wheel_zoom,reset",
-            x_axis_label="km east",
-            y_axis_label="km north",
+            x_axis_label=f"The view is {east - west:,.0f} km wide",
             toolbar_location="above",
         )
         self.figure.toolbar.logo = None
-        lasso = LassoSelectTool(continuous=False, description="Draw a spray zone")
-        self.figure.add_tools(lasso, BoxSelectTool(description="Draw a rectangular spray zone"))
-        self.figure.toolbar.active_drag = lasso
+        self.figure.grid.visible = False
+        for axis, own in zip((self.figure.xaxis, self.figure.yaxis), degrees_of(grid), strict=True):
+            ticks = {round(place): words for place, words in own.ticks.items()}
+            axis.ticker, axis.major_label_overrides = list(ticks), ticks
+        if draws_zones:
+            lasso = LassoSelectTool(continuous=False, description="Draw a spray zone")
+            self.figure.add_tools(lasso, BoxSelectTool(description="Draw a rectangular spray zone"))
+            self.figure.toolbar.active_drag = lasso
         self._colours = LinearColorMapper(_PALETTE, low=0, high=1, nan_color="#00000000")
         self._image, self._zone = (
-            ColumnDataSource({"image": []}, name="map data"),
-            ColumnDataSource({"x": [], "y": []}, name="zone data"),
+            ColumnDataSource({"image": []}, name=f"{name} data"),
+            ColumnDataSource({"x": [], "y": []}, name="zone data" if draws_zones else None),
         )
         west, south, east, north = np.divide(grid.bounds, KM).tolist()
         self.figure.image(
@@ -75,6 +81,10 @@ class MapView:
         self._bar.title = f"{units_of(result, name)}; square-root colours"
         self.figure.title.text = f"{title_of(name)} in {result['year'].values[step]}: mean of the members"
 
+    def show_shares(self, shares: np.ndarray, title: str) -> None:
+        self._colours.palette, self._image.data = _SPRAYED, {"image": [shares[::-1].copy()]}
+        self._bar.title, self.figure.title.text = "share of the cell that is sprayed", title
+
     def show_zone(self, inside: np.ndarray) -> None:
         self._zone.data = {
             "x": self._grid.x[self._grid.columns[inside]] / KM,
@@ -87,7 +97,7 @@ class BandView:
 
     def __init__(self, name: str) -> None:
         self.figure = figure(
-            name=name, width=480, height=250, tools="", toolbar_location=None, x_axis_label="year"
+            name=name, width=420, height=250, tools="", toolbar_location=None, x_axis_label="year"
         )
         self._sources = {
             run: ColumnDataSource(self._empty(), name=f"{name} {run}") for run in ("pinned", "now")
@@ -95,7 +105,14 @@ class BandView:
         for (run, source), colour in zip(self._sources.items(), (COLOURS[1], COLOURS[0]), strict=True):
             self.figure.varea("year", "0", "4", source=source, color=colour, alpha=0.15)
             self.figure.varea("year", "1", "3", source=source, color=colour, alpha=0.25)
-            self.figure.line("year", "2", source=source, color=colour, line_width=2, legend_label=run)
+            self.figure.line(
+                "year",
+                "2",
+                source=source,
+                color=colour,
+                line_width=2,
+                legend_label=f"{run} run".replace("now", "this"),
+            )
         self.figure.legend.update(
             label_text_font_size="8pt", padding=2, spacing=0, margin=2, background_fill_alpha=0.4
         )

@@ -1,8 +1,7 @@
 """Learn the parameters too: many small filters, each with a draw of its own, weighted by their forecasts.
 
 The forecast's members follow the bank. Each year they take the insects of its members, by weight, and grow
-their
-own trees under them. The bank takes back only the mean state of that forest.
+their own trees under them. The bank takes back only the mean state of that forest.
 """
 
 from dataclasses import replace

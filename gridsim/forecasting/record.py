@@ -43,8 +43,9 @@ class TrackRecord:
     ) -> None:
         """Against this year's surveys. `fits` are the filters' means once they have seen them."""
         self.products *= MEMORY if fits else 1
+        surveys = [one for one in surveys if one.year == year]
         for name, fit in fits.items():
-            seen = for_scoring(mean_by_cell(list(surveys), name, year, fit.shape[1]), kinds[name])
+            seen = for_scoring(mean_by_cell(surveys, name, year, fit.shape[1]), kinds[name])
             plots = sum(
                 np.bincount(one.cells, one.plots, len(seen)) for one in surveys if one.variable == name
             )

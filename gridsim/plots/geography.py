@@ -2,9 +2,10 @@
 
 import math
 import os
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -107,22 +108,39 @@ def outline_km(grid: Grid, outline: Outline = None) -> list[np.ndarray]:
     return [line / KM for line in lines]
 
 
-def _graticule(axes: Any, grid: Grid, labelled: bool) -> None:
+class Degrees(NamedTuple):
+    """Longitude or latitude over a map's view. Places are in km."""
+
+    x: np.ndarray
+    y: np.ndarray
+    values: np.ndarray
+    levels: np.ndarray
+    ticks: dict[float, str]  # where the levels meet the map's edge
+
+
+def degrees_of(grid: Grid) -> Iterator[Degrees]:
     west, south, east, north = view_of(grid)
     x, y = np.meshgrid(np.linspace(west, east, 30), np.linspace(south, north, 30))
     longitude, latitude = moved(x, y, grid.crs, DEGREES)
     longitude = longitude[15, 15] + (longitude - longitude[15, 15] + 180) % 360 - 180
-    for axis, degrees, edge, along, signs in (
-        (axes.xaxis, longitude, longitude[0], x[0], "WE"),
-        (axes.yaxis, latitude, latitude[:, 0], y[:, 0], "SN"),
+    for degrees, edge, along, signs in (
+        (longitude, longitude[0], x[0], "WE"),
+        (latitude, latitude[:, 0], y[:, 0], "SN"),
     ):
         levels = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(degrees.min(), degrees.max())
-        axes.contour(x / KM, y / KM, degrees, levels, colors="#888888", linewidths=0.3, linestyles="solid")
-        shown, order = levels[(levels > edge.min()) & (levels < edge.max()) & labelled], edge.argsort()
-        axis.set_ticks(
-            np.interp(shown, edge[order], along[order] / KM),
-            [f"{abs(level):.6g}°{signs[int(level >= 0)]}" for level in shown],
+        shown, order = levels[(levels > edge.min()) & (levels < edge.max())], edge.argsort()
+        places = np.interp(shown, edge[order], along[order] / KM).tolist()
+        words = [f"{abs(level):.6g}°{signs[int(level >= 0)]}" for level in shown]
+        yield Degrees(x / KM, y / KM, degrees, levels, dict(zip(places, words, strict=True)))
+
+
+def _graticule(axes: Any, grid: Grid, labelled: bool) -> None:
+    for axis, own in zip((axes.xaxis, axes.yaxis), degrees_of(grid), strict=True):
+        axes.contour(
+            own.x, own.y, own.values, own.levels, colors="#888888", linewidths=0.3, linestyles="solid"
         )
+        ticks = own.ticks if labelled else {}
+        axis.set_ticks(list(ticks), list(ticks.values()))
     axes.tick_params(labelsize="x-small", length=2)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import colormaps
 
@@ -17,22 +18,25 @@ from gridsim.landscape.grid import KM
 from gridsim.plots.comparing import compare
 from gridsim.plots.forecasts import forecast
 from gridsim.plots.geography import grid_of, outline_km, scale_bar_km
+from gridsim.plots.map_views import difference, maps
 from gridsim.plots.pages import encoded, number, picture_of, rendered
 from gridsim.plots.reading import Result, blank_start, listed, opened, policies_of, title_of, units_of
 from gridsim.plots.series import draw_fans, leading_variables
 from gridsim.plots.style import COLOURS, MAP_COLOURS, new_figure, panels
-from gridsim.results.series import decimal_years
+from gridsim.results.likeness import illustrative, same_land
+from gridsim.results.series import decimal_years, telling_year
 from gridsim.results.summaries import pairing
 from gridsim.version import __version__
 
-_HEADLINES = (
-    "net_present_value",
+# The first screen has up to four of these: area, cost, wood and value where there is timber.
+_TOTALS = (
+    "total_sprayed_area",
+    ("total_spraying_cost", "spraying_cost"),
     "wood_volume",
-    "killed_volume",
-    "spraying_cost",
+    "net_present_value",
     "defoliated_share",
     "mature_fir",
-    "total_sprayed_area",
+    "years_in_outbreak",
     "peak_density",
 )
 _MOST_FRAMES = 201
@@ -111,12 +115,13 @@ def _interval(low: float, high: float) -> str:
     return f"{number(low)} to {number(high)}" if math.isfinite(low) else ""
 
 
-def _outcomes(results: Sequence[xr.Dataset]) -> list[dict[str, Any]]:
+def _outcomes(results: Sequence[xr.Dataset], table: pd.DataFrame) -> list[dict[str, Any]]:
     outcomes = []
-    for name, rows in compare(*results).groupby("outcome", sort=False):
+    for name, rows in table.groupby("outcome", sort=False):
         cells = [
             {
                 "mean": number(row["mean"]),
+                "own_interval": _interval(row["low"], row["high"]) * bool(row["low"] != row["high"]),
                 "note": f"in {row['share_of_members']:.0%} of members" * bool(row["share_of_members"] < 1),
                 "difference": number(row["difference"], signed=True),
                 "interval": _interval(row["difference_low"], row["difference_high"]),
@@ -128,21 +133,27 @@ def _outcomes(results: Sequence[xr.Dataset]) -> list[dict[str, Any]]:
     return outcomes
 
 
-def _telling_year(results: Sequence[xr.Dataset], name: str, frames: Sequence[dict[str, Any]]) -> float:
-    """Where the runs differ most. If they never do, the highest year of the first."""
-    series = [
-        dict(
-            zip(
-                frame["years"],
-                np.nanmean(result[f"{name}_mean"][_thinning(result)].values, axis=(1, 2)).tolist(),
-                strict=True,
-            )
-        )
-        for result, frame in zip(results, frames, strict=True)
-        if name in result
-    ]
-    shared = [year for year in series[0] if all(year in one for one in series)] or list(series[0])
-    return max(shared, key=lambda year: (np.ptp([one.get(year, 0) for one in series]), series[0][year]))
+def _totals(outcomes: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    by_name = {outcome["name"]: outcome for outcome in outcomes}
+    choices = ([one] if isinstance(one, str) else one for one in _TOTALS)
+    found = (next((by_name[name] for name in names if name in by_name), None) for names in choices)
+    return [outcome for outcome in found if outcome][:4] or list(outcomes[:4])
+
+
+def _first_map(results: Sequence[xr.Dataset], names: Sequence[str]) -> dict[str, str] | None:
+    """The second run less the first, in the year when they differ most. A lone run has its own map."""
+    pair, figure = results[:2], new_figure(4.6, 3.6)
+    name = next(
+        (one for one in ("wood_volume", "mature_fir", *names) if all(one in run for run in pair)), None
+    )
+    if name is None or not same_land(pair[0], pair[-1]):
+        return None
+    year, axes = int(telling_year(pair, name)), panels(figure, 1, 1)[0]
+    try:
+        difference(*pair, name, [year], ax=axes) if pair[1:] else maps(pair[0], name, [year], ax=axes)
+    except InputError:  # unlike units, or no year in common
+        return None
+    return {"png": picture_of(figure, 150), "title": title_of(name), "year": str(year)}
 
 
 def report_page(results: Sequence[xr.Dataset], names: Sequence[str]) -> str:
@@ -157,7 +168,8 @@ def report_page(results: Sequence[xr.Dataset], names: Sequence[str]) -> str:
         _layer(results, f"{name}_mean", f"{title_of(name)} ({units_of(owner, name)})")
         for name, owner in owners.items()
     ]
-    frames, outcomes = [_frame(result) for result in results], _outcomes(results)
+    table = compare(*results)
+    frames, outcomes = [_frame(result) for result in results], _outcomes(results, table)
     runs = [
         {
             "file": name,
@@ -173,7 +185,7 @@ def report_page(results: Sequence[xr.Dataset], names: Sequence[str]) -> str:
         }
         for place, (name, result) in enumerate(zip(names, results, strict=True))
     ]
-    by_name = {outcome["name"]: outcome for outcome in outcomes}
+    leading = next(iter(owners))
     return rendered(
         Path(__file__).with_name("report.html"),
         version=__version__,
@@ -181,13 +193,16 @@ def report_page(results: Sequence[xr.Dataset], names: Sequence[str]) -> str:
         reconstructed=any(result.attrs["model"] == "walters-peterman" for result in results),
         charts=[_chart(results, name) for name in owners],
         outcomes=outcomes,
-        headlines=[by_name[name] for name in _HEADLINES if name in by_name][:4],
+        totals=_totals(outcomes),
+        first_map=_first_map(results, list(owners)),
+        notes=table.attrs["notes"],
+        illustrative=list(dict.fromkeys(name for result in results for name in illustrative(result))),
         frames=frames,
         maps={
             "layers": [*layers, _layer(results, "outbreak_probability", "Chance of an outbreak")],
             "frames": [{"years": frame["years"]} for frame in frames],
             "palette": colormaps[MAP_COLOURS](np.linspace(0, 1, _OFF_MAP), bytes=True)[:, :3].tolist(),
-            "opening": _telling_year(results, next(iter(owners)), frames),
+            "opening": telling_year([one.isel(time=_thinning(one)[0]) for one in results], leading),
         },
     )
 

@@ -34,7 +34,8 @@ def _map(result: xr.Dataset, table: pd.DataFrame) -> Figure:
     image = draw_on_earth(axes, grid, levels, outline_km(grid), True, cmap=colours, norm=norm)
     bar = figure.colorbar(image, ticks=range(len(used) + 1), orientation="horizontal", shrink=0.8, aspect=35)
     bar.set_ticklabels(
-        ["not sprayed", *(f"{dose:g} application{'s' * (float(dose) != 1)}" for dose in used)], fontsize="small"
+        ["not sprayed", *(f"{dose:g} application{'s' * (float(dose) != 1)}" for dose in used)],
+        fontsize="small",
     )
     for rank in table["rank"][:_LISTED]:
         rows, columns = np.nonzero(result["block"].values == rank)

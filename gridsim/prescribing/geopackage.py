@@ -1,6 +1,7 @@
 """A plan's blocks as polygons."""
 
 import importlib.util
+import io
 from pathlib import Path
 from typing import Any
 
@@ -61,9 +62,7 @@ def names_of(shapes: list[Any], places: list[tuple[str, Any]]) -> list[str]:
     ]
 
 
-def write_geopackage(path: Path, grid: Grid, numbers: np.ndarray, table: pd.DataFrame) -> None:
-    import io
-
+def as_bytes(grid: Grid, numbers: np.ndarray, table: pd.DataFrame) -> bytes:
     pyogrio, shapely, stream = import_extra("pyogrio", "gis"), import_extra("shapely", "gis"), io.BytesIO()
     kinds = {"rank": np.int32, "region": object, "name": object}
     pyogrio.raw.write(
@@ -76,5 +75,9 @@ def write_geopackage(path: Path, grid: Grid, numbers: np.ndarray, table: pd.Data
         geometry_type="MultiPolygon",
         crs=grid.crs,
     )
+    return stream.getvalue()
+
+
+def write_geopackage(path: Path, grid: Grid, numbers: np.ndarray, table: pd.DataFrame) -> None:
     with replacing(path) as temporary:
-        temporary.write_bytes(stream.getvalue())
+        temporary.write_bytes(as_bytes(grid, numbers, table))

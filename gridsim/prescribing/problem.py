@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from gridsim.core.errors import InputError, suggestion
+from gridsim.core.netcdf import is_netcdf
 from gridsim.core.settings import MapFile, Zone, tidy
 from gridsim.management.settings import Blocks
 from gridsim.management.spray_plan import HECTARES
@@ -72,12 +73,19 @@ def _shares_in(plan: Plan, key: str, given: Any) -> np.ndarray:
     return plan.grid.select(zone, key) * 1.0
 
 
+def is_forecast(path: Path) -> bool:
+    if not (path.is_file() and is_netcdf(path)):
+        return False
+    with raw_result(path) as file:
+        return "learned_outbreak" in file.variables
+
+
 def _coming_years(
     path: Path, output: Path, years: int, product: str | None, settings: Mapping[str, Any] | None
 ) -> tuple[Scenario, str]:
     """With the forecast's own record."""
     with raw_result(path) as file:
-        if "learned_outbreak" not in file.variables:
+        if not is_forecast(path):
             raise InputError(f"{path}: is no forecast. Make one from your surveys with gridsim forecast.")
         summer, record = (
             int(file["year"][0]) + 1,

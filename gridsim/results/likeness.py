@@ -39,7 +39,7 @@ def illustrative(result: xr.Dataset) -> list[str]:
     return [name for name, is_ours in kinds.items() if is_ours]
 
 
-def _same_land(first: xr.Dataset, second: xr.Dataset) -> bool:
+def same_land(first: xr.Dataset, second: xr.Dataset) -> bool:
     masks = [np.isfinite(one["outbreak_probability"][0].values) for one in (first, second)]
     return np.array_equal(*masks) and all(np.allclose(first[axis], second[axis], 0, 1) for axis in "xy")
 
@@ -65,7 +65,7 @@ def alike(runs: Sequence[xr.Dataset]) -> tuple[list[xr.Dataset], list[str]]:
             "totals of whole runs."
         )
     dropped = set()
-    if not all(_same_land(base, run) for run in runs):
+    if not all(same_land(base, run) for run in runs):
         dropped |= {"km²", "m³", "dollars", "dose × km²"}
         notes.append("The runs are of different landscapes, so areas, volumes and dollars are not compared.")
     usual = dict(Timber()) | {"billed_on": "land"}  # what an earlier release did not write

@@ -79,3 +79,18 @@ def by_member(result: xr.Dataset, name: str) -> np.ndarray:
 def is_summed(values: xr.DataArray) -> bool:
     """Whether each record holds all the years since the one before."""
     return values.attrs.get("cell_methods", "").startswith("time: sum")
+
+
+def telling_year(results: Sequence[xr.Dataset], name: str) -> float:
+    """When the runs differ most. If they never do, when the first is highest, after its start."""
+    series = []
+    for result in (one for one in results if name in one):
+        means = [
+            float(np.nanmean(frame)) if np.isfinite(frame).any() else 0.0
+            for frame in map(np.asarray, result[f"{name}_mean"])
+        ]
+        series.append(
+            dict(list(zip(decimal_years(result).round(3).tolist(), means, strict=True))[len(means) > 1 :])
+        )
+    shared = [year for year in series[0] if all(year in one for one in series)] or list(series[0])
+    return max(shared, key=lambda year: (np.ptp([one.get(year, 0) for one in series]), series[0][year]))

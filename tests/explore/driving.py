@@ -2,8 +2,12 @@
 
 import contextlib
 import re
+import select
+import socket
+import socketserver
 import subprocess
 import sys
+import threading
 
 import numpy as np
 
@@ -24,10 +28,28 @@ def serving(*arguments):
             server.terminate()
 
 
+@contextlib.contextmanager
+def tunnel_to(port):
+    """Passes bytes to and from another port on loopback, as `ssh -L` does."""
+
+    class Relay(socketserver.BaseRequestHandler):
+        def handle(self):
+            with socket.create_connection(("127.0.0.1", port)) as far, contextlib.suppress(OSError):
+                ends = {self.request: far, far: self.request}
+                while data := (near := select.select(list(ends), [], [])[0][0]).recv(65536):
+                    ends[near].sendall(data)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay) as server:
+        server.daemon_threads = True
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server.server_address[1]
+        server.shutdown()
+
+
 class Tab:
-    def __init__(self, browser, address):
+    def __init__(self, browser, address, width=1366):
         self.page, self.faults, self.requests = (
-            browser.new_page(viewport={"width": 1500, "height": 950}),
+            browser.new_page(viewport={"width": width, "height": 950}),
             [],
             [],
         )

@@ -9,7 +9,7 @@ import pytest
 import gridsim
 from gridsim.explore import controls
 from gridsim.explore.latest import Latest
-from tests.explore.driving import Tab, serving
+from tests.explore.driving import Tab, serving, tunnel_to
 from tests.support import NASTY, command
 
 pytest.importorskip("bokeh")
@@ -55,8 +55,14 @@ def test_a_cell_and_a_zone_and_the_saved_scenario_repeats_them(tab):
     np.testing.assert_allclose(
         tab.column("fan now", "2"), result["egg_density"].median("realization"), rtol=1e-6
     )
+    opening = (
+        gridsim.run("current-spraying", members=16, years=20)["egg_density"][1:]
+        .mean("realization")
+        .argmax("time")
+        + 1
+    )
     np.testing.assert_array_equal(
-        tab.column("map data", "image"), result["egg_density_mean"][5, ::-1].values.ravel()
+        tab.column("map data", "image"), result["egg_density_mean"][int(opening), ::-1].values.ravel()
     )
     assert (tab.column("history now", "2") == result["egg_density_mean"].values.T).all(axis=-1).any()
 
@@ -98,6 +104,32 @@ def test_other_origins_are_refused(address, browser):
     with page.expect_response(address) as response:
         page.get_by_text("go").click()
     assert response.value.status == 403
+
+
+def test_it_works_through_a_tunnel_from_another_port_and_fits_a_phone(address, browser):
+    with tunnel_to(urlsplit(address).port) as port:
+        tab = Tab(browser, f"http://localhost:{port}/", width=390)
+        with tab.changing("fan now"):
+            tab.enter("dose", "2")
+        assert tab.page.evaluate("document.documentElement.scrollWidth") <= 390
+        tab.page.close()
+
+
+def test_a_forecast_opens_on_a_plan_that_follows_the_dollars_and_downloads(outbreak, browser):
+    geopandas = pytest.importorskip("geopandas")
+    with serving(outbreak) as address:
+        tab = Tab(browser, address)
+        tab.page.get_by_text("Wood saved (m³)", exact=True).wait_for()
+        before = tab.column("plan map data", "image").sum()
+        with tab.changing("plan summary", "text"):
+            tab.page.locator(".noUi-base").first.click(position={"x": 240, "y": 4})
+        with tab.page.expect_download() as download:
+            tab.page.get_by_text("Download the blocks").click()
+        download.value.save_as(download.value.suggested_filename)
+        shares = tab.column("plan map data", "image")
+        assert shares.sum() > 2 * before and tab.faults == []
+        assert geopandas.read_file("blocks.gpkg")["area_km2"].sum() == pytest.approx(625 * shares.sum())
+        assert Tab(browser, address, width=390).page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
 def test_a_quick_series_runs_only_the_last():

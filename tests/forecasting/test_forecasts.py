@@ -7,14 +7,16 @@ import xarray as xr
 
 import gridsim
 from tests.forecasting.twin import SHARE, surveys_of
-from tests.support import assert_same_members, cells, command, rectangle
+from tests.support import cells, command, rectangle
 
 SMALL = {
     "model": {"name": "natural-enemies"},
     "landscape": rectangle(8, 9, cell_width=40, cell_height=40),
     "initial": {"l2_density": 2, "enemies": 0.1},
     "timber": {},
+    "forecast": {"filters": 16},
 }
+FIXED = {"forecast.learn": "none"}
 
 
 @pytest.fixture(scope="module")
@@ -61,12 +63,12 @@ def test_no_later_survey_changes_an_earlier_forecast(surveys):
         )
 
 
-def test_next_years_survey_continues_with_the_same_bits_on_any_number_of_workers(surveys):
-    forecast(surveys[surveys.year <= 1974], output="old.nc", workers=1).close()
-    whole = forecast(surveys[surveys.year <= 1976], workers=2)
-    assert_same_members(
-        whole, gridsim.forecast("old.nc", surveys[surveys.year.isin([1975, 1976])], workers=1)
-    )
+@pytest.mark.parametrize("settings", [{}, FIXED], ids=["learned", "fixed"])
+def test_next_years_survey_continues_with_the_same_bits_on_any_number_of_workers(surveys, settings):
+    forecast(surveys[surveys.year <= 1974], output="old.nc", workers=1, settings=settings).close()
+    whole = forecast(surveys[surveys.year <= 1976], workers=2, settings=settings)
+    continued = gridsim.forecast("old.nc", surveys[surveys.year.isin([1975, 1976])], workers=1)
+    xr.testing.assert_equal(whole, continued)
 
 
 def test_policies_branch_under_the_same_weather_and_can_be_searched(surveys):
@@ -97,7 +99,7 @@ def test_unsurveyed_is_not_zero_and_more_plots_weigh_more(surveys):
     west = first[first.x < first.x.median()]
 
     def learned(table):
-        return forecast(table, ahead=1)[f"{SHARE}_mean"][0]
+        return forecast(table, ahead=1, settings=FIXED)[f"{SHARE}_mean"][0]
 
     unknown, zero = (
         float(learned(table)[:, -2:].mean())
@@ -146,14 +148,13 @@ def test_the_commands_draw_export_and_name_a_winning_baseline(surveys):
         np.testing.assert_array_equal(raster.read(1), result["survey_priority"])
     assert "Forecast <small>" in gridsim.report("small-forecast.nc").read_text(encoding="utf-8")
     printed = command("hindcast", "small.toml", "steady.csv", "--from", 1970, "--members", 16)
-    assert "persistence beats the model" in printed and "up to 2004" in printed
+    assert "persistence beats the model" in printed and "no damage" in printed and "(fitted)" not in printed
     assert Path("small-forecast.png").exists() and Path("small-hindcast.png").exists()
 
 
-def test_quebec_beats_the_regression_in_both_periods(shared_data):
-    errors = gridsim.hindcast("quebec", shared_data / "quebec" / "defoliation_25km.csv", members=64)[
-        "squared_error"
-    ]
+def test_the_shipped_fit_beats_the_regression_on_quebec_in_both_periods(shared_data):
+    path = shared_data / "quebec" / "defoliation_25km.csv"
+    errors = gridsim.hindcast("quebec", path, members=64, settings=FIXED)["squared_error"]
     model, rival = (
         errors.sel(forecaster=name, lead=[1, 3, 5]).values for name in ("model", "logistic regression")
     )

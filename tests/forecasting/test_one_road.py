@@ -21,7 +21,7 @@ timber = {}
 landscape = {grid = "rectangle", rows = 3, columns = 4, cell_width = 40, cell_height = 40}
 initial.fir_share = "inputs/fir.csv"
 ensemble.members = 24
-forecast.ahead = 2
+forecast = {ahead = 2, filters = 16}
 """
 GIVEN = ("s.toml", "inputs/seen.csv")
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import gridsim
-from tests.support import NASTY, command
+from tests.support import NASTY, assert_fits_the_screen, command
 
 
 @pytest.fixture
@@ -34,7 +34,10 @@ def test_wood_and_cost_lead_when_they_are_there():
     command("report", "quebec.nc", "quebec-early-intervention.nc", "-o", "wood.html")
     with open("wood.html", encoding="utf-8") as file:
         lead = file.read().partition("<h2>Maps")[0]
-    assert all(words in lead for words in ("Net present value", "Standing wood", "Spraying cost"))
+    assert all(
+        words in lead for words in ("sprayed area", "spraying cost", "Standing wood", "Net present value")
+    )
+    assert "illustrative price of wood" in lead and "when the runs differ most" in lead
 
 
 def test_the_report_in_chromium(page, browser):
@@ -52,3 +55,6 @@ def test_the_report_in_chromium(page, browser):
     assert tab.locator(".gap").all_inner_texts() == ["", "", "not recorded"]
     assert NASTY in tab.locator("h1").inner_text()
     assert tab.evaluate("window.hacked") is None and faults == []
+    tab.set_viewport_size({"width": 1366, "height": 768})
+    assert tab.evaluate("document.getElementById('summary').getBoundingClientRect().bottom + scrollY") < 768
+    assert_fits_the_screen(tab)

@@ -1,0 +1,58 @@
+"""One ranking of the cells, from which the plan for any budget is read at once."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gridsim.ensemble.evaluations import Evaluations
+from gridsim.ensemble.workers import scheduler_for
+from gridsim.management.settings import Blocks
+from gridsim.prescribing.benefits import block_table, interval
+from gridsim.prescribing.credit import Credit
+from gridsim.prescribing.problem import Problem, problem_from
+from gridsim.prescribing.ranking import Ranking
+from gridsim.prescribing.search import first_ranking
+from gridsim.prescribing.trials import WOOD, trials_of
+
+DOSE, YEARS = 2, 12
+_MEASURED = np.linspace(0, 1, 11)[1:] ** 2  # as shares of the most. Small budgets are the usual ones.
+
+
+@dataclass(frozen=True)
+class Budgets:
+    problem: Problem
+    ranking: Ranking
+    curve: np.ndarray  # rows of dollars, and the mean, low and high of the wood saved, from no dollars up
+
+    @property
+    def most(self) -> float:
+        """The cost of all that is worth spraying."""
+        return float(self.curve[-1, 0])
+
+    def saved(self, dollars: float) -> list[float]:
+        """Mean, low and high, between the budgets that were measured on fresh members."""
+        return [float(np.interp(dollars, self.curve[:, 0], column)) for column in self.curve.T[1:]]
+
+    def blocks(self, plan: Blocks) -> tuple[np.ndarray, pd.DataFrame]:
+        """The measured total is shared among the blocks as the ranking shares it, so they get no interval."""
+        worth = self.ranking.worth[0] * plan.shares
+        worth *= self.saved(self.problem.cost_of(plan))[0] / (worth.sum() or 1)
+        numbers, table = block_table(self.problem, plan, worth[None])
+        return numbers, table.drop(columns=["saved_m3_low", "saved_m3_high"])
+
+
+def budgets_of(forecast: Path) -> Budgets:
+    asked = {"dollars": 1, "dose": DOSE, "years": YEARS, "goal": "wood", "smallest_block": 0}
+    problem = problem_from(
+        forecast, Path("blocks.nc"), asked | dict.fromkeys(("product", "exclude", "include")), None
+    )
+    with scheduler_for(None, None) as runner, trials_of(problem, runner, Evaluations(None)) as trials:
+        ranking = first_ranking(problem, trials, Credit(problem))
+        dollars = _MEASURED * sum(problem.prices[cell] * dose for _, cell, dose in ranking.steps)
+        totals = trials.measured([ranking.bought_with(own) for own in dollars], WOOD)[:, 0].sum(
+            axis=1, dtype=float
+        )
+    curve = np.column_stack([dollars, totals.mean(axis=1), *interval(totals)])
+    return Budgets(problem, ranking, np.vstack([np.zeros(4), curve]))
