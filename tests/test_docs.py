@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import sys
 
 import pytest
 
@@ -9,11 +10,18 @@ from docs.scripts.figures import BLOCK
 from docs.scripts.reference import pages
 from tests.support import ROOT, command, write
 
+# What only the other extras bring. The pages name no more than `gis`.
+OTHER_EXTRAS = ("SALib", "cma", "emcee", "pymoo", "bokeh", "geopandas", "odf", "openpyxl", "jax")
 
-@pytest.mark.parametrize("page", ["tutorial.md", "forecast-tutorial.md", "recipes.md", "own-models.md"])
-def test_the_examples_run(page):
+
+@pytest.mark.parametrize(
+    "page", ["tutorial.md", "forecast-tutorial.md", "plan-tutorial.md", "recipes.md", "own-models.md"]
+)
+def test_the_examples_run_on_the_install_that_they_name(page, monkeypatch):
     import matplotlib
 
+    for name in OTHER_EXTRAS:
+        monkeypatch.setitem(sys.modules, name, None)
     matplotlib.use("agg")
     blocks, namespace = BLOCK.findall((ROOT / "docs" / page).read_text(encoding="utf-8")), {}
     assert len(blocks) > 2

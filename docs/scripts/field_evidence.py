@@ -17,6 +17,7 @@ PROTECTIONS = {  # the share of fir that died in the trial, and our nearest tact
     "None": (0.744, None),
     "Every 3 years": (0.402, {"tactic": "cells", "dose": 2, "every": 3}),
     "Every 2 years": (0.103, {"tactic": "cells", "dose": 2, "every": 2}),
+    "Every 2 years, killing every larva": (0.103, {"tactic": "cells", "every": 2, "product": "perfect"}),
     "Defoliation kept to 50%": (0.072, {"max_defoliation": 0.5, "dose": 3}),
     "Kept to 20%": (0.038, {"max_defoliation": 0.2, "dose": 3}),
 }
@@ -29,6 +30,7 @@ def btk_trial(_: Path) -> None:
     zone, maps = np.column_stack([rows, columns]).tolist(), {}
     settings = {
         "model.parameters.natural_mortality": 0,
+        "insecticide.products.perfect": {"cost": 0, "larval_mortality": [[0, 0], [1, 1]]},
         "forestry": [
             {"action": "set-ages", "age_composition": np.eye(25)[20].tolist(), "cells": zone, "year": 1973}
         ],

@@ -1,10 +1,17 @@
-"""Write the two reference pages from the declarations: `python -m docs.scripts.reference`."""
+"""Write the reference pages from the declarations: `python -m docs.scripts.reference`."""
 
+import contextlib
+import inspect
 import json
+import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from typer.main import get_command
+
+import gridsim
+from gridsim.cli.main import app
 from gridsim.core.declarations import CurveParameter, Parameter, Variable, declared
 from gridsim.core.distributions import Distribution
 from gridsim.core.formatting import markdown_table
@@ -149,11 +156,75 @@ def variables_page() -> Iterator[str]:
         )
 
 
+def commands_page() -> Iterator[str]:
+    yield from ("# Commands", NOTICE)
+    yield (
+        "`gridsim COMMAND --help` prints the same. A command exits with 0 when done, 2 for bad "
+        "input and 1 for anything else."
+    )
+    for name, command in get_command(app).commands.items():
+        arguments = [
+            one.metavar or one.name.upper() for one in command.params if one.param_type_name == "argument"
+        ]
+        yield from (
+            f"## {name}",
+            f"`{' '.join(['gridsim', name, *arguments])}`",
+            inspect.cleandoc(command.help),
+        )
+        rows = [
+            [
+                f"`{', '.join(one.opts)}`"
+                if one.param_type_name == "option"
+                else f"`{one.metavar or one.name.upper()}`",
+                "required"
+                if one.required
+                else ""
+                if one.default in (None, False)
+                else f"`{getattr(one.default, 'value', one.default)}`",
+                one.help or "",
+            ]
+            for one in command.params
+        ]
+        yield from [markdown_table(["Name", "Default", "Meaning"], rows)] * bool(rows)
+
+
+def _described(name: str, thing: Any, level: int = 3) -> Iterator[str]:
+    yield f"{'#' * level} {name}"
+    with contextlib.suppress(ValueError):  # an exception has no signature
+        parts = [
+            one.replace(annotation=one.empty)
+            for one in inspect.signature(thing).parameters.values()
+            if one.name != "self"
+        ]
+        call = textwrap.fill(
+            f"{name}{inspect.Signature(parts)}", 90, subsequent_indent="    ", break_on_hyphens=False
+        )
+        yield f"```py\n{call}\n```"
+    yield from filter(None, [inspect.cleandoc(thing.__doc__ or "")])
+
+
+def python_page() -> Iterator[str]:
+    yield from (
+        "# Python functions",
+        NOTICE,
+        "These names keep working in later releases. All others may change.",
+    )
+    for module in (gridsim, gridsim.plots):
+        yield f"## {module.__name__}"
+        for name in (name for name in module.__all__ if callable(getattr(module, name))):
+            yield from _described(f"{module.__name__}.{name}", thing := getattr(module, name))
+            for part in ("load", "with_settings", "to_dict", "to_toml") if thing is gridsim.Scenario else ():
+                yield from _described(f"Scenario.{part}", getattr(thing, part), 4)
+
+
 def pages() -> dict[Path, str]:
-    return {
-        DOCS / name: "\n\n".join(page()) + "\n"
-        for name, page in (("scenario.md", scenario_page), ("variables.md", variables_page))
+    makers = {
+        "scenario": scenario_page,
+        "variables": variables_page,
+        "commands": commands_page,
+        "python": python_page,
     }
+    return {DOCS / f"{name}.md": "\n\n".join(page()) + "\n" for name, page in makers.items()}
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def test_more_money_saves_more_and_the_cost_never_passes_it(outbreak):
     plans = [prescribe(outbreak, cells, dose=None) for cells in (0.3, 1.7, 5.2)]
     assert all(0.99 < plan.attrs["plan_cost"] / plan.attrs["plan_dollars"] <= 1 for plan in plans)
     assert np.all(np.diff([plan.attrs["plan_saved"] for plan in plans]) > 0)
-    assert all(((0 < plan["treated_share"]) & (plan["treated_share"] < 1)).sum() == 1 for plan in plans)
+    assert all(((plan["treated_share"] > 0) & (plan["treated_share"] < 1)).sum() == 1 for plan in plans)
 
 
 @pytest.mark.parametrize("goal", ["net-present-value", "foliage", "cautious"])
@@ -81,10 +81,10 @@ def test_what_cannot_be_planned_gets_a_plain_message(outbreak, results, caplog):
 def test_a_killed_plan_resumes_on_a_cluster_with_the_same_bits(outbreak, client):
     line = ("prescribe", outbreak, "--dollars", 1.5 * CELL, "--dose", 2)
     python(
-        "-c", SABOTAGE, "gridsim.ensemble.journal:Journal:save", search.ROUNDS, "SIGKILL", *line, status=-9
+        "-c", SABOTAGE, "gridsim.prescribing.trials:Trials:gains", search.ROUNDS, "SIGKILL", *line, status=-9
     )
     assert not Path("blocks.nc").exists()
-    command(*line, "--resume", "--scheduler", client.scheduler.address)
+    assert "Resuming after 2" in command(*line, "--resume", "--scheduler", client.scheduler.address)
     xr.testing.assert_equal(gridsim.open_result("blocks.nc").load(), prescribe(outbreak, 1.5, workers=1))
 
 
