@@ -1,18 +1,17 @@
-"""What a further member of the province costs on one core, here and at another commit."""
+"""What a further member, a first run and a forecast cost, here and at another commit."""
 
-from benchmarks import one_core  # noqa: F401
-
-# isort: split
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from benchmarks.overheads import ratio
-from gridsim.bench.timing import interleaved
+from gridsim.bench.timing import interleaved, seconds
 from gridsim.cli.options import print_table
 
 CHECKOUT = Path(__file__).parent.parent
@@ -23,37 +22,70 @@ import sys, time, gridsim
 
 def seconds(members):
     began = time.perf_counter()
-    gridsim.run("current-spraying", members=members, years=100, workers=1)
+    gridsim.run(sys.argv[1], members=members, years=100, workers=1)
     return time.perf_counter() - began
 
-seconds(64)
+few = int(sys.argv[2])
+seconds(16)
 for _ in sys.stdin:
-    print((seconds(4000) - seconds(1000)) * 1e9 / (3000 * 100 * 265), flush=True)
+    print((seconds(4 * few) - seconds(few)) / (3 * few) * 1000, flush=True)
 """
 
 
 @contextmanager
-def timer_in(folder: Path | str) -> Iterator[Callable[[], float]]:
+def timer_in(folder: Path | str, *arguments: str) -> Iterator[Callable[[], float]]:
     """Python imports the gridsim of the folder that it starts in."""
     pipe = subprocess.PIPE
-    with subprocess.Popen([sys.executable, "-c", _TIMER], cwd=folder, stdin=pipe, stdout=pipe) as process:
+    with subprocess.Popen(
+        [sys.executable, "-c", _TIMER, *arguments], cwd=folder, stdin=pipe, stdout=pipe
+    ) as process:
 
-        def nanoseconds() -> float:
+        def milliseconds() -> float:
             process.stdin.write(b"\n")
             process.stdin.flush()
             return float(process.stdout.readline())
 
-        yield nanoseconds
+        yield milliseconds
+
+
+def command_in(folder: Path | str, *arguments: object, is_cold: bool = False) -> float:
+    with tempfile.TemporaryDirectory() as scratch:
+        own = {"PYTHONPATH": str(folder)} | ({"GRIDSIM_CACHE_DIR": scratch} if is_cold else {})
+        line = [sys.executable, "-m", "gridsim", *map(str, arguments)]
+        return seconds(
+            lambda: subprocess.run(line, cwd=scratch, env=os.environ | own, check=True, capture_output=True)
+        )
+
+
+def rows(folder: str, surveys: Path | None) -> Iterator[list[str]]:
+    def row(name: str, ours: Callable[[], float], theirs: Callable[[], float], repeats: int) -> list[str]:
+        here, there = interleaved({"ours": ours, "theirs": theirs}, repeats).values()
+        return [name, f"{here.median:.3g}", f"{there.median:.3g}", ratio(there, here)]
+
+    for scenario, few in (("current-spraying", "512"), ("quebec", "64")):
+        with timer_in(CHECKOUT, scenario, few) as ours, timer_in(folder, scenario, few) as theirs:
+            yield row(f"A further member of {scenario}, one core, ms", ours, theirs, 5)
+    first = (
+        partial(command_in, one, "run", "no-spraying", "--plot", is_cold=True) for one in (CHECKOUT, folder)
+    )
+    yield row("A first run, with an empty cache, s", *first, 1)
+    if surveys:  # a commit that cannot learn has no key to turn it off
+        line, fixed = ("forecast", "quebec", surveys.resolve()), ("--set", "forecast.learn=none")
+        knows = Path(folder, "gridsim/forecasting/bank.py").exists()
+        timers = (
+            partial(command_in, CHECKOUT, *line, *fixed),
+            partial(command_in, folder, *line, *fixed * knows),
+        )
+        yield row("A forecast of Quebec with fixed parameters, s", *timers, 2)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
-    commit = parser.parse_args().commit
+    parser.add_argument("--surveys", type=Path, help="Of Quebec")
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", commit], cwd=CHECKOUT)
+        archive = subprocess.check_output(["git", "archive", options.commit], cwd=CHECKOUT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        with timer_in(CHECKOUT) as ours, timer_in(folder) as theirs:
-            timed = interleaved({"This checkout": ours, commit: theirs}, 9)
-    rows = ([name, f"{own.median:.1f}", ratio(own, timed["This checkout"])] for name, own in timed.items())
-    print_table(["Code", "ns a cell-year", "Against this checkout"], rows, markdown=True)
+        heads = ["Measure", "This checkout", options.commit, "Times as fast"]
+        print_table(heads, list(rows(folder, options.surveys)), markdown=True)

@@ -17,9 +17,9 @@ from gridsim.forecasting import bank_stops
 from gridsim.forecasting.bank_stops import SIZE, BankLesson, Following, Report, SpinUp, starting_forest
 from gridsim.forecasting.lessons import Correction
 from gridsim.forecasting.preparing import Study
-from gridsim.forecasting.prior import DETECTION, ERROR, LOCALISATION, OF_FILTER
+from gridsim.forecasting.prior import DETECTION, ERROR, LOCALISATION, OF_FILTER, are_anchors
 from gridsim.forecasting.record import Arrays, TrackRecord, under
-from gridsim.forecasting.weights import drawn, stacked
+from gridsim.forecasting.weights import drawn
 from gridsim.observing.evidence import sightings_of
 from gridsim.scenario.scenario import sections_of
 from gridsim.weather.settings import Weather
@@ -184,8 +184,13 @@ class Bank:
         )
         self.record.check(year, study.surveys, study.observable.observations, fits, study.variable)
         self.record.products += np.diag(broken * 1e3 * self.record.products.max(initial=1e-6))
-        self.weights = stacked(self.record.products, float(self.record.years))
-        self.record.wait(year, forecasts, self.weights)
+        learned, share, anchors = (
+            self.record.learned_weights(),
+            self.record.defaults_share(),
+            are_anchors(len(before)),
+        )
+        self.weights = (1 - share) * learned + share * anchors / anchors.sum()
+        self.record.wait(year, forecasts, (learned, self.weights))
         if year >= study.first_survey:
             fit = np.logaddexp.reduce(np.log(before + 1e-300) + likelihoods) if fits else 0.0
             new = {"years": year, "means": np.einsum("f,fc", self.weights, means), "fits": fit}
@@ -200,9 +205,10 @@ class Bank:
             np.random.default_rng(stream_key(self.study.past.setup.seed, f"renewal {year}")),
             len(self.weights),
         )
-        dropped = np.argsort(self.weights, kind="stable")[: round(REPLACED * count)]
+        learned = self.record.learned_weights()
+        dropped = np.argsort(learned + are_anchors(count), kind="stable")[: round(REPLACED * count)]
         parents = np.arange(count)
-        parents[dropped] = random.choice(count, len(dropped), p=self.weights / self.weights.sum())
+        parents[dropped] = random.choice(count, len(dropped), p=learned / learned.sum())
         places = self.places[parents]
         places[dropped] = (places[dropped] + random.normal(0, MOVE, places[dropped].shape)).clip(0, 1)
         self.places, self.weights = (

@@ -158,6 +158,11 @@ def own_record(bank: Bank | None) -> tuple[str, list[str]]:
         if years >= _ENOUGH_YEARS and min(errors[1:]) < errors[0]:
             rule = ('"the same as the last survey" (persistence)', '"no damage"')[int(np.argmin(errors[1:]))]
             warnings.append(f"On these surveys the simple rule {rule} has beaten this forecast {ahead}.")
+    if (share := bank.record.defaults_share()) >= 0.005:
+        lines.append(
+            f"Learned parameters have not forecast clearly better than the defaults, so {share:.0%} "
+            "of the weight stays on the defaults."
+        )
     if unknown := [
         lead for lead, row in zip(SCORED, bank.record.errors, strict=True) if row[-1] < _ENOUGH_YEARS
     ]:

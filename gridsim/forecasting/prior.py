@@ -22,6 +22,11 @@ _NEARNESS = 0.05  # their standard deviation, as a share of each range
 _DISTANCES = 6  # that a mean flight can take, since each needs a stencil of its own
 
 
+def are_anchors(count: int) -> np.ndarray:
+    """The draws that are the defaults exactly, and stay so. A good fit is too narrow to be found again."""
+    return (np.arange(count) % 4 == 0) & (np.arange(count) % 16 != 12)
+
+
 @dataclass(frozen=True)
 class Prior:
     """A draw is a place from 0 to 1 along each range."""
@@ -34,7 +39,7 @@ class Prior:
         return np.log(lows, where=logs > 0, out=lows), np.log(highs, where=logs > 0, out=highs), logs > 0
 
     def draws(self, count: int, seed: int) -> np.ndarray:
-        """By (draw, key). Every fourth lies near the defaults, and the rest are a Latin hypercube."""
+        """By (draw, key). Every fourth is at or near the defaults, and the rest are a Latin hypercube."""
         random, (lows, highs, logs) = np.random.default_rng(stream_key(seed, "prior")), self._ends()
         own = np.array([self.defaults[key] for key in self.ranges], float)
         centre = (np.log(own, where=logs, out=own) - lows) / (highs - lows)
@@ -44,7 +49,7 @@ class Prior:
             random.random((wide, len(lows))).argsort(axis=0) + random.random((wide, len(lows)))
         ) / wide
         jitter = random.normal(0, _NEARNESS, (count - wide, len(lows))) * (centre > 0) * (centre < 1)
-        places[near] = centre + jitter * (np.arange(count - wide) > 0)[:, None]
+        places[near] = centre + jitter * ~are_anchors(count)[near, None]
         return places.clip(0, 1)
 
     def values(self, places: np.ndarray) -> dict[str, np.ndarray]:

@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridsim.forecasting.bank_stops import for_scoring
-from gridsim.forecasting.weights import EVENNESS, LEADS, MEMORY
+from gridsim.forecasting.prior import are_anchors
+from gridsim.forecasting.weights import EVENNESS, LEADS, MEMORY, share_of_defaults, stacked
 from gridsim.observing.observation import Observation
 from gridsim.observing.survey import Survey, mean_by_cell
 
 Arrays = dict[str, np.ndarray]
 RIVALS = ("model", "persistence", "no damage")
 SCORED = [lead for lead in LEADS if lead]
+_SUMS = ("products", "years", "squares", "errors", "contest")
 _HALF_TRUSTED = 2  # plots
 
 
@@ -22,16 +24,21 @@ class TrackRecord:
     years: np.ndarray  # that were surveyed, as one number
     squares: np.ndarray  # each year's mean square of the surveys, summed
     errors: np.ndarray  # summed over years, by (lead, rival), and last the count of years
-    # By "observation year lead": the filters' forecasts by (filter, cell), then the mixture's and
-    # persistence's.
+    contest: np.ndarray  # the summed errors of the learned mixture, and of the defaults
+    # By "observation year lead": the filters' forecasts by (filter, cell), and then three more rows, which
+    # are the learned mixture's, the issued forecast's and persistence's.
     waiting: Arrays = field(default_factory=dict)
     latest: Arrays = field(default_factory=dict)  # by observation: each cell's last survey
 
     @classmethod
     def empty(cls, filters: int) -> "TrackRecord":
-        return cls(
-            np.zeros((filters, filters)), np.zeros(()), np.zeros(()), np.zeros((len(SCORED), len(RIVALS) + 1))
-        )
+        return cls(*map(np.zeros, [(filters, filters), (), (), (len(SCORED), len(RIVALS) + 1), 2]))
+
+    def learned_weights(self) -> np.ndarray:
+        return stacked(self.products, float(self.years))
+
+    def defaults_share(self) -> float:
+        return share_of_defaults(self.contest[0], self.contest[1], float(self.years))
 
     def check(
         self,
@@ -43,6 +50,7 @@ class TrackRecord:
     ) -> None:
         """Against this year's surveys. `fits` are the filters' means once they have seen them."""
         self.products *= MEMORY if fits else 1
+        self.contest *= MEMORY if fits else 1
         surveys = [one for one in surveys if one.year == year]
         for name, fit in fits.items():
             seen = for_scoring(mean_by_cell(surveys, name, year, fit.shape[1]), kinds[name])
@@ -60,6 +68,9 @@ class TrackRecord:
                 errors = (forecast[:, cells] - seen[cells]) * trust
                 own = errors[: len(self.products)]
                 self.products += importance * weight * np.einsum("ic,jc->ij", own, own)
+                if lead:
+                    rivals = np.array([errors[-3], own[are_anchors(len(own))].mean(axis=0)])
+                    self.contest += importance * weight * (rivals**2).sum(axis=1)
                 if lead and name == variable and (known := np.isfinite(errors[-1])).any():
                     squares = np.vstack([errors[-2:], seen[cells] * trust])[:, known] ** 2
                     self.errors[SCORED.index(lead)] += [*(squares.sum(axis=1) / (trust[known] ** 2).sum()), 1]
@@ -67,19 +78,22 @@ class TrackRecord:
         self.years = self.years + bool(fits)
         self.waiting = {key: maps for key, maps in self.waiting.items() if int(key.split()[-2]) > year}
 
-    def wait(self, year: int, forecasts: Mapping[tuple[str, int], np.ndarray], weights: np.ndarray) -> None:
+    def wait(
+        self, year: int, forecasts: Mapping[tuple[str, int], np.ndarray], mixtures: Sequence[np.ndarray]
+    ) -> None:
+        """`mixtures` are the learned weights, and those of the forecast that is issued."""
         for (name, lead), maps in forecasts.items():
             if lead:
-                rivals = [np.einsum("f,fc", weights, maps), self.latest[name]]
+                rivals = [*(np.einsum("f,fc", weights, maps) for weights in mixtures), self.latest[name]]
                 self.waiting[f"{name} {year + lead} {lead}"] = np.vstack([maps, *rivals], dtype=np.float32)
 
     def inherit(self, parents: np.ndarray) -> None:
         """Each filter takes the record of its parent."""
         self.products = self.products[np.ix_(parents, parents)]
-        self.waiting = {key: np.vstack([maps[parents], maps[-2:]]) for key, maps in self.waiting.items()}
+        self.waiting = {key: np.vstack([maps[parents], maps[-3:]]) for key, maps in self.waiting.items()}
 
     def arrays(self) -> Arrays:
-        own = {"products": self.products, "years": self.years, "squares": self.squares, "errors": self.errors}
+        own = {name: getattr(self, name) for name in _SUMS}
         return own | {
             f"{part} {key}": maps
             for part in ("waiting", "latest")
@@ -89,7 +103,7 @@ class TrackRecord:
     @classmethod
     def restored(cls, arrays: Arrays) -> "TrackRecord":
         return cls(
-            *(np.array(arrays[name]) for name in ("products", "years", "squares", "errors")),
+            *(np.array(arrays[name]) for name in _SUMS),
             under("waiting ", arrays),
             under("latest ", arrays),
         )

@@ -1,8 +1,8 @@
 """How much each filter counts, from how well it has forecast.
 
 The weights are those of the mixture that would have forecast best (stacking), held towards equal weights
-while
-the record is short. A likelihood would take the cells as independent, and put all the weight on one filter.
+while the record is short. A likelihood would take the cells as independent, and put all the weight on one
+filter.
 """
 
 import numpy as np
@@ -10,9 +10,13 @@ import numpy as np
 # Years ahead, and how much their errors count. 0 is the fit to the survey itself.
 LEADS = {0: 0.1, 1: 2.0, 3: 1.5, 5: 1.5}
 EVENNESS = 0.6  # a year's errors are divided by its mean square to this power, so that no one peak decides
-MEMORY = 0.85  # of past errors, from one surveyed year to the next
+MEMORY = 0.95  # of past errors, from one surveyed year to the next
 DOUBT = 0.4  # what a move of one nat from equal weights must gain in one year, as a share of the least error
 _ROUNDS = 20
+# The learned mixture's past errors over those of the defaults: from where the defaults count, to where they
+# count most. Weights that are chosen among many filters also follow luck, so a tie goes to the defaults.
+_CLEARLY_BETTER, _NO_BETTER, _MOST_FOR_DEFAULTS = 0.75, 0.95, 0.9
+_YEARS_TO_TELL = 10
 
 
 def stacked(products: np.ndarray, years: float) -> np.ndarray:
@@ -34,6 +38,13 @@ def stacked(products: np.ndarray, years: float) -> np.ndarray:
         trial -= np.log(np.exp(trial).sum())
         logs, step = (trial, step * 1.5) if cost(trial) <= cost(logs) else (logs, step / 3)
     return np.exp(logs)
+
+
+def share_of_defaults(learned_error: float, default_error: float, years: float) -> float:
+    if not default_error:
+        return 0.0
+    share = np.interp(learned_error / default_error, [_CLEARLY_BETTER, _NO_BETTER], [0, _MOST_FOR_DEFAULTS])
+    return float(share * min((years - 1) / _YEARS_TO_TELL, 1))
 
 
 def drawn(weights: np.ndarray, size: int, members: int, seed: int) -> np.ndarray:

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from gridsim.observing.observation import ABOVE, BELOW, EXACT, SHARED_ERROR, Evidence, Observation
+from gridsim.observing.observation import ABOVE, BELOW, EXACT, Evidence, Observation
 from gridsim.observing.scales import to_scale
 from gridsim.observing.survey import EATEN, SHARE, Survey
 
 USUAL_BRANCHES = 3  # of a plot
 _USUAL_CELL = 625.0  # km², of the surveys to which the error of a share was fitted
+# Mapped severity follows a cell's defoliation only loosely. Both are log odds, from Quebec up to 2014.
+_CLASS_SLOPE, _CLASS_ERROR = 0.5, 1.15
 _COUNTED = ("l2_density",)  # whole insects on a few branches
 
 
@@ -38,19 +40,17 @@ def _counts(survey: Survey, variances: np.ndarray) -> Evidence:
     )
 
 
-def _severity(survey: Survey, eaten: Observation, factors: np.ndarray) -> Evidence | None:
+def _severity(survey: Survey, factors: np.ndarray) -> Evidence | None:
     """How much was eaten where there was damage, which is more than was eaten in the whole cell."""
     assert survey.by_class is not None
     damaged = survey.by_class.sum(axis=0)
     if not (seen := damaged > 0.2).any():
         return None
     mean = np.dot(EATEN, survey.by_class[:, seen]) / damaged[seen]
-    variances = (
-        (factors * eaten.seen.error) ** 2
-        * (SHARED_ERROR + (1 - SHARED_ERROR) / survey.plots[seen])
-        / damaged[seen] ** 2
+    variances = (factors * _CLASS_ERROR / _CLASS_SLOPE / damaged[seen]) ** 2
+    return Evidence(
+        survey.cells[seen], to_scale(mean, "logit") / _CLASS_SLOPE, np.full(seen.sum(), EXACT), variances
     )
-    return Evidence(survey.cells[seen], to_scale(mean, "logit"), np.full(seen.sum(), EXACT), variances)
 
 
 def sightings_of(
@@ -72,5 +72,5 @@ def sightings_of(
     else:
         yield kind, Evidence(plain.cells, plain.values, plain.kinds, variances)
     is_graded = survey.variable == SHARE and survey.by_class is not None and "defoliation" in kinds
-    if is_graded and (severity := _severity(survey, kinds["defoliation"], errors)):
+    if is_graded and (severity := _severity(survey, errors)):
         yield kinds["defoliation"], severity
