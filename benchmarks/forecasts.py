@@ -87,8 +87,11 @@ def _reliability(results: list[xr.Dataset]) -> Iterator[Row]:
         )
         for name in ("cases", "forecast_chance", "observed_frequency")
     )
-    yield "Chances, in five bins: said", _listed(said / cases)
-    yield "Came true", _listed(happened / cases)
+    cases, said, happened = (
+        np.nan_to_num(part).reshape(5, -1).sum(axis=1) for part in (cases, said, happened)
+    )
+    yield "Chances, in five bins: said", _listed(said / cases.clip(1), ".3f")
+    yield "Came true", _listed(happened / cases.clip(1), ".3f")
     yield "Cases", _listed(cases, ".0f")
 
 

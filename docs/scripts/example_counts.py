@@ -1,6 +1,4 @@
-"""Write the workbook of `gridsim example`: simulated counts on 1,900 plots. `python -m
-docs.scripts.example_counts`
-"""
+"""Write the simulated workbook of `gridsim example`: `python -m docs.scripts.example_counts`."""
 
 from pathlib import Path
 
@@ -16,7 +14,7 @@ if __name__ == "__main__":
     settings = {
         "spraying": None,
         "output": {"variables": ["l2_density"], "member_maps": 1},
-        "initial.enemies": 0.25,
+        "initial.enemies": 0.34,
     }
     truth = gridsim.run("new-brunswick-early-intervention", members=1, years=YEARS, seed=3, settings=settings)
     maps, random = truth["l2_density_map"].values[1:, 0], np.random.default_rng(0)

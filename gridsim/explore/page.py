@@ -109,7 +109,7 @@ class Page:
             options=list(dict.fromkeys([*controls.TACTICS, controls.tactic_of(scenario)])),
         )
         self._policy = column(self._widgets(controls.policy_controls(scenario)))
-        self._lay_out(ranked and PlanTab(document, self._plan.grid, ranked))
+        self._lay_out(PlanTab(document, self._plan.grid, ranked) if ranked else None)
         self._draw()
 
     def _lay_out(self, plan: PlanTab | None) -> None:

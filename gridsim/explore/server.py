@@ -71,7 +71,7 @@ def serve(
     for text in first[0].sources.notices():
         say(text)
 
-    ranked = forecast and _ranking_behind(forecast)
+    ranked = _ranking_behind(forecast) if forecast else None
 
     def open_tab(document: Any) -> None:
         Page(document, scenario, first, ranked)

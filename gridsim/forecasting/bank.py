@@ -25,9 +25,6 @@ from gridsim.scenario.scenario import sections_of
 from gridsim.weather.settings import Weather
 
 FILTERS_A_JOB = 8
-REPLACED = 0.1  # of the filters, each year
-MOVE = 0.12  # a copy's standard deviation from its parent, as a share of each range
-_SHORTEST_RECORD = 3  # surveyed years before any is replaced
 
 
 class Bank:
@@ -199,35 +196,6 @@ class Bank:
                 for name, old in self.history.items()
             }
 
-    def _renew(self, year: int) -> None:
-        """The filters that count least become copies of those that count most, with moved parameters."""
-        random, count = (
-            np.random.default_rng(stream_key(self.study.past.setup.seed, f"renewal {year}")),
-            len(self.weights),
-        )
-        learned = self.record.learned_weights()
-        dropped = np.argsort(learned + are_anchors(count), kind="stable")[: round(REPLACED * count)]
-        parents = np.arange(count)
-        parents[dropped] = random.choice(count, len(dropped), p=learned / learned.sum())
-        places = self.places[parents]
-        places[dropped] = (places[dropped] + random.normal(0, MOVE, places[dropped].shape)).clip(0, 1)
-        self.places, self.weights = (
-            places,
-            self.weights[parents] / np.bincount(parents, minlength=count)[parents],
-        )
-        self.weights /= self.weights.sum()
-        self.record.inherit(parents)
-        sources = (parents[dropped, None] * SIZE + np.arange(SIZE)).ravel()
-        jobs, targets = np.divmod((dropped[:, None] * SIZE + np.arange(SIZE)).ravel(), FILTERS_A_JOB * SIZE)
-        for name in self._kept():
-            copies = self._values_of(name, sources)
-            for job in np.unique(jobs):
-                values = self._groups[job].values_of(name)
-                values[..., targets[jobs == job]] = copies[..., jobs == job]
-                self._groups[job].set_values(name, values)
-        for job in np.unique(jobs):
-            self._groups[job].revalue(self._members(job).values)
-
     def _kept(self) -> list[str]:
         """What the next year needs of a filter's state."""
         variables = self.layouts["bank"].setup.model.variables
@@ -247,8 +215,6 @@ class Bank:
         study = self.study
         if not self._groups:
             self._begin(visit)
-        elif REPLACED and self.record.years >= _SHORTEST_RECORD and self.history["fits"][-1]:
-            self._renew(year)
         self._weigh(year, visit(self._groups, [self._lesson(job, year) for job in range(self.jobs)]))
         chosen = drawn(self.weights, SIZE, study.past.members, stream_key(study.past.setup.seed, "order"))
         self.values, self._spreads = self.prior.values(self.places[chosen // SIZE]), ()

@@ -42,7 +42,7 @@ def _advance(group: Group, crew: Crew, years: int = 1) -> np.ndarray:
     for name in CellLayout(group.setup.model).state if failed.any() else ():
         values = group.values_of(name)
         group.set_values(name, np.where(failed, values[..., [failed.argmin()]], values))
-    return failed.reshape(-1, SIZE).any(axis=1)
+    return failed.reshape(-1, SIZE).sum(axis=1) > 0
 
 
 def _by_filter(values: np.ndarray) -> np.ndarray:

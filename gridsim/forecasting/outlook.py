@@ -144,6 +144,10 @@ def own_record(bank: Bank | None) -> tuple[str, list[str]]:
     """How its past forecasts did on these surveys, and what warns against trusting it."""
     if bank is None:
         return "With fixed parameters no past forecast is scored. gridsim hindcast scores them.", []
+    scale = bank.study.observable.seen[bank.study.variable].scale
+    error_name = {"logit": "mean squared error", "log": "squared error on a log scale"}.get(
+        scale, "scaled squared error"
+    )
     lines, warnings = [], []
     for lead, (*errors, years) in zip(SCORED, bank.record.errors, strict=True):
         ahead = f"{lead} year{'s' * (lead > 1)} ahead"
@@ -152,7 +156,7 @@ def own_record(bank: Bank | None) -> tuple[str, list[str]]:
                 f"{name} {error / years:.3g}" for name, error in zip(RIVALS, errors, strict=True)
             )
             lines.append(
-                f"Past forecasts {ahead}, mean squared error over {years:.0f} "
+                f"Past forecasts {ahead}, {error_name} over {years:.0f} "
                 f"year{'s' * (int(years) != 1)}: {told}."
             )
         if years >= _ENOUGH_YEARS and min(errors[1:]) < errors[0]:

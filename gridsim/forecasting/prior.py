@@ -23,7 +23,7 @@ _DISTANCES = 6  # that a mean flight can take, since each needs a stencil of its
 
 
 def are_anchors(count: int) -> np.ndarray:
-    """The draws that are the defaults exactly, and stay so. A good fit is too narrow to be found again."""
+    """The draws that are the defaults exactly. A good fit is too narrow to be drawn by chance."""
     return (np.arange(count) % 4 == 0) & (np.arange(count) % 16 != 12)
 
 

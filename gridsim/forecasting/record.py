@@ -32,7 +32,8 @@ class TrackRecord:
 
     @classmethod
     def empty(cls, filters: int) -> "TrackRecord":
-        return cls(*map(np.zeros, [(filters, filters), (), (), (len(SCORED), len(RIVALS) + 1), 2]))
+        shapes = (filters, filters), (), (), (len(SCORED), len(RIVALS) + 1), (2,)
+        return cls.restored({name: np.zeros(shape) for name, shape in zip(_SUMS, shapes, strict=True)})
 
     def learned_weights(self) -> np.ndarray:
         return stacked(self.products, float(self.years))
@@ -87,11 +88,6 @@ class TrackRecord:
                 rivals = [*(np.einsum("f,fc", weights, maps) for weights in mixtures), self.latest[name]]
                 self.waiting[f"{name} {year + lead} {lead}"] = np.vstack([maps, *rivals], dtype=np.float32)
 
-    def inherit(self, parents: np.ndarray) -> None:
-        """Each filter takes the record of its parent."""
-        self.products = self.products[np.ix_(parents, parents)]
-        self.waiting = {key: np.vstack([maps[parents], maps[-3:]]) for key, maps in self.waiting.items()}
-
     def arrays(self) -> Arrays:
         own = {name: getattr(self, name) for name in _SUMS}
         return own | {
@@ -102,11 +98,8 @@ class TrackRecord:
 
     @classmethod
     def restored(cls, arrays: Arrays) -> "TrackRecord":
-        return cls(
-            *(np.array(arrays[name]) for name in _SUMS),
-            under("waiting ", arrays),
-            under("latest ", arrays),
-        )
+        sums = {name: np.array(arrays[name]) for name in _SUMS}
+        return cls(**sums, waiting=under("waiting ", arrays), latest=under("latest ", arrays))
 
 
 def under(prefix: str, arrays: Arrays) -> Arrays:

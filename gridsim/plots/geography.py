@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
 from importlib import resources
 from typing import Any, NamedTuple
@@ -114,7 +114,7 @@ class Degrees(NamedTuple):
     x: np.ndarray
     y: np.ndarray
     values: np.ndarray
-    levels: np.ndarray
+    levels: Sequence[float]
     ticks: dict[float, str]  # where the levels meet the map's edge
 
 

@@ -150,7 +150,10 @@ def _first_map(results: Sequence[xr.Dataset], names: Sequence[str]) -> dict[str,
         return None
     year, axes = int(telling_year(pair, name)), panels(figure, 1, 1)[0]
     try:
-        difference(*pair, name, [year], ax=axes) if pair[1:] else maps(pair[0], name, [year], ax=axes)
+        if len(pair) > 1:
+            difference(pair[0], pair[1], name, [year], ax=axes)
+        else:
+            maps(pair[0], name, [year], ax=axes)
     except InputError:  # unlike units, or no year in common
         return None
     return {"png": picture_of(figure, 150), "title": title_of(name), "year": str(year)}

@@ -73,7 +73,7 @@ def _curve(result: xr.Dataset) -> Figure:
         axis.set_major_formatter(
             FuncFormatter(lambda value, _: number(value).replace(" million", "M").replace(" billion", "B"))
         )
-    axes.locator_params(nbins=4)
+    axes.locator_params(nbins=6)
     axes.legend(frameon=False, fontsize="small", loc="upper left")
     return figure
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,7 @@ def with_insects_alone(model: LocalModel) -> LocalModel:
     observable = replace(
         model.observable, hidden=model.observable.hidden | {"site_visibility": Hidden("linear", spread=1.0)}
     )
-    own = {field.name: getattr(model, field.name) for field in fields(LocalModel)}
-    alone = InsectsAlone(**own | {"variables": variables, "forest": None, "observable": observable})
+    own: dict[str, Any] = {field.name: getattr(model, field.name) for field in fields(LocalModel)}
+    own.update(variables=variables, forest=None, observable=observable)
+    alone = InsectsAlone(**own)
     return replace(model, observable=replace(model.observable, insects_alone=alone, from_forest=_FROM_FOREST))
