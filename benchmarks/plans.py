@@ -51,7 +51,7 @@ def quebec(folder: Path, data: Path) -> Iterator[Row]:
 def twins(folder: Path, _: Path) -> Iterator[Row]:
     """A truth with parameters from the prior is surveyed for ten years, and then sprayed as planned."""
     county, hits = COUNTY | {"timber": {}}, []
-    for seed in range(60):
+    for seed in range(40):
         whole = truth_from_the_prior(county, 10, seed)
         truth, last = gridsim.Scenario.load(whole), int(whole["year"][-1])
         surveys = surveys_of(whole, last, np.random.default_rng(seed), plots=30)

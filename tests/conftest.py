@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import shutil
@@ -7,6 +8,10 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 os.environ.setdefault("GRIDSIM_CACHE_DIR", str(ROOT / ".pytest_cache" / "kernels"))
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run side by side
+gc.set_threshold(
+    200_000, 50, 50
+)  # compiling makes millions of objects, and each full collection walks them all
 os.environ["PYTHONPATH"] = str(ROOT)  # commands that tests start run this checkout too
 
 

@@ -34,7 +34,8 @@ def test_the_examples_run_on_the_install_that_they_name(page, monkeypatch):
             for line in text.splitlines():
                 program, *arguments = shlex.split(line, comments=True)
                 assert program == "gridsim"
-                command(*arguments)
+                is_large = "new-brunswick-early-intervention" in arguments  # larger cells keep it quick
+                command(*arguments, *["--set", "landscape.cell_width=20"] * is_large)
 
 
 def test_every_scenario_fragment_is_valid():

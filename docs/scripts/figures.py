@@ -1,12 +1,18 @@
-"""Draw the manual's figures: `python -m docs.scripts.figures [DATA_FOLDER]`."""
+"""Draw the manual's figures: `python -m docs.scripts.figures [NAME...] [--data FOLDER]`. Pages need
+Chromium.
+"""
 
+import argparse
 import contextlib
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 from PIL import Image
@@ -18,7 +24,7 @@ from gridsim.plots.raised_maps import draw_relief
 from gridsim.plots.style import new_figure, panels
 
 FOLDER = Path(__file__).parents[1] / "figures"
-BLOCK = re.compile(r"^```(\w+)(?: name=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(?!text|console)(\w+)(?: name=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def keep(figure: Figure | Path, name: str) -> None:
@@ -27,6 +33,30 @@ def keep(figure: Figure | Path, name: str) -> None:
         figure.savefig(FOLDER / name, dpi=90)
     picture = Image.open(FOLDER / name if isinstance(figure, Figure) else figure).convert("RGB")
     picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(FOLDER / name, optimize=True)
+
+
+@contextlib.contextmanager
+def photograph(address: str, name: str, width: int, height: int) -> Iterator[Any]:
+    """Of the page as it stands when the block ends."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        tab = browser.new_page(viewport={"width": width, "height": height})
+        tab.goto(address)
+        yield tab
+        tab.screenshot(path=name)
+    keep(Path(name), name)
+
+
+def _pages_of_the_plan() -> None:
+    from tests.explore.driving import serving
+
+    with photograph(Path("blocks.html").resolve().as_uri(), "brief.png", 940, 890):
+        pass
+    with serving("forecast.nc") as address, photograph(address, "live-plan.png", 1100, 720) as tab:
+        tab.get_by_text("Wood saved (m³)", exact=True).wait_for(timeout=300_000)
+        tab.wait_for_timeout(1000)
 
 
 def follow(page: str) -> None:
@@ -41,6 +71,11 @@ def follow(page: str) -> None:
             else:
                 for line in block.splitlines():
                     subprocess.run([sys.executable, "-m", *shlex.split(line, comments=True)], check=True)
+        if Path("blocks.html").exists():
+            _pages_of_the_plan()
+        if Path("choices.html").exists():
+            with photograph(Path("choices.html").resolve().as_uri(), "report.png", 1240, 520):
+                pass
         for name in re.findall(r"figures/(\S+\.png)", text):
             keep(Path(name), name)
 
@@ -57,7 +92,7 @@ def three_policies(runs: list, years: tuple[int, ...] = (2, 5, 10, 15)) -> Figur
     return figure
 
 
-if __name__ == "__main__":
+def models(_: Path) -> None:
     runs = [gridsim.run(name) for name in ("no-spraying", "current-spraying", "high-dose-spraying")]
     keep(plots.relief(runs[0], years=[1967], member=0), "eggs-1967.png")
     keep(plots.curves(), "curves.png")
@@ -65,9 +100,22 @@ if __name__ == "__main__":
     keep(plots.relief(runs[0], years=range(1997, 2027, 5), member=0), "new-outbreak.png")
     keep(plots.equilibria(gridsim.equilibria("ludwig")), "ludwig.png")
     keep(plots.front(gridsim.optimize("spray-tradeoff")), "front.png")
-    follow("tutorial.md")
-    follow("forecast-tutorial.md")
-    for data in sys.argv[1:]:
-        surveys = Path(data, "quebec", "defoliation_25km.csv")
-        keep(plots.forecast(gridsim.forecast("quebec", surveys)), "quebec-forecast.png")
-        keep(plots.hindcast(gridsim.hindcast("quebec", surveys)), "quebec-hindcast.png")
+
+
+def quebec(data: Path) -> None:
+    surveys = data / "quebec" / "defoliation_25km.csv"
+    keep(plots.forecast(gridsim.forecast("quebec", surveys)), "quebec-forecast.png")
+    keep(plots.hindcast(gridsim.hindcast("quebec", surveys)), "quebec-hindcast.png")
+
+
+if __name__ == "__main__":
+    tutorials = ("tutorial", "forecast-tutorial", "plan-tutorial")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", nargs="*", help=f"models, quebec, {', '.join(tutorials)}; by default all")
+    parser.add_argument("--data", type=Path, help="The folder that holds quebec/")
+    options = parser.parse_args()
+    for name in options.name or ("models", *tutorials, *["quebec"] * bool(options.data)):
+        if name in tutorials:
+            follow(f"{name}.md")
+        else:
+            {"models": models, "quebec": quebec}[name](options.data)

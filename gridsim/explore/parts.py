@@ -16,7 +16,7 @@ tr > :first-child { text-align: left; padding-left: 0; }
 FIT_TO_SCREEN = """
 const room = document.documentElement.clientWidth - 30;
 for (const map of maps) {
-  const scale = Math.min(1, (room - 130) / map.frame_width);
+  const scale = Math.min(1, (room - 150) / map.frame_width);
   map.setv({frame_width: Math.round(map.frame_width * scale), frame_height: Math.round(map.frame_height *
   scale)});
 }

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from bokeh.layouts import column
-from bokeh.models import Button, ColumnDataSource, CustomJS, NumeralTickFormatter, Slider, Span
+from bokeh.models import Button, ColumnDataSource, CustomJS, Div, NumeralTickFormatter, Slider, Span
 from bokeh.plotting import figure
 
 from gridsim.explore import parts
@@ -41,7 +41,8 @@ class PlanTab:
             disabled=True,
         )
         self._button = Button(name="download", label="Download the blocks", disabled=True)
-        self._file = parts.text("file").clone(visible=False)
+        self._button.on_click(self._send)
+        self._file = Div(name="file", visible=False, render_as_text=True, disable_math=True)
         self._file.js_on_change("text", CustomJS(code=_DOWNLOAD))
         self._points = ColumnDataSource({name: [] for name in ("dollars", "mean", "low", "high")})
         self._mark = Span(dimension="height", line_color=GREY, line_dash="dotted")
@@ -82,7 +83,7 @@ class PlanTab:
             end=budgets.most, step=step, value=step * round(budgets.most / 20 / step), disabled=False
         )
         self.dollars.on_change("value", lambda _, old, new: self._draw())
-        self._button.on_click(self._send)
+
         self._draw()
 
     def _draw(self) -> None:

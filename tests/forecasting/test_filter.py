@@ -66,7 +66,9 @@ def test_a_linear_gaussian_model_is_forecast_as_by_the_kalman_filter():
             )
     surveys = pd.DataFrame(rows, columns=["year", "row", "column", "seen"])
     scenario = {"model": {"name": "linear"}, "landscape": ONE_CELL, "dispersal": {"kernel": "none"}}
-    last = gridsim.forecast(scenario, surveys, members=4000, ahead=2).isel(time=-1)
+    last = gridsim.forecast(
+        scenario, surveys, members=4000, ahead=2, settings={"forecast.learn": "none"}
+    ).isel(time=-1)
     members = np.array([last["seen"], last["unseen"]])
     np.testing.assert_allclose(members.mean(axis=1), mean, atol=0.06)
     np.testing.assert_allclose(np.cov(members), covariance, rtol=0.1)

@@ -41,7 +41,9 @@ def test_a_trap_informs_the_forecast_with_no_edit_to_the_filter(monkeypatch):
         )
         for n in range(1, 7)
     ]
-    learned = gridsim.forecast(scenario, pd.concat(catches), members=64, ahead=1)["l2_density_mean"][0]
+    learned = gridsim.forecast(
+        scenario, pd.concat(catches), members=64, ahead=1, settings={"forecast.learn": "none"}
+    )["l2_density_mean"][0]
     free = gridsim.run(scenario, members=64, years=6)["l2_density_mean"][-1]
     errors = [
         np.abs(np.log(one.values / truth["l2_density_map"].values[-1, 0])).mean() for one in (learned, free)

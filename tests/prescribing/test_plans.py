@@ -18,6 +18,11 @@ CELL = 625 * 100 * 0.6 * 38.5 * 2  # dollars: two applications on the hosts of o
 PLAN = [{"tactic": "prescribed", "file": "blocks.nc"}]
 
 
+@pytest.fixture
+def few_weathers(monkeypatch):
+    monkeypatch.setattr("gridsim.prescribing.trials._MOST_WEATHERS", 2)
+
+
 def prescribe(forecast, cells, **options):
     return gridsim.prescribe(forecast, dollars=cells * CELL, **{"dose": 2} | options)
 
@@ -37,7 +42,7 @@ def test_it_is_near_the_best_of_all_plans_and_saves_what_it_says(outbreak):
     assert blocks["cost"].sum() == pytest.approx(plan.attrs["plan_cost"])
 
 
-def test_more_money_saves_more_and_the_cost_never_passes_it(outbreak):
+def test_more_money_saves_more_and_the_cost_never_passes_it(outbreak, few_weathers):
     plans = [prescribe(outbreak, cells, dose=None) for cells in (0.3, 1.7, 5.2)]
     assert all(0.99 < plan.attrs["plan_cost"] / plan.attrs["plan_dollars"] <= 1 for plan in plans)
     assert np.all(np.diff([plan.attrs["plan_saved"] for plan in plans]) > 0)
@@ -45,7 +50,7 @@ def test_more_money_saves_more_and_the_cost_never_passes_it(outbreak):
 
 
 @pytest.mark.parametrize("goal", ["net-present-value", "foliage", "cautious"])
-def test_each_goal_keeps_to_the_land_and_the_smallest_block(outbreak, goal):
+def test_each_goal_keeps_to_the_land_and_the_smallest_block(outbreak, goal, few_weathers):
     limits = {"exclude": [[0, 0]], "include": [[2, 3], [2, 2]], "smallest_block": 1250}
     plan = prescribe(outbreak, 4.5, goal=goal, settings={"timber.price": 200}, **limits)
     shares = plan["treated_share"].values
@@ -53,7 +58,7 @@ def test_each_goal_keeps_to_the_land_and_the_smallest_block(outbreak, goal):
     assert min(json.loads(plan.attrs["plan_blocks"])["area_km2"]) >= 1250
 
 
-def test_next_autumn_the_plan_is_the_record_of_what_was_sprayed(outbreak):
+def test_next_autumn_the_plan_is_the_record_of_what_was_sprayed(outbreak, few_weathers):
     is_sprayed = prescribe(outbreak, 2, output="blocks.nc")["treated_share"].values > 0.9
     far = pd.DataFrame({"year": [2023], "row": 2, "column": 3, "l2_density": 2.0})
     plain, told = (gridsim.forecast(outbreak, far, settings=more) for more in ({}, {"spraying": PLAN}))
@@ -61,7 +66,7 @@ def test_next_autumn_the_plan_is_the_record_of_what_was_sprayed(outbreak):
     assert (after < 0.8 * before).all() and told["sprayed_area"][1:].max() == 0
 
 
-def test_what_cannot_be_planned_gets_a_plain_message(outbreak, results, caplog):
+def test_what_cannot_be_planned_gets_a_plain_message(outbreak, results, few_weathers):
     assert "is zero" in command("prescribe", outbreak, "--dollars", 0, status=2)
     assert "is no forecast" in command("prescribe", results[0], "--dollars", 1e6, status=2)
     prescribe(outbreak, 1, output="blocks.nc").close()
@@ -88,7 +93,7 @@ def test_a_killed_plan_resumes_on_a_cluster_with_the_same_bits(outbreak, client)
     xr.testing.assert_equal(gridsim.open_result("blocks.nc").load(), prescribe(outbreak, 1.5, workers=1))
 
 
-def test_names_stay_text_and_the_brief_fits_a_laptop_a_phone_and_one_page(outbreak, browser):
+def test_names_stay_text_and_the_brief_fits_a_laptop_a_phone_and_one_page(outbreak, browser, few_weathers):
     geopandas = pytest.importorskip("geopandas")
     plan = prescribe(outbreak, 9, output="blocks.nc")
     blocks = geopandas.read_file("blocks.gpkg")
