@@ -1,7 +1,6 @@
 """The gridsim command. It exits with 0 when done, 2 for bad input and 1 for anything else."""
 
 import functools
-import gc
 import logging
 import os
 import signal
@@ -99,7 +98,6 @@ for _command in (
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # how batch systems end a job
-    gc.set_threshold(200_000, 50, 50)  # imports and compiling make millions of objects that stay
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
