@@ -4,6 +4,7 @@ import argparse
 import logging
 import tempfile
 import time
+import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -53,7 +54,7 @@ def twins(folder: Path, _: Path) -> Iterator[Row]:
     county, hits = COUNTY | {"timber": {}}, []
     for seed in range(40):
         whole = truth_from_the_prior(county, 10, seed)
-        truth, last = gridsim.Scenario.load(whole), int(whole["year"][-1])
+        truth, last = tomllib.loads(whole.attrs["scenario"]), int(whole["year"][-1])
         surveys = surveys_of(whole, last, np.random.default_rng(seed), plots=30)
         forecast = gridsim.forecast(county, surveys, seed=seed)
 
