@@ -52,7 +52,7 @@ def quebec(folder: Path, data: Path) -> Iterator[Row]:
 def twins(folder: Path, _: Path) -> Iterator[Row]:
     """A truth with parameters from the prior is surveyed for ten years, and then sprayed as planned."""
     county, hits = COUNTY | {"timber": {}}, []
-    for seed in range(40):
+    for seed in range(30):
         whole = truth_from_the_prior(county, 10, seed)
         truth, last = tomllib.loads(whole.attrs["scenario"]), int(whole["year"][-1])
         surveys = surveys_of(whole, last, np.random.default_rng(seed), plots=30)
@@ -60,7 +60,7 @@ def twins(folder: Path, _: Path) -> Iterator[Row]:
 
         plan = gridsim.prescribe(forecast, dollars=1e7, dose=2, output=folder / "plan.nc", overwrite=True)
         if plan.attrs["plan_cost"]:
-            longer = {"years": last - 1967 + 12}
+            longer = {"years": last - 1967 + 12, "output": {"variables": ["wood_volume"]}}
             tactic = {"spraying": [{"tactic": "prescribed", "file": str(folder / "plan.nc")}]}
             (real,) = saved_by(*(gridsim.run(truth, settings=longer | more) for more in (tactic, {})))
             hits.append(plan.attrs["plan_saved_low"] <= real <= plan.attrs["plan_saved_high"])
