@@ -199,7 +199,7 @@ def _described(name: str, thing: Any, level: int = 3) -> Iterator[str]:
         call = textwrap.fill(
             f"{name}{inspect.Signature(parts)}", 90, subsequent_indent="    ", break_on_hyphens=False
         )
-        yield f"```py\n{call}\n```"
+        yield f"```text\n{call}\n```"  # ruff would rewrite a block of Python
     yield from filter(None, [inspect.cleandoc(thing.__doc__ or "")])
 
 
