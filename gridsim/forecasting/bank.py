@@ -76,7 +76,6 @@ class Bank:
         self._followers = [self._following(None, 0)]
         self._groups: list[Group] = []
         self._spreads: tuple[str, ...] = ()
-        self.values: dict[str, np.ndarray] = {}  # of the forecast's members
 
     @property
     def jobs(self) -> int:
@@ -216,8 +215,7 @@ class Bank:
         if not self._groups:
             self._begin(visit)
         self._weigh(year, visit(self._groups, [self._lesson(job, year) for job in range(self.jobs)]))
-        chosen = drawn(self.weights, SIZE, study.past.members, stream_key(study.past.setup.seed, "order"))
-        self.values, self._spreads = self.prior.values(self.places[chosen // SIZE]), ()
+        chosen, self._spreads = self._chosen(), ()
         insects = {name: self._values_of(name, chosen) for name in self._shared}
         following = Following(insects, self.parameters(), study.observable.from_forest, study.variable, ahead)
         ((forest, coming),) = visit(self._followers, [following])
@@ -230,9 +228,15 @@ class Bank:
             for name, values in forest.items():
                 group.set_values(name, values)
 
+    def _chosen(self) -> np.ndarray:
+        """The member of the bank that each of the forecast's members follows."""
+        plan = self.study.past
+        return drawn(self.weights, SIZE, plan.members, stream_key(plan.setup.seed, "order"))
+
     def parameters(self) -> dict[str, np.ndarray]:
         """Of the forecast's members, by dotted key."""
-        return {key: values for key, values in self.values.items() if key not in OF_FILTER}
+        values = self.prior.values(self.places[self._chosen() // SIZE])
+        return {key: own for key, own in values.items() if key not in OF_FILTER}
 
     def state(self) -> State:
         return self._followers[0].state()
@@ -272,7 +276,3 @@ class Bank:
             for job in range(self.jobs)
         ]
         self._give(under("forest ", arrays))
-        chosen = drawn(
-            self.weights, SIZE, self.study.past.members, stream_key(self.study.past.setup.seed, "order")
-        )
-        self.values = self.prior.values(self.places[chosen // SIZE])
