@@ -1,6 +1,7 @@
 """The cores and memory that this process may use, which a container or a batch job can cut down."""
 
 import contextlib
+import gc
 import math
 import os
 from collections.abc import Iterator
@@ -61,3 +62,15 @@ def spare_memory() -> tuple[int, str]:
     """The bytes by which this process can grow, and what sets that limit."""
     room, owner = min(_memory_limits())
     return max(room, 0), owner
+
+
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """For work that makes millions of lasting objects, which each collection would walk again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -75,7 +75,7 @@ def _all_land(cell: Any) -> Lanes:
 @process
 def _season(here: Here, plans: Plans, span: Span, now: Now, index: int) -> Season:
     """Enter a cell, and say what this step does to it."""
-    enter_cell(here.slots, plans.parameters, here.noise, index)
+    enter_cell(here.slots, plans.parameters, index)
     held, (_, places, width) = here.held + HELD * (index & span.held_mask), span.weather.shape
     weather = read_lanes(
         span.weather, (now.year * places + (index if places > 1 else 0)) * width + here.first_lane
@@ -95,6 +95,7 @@ def cycle_of(code: Code) -> Cycle:
     cell_view, parameter_view = record_view(layout.fields), model.parameter_layout().view
     number_slots, age_slots, _ = layout.bank_slots
     noises, feeds_apart = len(model.noise), feed is not no_process
+    first_noise = min((model.parameter_layout().fields[name].offset for name in model.noise), default=0)
 
     @process
     def views(memory: LaneArray, plans: Plans, scratch: Scratch, first_lane: int) -> Here:
@@ -119,7 +120,7 @@ def cycle_of(code: Code) -> Cycle:
 
     @process
     def begin(here: Here, plans: Plans, index: int, resumes: bool) -> None:
-        enter_cell(here.slots, plans.parameters, here.noise, index)
+        enter_cell(here.slots, plans.parameters, index)
         if not resumes:
             begin_anew(here.cells[index], here.p)
         take_stock(here.cells[index], here.p, plans.spraying.cell_area)
@@ -138,6 +139,11 @@ def cycle_of(code: Code) -> Cycle:
         is_split = False
         for index in range(first, end):
             cell, held = here.cells[index], here.held + HELD * (index & span.held_mask)
+            if not spraying.may_spray(plans.spraying, here.sprayer, cell):
+                spraying.leave_unsprayed(here.sprayer, cell)
+                held[0] = held[1] = held[3] = 0
+                held[2] = 1
+                continue
             treatment = treatment_of(plans.spraying, here.sprayer, cell, index)
             held[0], held[1] = spraying.spray(plans.spraying, here.sprayer, cell, treatment)
             if bills:
@@ -158,14 +164,11 @@ def cycle_of(code: Code) -> Cycle:
         if feeds_apart:
             for index in range(first, end):
                 feed(here.cells[index], here.p, _season(here, plans, span, now, index))
-                for slot in range(0, age_slots // 4, 2):
-                    preload(here.banks.starts[1], index * age_slots + slot)
         for index in range(first, end):
-            here.flying[index - first] = grow(
-                here.cells[index], here.p, _season(here, plans, span, now, index)
-            )
-            for slot in range(age_slots // 4, age_slots // 2, 2):
-                preload(here.banks.starts[1], index * age_slots + slot)
+            for number in range(noises):
+                here.slots[first_noise + number] = here.noise[number * plans.spraying.zones.shape[1] + index]
+            season = _season(here, plans, span, now, index)
+            here.flying[index - first] = grow(here.cells[index], here.p, season)
         if has_trees:
             for index in range(first, end):
                 grow_trees(here.cells[index], here.p, _season(here, plans, span, now, index))
@@ -191,9 +194,7 @@ def cycle_of(code: Code) -> Cycle:
         here: Here, plans: Plans, now: Now, index: int, arrivals: Lanes, lost: Lanes
     ) -> Lanes:
         cell, zones = here.cells[index], plans.forestry.zones
-        enter_cell(here.slots, plans.parameters, here.noise, index)
-        for slot in range(0, number_slots, 2):
-            preload(here.banks.starts[0], (index + GROUP) * number_slots + slot)
+        enter_cell(here.slots, plans.parameters, index)
         outcome = settle(cell, here.p, arrivals, lost)
         if tends:
             for number in range(zones.shape[0]):
@@ -208,8 +209,9 @@ def cycle_of(code: Code) -> Cycle:
 @process
 def take_note(here: Here, span: Span, now: Now, scratch: Scratch, first: int, end: int) -> None:
     """Mark the outbreaks, and add the year's flows to their sums since the last record."""
+    cells, level = here.cells, lanes(span.outbreak_level)
     for index in range(first, end):
-        here.cells[index].outbreak = where(here.cells[index].hazard > span.outbreak_level, 1, 0)
+        cells[index].outbreak = where(cells[index].hazard > level, 1, 0)
     flows = scratch.flows
     for flow in range(flows.shape[0]):
         is_first = now.step == 0 or (now.step - 1) % span.stride == 0

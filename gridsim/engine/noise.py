@@ -9,45 +9,63 @@ from gridsim.core.declarations import Noise
 from gridsim.core.streams import random_bits
 from gridsim.landscape.grid import KM, Grid
 from gridsim.landscape.smoothing import TAPS, smoothing_along
-from gridsim.lanes import LaneArray, cached_kernel, lanes, process
-from gridsim.lanes.memory import as_lanes
-from gridsim.lanes.random import normal
+from gridsim.lanes import LaneArray, Lanes, cached_kernel, lanes, process
+from gridsim.lanes.memory import as_lanes, item
+from gridsim.lanes.random import normal_from, uniform
+
+_BATCH = 256
 
 
 class NoisePlan(NamedTuple):
+    """A smooth noise is drawn on a lattice of nodes, and averaged along its rows and then its columns."""
+
     nodes: np.ndarray  # (noise, rows or columns) of its lattice; 0 if each cell draws alone
     first_rows: np.ndarray  # (noise, row): the first node that a row averages
     row_weights: np.ndarray  # (noise, row, tap)
     first_columns: np.ndarray
     column_weights: np.ndarray
-    rows: np.ndarray  # of each cell
-    columns: np.ndarray
+    used_rows: np.ndarray  # (noise, column, first or end): the rows of nodes that its cells need
+    used_nodes: np.ndarray  # (noise, row of nodes, first or end)
+    row_ends: np.ndarray  # the number of cells up to each row's end
+    columns: np.ndarray  # of each cell
+
+
+def _extents(is_used: np.ndarray) -> np.ndarray:
+    """The first and the end of what is true in each row."""
+    ends = is_used.shape[1] - is_used[:, ::-1].argmax(axis=1)
+    return np.column_stack([is_used.argmax(axis=1), ends * is_used.any(axis=1)])
 
 
 def noise_plan(noises: Mapping[str, Noise], grid: Grid) -> NoisePlan:
-    nodes, by_axis = np.zeros((len(noises), 2), np.intp), []
-    for axis, (cells, size) in enumerate(
-        zip(grid.mask.shape, (grid.cell_height, grid.cell_width), strict=True)
-    ):
-        first, weights = (
-            np.zeros((len(noises), cells), np.uint32),
-            np.zeros((len(noises), cells, TAPS), np.float32),
-        )
-        for number, noise in enumerate(noises.values()):
-            if noise.correlation_distance:
-                first[number], weights[number] = smoothing_along(cells, size / KM, noise.correlation_distance)
-                nodes[number, axis] = first[number, -1] + TAPS
-        by_axis += [first, weights]
-    rows, columns = (
-        part[: grid.cells * bool(noises)].astype(np.uint32) for part in (grid.rows, grid.columns)
+    count, (rows, columns) = len(noises), grid.mask.shape
+    plan = NoisePlan(
+        np.zeros((count, 2), np.intp),
+        np.zeros((count, rows), np.intp),
+        np.zeros((count, rows, TAPS), np.float32),
+        np.zeros((count, columns), np.intp),
+        np.zeros((count, columns, TAPS), np.float32),
+        np.zeros((count, columns, 2), np.intp),
+        np.zeros((count, 2 * rows + TAPS, 2), np.intp),
+        grid.mask.sum(axis=1).cumsum(),
+        grid.columns[: grid.cells * bool(noises)].astype(np.int32),
     )
-    return NoisePlan(nodes, by_axis[0], by_axis[1], by_axis[2], by_axis[3], rows, columns)
+    for number, noise in enumerate(noises.values()):
+        if km := noise.correlation_distance:
+            down, plan.row_weights[number] = smoothing_along(rows, grid.cell_height / KM, km)
+            along, plan.column_weights[number] = smoothing_along(columns, grid.cell_width / KM, km)
+            plan.first_rows[number], plan.first_columns[number] = down, along
+            plan.nodes[number] = down[-1] + TAPS, along[-1] + TAPS
+            (top, end), node_rows = _extents(grid.mask.T).T, np.arange(down[-1] + TAPS)[:, None]
+            plan.used_rows[number] = used = np.column_stack([down[top], (down[end - 1] + TAPS) * (end > 0)])
+            left, end = _extents((used[:, 0] <= node_rows) & (node_rows < used[:, 1])).T
+            plan.used_nodes[number, : len(left)].T[...] = along[left], (along[end - 1] + TAPS) * (end > 0)
+    return plan
 
 
 def lanes_needed(plan: NoisePlan) -> int:
     """The draws by (noise, cell), and room to smooth one lattice."""
-    smoothing = plan.nodes @ [plan.first_columns.shape[1], 1]
-    return len(plan.nodes) * plan.rows.size + int(smoothing.max(initial=1))
+    smoothing = plan.nodes[:, 0] * (plan.nodes[:, 1] + plan.first_columns.shape[1])
+    return len(plan.nodes) * plan.columns.size + int(smoothing.max(initial=1))
 
 
 def noise_keys(
@@ -63,36 +81,56 @@ def noise_keys(
 
 
 @process
-def draw_noise(draws: LaneArray, plan: NoisePlan, keys: np.ndarray, row: int, first_lane: int) -> None:
-    noises, cells, columns, width = (
-        plan.nodes.shape[0],
-        plan.rows.size,
-        plan.first_columns.shape[1],
-        keys.shape[3],
+def _draw(draws: LaneArray, keys: np.ndarray, key: int, first: int, end: int) -> None:
+    """In two short loops, so that the processor can work on several numbers at once."""
+    for start in range(first, end, _BATCH):
+        stop = min(start + _BATCH, end)
+        for counter in range(start, stop):
+            draws[counter] = uniform(keys, key, key + keys.shape[3], counter)
+        for counter in range(start, stop):
+            draws[counter] = normal_from(draws[counter])
+
+
+@process
+def _taps(weights: np.ndarray) -> tuple[Lanes, ...]:
+    w0, w1, w2 = lanes(weights[0]), lanes(weights[1]), lanes(weights[2])
+    return w0, w1, w2, lanes(weights[3]), lanes(weights[4]), lanes(weights[5])
+
+
+@process
+def _averaged(near: LaneArray, w: tuple[Lanes, ...]) -> Lanes:
+    return (near[0] * w[0] + near[1] * w[1] + near[2] * w[2]) + (
+        near[3] * w[3] + near[4] * w[4] + near[5] * w[5]
     )
+
+
+@process
+def draw_noise(draws: LaneArray, plan: NoisePlan, keys: np.ndarray, year: int, first_lane: int) -> None:
+    noises, cells = plan.nodes.shape[0], plan.columns.size
     for number in range(noises):
-        key, field = (row * noises + number) * 2 * width + first_lane, draws + number * cells
+        key, field = (year * noises + number) * 2 * keys.shape[3] + first_lane, draws + number * cells
         node_rows, node_columns = plan.nodes[number, 0], plan.nodes[number, 1]
-        if node_rows == 0:
-            for cell in range(cells):
-                field[cell] = normal(keys, key, key + width, cell)
+        white = draws + noises * cells if node_rows else field
+        for row in range(node_rows or 1):
+            first, end = plan.used_nodes[number, row, 0], plan.used_nodes[number, row, 1]
+            _draw(
+                white, keys, key, row * node_columns + first, row * node_columns + end if node_rows else cells
+            )
+        if not node_rows:
             continue
-        white = draws + noises * cells
-        across = white + node_columns
-        for node_row in range(node_rows):
-            for node in range(node_columns):
-                white[node] = normal(keys, key, key + width, node_row * node_columns + node)
-            for column in range(columns):
-                near, total = white + plan.first_columns[number, column], lanes(0)
-                for tap in range(TAPS):
-                    total += near[tap] * plan.column_weights[number, column, tap]
-                across[node_row * columns + column] = total
-        for cell in range(cells):
-            place = plan.rows[cell]
-            near, total = across + (plan.first_rows[number, place] * columns + plan.columns[cell]), lanes(0)
-            for tap in range(TAPS):
-                total += near[tap * columns] * plan.row_weights[number, place, tap]
-            field[cell] = total
+        across, first_cell = white + node_rows * node_columns, 0  # by (column, row of nodes)
+        for column in range(plan.first_columns.shape[1]):
+            near, weights = (
+                white + plan.first_columns[number, column],
+                _taps(plan.column_weights[number, column]),
+            )
+            for row in range(plan.used_rows[number, column, 0], plan.used_rows[number, column, 1]):
+                across[column * node_rows + row] = _averaged(near + row * node_columns, weights)
+        for row in range(plan.row_ends.size):
+            near, weights = across + plan.first_rows[number, row], _taps(plan.row_weights[number, row])
+            for cell in range(first_cell, plan.row_ends[row]):
+                field[cell] = _averaged(near + item(plan.columns, cell) * node_rows, weights)
+            first_cell = plan.row_ends[row]
 
 
 @cached_kernel

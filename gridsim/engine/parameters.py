@@ -11,7 +11,7 @@ from gridsim.core.streams import uniform
 from gridsim.engine.setup import Setup
 from gridsim.lanes import LaneArray, process
 from gridsim.lanes.across import at_cell
-from gridsim.lanes.memory import read_lanes
+from gridsim.lanes.memory import item, read_lanes
 from gridsim.lanes.tables import Table, table_of, whole_blocks
 
 
@@ -20,7 +20,6 @@ class ParameterPlan(NamedTuple):
     mapped_slots: np.ndarray
     mapped: np.ndarray  # (mapped parameter, cell)
     yearly_slots: np.ndarray
-    noise_slots: np.ndarray
 
 
 def _warms(setup: Setup) -> bool:
@@ -46,7 +45,6 @@ def parameter_plan(setup: Setup, sections: Any, members: int) -> ParameterPlan:
         mapped_slots=slots(mapped),
         mapped=np.array(list(mapped.values()), np.float32).reshape(len(mapped), setup.grid.cells),
         yearly_slots=slots([*sections.model.yearly, *["_warming"] * _warms(setup)]),
-        noise_slots=slots(model.noise),
     )
 
 
@@ -64,11 +62,9 @@ def yearly_values(setup: Setup, sections: Any, replicates: np.ndarray, years: np
 
 
 @process
-def enter_cell(slots: LaneArray, plan: ParameterPlan, noise: LaneArray, index: int) -> None:
+def enter_cell(slots: LaneArray, plan: ParameterPlan, index: int) -> None:
     for number in range(plan.mapped_slots.size):
-        slots[plan.mapped_slots[number]] = at_cell(plan.mapped, number, index)
-    for number in range(plan.noise_slots.size):
-        slots[plan.noise_slots[number]] = noise[number * plan.mapped.shape[1] + index]
+        slots[item(plan.mapped_slots, number)] = at_cell(plan.mapped, number, index)
 
 
 @process

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsim.lanes import LaneArray, lanes, process
+from gridsim.lanes.memory import item
 
 _RUN = 8  # columns of sources that are weighted together
 
@@ -34,7 +35,7 @@ def folded_for(quarter: np.ndarray, is_source: np.ndarray, rows: np.ndarray, col
         table.append((row * is_source.shape[1] + left + near[0], near[-1] + 1 - near[0], end))
     heights = (quarter * np.arange(1, down + 2)[:, None]).max(axis=0)
     return Folded(
-        heights[: np.flatnonzero(heights)[-1] + 1].astype(np.intp),
+        heights[: np.flatnonzero(heights)[-1] + 1].clip(1).astype(np.intp),
         np.array(table, np.intp),
         int(down),
         is_source.shape[1],
@@ -47,12 +48,13 @@ def lanes_to_fold(folded: Folded) -> int:
 
 @process
 def _weigh(sums: LaneArray, pairs: LaneArray, weights: LaneArray, height: int) -> None:
-    a0 = a1 = a2 = a3 = a4 = a5 = a6 = a7 = lanes(0)
-    while height > 0:
-        w = weights[0]
+    w = weights[0]
+    a0, a1, a2, a3 = w * pairs[0], w * pairs[1], w * pairs[2], w * pairs[3]
+    a4, a5, a6, a7 = w * pairs[4], w * pairs[5], w * pairs[6], w * pairs[7]
+    for gap in range(1, height):
+        w, pairs = weights[gap], pairs + _RUN
         a0, a1, a2, a3 = a0 + w * pairs[0], a1 + w * pairs[1], a2 + w * pairs[2], a3 + w * pairs[3]
         a4, a5, a6, a7 = a4 + w * pairs[4], a5 + w * pairs[5], a6 + w * pairs[6], a7 + w * pairs[7]
-        pairs, weights, height = pairs + _RUN, weights + 1, height - 1
     sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], sums[6], sums[7] = a0, a1, a2, a3, a4, a5, a6, a7
 
 
@@ -104,7 +106,7 @@ def disperse_folded(
                     pairs[gap * _RUN + column] = above[column] + below[column]
             own = weights
             for gap in range(reach + 1):
-                height = folded.heights[gap]
+                height = item(folded.heights, gap)
                 _weigh(sums + (gap * length + first), pairs, own, height)
                 own = own + height
         end, weighed = folded.rows[row, 2], count + -count % _RUN
@@ -112,6 +114,6 @@ def disperse_folded(
             for gap in range(reach + 1):
                 sums[gap * length + column] = 0
         while cell < end:  # a short run writes past its end, and the next writes over that
-            _gather(arrivals + cell, sums + (positions[cell] - start), reach, length)
-            is_whole = cell + 4 <= end and positions[cell + 3] == positions[cell] + 3
+            _gather(arrivals + cell, sums + (item(positions, cell) - start), reach, length)
+            is_whole = cell + 4 <= end and item(positions, cell + 3) == item(positions, cell) + 3
             cell += 4 if is_whole else _neighbours(positions, cell, end)

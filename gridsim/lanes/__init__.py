@@ -15,6 +15,8 @@ from gridsim.lanes.vector import (
     maximum,
     midway,
     minimum,
+    quick_exp,
+    quick_log,
     sqrt,
     where,
 )
@@ -36,6 +38,8 @@ __all__ = [
     "midway",
     "minimum",
     "process",
+    "quick_exp",
+    "quick_log",
     "sqrt",
     "where",
 ]

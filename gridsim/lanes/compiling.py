@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 import llvmlite
 import numba
 import platformdirs
+from llvmlite import binding
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
@@ -24,7 +25,8 @@ from numba.core.compiler import Compiler, CompileResult
 from numba.extending import register_jitable
 
 from gridsim.core.files import replacing
-from gridsim.lanes.hardware import CPU_FEATURES, CPU_NAME, WIDTH
+from gridsim.core.machine import collector_paused
+from gridsim.lanes.hardware import CPU_FEATURES, CPU_NAME, IS_X86, WIDTH
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,7 +42,7 @@ _KERNEL_SOURCES = (
     "core/declarations.py",
     "core/limits.py",
 )
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _CodeToLink(JITCodeLibrary):
@@ -54,6 +56,36 @@ class _CodeToLink(JITCodeLibrary):
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _KernelCode(JITCodeLibrary):
+    """Inlines all the processes and then optimises once, where Numba would do it three times."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        # Tuned for a recent x86, LLVM unrolls every loop, and for a few turns that costs more than it saves.
+        target = binding.Target.from_triple(binding.get_process_triple())
+        machine = target.create_target_machine(cpu="k8" if IS_X86 else CPU_NAME, features=CPU_FEATURES)
+        options = binding.create_pipeline_tuning_options(speed_level=3)
+        options.loop_vectorization = options.loop_interleaving = options.slp_vectorization = False
+        builder, inlining = binding.create_pass_builder(machine, options), binding.ModulePassManager()
+        inlining.add_sroa_pass()
+        inlining.add_simplify_cfg_pass()
+        inlining.add_always_inliner_pass()
+        inlining.add_global_dead_code_eliminate_pass()
+        inlining.run(self._final_module, builder)
+        builder = binding.create_pass_builder(machine, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _KernelCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _KernelCode(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        with collector_paused():
+            return super().compile_extra(function)
 
 
 class _ProcessCompiler(Compiler):
@@ -70,7 +102,8 @@ class _ProcessCompiler(Compiler):
 
 def process(function: Function) -> Function:
     """Let kernels call this function, inlined. It stays an ordinary Python function too."""
-    return register_jitable(forceinline=True, pipeline_class=_ProcessCompiler, **_OPTIONS)(function)
+    options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": _ProcessCompiler}
+    return register_jitable(**options, **_OPTIONS)(function)
 
 
 def cache_folder() -> Path:
@@ -125,7 +158,7 @@ def cached_kernel(function: Callable[..., Any], variant: str = "") -> Any:
     key = hashlib.sha256(f"{_source_digest()}{function.__qualname__}{variant}".encode()).hexdigest()
     # Kernels loaded from different runs share one symbol table, so their names must differ.
     function.__qualname__ = f"{function.__name__}_{key[:16]}"
-    kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    kernel = numba.njit(nogil=True, pipeline_class=_KernelCompiler, **_OPTIONS)(function)
     kernel._cache = _SourceKeyedCache(key)
     return kernel
 

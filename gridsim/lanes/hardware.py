@@ -10,6 +10,7 @@ from gridsim.core.errors import InputError
 CPU_NAME: str = config.CPU_NAME or binding.get_host_cpu_name()
 CPU_FEATURES: str = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 IS_X86: bool = binding.get_process_triple().startswith("x86_64")
+HAS_FMA: bool = not IS_X86 or "+fma" in CPU_FEATURES.split(",")
 WIDTHS = (8, 16, 32)
 
 

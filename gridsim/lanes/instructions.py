@@ -4,6 +4,7 @@ The only floating-point licence is fusing a multiply with an add. Every lane run
 instructions, so no result depends on a member's lane or on its neighbours.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -11,7 +12,7 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba.core import cgutils
 
-from gridsim.lanes.hardware import WIDTH
+from gridsim.lanes.hardware import HAS_FMA, WIDTH
 
 Builder: TypeAlias = Any
 Value: TypeAlias = Any
@@ -59,14 +60,6 @@ def prefetch(b: Builder, pointer: Value, bytes_ahead: int) -> None:
     )
 
 
-def keep_rolled(b: Builder, back_edge: Value) -> None:
-    """Tell LLVM not to unroll a loop: for a handful of turns, its set-up costs more than it saves."""
-    hint = b.module.add_metadata(["llvm.loop.unroll.disable"])
-    loop = ir.values.MDValue(b.module, [], name=str(len(b.module.metadata)))
-    loop.operands = (loop, hint)
-    back_edge.set_metadata("llvm.loop", loop)
-
-
 def add(b: Builder, x: Value, y: Value) -> Value:
     return b.fadd(x, y, flags=_FUSABLE)
 
@@ -111,12 +104,35 @@ def _in_memory(b: Builder, numbers: Sequence[float]) -> list[Value]:
     return [load(b, b.gep(hidden, [INT(place)])) for place in range(len(numbers))]
 
 
+def _multiply_add(b: Builder, x: Value, y: Value, z: Value) -> Value:
+    return _builtin("fma" if HAS_FMA else "fmuladd")(b, x, y, z)
+
+
+def _in_powers(b: Builder, x: Value, terms: Sequence[Value]) -> Value:
+    """The even and the odd powers apart, so that neither sum waits for the other."""
+    if len(terms) > 4:
+        square = b.fmul(x, x)
+        odd, even = _in_powers(b, square, terms[1::2]), _in_powers(b, square, terms[::2])
+        return _multiply_add(b, odd, x, even)
+    return functools.reduce(lambda total, term: _multiply_add(b, total, x, term), reversed(terms))
+
+
 def polynomial(b: Builder, x: Value, coefficients: Sequence[float]) -> Value:
     """Lowest power first."""
-    total, *others = reversed(_in_memory(b, coefficients))
-    for coefficient in others:
-        total = add(b, multiply(b, total, x), coefficient)
-    return total
+    return _in_powers(b, x, _in_memory(b, coefficients))
+
+
+def _quick_exp(b: Builder, x: Value) -> Value:
+    """2^n times a minimax polynomial of the remainder. It is level below -87 and above 88."""
+    # Adding `bias` rounds to a whole number, and leaves the exponent of 2^n in the low bits.
+    numbers = [-87, 88, 1 / math.log(2), 1.5 * 2**_MANTISSA_BITS + 127, -math.log(2)]
+    terms = [1, 1, 0.499992314, 0.166671146, 0.041890168, 0.00831252886]
+    low, high, per_ln2, bias, minus_ln2, *coefficients = _in_memory(b, numbers + terms)
+    inside = OPERATIONS["minimum"](b, OPERATIONS["maximum"](b, x, low), high)
+    biased = _multiply_add(b, inside, per_ln2, bias)
+    rest = _multiply_add(b, b.fsub(biased, bias), minus_ln2, inside)
+    power = b.bitcast(b.shl(b.bitcast(biased, INTS), integer(_MANTISSA_BITS)), FLOATS)
+    return multiply(b, _in_powers(b, rest, coefficients), power)
 
 
 def _exp(b: Builder, x: Value) -> Value:
@@ -143,19 +159,25 @@ def _exp(b: Builder, x: Value) -> Value:
     return b.select(b.fcmp_ordered(">", x, high), infinity, value)
 
 
-def positive_log(b: Builder, x: Value) -> Value:
-    """n ln 2 plus the atanh series of a mantissa between √½ and √2. For finite numbers above 0."""
-    root_half, one, ln2 = _in_memory(b, [math.sqrt(0.5), 1, math.log(2)])
+def _log_with(terms: Sequence[float], b: Builder, x: Value) -> Value:
+    """n ln 2 plus an atanh series of a mantissa between √½ and √2. For finite numbers above 0."""
+    root_half, one, ln2, *coefficients = _in_memory(b, [math.sqrt(0.5), 1, math.log(2), *terms])
     bits = b.bitcast(x, INTS)
     n = b.ashr(b.sub(bits, b.bitcast(root_half, INTS)), integer(_MANTISSA_BITS))
     mantissa = b.bitcast(b.sub(bits, b.shl(n, integer(_MANTISSA_BITS))), FLOATS)
     s = b.fdiv(b.fsub(mantissa, one), b.fadd(mantissa, one))
-    series = multiply(b, s, polynomial(b, b.fmul(s, s), [2 / k for k in (1, 3, 5, 7, 9)]))
-    return add(b, multiply(b, b.sitofp(n, FLOATS), ln2), series)
+    return _multiply_add(b, s, _in_powers(b, b.fmul(s, s), coefficients), b.fmul(b.sitofp(n, FLOATS), ln2))
 
 
 def _log(b: Builder, x: Value) -> Value:
-    value = _replace(b, _replace(b, positive_log(b, x), x, "==", 0, -math.inf), x, "==", math.inf, math.inf)
+    value = _replace(
+        b,
+        _replace(b, _log_with([2, 2 / 3, 2 / 5, 2 / 7, 2 / 9], b, x), x, "==", 0, -math.inf),
+        x,
+        "==",
+        math.inf,
+        math.inf,
+    )
     return b.select(b.fcmp_unordered("<", x, constant(0)), constant(math.nan), value)
 
 
@@ -178,12 +200,13 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     "absolute": _builtin("fabs"),
     "floor": _builtin("floor"),
     "sqrt": _builtin("sqrt"),
-    "multiply_add": _builtin("fmuladd"),
+    "multiply_add": _multiply_add,
     "sin": _builtin("sin"),
     "cos": _builtin("cos"),
     "exp": _exp,
     "log": _log,
-    "positive_log": positive_log,
+    "quick_exp": _quick_exp,
+    "quick_log": functools.partial(_log_with, [2, 0.666555912, 0.4120337]),
     "power": _power,
     "midway": _midway,
     "minimum": lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), y, x),

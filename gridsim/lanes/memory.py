@@ -35,7 +35,10 @@ class LaneArrayType(types.Type):
 
 
 class CurveType(types.Callable):
-    """Straight segments, level beyond both ends. In memory: the count, then x, y and slope of each point."""
+    """Straight segments, level beyond both ends.
+
+    In memory: the count of points, the least height and the first height; then each point's x and slope.
+    """
 
     def __init__(self, usual_points: int) -> None:
         """A curve of so many points has quicker code, which gives the same bits."""
@@ -85,51 +88,35 @@ teach(operator.getitem, LANES(LANE_ARRAY, types.intp), _get)
 teach(operator.setitem, types.none(LANE_ARRAY, types.intp, LANES), _set)
 
 
-def _past_point(builder: Any, point: Any, x: Any, answer: Any) -> Any:
-    """Each segment that starts left of x overwrites the answer: no gather, and no sum to cancel."""
-    start, height, slope = (_get(builder, point, place) for place in range(3))
-    on_segment = instructions.add(
-        builder, height, instructions.multiply(builder, slope, builder.fsub(x, start))
-    )
-    return builder.select(builder.fcmp_unordered(">=", x, start), on_segment, answer)
-
-
-def _past_end(builder: Any, last: Any, x: Any, answer: Any) -> Any:
-    return builder.select(
-        builder.fcmp_ordered(">=", x, _get(builder, last, 0)), _get(builder, last, 1), answer
-    )
+def _climb(builder: Any, point: Any, x: Any, start: Any, height: Any) -> tuple[Any, Any]:
+    """Along the part of the next segment that lies left of x. That needs no gather, and no choice."""
+    end = instructions.OPERATIONS["minimum"](builder, x, _get(builder, point, 2))
+    run = builder.fsub(end, start)
+    return end, instructions.OPERATIONS["multiply_add"](builder, _get(builder, point, 1), run, height)
 
 
 @lower_builtin(CurveType, CurveType, LANES)
 def _evaluate_curve(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     (curve, x), usual, whole = values, signature.args[0].usual_points, instructions.INT
-    answer = cgutils.alloca_once_value(builder, _get(builder, curve, 2))
+    start = instructions.OPERATIONS["minimum"](builder, x, _get(builder, curve, 3))
+    first = start, _get(builder, curve, 2)
+    place, height = (cgutils.alloca_once_value(builder, value) for value in first)
     usual_bits = whole(int(np.float32(usual).view(np.int32)))
-    with builder.if_else(
-        builder.icmp_signed("==", instructions.load(builder, curve, whole), usual_bits), likely=True
-    ) as (quick, general):
+    is_usual = builder.icmp_signed("==", instructions.load(builder, curve, whole), usual_bits)
+    with builder.if_else(is_usual, likely=True) as (quick, general):
         with quick:
-            value = builder.load(answer)
+            so_far = first
             for number in range(usual - 1):
-                value = _past_point(builder, advance(builder, curve, 1 + 3 * number), x, value)
-            builder.store(_past_end(builder, advance(builder, curve, 3 * usual - 2), x, value), answer)
+                so_far = _climb(builder, advance(builder, curve, 3 + 2 * number), x, *so_far)
+            builder.store(so_far[1], height)
         with general:
             count = builder.fptosi(instructions.load(builder, curve, instructions.FLOAT), cgutils.intp_t)
-            point = cgutils.alloca_once_value(builder, advance(builder, curve, 1))
-            last = advance(
-                builder, curve, builder.sub(builder.mul(count, cgutils.intp_t(3)), cgutils.intp_t(2))
-            )
-            test, segment, done = (builder.append_basic_block(name) for name in ("test", "segment", "done"))
-            builder.branch(test)
-            with builder.goto_block(test):
-                builder.cbranch(builder.icmp_unsigned("==", builder.load(point), last), done, segment)
-            with builder.goto_block(segment):
-                builder.store(_past_point(builder, builder.load(point), x, builder.load(answer)), answer)
-                builder.store(advance(builder, builder.load(point), 3), point)
-                instructions.keep_rolled(builder, builder.branch(test))
-            builder.position_at_end(done)
-            builder.store(_past_end(builder, last, x, builder.load(answer)), answer)
-    return builder.load(answer)
+            with cgutils.for_range(builder, count, start=cgutils.intp_t(1)) as loop:
+                point = advance(builder, advance(builder, curve, 1), builder.add(loop.index, loop.index))
+                end, reached = _climb(builder, point, x, builder.load(place), builder.load(height))
+                builder.store(end, place)
+                builder.store(reached, height)
+    return instructions.OPERATIONS["maximum"](builder, builder.load(height), _get(builder, curve, 1))
 
 
 def zeroed_lanes(length: int) -> np.ndarray:
@@ -183,6 +170,30 @@ def write_lanes(typing: Any, array: Any, start: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, LANES), emit
+
+
+@intrinsic
+def item(typing: Any, array: Any, index: Any) -> Any:
+    """One element of a contiguous array, by a flat index. Numba's own way first looks for a negative one."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return context.unpack_value(builder, array.dtype, element(context, builder, array, *values))
+
+    return array.dtype(array, types.intp), emit
+
+
+@intrinsic
+def write_down_lane(typing: Any, array: Any, lane: Any, values: Any) -> Any:
+    """Store these values in one lane of the next WIDTH elements of a LaneArray."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        first = advance(builder, builder.bitcast(arguments[0], instructions.FLOAT.as_pointer()), arguments[1])
+        for place in range(WIDTH):
+            value = builder.extract_element(arguments[2], instructions.INT(place))
+            builder.store(value, advance(builder, first, place * WIDTH))
+        return context.get_dummy_value()
+
+    return types.none(LANE_ARRAY, types.intp, LANES), emit
 
 
 @intrinsic

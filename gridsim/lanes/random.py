@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 from gridsim.lanes import instructions
 from gridsim.lanes.compiling import process
 from gridsim.lanes.memory import element
-from gridsim.lanes.vector import LANES, Lanes, any_lane, polynomial, positive_log, sqrt, where
+from gridsim.lanes.vector import LANES, Lanes, any_lane, polynomial, quick_log, sqrt, where
 
 # The inverse error function of Giles (2010), highest power first.
 _CENTRE = (2.81022636e-8, 3.43273939e-7, -3.5233877e-6, -4.39150654e-6, 2.1858087e-4, -1.25372503e-3)
@@ -46,10 +46,15 @@ def _between_minus_one_and_one(typing: Any, keys: Any, first: Any, second: Any, 
 
 
 @process
-def normal(keys: np.ndarray, first: int, second: int, counter: int) -> Lanes:
-    """`keys` is uint32, and each lane's two halves start at these flat indices. Draws stop at ±5.4."""
-    x = _between_minus_one_and_one(keys, first, second, counter)
-    depth = -positive_log((1 - x) * (1 + x))
+def uniform(keys: np.ndarray, first: int, second: int, counter: int) -> Lanes:
+    """From -1 to 1. `keys` is uint32, and each lane's two halves start at these flat indices."""
+    return _between_minus_one_and_one(keys, first, second, counter)
+
+
+@process
+def normal_from(x: Lanes) -> Lanes:
+    """Of a `uniform` number. Draws stop at ±5.4."""
+    depth = -quick_log((1 - x) * (1 + x))
     factor = _centre(depth - 2.5)
     if any_lane(depth >= 5):
         factor = where(depth >= 5, _tail(sqrt(depth) - 3), factor)

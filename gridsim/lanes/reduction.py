@@ -1,5 +1,6 @@
 """Sums across lanes, for several cells at once."""
 
+import functools
 from typing import Any
 
 from llvmlite import ir
@@ -13,33 +14,35 @@ from gridsim.lanes.memory import LANE_ARRAY, advance, element
 from gridsim.lanes.vector import LANES, MASK
 
 TALLY_CELLS = 8
+_FOUR_FLOATS = ir.VectorType(instructions.FLOAT, 4)
 _AHEAD = 16  # tallies: the sums do not fit in the cache, so they are asked for early
 
 
-def _sum_each(builder: Any, vectors: list[Any]) -> Any:
-    """One vector whose i-th element is the sum of the i-th vector.
+def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
+    """Four vectors become four others, in which each run of four lanes holds one number of each.
 
-    Folding two vectors into one at each step takes three instructions a vector, where summing each alone
-    takes eight. The first two folds stay within groups of four lanes, where shuffles are cheapest.
+    Shuffles are cheapest within such runs.
     """
     for low in ((0, WIDTH, 1, WIDTH + 1), (0, 1, WIDTH, WIDTH + 1)):
         picks = [start + place for start in range(0, WIDTH, 4) for place in low]
         vectors = [
-            builder.fadd(
-                instructions.shuffle(builder, *pair, picks),
-                instructions.shuffle(builder, *pair, [place + 2 for place in picks]),
-            )
-            for pair in zip(vectors[::2], vectors[1::2], strict=True)
+            instructions.shuffle(builder, pair[0], pair[1], [place + shift for place in picks])
+            for shift in (0, 2)
+            for pair in (vectors[:2], vectors[2:])
         ]
-    quads = [
-        instructions.shuffle(
-            builder, vectors[0], vectors[1], [side + start + n for side in (0, WIDTH) for n in range(4)]
-        )
-        for start in range(0, WIDTH, 4)
-    ]
-    while len(quads) > 1:
-        quads = [builder.fadd(*pair) for pair in zip(quads[::2], quads[1::2], strict=True)]
-    return quads[0]
+    return vectors
+
+
+def _sum_of(builder: Any, vectors: list[Any]) -> Any:
+    while len(vectors) > 1:
+        vectors = [builder.fadd(*pair) for pair in zip(vectors[::2], vectors[1::2], strict=True)]
+    return vectors[0]
+
+
+def _by_cell(builder: Any, halves: list[Any]) -> Any:
+    """The sum of each of eight cells, from two vectors whose runs each hold parts of four."""
+    runs = [[side + start + n for side in (0, WIDTH) for n in range(4)] for start in range(0, WIDTH, 4)]
+    return _sum_of(builder, [instructions.shuffle(builder, halves[0], halves[1], picks) for picks in runs])
 
 
 @intrinsic
@@ -79,26 +82,25 @@ def tally(typing: Any, values: Any, stride: Any, counted: Any, origins: Any, sum
         start, step, mask, origin_array, sum_array, index = arguments
         origin = element(context, builder, origins, origin_array, index)
         instructions.prefetch(builder, origin, _AHEAD * TALLY_CELLS * 4)
-        zero = instructions.constant(0)
-        cells, plain, squared = [], [], []
-        for cell in range(TALLY_CELLS):
-            value = instructions.load(
-                builder, advance(builder, start, builder.mul(step, cgutils.intp_t(cell)))
-            )
-            centre = instructions.broadcast(builder, builder.load(advance(builder, origin, cell)))
-            distance = builder.select(mask, builder.fsub(value, centre), zero)
-            cells.append(value)
-            plain.append(builder.select(mask, value, zero))
-            squared.append(builder.fmul(distance, distance))
+        zero, cells, plain, squared = instructions.constant(0), [], [], []
+        for first in (0, 4):
+            places = (builder.mul(step, cgutils.intp_t(first + cell)) for cell in range(4))
+            four = [instructions.load(builder, advance(builder, start, place)) for place in places]
+            centres = instructions.load(builder, advance(builder, origin, first), _FOUR_FLOATS)
+            centres = instructions.shuffle(builder, centres, centres, [0, 1, 2, 3] * (WIDTH // 4))
+            pairs = list(zip(_transposed(builder, [mask] * 4), _transposed(builder, four), strict=True))
+            plain.append(_sum_of(builder, [builder.select(counts, part, zero) for counts, part in pairs]))
+            gaps = [builder.select(counts, builder.fsub(part, centres), zero) for counts, part in pairs]
+            squares = [instructions.multiply(builder, gap, gap) for gap in gaps]
+            squared.append(functools.reduce(functools.partial(instructions.add, builder), squares))
+            cells.append(_sum_of(builder, four))
         wide = ir.VectorType(ir.DoubleType(), TALLY_CELLS)
         for row, vectors in enumerate((plain, squared)):
             place = builder.add(builder.add(index, index), cgutils.intp_t(row * TALLY_CELLS))
             target = element(context, builder, sums, sum_array, place)
             instructions.prefetch(builder, target, _AHEAD * TALLY_CELLS * 16)
-            added = builder.fpext(_sum_each(builder, vectors), wide)
+            added = builder.fpext(_by_cell(builder, vectors), wide)
             instructions.store(builder, builder.fadd(instructions.load(builder, target, wide), added), target)
-        while len(cells) > 1:
-            cells = [builder.fadd(*pair) for pair in zip(cells[::2], cells[1::2], strict=True)]
-        return cells[0]
+        return _sum_of(builder, cells)
 
     return LANES(LANE_ARRAY, types.intp, MASK, origins, sums, types.intp), emit

@@ -12,7 +12,7 @@ from gridsim.lanes.hardware import WIDTH
 from gridsim.lanes.memory import LaneArray, read_lanes
 from gridsim.lanes.records import Field, record_view
 
-CURVE_SLOTS = 1 + 3 * limits.CURVE_POINTS
+CURVE_SLOTS = 3 + 2 * limits.CURVE_POINTS
 
 
 class Table(NamedTuple):
@@ -58,12 +58,15 @@ def fill(slots: LaneArray, table: Table, first_member: int) -> None:
 def _curve_blocks(points: Sequence[Sequence[Any]]) -> list[np.ndarray]:
     flat = by_member(coordinate for point in points for coordinate in point).astype(np.float32)
     x, y = flat[::2], flat[1::2]
-    exact = np.diff(y.astype(float), axis=0) / np.diff(x, axis=0)
-    slope = np.zeros_like(y)
-    slope[:-1] = exact
-    # Rounded toward zero, a segment never overshoots its end, so a curve never dips below 0.
-    slope[:-1] = np.where(abs(slope[:-1]) > abs(exact), np.nextafter(slope[:-1], 0), slope[:-1])
-    used = np.stack([x, y, slope], axis=1).reshape(3 * len(points), -1)
+    slopes, reached = np.zeros_like(y), y[0].astype(float)
+    for point, width in enumerate(np.diff(x, axis=0).astype(float)):
+        # Each slope aims from the height that float32 has reached, and never ends above its point. With the
+        # floor at the least height, a curve that falls to 0 is then exactly 0.
+        exact = (y[point + 1] - reached) / width
+        slope = exact.astype(np.float32)
+        slopes[point] = np.where(slope > exact, np.nextafter(slope, np.float32(-np.inf)), slope)
+        reached = (reached + slopes[point] * width).astype(np.float32).astype(float)
+    used = np.vstack([y.min(axis=0), y[0], np.stack([x, slopes], axis=1).reshape(2 * len(points), -1)])
     return [by_member([len(points)]), used, np.zeros((CURVE_SLOTS - 1 - len(used), 1))]
 
 

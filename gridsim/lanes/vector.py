@@ -119,8 +119,13 @@ def log(x: Lanes) -> Lanes:
     return math.log(x)
 
 
-def positive_log(x: Lanes) -> Lanes:
-    """Quicker, where `x` is known to be finite and above 0."""
+def quick_exp(x: Lanes) -> Lanes:
+    """Within 5e-7 of the answer from -87 to 88, and level beyond."""
+    return math.exp(min(max(x, -87), 88))
+
+
+def quick_log(x: Lanes) -> Lanes:
+    """Within 5e-7 of the answer, where `x` is finite and above 0."""
     return math.log(x)
 
 
@@ -187,7 +192,8 @@ for _name, _signature, _function in (
     ("multiply_add", LANES(LANES, LANES, LANES), multiply_add),
     ("exp", _UNARY, exp),
     ("log", _UNARY, log),
-    ("positive_log", _UNARY, positive_log),
+    ("quick_exp", _UNARY, quick_exp),
+    ("quick_log", _UNARY, quick_log),
     ("sqrt", _UNARY, sqrt),
     ("floor", _UNARY, floor),
     ("isfinite", MASK(LANES), is_finite),

@@ -19,7 +19,9 @@ _OPTIONAL |= {"band_offset": 0, "band_shift": 0}
 _THIS_YEAR = ("threshold_now", "band_start", "plots_now")
 TACTIC = Layout(DATES | dict.fromkeys((*_OPTIONAL, *_THIS_YEAR, *PLOTS, "dose", "kill", "price"), "number"))
 PURSE = Layout(dict.fromkeys(("cells", "dollars"), "number"))
-PROGRAMME = Layout(dict.fromkeys(("resistance_gain", "resistance_loss", "bills_hosts"), "number"))
+PROGRAMME = Layout(
+    dict.fromkeys(("resistance_gain", "resistance_loss", "bills_hosts", "lowest_threshold"), "number")
+)
 _ROUNDING = 3e-6  # of a budget, which is held back so that no float32 sum passes it
 
 HazardFor = Callable[[Any, Any], Any]  # the hazard that gives so much defoliation after this kill
@@ -81,7 +83,8 @@ def _purse(owner: Any, grid: Grid, whole_cells: bool) -> list[np.ndarray]:
 def spray_plan(sections: Any, grid: Grid, members: int, hazard_for: HazardFor) -> SprayPlan:
     insecticide, timber = sections.insecticide, sections.timber
     blocks = PROGRAMME.blocks(
-        dict(insecticide) | {"bills_hosts": timber is None or timber.billed_on == "host"}
+        dict(insecticide)
+        | {"bills_hosts": timber is None or timber.billed_on == "host", "lowest_threshold": 0}
     )
     steps, zones, own_purses, own_networks, purses, surveyed = (list[Any]() for _ in range(6))
     for index, tactic in enumerate(sections.spraying):

@@ -4,8 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.lanes import LaneArray, Lanes, Mask, any_lane, lanes, maximum, process, where
+from gridsim.lanes import LaneArray, Lanes, any_lane, lanes, maximum, minimum, process, where
 from gridsim.lanes.across import at_cell
+from gridsim.lanes.memory import item
+from gridsim.lanes.vector import multiply_add
 from gridsim.management.budget import UNWANTED, spend
 from gridsim.management.monitoring import count_hazard, plots_in
 from gridsim.management.schedule import is_due, remainder
@@ -59,17 +61,22 @@ def sprayer_in(plan: SprayPlan, slots: LaneArray, rows: LaneArray) -> Sprayer:
 
 
 @process
-def _wants(plan: SprayPlan, tactic: Any, number: int, hazard: Lanes, cell: Any, index: int) -> Mask:
-    wanted = (
-        (hazard > tactic.threshold_now)
-        & (cell.hazard_stress >= tactic.min_stress)
-        & (cell.hazard_defoliation >= tactic.min_defoliation)
-        & (at_cell(plan.zones, number, index) > 0)
+def _wants(plan: SprayPlan, tactic: Any, number: int, hazard: Lanes, cell: Any, index: int) -> Lanes:
+    """The share of the cell that the tactic would treat."""
+    is_due = (hazard > tactic.threshold_now) & (cell.hazard_stress >= tactic.min_stress)
+    share = where(
+        is_due & (cell.hazard_defoliation >= tactic.min_defoliation), at_cell(plan.zones, number, index), 0
     )
-    if plan.banded[number]:
+    if item(plan.banded, number):
         into_band = remainder(at_cell(plan.band_km, number, index) - tactic.band_start, tactic.band_spacing)
-        wanted &= into_band < tactic.band_width
-    return wanted
+        share = where(into_band < tactic.band_width, share, 0)
+    return share
+
+
+@process
+def may_spray(plan: SprayPlan, sprayer: Sprayer, cell: Any) -> bool:
+    """A quick test, which most cells fail in most years. Plots cost money whatever they find."""
+    return any_lane(cell.hazard > sprayer.programme.lowest_threshold) or plan.networks.sizes.size > 0
 
 
 @process
@@ -78,14 +85,14 @@ def whole_treatment(plan: SprayPlan, sprayer: Sprayer, cell: Any, index: int) ->
     larval_dose = larval_kill = larval_price = adult_dose = adult_kill = adult_price = lanes(0)
     for number in range(plan.zones.shape[0]):
         tactic = sprayer.tactics[number]
-        chosen = _wants(plan, tactic, number, cell.hazard, cell, index)
-        if plan.on_adults[number]:
-            chosen &= tactic.dose > adult_dose
+        dose = where(_wants(plan, tactic, number, cell.hazard, cell, index) > 0, tactic.dose, 0)
+        if item(plan.on_adults, number):
+            chosen = dose > adult_dose
             adult_dose = where(chosen, tactic.dose, adult_dose)
             adult_kill = where(chosen, tactic.kill, adult_kill)
             adult_price = where(chosen, tactic.price, adult_price)
         else:
-            chosen &= tactic.dose > larval_dose
+            chosen = dose > larval_dose
             larval_dose = where(chosen, tactic.dose, larval_dose)
             larval_kill = where(chosen, tactic.kill, larval_kill)
             larval_price = where(chosen, tactic.price, larval_price)
@@ -103,7 +110,7 @@ def _hazard_for(plan: SprayPlan, sprayer: Sprayer, number: int, cell: Any, index
 def _share_of(plan: SprayPlan, sprayer: Sprayer, number: int, cell: Any, index: int) -> Lanes:
     tactic, purse = sprayer.tactics[number], plan.own_purses[number]
     wanted = _wants(plan, tactic, number, _hazard_for(plan, sprayer, number, cell, index), cell, index)
-    share = where(wanted & (tactic.dose > 0), at_cell(plan.zones, number, index), 0)
+    share = where(tactic.dose > 0, wanted, 0)
     return share if purse < 0 else share * sprayer.bought[purse * plan.zones.shape[1] + index]
 
 
@@ -157,6 +164,7 @@ def billed_share(sprayer: Sprayer, hosts: Lanes) -> Lanes:
 
 @process
 def date_tactics(plan: SprayPlan, sprayer: Sprayer, year: float) -> None:
+    sprayer.programme.lowest_threshold = _NEVER
     for number in range(plan.zones.shape[0]):
         tactic = sprayer.tactics[number]
         due = is_due(tactic, year)
@@ -165,6 +173,7 @@ def date_tactics(plan: SprayPlan, sprayer: Sprayer, year: float) -> None:
             where(due, tactic.plots, 0),
         )
         tactic.band_start = tactic.band_offset + tactic.band_shift * (year - tactic.first_year)
+        sprayer.programme.lowest_threshold = minimum(sprayer.programme.lowest_threshold, tactic.threshold_now)
 
 
 @process
@@ -195,16 +204,18 @@ def survey_and_spend(
 
 
 @process
+def leave_unsprayed(sprayer: Sprayer, cell: Any) -> None:
+    cell.sprayed_area = cell.insecticide = 0
+    cell.resistance = cell.resistance * (1 - sprayer.programme.resistance_loss)
+
+
+@process
 def spray(plan: SprayPlan, sprayer: Sprayer, cell: Any, treatment: Treatment) -> tuple[Lanes, Lanes]:
     """Record a cell's spraying, and return the shares of its larvae and adults killed, over all of it."""
-    if not any_lane(treatment.share > 0):
-        cell.sprayed_area = cell.insecticide = 0
-        cell.resistance = cell.resistance * (1 - sprayer.programme.resistance_loss)
-        return lanes(0), lanes(0)
     cell.sprayed_area, cell.insecticide = plan.cell_area * treatment.share, plan.cell_area * treatment.dose
     susceptible = 1 - cell.resistance
     larval_kill, adult_kill = treatment.larval_kill * susceptible, treatment.adult_kill * susceptible
     selection = larval_kill + adult_kill * (1 - larval_kill)
     gained = sprayer.programme.resistance_gain * selection * susceptible
-    cell.resistance = cell.resistance * (1 - sprayer.programme.resistance_loss) + gained
+    cell.resistance = multiply_add(cell.resistance, 1 - sprayer.programme.resistance_loss, gained)
     return larval_kill, adult_kill

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gridsim.lanes import WIDTH, cached_kernel, exp, log
+from gridsim.lanes import WIDTH, cached_kernel, exp, log, quick_exp, quick_log
 from gridsim.lanes.memory import as_lanes, read_lanes, write_lanes, zeroed_lanes
 from gridsim.lanes.tables import Layout, fill, table_of
 
@@ -18,6 +18,8 @@ def evaluate(x, y, out, table, slots):
         write_lanes(out, at + x.size, log(a))
         write_lanes(out, at + 2 * x.size, a**b)
         write_lanes(out, at + 3 * x.size, curve(a))
+        write_lanes(out, at + 4 * x.size, quick_exp(a))
+        write_lanes(out, at + 5 * x.size, quick_log(a))
 
 
 @pytest.fixture(scope="module")
@@ -29,9 +31,11 @@ def on_lanes():
     def call(x, y=1.0, points=((0, 0),)):
         count = len(x)
         x, y = (np.resize(np.float32(values), count + -count % WIDTH) for values in (x, y))
-        out = np.zeros((4, len(x)), np.float32)
+        out = np.zeros((6, len(x)), np.float32)
         kernel(x, y, out, table_of(CURVE.blocks({"curve": points}), WIDTH), zeroed_lanes(CURVE.size))
-        return dict(zip(("exp", "log", "power", "curve"), out[:, :count], strict=True))
+        return dict(
+            zip(("exp", "log", "power", "curve", "quick_exp", "quick_log"), out[:, :count], strict=True)
+        )
 
     return call
 
@@ -43,6 +47,15 @@ def test_exp_log_and_power_agree_with_numpy(on_lanes):
     np.testing.assert_allclose(on_lanes(np.exp(x))["log"], np.log(np.exp(x).astype(float)), rtol=3e-7)
     base, power = random.uniform(0.01, 100, 4096).astype(np.float32), x / 20
     np.testing.assert_allclose(on_lanes(base, power)["power"], base.astype(float) ** power, rtol=4e-6)
+
+
+def test_the_quick_exponential_and_logarithm_keep_their_bounds(on_lanes):
+    x = np.concatenate([np.linspace(-87, 88, 400_001), np.linspace(-1, 1, 100_001)]).astype(np.float32)
+    np.testing.assert_allclose(on_lanes(x)["quick_exp"], np.exp(x.astype(float)), rtol=5e-7)
+    found = on_lanes([-1e30, -87, 0, 88, 1e30])["quick_exp"]
+    assert (found[0], found[2], found[4]) == (found[1], 1, found[3])
+    x = np.concatenate([np.geomspace(1e-37, 1e38, 400_001), np.linspace(0.5, 2, 100_001)]).astype(np.float32)
+    np.testing.assert_allclose(on_lanes(x)["quick_log"], np.log(x.astype(float)), rtol=5e-7)
 
 
 def test_special_values(on_lanes):

@@ -13,6 +13,7 @@ from gridsim.lanes import WIDTH, LaneArray, Lanes, any_lane, cached_kernel, is_f
 from gridsim.lanes.across import lane_numbers, lane_sum
 from gridsim.lanes.denormals import flush_denormals, restore_denormals
 from gridsim.lanes.memory import as_lanes, lane_of, write_lanes
+from gridsim.lanes.references import by_reference
 from gridsim.lanes.tables import fill
 
 # AUTUMN | SUMMER goes on into the next step, while a group of cells is in the cache.
@@ -85,14 +86,14 @@ def build_kernel(code: Code) -> Any:
         high: int,
         stage: int,
         step: int,
-        span: Span,
-        field: Field,
-        plans: Plans,
-        scratch: Scratch,
+        shared: tuple[Span, Field, Plans],
+        own: Scratch,
         maps: np.ndarray,
         frame: int,
     ) -> None:
-        mode, here = flush_denormals(), views(as_lanes(field.memory), plans, scratch, np.intp(0))
+        span, field, plans = by_reference(shared[0]), by_reference(shared[1]), by_reference(shared[2])
+        mode, scratch = flush_denormals(), by_reference(own)
+        here = by_reference(views(as_lanes(field.memory), plans, scratch, np.intp(0)))
         now, coming = now_at(span, step), now_at(span, step + 1 if stage & AUTUMN else step)
         fill(here.slots, plans.parameters.table, 0)
         enter_year(here.slots, plans.parameters, span.yearly, max(now.year, 0), 0)

@@ -127,14 +127,14 @@ class LargeMember:
     def _stages(self, span: Span, maps: np.ndarray, share: Callable[..., None]) -> Callable[..., None]:
         shared = (span, self._field, self._plans)
         sweep = entry_point(
-            kernel_for(kernel.build_kernel, self._setup), 0, 0, 0, 0, *shared, self._scratch, maps, 0
+            kernel_for(kernel.build_kernel, self._setup), 0, 0, 0, 0, shared, self._scratch, maps, 0
         )
         own: dict[int, Scratch] = {}
 
         def part(low: int, high: int, stage: int, step: int, frame: int) -> None:
             if low not in own:
                 own[low] = self._scratch_from(low)
-            sweep(low, high, stage, step, *shared, own[low], maps, frame)
+            sweep(low, high, stage, step, shared, own[low], maps, frame)
 
         return lambda stage, step, frame=-1: share(
             part, 0 if stage == PLAN else len(self._field.failures), stage, step, frame

@@ -12,10 +12,11 @@ from gridsim.engine.noise import NoisePlan, draw_noise
 from gridsim.engine.parameters import enter_year
 from gridsim.landscape.flight import Flight, arrivals_and_losses, copy_halo, disperse, find_leaving_shares
 from gridsim.landscape.folded import disperse_folded
-from gridsim.lanes import WIDTH, cached_kernel, process
+from gridsim.lanes import WIDTH, any_lane, cached_kernel, is_finite, lanes, process
 from gridsim.lanes.across import lane_numbers
 from gridsim.lanes.denormals import flush_denormals, restore_denormals
-from gridsim.lanes.memory import as_lanes
+from gridsim.lanes.memory import as_lanes, item
+from gridsim.lanes.references import by_reference
 from gridsim.lanes.tables import fill
 
 
@@ -65,9 +66,12 @@ def build_kernel(code: Code) -> Any:
         for first in range(0, v.work.cells, GROUP):
             end = min(first + GROUP, v.work.cells)
             live_summer(here, v.plans, v.span, now, first, end)
+            total = lanes(0)
             for index in range(first, end):
-                emigrants[v.flight.positions[index]] = flying = here.flying[index - first]
-                note_failures(v.out.failures, flying, now.step, index, here.first_lane)
+                emigrants[item(v.flight.positions, index)] = flying = here.flying[index - first]
+                total += flying
+            for index in range(first, end if any_lane(~is_finite(total)) else first):
+                note_failures(v.out.failures, here.flying[index - first], now.step, index, here.first_lane)
 
     @process
     def moths_fly(v: _Vector, now: Now) -> None:
@@ -91,7 +95,7 @@ def build_kernel(code: Code) -> Any:
         for first in range(0, work.cells, GROUP):
             end = min(first + GROUP, work.cells)
             for index in range(first, end if now.closes_year else first):
-                flown = emigrants[flight.positions[index]]
+                flown = emigrants[item(flight.positions, index)]
                 landed, lost = arrivals_and_losses(arrivals[index], flown, leaving[index], flight.edges)
                 outcome = settle_and_tend(here, v.plans, now, index, landed, lost)
                 note_failures(v.out.failures, outcome, now.step, index, here.first_lane)
@@ -102,6 +106,24 @@ def build_kernel(code: Code) -> Any:
         record_regions_and_maps(v.out, here.memory, row, here.first_lane)
 
     step = step_of(open_year, summer, moths_fly, autumn)
+
+    @process
+    def advance_vector(v: _Vector, start: Start) -> None:
+        here, plans, work, flight, first = v.here, v.plans, v.work, v.flight, v.here.first_lane
+        fill(here.slots, plans.parameters.table, first)
+        fill(as_lanes(v.scratch.spraying), plans.spraying.table, first)
+        fill(as_lanes(v.scratch.forestry), plans.forestry.table, first)
+        if flight.weights.own_slots.size or not first:
+            fill(as_lanes(work.weights), flight.weights, first)
+            find_leaving_shares(as_lanes(work.leaving), flight, as_lanes(work.weights))
+        enter_year(here.slots, plans.parameters, v.span.yearly, 0, first)
+        if not work.is_loaded:
+            load_start(here.memory, work.memory_size, start, work.cells, first)
+            for index in range(work.cells):
+                begin(here, plans, index, start.resumes)
+        for number in range(v.span.first_step, v.span.end_step):
+            if not work.stop[0]:
+                step(v, now_at(v.span, number))
 
     def advance(
         span: Span,
@@ -116,22 +138,10 @@ def build_kernel(code: Code) -> Any:
     ) -> None:
         mode = flush_denormals()
         for first in range(0, work.members, WIDTH):
-            here = views(as_lanes(work.memory) + first // WIDTH * work.memory_stride, plans, scratch, first)
-            fill(here.slots, plans.parameters.table, first)
-            fill(as_lanes(scratch.spraying), plans.spraying.table, first)
-            fill(as_lanes(scratch.forestry), plans.forestry.table, first)
-            if flight.weights.own_slots.size or not first:
-                fill(as_lanes(work.weights), flight.weights, first)
-                find_leaving_shares(as_lanes(work.leaving), flight, as_lanes(work.weights))
-            enter_year(here.slots, plans.parameters, span.yearly, 0, first)
-            if not work.is_loaded:
-                load_start(here.memory, work.memory_size, start, work.cells, first)
-                for index in range(work.cells):
-                    begin(here, plans, index, start.resumes)
+            memory = as_lanes(work.memory) + first // WIDTH * work.memory_stride
+            here = views(memory, by_reference(plans), by_reference(scratch), first)
             vector = _Vector(here, span, work, plans, scratch, flight, noise, keys, out)
-            for number in range(span.first_step, span.end_step):
-                if not work.stop[0]:
-                    step(vector, now_at(span, number))
+            advance_vector(by_reference(vector), by_reference(start))
         restore_denormals(mode)
 
     return cached_kernel(advance, code.key())

@@ -8,7 +8,7 @@ from gridsim.engine.cells import Memory, Slots
 from gridsim.engine.recording import Moments
 from gridsim.engine.setup import Wanted
 from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, is_finite, lanes, process
-from gridsim.lanes.memory import lane_of, read_lanes, write_lanes
+from gridsim.lanes.memory import item, lane_of, read_lanes, write_lanes
 from gridsim.lanes.reduction import TALLY_CELLS, is_all_zero, tally
 
 RUN_CELLS = 272  # float32 sums start afresh after so many, which keeps their error under 1e-5
@@ -85,14 +85,16 @@ def record_group(
     frame, first_cell = out.frames[row], group * TALLY_CELLS
     _, groups, mapped, _ = out.origins.shape
     (variables, rows, members), is_full = out.series.shape, not any_lane(~counted)
+    first_place, mapped = (frame * groups + group) * mapped * TALLY_CELLS, mapped * (frame >= 0)
+    for variable in range(mapped * (first_member == 0)):
+        for cell in range(TALLY_CELLS):
+            place = out.slots.starts[variable] + (first_cell + cell) * out.slots.strides[variable]
+            out.origins[frame, group, variable, cell] = lane_of(memory[place], 0)
     for variable in range(variables):
-        stride = out.slots.strides[variable]
-        values = memory + (out.slots.starts[variable] + first_cell * stride)
-        if frame >= 0 and variable < mapped:
-            if first_member == 0:
-                for cell in range(TALLY_CELLS):
-                    out.origins[frame, group, variable, cell] = lane_of(values[cell * stride], 0)
-            place = ((frame * groups + group) * mapped + variable) * TALLY_CELLS
+        stride = item(out.slots.strides, variable)
+        values = memory + (item(out.slots.starts, variable) + first_cell * stride)
+        if variable < mapped:
+            place = first_place + variable * TALLY_CELLS
             if is_all_zero(values, stride, out.origins, place):
                 continue
             if is_full:  # the compiler then drops the mask

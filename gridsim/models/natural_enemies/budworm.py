@@ -1,7 +1,6 @@
 """One generation of budworm, from second instars to second instars."""
 
-from gridsim.lanes import Lanes, any_lane, exp, lanes, minimum, process, where
-from gridsim.lanes.vector import positive_log
+from gridsim.lanes import Lanes, any_lane, lanes, minimum, process, quick_exp, quick_log, where
 from gridsim.models.natural_enemies.records import FieldCell, Parameters
 
 _LEAST = 1e-20
@@ -10,13 +9,13 @@ _MOST_LOG_GROWTH = 4.7  # a female lays 217 eggs, and half the moths are female
 
 @process
 def eaten_by(larvae: Lanes, p: Parameters) -> Lanes:
-    return 1 - exp(-larvae / p.feeding_density)
+    return 1 - quick_exp(-larvae / p.feeding_density)
 
 
 @process
 def mapped_share(larvae: Lanes, log_hosts: Lanes, p: Parameters) -> Lanes:
-    odds = p.visibility * positive_log(larvae / p.visible_density + _LEAST) + p.host_visibility * log_hosts
-    return where(larvae > 0, 1 / (1 + exp(-odds)), 0)
+    odds = p.visibility * quick_log(larvae / p.visible_density + _LEAST) + p.host_visibility * log_hosts
+    return where(larvae > 0, 1 / (1 + quick_exp(-odds)), 0)
 
 
 @process
@@ -25,20 +24,20 @@ def most_mapped(cell: FieldCell, p: Parameters) -> Lanes:
     if not any_lane(p.most_seen < 1):
         return lanes(1)
     return where(
-        p.most_seen < 1, p.most_seen / (p.most_seen + (1 - p.most_seen) * exp(-cell.site_visibility)), 1
+        p.most_seen < 1, p.most_seen / (p.most_seen + (1 - p.most_seen) * quick_exp(-cell.site_visibility)), 1
     )
 
 
 @process
 def mating_success(larvae: Lanes, p: Parameters) -> Lanes:
-    return 1 - (1 - p.least_mating) * exp(-larvae / p.mating_density)
+    return 1 - (1 - p.least_mating) * quick_exp(-larvae / p.mating_density)
 
 
 @process
 def offspring_of(larvae: Lanes, cell: FieldCell, conditions: Lanes, p: Parameters) -> Lanes:
     """`conditions` is what weather, climate and hosts add to log growth."""
-    crowded = p.crowding * positive_log(1 + larvae / p.feeding_density)
-    growth = exp(minimum(p.growth + conditions - crowded, _MOST_LOG_GROWTH)) * (1 - cell.parasitism)
+    crowded = p.crowding * quick_log(1 + larvae / p.feeding_density)
+    growth = quick_exp(minimum(p.growth + conditions - crowded, _MOST_LOG_GROWTH)) * (1 - cell.parasitism)
     hatched = larvae * growth * mating_success(larvae, p) * (1 - p.starvation * cell.defoliation)
     return hatched * p.most_density / (hatched + p.most_density)
 

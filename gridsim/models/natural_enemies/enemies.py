@@ -1,12 +1,12 @@
 """Parasitoids and diseases as one pressure, which follows the budworm by years."""
 
-from gridsim.lanes import Lanes, exp, process, where
+from gridsim.lanes import Lanes, process, quick_exp, where
 from gridsim.models.natural_enemies.records import Parameters
 
 
 @process
 def parasitism_by(enemies: Lanes, p: Parameters) -> Lanes:
-    return 1 - exp(-p.enemy_strength * enemies)
+    return 1 - quick_exp(-p.enemy_strength * enemies)
 
 
 @process

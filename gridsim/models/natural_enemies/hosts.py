@@ -2,18 +2,17 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from gridsim.forest import damage
-from gridsim.forest.ages import AGE_CLASSES, CLASS_AGES, CLASS_YEARS, MATURE_CLASS
+from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS, MATURE_CLASS
 from gridsim.forest.damage import HARMLESS, MEMORY, Frailty, five_year_survival, growth_kept, killed_in_a_year
 from gridsim.forest.stands import volume_of
-from gridsim.lanes import LaneArray, Lanes, Mask, any_lane, lanes, process, where
-from gridsim.lanes.memory import preload
-from gridsim.lanes.vector import positive_log
+from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, lanes, process, quick_log, where
+from gridsim.lanes.across import lane_bits, lane_numbers, lowest_lane
+from gridsim.lanes.memory import lane_of, stack_array, write_down_lane
 from gridsim.models.natural_enemies.records import FieldCell, Parameters
 
-_AGES = np.array(CLASS_AGES, np.float32)
+_new_rates = stack_array(AGE_CLASSES + WIDTH)
+SPECIES_COUNT = 4
 _USUAL_HOSTS, _FEWEST_HOSTS = 0.25, 0.03  # of the land
 
 
@@ -27,7 +26,7 @@ class _Year(NamedTuple):
 @process
 def log_hosts(cell: FieldCell) -> Lanes:
     """0 in a usual forest."""
-    return positive_log((cell.mature_hosts + _FEWEST_HOSTS) * (1 / (_USUAL_HOSTS + _FEWEST_HOSTS)))
+    return quick_log((cell.mature_hosts + _FEWEST_HOSTS) * (1 / (_USUAL_HOSTS + _FEWEST_HOSTS)))
 
 
 @process
@@ -50,13 +49,24 @@ def defoliate(cell: FieldCell, eaten: Lanes, p: Parameters) -> None:
 @process
 def _kill(area: LaneArray, frailty: Frailty, cumulative: Lanes, yields: LaneArray) -> tuple[Lanes, Lanes]:
     """At the yearly rate that gives the five-year share. Killed land starts again in the first class."""
-    killed = wood = lanes(0)
     height, fall = five_year_survival(frailty, cumulative)
+    rates, dying = _new_rates(), lane_bits(cumulative >= HARMLESS)
     for age in range(1, AGE_CLASSES):
-        dead = area[age] * killed_in_a_year(height - fall * _AGES[age])
+        rates[age] = 0
+    while dying:  # most often one or two lanes, so each takes its turn, with its ages side by side
+        lane = lowest_lane(dying)
+        for first in range(1, AGE_CLASSES, WIDTH):
+            ages = (lane_numbers() + (first + 0.5)) * CLASS_YEARS
+            survival = lane_of(height, lane) - lane_of(fall, lane) * ages
+            write_down_lane(rates + first, lane, killed_in_a_year(survival))
+        dying &= dying - 1
+    killed = wood = more_killed = more_wood = lanes(0)
+    for age in range(1, AGE_CLASSES):
+        dead = area[age] * rates[age]
         area[age] -= dead
-        killed += dead
-        wood += dead * yields[age]
+        killed, more_killed = more_killed + dead, killed
+        wood, more_wood = more_wood + dead * yields[age], wood
+    killed, wood = killed + more_killed, wood + more_wood
     area[0] += killed
     return killed, wood
 
@@ -72,8 +82,6 @@ def _age_some(
         area[age] = after = before * rates[0] + arriving
         arriving, total = before * rates[1], total + after
         wood, more_wood = more_wood + after * yields[age], wood
-        if age % 2:
-            preload(area, age + 4 * AGE_CLASSES)  # only for speed: the next cell
     return arriving, total, wood + more_wood
 
 
@@ -147,12 +155,11 @@ def grow_hosts(cell: FieldCell, p: Parameters, cell_area: float, yields: LaneArr
 
 @process
 def take_stock(cell: FieldCell, p: Parameters, changed: Mask) -> None:
-    fir = spruce = lanes(0)
+    fir = white = red = black = lanes(0)
     for age in range(MATURE_CLASS, AGE_CLASSES):
-        fir += cell.fir_area[age]
-        spruce += p.white_spruce_damage * cell.white_spruce_area[age]
-        spruce += p.red_spruce_damage * cell.red_spruce_area[age]
-        spruce += p.black_spruce_damage * cell.black_spruce_area[age]
+        fir, white = fir + cell.fir_area[age], white + cell.white_spruce_area[age]
+        red, black = red + cell.red_spruce_area[age], black + cell.black_spruce_area[age]
+    spruce = p.white_spruce_damage * white + p.red_spruce_damage * red + p.black_spruce_damage * black
     cell.mature_fir = where(changed, fir, cell.mature_fir)
     cell.mature_hosts = where(changed, fir + spruce, cell.mature_hosts)
 
@@ -160,7 +167,4 @@ def take_stock(cell: FieldCell, p: Parameters, changed: Mask) -> None:
 @process
 def volume(cell: FieldCell, p: Any, counted: LaneArray | None) -> Lanes:
     """The species' age classes lie one after another."""
-    total = lanes(0)
-    for species in range(4):
-        total += volume_of(cell.fir_area + species * AGE_CLASSES, p.yields + species * AGE_CLASSES, counted)
-    return total
+    return volume_of(cell.fir_area, p.yields, counted, SPECIES_COUNT)

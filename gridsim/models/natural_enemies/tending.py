@@ -3,7 +3,7 @@
 from gridsim.forest.stands import harvest, scale, set_ages
 from gridsim.lanes import Lanes, Mask, any_lane, maximum, process, where
 from gridsim.management.forestry import Action
-from gridsim.models.natural_enemies.hosts import take_stock
+from gridsim.models.natural_enemies.hosts import SPECIES_COUNT, take_stock
 from gridsim.models.natural_enemies.records import FieldCell, Parameters
 
 
@@ -41,10 +41,8 @@ def tend(cell: FieldCell, p: Parameters, action: Action, due: Mask, cell_area: f
     sets_share = due & (action.fir_share >= 0)
     sets_ages = due & (action.age_composition[0] >= 0)
     if any_lane(harvests):
-        for area in (cell.fir_area, cell.white_spruce_area, cell.red_spruce_area, cell.black_spruce_area):
-            cell.harvested_area += (
-                harvest(area, action.above_age, where(harvests, action.share, 0)) * cell_area
-            )
+        cut = harvest(cell.fir_area, action.above_age, where(harvests, action.share, 0), SPECIES_COUNT)
+        cell.harvested_area += cut * cell_area
     if any_lane(sets_share):
         _set_fir_share(cell, action.fir_share, sets_share)
     if any_lane(sets_ages):

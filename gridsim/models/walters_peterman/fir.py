@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS, MATURE_CLASS
 from gridsim.lanes import Lanes, Mask, any_lane, lanes, minimum, process, where
-from gridsim.lanes.memory import preload
 from gridsim.lanes.vector import multiply_add
 from gridsim.models.walters_peterman.records import HOST_CLASS, ForestCell, Parameters
 
@@ -51,12 +50,11 @@ def _age(
         foliage = cell.fir_foliage[age] * (year.foliage_kept * third) + year.regrowth * (
             p.max_foliage[age] * area
         )
-        new_area, new_foliage = area + rising_area + area, multiply_add(foliage, 2, rising_foliage)
+        new_area, new_foliage = multiply_add(area, 2, rising_area), multiply_add(foliage, 2, rising_foliage)
         cell.fir_area[age], cell.fir_foliage[age] = new_area, new_foliage
         rising_area, rising_foliage = area, foliage
         all_area += new_area
         all_foliage, more_foliage = more_foliage + new_foliage, all_foliage
-        preload(cell.fir_area, 2 * (age + 2 * AGE_CLASSES))  # only for speed: the cell after next
     return Tally(
         rising_area, rising_foliage, susceptible_area + more_susceptible, all_foliage + more_foliage
     ), all_area

@@ -18,7 +18,7 @@ def _plant(cell: ForestCell, p: Parameters, area: Lanes) -> None:
 def _harvest(cell: ForestCell, p: Parameters, above_age: Lanes, share: Lanes) -> Lanes:
     for age in range(AGE_CLASSES):
         cell.fir_foliage[age] *= 1 - share_cut(age, above_age, share)
-    harvested = harvest(cell.fir_area, above_age, share)
+    harvested = harvest(cell.fir_area, above_age, share, 1)
     cell.fir_foliage[0] += harvested * p.max_foliage[0]
     return harvested
 

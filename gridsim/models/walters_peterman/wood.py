@@ -8,10 +8,10 @@ from gridsim.lanes import Lanes, process
 
 @process
 def volume(cell: Any, p: Any, counted: Any) -> Lanes:
-    return volume_of(cell.fir_area, p.yields, counted)
+    return volume_of(cell.fir_area, p.yields, counted, 1)
 
 
 @process
 def volume_at_risk(cell: Any, p: Any) -> Lanes:
     """What a mortality of 1 would kill."""
-    return volume_of(cell.fir_area, p.yields, p.susceptibility) * (1 - p.natural_mortality)
+    return volume_of(cell.fir_area, p.yields, p.susceptibility, 1) * (1 - p.natural_mortality)
