@@ -6,14 +6,18 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from benchmarks.overheads import Row, ratios
-from gridsim.bench.timing import computing_seconds, plan_for, run_command, seconds
-from gridsim.cli.options import print_table
+import numpy as np
 
-SCENARIO = "current-spraying"
+from benchmarks.overheads import Row, ratio
+from gridsim.bench.timing import computing_seconds, interleaved, plan_for, run_command, seconds
+from gridsim.cli.options import print_table
+from gridsim.engine.cells import CellLayout, Memory
+
+SCENARIO, YEARS = "current-spraying", 100
 MILLION = {"grid": "rectangle", "rows": 1000, "columns": 1000, "cell_width": 1, "cell_height": 1}
 
 
@@ -30,10 +34,34 @@ def arguments(folder: Path, landscape: dict, years: int) -> list[str]:
     ]
 
 
+def copying_seconds(state: np.ndarray, threads: int) -> float:
+    """To read and write the state once a year, with no other work."""
+
+    def rewrite(part: np.ndarray) -> None:
+        for _ in range(YEARS):
+            np.negative(part, out=part)
+
+    with ThreadPoolExecutor(threads) as pool:
+        return seconds(lambda: list(pool.map(rewrite, np.array_split(state, threads))))
+
+
 def rows(folder: Path) -> Iterator[Row]:
-    plan = plan_for(SCENARIO, 1, {"landscape": MILLION, "output.stride": 100})
-    timers = {"two": partial(computing_seconds, plan, 2), "one": partial(computing_seconds, plan, 1)}
-    yield "Two cores against one", ratios(timers, 7)[0]
+    plan = plan_for(SCENARIO, 1, {"landscape": MILLION, "output.stride": 100, "years": YEARS})
+    state = np.ones(
+        Memory(CellLayout(plan.model), plan.grid.cells, plan.setup.wanted.series).size, np.float32
+    )
+    timed = interleaved(
+        {
+            (timer, threads): partial(timer, work, threads)
+            for timer, work in ((computing_seconds, plan), (copying_seconds, state))
+            for threads in (1, 2)
+        },
+        5,
+    )
+    one, two, copy_one, copy_two = timed.values()
+    yield "Two cores against one", ratio(one, two)
+    yield f"The same for a loop that only rewrites its {state.nbytes / 1e6:.0f} MB", ratio(copy_one, copy_two)
+    yield "That loop's share of the time on two cores", ratio(copy_two, two)
     for name, landscape, years in (
         ("A million cells", MILLION, 25),
         ("A million cells", MILLION, 100),

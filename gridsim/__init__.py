@@ -71,11 +71,13 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return importlib.import_module("gridsim.plots")
-    if name not in _HOMES:
+    if name != "plots" and name not in _HOMES:
         raise AttributeError(f"module 'gridsim' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"gridsim.{_HOMES[name]}"), name)
+    from gridsim.core.machine import collector_paused
+
+    with collector_paused():
+        module = importlib.import_module(f"gridsim.{_HOMES.get(name, name)}")
+    return module if name == "plots" else getattr(module, name)
 
 
 def __dir__() -> list[str]:

@@ -39,19 +39,13 @@ def field_peer(plan: Plan, batch: int) -> Callable[[], np.ndarray]:
         _smoothers(plan),
     )
 
-    def by_species(values: Any) -> np.ndarray:
-        return np.array(values, np.float32).reshape(4, -1, 1, 1)
-
     curves = [
         [np.interp(AGES, *np.transpose(own)) for own in timber["yields"][one].values()] for one in SPECIES
     ]
-    yields = by_species([poor + timber["site_quality"] * (good - poor) for poor, good in curves])
-    yields, harm = (
-        yields * np.float32(100 * plan.grid.cell_area),
-        by_species([damage(p, one) for one in SPECIES]),
-    )
-    c0, c1, c2, c3, c4 = map(by_species, zip(*(FRAILTY[one] for one in SPECIES), strict=True))
-    ages = AGES.astype(np.float32)[:, None, None]
+    yields = [
+        100 * plan.grid.cell_area * (poor + timber["site_quality"] * (good - poor)) for poor, good in curves
+    ]
+    harm, ages = np.float32([damage(p, one) for one in SPECIES]), AGES.astype(np.float32)[:, None, None]
     is_first, is_last, is_mature, is_old = ages < 3, ages > 72, ages > 39, ages > cut.above_age
     wooded = sum(start[f"{one}_share"] for one in SPECIES).astype(np.float32)
     transfer, gap = transfer_of(plan) * wooded.T, (p["degree_days"] - p["best_degree_days"]) / 300
@@ -60,6 +54,37 @@ def field_peer(plan: Plan, batch: int) -> Callable[[], np.ndarray]:
     def draw(key: Any, modes: np.ndarray | None) -> Any:
         plain = jax.random.normal(key, (cells if modes is None else modes.shape[1], batch))
         return plain if modes is None else modes @ plain
+
+    def trees(n: int, area: Any, stress: Any, share_cut: Any) -> Any:
+        """XLA does sums best as matrix products. Deaths and cuts are skipped when they can be."""
+        c0, c1, c2, c3, c4 = FRAILTY[SPECIES[n]]
+        k, nothing = 0.952 * stress, jnp.zeros((2, cells, batch))
+
+        def summed(values: Any, counted: Any) -> Any:
+            return jnp.tensordot(np.float32([counted * np.ones(len(AGES)), yields[n]]), values, 1)
+
+        def lose(area: Any, lost: Any) -> Any:
+            sums = summed(lost, 1)
+            return area - lost + is_first * sums[0], sums
+
+        def kill(area: Any) -> Any:
+            dying = (c0 + k * k * (c3 + c4 * k)) * (k >= 35) + ages * ((c1 + c2 * k) * (k >= 35))
+            gap = 1 - jnp.sqrt(jnp.sqrt(1 - jnp.clip(dying, 0, 0.99)))
+            rate = gap * (0.79985 + gap * (0.08412 + gap * (0.00845 + gap * 0.05852)))
+            return lose(area, area * ~is_first * rate)
+
+        area, dead = jax.lax.cond((k >= 35).any(), kill, lambda area: (area, nothing), area)
+        surviving, fallen = 1 - p["natural_mortality"], p["natural_mortality"] * shares[n]
+        rising = surviving * jnp.clip(1.0182 - 0.0099 * stress, 0, 1) / 3
+        arriving = jnp.concatenate([fallen[None], area[:-1] * rising])
+        area = area * (surviving - ~is_last * rising) + arriving
+        area, felled = jax.lax.cond(
+            share_cut > 0,
+            lambda area: lose(area, area * is_old * share_cut),
+            lambda area: (area, nothing),
+            area,
+        )
+        return area, (*dead, *felled, *summed(area, is_mature.ravel()))
 
     def year(state: Any, given: Any) -> Any:
         (larvae, enemies, site, past, area, mature), (key, share_cut) = state, given
@@ -88,35 +113,25 @@ def field_peer(plan: Plan, batch: int) -> Callable[[], np.ndarray]:
         larvae = (young - flying + transfer @ flying + p["immigrants"]) * (wooded > 0)
 
         past = (eaten, *past[:5])
-        stress = 100 * harm * sum(weight * one for weight, one in zip(MEMORY, past, strict=True))
-        k = 0.952 * stress
-        dying = jnp.clip(
-            (c0 + k * k * (c3 + c4 * k)) * (k >= 35) + ages * ((c1 + c2 * k) * (k >= 35)), 0, 0.99
+        stress = 100 * sum(weight * one for weight, one in zip(MEMORY, past, strict=True))
+        grown = [trees(n, area[n], harm[n] * stress, share_cut) for n in range(4)]
+        area, sums = zip(*grown, strict=True)
+        dead, killed_wood, felled, felled_wood, _, wood = (sum(parts) for parts in zip(*sums, strict=True))
+        lands = plan.grid.cell_area * dead, plan.grid.cell_area * felled
+        maps = jnp.stack(
+            [larvae, 1 - escaping, eaten, seen, sums[0][4], *lands, wood, killed_wood, felled_wood]
         )
-        killed = area * ~is_first * (1 - jnp.exp(0.2 * jnp.log(1 - dying)))
-        dead = killed.sum(axis=1, keepdims=True)
-        area = area - killed + is_first * dead
-        fallen, area = (
-            p["natural_mortality"] * area.sum(axis=1, keepdims=True),
-            area * (1 - p["natural_mortality"]),
-        )
-        rising = area * ~is_last * jnp.clip(1.0182 - 0.0099 * stress, 0, 1) / 3
-        area = area - rising + jnp.concatenate([fallen, rising[:, :-1]], axis=1)
-        felled = area * is_old * share_cut
-        area = area - felled + is_first * felled.sum(axis=1, keepdims=True)
-        by_host = (area * is_mature).sum(axis=1)
-        lands = (plan.grid.cell_area * part.sum(axis=(0, 1)) for part in (dead, felled))
-        woods = ((part * yields).sum(axis=(0, 1)) for part in (area, killed, felled))
-        maps = jnp.stack([larvae, 1 - escaping, eaten, seen, by_host[0], *lands, *woods])
-        state = larvae, enemies, site, past, area, (by_host * harm[:, 0]).sum(axis=0)
+        state = larvae, enemies, site, past, area, sum(harm[n] * sums[n][4] for n in range(4))
         return state, (maps.sum(axis=1), maps.sum(axis=2), (maps * maps).sum(axis=2))
 
     ones = np.ones((cells, batch), np.float32)
-    area = np.array([start[f"{one}_area"] * ones for one in SPECIES], np.float32)
-    insects = ((start[name] * ones).astype(np.float32) for name in ("l2_density", "enemies"))
-    first = jax.device_put(
-        (*insects, 0 * ones, (0 * ones,) * 6, area, (area * is_mature * harm).sum(axis=(0, 1)))
+    area = tuple((start[f"{one}_area"] * ones).astype(np.float32) for one in SPECIES)
+    shares, mature = (
+        [one.sum(axis=0) for one in area],
+        np.einsum("s,sacm->cm", harm, np.array(area) * is_mature),
     )
+    insects = ((start[name] * ones).astype(np.float32) for name in ("l2_density", "enemies"))
+    first = jax.device_put((*insects, 0 * ones, (0 * ones,) * 6, area, mature))
     cuts = np.float32(cut.share) * (np.arange(plan.sections.years) % cut.every == 0)
     compiled = jax.jit(lambda key: jax.lax.scan(year, first, (jax.random.split(key, len(cuts)), cuts))[1])
 

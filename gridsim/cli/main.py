@@ -1,6 +1,7 @@
 """The gridsim command. It exits with 0 when done, 2 for bad input and 1 for anything else."""
 
 import functools
+import gc
 import logging
 import os
 import signal
@@ -106,4 +107,5 @@ def main() -> None:
         if leaving.code and threading.active_count() > 1:  # Python would wait for a thread that compiles
             sys.stdout.flush()
             os._exit(int(leaving.code))
+        gc.freeze()  # or Python spends most of a second on freeing what the system frees at once
         raise

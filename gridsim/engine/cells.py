@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsim.core.declarations import Variable
-from gridsim.lanes import LaneArray, process
+from gridsim.lanes import WIDTH, LaneArray, process
 from gridsim.lanes.memory import read_lanes
 from gridsim.lanes.records import BANKS, Field
 from gridsim.lanes.reduction import TALLY_CELLS
@@ -108,7 +108,13 @@ def start_from(state: Mapping[str, np.ndarray], memory: Memory, members: int, re
         )
         for values in state.values()
     ]
-    return Start(table_of(blocks, members), memory.slots(state), resumes)
+    if not (resumes and blocks and members > 1):
+        return Start(table_of(blocks, members), memory.slots(state), resumes)
+    # Nearly all of a running state differs by member, and looking for what does not would copy it twice more.
+    own = np.empty((sum(map(len, blocks)), members + -members % WIDTH), np.float32)
+    np.concatenate([np.broadcast_to(one, (len(one), members)) for one in blocks], out=own[:, :members])
+    own[:, members:] = own[:, members - 1 : members]
+    return Start(Table(own[:, 0].copy(), np.arange(len(own)), own), memory.slots(state), resumes)
 
 
 @process

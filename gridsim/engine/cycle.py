@@ -84,7 +84,8 @@ def _season(here: Here, plans: Plans, span: Span, now: Now, index: int) -> Seaso
     return Season(weather, held[0], held[1], now.time, length, now.opens_year, now.closes_year, area, held[3])
 
 
-def cycle_of(code: Code) -> Cycle:
+def cycle_of(code: Code, streams: bool = False) -> Cycle:
+    """`streams` says that the state is too large for the cache."""
     model, in_parts = code.model, code.is_general
     begin_anew, grow, settle, take_stock, feed, grow_trees = model.processes()
     tend = model.forest.tending() if model.forest and code.tends else _no_trees
@@ -157,6 +158,13 @@ def cycle_of(code: Code) -> Cycle:
         return is_split
 
     @process
+    def ask_for_ages(here: Here, index: int, first: int, end: int) -> None:
+        """Only for speed: a large state comes from main memory while the insects are worked out."""
+        if streams:
+            for slot in range(first, end, 2):
+                preload(here.banks.starts[1], index * age_slots + slot)
+
+    @process
     def live(here: Here, plans: Plans, span: Span, now: Now, first: int, end: int) -> None:
         """Each process takes the whole group in turn, so that one cell need not wait for its own last
         result.
@@ -164,11 +172,13 @@ def cycle_of(code: Code) -> Cycle:
         if feeds_apart:
             for index in range(first, end):
                 feed(here.cells[index], here.p, _season(here, plans, span, now, index))
+                ask_for_ages(here, index, 0, age_slots // 4)
         for index in range(first, end):
             for number in range(noises):
                 here.slots[first_noise + number] = here.noise[number * plans.spraying.zones.shape[1] + index]
             season = _season(here, plans, span, now, index)
             here.flying[index - first] = grow(here.cells[index], here.p, season)
+            ask_for_ages(here, index, age_slots // 4, age_slots // 2)
         if has_trees:
             for index in range(first, end):
                 grow_trees(here.cells[index], here.p, _season(here, plans, span, now, index))
@@ -195,6 +205,8 @@ def cycle_of(code: Code) -> Cycle:
     ) -> Lanes:
         cell, zones = here.cells[index], plans.forestry.zones
         enter_cell(here.slots, plans.parameters, index)
+        for slot in range(0, number_slots * streams, 2):
+            preload(here.banks.starts[0], (index + GROUP) * number_slots + slot)
         outcome = settle(cell, here.p, arrivals, lost)
         if tends:
             for number in range(zones.shape[0]):

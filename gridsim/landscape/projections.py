@@ -1,5 +1,6 @@
 """Projections: reading their names, and judging whether a grid of equal cells can lie in one."""
 
+import functools
 import warnings
 from typing import Any
 
@@ -51,6 +52,7 @@ def name_of(crs: Any) -> str:
     return (operation.method_name if unnamed else crs.name) + (f" ({':'.join(code)})" if code else "")
 
 
+@functools.lru_cache(maxsize=16)  # finding the way between two datums can take a third of a second
 def transformer(source: Any, target: Any) -> Any:
     """None if the two are the same."""
     from pyproj import CRS, Transformer
@@ -76,6 +78,28 @@ def bounds_in(bounds: Bounds, source: Any, target: Any) -> Bounds:
     return west, south, east + 360 * (east < west), north
 
 
+def _on_own_datum(crs: Any) -> Any:
+    """The projection with no shift of datum, which is near enough for an area or a picture. Or None."""
+    from pyproj import CRS, Proj
+
+    own = CRS(crs)
+    if not own.is_projected or own.prime_meridian is None or own.prime_meridian.longitude:
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # that PROJ strings drop the datum's name
+        return Proj(own)
+
+
+def rough_degrees(x: Any, y: Any, crs: Any) -> tuple[np.ndarray, np.ndarray]:
+    return way(x, y, inverse=True) if (way := _on_own_datum(crs)) else moved(x, y, crs, DEGREES)
+
+
+def roughly_placed(longitude: Any, latitude: Any, crs: Any) -> tuple[np.ndarray, np.ndarray]:
+    return (
+        way(longitude, latitude) if (way := _on_own_datum(crs)) else moved(longitude, latitude, DEGREES, crs)
+    )
+
+
 def fits_the_globe(bounds: Bounds) -> bool:
     west, south, east, north = bounds
     return west >= -361 and east <= 361 and south >= -91 and north <= 91
@@ -86,7 +110,7 @@ def ground_area(crs: Any, x: float, y: float, width: float, height: float) -> fl
     from pyproj import Geod
 
     corners = x + np.array([-0.5, 0.5, 0.5, -0.5]) * width, y + np.array([-0.5, -0.5, 0.5, 0.5]) * height
-    return abs(Geod(ellps="WGS84").polygon_area_perimeter(*moved(*corners, crs, DEGREES))[0])
+    return abs(Geod(ellps="WGS84").polygon_area_perimeter(*rough_degrees(*corners, crs))[0])
 
 
 def distortion(crs: Any, bounds: Bounds) -> float:

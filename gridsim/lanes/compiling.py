@@ -69,7 +69,7 @@ class _KernelCode(JITCodeLibrary):
         target = binding.Target.from_triple(binding.get_process_triple())
         machine = target.create_target_machine(cpu="k8" if IS_X86 else CPU_NAME, features=CPU_FEATURES)
         options = binding.create_pipeline_tuning_options(speed_level=3)
-        options.loop_vectorization = options.loop_interleaving = options.slp_vectorization = False
+        options.loop_vectorization, options.loop_interleaving, options.slp_vectorization = True, False, False
         builder, inlining = binding.create_pass_builder(machine, options), binding.ModulePassManager()
         inlining.add_sroa_pass()
         inlining.add_simplify_cfg_pass()

@@ -15,7 +15,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from gridsim.core.errors import InputError
 from gridsim.landscape.grid import KM, Grid
-from gridsim.landscape.projections import DEGREES, Bounds, bounds_in, moved
+from gridsim.landscape.projections import DEGREES, Bounds, bounds_in, rough_degrees, roughly_placed
 
 Outline = str | os.PathLike[str] | None
 _LEAST_ISLAND = 1 / 1000  # of the view, and likewise lakes
@@ -71,7 +71,7 @@ def _coasts_and_borders(crs: str, bounds: Bounds) -> list[np.ndarray]:
         return []
     longitude, latitude = np.concatenate(lines).T
     return np.split(
-        np.column_stack(moved(longitude, latitude, DEGREES, crs)),
+        np.column_stack(roughly_placed(longitude, latitude, crs)),
         np.cumsum([len(line) for line in lines])[:-1],
     )
 
@@ -121,7 +121,7 @@ class Degrees(NamedTuple):
 def degrees_of(grid: Grid) -> Iterator[Degrees]:
     west, south, east, north = view_of(grid)
     x, y = np.meshgrid(np.linspace(west, east, 30), np.linspace(south, north, 30))
-    longitude, latitude = moved(x, y, grid.crs, DEGREES)
+    longitude, latitude = rough_degrees(x, y, grid.crs)
     longitude = longitude[15, 15] + (longitude - longitude[15, 15] + 180) % 360 - 180
     for degrees, edge, along, signs in (
         (longitude, longitude[0], x[0], "WE"),

@@ -41,7 +41,9 @@ class HeldState(SavedState):
     state: State
 
     def read(self, members: np.ndarray) -> State:
-        return {name: values[..., members] for name, values in self.state.items()}
+        is_a_run = (np.diff(members) == 1).all()
+        wanted = slice(members[0], members[-1] + 1) if is_a_run else members
+        return {name: values[..., wanted] for name, values in self.state.items()}
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ def _record(field: Field, memory: LaneArray, chunk: int, end: int, maps: np.ndar
 
 
 def build_kernel(code: Code) -> Any:
-    views, plan_spraying, live_summer, begin, settle_and_tend = cycle_of(code)
+    views, plan_spraying, live_summer, begin, settle_and_tend = cycle_of(code, streams=True)
 
     @process
     def summer(here: Here, field: Field, plans: Plans, span: Span, now: Now, first: int, end: int) -> None:

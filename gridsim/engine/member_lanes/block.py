@@ -27,6 +27,8 @@ from gridsim.lanes.memory import copy_of, zeroed_lanes
 from gridsim.lanes.tables import whole_blocks
 from gridsim.weather.draws import prevailing
 
+_VECTOR = np.dtype((np.void, 4 * WIDTH))  # NumPy copies these much faster than their numbers one by one
+
 
 class MemberLanes(Block):
     def __init__(self, setup: Setup, members: Members, keeps_state: bool) -> None:
@@ -114,12 +116,12 @@ class MemberLanes(Block):
         )
 
     def values_of(self, name: str) -> np.ndarray:
-        values = self._view(name).copy()
+        values = self._view(name).view(_VECTOR).copy().view(np.float32)
         return values.reshape(*values.shape[:-2], -1)[..., : self.count]
 
     def set_values(self, name: str, values: np.ndarray) -> None:
-        view = self._view(name)
-        view[...] = whole_blocks(values, self.count).reshape(view.shape)
+        view = self._view(name).view(_VECTOR)
+        view[...] = whole_blocks(values, self.count).view(_VECTOR).reshape(view.shape)
 
     def fork(self) -> Block:
         twin = copy.copy(self)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from gridsim.core import limits
 from gridsim.core.errors import InputError
+from gridsim.core.machine import collector_paused
 from gridsim.inputs.formats.numbers import is_number
 from gridsim.inputs.formats.tables import Row, Table, simple_name
 from gridsim.inputs.formats.text import read_text
@@ -91,6 +92,7 @@ def _header_place(sample: list[Row]) -> int | None:
     return place
 
 
+@collector_paused()
 def _table(path: Path, rows: Iterator[Row], delimiter: str, unclosed: bool = False) -> Table:
     sample = list(islice(rows, _SAMPLE_ROWS))
     place = _header_place(sample)

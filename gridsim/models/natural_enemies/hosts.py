@@ -8,7 +8,7 @@ from gridsim.forest.damage import HARMLESS, MEMORY, Frailty, five_year_survival,
 from gridsim.forest.stands import volume_of
 from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, lanes, process, quick_log, where
 from gridsim.lanes.across import lane_bits, lane_numbers, lowest_lane
-from gridsim.lanes.memory import lane_of, stack_array, write_down_lane
+from gridsim.lanes.memory import lane_of, preload, stack_array, write_down_lane
 from gridsim.models.natural_enemies.records import FieldCell, Parameters
 
 _new_rates = stack_array(AGE_CLASSES + WIDTH)
@@ -82,6 +82,8 @@ def _age_some(
         area[age] = after = before * rates[0] + arriving
         arriving, total = before * rates[1], total + after
         wood, more_wood = more_wood + after * yields[age], wood
+        if age % 2:
+            preload(area, age + SPECIES_COUNT * AGE_CLASSES)  # only for speed: the next cell
     return arriving, total, wood + more_wood
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS, MATURE_CLASS
 from gridsim.lanes import Lanes, Mask, any_lane, lanes, minimum, process, where
+from gridsim.lanes.memory import preload
 from gridsim.lanes.vector import multiply_add
 from gridsim.models.walters_peterman.records import HOST_CLASS, ForestCell, Parameters
 
@@ -54,6 +55,7 @@ def _age(
         cell.fir_area[age], cell.fir_foliage[age] = new_area, new_foliage
         rising_area, rising_foliage = area, foliage
         all_area += new_area
+        preload(cell.fir_area, 2 * (age + 2 * AGE_CLASSES))  # only for speed: the cell after next
         all_foliage, more_foliage = more_foliage + new_foliage, all_foliage
     return Tally(
         rising_area, rising_foliage, susceptible_area + more_susceptible, all_foliage + more_foliage
