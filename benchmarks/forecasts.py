@@ -95,13 +95,18 @@ def _reliability(results: list[xr.Dataset]) -> Iterator[Row]:
     yield "Cases", _listed(cases, ".0f")
 
 
+def scenario_of(table: pd.DataFrame, folder: Path) -> dict:
+    """All that a newcomer has: the surveyed cells, and the model's name."""
+    table[["x", "y"]].drop_duplicates().assign(mask=1).to_csv(folder / "cells.csv", index=False)
+    return COUNTY | {"landscape": {"grid": str(folder / "cells.csv"), "crs": "ESRI:102001"}}
+
+
 def records(folder: Path, data: Path) -> Iterator[Row]:
     """Squared error over persistence's, from each record's eighth year on, with nothing but defaults."""
     results, ratios, began = [], [], time.perf_counter()
     for path in sorted((data / "outbreaks").glob("*.csv")):
         table = pd.read_csv(path)
-        table[["x", "y"]].drop_duplicates().assign(mask=1).to_csv(folder / "cells.csv", index=False)
-        scenario = COUNTY | {"landscape": {"grid": str(folder / "cells.csv"), "crs": "ESRI:102001"}}
+        scenario = scenario_of(table, folder)
         results.append(result := gridsim.hindcast(scenario, path, start=int(table.year.min()) + 7))
         ratios.append(
             [_errors(result, name, 0) / _errors(result, "persistence", 0) for name in ("model", "no damage")]

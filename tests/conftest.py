@@ -9,18 +9,16 @@ import pytest
 ROOT = Path(__file__).parent.parent
 os.environ.setdefault("GRIDSIM_CACHE_DIR", str(ROOT / ".pytest_cache" / "kernels"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run side by side
-gc.set_threshold(
-    200_000, 50, 50
-)  # compiling makes millions of objects, and each full collection walks them all
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command that a test starts would compile anew
+gc.set_threshold(200_000, 50, 50)  # the libraries hold millions of objects, which each collection walks
 os.environ["PYTHONPATH"] = str(ROOT)  # commands that tests start run this checkout too
 
 
 @pytest.fixture(autouse=True)
 def in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(
-        logging.getLogger("gridsim"), "handlers", []
-    )  # a command's own stream is closed after it
+    # A command's own stream is closed after it.
+    monkeypatch.setattr(logging.getLogger("gridsim"), "handlers", [])
 
 
 @pytest.fixture

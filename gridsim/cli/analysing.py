@@ -32,7 +32,7 @@ Vary = Annotated[
     list[str] | None,
     Option(
         metavar="KEY[=LOW:HIGH]",
-        help="A parameter or dotted key, within its declared bounds or these. May be repeated.",
+        help="A parameter or key to vary, and if you wish its range. May be repeated.",
     ),
 ]
 Objectives = Annotated[
@@ -123,8 +123,12 @@ def sensitivity(
         str | None, Option(help="An outbreak metric, or a variable. peak_density by default.")
     ] = None,
     method: Annotated[str | None, Option(help="sobol (the default) or morris.")] = None,
-    samples: Annotated[int | None, Option(help="Sobol base points, or Morris paths.")] = None,
-    replicates: Annotated[int | None, Option(help="Weathers at each point.")] = None,
+    samples: Annotated[
+        int | None, Option(help="Sobol's base points or Morris's paths. More give narrower margins.")
+    ] = None,
+    replicates: Annotated[
+        int | None, Option(help="How many runs of weather to try with each set of parameters.")
+    ] = None,
     seed: Seed = None,
     changes: Changes = None,
     workers: Workers = None,
@@ -246,7 +250,8 @@ def optimize(
     minimize: Objectives = None,
     maximize: Objectives = None,
     bad_case: Annotated[
-        float | None, Option(help="Score the outcome that this share of weathers beat, such as 0.9.")
+        float | None,
+        Option(help="Score a bad case, not the mean. With 0.9, nine runs of weather in ten do better."),
     ] = None,
     seed: Seed = None,
     changes: Changes = None,
@@ -283,15 +288,15 @@ def optimize(
 def policy(
     scenario: ScenarioName,
     front: Annotated[Path, Argument(help="The table that optimize wrote.")],
-    row: Annotated[int, Argument(help="Counted from 1, under the header.")],
+    row: Annotated[int, Argument(help="The row of that table, counted from 1 under its header.")],
     output: Annotated[
-        Path | None, Option("--output", "-o", help="The scenario to write. Else it is printed.")
+        Path | None, Option("--output", "-o", help="The file to write. Without it, the scenario is printed.")
     ] = None,
     changes: Changes = None,
     overwrite: Overwrite = False,
     models: Models = None,
 ) -> None:
-    """Write one row of a front as a scenario."""
+    """Write one of the policies that optimize found as a scenario."""
     from gridsim.analysis.optimization import policy_scenario
 
     text = policy_scenario(load(scenario, changes, models), front, row).to_toml()

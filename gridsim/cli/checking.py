@@ -13,8 +13,12 @@ from gridsim.core.files import check_writable, write_text
 
 
 def validate(
-    members: Annotated[int, Option(min=1, max=100_000, help="For each of the three management runs.")] = 256,
-    seed: Annotated[int, Option(min=0, help="The fit used none below 1974.")] = 1,
+    members: Annotated[
+        int, Option(min=1, max=100_000, help="Members in each of the 1974 paper's three runs.")
+    ] = 256,
+    seed: Annotated[
+        int, Option(min=0, help="The seed of the weather. The defaults were fitted with seeds from 1974 up.")
+    ] = 1,
     changes: Changes = None,
     workers: Workers = None,
     markdown: Annotated[bool, Option("--markdown", help="Print a Markdown table.")] = False,
@@ -34,9 +38,12 @@ def validate(
 
 
 def bench(
-    save_to: Annotated[Path | None, Option("--json", metavar="FILE.json", help="Save this run.")] = None,
+    save_to: Annotated[
+        Path | None, Option("--json", metavar="FILE.json", help="Save the timings in this file.")
+    ] = None,
     compare: Annotated[
-        tuple[Path, Path] | None, Option(metavar="A.json B.json", help="Compare two saved runs instead.")
+        tuple[Path, Path] | None,
+        Option(metavar="A.json B.json", help="Compare two files of saved timings, and time nothing."),
     ] = None,
     chart: Annotated[Path, Option("--output", "-o", help="The chart of a comparison.")] = Path("bench.png"),
     repeats: Annotated[int, Option(min=1, max=1000, help="Timings of each measure, after a warm-up.")] = 5,

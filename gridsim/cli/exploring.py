@@ -16,7 +16,9 @@ def explore(
     years: Years = None,
     seed: Seed = None,
     changes: Changes = None,
-    port: Annotated[int, Option(min=0, max=65535, help="On this machine only. 0 takes any free one.")] = 0,
+    port: Annotated[
+        int, Option(min=0, max=65535, help="The port on this machine. With 0, any free port is used.")
+    ] = 0,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
     models: Models = None,
 ) -> None:

@@ -38,7 +38,9 @@ SurveyNames = Annotated[
     ),
 ]
 Ahead = Annotated[int | None, Option(help="Years to forecast. 5 by default.")]
-Threshold = Annotated[float | None, Option(help="The chance of passing it is forecast. 0.5 for a share.")]
+Threshold = Annotated[
+    float | None, Option(help="Forecast the chance of passing this value. For a share it is 0.5 by default.")
+]
 
 
 def forecast(
@@ -142,7 +144,7 @@ def hindcast(
     overwrite: Overwrite = False,
     models: Models = None,
 ) -> None:
-    """Score forecasts from each past year, beside baselines."""
+    """Forecast from each past year, and compare the errors with those of simple rules."""
     output = output or Path(output_for(scenario, "-hindcast.nc"))
     claim_outputs(output, (".nc", ".png"), overwrite or resume)
     options: dict[str, Any] = {

@@ -17,25 +17,35 @@ if TYPE_CHECKING:
     from gridsim.scenario.scenario import Scenario
 
 ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A built-in name, a TOML file or a result file.")
+    str,
+    Argument(
+        metavar="SCENARIO",
+        help="The name of a built-in scenario, a TOML file, or a result whose scenario to use.",
+    ),
 ]
 ResultFile = Annotated[Path, Argument(metavar="FILE.nc", help="A result of gridsim run.")]
 Output = Annotated[Path | None, Option("--output", "-o", help="The file to write.")]
 Changes = Annotated[
     list[str] | None,
     Option(
-        "--set", metavar="KEY=VALUE", help="Set a dotted key, such as model.name=ludwig. KEY=none removes it."
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the scenario, as in model.name=ludwig. KEY=none removes it.",
     ),
 ]
-Members = Annotated[int | None, Option(help="The size of the ensemble.")]
+Members = Annotated[int | None, Option(help="How many possible futures to simulate.")]
 Years = Annotated[int | None, Option(help="Summers to simulate.")]
-Seed = Annotated[int | None, Option(help="Fixes every random draw.")]
-Workers = Annotated[int | None, Option(help="Threads. All cores by default.")]
-Address = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this dask cluster.")]
+Seed = Annotated[
+    int | None, Option(help="The same seed gives the same random weather, and so the same result.")
+]
+Workers = Annotated[int | None, Option(help="How many cores to use. All by default.")]
+Address = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address.")
+]
 Resume = Annotated[
     bool, Option("--resume", help="Carry on after an interruption, from the work that was kept.")
 ]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace what exists.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that already exist.")]
 Models = Annotated[
     Path | None, Option(metavar="FILE.py", help="Run this Python file first, to define your own models.")
 ]

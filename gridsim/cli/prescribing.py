@@ -19,7 +19,7 @@ def prescribe(
     ] = None,
     years: Annotated[int, Option(help="The wood that is saved is counted after so many years.")] = 12,
     goal: Annotated[
-        str, Option(help="What to gain most of: wood, net-present-value, foliage or cautious.")
+        str, Option(help="What to aim for: wood, net-present-value, foliage or cautious.")
     ] = "wood",
     product: Annotated[
         str | None, Option(help="btk, tebufenozide, or one that the scenario declares.")
@@ -28,7 +28,7 @@ def prescribe(
         str | None, Option(metavar=_MAP, help="A map of land that must not be sprayed.")
     ] = None,
     include: Annotated[str | None, Option(metavar=_MAP, help="A map of land that must be sprayed.")] = None,
-    smallest_block: Annotated[float, Option(metavar="KM2", help="No block is smaller than this.")] = 0,
+    smallest_block: Annotated[float, Option(metavar="KM2", help="The least area of a block, in km².")] = 0,
     names: Annotated[
         str | None, Option(metavar=_MAP, help='Polygons with a column "name", to name the blocks.')
     ] = None,

@@ -43,7 +43,7 @@ def run(
     plot: Annotated[bool, Option("--plot", help="Draw maps and series beside the result.")] = False,
     models: Models = None,
 ) -> None:
-    """Run an ensemble into a netCDF file."""
+    """Simulate many possible futures of a scenario, and write them to a netCDF file."""
     began = time.monotonic()
     output = output or output_for(scenario, ".nc")
     check_writable(output, overwrite or resume)
@@ -85,7 +85,11 @@ def _outcome(path: Path) -> str:
     return f"Medians: {', '.join(parts)}."
 
 
-def scenarios(name: Annotated[str | None, Argument(help="Print this one, to save and edit.")] = None) -> None:
+def scenarios(
+    name: Annotated[
+        str | None, Argument(help="Print this scenario, so that you can save and edit it.")
+    ] = None,
+) -> None:
     """List the built-in scenarios, or print one."""
     if name is None:
         print_table(["name", "title"], [(name, catalogue.title_of(name)) for name in catalogue.names()])

@@ -49,8 +49,10 @@ def plot(
     output: Output = None,
     variables: Variables = None,
     years: Years = None,
-    member: Annotated[int | None, Option(help="A kept member, in place of the ensemble's mean.")] = None,
-    threshold: Annotated[float | None, Option(help="For a map of exceedance.")] = None,
+    member: Annotated[int | None, Option(help="Draw this one member, in place of the mean of all.")] = None,
+    threshold: Annotated[
+        float | None, Option(help="For --kind exceedance: map the chance of passing this value.")
+    ] = None,
     outline: Annotated[Path | None, Option(help="Polygons to draw, in place of coasts and borders.")] = None,
     metric: Metric = False,
     dpi: Annotated[int | None, Option(min=30, max=1200, help="Dots an inch. 110 by default.")] = None,
@@ -104,7 +106,8 @@ def plot(
 
 def report(
     results: Annotated[
-        list[Path], Argument(metavar="FILE.nc...", help="The others are compared with the first.")
+        list[Path],
+        Argument(metavar="FILE.nc...", help="Results to compare. Each is compared with the first."),
     ],
     output: Annotated[Path, Option("--output", "-o", help="The page to write.")] = Path("report.html"),
     metric: Metric = False,

@@ -36,6 +36,9 @@ class Block(ABC):
     def values_of(self, name: str) -> np.ndarray:
         """A copy of one variable, by ([class,] cell, member)."""
 
+    def some_values_of(self, name: str, members: np.ndarray) -> np.ndarray:
+        return self.values_of(name)[..., members]
+
     @abstractmethod
     def set_values(self, name: str, values: np.ndarray) -> None: ...
 

@@ -48,7 +48,7 @@ def _naming_the_cluster(client: Any) -> Iterator[None]:
     try:
         yield
     except KilledWorker:
-        raise RunError("one task killed every worker that tried it. They may lack memory.") from None
+        raise RunError("every worker that tried one of the tasks died. They may lack memory.") from None
     except ImportError as error:
         raise RunError(f"a worker lacks {error.name}. Install the same gridsim on all.") from None
     except Exception as error:

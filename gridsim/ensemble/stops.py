@@ -58,8 +58,12 @@ class Group:
             raise_on_failure(self.setup, self.members, failures)
         return failures[:, 0] > 0
 
-    def values_of(self, name: str) -> np.ndarray:
-        """By ([class,] cell, member)."""
+    def values_of(self, name: str, members: np.ndarray | None = None) -> np.ndarray:
+        """By ([class,] cell, member), of all members or of these."""
+        if members is not None:
+            if self.members.state is None and len(self._blocks) == 1:
+                return self._blocks[0].some_values_of(name, members)
+            return self.values_of(name)[..., members]
         if self.members.state is not None:
             values = self.members.state[name]
             return np.array(np.broadcast_to(values, (*values.shape[:-1], len(self.members))), np.float32)

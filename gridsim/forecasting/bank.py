@@ -17,7 +17,7 @@ from gridsim.forecasting import bank_stops
 from gridsim.forecasting.bank_stops import SIZE, BankLesson, Following, Report, SpinUp, starting_forest
 from gridsim.forecasting.lessons import Correction
 from gridsim.forecasting.preparing import Study
-from gridsim.forecasting.prior import DETECTION, ERROR, LOCALISATION, OF_FILTER, are_anchors
+from gridsim.forecasting.prior import DETECTION, ERROR, LOCALISATION, OF_FILTER
 from gridsim.forecasting.record import Arrays, TrackRecord, under
 from gridsim.forecasting.weights import drawn
 from gridsim.observing.evidence import sightings_of
@@ -106,23 +106,19 @@ class Bank:
         return Members(job * count, numbers, values, state, years_done)
 
     def _correction(self, job: int) -> Correction:
-        return Correction(self._hidden, self._own(job)[LOCALISATION])
+        return Correction(self._hidden, self._own(job)[LOCALISATION], by_rank=True)
 
-    def _begin(self, visit: Visit) -> None:
+    def _begin_from_saved(self) -> None:
+        saved, names = self.study.past.saved, (*self._shared, *self.study.observable.from_forest)
+        assert saved is not None
+        for job in range(self.jobs):
+            state = saved.read(self._members(job).replicates % saved.members)
+            own = {name: values for name, values in state.items() if name in names}
+            self._groups.append(Group(self._members(job, own), "bank"))
+
+    def _begin_anew(self, visit: Visit) -> None:
+        """From all phases of a long run, except in the variables that the scenario starts."""
         plan, jobs, from_forest = self.study.past, range(self.jobs), self.study.observable.from_forest
-        if plan.saved is not None:
-            for job in jobs:
-                state = plan.saved.read(self._members(job).replicates % plan.saved.members)
-                self._groups.append(
-                    Group(
-                        self._members(
-                            job,
-                            {name: state[name] for name in state if name in (*self._shared, *from_forest)},
-                        ),
-                        "bank",
-                    )
-                )
-            return
         given = set(sections_of(plan.scenario).initial)
         names = (*from_forest, *(name for name in self._shared if name in given))
         (start,) = visit(self._followers, [partial(starting_forest, names if self._is_light else ())])
@@ -165,7 +161,7 @@ class Bank:
 
     def _values_of(self, name: str, members: np.ndarray) -> np.ndarray:
         jobs, places = np.divmod(members, FILTERS_A_JOB * SIZE)
-        parts = [self._groups[job].values_of(name)[..., places[jobs == job]] for job in np.unique(jobs)]
+        parts = [self._groups[job].values_of(name, places[jobs == job]) for job in np.unique(jobs)]
         return np.concatenate(parts, axis=-1)[..., np.argsort(np.argsort(jobs, kind="stable"))]
 
     def _weigh(self, year: int, reports: list[Report]) -> None:
@@ -173,22 +169,15 @@ class Bank:
         forecasts = {
             key: np.concatenate([one.forecasts[key] for one in reports]) for key in reports[0].forecasts
         }
-        fits = {name: maps for (name, lead), maps in forecasts.items() if not lead}
         means, likelihoods, broken = (
             np.concatenate([getattr(one, part) for one in reports])
             for part in ("means", "log_likelihoods", "broken")
         )
-        self.record.check(year, study.surveys, study.observable.observations, fits, study.variable)
-        self.record.products += np.diag(broken * 1e3 * self.record.products.max(initial=1e-6))
-        learned, share, anchors = (
-            self.record.learned_weights(),
-            self.record.defaults_share(),
-            are_anchors(len(before)),
+        self.weights = self.record.weigh(
+            year, study.surveys, study.observable.observations, forecasts, study.variable, broken
         )
-        self.weights = (1 - share) * learned + share * anchors / anchors.sum()
-        self.record.wait(year, forecasts, (learned, self.weights))
         if year >= study.first_survey:
-            fit = np.logaddexp.reduce(np.log(before + 1e-300) + likelihoods) if fits else 0.0
+            fit = np.logaddexp.reduce(np.log(before + 1e-300) + likelihoods) if forecasts else 0.0
             new = {"years": year, "means": np.einsum("f,fc", self.weights, means), "fits": fit}
             self.history = {
                 name: np.concatenate([old, [new[name]]]).astype(old.dtype)
@@ -212,8 +201,10 @@ class Bank:
     def learn(self, visit: Visit, year: int, ahead: int) -> list[np.ndarray]:
         """Advance to this year and take in its surveys. Returns the years ahead, by (cell, member)."""
         study = self.study
-        if not self._groups:
-            self._begin(visit)
+        if not self._groups and study.past.saved:
+            self._begin_from_saved()
+        elif not self._groups:
+            self._begin_anew(visit)
         self._weigh(year, visit(self._groups, [self._lesson(job, year) for job in range(self.jobs)]))
         chosen, self._spreads = self._chosen(), ()
         insects = {name: self._values_of(name, chosen) for name in self._shared}

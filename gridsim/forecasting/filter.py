@@ -18,6 +18,7 @@ from gridsim.lanes.memory import read_lanes, write_lanes
 from gridsim.observing.observation import EXACT, Evidence
 
 _REACH = 1.6  # localisation distances: there the weight is 0.08
+_LEAST_FITTING = 0.3  # the members' mean likelihood, under which their ranks say too little
 _MOST_NEIGHBOURS = 120  # surveyed cells within reach. Where they lie closer, each need not speak for as many.
 
 
@@ -56,6 +57,39 @@ def _posterior(mean: float, variance: float, value: float, kind: int, error: flo
 
 
 @process
+def _moves_by_rank(
+    values: np.ndarray, bound: float, kind: int, error: float, moves: np.ndarray, work: np.ndarray
+) -> bool:
+    """For a survey that says only "below" or "above". Each member takes its own rank's quantile, among the
+    members weighted by their likelihood (Anderson 2010). Returns False if too few of them fit the survey.
+
+    After a clear survey this brings down the odd member with an outbreak, which a shift and a scaling leave.
+    """
+    count, total, order, ranked, edges = len(values), 0.0, work[0], work[1], work[2]
+    for member in range(count):
+        place = member
+        while place and ranked[place - 1] > values[member]:
+            ranked[place], order[place] = ranked[place - 1], order[place - 1]
+            place -= 1
+        ranked[place], order[place] = values[member], member
+    for place in range(count):
+        z = kind * (bound - ranked[place]) / math.sqrt(error)
+        likelihood = 1.0 if z > 4 else 1 / (1 + math.exp(-1.7 * max(z, -40.0)))  # near the normal's integral
+        edges[place] = total + likelihood / 2
+        total += likelihood
+    if total < _LEAST_FITTING * count:
+        return False
+    below = 0
+    for place in range(count):
+        wanted = (place + 0.5) / count * total
+        while below < count - 2 and edges[below + 1] < wanted:
+            below += 1
+        along = min(max((wanted - edges[below]) / max(edges[below + 1] - edges[below], 1e-12), 0.0), 1.0)
+        moves[int(order[place])] = ranked[below] + along * (ranked[below + 1] - ranked[below]) - ranked[place]
+    return True
+
+
+@process
 def _pull_neighbours(values: np.ndarray, first: int, pulls: _Pulls, which: int, number: int) -> None:
     """`values` hold a map by (cell, member) from the flat index `first`. Weights are Gaussian."""
     reach, row, column = pulls.reaches[which, number], pulls.rows[number], pulls.columns[number]
@@ -81,7 +115,13 @@ def _pull_neighbours(values: np.ndarray, first: int, pulls: _Pulls, which: int, 
 
 @cached_kernel
 def _observe(
-    predicted: np.ndarray, members: int, owners: np.ndarray, seen: np.ndarray, pulls: _Pulls, fits: np.ndarray
+    predicted: np.ndarray,
+    members: int,
+    owners: np.ndarray,
+    seen: np.ndarray,
+    pulls: _Pulls,
+    fits: np.ndarray,
+    work: np.ndarray,
 ) -> None:
     """Work out the pulls in turn, and add up each filter's log-likelihood in `fits`.
 
@@ -117,6 +157,15 @@ def _observe(
                 gap = where(counted, read_lanes(predicted, start + member) - mean, 0)
                 write_lanes(pulls.probes, place, gap * (1 / spread))
                 write_lanes(pulls.moves, place, where(counted, shift + shrinkage * gap, 0))
+            if work.size and kind != EXACT:
+                _moves_by_rank(
+                    predicted[owners[number], which, cell, :members],
+                    value,
+                    kind,
+                    error,
+                    pulls.moves[which, number],
+                    work,
+                )
             for other in range(maps):
                 _pull_neighbours(predicted, (other * filters + which) * cells * padded, pulls, which, number)
 
@@ -149,6 +198,7 @@ class Update:
         localisations: np.ndarray,
         predicted: Sequence[np.ndarray],
         evidence: Sequence[Evidence],
+        by_rank: bool = False,
     ) -> None:
         """A localisation is a filter's. Each evidence has its own predictions, by (cell, member)."""
         self._filters = filters = len(localisations)
@@ -175,7 +225,13 @@ class Update:
         owners = np.repeat(np.arange(len(evidence)), [len(one.cells) for one in evidence])
         self.log_likelihoods = np.zeros(filters)  # of this year's evidence, given all before it
         _observe(
-            maps, self._members, owners, np.array(seen, float, order="C"), self._pulls, self.log_likelihoods
+            maps,
+            self._members,
+            owners,
+            np.array(seen, float, order="C"),
+            self._pulls,
+            self.log_likelihoods,
+            np.empty((3, self._members * by_rank)),
         )
 
     def _by_filter(self, values: np.ndarray) -> np.ndarray:

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 
 def fitted_years(study: Study) -> str:
-    until = study.observable.fitted_until
+    until = study.fitted_until
     if until is None:
         return "its defaults were fitted to no surveys"
     return f"its defaults were fitted to Quebec's surveys up to {until}" + ", and not to this landscape" * (

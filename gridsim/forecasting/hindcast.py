@@ -168,7 +168,7 @@ def _scored(
             f"--from {start}: the surveys run from {years[0]} to {years[-1]}, and a hindcast needs "
             "one after its start."
         )
-    until = study.observable.fitted_until if study.is_fitted_here else None
+    until = study.fitted_until if study.is_fitted_here else None
     trained_until = until if until is not None and until >= years[0] + 2 * leads[-1] else start
     baselines = _Baselines(study, years, trained_until)
     kept = {

@@ -42,6 +42,7 @@ class Correction:
 
     hidden: Mapping[str, Hidden]
     localisations: np.ndarray  # km
+    by_rank: bool = False  # how it takes a survey that gives only a bound
 
     def shake(self, group: Group, size: str, localisation: float | None = None) -> None:
         """Add noise to each hidden variable, as large as its `spread` or its `drift`."""
@@ -59,7 +60,11 @@ class Correction:
             to_scale(one.predict(group.values_of, parameters), one.seen.scale) for one, _ in sightings
         ]
         update = Update(
-            group.setup.grid, self.localisations, predicted, [evidence for _, evidence in sightings]
+            group.setup.grid,
+            self.localisations,
+            predicted,
+            [evidence for _, evidence in sightings],
+            self.by_rank,
         )
         tracked = dict(self.hidden) | {
             one.name: replace(self.hidden.get(one.name, Hidden("linear")), scale=one.seen.scale)

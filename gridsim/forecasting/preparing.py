@@ -31,7 +31,7 @@ from gridsim.weather.record import year_ranges
 DEFAULT_MEMBERS = 128
 _LEAST_MEMBERS = 8
 _SHORT_RECORD = 5  # years
-_BANK_VALUES = 2_700_000  # in the state of one member of each filter
+_BANK_VALUES = 1_700_000  # in the state of one member of each filter
 _RUN_UP = 2  # years before the first survey: one to spread the members, and one for it to see
 
 
@@ -52,6 +52,12 @@ class Study:
     @property
     def first_survey(self) -> int:
         return self.past.start_year if self.stored else self.surveys[0].year
+
+    @property
+    def fitted_until(self) -> int | None:
+        """The last year of surveys that any value in use was fitted to."""
+        second = self.observable.second_fit
+        return second.until if second and self.prior and self.prior.second else self.observable.fitted_until
 
     @property
     def is_fitted_here(self) -> bool:
@@ -95,10 +101,10 @@ def read_for(plan: Plan, given: Surveys, sources: Sources) -> list[Survey]:
 
 
 def _filters(plan: Plan, observable: Observable) -> int:
-    """As many as cost about what 128 do on Quebec's cells."""
+    """128 on up to 780 cells, and fewer on more cells or with trees, so that the cost stays about level."""
     model = observable.insects_alone or plan.model
-    slots = sum(CellLayout(model).bank_slots) * (1 if observable.insects_alone else 4)
-    return int(np.clip(_BANK_VALUES // (slots * plan.grid.cells) // 8 * 8, 16, 128))
+    slots = sum(CellLayout(model).bank_slots) * (1 if observable.insects_alone else 2.5)
+    return int(np.clip(_BANK_VALUES // (slots * plan.grid.cells) // 16 * 16, 16, 128))
 
 
 def _cautions(plan: Plan, surveys: list[Survey], observable: Observable) -> Iterator[str]:
@@ -131,7 +137,7 @@ def _settled(scenario: Scenario, first_survey: int) -> Scenario:
     given, changes = sections_of(scenario), dict[str, Any]()
     if given.ensemble.sweep or given.ensemble.table or given.ensemble.replicates:
         raise InputError(
-            "ensemble: a forecast takes members and a sample only. Sweep from its result, with initial.from."
+            "ensemble: a forecast cannot sweep. Forecast first, and then sweep in a run with initial.from."
         )
     if "from" not in given.initial:
         if given.start_year is not None and given.start_year >= first_survey:

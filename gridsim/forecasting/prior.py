@@ -23,7 +23,7 @@ _DISTANCES = 6  # that a mean flight can take, since each needs a stencil of its
 
 
 def are_anchors(count: int) -> np.ndarray:
-    """The draws that are the defaults exactly. A good fit is too narrow to be drawn by chance."""
+    """The draws that are exactly a fit's. A good fit is too narrow to be drawn by chance."""
     return (np.arange(count) % 4 == 0) & (np.arange(count) % 16 != 12)
 
 
@@ -33,17 +33,22 @@ class Prior:
 
     ranges: dict[str, Range]  # by dotted key, or by the name of a setting of the filter
     defaults: dict[str, float]
+    second: dict[str, float]  # what the second fit has in their place
 
     def _ends(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         lows, highs, logs = np.array(list(self.ranges.values()), float).reshape(-1, 3).T
         return np.log(lows, where=logs > 0, out=lows), np.log(highs, where=logs > 0, out=highs), logs > 0
 
     def draws(self, count: int, seed: int) -> np.ndarray:
-        """By (draw, key). Every fourth is at or near the defaults, and the rest are a Latin hypercube."""
+        """By (draw, key). Every fourth is at or near a fit, and the rest are a Latin hypercube."""
         random, (lows, highs, logs) = np.random.default_rng(stream_key(seed, "prior")), self._ends()
-        own = np.array([self.defaults[key] for key in self.ranges], float)
-        centre = (np.log(own, where=logs, out=own) - lows) / (highs - lows)
-        near = np.arange(count) % round(1 / _NEAR_DEFAULTS) == 0
+        own = np.array(
+            [[fit[key] for key in self.ranges] for fit in (self.defaults, self.defaults | self.second)]
+        )
+        numbers = np.arange(count)
+        near = numbers % round(1 / _NEAR_DEFAULTS) == 0
+        which = (numbers // 4 + numbers // 16)[near] % 2
+        centre = ((np.log(own, where=logs, out=own) - lows) / (highs - lows))[which]
         places, wide = np.empty((count, len(lows))), int((~near).sum())
         places[~near] = (
             random.random((wide, len(lows))).argsort(axis=0) + random.random((wide, len(lows)))
@@ -129,7 +134,7 @@ def prior_for(plan: Plan, observable: Observable, learn: str | list[str]) -> Pri
             if tidy(name) not in names:
                 known = [key.rpartition(".")[2] for key in ranges]
                 raise InputError(
-                    f'forecast.learn: "{name}" is no number with bounds here. {suggestion(name, known)}'
+                    f'forecast.learn: "{name}" cannot be learned here. {suggestion(name, known)}'
                 )
         keys = [key for key in ranges if key in {names[tidy(name)] for name in learn}]
     widened = {
@@ -140,4 +145,9 @@ def prior_for(plan: Plan, observable: Observable, learn: str | list[str]) -> Pri
         )
         for key in keys
     }
-    return Prior(widened, {key: float(defaults[key]) for key in (*keys, *OF_FILTER)})
+    second = observable.second_fit.values if observable.second_fit else {}
+    return Prior(
+        widened,
+        {key: float(defaults[key]) for key in (*keys, *OF_FILTER)},
+        {key: second[key] for key in keys if key in second.keys() - _set_by_user(plan)},
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridsim.forecasting.bank_stops import for_scoring
 from gridsim.forecasting.prior import are_anchors
-from gridsim.forecasting.weights import EVENNESS, LEADS, MEMORY, share_of_defaults, stacked
+from gridsim.forecasting.weights import LEADS, Weighing, share_of_defaults, stacked
 from gridsim.observing.observation import Observation
 from gridsim.observing.survey import Survey, mean_by_cell
 
@@ -16,6 +16,7 @@ RIVALS = ("model", "persistence", "no damage")
 SCORED = [lead for lead in LEADS if lead]
 _SUMS = ("products", "years", "squares", "errors", "contest")
 _HALF_TRUSTED = 2  # plots
+_FITS, _LEARNED, _ISSUED, _PERSISTENCE = range(-4, 0)  # the rows that follow the filters' own forecasts
 
 
 @dataclass
@@ -25,23 +26,44 @@ class TrackRecord:
     squares: np.ndarray  # each year's mean square of the surveys, summed
     errors: np.ndarray  # summed over years, by (lead, rival), and last the count of years
     contest: np.ndarray  # the summed errors of the learned mixture, and of the defaults
-    # By "observation year lead": the filters' forecasts by (filter, cell), and then three more rows, which
-    # are the learned mixture's, the issued forecast's and persistence's.
-    waiting: Arrays = field(default_factory=dict)
+    waiting: Arrays = field(default_factory=dict)  # by "observation year lead": forecasts by (filter, cell)
     latest: Arrays = field(default_factory=dict)  # by observation: each cell's last survey
+    rule: Weighing = field(default_factory=Weighing)
 
     @classmethod
     def empty(cls, filters: int) -> "TrackRecord":
         shapes = (filters, filters), (), (), (len(SCORED), len(RIVALS) + 1), (2,)
         return cls.restored({name: np.zeros(shape) for name, shape in zip(_SUMS, shapes, strict=True)})
 
-    def learned_weights(self) -> np.ndarray:
-        return stacked(self.products, float(self.years))
-
     def defaults_share(self) -> float:
         return share_of_defaults(self.contest[0], self.contest[1], float(self.years))
 
-    def check(
+    def weigh(
+        self,
+        year: int,
+        surveys: Sequence[Survey],
+        kinds: Mapping[str, Observation],
+        forecasts: Mapping[tuple[str, int], np.ndarray],
+        variable: str,
+        broken: np.ndarray,
+    ) -> np.ndarray:
+        """Check what was forecast for this year, keep its own `forecasts`, and give the filters' weights."""
+        self._check(
+            year,
+            surveys,
+            kinds,
+            {name: maps for (name, lead), maps in forecasts.items() if not lead},
+            variable,
+        )
+        self.products += np.diag(broken * 1e3 * self.products.max(initial=1e-6))
+        doubt, anchors = self.rule.doubt_after(float(self.years)), are_anchors(len(self.products))
+        learned, fits = stacked(self.products, doubt), np.zeros(len(anchors))
+        fits[anchors] = stacked(self.products[np.ix_(anchors, anchors)], doubt)
+        weights = learned + self.defaults_share() * (fits - learned)
+        self._wait(year, forecasts, (fits, learned, weights))
+        return weights
+
+    def _check(
         self,
         year: int,
         surveys: Sequence[Survey],
@@ -50,8 +72,8 @@ class TrackRecord:
         variable: str,
     ) -> None:
         """Against this year's surveys. `fits` are the filters' means once they have seen them."""
-        self.products *= MEMORY if fits else 1
-        self.contest *= MEMORY if fits else 1
+        self.products *= self.rule.memory if fits else 1
+        self.contest *= self.rule.memory if fits else 1
         surveys = [one for one in surveys if one.year == year]
         for name, fit in fits.items():
             seen = for_scoring(mean_by_cell(surveys, name, year, fit.shape[1]), kinds[name])
@@ -62,7 +84,7 @@ class TrackRecord:
                 continue
             trust = np.sqrt((plots / (plots + _HALF_TRUSTED))[cells])  # type: ignore[index]
             self.squares = self.squares + (square := np.mean(seen[cells] ** 2))
-            importance = (square + 0.1 * self.squares / (self.years + 1) + 1e-6) ** -EVENNESS
+            importance = (square + 0.1 * self.squares / (self.years + 1) + 1e-6) ** -self.rule.evenness
             for lead, weight in LEADS.items():
                 if (forecast := self.waiting.get(f"{name} {year} {lead}") if lead else fit) is None:
                     continue
@@ -70,19 +92,18 @@ class TrackRecord:
                 own = errors[: len(self.products)]
                 self.products += importance * weight * np.einsum("ic,jc->ij", own, own)
                 if lead:
-                    rivals = np.array([errors[-3], own[are_anchors(len(own))].mean(axis=0)])
-                    self.contest += importance * weight * (rivals**2).sum(axis=1)
-                if lead and name == variable and (known := np.isfinite(errors[-1])).any():
-                    squares = np.vstack([errors[-2:], seen[cells] * trust])[:, known] ** 2
+                    self.contest += importance * weight * (errors[[_LEARNED, _FITS]] ** 2).sum(axis=1)
+                if lead and name == variable and (known := np.isfinite(errors[_PERSISTENCE])).any():
+                    squares = np.vstack([errors[[_ISSUED, _PERSISTENCE]], seen[cells] * trust])[:, known] ** 2
                     self.errors[SCORED.index(lead)] += [*(squares.sum(axis=1) / (trust[known] ** 2).sum()), 1]
             self.latest[name] = np.where(np.isfinite(seen), seen, self.latest.get(name, np.nan))
         self.years = self.years + bool(fits)
         self.waiting = {key: maps for key, maps in self.waiting.items() if int(key.split()[-2]) > year}
 
-    def wait(
+    def _wait(
         self, year: int, forecasts: Mapping[tuple[str, int], np.ndarray], mixtures: Sequence[np.ndarray]
     ) -> None:
-        """`mixtures` are the learned weights, and those of the forecast that is issued."""
+        """`mixtures` are the weights among the fits alone, among all the filters, and as issued."""
         for (name, lead), maps in forecasts.items():
             if lead:
                 rivals = [*(np.einsum("f,fc", weights, maps) for weights in mixtures), self.latest[name]]

@@ -37,6 +37,5 @@ def stored_bank(path: Path) -> tuple[Arrays, Prior] | tuple[None, None]:
         group.set_auto_mask(False)
         prior = json.loads(group.prior)
         ranges = {key: Range(*own) for key, own in prior["ranges"].items()}
-        return {one.long_name: np.asarray(one[...]) for one in group.variables.values()}, Prior(
-            ranges, prior["defaults"]
-        )
+        arrays = {one.long_name: np.asarray(one[...]) for one in group.variables.values()}
+        return arrays, Prior(**prior | {"ranges": ranges})

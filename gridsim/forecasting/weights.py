@@ -5,34 +5,46 @@ while the record is short. A likelihood would take the cells as independent, and
 filter.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 # Years ahead, and how much their errors count. 0 is the fit to the survey itself.
 LEADS = {0: 0.1, 1: 2.0, 3: 1.5, 5: 1.5}
-EVENNESS = 0.6  # a year's errors are divided by its mean square to this power, so that no one peak decides
-MEMORY = 0.95  # of past errors, from one surveyed year to the next
-DOUBT = 0.4  # what a move of one nat from equal weights must gain in one year, as a share of the least error
-_ROUNDS = 20
+_ROUNDS = 100
 # The learned mixture's past errors over those of the defaults: from where the defaults count, to where they
 # count most. Weights that are chosen among many filters also follow luck, so a tie goes to the defaults.
 _CLEARLY_BETTER, _NO_BETTER, _MOST_FOR_DEFAULTS = 0.75, 0.95, 0.9
 _YEARS_TO_TELL = 10
 
 
-def stacked(products: np.ndarray, years: float) -> np.ndarray:
-    """`products` are the summed products of the filters' errors, over so many surveyed years."""
+@dataclass(frozen=True)
+class Weighing:
+    """`python -m benchmarks.left_out` chooses among such rules."""
+
+    evenness: float = 0.75  # a year's errors are divided by its mean square to this power, so no peak decides
+    memory: float = 0.95  # of past errors, from one surveyed year to the next
+    doubt: float = 0.4  # what one nat away from equal weights must gain in a year, over the least error
+    most_years: float = 8  # after so many, the doubt falls no further
+
+    def doubt_after(self, years: float) -> float:
+        return self.doubt / min(max(years, 1), self.most_years)
+
+
+def stacked(products: np.ndarray, doubt: float) -> np.ndarray:
+    """`products` are the summed products of the filters' errors."""
     count, least = len(products), products.diagonal().min()
-    if not years or not products.any():
+    if not products.any():
         return np.full(count, 1 / count)
     # With hardly any error, as in years with no damage, its differences say little.
-    scaled, doubt = products / max(least, 0.02 * np.median(products.diagonal()), 1e-30), DOUBT / years
+    scaled = products / max(least, 0.02 * np.median(products.diagonal()), 1e-30)
 
     def cost(logs: np.ndarray) -> float:
         weights = np.exp(logs)
         return float(np.einsum("i,ij,j", weights, scaled, weights) + doubt * (weights * logs).sum())
 
     logs, step = np.full(count, -np.log(count)), 1.0
-    for _ in range(5 * _ROUNDS):  # mirror descent, with a step that adapts
+    for _ in range(_ROUNDS):  # mirror descent, with a step that adapts
         trial = (logs - step * 2 * np.einsum("ij,j", scaled, np.exp(logs))) / (1 + step * doubt)
         trial -= trial.max()
         trial -= np.log(np.exp(trial).sum())

@@ -57,6 +57,13 @@ class Range(NamedTuple):
     is_log: bool = False
 
 
+class SecondFit(NamedTuple):
+    """Other values that forecast well. A forecast that learns holds them beside the defaults."""
+
+    values: dict[str, float]  # by dotted key
+    until: int  # the last year of the surveys that it saw
+
+
 @dataclass(frozen=True)
 class Observable:
     """All that a forecast needs."""
@@ -66,9 +73,9 @@ class Observable:
     localisation: float = 100.0  # km beyond which a survey says little
     fitted_until: int | None = None  # the last year of the surveys that the defaults were fitted to
     fitted_on: str | None = None  # the built-in map of their landscape
-    prior: dict[str, Range] = field(
-        default_factory=dict
-    )  # by dotted key. Without it, each parameter's bounds.
+    second_fit: SecondFit | None = None
+    # By dotted key. Without it, each parameter's bounds are its range.
+    prior: dict[str, Range] = field(default_factory=dict)
     insects_alone: Any = None  # a lighter model without trees, for learning, which is given `from_forest`
     from_forest: tuple[str, ...] = ()
 

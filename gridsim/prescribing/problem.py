@@ -27,6 +27,7 @@ GOALS = {
     "cautious": "the most wood, with half of the weight on the worst quarter of outcomes",
 }
 _ALIASES = {"npv": "net-present-value", "value": "net-present-value"}
+_OF_FORECAST = "learned_outbreak"  # a variable that no other result has
 APPLICATIONS = (1.0, 2.0, 3.0)
 
 
@@ -77,7 +78,7 @@ def is_forecast(path: Path) -> bool:
     if not (path.is_file() and is_netcdf(path)):
         return False
     with raw_result(path) as file:
-        return "learned_outbreak" in file.variables
+        return _OF_FORECAST in file.variables
 
 
 def _coming_years(
@@ -85,7 +86,7 @@ def _coming_years(
 ) -> tuple[Scenario, str]:
     """With the forecast's own record."""
     with raw_result(path) as file:
-        if not is_forecast(path):
+        if _OF_FORECAST not in file.variables:
             raise InputError(f"{path}: is no forecast. Make one from your surveys with gridsim forecast.")
         summer, record = (
             int(file["year"][0]) + 1,

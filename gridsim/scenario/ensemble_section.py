@@ -66,7 +66,9 @@ class Ensemble(Settings):
         description="With a design, rounded up to whole replicates.",
         otherwise="256; 128 in a forecast",
     )
-    seed: Annotated[Whole, BeforeValidator(_seed)] = setting(1, ge=0, description="Fixes every random draw.")
+    seed: Annotated[Whole, BeforeValidator(_seed)] = setting(
+        1, ge=0, description="The same seed gives the same random weather, and so the same result."
+    )
     replicates: Whole | None = setting(
         None,
         ge=1,

@@ -43,9 +43,13 @@ class Sensitivity(Search):
     )
     method: Annotated[Literal["sobol", "morris"], Choice] = setting("sobol", description="sobol or morris.")
     samples: Annotated[Count, Field(ge=4)] | None = setting(
-        None, description="Sobol base points, or Morris paths.", otherwise="512, or 64"
+        None,
+        description="Sobol's base points or Morris's paths. More give narrower margins.",
+        otherwise="512, or 64",
     )
-    replicates: Annotated[Count, Field(ge=2)] = setting(16, description="Weathers at each point.")
+    replicates: Annotated[Count, Field(ge=2)] = setting(
+        16, description="How many runs of weather to try with each set of parameters."
+    )
 
 
 class Calibration(Search):

@@ -1,4 +1,6 @@
-"""Fit `natural-enemies` to the surveys up to 2004, by CMA-ES: its forecasts and its free run together.
+"""Fit `natural-enemies` to Quebec's surveys, by CMA-ES: its forecasts and its free run together.
+
+The defaults see the surveys up to 2004. A second fit, for forecasts that learn, sees those up to 2014.
 
 python -m gridsim.validation.fit_field_model defoliation_25km.csv -o gridsim/models/natural_enemies/fitted.py
 """
@@ -9,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,9 +55,26 @@ _WITHOUT_THRESHOLD = (
 )
 
 
+_LEARNED = {
+    name: (own.low if own.low > 0 else own.high / 3, own.high)
+    for name, key in sorted(_KEYS.items())
+    if (own := OBSERVABLE.prior.get(key)) and name != "mean_distance"
+}
+
+
+class Aim(NamedTuple):
+    least_mating: float
+    last_year: int = fitted.LAST_YEAR
+
+    @property
+    def is_second(self) -> bool:
+        return self.last_year > fitted.LAST_YEAR
+
+
 class Judge:
-    def __init__(self, path: Path, least_mating: float) -> None:
-        settings = {"timber": None, "model.parameters.least_mating": least_mating}
+    def __init__(self, path: Path, aim: Aim) -> None:
+        self.aim = aim
+        settings = {"timber": None, "model.parameters.least_mating": aim.least_mating}
         scenario, searched = (
             Scenario.load("quebec").with_settings(settings),
             {key: BOUNDS[name] for name, key in _KEYS.items()},
@@ -63,7 +83,7 @@ class Judge:
         self.free.record_only(Wanted(("outbreak",), kept=(SHARE, "l2_density"), kept_members=_FREE_MEMBERS))
         self.pairs, grid = pairs_by_distance(self.free.grid), self.free.grid
         everything = all_surveys({"file": path, "crs": grid.crs}, grid, OBSERVABLE.seen, self.free.sources)
-        self.surveys = [survey for survey in everything if survey.year <= fitted.LAST_YEAR]
+        self.surveys = [survey for survey in everything if survey.year <= aim.last_year]
         self.first = self.surveys[0].year
         self.plan = Plan(
             scenario.with_settings({"start_year": self.first - 2, "ensemble.members": _MEMBERS}), searched
@@ -77,28 +97,28 @@ class Judge:
         ]
 
     def skill(self, values: dict[str, float], seed: int) -> np.ndarray:
-        """Squared error against the logistic regression's by lead, less what is due to few members."""
+        """Squared error against the logistic regression's by lead, less what is due to few members.
+
+        The years after the first fit's count as much as all those before, since they are another outbreak.
+        """
         fixed = {key: np.full(_MEMBERS, values[name]) for name, key in _KEYS.items()}
         group, crew = Group(Members(0, np.arange(_MEMBERS), fixed)), Crew()
         group.layout = stopping_layout(replace(self.plan.setup, seed=seed))
         observation = Observation(SHARE, replace(OBSERVABLE.seen[SHARE], error=values["survey_error"]))
-        correction, errors = (
-            Correction(OBSERVABLE.hidden, np.array([values["localisation"]])),
-            np.zeros((2, _LEADS)),
-        )
-        for year in range(self.first - 1, fitted.LAST_YEAR):
+        correction = Correction(OBSERVABLE.hidden, np.array([values["localisation"]]), self.aim.is_second)
+        errors, last = np.zeros((1 + self.aim.is_second, 2, _LEADS)), self.aim.last_year
+        for year in range(self.first - 1, last):
             surveys = [(observation, observation.evidence(one)) for one in self.surveys if one.year == year]
             Lesson(correction, surveys, is_first=year < self.first)(group, crew)
-            origin = year - self.first
-            if origin < 1 or (year > 1988 and (year + seed) % 3):  # the quiet years are much alike
+            origin, is_quiet = year - self.first, 1988 < year < fitted.LAST_YEAR
+            if origin < 1 or (is_quiet and (year + seed) % 3):  # the quiet years are much alike
                 continue
-            for lead, members in enumerate(group.ahead(crew, SHARE, min(_LEADS, fitted.LAST_YEAR - year))):
+            for lead, members in enumerate(group.ahead(crew, SHARE, min(_LEADS, last - year))):
                 truth = self.seen[origin + lead + 1]
                 ours = (members.mean(axis=1) - truth) ** 2 - members.var(axis=1, ddof=1) / _MEMBERS
-                errors[:, lead] += np.nanmean([ours, (self.rival[lead][origin] - truth) ** 2], axis=1) * (
-                    3 if year > 1988 else 1
-                )
-        return errors[0] / errors[1]
+                both = np.nanmean([ours, (self.rival[lead][origin] - truth) ** 2], axis=1)
+                errors[int(year + lead >= fitted.LAST_YEAR), :, lead] += both * (3 if is_quiet else 1)
+        return (errors[:, 0] / errors[:, 1]).mean(axis=0)
 
     def misses(self, values: dict[str, float], seed: int) -> dict[str, float]:
         self.free.record_only(self.free.setup.wanted)
@@ -117,12 +137,12 @@ class Judge:
 
 
 @cache
-def _judge(path: Path, least_mating: float) -> Judge:
-    return Judge(path, least_mating)
+def _judge(path: Path, aim: Aim) -> Judge:
+    return Judge(path, aim)
 
 
-def cost(path: Path, least_mating: float, seed: int, values: dict[str, float]) -> float:
-    judge = _judge(path, least_mating)
+def cost(path: Path, aim: Aim, seed: int, values: dict[str, float]) -> float:
+    judge = _judge(path, aim)
     try:
         skill, missed = judge.skill(values, seed), sum(judge.misses(values, seed).values())
     except RunError:
@@ -134,13 +154,13 @@ def fit(
     driver: Fit,
     path: Path,
     start: dict[str, float],
-    names: list[str],
-    least_mating: float,
+    bounds: dict[str, tuple[float, float]],
+    aim: Aim,
     generations: int,
     step: float,
 ) -> dict[str, float]:
     """On the logarithms within the bounds. Each generation has new weather, so none is fitted to its luck."""
-    low, high = np.log([BOUNDS[name] for name in names]).T
+    names, (low, high) = list(bounds), np.log(list(bounds.values())).T
 
     def values_at(unit: np.ndarray) -> dict[str, float]:
         return start | {
@@ -152,16 +172,23 @@ def fit(
     with ProcessPoolExecutor() as pool:
 
         def costs(rows: np.ndarray, generation: int) -> np.ndarray:
-            one = partial(cost, path, least_mating, SEED + generation)
+            one = partial(cost, path, aim, SEED + generation)
             return np.array(list(pool.map(one, map(values_at, rows))))
 
-        return values_at(driver.adapt(f"mating {least_mating}", costs, centre, step, generations))
+        return values_at(
+            driver.adapt(f"mating {aim.least_mating} to {aim.last_year}", costs, centre, step, generations)
+        )
 
 
-def as_module(values: dict[str, float], without: dict[str, float]) -> str:
-    tables = {"VALUES": values, "WITHOUT_THRESHOLD": {name: without[name] for name in _WITHOUT_THRESHOLD}}
+def as_module(values: dict[str, float], without: dict[str, float], second: dict[str, float]) -> str:
+    tables = {
+        "VALUES": values,
+        "WITHOUT_THRESHOLD": {name: without[name] for name in _WITHOUT_THRESHOLD},
+        "SECOND": {name: second[name] for name in _LEARNED},
+    }
     written = (f"{name} = {json.dumps(table, indent=4)[:-2]},\n}}\n" for name, table in tables.items())
-    return f'"""{fitted.__doc__}"""\n\nLAST_YEAR = {fitted.LAST_YEAR}\n' + "".join(written)
+    years = f"LAST_YEAR, SECOND_LAST_YEAR = {fitted.LAST_YEAR}, {fitted.SECOND_LAST_YEAR}"
+    return f'"""{fitted.__doc__}"""\n\n{years}\n' + "".join(written)
 
 
 def main() -> None:
@@ -171,20 +198,25 @@ def main() -> None:
     parser.add_argument("--resume", action="store_true", help="carry on with an interrupted fit")
     parser.add_argument("--generations", type=int, default=60, help="from the present values")
     parser.add_argument("--without-threshold", type=int, default=12, help="generations for that preset")
+    parser.add_argument("--second", type=int, default=30, help="generations for the second fit")
     parser.add_argument("--step", type=float, default=0.1, help="the first, as a share of each range")
     options = parser.parse_args()
 
     def module(driver: Fit) -> str:
         values, without = dict(fitted.VALUES), fitted.VALUES | fitted.WITHOUT_THRESHOLD
         path, step, mating = options.surveys, options.step, MODEL.parameters["least_mating"].default
+        second = fitted.SECOND
         if options.generations:
-            values = fit(driver, path, values, list(values), mating, options.generations, step)
+            bounds = {name: BOUNDS[name] for name in values}
+            values = fit(driver, path, values, bounds, Aim(mating), options.generations, step)
             without = values | {"growth": values["growth"] - 0.5}
         if options.without_threshold:
-            without = fit(
-                driver, path, without, list(_WITHOUT_THRESHOLD), 1.0, options.without_threshold, step
-            )
-        return as_module(values, without)
+            bounds = {name: BOUNDS[name] for name in _WITHOUT_THRESHOLD}
+            without = fit(driver, path, without, bounds, Aim(1.0), options.without_threshold, step)
+        if options.second:
+            aim = Aim(mating, fitted.SECOND_LAST_YEAR)
+            second = fit(driver, path, values | second, _LEARNED, aim, options.second, step)
+        return as_module(values, without, second)
 
     fit_module(options.output, dict(vars(options)), SEED, module)
 

@@ -36,6 +36,22 @@ def test_a_zero_says_only_below_detection():
     )
 
 
+def test_by_rank_a_zero_removes_the_few_members_with_an_outbreak():
+    """Against the members weighted by their likelihood. A shift and a scaling would leave those few high."""
+    before = np.random.default_rng(0).normal(np.where(np.arange(400) % 20, -8, 4), 1).astype(np.float32)
+    seen = Evidence(np.array([0]), np.array([-4.0]), np.array([BELOW]), np.array([2.0]))
+    grid, weights = setup_of(landscape=ONE_CELL).grid, stats.norm.cdf((-4 - before) / np.sqrt(2))
+    plain, ranked = (
+        Update(grid, np.array([50.0]), [before[None]], [seen], by_rank).corrected(before[None])[0]
+        for by_rank in (False, True)
+    )
+    shares = [0.05, 0.5, 0.95]
+    exact = np.quantile(before, shares, weights=weights, method="inverted_cdf")
+    np.testing.assert_allclose(np.quantile(ranked, shares), exact, atol=0.08)
+    assert ranked.max() < -4 and plain.max() > 0
+    assert (np.diff(ranked[before.argsort()]) > -1e-4).all()
+
+
 def test_a_linear_gaussian_model_is_forecast_as_by_the_kalman_filter():
     def step(s, p):
         return {

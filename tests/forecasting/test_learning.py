@@ -94,10 +94,10 @@ def test_the_weights_are_those_that_scipy_finds():
     products = errors @ errors.T
     scaled = products / products.diagonal().min()
     best = optimize.minimize(
-        lambda w: w @ scaled @ w + weights.DOUBT / 3 * (w @ np.log(w)),
+        lambda w: w @ scaled @ w + 0.1 * (w @ np.log(w)),
         np.full(6, 1 / 6),
         bounds=[(1e-9, 1)] * 6,
         constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
         tol=1e-12,
     )
-    np.testing.assert_allclose(weights.stacked(products, 3), best.x, atol=1e-3)
+    np.testing.assert_allclose(weights.stacked(products, 0.1), best.x, atol=1e-3)

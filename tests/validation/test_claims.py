@@ -63,7 +63,11 @@ def test_the_field_models_claims_fail_without_enemies():
 
 
 def test_the_field_fit_sees_no_later_year_and_writes_the_defaults(shared_data):
-    judge = fit_field_model.Judge(shared_data / "quebec" / "defoliation_25km.csv", 0.418)
+    judge = fit_field_model.Judge(
+        shared_data / "quebec" / "defoliation_25km_to_2023.csv", fit_field_model.Aim(0.418)
+    )
     assert judge.surveys[-1].year == 2004 and (judge.skill(field_fitted.VALUES, 1) < 1).all()
-    written = fit_field_model.as_module(field_fitted.VALUES, field_fitted.WITHOUT_THRESHOLD)
+    written = fit_field_model.as_module(
+        field_fitted.VALUES, field_fitted.WITHOUT_THRESHOLD, field_fitted.SECOND
+    )
     assert written == Path(field_fitted.__file__).read_text(encoding="utf-8")

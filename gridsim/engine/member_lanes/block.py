@@ -119,9 +119,15 @@ class MemberLanes(Block):
         values = self._view(name).view(_VECTOR).copy().view(np.float32)
         return values.reshape(*values.shape[:-2], -1)[..., : self.count]
 
+    def some_values_of(self, name: str, members: np.ndarray) -> np.ndarray:
+        return self._view(name)[..., members // WIDTH, members % WIDTH]
+
     def set_values(self, name: str, values: np.ndarray) -> None:
         view = self._view(name).view(_VECTOR)
-        view[...] = whole_blocks(values, self.count).view(_VECTOR).reshape(view.shape)
+        if values.strides[-1] == 0:  # the same for every member
+            view[...] = whole_blocks(values[..., :1], WIDTH).view(_VECTOR)[..., None]
+        else:
+            view[...] = whole_blocks(values, self.count).view(_VECTOR).reshape(view.shape)
 
     def fork(self) -> Block:
         twin = copy.copy(self)

@@ -1,9 +1,9 @@
-"""Defaults fitted to Quebec's aerial surveys of 1968 to 2004.
+"""Defaults fitted to Quebec's aerial surveys of 1968 to 2004, and a second fit to those up to 2014.
 
 Written by `python -m gridsim.validation.fit_field_model`.
 """
 
-LAST_YEAR = 2004
+LAST_YEAR, SECOND_LAST_YEAR = 2004, 2014
 VALUES = {
     "growth": 2.347,
     "mating_density": 2.024,
@@ -42,4 +42,23 @@ WITHOUT_THRESHOLD = {
     "enemy_rise": 0.03423,
     "enemy_fall": 0.0763,
     "immigrants": 0.009558,
+}
+SECOND = {
+    "crowding": 0.3052,
+    "district_sd": 0.523,
+    "enemy_density": 4.0,
+    "enemy_fall": 0.05105,
+    "enemy_rise": 0.03091,
+    "enemy_strength": 6.217,
+    "growth": 2.279,
+    "immigrants": 0.02061,
+    "local_sd": 0.5159,
+    "mating_density": 1.995,
+    "provincial_sd": 0.2294,
+    "regional_sd": 0.3873,
+    "restless_share": 0.2554,
+    "site_memory": 0.9458,
+    "site_sd": 0.1479,
+    "visibility": 1.664,
+    "visible_density": 13.55,
 }

@@ -2,7 +2,7 @@
 
 from gridsim.core.declarations import Hidden, Seen
 from gridsim.models.natural_enemies import fitted
-from gridsim.models.parts import Observable, Range
+from gridsim.models.parts import Observable, Range, SecondFit
 from gridsim.observing.observation import seen_directly
 
 # Wide enough for outbreaks of two years that cover a part of each cell, and for Quebec's of fifteen.
@@ -45,6 +45,9 @@ OBSERVABLE = Observable(
     localisation=fitted.VALUES["localisation"],
     fitted_until=fitted.LAST_YEAR,
     fitted_on="gridsim:quebec.csv",
+    second_fit=SecondFit(
+        {f"model.parameters.{name}": value for name, value in fitted.SECOND.items()}, fitted.SECOND_LAST_YEAR
+    ),
     prior={f"model.parameters.{name}": own for name, own in _PARAMETERS.items()}
     | {"dispersal.mean_distance": Range(15, 100, True)},
 )
