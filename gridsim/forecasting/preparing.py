@@ -29,6 +29,7 @@ from gridsim.scenario.search_sections import Forecast
 from gridsim.weather.record import year_ranges
 
 DEFAULT_MEMBERS = 128
+_MEMBER_CELLS = 300_000  # of a forecast that learns. Its rare outbreaks make a mean of few members noisy.
 _LEAST_MEMBERS = 8
 _SHORT_RECORD = 5  # years
 _BANK_VALUES = 1_700_000  # in the state of one member of each filter
@@ -198,6 +199,9 @@ def prepare(scenario: Scenario, given: Any) -> Study:
                 None,
                 prior_for(outline, observable, "none" if is_fixed and asked.learn == "auto" else asked.learn),
             )
+        if prior and outline.saved is None and sections_of(outline.scenario).ensemble.members is None:
+            multiple = int(np.clip(_MEMBER_CELLS // (outline.grid.cells * DEFAULT_MEMBERS), 1, 4))
+            scenario = scenario.with_settings({"ensemble.members": multiple * DEFAULT_MEMBERS})
         if prior and outline.sections.weather.mode == "resample":
             scenario = scenario.with_settings({"weather.known_until": last})
         for text in taken_as_past(scenario, start + 1, last):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -119,7 +120,7 @@ class TrackRecord:
 
     @classmethod
     def restored(cls, arrays: Arrays) -> "TrackRecord":
-        sums = {name: np.array(arrays[name]) for name in _SUMS}
+        sums: dict[str, Any] = {name: np.array(arrays[name]) for name in _SUMS}
         return cls(**sums, waiting=under("waiting ", arrays), latest=under("latest ", arrays))
 
 
