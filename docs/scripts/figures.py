@@ -104,8 +104,7 @@ def models(_: Path) -> None:
 
 def quebec(data: Path) -> None:
     surveys = data / "quebec" / "defoliation_25km.csv"
-    fixed = gridsim.forecast("quebec", surveys, settings={"forecast.learn": "none"})
-    keep(plots.forecast(fixed), "quebec-forecast.png")
+    keep(plots.forecast(gridsim.forecast("quebec", surveys)), "quebec-forecast.png")
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from gridsim.plots.style import COLOURS, new_figure, panels
 from gridsim.results.likeness import illustrative
 
 _LISTED = 6  # blocks
+_AROUND = np.array([(-0.7, 0.7), (0.7, 0.7), (0, 1), (-1, 0), (1, 0), (-0.7, -0.7), (0.7, -0.7), (0, -1)])
 _DOSE_COLOURS = ("#f2a444", "#d0521b", "#731a0c")
 
 
@@ -37,17 +38,15 @@ def _map(result: xr.Dataset, table: pd.DataFrame) -> Figure:
         ["not sprayed", *(f"{dose:g} application{'s' * (float(dose) != 1)}" for dose in used)],
         fontsize="small",
     )
+    step, labels = 0.06 * np.ptp(axes.get_xlim()), np.full((1, 2), np.inf)
     for rank in table["rank"][:_LISTED]:
         rows, columns = np.nonzero(result["block"].values == rank)
-        place = grid.x[columns[0]] / 1000, grid.y[rows[0]] / 1000
-        axes.annotate(
-            str(rank),
-            place,
-            (-9, 7),
-            textcoords="offset points",
-            weight="bold",
-            arrowprops={"arrowstyle": "-", "linewidth": 0.6, "shrinkA": 0},
-        )
+        place = np.array([grid.x[columns[0]], grid.y[rows[0]]]) / 1000
+        spots = place + step * _AROUND
+        room = np.linalg.norm(spots[:, None] - labels, axis=-1).min(axis=1).clip(None, step)
+        labels = np.vstack([labels, spots[room.argmax()]])  # the first spot that is clear of the others
+        line = {"arrowstyle": "-", "linewidth": 0.6, "shrinkA": 0}
+        axes.annotate(str(rank), place, labels[-1], ha="center", va="center", weight="bold", arrowprops=line)
     return figure
 
 
