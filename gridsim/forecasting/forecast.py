@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -28,7 +29,7 @@ from gridsim.forecasting.stored_bank import store_bank
 from gridsim.forecasting.surveys import Surveys
 from gridsim.planning.plan import Plan
 from gridsim.planning.resources import check_disk, check_memory
-from gridsim.results.opening import open_result
+from gridsim.results.opening import attribute_of, open_result
 from gridsim.results.saved_state import HeldState, learned_entries
 from gridsim.results.writer import append
 from gridsim.scenario.scenario import Source, prepared, sections_of
@@ -45,6 +46,15 @@ def fitted_years(study: Study) -> str:
     return f"its defaults were fitted to Quebec's surveys up to {until}" + ", and not to this landscape" * (
         not study.is_fitted_here
     )
+
+
+def _surveyed_years(study: Study) -> str:
+    """With those of the forecast that it continues."""
+    saved, years = study.past.saved, [survey.year for survey in study.surveys]
+    earlier = attribute_of(saved.path, "surveyed_years") if saved else None
+    for first, last in re.findall(r"(\d+)(?:-(\d+))?", earlier or ""):
+        years += range(int(first), int(last or first) + 1)
+    return year_ranges(np.unique(years))
 
 
 def _future(study: Study, state: State, values: dict[str, np.ndarray], output: Path) -> Plan:
@@ -87,7 +97,7 @@ def _write(
         "fingerprint": fingerprint(study.identity()),
         "forecast_variable": study.variable,
         "forecast_threshold": float(study.threshold),
-        "surveyed_years": year_ranges(np.unique([survey.year for survey in study.surveys])),
+        "surveyed_years": _surveyed_years(study),
         "fitted_years": fitted_years(study),
         "surveys": json.dumps([asdict(one) for one in study.sources.readings.values()], ensure_ascii=False),
         "assumptions": "\n".join([*study.notices(), *warnings]) or "none",

@@ -221,7 +221,7 @@ def _scored(
         threshold=float(study.threshold),
         members=study.past.members,
         fitted_years=f"The model: {fitted_years(study)}. The regression was fitted to these "
-        f"surveys up to {trained_until}.",
+        f"surveys up to {min(trained_until, years[-1])}.",
         verdict=_verdict(result),
         assumptions="\n".join(study.notices()) or "none",
         scenario=study.scenario.to_toml(),

@@ -11,6 +11,7 @@ from gridsim.core.settings import Focus
 from gridsim.engine.setup import Setup
 from gridsim.observing.survey import Survey, mean_by_cell
 from gridsim.plots.geography import draw_on_earth, outline_km
+from gridsim.plots.map_views import colour_bar, colour_scale
 from gridsim.plots.style import MAP_COLOURS, literal, new_figure, panels
 
 _MOST_PANELS = 24
@@ -69,9 +70,12 @@ def survey_years(setup: Setup, surveys: Sequence[Survey]) -> Figure:
         0.8 + height * math.ceil(len(shown) / across),
         "The surveys as they were read. Grey land was not surveyed.",
     )
+    scales = {
+        name: colour_scale(np.concatenate([one.values for one in surveys if one.variable == name]))
+        for name in {name for name, _ in shown}
+    }
     by_variable: dict[str, list[Any]] = {}
     for axes, (name, year) in zip(panels(figure, len(shown), across), shown, strict=True):
-        most = max(one.values.max() for one in surveys if one.variable == name) or 1
         values = mean_by_cell(list(surveys), name, year, grid.cells)
         aspect = grid.cell_height / grid.cell_width
         axes.imshow(
@@ -83,13 +87,11 @@ def survey_years(setup: Setup, surveys: Sequence[Survey]) -> Figure:
             interpolation="nearest",
         )
         image = axes.imshow(
-            grid.spread(values), cmap=MAP_COLOURS, vmin=0, vmax=most, aspect=aspect, interpolation="nearest"
+            grid.spread(values), cmap=MAP_COLOURS, norm=scales[name], aspect=aspect, interpolation="nearest"
         )
         axes.set_title(str(year), fontsize="small")
         axes.set_axis_off()
         by_variable.setdefault(name, [image]).append(axes)
     for name, (image, *own) in by_variable.items():
-        figure.colorbar(
-            image, ax=own, label=name.replace("_", " "), shrink=min(1, 4 / math.sqrt(len(own))) * 0.8
-        )
+        colour_bar(image, own, name.replace("_", " "))
     return figure

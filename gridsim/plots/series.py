@@ -70,6 +70,7 @@ def _draw(axes: Any, fans: Sequence[Fan], name: str, title: str) -> None:
                 size="x-small",
                 ha="right",
                 va="bottom",
+                bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0},
                 transform=axes.get_yaxis_transform(),
             )
     axes.set_title(literal(title), fontsize="medium")

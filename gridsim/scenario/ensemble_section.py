@@ -64,7 +64,7 @@ class Ensemble(Settings):
         ge=1,
         le=limits.MEMBERS,
         description="With a design, rounded up to whole replicates.",
-        otherwise="256; 128 in a forecast",
+        otherwise="256; in a forecast, 128 to 512",
     )
     seed: Annotated[Whole, BeforeValidator(_seed)] = setting(
         1, ge=0, description="The same seed gives the same random weather, and so the same result."

@@ -83,6 +83,7 @@ def test_a_policy_never_becomes_the_past(dates):
     )
     np.testing.assert_array_equal(continued["l2_density"][0], plain["l2_density"][0])
     assert continued["sprayed_area"][1].min() > 0
+    assert continued.attrs["surveyed_years"] == "2000-2003"
 
 
 def test_intervals_hold_truths_from_the_prior_after_three_surveys():
