@@ -22,6 +22,11 @@ def in_own_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def few_weathers(monkeypatch):
+    monkeypatch.setattr("gridsim.prescribing.trials._MOST_WEATHERS", 2)
+
+
+@pytest.fixture
 def shared_data():
     folder = ROOT.parent / "shared" / "data"
     if not folder.is_dir():
@@ -61,6 +66,7 @@ def outbreak(tmp_path_factory):
         "landscape": rectangle(3, 4, cell_width=25, cell_height=25),
         "timber": {},
         "forecast": {"filters": 16},
+        "ensemble": {"members": 128},
         "output": {"regions": {NASTY: [[0, 0], [1, 0]]}},
     }
     path = tmp_path_factory.mktemp("outbreak") / "forecast.nc"

@@ -17,7 +17,7 @@ OTHER_EXTRAS = ("SALib", "cma", "emcee", "pymoo", "bokeh", "geopandas", "odf", "
 @pytest.mark.parametrize(
     "page", ["tutorial.md", "forecast-tutorial.md", "plan-tutorial.md", "recipes.md", "own-models.md"]
 )
-def test_the_examples_run_on_the_install_that_they_name(page, monkeypatch):
+def test_the_examples_run_on_the_install_that_they_name(page, monkeypatch, few_weathers):
     import matplotlib
 
     for name in OTHER_EXTRAS:

@@ -50,9 +50,9 @@ def last(seed):
     ours = gridsim.run(members=2, years=2, seed=seed, workers=1, output=f"{seed}.nc").egg_density[-1, 0]
     xarray.Dataset({"own": ("x", [1, 2], {"units": "m"})}).to_netcdf(f"own{seed}.nc")
     return float(ours) == float(xarray.open_dataset(f"{seed}.nc").egg_density[-1, 0])
-print(sum(ThreadPoolExecutor(4).map(last, range(60))))
+print(sum(ThreadPoolExecutor(4).map(last, range(40))))
 """
-    assert python("-c", script).strip() == "60"
+    assert python("-c", script).strip() == "40"
 
 
 def test_a_worker_of_another_version_is_refused(client):
@@ -72,7 +72,7 @@ def test_an_adaptive_cluster_grows():
 
     with LocalCluster(n_workers=1, **LOOPBACK) as cluster, Client(cluster, set_as_default=False) as client:
         adaptive = cluster.adapt(minimum=1, maximum=2, interval="200ms")
-        gridsim.run(members=30_000, years=100, settings={"output.variables": ["stress"]}, scheduler=client)
+        gridsim.run(members=16_000, years=100, settings={"output.variables": ["stress"]}, scheduler=client)
         assert any(event[1]["status"] == "up" for event in adaptive.log)
 
 

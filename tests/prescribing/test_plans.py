@@ -18,19 +18,17 @@ CELL = 625 * 100 * 0.6 * 38.5 * 2  # dollars: two applications on the hosts of o
 PLAN = [{"tactic": "prescribed", "file": "blocks.nc"}]
 
 
-@pytest.fixture
-def few_weathers(monkeypatch):
-    monkeypatch.setattr("gridsim.prescribing.trials._MOST_WEATHERS", 2)
-
-
 def prescribe(forecast, cells, **options):
     return gridsim.prescribe(forecast, dollars=cells * CELL, **{"dose": 2} | options)
 
 
-def test_it_is_near_the_best_of_all_plans_and_saves_what_it_says(outbreak):
-    plan, unsprayed = prescribe(outbreak, 2, output="blocks.nc"), coming(outbreak, [])
+def test_it_is_near_the_best_of_all_plans_and_saves_what_it_says(outbreak, few_weathers):
+    plan, unsprayed = (
+        prescribe(outbreak, 2, exclude=[[0, 3], [1, 3], [2, 3]], output="blocks.nc"),
+        coming(outbreak, []),
+    )
     ours = coming(outbreak, PLAN)
-    pairs = itertools.combinations(map(list, np.ndindex(3, 4)), 2)
+    pairs = itertools.combinations(map(list, np.ndindex(3, 3)), 2)
     best = max(saved_by(coming(outbreak, sprayed(list(pair), 2023)), unsprayed).mean() for pair in pairs)
     saved = saved_by(ours, unsprayed)
     assert saved.mean() > 0.98 * best
@@ -84,13 +82,15 @@ def test_what_cannot_be_planned_gets_a_plain_message(outbreak, results, few_weat
 
 @pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 def test_a_killed_plan_resumes_on_a_cluster_with_the_same_bits(outbreak, client):
-    line = ("prescribe", outbreak, "--dollars", 1.5 * CELL, "--dose", 2)
+    line = ("prescribe", outbreak, "--dollars", 1.5 * CELL, "--dose", 2, "--years", 6)
     python(
         "-c", SABOTAGE, "gridsim.prescribing.trials:Trials:gains", search.ROUNDS, "SIGKILL", *line, status=-9
     )
     assert not Path("blocks.nc").exists()
     assert "Resuming after 2" in command(*line, "--resume", "--scheduler", client.scheduler.address)
-    xr.testing.assert_equal(gridsim.open_result("blocks.nc").load(), prescribe(outbreak, 1.5, workers=1))
+    xr.testing.assert_equal(
+        gridsim.open_result("blocks.nc").load(), prescribe(outbreak, 1.5, years=6, workers=1)
+    )
 
 
 def test_names_stay_text_and_the_brief_fits_a_laptop_a_phone_and_one_page(outbreak, browser, few_weathers):

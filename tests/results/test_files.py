@@ -59,12 +59,14 @@ def test_other_files_are_refused(results):
         assert message in command("plot", name, status=2)
 
 
-@pytest.mark.parametrize("name", ["dose-sweep", "fleming"])
-def test_a_cf_checker_finds_no_error(name, results):
+def test_a_cf_checker_finds_no_error(results):
     runner = pytest.importorskip("compliance_checker.runner")
-    gridsim.run(name, members=1, years=3, settings={"output.save_state": True}, output="checked.nc").close()
+    gridsim.run(
+        "dose-sweep", members=1, years=3, settings={"output.variables": ["stress"]}, output="a.nc"
+    ).close()
+    gridsim.run("fleming", members=1, years=3, settings={"output.save_state": True}, output="b.nc").close()
     runner.CheckSuite.load_all_available_checkers()
-    for path in ("checked.nc", str(results[0])):
+    for path in ("a.nc", "b.nc", str(results[0])):
         runner.ComplianceChecker.run_checker(
             path, ["cf:1.8"], 0, "lenient", output_filename="cf.json", output_format="json"
         )
