@@ -64,11 +64,11 @@ def rows(folder: str, surveys: Path | None) -> Iterator[list[str]]:
 
     for scenario, few in (("current-spraying", "512"), ("quebec", "64")):
         with timer_in(CHECKOUT, scenario, few) as ours, timer_in(folder, scenario, few) as theirs:
-            yield row(f"A further member of {scenario}, one core, ms", ours, theirs, 5)
+            yield row(f"A further member of {scenario}, one core, ms", ours, theirs, 9)
     first = (
         partial(command_in, one, "run", "no-spraying", "--plot", is_cold=True) for one in (CHECKOUT, folder)
     )
-    yield row("A first run, with an empty cache, s", *first, 1)
+    yield row("A first run, with an empty cache, s", *first, 3)
     if surveys:  # a commit that cannot learn has no key to turn it off
         line, fixed = ("forecast", "quebec", surveys.resolve()), ("--set", "forecast.learn=none")
         knows = Path(folder, "gridsim/forecasting/bank.py").exists()
@@ -76,7 +76,13 @@ def rows(folder: str, surveys: Path | None) -> Iterator[list[str]]:
             partial(command_in, CHECKOUT, *line, *fixed),
             partial(command_in, folder, *line, *fixed * knows),
         )
-        yield row("A forecast of Quebec with fixed parameters, s", *timers, 2)
+        yield row("A forecast of Quebec with fixed parameters, s", *timers, 3)
+        yield row(
+            "The same, learning them where it can, s",
+            partial(command_in, CHECKOUT, *line),
+            partial(command_in, folder, *line),
+            1,
+        )
 
 
 if __name__ == "__main__":

@@ -58,13 +58,16 @@ def operations(plan: Plan) -> dict[str, tuple[float, float]]:
     sections = plan.sections
     curves = ("larvae", "adults", "fecundity", "home_share", "defoliation", "mortality")
     points = sum(len(sections.model.parameters[name]) for name in curves)
-    flight, mapped = flight_for(sections.dispersal, plan.grid, 1), plan.setup.wanted.mapped
+    folded, mapped = (
+        flight_for(sections.dispersal, plan.grid, 1, False, False).folded,
+        plan.setup.wanted.mapped,
+    )
     return {
-        "age classes": (25 * 7, 25 * 6),
-        "dispersal": ((~flight.outside[flight.positions[:, None] + flight.offsets]).sum(axis=1).mean(), 0),
-        "curves": (points, 3 * points),
+        "age classes, in a year when no tree dies": (25 * 6, 25 * 2),
+        "dispersal, folded": (folded.heights.sum(), folded.down + 1 + 2 * len(folded.heights)),
+        "curves": (points, 2 * points),
         "spraying, budworm, stress and settling": (35, 40),
-        "recording": (mapped, 8 * mapped),
+        "recording": (mapped, 4 * mapped),
     }
 
 
