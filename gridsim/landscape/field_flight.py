@@ -45,14 +45,17 @@ class _Level:
         self.source = np.zeros((self.top + tiled[0] + bottom, self.left + tiled[1] + right), np.float32)
         self.target = np.zeros((tiled[0] + 1, tiled[1] + TILE_COLUMNS), np.float32)
 
-        width = self.source.shape[1]
+        width, self.folds = self.source.shape[1], np.allclose(seen, seen[:, ::-1], 1e-6, 0)
+        if self.folds:  # with no wind, a source and its mirror image share a weight
+            seen = (seen + seen[:, ::-1]) / 2 * np.heaviside(np.arange(-across, across + 1), 0.5)
         by_tile_row = np.stack(
             [np.pad(seen, ((row, TILE_ROWS - 1 - row), (0, 0))) for row in range(TILE_ROWS)], -1
         )
         lines, places = np.nonzero(by_tile_row.any(axis=-1))
         self.weights = np.ascontiguousarray(by_tile_row[lines, places], np.float32)
-        self.strips = _runs((lines - down) * width + places - across, np.arange(len(lines)))
-        self.strips[:, 2] += self.strips[:, 1]
+        offsets, firsts, counts = _runs((lines - down) * width + places - across, np.arange(len(lines))).T
+        mirrors = offsets - 2 * (places[firsts] - across)
+        self.strips = np.column_stack([offsets, firsts, firsts + counts, mirrors])
         wanted = (
             np.ones(tiled, bool)
             if needed is None
@@ -128,6 +131,7 @@ class FieldFlight:
                 level.weights,
                 level.source,
                 level.target,
+                level.folds,
             )
             if number + 1 < len(levels):
                 share(

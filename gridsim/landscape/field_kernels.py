@@ -27,20 +27,26 @@ def gather(
     weights: np.ndarray,
     source: np.ndarray,
     target: np.ndarray,
+    folds: bool,
 ) -> None:
-    """A tile is four rows of two vectors, so each load serves four sums. Taps add in the stencil's order."""
+    """A tile is four rows of two vectors, so each load serves four sums."""
     mode, width = flush_denormals(), target.shape[1]
     for tile in range(low, high):
         a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = lanes(0)
         for strip in range(strips.shape[0]):
-            place = tiles[tile, 0] + strips[strip, 0]
+            place, mirror = tiles[tile, 0] + strips[strip, 0], tiles[tile, 0] + strips[strip, 3]
             for tap in range(np.uintp(strips[strip, 1]), np.uintp(strips[strip, 2])):
                 left, right = read_lanes(source, place), read_lanes(source, place + WIDTH)
+                if folds:
+                    left, right = (
+                        left + read_lanes(source, mirror),
+                        right + read_lanes(source, mirror + WIDTH),
+                    )
                 a0, a1 = a0 + left * weights[tap, 0], a1 + right * weights[tap, 0]
                 b0, b1 = b0 + left * weights[tap, 1], b1 + right * weights[tap, 1]
                 c0, c1 = c0 + left * weights[tap, 2], c1 + right * weights[tap, 2]
                 d0, d1 = d0 + left * weights[tap, 3], d1 + right * weights[tap, 3]
-                place += 1
+                place, mirror = place + 1, mirror - 1
         place = tiles[tile, 1]
         for left, right in ((a0, a1), (b0, b1), (c0, c1), (d0, d1)):
             write_lanes(target, place, left)
