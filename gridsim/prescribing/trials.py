@@ -94,7 +94,7 @@ class Trials:
         is_chooser = np.arange(count) // 2 % 2 == 0  # members come in pairs of one draw of the parameters
         self._lanes = {}
         for side, own in enumerate((np.flatnonzero(is_chooser), np.flatnonzero(~is_chooser))):
-            most = _MOST_WEATHERS * max(1, 64 // len(own))
+            most = max(1, _MOST_WEATHERS * 64 // len(own))  # more members need fewer weathers each
             weathers = np.arange(np.clip(_LANE_CELLS // (cells * len(own)), 1, most))
             self._lanes[bool(side)] = (
                 np.tile(own, len(weathers)),
