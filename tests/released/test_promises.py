@@ -1,6 +1,6 @@
 """What was written against a release still works, and what it stored still opens.
 
-The files here are of commit 51a57bf, and those in second/ of commit 4571c5b.
+The files here are of commit 51a57bf, those in second/ of 4571c5b, and those in third/ of 958e917.
 """
 
 import json
@@ -16,10 +16,10 @@ from tests.released import surface
 from tests.support import assert_same_members, command, write
 
 HERE = Path(__file__).parent
-SECOND = HERE / "second"
+SECOND, THIRD = HERE / "second", HERE / "third"
 
 
-@pytest.fixture(params=[HERE, SECOND], ids=["51a57bf", "4571c5b"])
+@pytest.fixture(params=[HERE, SECOND, THIRD], ids=["51a57bf", "4571c5b", "958e917"])
 def released(request):
     return json.loads((request.param / "surface.json").read_text())
 
@@ -86,3 +86,35 @@ def test_a_stored_forecast_continues_as_its_release_continued_it():
     means = gridsim.forecast(SECOND / "forecast.nc", surveys).mean("realization")
     np.testing.assert_allclose(means["l2_density"], [26.35598, 23.491812, 19.19994], rtol=1e-3)
     np.testing.assert_allclose(means["defoliated_share"], [0.726077, 0.621908, 0.540102], rtol=1e-3)
+
+
+def assert_repeats(path, settings=None):
+    stored, again = gridsim.open_result(path).load(), gridsim.run(path, settings=settings)
+    for variable in ("l2_density", "defoliated_share_mean", "wood_volume", "sprayed_area"):
+        np.testing.assert_allclose(again[variable][1:], stored[variable][1:], rtol=1e-3, err_msg=variable)
+    command("report", path)
+    command("plot", path, "-o", "old.png")
+    return stored, again
+
+
+def test_a_learning_forecast_repeats_and_learns_on_as_its_release_did():
+    stored, _ = assert_repeats(THIRD / "forecast.nc")
+    gridsim.plots.learned(stored)
+    autumn = pd.read_csv(THIRD / "surveys.csv").query("year == 2020")
+    continued = gridsim.forecast(THIRD / "forecast.nc", autumn)
+    np.testing.assert_allclose(
+        continued["l2_density"].mean("realization"), [19.0949, 30.6968, 35.0031], rtol=1e-3
+    )
+    np.testing.assert_allclose(continued["draw_weight"][[0, 3, 4]], [0.47023, 0.31061, 0.21877], rtol=1e-2)
+
+
+def test_a_spray_plan_repeats_and_serves_as_the_record_of_what_was_sprayed():
+    stored, again = assert_repeats(THIRD / "plan.nc", {"initial.from": THIRD / "forecast.nc"})
+    assert json.loads(stored.attrs["plan_blocks"])["area_km2"] == pytest.approx([865.798])
+    np.testing.assert_allclose(again["total_spraying_cost"], 1_999_994, rtol=1e-4)
+    autumn = pd.read_csv(THIRD / "surveys.csv").query("year == 2020")
+    record = {"spraying": [{"tactic": "prescribed", "file": THIRD / "plan.nc"}]}
+    continued = gridsim.forecast(THIRD / "forecast.nc", autumn, settings=record)
+    np.testing.assert_allclose(
+        continued["l2_density"].mean("realization"), [18.5132, 34.8706, 44.9457], rtol=1e-3
+    )
