@@ -17,8 +17,9 @@ from gridsim.core.embedded import Embedded, embedded, is_data
 from gridsim.core.errors import InputError, RunError, import_extra, suggestion
 from gridsim.core.progress import progress_bar
 from gridsim.ensemble.evaluations import Evaluations
-from gridsim.ensemble.journal import Journal
-from gridsim.ensemble.resuming import claimed, dataset_resumably, fingerprint
+from gridsim.ensemble.journal import Journal, fingerprint
+from gridsim.ensemble.resuming import claimed
+from gridsim.ensemble.small_results import dataset_resumably
 from gridsim.ensemble.workers import scheduler_for
 from gridsim.inputs.formats.files import one_of, reading
 from gridsim.inputs.meanings.calibration_series import Observations, read_observations
@@ -157,22 +158,21 @@ def calibrate(
     `fitted_scenario` is a scenario file, ready to run. With `output` the result is written there too,
     and an interrupted search can `resume`.
     """
-    path = claimed(output, resume, overwrite)
     given = {"vary": vary, "variable": variable, "scale": scale, "hold_out": hold_out}
-    loaded = prepared(
-        scenario,
-        settings,
-        {f"calibration.{key}": value for key, value in given.items()} | {"ensemble.seed": seed},
-    )
-    sections = sections_of(loaded)
-    asked = sections.calibration or Calibration()
-    space = Space(loaded, asked.vary, "calibration")
-    plan = Plan(loaded, space.bounds())
-    plan.sources.announce()
-    variable, observed, years = _read(
-        plan, asked, embedded(observations) if is_data(observations) else Path(observations)
-    )
-    with scheduler_for(workers, scheduler) as runner:
+    with claimed(output, resume, overwrite) as outputs, scheduler_for(workers, scheduler) as runner:
+        loaded = prepared(
+            scenario,
+            settings,
+            {f"calibration.{key}": value for key, value in given.items()} | {"ensemble.seed": seed},
+        )
+        sections = sections_of(loaded)
+        asked = sections.calibration or Calibration()
+        space = Space(loaded, asked.vary, "calibration")
+        plan = Plan(loaded, space.bounds())
+        plan.sources.announce()
+        variable, observed, years = _read(
+            plan, asked, embedded(observations) if is_data(observations) else Path(observations)
+        )
         # A drift without an end runs to the scenario's last year, not to the last observation's.
         drift = (
             {"weather.drift_end": plan.sections.weather.drift_end}
@@ -186,11 +186,7 @@ def calibrate(
         seen = {name: np.asarray(values).tolist() for name, values in vars(observed).items()}
         identity = plan.identity() | {"the checksum of the observations": fingerprint(seen)}
         return dataset_resumably(
-            path,
-            identity,
-            resume,
-            overwrite,
-            lambda journal: _fitted(loaded, misfit, variable, journal, progress),
+            outputs, identity, lambda journal: _fitted(loaded, misfit, variable, journal, progress)
         )
 
 

@@ -9,6 +9,7 @@ from scipy.optimize import differential_evolution
 from scipy.stats import qmc
 
 from gridsim.core.errors import import_extra
+from gridsim.core.outputs import claiming
 from gridsim.ensemble.evaluations import Evaluations
 from gridsim.ensemble.resuming import write_resumably
 from gridsim.version import __version__
@@ -83,4 +84,5 @@ def fit_module(output: Path, options: dict[str, Any], seed: int, fit: Callable[[
         journal.draft.write_text(fit(driver), encoding="utf-8")
 
     identity = {key: str(value) for key, value in options.items()} | {"the gridsim version": __version__}
-    write_resumably(output, identity, resume, True, write)
+    with claiming(output, overwrite=True, resume=resume) as outputs:
+        write_resumably(outputs, identity, write)

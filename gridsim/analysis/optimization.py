@@ -14,9 +14,11 @@ from gridsim.core.errors import InputError, import_extra
 from gridsim.core.progress import progress_bar
 from gridsim.ensemble.evaluations import Evaluations
 from gridsim.ensemble.journal import Journal
-from gridsim.ensemble.resuming import claimed, dataset_resumably
+from gridsim.ensemble.resuming import claimed
 from gridsim.ensemble.scheduler import Scheduler
+from gridsim.ensemble.small_results import dataset_resumably
 from gridsim.ensemble.workers import scheduler_for
+from gridsim.inputs.formats.files import one_of, reading
 from gridsim.inputs.formats.headers import read_table
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.scenario.search_sections import Optimization
@@ -73,7 +75,7 @@ def search(
 
 
 def _with_management_of(name: str, scenario: Scenario) -> Scenario:
-    theirs = Scenario.load(name).to_dict()
+    theirs = prepared(name, None, {}).to_dict()
     return scenario.with_settings({section: theirs.get(section) for section in ("spraying", "forestry")})
 
 
@@ -99,25 +101,24 @@ def optimize(
     weathers. The values reported come from scoring the front again with the next seed. With `output`, a .csv
     or .nc file, the result is written there too, and an interrupted search can `resume`.
     """
-    path = claimed(output, resume, overwrite)
     given = {"vary": vary, "minimize": minimize, "maximize": maximize, "bad_case": bad_case}
-    loaded = prepared(
-        scenario,
-        settings,
-        {f"optimization.{key}": value for key, value in given.items()} | {"ensemble.seed": seed},
-    )
-    sections = sections_of(loaded)
-    asked, seed = sections.optimization or Optimization(), sections.ensemble.seed
-    names = asked.minimize + asked.maximize
-    if not names or len(set(names)) < len(names):
-        raise InputError(
-            f"{loaded.name}: optimization: name each objective once, with --minimize or --maximize."
+    with claimed(output, resume, overwrite) as outputs, scheduler_for(workers, scheduler) as runner:
+        loaded = prepared(
+            scenario,
+            settings,
+            {f"optimization.{key}": value for key, value in given.items()} | {"ensemble.seed": seed},
         )
-    space, fresh = (
-        Space(loaded, asked.vary, "optimization"),
-        loaded.with_settings({"ensemble.seed": seed + 1}),
-    )
-    with scheduler_for(workers, scheduler) as runner:
+        sections = sections_of(loaded)
+        asked, seed = sections.optimization or Optimization(), sections.ensemble.seed
+        names = asked.minimize + asked.maximize
+        if not names or len(set(names)) < len(names):
+            raise InputError(
+                f"{loaded.name}: optimization: name each objective once, with --minimize or --maximize."
+            )
+        space, fresh = (
+            Space(loaded, asked.vary, "optimization"),
+            loaded.with_settings({"ensemble.seed": seed + 1}),
+        )
         rivals = [Scorer(_with_management_of(name, fresh), asked, None, runner) for name in asked.compare]
         searching = Scorer(loaded, asked, space, runner)
         searching.outcomes.runs.plan.sources.announce()
@@ -126,7 +127,7 @@ def optimize(
             unit = search(searching, asked, len(space.keys), seed, progress, journal)
             return _rescored(loaded, asked, space, unit, Scorer(fresh, asked, space, runner), rivals)
 
-        return dataset_resumably(path, searching.outcomes.runs.plan.identity(), resume, overwrite, compute)
+        return dataset_resumably(outputs, searching.outcomes.runs.plan.identity(), compute, "policy")
 
 
 def _rescored(
@@ -163,7 +164,8 @@ def _rescored(
 
 def policy_scenario(scenario: Scenario, front: Path, row: int) -> Scenario:
     """One row of a saved front, counted from 1 under the header, as a scenario."""
-    table = read_table(front)
+    with reading("the table of policies", front) as (_, paths):
+        table = read_table(one_of(paths))
     keys = [name for name in table.names if "." in name]
     if not keys:
         raise InputError(f"{front}: has no column of settings, such as spraying[0].dose.")

@@ -14,7 +14,8 @@ from gridsim.core.errors import InputError, import_extra
 from gridsim.core.progress import progress_bar
 from gridsim.ensemble.evaluations import Evaluations
 from gridsim.ensemble.journal import Journal
-from gridsim.ensemble.resuming import claimed, dataset_resumably
+from gridsim.ensemble.resuming import claimed
+from gridsim.ensemble.small_results import dataset_resumably
 from gridsim.ensemble.workers import scheduler_for
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.scenario.search_sections import Sensitivity
@@ -118,23 +119,22 @@ def sensitivity(
     variance that lies between weathers at one point. Draws of [ensemble.sample] go with the weather.
     With `output` the result is written there too, and an interrupted search can `resume`.
     """
-    path = claimed(output, resume, overwrite)
     given = {"vary": vary, "metric": metric, "method": method, "samples": samples, "replicates": replicates}
-    loaded = prepared(
-        scenario,
-        settings,
-        {f"sensitivity.{key}": value for key, value in given.items()} | {"ensemble.seed": seed},
-    )
-    sections = sections_of(loaded)
-    asked = sections.sensitivity or Sensitivity()
-    space = Space(loaded, asked.vary or usual_ranges(loaded), "sensitivity")
-    samples = asked.samples or (512 if asked.method == "sobol" else 64)
-    if samples * (len(space.keys) + 2) * asked.replicates > _MOST_MEMBERS:
-        raise InputError(
-            f"{loaded.name}: sensitivity.samples: "
-            f"that makes more than the limit of {_MOST_MEMBERS:,} members."
+    with claimed(output, resume, overwrite) as outputs, scheduler_for(workers, scheduler) as runner:
+        loaded = prepared(
+            scenario,
+            settings,
+            {f"sensitivity.{key}": value for key, value in given.items()} | {"ensemble.seed": seed},
         )
-    with scheduler_for(workers, scheduler) as runner:
+        sections = sections_of(loaded)
+        asked = sections.sensitivity or Sensitivity()
+        space = Space(loaded, asked.vary or usual_ranges(loaded), "sensitivity")
+        samples = asked.samples or (512 if asked.method == "sobol" else 64)
+        if samples * (len(space.keys) + 2) * asked.replicates > _MOST_MEMBERS:
+            raise InputError(
+                f"{loaded.name}: sensitivity.samples: "
+                f"that makes more than the limit of {_MOST_MEMBERS:,} members."
+            )
         outcomes = Outcomes(loaded, space.bounds(), [asked.metric], runner)
         outcomes.runs.plan.sources.announce()
 
@@ -142,7 +142,7 @@ def sensitivity(
             outcomes.evaluations = Evaluations(journal)
             return _indices(loaded, asked, space, samples, outcomes, progress)
 
-        return dataset_resumably(path, outcomes.runs.plan.identity(), resume, overwrite, compute)
+        return dataset_resumably(outputs, outcomes.runs.plan.identity(), compute)
 
 
 def _indices(

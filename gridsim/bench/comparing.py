@@ -11,6 +11,7 @@ from gridsim.bench.timing import Measure
 from gridsim.core import limits
 from gridsim.core.errors import InputError
 from gridsim.core.formatting import figures
+from gridsim.core.outputs import protect
 from gridsim.inputs.formats.text import read_text
 from gridsim.plots.style import COLOURS, literal, new_figure, panels
 
@@ -23,6 +24,7 @@ class _Saved(BaseModel):
 
 
 def read_run(path: Path) -> Run:
+    protect(path, "saved timings")
     try:
         saved = _Saved.model_validate(json.loads(read_text(path, limits.SCENARIO_BYTES)))
     except (json.JSONDecodeError, ValidationError):

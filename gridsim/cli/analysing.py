@@ -1,5 +1,6 @@
 """Commands that ask questions of a model."""
 
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,14 +17,17 @@ from gridsim.cli.options import (
     ScenarioName,
     Seed,
     Workers,
+    draw,
     load,
     output_for,
     parse_changes,
     print_table,
     say,
+    write,
 )
 from gridsim.core.errors import InputError
-from gridsim.core.files import check_writable, replacing, write_text
+from gridsim.core.files import replacing, write_text
+from gridsim.core.outputs import Outputs, claiming
 
 if TYPE_CHECKING:
     import xarray
@@ -51,20 +55,19 @@ def _ranges(vary: list[str] | None) -> dict[str, list[float]] | None:
     return ranges or None
 
 
-def claim_outputs(output: Path, suffixes: tuple[str, ...], overwrite: bool) -> None:
-    """Check the output and the files beside it. The first suffix is its own."""
+def claim_outputs(
+    output: Path, suffixes: tuple[str, ...], overwrite: bool, resume: bool = False
+) -> AbstractContextManager[Outputs]:
+    """The output and the files beside it. The first suffix is its own."""
     if output.suffix.lower() != suffixes[0]:
         raise InputError(f"{output}: end the name with {suffixes[0]}.")
-    for path in (output, *map(output.with_suffix, suffixes[1:])):
-        check_writable(path, overwrite)
+    return claiming(output, overwrite, suffixes[1:], resume)
 
 
-def draw_beside(result: "xarray.Dataset", output: Path, picture: str) -> None:
-    from gridsim import plots
-    from gridsim.plots.style import save
-
-    save(getattr(plots, picture)(result), output.with_suffix(".png"))
-    say(f"Wrote {output} and {output.with_suffix('.png')}.")
+def draw_beside(result: "xarray.Dataset", outputs: Outputs, picture: str) -> None:
+    if not outputs.was_complete:
+        say(f"Wrote {outputs.path}.")
+    draw(outputs, lambda: getattr(gridsim.plots, picture)(result), ".png")
 
 
 def _figures(value: Any) -> str:
@@ -80,8 +83,8 @@ def equilibria(
 ) -> None:
     """Find a model's equilibria, their stability and its bifurcations."""
     output = output or output_for(scenario, "-equilibria.nc")
-    claim_outputs(output, (".nc", ".png"), overwrite)
-    result = gridsim.equilibria(load(scenario, changes, models))
+    with claim_outputs(output, (".nc", ".png"), overwrite) as outputs:
+        result = gridsim.equilibria(load(scenario, changes, models))
     states, rows = result.attrs["states"].split(), []
     for place, name in enumerate(result["equilibrium"].values):
         point = result.isel(equilibrium=place)
@@ -110,9 +113,12 @@ def equilibria(
         print_table(["quantity", "value", ""], facts)
     from gridsim.results.writer import write_dataset
 
-    with replacing(output) as temporary:
-        write_dataset(result, temporary, output.suffix)
-    draw_beside(result, output, "equilibria")
+    def store(path: Path) -> None:
+        with replacing(path) as temporary:
+            write_dataset(result, temporary)
+
+    outputs.write(store)
+    draw_beside(result, outputs, "equilibria")
 
 
 def sensitivity(
@@ -139,22 +145,22 @@ def sensitivity(
 ) -> None:
     """Rank parameters by their effect on an outbreak metric."""
     output = output or output_for(scenario, "-sensitivity.nc")
-    claim_outputs(output, (".nc", ".png"), overwrite or resume)
-    result = gridsim.sensitivity(
-        load(scenario, changes, models),
-        vary=_ranges(vary),
-        metric=metric,
-        method=method,
-        samples=samples,
-        replicates=replicates,
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
-        output=output,
-        resume=resume,
-        overwrite=overwrite,
-        progress=True,
-    )
+    with claim_outputs(output, (".nc", ".png"), overwrite, resume) as outputs:
+        result = gridsim.sensitivity(
+            load(scenario, changes, models),
+            vary=_ranges(vary),
+            metric=metric,
+            method=method,
+            samples=samples,
+            replicates=replicates,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            output=output,
+            resume=resume,
+            overwrite=overwrite,
+            progress=True,
+        )
     names = [str(name) for name in result.data_vars if f"{name}_margin" in result and result[name].dims]
     rows = (
         [
@@ -174,7 +180,7 @@ def sensitivity(
             f"In {result['censored_share']:.1%} of them it never happened, "
             "which counts as the year after the run."
         )
-    draw_beside(result, output, "sensitivity")
+    draw_beside(result, outputs, "sensitivity")
 
 
 def calibrate(
@@ -201,23 +207,23 @@ def calibrate(
 ) -> None:
     """Fit parameters to observations."""
     output = output or output_for(scenario, "-fit.nc")
-    claim_outputs(output, (".nc", ".png", ".toml"), overwrite or resume)
     shortcuts = {"calibration.column": column, "calibration.where": parse_changes(where, "--where") or None}
-    result = gridsim.calibrate(
-        load(scenario, changes, models, shortcuts),
-        observations,
-        vary=_ranges(vary),
-        variable=variable,
-        scale=scale and parse_changes([f"scale={scale}"])["scale"],
-        hold_out=hold_out,
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
-        output=output,
-        resume=resume,
-        overwrite=overwrite,
-        progress=True,
-    )
+    with claim_outputs(output, (".nc", ".png", ".toml"), overwrite, resume) as outputs:
+        result = gridsim.calibrate(
+            load(scenario, changes, models, shortcuts),
+            observations,
+            vary=_ranges(vary),
+            variable=variable,
+            scale=scale and parse_changes([f"scale={scale}"])["scale"],
+            hold_out=hold_out,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            output=output,
+            resume=resume,
+            overwrite=overwrite,
+            progress=True,
+        )
     low, high = result["posterior"].quantile([0.05, 0.95], "draw").values
     columns = (result["parameter"].values, result["best"].values, low, high, result["verdict"].values)
     print_table(
@@ -236,9 +242,9 @@ def calibrate(
             f"The chain is only {result['chain_length']:.0f} autocorrelation times long, "
             "so the posterior is rough. Raise calibration.steps."
         )
-    draw_beside(result, output, "calibration")
-    write_text(output.with_suffix(".toml"), result.attrs["fitted_scenario"])
-    say(f"To run the best fit: gridsim run {output.with_suffix('.toml')} -o best.nc")
+    draw_beside(result, outputs, "calibration")
+    if fitted := outputs.write(lambda path: write_text(path, result.attrs["fitted_scenario"]), ".toml"):
+        say(f"To run the best fit: gridsim run {fitted} -o best.nc")
 
 
 def optimize(
@@ -262,26 +268,26 @@ def optimize(
     models: Models = None,
 ) -> None:
     """Search management settings for the best trade-offs."""
-    claim_outputs(output, (".csv", ".png"), overwrite or resume)
-    result = gridsim.optimize(
-        load(scenario, changes, models),
-        vary=_ranges(vary),
-        minimize=minimize or None,
-        maximize=maximize or None,
-        bad_case=bad_case,
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
-        output=output,
-        resume=resume,
-        overwrite=overwrite,
-        progress=True,
-    )
+    with claim_outputs(output, (".csv", ".png"), overwrite, resume) as outputs:
+        result = gridsim.optimize(
+            load(scenario, changes, models),
+            vary=_ranges(vary),
+            minimize=minimize or None,
+            maximize=maximize or None,
+            bad_case=bad_case,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            output=output,
+            resume=resume,
+            overwrite=overwrite,
+            progress=True,
+        )
     say(
         f"{result.sizes['policy']} policies, scored on {result.attrs['weathers']} fresh weathers "
         f"(seed {result.attrs['scoring_seed']})."
     )
-    draw_beside(result, output, "front")
+    draw_beside(result, outputs, "front")
     say(f"To run the first: gridsim policy {scenario} {output} 1 -o policy.toml")
 
 
@@ -299,10 +305,9 @@ def policy(
     """Write one of the policies that optimize found as a scenario."""
     from gridsim.analysis.optimization import policy_scenario
 
-    text = policy_scenario(load(scenario, changes, models), front, row).to_toml()
-    if output is None:
-        print(text, end="")
+    with claiming(output, overwrite) if output else nullcontext() as outputs:
+        text = policy_scenario(load(scenario, changes, models), front, row).to_toml()
+    if outputs:
+        write(outputs, lambda path: write_text(path, text))
     else:
-        check_writable(output, overwrite)
-        write_text(output, text)
-        say(f"Wrote {output}.")
+        print(text, end="")

@@ -1,15 +1,17 @@
 """Commands that check the science and the speed."""
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Option
 
-from gridsim.cli.options import Changes, Overwrite, Workers, parse_changes, print_table, say
+from gridsim.cli.options import Changes, Overwrite, Workers, draw, parse_changes, print_table, say, write
 from gridsim.core.errors import InputError
-from gridsim.core.files import check_writable, write_text
+from gridsim.core.files import write_text
+from gridsim.core.outputs import claiming
 
 
 def validate(
@@ -52,19 +54,18 @@ def bench(
     """Time this machine. It takes about a minute."""
     if compare and save_to:
         raise InputError("--compare measures nothing, so --json has nothing to save.")
-    if compare or save_to:
-        check_writable(save_to or chart, overwrite)
     if compare:
-        from gridsim.bench.comparing import comparison_chart, comparison_rows, read_run
-        from gridsim.plots.style import check_format, save
+        with claiming(chart, overwrite) as outputs:
+            from gridsim.bench.comparing import comparison_chart, comparison_rows, read_run
+            from gridsim.plots.style import check_format
 
-        check_format(chart)
-        runs = [read_run(path) for path in compare]
+            check_format(chart)
+            runs = [read_run(path) for path in compare]
         print_table(["measure", "unit", *map(str, compare), "B better by"], comparison_rows(*runs))
-        save(comparison_chart(runs, [path.name for path in compare]), chart)
-        say(f"Wrote {chart}.")
+        draw(outputs, lambda: comparison_chart(runs, [path.name for path in compare]))
         return
-    from gridsim.bench.measuring import describe_machine, measure_all
+    with claiming(save_to, overwrite) if save_to else nullcontext() as saved:
+        from gridsim.bench.measuring import describe_machine, measure_all
 
     machine = describe_machine()
     print("\n".join(f"{name}: {value}" for name, value in machine.items()), end="\n\n", flush=True)
@@ -73,11 +74,6 @@ def bench(
         ["measure", "median", "unit", "least", "most", "repeats", "warm-up"],
         [measure.row() for measure in measures],
     )
-    if save_to:
-        write_text(
-            save_to,
-            json.dumps(
-                {"gridsim_bench": 1, "machine": machine, "measures": [vars(m) for m in measures]}, indent=1
-            ),
-        )
-        say(f"Wrote {save_to}.")
+    if saved:
+        timings = {"gridsim_bench": 1, "machine": machine, "measures": [vars(m) for m in measures]}
+        write(saved, lambda path: write_text(path, json.dumps(timings, indent=1)))

@@ -19,13 +19,16 @@ from gridsim.cli.options import (
     ScenarioName,
     Seed,
     Workers,
+    draw,
     load,
     output_for,
     print_table,
     say,
     survey_names,
 )
-from gridsim.core.files import check_writable
+from gridsim.core.errors import InputError
+from gridsim.core.outputs import claiming
+from gridsim.results.opening import is_no_spray_plan
 
 if TYPE_CHECKING:
     import xarray
@@ -63,9 +66,6 @@ def forecast(
 ) -> None:
     """Learn from every past survey, and forecast the years after the last."""
     began, output = time.monotonic(), output or output_for(scenario, "-forecast.nc")
-    if plot:
-        claim_outputs(output, (".nc", ".png"), overwrite or resume)
-    check_writable(output, overwrite or resume)
     options: dict[str, Any] = {
         "ahead": ahead,
         "threshold": threshold,
@@ -77,12 +77,12 @@ def forecast(
         "resume": resume,
         "overwrite": overwrite,
     }
-    result = gridsim.forecast(
-        load(scenario, changes, models),
-        survey_names(surveys),
-        progress=True,
-        **options,
-    )
+    if plot and output.suffix.lower() != ".nc":
+        raise InputError(f"{output}: end the name with .nc.")
+    with claiming(output, overwrite, [".png", ".learned.png"] * plot, resume, is_no_spray_plan) as outputs:
+        result = gridsim.forecast(
+            load(scenario, changes, models), survey_names(surveys), progress=True, **options
+        )
     name = result.attrs["forecast_variable"]
     low, middle, high = result[name].quantile([0.05, 0.5, 0.95], "realization").values
     rows = zip(
@@ -96,15 +96,12 @@ def forecast(
         f"{result.attrs['fitted_years']}."
     )
     say(result.attrs["track_record"].partition("\nThe record")[0].partition("\nOn these")[0])
-    say(f"Wrote {output} in {time.monotonic() - began:.1f} s.")
+    if not outputs.was_complete:
+        say(f"Wrote {output} in {time.monotonic() - began:.1f} s.")
     if plot:
-        from gridsim.plots.style import save
-
-        save(gridsim.plots.forecast(result), output.with_suffix(".png"))
-        say(f"Wrote {output.with_suffix('.png')}.")
+        draw(outputs, lambda: gridsim.plots.forecast(result), ".png")
         if "draw_weight" in result:
-            save(gridsim.plots.learned(result), picture := output.with_suffix(".learned.png"))
-            say(f"Wrote {picture}.")
+            draw(outputs, lambda: gridsim.plots.learned(result), ".learned.png")
 
 
 def _print_scores(result: "xarray.Dataset", name: str) -> None:
@@ -146,7 +143,6 @@ def hindcast(
 ) -> None:
     """Forecast from each past year, and compare the errors with those of simple rules."""
     output = output or Path(output_for(scenario, "-hindcast.nc"))
-    claim_outputs(output, (".nc", ".png"), overwrite or resume)
     options: dict[str, Any] = {
         "ahead": ahead,
         "threshold": threshold,
@@ -158,10 +154,11 @@ def hindcast(
         "resume": resume,
         "overwrite": overwrite,
     }
-    result = gridsim.hindcast(
-        load(scenario, changes, models), survey_names(surveys), start=start, progress=True, **options
-    )
+    with claim_outputs(output, (".nc", ".png"), overwrite, resume) as outputs:
+        result = gridsim.hindcast(
+            load(scenario, changes, models), survey_names(surveys), start=start, progress=True, **options
+        )
     for name in ("squared_error", "crps", "brier_score"):
         _print_scores(result, name)
     print(result.attrs["verdict"], result.attrs["fitted_years"], sep="\n")
-    draw_beside(result, output, "hindcast")
+    draw_beside(result, outputs, "hindcast")

@@ -4,7 +4,7 @@ import runpy
 import sys
 import tomllib
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,8 +12,11 @@ from typer import Argument, Option
 
 from gridsim.core.errors import InputError
 from gridsim.core.formatting import markdown_table
+from gridsim.core.outputs import Outputs, protect
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from gridsim.scenario.scenario import Scenario
 
 ScenarioName = Annotated[
@@ -55,6 +58,19 @@ def say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def write(outputs: Outputs, writer: Callable[[Path], object], beside: str | None = None) -> None:
+    if path := outputs.write(writer, beside):
+        say(f"Wrote {path}.")
+
+
+def draw(
+    outputs: Outputs, figure: Callable[[], "Figure"], beside: str | None = None, dpi: int | None = None
+) -> None:
+    from gridsim.plots.style import save
+
+    write(outputs, lambda path: save(figure(), path, dpi), beside)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], markdown: bool = False) -> None:
     """Plain columns that never wrap, so that they can be searched and pasted."""
     lines = [[str(cell) for cell in row] for row in (header, *rows)]
@@ -90,6 +106,7 @@ def parse_changes(changes: Iterable[str] | None, option: str = "--set") -> dict[
 def _define_models(path: Path) -> None:
     if not path.is_file():
         raise InputError(f"{path}: no such file.")
+    protect(path, "--models")
     try:
         runpy.run_path(str(path))
     except InputError:

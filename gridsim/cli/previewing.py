@@ -1,5 +1,6 @@
 """The command that says what a scenario's inputs were taken for, and what its run will cost."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -13,14 +14,14 @@ from gridsim.cli.options import (
     Overwrite,
     ScenarioName,
     Years,
+    draw,
     load,
     output_for,
     print_table,
-    say,
     survey_names,
 )
-from gridsim.core.files import check_writable
 from gridsim.core.formatting import size_in_words, time_in_words
+from gridsim.core.outputs import claiming
 
 
 def check(
@@ -40,21 +41,20 @@ def check(
 ) -> None:
     """Say what was read and assumed, and what the run will cost."""
     figure = output or output_for(scenario, "-check.png")
-    if plot or output:
-        check_writable(figure, overwrite)
-    loaded = load(scenario, changes, models, {"ensemble.members": members, "years": years})
+    with claiming(figure, overwrite) if plot or output else nullcontext() as outputs:
+        loaded = load(scenario, changes, models, {"ensemble.members": members, "years": years})
+        from gridsim.planning.plan import Plan
+
+        plan, read = Plan(loaded), []
+        if surveys:
+            from gridsim.forecasting.preparing import read_for
+
+            read = read_for(plan, survey_names(surveys), plan.sources)
     from gridsim.core.machine import usable_cores
     from gridsim.landscape.projections import name_of
     from gridsim.planning import resources
-    from gridsim.planning.plan import Plan
 
-    plan, cores = Plan(loaded), usable_cores()
-    sources, grid = plan.sources, plan.grid
-    read = []
-    if surveys:
-        from gridsim.forecasting.preparing import read_for
-
-        read = read_for(plan, survey_names(surveys), sources)
+    sources, grid, cores = plan.sources, plan.grid, usable_cores()
     for record in sources.readings.values():
         print(f"{record.key}: {record.name}")
         for label, text in [*record.facts.items(), *(("guess", text) for text in record.guesses)]:
@@ -89,9 +89,7 @@ def check(
     resources.check_memory(plan, cores)
     resources.check_disk(plan, Path.cwd(), 0)
     plan.rehearse()
-    if plot or output:
+    if outputs:
         from gridsim.plots.layers import layers, survey_years
-        from gridsim.plots.style import save
 
-        save(survey_years(plan.setup, read) if read else layers(plan.setup), figure)
-        say(f"Wrote {figure}.")
+        draw(outputs, lambda: survey_years(plan.setup, read) if read else layers(plan.setup))

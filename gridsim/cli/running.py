@@ -18,14 +18,17 @@ from gridsim.cli.options import (
     Seed,
     Workers,
     Years,
+    draw,
     load,
     output_for,
     print_table,
     say,
 )
 from gridsim.core.errors import InputError
-from gridsim.core.files import check_writable
+from gridsim.core.files import replacing
 from gridsim.core.formatting import figures, size_in_words
+from gridsim.core.outputs import claiming
+from gridsim.results.opening import is_plain_run, raw_result
 from gridsim.scenario import catalogue
 
 
@@ -46,35 +49,27 @@ def run(
     """Simulate many possible futures of a scenario, and write them to a netCDF file."""
     began = time.monotonic()
     output = output or output_for(scenario, ".nc")
-    check_writable(output, overwrite or resume)
-    figure = output.with_suffix(".png")
-    if plot and figure == output:
-        raise InputError(f"{output}: the figure needs this name. End the result's with .nc.")
-    if plot:
-        check_writable(figure, overwrite or resume)
-    loaded = load(
-        scenario, changes, models, {"ensemble.members": members, "years": years, "ensemble.seed": seed}
-    )
-    from gridsim.ensemble.running import run_to_file
+    with claiming(output, overwrite, [".png"] * plot, resume, is_plain_run) as outputs:
+        loaded = load(
+            scenario, changes, models, {"ensemble.members": members, "years": years, "ensemble.seed": seed}
+        )
+        from gridsim.ensemble.running import run_to_file
 
-    plan = run_to_file(loaded, output, workers, scheduler, resume, overwrite, progress=True)
+        plan = run_to_file(loaded, outputs, workers, scheduler, progress=True)
     sizes = {"member": plan.members, "year": plan.sections.years, "cell": plan.grid.cells}
     shape = " × ".join(f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in sizes.items())
     say(f"{plan.sections.title}: {shape} in {time.monotonic() - began:.1f} s.")
     say(_outcome(output))
-    say(f"Wrote {output} ({size_in_words(output.stat().st_size)}).")
+    if not outputs.was_complete:
+        say(f"Wrote {output} ({size_in_words(output.stat().st_size)}).")
     if plot:
         from gridsim.plots.overview import summary
-        from gridsim.plots.style import save
 
-        save(summary(output), figure)
-        say(f"Wrote {figure}.")
+        draw(outputs, lambda: summary(output), ".png")
 
 
 def _outcome(path: Path) -> str:
     import numpy as np
-
-    from gridsim.results.opening import raw_result
 
     with raw_result(path) as file:
         peak = file["peak_density"]
@@ -105,16 +100,30 @@ def landscape(
     models: Models = None,
 ) -> None:
     """Write a scenario's landscape as files to edit."""
-    loaded = load(scenario, changes, models)
     from gridsim.planning.landscape_files import CELLS, SCENARIO, write_landscape
 
-    write_landscape(loaded, output, overwrite)
+    is_new = not output.exists()
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{output}: cannot be made: {error.strerror}.") from None
+    try:
+        with claiming(output / CELLS, overwrite, [output / SCENARIO]) as outputs:
+            write_landscape(load(scenario, changes, models), outputs, output / SCENARIO)
+    finally:
+        if is_new and not any(output.iterdir()):
+            output.rmdir()
     say(f"Wrote {output / CELLS}. Edit it, then: gridsim run {output / SCENARIO}")
 
 
 def example(overwrite: Overwrite = False) -> None:
     """Write simulated-counts.xlsx, a workbook of made-up counts in New Brunswick, to try a forecast on."""
     path = Path("simulated-counts.xlsx")
-    check_writable(path, overwrite)
-    path.write_bytes(Path(__file__).with_name(path.name).read_bytes())
+
+    def copy(target: Path) -> None:
+        with replacing(target) as temporary:
+            temporary.write_bytes(Path(__file__).with_name(path.name).read_bytes())
+
+    with claiming(path, overwrite) as outputs:
+        outputs.write(copy)
     say(f"Wrote {path}. Its counts are simulated: no one surveyed them.")

@@ -7,9 +7,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from gridsim.cli.options import Models, Output, Overwrite, ResultFile, load, say
+from gridsim.cli.options import Models, Output, Overwrite, ResultFile, draw, load, write
 from gridsim.core.errors import InputError
-from gridsim.core.files import check_writable, write_text
+from gridsim.core.files import write_text
+from gridsim.core.outputs import claiming, protect
 
 Variables = Annotated[list[str] | None, Option("--variable", help="A recorded variable. May be repeated.")]
 Years = Annotated[list[int] | None, Option("--year", help="A calendar year. May be repeated.")]
@@ -62,7 +63,6 @@ def plot(
     """Draw a result: PNG, PDF, SVG or an animated GIF."""
     from gridsim import plots
     from gridsim.plots.reading import opened
-    from gridsim.plots.style import save
 
     _shrink_read_cache()
     runs: list[Any] = [plots.metric(path) if metric else opened(path) for path in results]
@@ -71,10 +71,9 @@ def plot(
     )
     kind = kind or (Kind.animation if output and output.suffix.lower() == ".gif" else usual)
     output = output or Path(f"{results[0].stem}-{kind}.{'gif' if kind is Kind.animation else 'png'}")
-    check_writable(output, overwrite)
     if kind is not Kind.fan and len(runs) != 1 + (kind is Kind.difference):
         raise InputError(f"--kind {kind} takes {'two results' if kind is Kind.difference else 'one result'}.")
-    draw: Any = plots.save_animation if kind is Kind.animation else getattr(plots, kind.name)
+    picture: Any = plots.save_animation if kind is Kind.animation else getattr(plots, kind.name)
     given: dict[str, Any] = {
         "variables": variables,
         "years": years,
@@ -85,23 +84,20 @@ def plot(
     if kind is not Kind.fan and variables and len(variables) == 1:
         given |= {"variables": None, "variable": variables[0]}
     arguments = {name: value for name, value in given.items() if value not in (None, [])}
-    for name in arguments.keys() - inspect.signature(draw).parameters.keys():
+    for name in arguments.keys() - inspect.signature(picture).parameters.keys():
         raise InputError(
             f"--kind {kind} does not take "
             f"{'several variables' if name == 'variables' else '--' + name.removesuffix('s')}."
         )
-    if kind is Kind.animation:
-        draw(runs[0], output, **arguments, **({"dpi": dpi} if dpi else {}))
-    else:
-        runs = (
-            [load(str(results[0]), None, models)]
-            if kind is Kind.curves
-            else [runs]
-            if kind is Kind.fan
-            else runs
-        )
-        save(draw(*runs, **arguments), output, dpi)
-    say(f"Wrote {output}.")
+    with claiming(output, overwrite) as outputs:
+        for path in results:
+            protect(path, "a result")
+        if kind is Kind.animation:
+            write(outputs, lambda _: picture(runs[0], output, **arguments, **({"dpi": dpi} if dpi else {})))
+            return
+        if kind is Kind.curves:
+            runs = [load(str(results[0]), None, models)]
+        draw(outputs, lambda: picture(*([runs] if kind is Kind.fan else runs), **arguments), dpi=dpi)
 
 
 def report(
@@ -114,19 +110,16 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Compare results on one web page that works offline."""
-    check_writable(output, overwrite)
-    from gridsim.plots.reading import metric as in_metric
-    from gridsim.plots.reading import opened
-    from gridsim.plots.report import report_page
+    with claiming(output, overwrite) as outputs:
+        from gridsim.plots.reading import metric as in_metric
+        from gridsim.plots.reading import opened
+        from gridsim.plots.report import report_page
 
-    _shrink_read_cache()
-    write_text(
-        output,
-        report_page(
+        _shrink_read_cache()
+        page = report_page(
             [in_metric(path) if metric else opened(path) for path in results], [path.name for path in results]
-        ),
-    )
-    say(f"Wrote {output}.")
+        )
+    write(outputs, lambda path: write_text(path, page))
 
 
 def export(
@@ -141,10 +134,12 @@ def export(
 ) -> None:
     """Write a result as tidy CSV or as GeoTIFF."""
     output = output or Path(f"{result.stem}.csv")
-    check_writable(output, overwrite)
+    with claiming(output, overwrite) as outputs:
+        protect(result, "a result")
     from gridsim.results import export as exporting
     from gridsim.results.opening import open_result
 
     _shrink_read_cache()
-    exporting.export(open_result(result), output, table, variables or [], years or [])
-    say(f"Wrote {output}.")
+    write(
+        outputs, lambda path: exporting.export(open_result(result), path, table, variables or [], years or [])
+    )

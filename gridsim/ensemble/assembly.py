@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gridsim.core.errors import RunError
 from gridsim.core.progress import progress_bar
 from gridsim.engine.recording import Moments
 from gridsim.ensemble.journal import Journal
@@ -78,6 +79,8 @@ class _Assembly:
             before = self._held.pop(span, None) or (
                 journal.moments(span) if journal and part.first_member else None
             )
+            if part.first_member and before is None:
+                raise RunError("The ensemble's maps so far were damaged on the disk during the run.")
             self._held[span] = merged = before.merged(part.moments) if before else part.moments
             self._counts[span] = merged.count
             self._unsaved.add(span)
@@ -118,7 +121,7 @@ def assemble(
     plan: Plan, path: Path, scheduler: Scheduler, journal: Journal | None, show_progress: bool
 ) -> None:
     size, years = plan.layout.block_members, plan.setup.years
-    in_spans, resumes = len(plan.layout.spans(plan.members)) > 1, bool(journal and journal.manifest())
+    in_spans, resumes = len(plan.layout.spans(plan.members)) > 1, bool(journal and journal.has_work())
     with Writer(path, plan.contents, size, in_spans) as writer:
         assembly, unfinished = (
             _Assembly(plan, writer, journal),

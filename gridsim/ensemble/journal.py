@@ -1,14 +1,18 @@
 """The folder beside an unfinished result, from which a run resumes.
 
-A killed writer can leave a netCDF file unreadable, so finished parts are also kept here as
-files with checksums. Resuming writes a new netCDF file from them.
+A killed writer can leave a netCDF file unreadable, so finished parts are also kept here. Resuming writes
+a new netCDF file from them. Each checksum covers the job and the file's name as well as its bytes, so a
+sound file in the wrong place counts as damaged too.
 """
 
+import hashlib
 import json
+import logging
+import re
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +20,22 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from gridsim.core.errors import InputError
-from gridsim.core.files import replacing
+from gridsim.core.files import replacing, write_text
 from gridsim.core.keys import differences
+from gridsim.core.outputs import Stamps, journal_folder
 from gridsim.engine.recording import Moments
 from gridsim.ensemble.tasks import Task
 from gridsim.planning.sources import changed_files
 from gridsim.results.parts import Part
+from gridsim.version import __version__
 
 _VERSION = "the gridsim version"
-_DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
+_PROGRESS = r"progress(-\d+|-learning)?\.npz|progress-evaluations"
+_OWN_FILES = rf"{_PROGRESS}|(\d+(-\d+)?|task)\.npz|manifest\.json|result\.nc|\.[0-9a-f]{{12}}\.\w+"
+
+
+def fingerprint(identity: Any) -> str:
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]
 
 
 def refuse_if_changed(path: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
@@ -41,6 +52,7 @@ def refuse_if_changed(path: Path, old: dict[str, Any], new: dict[str, Any]) -> N
         for key, sums in before.items()
         if sums != now.get(key, sums)
     ]
+    changes += [f"{key} is given in only one of the two" for key in sorted(before.keys() ^ now.keys())]
     if changes:
         raise InputError(
             f"{path}: cannot resume, because {'; '.join(changes[:5])}. "
@@ -48,40 +60,83 @@ def refuse_if_changed(path: Path, old: dict[str, Any], new: dict[str, Any]) -> N
         )
 
 
+@dataclass(frozen=True)
+class Manifest:
+    identity: dict[str, Any]
+    permitted: Stamps  # the files that the job was told to overwrite
+
+
 class Journal:
     def __init__(self, folder: Path) -> None:
         self.folder, self.draft, self._manifest = folder, folder / "result.nc", folder / "manifest.json"
+        self.job = ""  # the fingerprint of its identity, once it has started or resumed
+        self._reported: set[str] = set()
 
-    def manifest(self) -> dict[str, Any] | None:
+    def _files(self, pattern: str = _OWN_FILES) -> list[Path]:
+        """Whatever else is in the folder is the user's."""
+        return [path for path in self.folder.iterdir() if re.fullmatch(pattern, path.name) and path.is_file()]
+
+    def has_work(self) -> bool:
+        return bool(self._files(_PROGRESS))
+
+    def report_damage(self, name: str) -> None:
+        if name not in self._reported:
+            self._reported.add(name)
+            logging.getLogger("gridsim").warning(
+                f"{self.folder / name} is damaged or missing, so the work that depends on it is done again."
+            )
+
+    def manifest(self) -> Manifest | None:
         """What the unfinished run was, if it finished anything."""
-        try:
-            return json.loads(self._manifest.read_text()) if any(self.folder.glob("progress*")) else None
-        except _DAMAGE:
+        if not self.has_work():
             return None
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+            stored = json.loads(self._manifest.read_bytes())
+            if "checksum" not in stored and stored["identity"][_VERSION] != __version__:
+                return Manifest(stored["identity"], {})  # of a release that kept none. It is only refused.
+            if stored.pop("checksum") == fingerprint(stored):
+                self.job = fingerprint(stored["identity"])
+                return Manifest(**stored)
+        self.report_damage(self._manifest.name)
+        return None
 
     def clear(self) -> None:
-        self._manifest.unlink(missing_ok=True)
-        for path in self.folder.iterdir():
-            if path.name != "lock":
-                path.unlink()
+        # Progress first: without it, whatever a kill leaves here counts for nothing.
+        for path in (*self._files(_PROGRESS), *self._files()):
+            path.unlink(missing_ok=True)
 
-    def start(self, manifest: dict[str, Any]) -> None:
+    def start(self, manifest: Manifest) -> None:
         self.clear()
-        with replacing(self._manifest) as temporary:
-            temporary.write_text(json.dumps(manifest))
+        stored = json.loads(json.dumps(vars(manifest)))
+        self.job = fingerprint(stored["identity"])
+        write_text(self._manifest, json.dumps(stored | {"checksum": fingerprint(stored)}))
+
+    def _seal(self, name: str, archive: zipfile.ZipFile) -> bytes:
+        """A zip has a checksum of each member, but none of the list of them."""
+        members = [(member.filename, member.file_size, member.CRC) for member in archive.infolist()]
+        return fingerprint([self.job, name, members]).encode()
 
     def load(self, name: str) -> dict[str, np.ndarray] | None:
-        try:
-            with np.load(self.folder / f"{name}.npz") as stored:
-                return dict(stored)
-        except _DAMAGE:
+        path, arrays = self.folder / f"{name}.npz", {}
+        if not path.exists():
             return None
+        # Damage can raise nearly anything in zipfile and in NumPy's parser.
+        with suppress(Exception), zipfile.ZipFile(path) as archive:
+            if archive.comment == self._seal(name, archive):
+                for entry in archive.infolist():
+                    with archive.open(entry) as member:
+                        arrays[entry.filename.removesuffix(".npy")] = np.lib.format.read_array(member)
+                        member.read()  # zipfile compares the checksum only at the end
+                return arrays
+        self.report_damage(path.name)
+        return None
 
     def save(self, name: str, arrays: Mapping[str, Any]) -> None:
         with replacing(self.folder / f"{name}.npz") as temporary, zipfile.ZipFile(temporary, "w") as archive:
             for key, values in arrays.items():
                 with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, np.asarray(values, order="C"))
+            archive.comment = self._seal(name, archive)
 
     def moments(self, span: int) -> Moments | None:
         """The ensemble maps of one span, whose count says which members they hold."""
@@ -92,8 +147,11 @@ class Journal:
         self.save(f"progress-{span}", {key: part for key, part in vars(moments).items() if part is not None})
 
     def part(self, first_member: int, span: int) -> Part | None:
-        arrays = self.load(f"{first_member}-{span}")
-        return None if arrays is None else Part(first_member, span, arrays)
+        """One that the ensemble maps hold, so it was kept."""
+        if (arrays := self.load(name := f"{first_member}-{span}")) is None:
+            self.report_damage(f"{name}.npz")
+            return None
+        return Part(first_member, span, arrays)
 
     def keep_part(self, part: Part) -> None:
         self.save(f"{part.first_member}-{part.span}", part.arrays)
@@ -122,13 +180,13 @@ class Journal:
         return replace(task, members=members, span=int(place[1]), series=stored)
 
     def bytes(self) -> int:
-        return sum(path.stat().st_size for path in self.folder.iterdir())
+        return sum(path.stat().st_size for path in self._files())
 
 
 @contextmanager
 def journal_for(output: Path) -> Iterator[Journal]:
     """Hold the one journal of this path. The system frees the lock of a killed process."""
-    journal = Journal(output.with_name(f"{output.name}.partial"))
+    journal = Journal(journal_folder(output))
     lock = FileLock(journal.folder / "lock", timeout=0)
     try:
         journal.folder.mkdir(exist_ok=True)
@@ -142,9 +200,9 @@ def journal_for(output: Path) -> Iterator[Journal]:
     try:
         yield journal
     finally:
-        is_empty = journal.manifest() is None
+        is_empty = False
         with suppress(OSError):
-            if is_empty:
+            if is_empty := not journal.has_work():
                 journal.clear()
         lock.release()
         # Only now, since Windows cannot delete an open file. If another run has come, the folder stays.

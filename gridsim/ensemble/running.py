@@ -12,6 +12,7 @@ from gridsim.core.errors import InputError
 from gridsim.core.formatting import size_in_words
 from gridsim.core.machine import spare_memory
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.outputs import Outputs
 from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.journal import Journal, refuse_if_changed
 from gridsim.ensemble.resuming import claimed, write_resumably
@@ -19,7 +20,7 @@ from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.workers import scheduler_for
 from gridsim.planning.plan import Plan
 from gridsim.planning.resources import check_disk, check_memory, moment_bytes
-from gridsim.results.opening import open_result
+from gridsim.results.opening import is_plain_run, open_result
 from gridsim.scenario.scenario import Scenario, Source, naming, prepared
 from gridsim.scenario.stored import stored_run
 
@@ -50,12 +51,13 @@ def run(
     Without, it is returned in memory. `scheduler` is an address or a `distributed.Client`; without
     one, `workers` threads run (all cores by default).
     """
-    loaded = prepared(
-        scenario, settings, {"ensemble.members": members, "years": years, "ensemble.seed": seed}
-    )
-    if path := claimed(output, resume, overwrite):
-        run_to_file(loaded, path, workers, scheduler, resume, overwrite, progress)
-        return open_result(path)
+    with claimed(output, resume, overwrite, may_continue=is_plain_run) as outputs:
+        loaded = prepared(
+            scenario, settings, {"ensemble.members": members, "years": years, "ensemble.seed": seed}
+        )
+        if outputs:
+            run_to_file(loaded, outputs, workers, scheduler, progress)
+            return open_result(outputs.path)
     plan = Plan(loaded)
     plan.sources.announce()
     return run_in_memory(plan, workers, scheduler, progress)
@@ -79,16 +81,9 @@ def run_in_memory(
 
 
 def run_to_file(
-    scenario: Scenario,
-    output: Path,
-    workers: int | None,
-    scheduler: Any,
-    resume: bool,
-    overwrite: bool,
-    progress: bool,
+    scenario: Scenario, outputs: Outputs, workers: int | None, scheduler: Any, progress: bool
 ) -> Plan:
-    output = claimed(output, resume, overwrite) or output
-    plan = Plan(scenario)
+    output, plan = outputs.path, Plan(scenario)
     plan.sources.announce()
     if output.suffix.lower() not in ("", ".nc", ".nc4", ".cdf", ".netcdf"):
         log.warning(f"{output}: will be netCDF, whatever its name. gridsim export writes CSV and GeoTIFF.")
@@ -98,9 +93,7 @@ def run_to_file(
             _check_resources(plan, runner, output.parent, journal)
             assemble(plan, journal.draft, runner, journal, progress)
 
-        write_resumably(
-            output, plan.identity(), resume, overwrite, write, lambda: _refuse_if_stale(output, plan)
-        )
+        write_resumably(outputs, plan.identity(), write, lambda: _refuse_if_stale(output, plan))
     return plan
 
 
@@ -109,7 +102,7 @@ def _refuse_if_stale(output: Path, plan: Plan) -> None:
     now = tomllib.loads(plan.contents.attributes["scenario"]) | {"checksums": plan.checksums()}
     if not checksums and settings["dispersal"]["method"] == "exact" and not plan.layout.lanes_are_cells:
         settings["dispersal"]["method"] = now["dispersal"]["method"]  # both mean the same on this landscape
-    refuse_if_changed(output, settings | {"checksums": checksums}, now)
+    refuse_if_changed(output, settings | {"checksums": plan.checksums() | checksums}, now)
     if unchecked := [key for key in plan.checksums() if key not in checksums]:
         raise InputError(
             f"{output}: is complete, but has no checksum of {unchecked[0]}, which may have changed since. "

@@ -15,8 +15,8 @@ import numpy as np
 from gridsim.core.netcdf import NETCDF_LOCK
 from gridsim.engine.setup import State
 from gridsim.ensemble.assembly import assemble
-from gridsim.ensemble.journal import Journal
-from gridsim.ensemble.resuming import claimed, fingerprint, write_resumably
+from gridsim.ensemble.journal import Journal, fingerprint
+from gridsim.ensemble.resuming import claimed, write_resumably
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.workers import scheduler_for
 from gridsim.forecasting.bank import Bank
@@ -29,7 +29,7 @@ from gridsim.forecasting.stored_bank import store_bank
 from gridsim.forecasting.surveys import Surveys
 from gridsim.planning.plan import Plan
 from gridsim.planning.resources import check_disk, check_memory
-from gridsim.results.opening import attribute_of, open_result
+from gridsim.results.opening import attribute_of, is_no_spray_plan, open_result
 from gridsim.results.saved_state import HeldState, learned_entries
 from gridsim.results.writer import append
 from gridsim.scenario.scenario import Source, prepared, sections_of
@@ -142,17 +142,20 @@ def forecast(
         "ensemble.members": members,
         "ensemble.seed": seed,
     }
-    path = claimed(output, resume, overwrite)
-    study = prepare(prepared(scenario, settings, shortcuts), surveys)
-    for text in study.notices():
-        logging.getLogger("gridsim").warning(text)
-    with scheduler_for(workers, scheduler) as runner:
-        if path is not None:
+    with (
+        claimed(output, resume, overwrite, may_continue=is_no_spray_plan) as outputs,
+        scheduler_for(workers, scheduler) as runner,
+    ):
+        study = prepare(prepared(scenario, settings, shortcuts), surveys)
+        for text in study.notices():
+            logging.getLogger("gridsim").warning(text)
+        if outputs:
+            path = outputs.path
 
             def write(journal: Journal) -> None:
                 _write(study, journal.draft, path.resolve(), runner, journal, progress)
 
-            write_resumably(path, study.identity(), resume, overwrite, write)
+            write_resumably(outputs, study.identity(), write)
             return open_result(path)
         with tempfile.TemporaryDirectory() as folder:
             _write(study, Path(folder, "forecast.nc"), Path("forecast.nc").resolve(), runner, None, progress)

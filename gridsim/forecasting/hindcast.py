@@ -11,8 +11,9 @@ import xarray as xr
 
 from gridsim.core.errors import InputError
 from gridsim.ensemble.journal import Journal
-from gridsim.ensemble.resuming import claimed, dataset_resumably
+from gridsim.ensemble.resuming import claimed
 from gridsim.ensemble.scheduler import Scheduler
+from gridsim.ensemble.small_results import dataset_resumably
 from gridsim.ensemble.workers import scheduler_for
 from gridsim.forecasting import scores
 from gridsim.forecasting.baselines import last_known, logistic_forecast, regression_terms
@@ -145,13 +146,12 @@ def hindcast(
         "ensemble.members": members,
         "ensemble.seed": seed,
     }
-    path = claimed(output, resume, overwrite)
-    study = prepare(prepared(scenario, settings, shortcuts), surveys)
-    for text in study.notices():
-        logging.getLogger("gridsim").warning(text)
-    with scheduler_for(workers, scheduler) as runner:
+    with claimed(output, resume, overwrite) as outputs, scheduler_for(workers, scheduler) as runner:
+        study = prepare(prepared(scenario, settings, shortcuts), surveys)
+        for text in study.notices():
+            logging.getLogger("gridsim").warning(text)
         compute = partial(_scored, study, start, runner, progress)
-        return dataset_resumably(path, study.identity() | {"--from": start}, resume, overwrite, compute)
+        return dataset_resumably(outputs, study.identity() | {"--from": start}, compute)
 
 
 def _scored(

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gridsim.core.errors import InputError
-from gridsim.core.files import check_writable, write_text
+from gridsim.core.files import write_text
+from gridsim.core.outputs import Outputs
 from gridsim.inputs.meanings.maps import age_columns
 from gridsim.landscape.grid import KM
 from gridsim.planning.plan import Plan
@@ -17,7 +18,8 @@ from gridsim.scenario.scenario import Scenario, as_toml, naming
 CELLS, SCENARIO = "cells.csv", "scenario.toml"
 
 
-def write_landscape(scenario: Scenario, folder: Path, overwrite: bool) -> None:
+def write_landscape(scenario: Scenario, outputs: Outputs, scenario_file: Path) -> None:
+    """The table is the first of the `outputs`."""
     plan = Plan(scenario.with_settings({"ensemble": None}))
     with naming(scenario):
         if plan.saved is not None:
@@ -50,11 +52,5 @@ def write_landscape(scenario: Scenario, folder: Path, overwrite: bool) -> None:
         "landscape": {"grid": CELLS, "crs": grid.crs, **sizes},
         "initial": initial,
     }
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}.") from None
-    for name in (CELLS, SCENARIO):
-        check_writable(folder / name, overwrite)
-    write_csv([pd.DataFrame(columns)], folder / CELLS)
-    write_text(folder / SCENARIO, as_toml(settings))
+    outputs.write(lambda path: write_csv([pd.DataFrame(columns)], path))
+    outputs.write(lambda path: write_text(path, as_toml(settings)), scenario_file)

@@ -73,7 +73,7 @@ class Plan:
     def _saved_state(self, given: Sections) -> SavedState | None:
         if "from" not in given.initial:
             return None
-        with self.sources.reading("initial.from", given.initial["from"]):
+        with self.sources.reading("initial.from", given.initial["from"], is_continued=True):
             saved = open_saved_state(given.initial["from"], self.model, self.grid, given.forecast is not None)
         if given.start_year not in (None, saved.origin_year, saved.year):
             raise InputError(f"start_year: the saved state is of {saved.year}. Leave start_year out.")

@@ -35,8 +35,8 @@ class Sources:
         self.warnings: list[str] = []
 
     @contextmanager
-    def reading(self, key: str, source: Any) -> Iterator[list[Path]]:
-        with reading(key, source) as (record, paths):
+    def reading(self, key: str, source: Any, is_continued: bool = False) -> Iterator[list[Path]]:
+        with reading(key, source, is_continued) as (record, paths):
             if key in self._expected and (names := changed_files(self._expected[key], record.checksums)):
                 raise InputError(
                     f"{key}: {names} has changed since this result was made. Restore it, or to run with "

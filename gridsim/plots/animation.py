@@ -4,10 +4,12 @@ import math
 import os
 from pathlib import Path
 
+import xarray as xr
 from matplotlib.animation import PillowWriter
 
 from gridsim.core.errors import InputError
 from gridsim.core.files import replacing
+from gridsim.core.outputs import claiming
 from gridsim.plots.geography import Outline, draw_on_earth, grid_of, outline_km
 from gridsim.plots.map_views import colour_bar, colour_scale, frames_of, map_stack
 from gridsim.plots.reading import Result, opened, thresholds, title_of, units_of
@@ -29,7 +31,14 @@ def save_animation(
     """Write the ensemble's mean, or one kept member, year by year."""
     if Path(path).suffix.lower() != ".gif":
         raise InputError(f"{path}: end the name of an animation with .gif.")
-    result = opened(result)
+    with claiming(path, overwrite=True) as outputs:
+        result = opened(result)
+        outputs.write(lambda target: _animate(result, target, variable, member, outline, dpi))
+
+
+def _animate(
+    result: xr.Dataset, path: Path, variable: str | None, member: int | None, outline: Outline, dpi: int
+) -> None:
     name = chosen_variable(result, variable)
     stack, whose = map_stack(result, name, member)
     steps = range(0, len(stack), math.ceil(len(stack) / _MOST_FRAMES))
@@ -41,7 +50,7 @@ def save_animation(
     )
     colour_bar(image, [axes], label(title_of(name), units_of(result, name)), thresholds(result, name))
     writer = PillowWriter(fps=5)
-    with replacing(Path(path)) as temporary, writer.saving(figure, temporary, dpi=dpi):
+    with replacing(path) as temporary, writer.saving(figure, temporary, dpi=dpi):
         for year, frame in zip(result["year"].values[steps], frames, strict=True):
             image.set_data(frame)
             axes.set_title(str(year))

@@ -11,6 +11,7 @@ import xarray as xr
 from gridsim.core.declarations import Variable, declared
 from gridsim.core.embedded import abbreviated
 from gridsim.core.errors import InputError
+from gridsim.core.outputs import protect
 from gridsim.core.settings import tidy
 from gridsim.results.opening import open_result
 from gridsim.results.series import varied_names
@@ -40,11 +41,13 @@ def listed(*results: Any) -> list[Any]:
 def opened(result: Result) -> xr.Dataset:
     """Undoes `swap_dims`, and gives back the dimensions that `sel` or `isel` dropped."""
     if isinstance(result, str | os.PathLike):
+        protect(result, "a result")
         return open_result(result)
     if not isinstance(result, xr.Dataset) or "scenario" not in result.attrs:
         raise InputError(
             "a figure needs a whole result of gridsim, or its path. Name the variable as an argument."
         )
+    protect(result.encoding.get("source", os.devnull), "a result")
     if "realization" not in result.coords and "replicate" in result.dims:
         result = result.stack(
             realization=[*(n for n in varied_names(result) if n in result.dims), "replicate"]

@@ -13,7 +13,8 @@ from matplotlib import colormaps
 
 from gridsim.core.embedded import abbreviated
 from gridsim.core.errors import InputError
-from gridsim.core.files import check_writable, write_text
+from gridsim.core.files import write_text
+from gridsim.core.outputs import claiming
 from gridsim.landscape.grid import KM
 from gridsim.plots.comparing import compare
 from gridsim.plots.forecasts import forecast
@@ -225,7 +226,8 @@ def report(
         output = given.pop()
     if not given:
         raise InputError("a report needs at least one result.")
-    check_writable(Path(output), overwrite)
-    names = [Path(one).name if isinstance(one, str | os.PathLike) else "" for one in given]
-    write_text(Path(output), report_page([opened(one) for one in given], names))
+    with claiming(output, overwrite) as outputs:
+        names = [Path(one).name if isinstance(one, str | os.PathLike) else "" for one in given]
+        page = report_page([opened(one) for one in given], names)
+        outputs.write(lambda path: write_text(path, page))
     return Path(output)

@@ -14,13 +14,13 @@ import xarray as xr
 
 from gridsim.core.declarations import Variable
 from gridsim.core.errors import InputError
-from gridsim.core.files import check_writable
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.outputs import Outputs
 from gridsim.core.progress import progress_bar
 from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.evaluations import Evaluations
-from gridsim.ensemble.journal import Journal
-from gridsim.ensemble.resuming import claimed, fingerprint, write_resumably
+from gridsim.ensemble.journal import Journal, fingerprint
+from gridsim.ensemble.resuming import claimed, write_resumably
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.workers import scheduler_for
 from gridsim.planning.plan import Plan
@@ -105,15 +105,14 @@ def blocks_of(result: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(json.loads(result.attrs["plan_blocks"]))
 
 
-def _write_beside(result: xr.Dataset, problem: Problem, path: Path) -> None:
+def _write_beside(result: xr.Dataset, problem: Problem, outputs: Outputs) -> None:
     from gridsim.prescribing.brief import write_brief
 
     grid, table = problem.plan.grid, blocks_of(result)
-    write_brief(result, table, path.with_suffix(".html"))
+    outputs.write(lambda path: write_brief(result, table, path), ".html")
     if geopackage.has_gis():
-        geopackage.write_geopackage(
-            path.with_suffix(".gpkg"), grid, result["block"].values[grid.mask].astype(int), table
-        )
+        numbers = result["block"].values[grid.mask].astype(int)
+        outputs.write(lambda path: geopackage.write_geopackage(path, grid, numbers, table), ".gpkg")
     else:
         log.warning("No GeoPackage is written, since the gis extra is not installed.")
 
@@ -127,7 +126,7 @@ def _as_file(forecast: Any, folder: Path) -> Path:
         )
     if os.path.isfile(source := forecast.encoding.get("source", "")):
         return Path(source)
-    write_dataset(forecast, folder / "forecast.nc", ".nc")
+    write_dataset(forecast, folder / "forecast.nc")
     return folder / "forecast.nc"
 
 
@@ -162,15 +161,15 @@ def prescribe(
     """
     asked = {"dollars": dollars, "dose": dose, "years": years, "goal": goal, "product": product}
     asked |= {"exclude": exclude, "include": include, "smallest_block": smallest_block}
-    if path := claimed(output, resume, overwrite):
-        if path.suffix.lower() in (".html", ".gpkg") or (
-            isinstance(forecast, str | os.PathLike) and path.resolve() == Path(forecast).resolve()
-        ):
-            raise InputError(f"{path}: give the plan a name of its own, ending in .nc.")
-        for ending in (".html", ".gpkg"):
-            check_writable(path.with_suffix(ending), overwrite or resume)
-    with tempfile.TemporaryDirectory() as name, scheduler_for(workers, scheduler) as runner:
-        target = (path or Path(name, "blocks.nc")).resolve()
+    if output is not None and Path(output).suffix.lower() in (".html", ".gpkg"):
+        raise InputError(f"{output}: give the plan a name of its own, ending in .nc.")
+    beside = (".html", ".gpkg") if geopackage.has_gis() else (".html",)
+    with (
+        claimed(output, resume, overwrite, beside) as outputs,
+        tempfile.TemporaryDirectory() as name,
+        scheduler_for(workers, scheduler) as runner,
+    ):
+        target = (outputs.path if outputs else Path(name, "blocks.nc")).resolve()
         problem = problem_from(_as_file(forecast, Path(name)), target, asked, settings)
         places = (
             None if names is None else geopackage.named_places(names, problem.plan.grid, problem.plan.sources)
@@ -188,19 +187,17 @@ def prescribe(
             }
         )
         more = {"fingerprint": fingerprint(identity)}
-        if path is None:
+        if outputs is None:
             _write(problem, target, runner, None, progress, more, places)
             with NETCDF_LOCK, open_result(target) as opened:
                 result = opened.load()
         else:
             write_resumably(
-                path,
+                outputs,
                 identity,
-                resume,
-                overwrite,
                 lambda journal: _write(problem, journal.draft, runner, journal, progress, more, places),
             )
-            _write_beside(result := open_result(path), problem, path)
+            _write_beside(result := open_result(outputs.path), problem, outputs)
     if not float(result["treated_share"].max()):
         log.warning(
             NOTHING_WORTH

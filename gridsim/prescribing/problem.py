@@ -92,7 +92,7 @@ def _coming_years(
             int(file["year"][0]) + 1,
             getattr(file, "track_record", "Its past forecasts were not scored."),
         )
-    scenario = Scenario.load(path)
+    scenario = prepared(path, None, {})
     given = sections_of(scenario)
     if given.model.definition.forest is None:
         raise InputError(f"{path}: the {given.model.name} model has no wood to save.")
@@ -115,7 +115,7 @@ def _coming_years(
         "output.age_classes": None,
         "output.save_state": None,
     }
-    return prepared(scenario, changes | {"ensemble.sample": sampled} | dict(settings or {}), {}), record
+    return scenario.with_settings(changes | {"ensemble.sample": sampled} | dict(settings or {})), record
 
 
 def problem_from(

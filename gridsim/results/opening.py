@@ -56,3 +56,13 @@ def attribute_of(path: Path, name: str) -> Any:
     with suppress(OSError), NETCDF_LOCK, netCDF4.Dataset(path) as file:
         return getattr(file, name, None)
     return None
+
+
+def is_no_spray_plan(path: Path) -> bool:
+    """So a forecast that continues it may take its place."""
+    return not attribute_of(path, "plan_year")
+
+
+def is_plain_run(path: Path) -> bool:
+    """So a run that continues it may take its place. A forecast would lose what it learned."""
+    return is_no_spray_plan(path) and not attribute_of(path, "forecast_variable")

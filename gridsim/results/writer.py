@@ -144,13 +144,6 @@ def append(path: Path, entries: Iterable[Entry], attributes: Mapping[str, Any]) 
             variable[...] = entry.values
 
 
-def write_dataset(result: Any, path: Path, suffix: str) -> None:
-    """A search's or a hindcast's result. With the suffix .csv, only its table of policies."""
-    if suffix.lower() == ".csv" and "policy" in result.dims:
-        from gridsim.results.export import write_csv
-
-        columns = [name for name, values in result.data_vars.items() if values.dims == ("policy",)]
-        write_csv([result[columns].to_dataframe()], path)
-    else:
-        with NETCDF_LOCK:
-            result.to_netcdf(path, engine="netcdf4")
+def write_dataset(result: Any, path: Path) -> None:
+    with NETCDF_LOCK:
+        result.to_netcdf(path, engine="netcdf4")

@@ -14,8 +14,10 @@ from pydantic import ValidationError
 from gridsim.core import limits
 from gridsim.core.embedded import abbreviated
 from gridsim.core.errors import InputError
-from gridsim.core.keys import assign, key_of, locate, plain, steps_of
+from gridsim.core.keys import assign, key_of, locate, plain, steps_of, walk
 from gridsim.core.netcdf import is_netcdf
+from gridsim.core.outputs import is_claiming, is_same_file, protect
+from gridsim.inputs.formats.files import files_behind
 from gridsim.inputs.formats.text import read_text
 from gridsim.scenario import catalogue
 from gridsim.scenario.describing import summary_of
@@ -41,6 +43,7 @@ class Scenario:
         folder: str | os.PathLike[str] = ".",
     ) -> None:
         self.name = name
+        self._file: Path | None = None  # that it was loaded from
         self._checksums: dict[str, dict[str, str]] = {}  # by key, of the inputs that a result was made from
         try:
             self._sections = Sections.model_validate(plain(settings or {}), context={"folder": Path(folder)})
@@ -65,7 +68,7 @@ class Scenario:
         if is_netcdf(path):
             settings, checksums = stored_run(path)
             scenario = cls(settings, name=name, folder=path.parent)
-            scenario._checksums = checksums
+            scenario._checksums, scenario._file = checksums, path.resolve()
             return scenario
         text = read_text(path, limits.SCENARIO_BYTES)
         try:
@@ -75,7 +78,9 @@ class Scenario:
         except tomllib.TOMLDecodeError as error:
             hint = " Write a Windows path with / or in 'single quotes'." if "\\" in text else ""
             raise InputError(f"{name}: not valid TOML: {error}.{hint}") from None
-        return cls(settings, name=name, folder=path.parent)
+        scenario = cls(settings, name=name, folder=path.parent)
+        scenario._file = path.resolve()
+        return scenario
 
     def with_settings(self, changes: Mapping[str, Any]) -> "Scenario":
         """Set dotted keys, as `--set` does. None removes a key. Paths are relative to the working folder."""
@@ -94,6 +99,7 @@ class Scenario:
             except RecursionError:
                 raise InputError(f"{key}: its lists or tables are nested too deeply.") from None
         changed = Scenario(settings, name=self.name)
+        changed._file = self._file
         named = [f"{key_of(locate(settings, steps_of(key))[0])}." for key in changes]
         changed._checksums = {
             key: sums
@@ -151,8 +157,21 @@ def as_toml(settings: dict[str, Any]) -> str:
     return tomli_w.dumps(settings)
 
 
+def _protect_files(scenario: Scenario) -> None:
+    """Its own, and all that it names, whether or not this command reads them."""
+    state = scenario._sections.initial.get("from")
+    if (file := scenario._file) is not None:
+        protect(file, "the scenario", is_continued=isinstance(state, Path) and is_same_file(file, state))
+    for steps, value in walk(scenario._sections):
+        for path in files_behind(value) if isinstance(value, Path) else ():
+            protect(path, key_of(steps), is_continued=steps == ("initial", "from"))
+
+
 def prepared(source: Source, settings: Mapping[str, Any] | None, shortcuts: Mapping[str, Any]) -> Scenario:
     """Load a scenario, with the caller's settings and any shortcut arguments that were given."""
     changes = {**(settings or {}), **{key: value for key, value in shortcuts.items() if value is not None}}
     scenario = Scenario.load(source)
-    return scenario.with_settings(changes) if changes else scenario
+    scenario = scenario.with_settings(changes) if changes else scenario
+    if is_claiming():
+        _protect_files(scenario)
+    return scenario

@@ -13,6 +13,7 @@ from gridsim.core.embedded import Embedded
 from gridsim.core.errors import InputError
 from gridsim.core.netcdf import first_bytes
 from gridsim.core.notes import Reading, first_few, noting
+from gridsim.core.outputs import protect
 
 Source = Path | Embedded
 _DATA = (
@@ -82,6 +83,14 @@ def _matches(path: Path) -> list[Path]:
     return found
 
 
+def files_behind(path: Path) -> list[Path]:
+    """All that a name stands for. Whoever reads it reports what is wrong with it."""
+    try:
+        return [part for one in _matches(path) for part in _with_companions(one)]
+    except (InputError, OSError):
+        return []
+
+
 @contextmanager
 def open_archive(path: Path, most_bytes: int) -> Iterator[zipfile.ZipFile]:
     """zipfile never unpacks more than a member declares, so the declared sizes are a true bound."""
@@ -126,7 +135,9 @@ def one_of(paths: list[Path], layer: object = None) -> Path:
 
 
 @contextmanager
-def reading(key: str, source: Source | list[Source]) -> Iterator[tuple[Reading, list[Path]]]:
+def reading(
+    key: str, source: Source | list[Source], is_continued: bool = False
+) -> Iterator[tuple[Reading, list[Path]]]:
     """The files of one input, and the record that takes each guess about them."""
     sources = source if isinstance(source, list) else [source]
     record = Reading(key, first_few([one.name if isinstance(one, Path) else one for one in sources]))
@@ -147,7 +158,9 @@ def reading(key: str, source: Source | list[Source]) -> Iterator[tuple[Reading, 
                     record.checksums[str(one)] = checksum(paths[-1])
                     continue
                 for path in _matches(one):
-                    record.checksums |= {str(part): checksum(part) for part in _with_companions(path)}
+                    for part in _with_companions(path):
+                        protect(part, key, is_continued)
+                        record.checksums[str(part)] = checksum(part)
                     zipped = first_bytes(path, 2) == b"PK"
                     paths += _unpacked(path, temporary(path)) if zipped else [path]
             yield record, list(dict.fromkeys(paths))

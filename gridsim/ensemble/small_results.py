@@ -1,0 +1,82 @@
+"""Resumable jobs whose result fits in memory: searches and hindcasts.
+
+A CSV has no room for a fingerprint, or for the rest of the result. So the whole result is also kept in the
+cache folder, under the checksum of the CSV. If that copy is gone, the job is repeated and compared.
+"""
+
+import logging
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from gridsim.core.files import replacing
+from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.outputs import Outputs
+from gridsim.ensemble.journal import Journal, fingerprint
+from gridsim.ensemble.resuming import of_another_job, write_resumably
+from gridsim.inputs.formats.files import checksum
+from gridsim.lanes.compiling import cache_folder
+from gridsim.results.export import write_csv
+from gridsim.results.writer import write_dataset
+
+Compute = Callable[[Journal | None], xr.Dataset]
+
+
+def _loaded(path: Path) -> xr.Dataset:
+    with NETCDF_LOCK:
+        return xr.load_dataset(path, engine="netcdf4")
+
+
+def _copies_of(table: Path) -> Path:
+    """A folder, whose files are named by their job's fingerprint and their own checksum."""
+    return cache_folder() / "finished" / checksum(table)
+
+
+def _write_table(result: xr.Dataset, rows: str, path: Path) -> None:
+    columns = [name for name, values in result.data_vars.items() if values.dims == (rows,)]
+    write_csv([result[columns].to_dataframe()], path)
+    with suppress(OSError, RuntimeError), tempfile.TemporaryDirectory() as scratch:
+        write_dataset(result, whole := Path(scratch, "whole.nc"))
+        (folder := _copies_of(path)).mkdir(parents=True, exist_ok=True)
+        with replacing(folder / f"{result.attrs['fingerprint']}-{checksum(whole)}.nc") as temporary:
+            temporary.write_bytes(whole.read_bytes())
+
+
+def _result_behind(table: Path, job: str, rows: str, compute: Compute) -> xr.Dataset:
+    copies = [path for path in _copies_of(table).glob("*-*.nc") if path.stem.endswith(checksum(path))]
+    if own := [path for path in copies if path.stem.startswith(job)]:
+        return _loaded(own[0])
+    if not copies:
+        logging.getLogger("gridsim").warning(
+            f"{table}: does not say what made it, so the job is repeated, to compare the two."
+        )
+        with tempfile.TemporaryDirectory() as scratch:
+            _write_table(result := compute(None), rows, again := Path(scratch, "again.csv"))
+            if checksum(again) == checksum(table):
+                return result
+    raise of_another_job(table)
+
+
+def dataset_resumably(
+    outputs: Outputs | None, identity: dict[str, Any], compute: Compute, table_rows: str | None = None
+) -> xr.Dataset:
+    """Without an output it keeps nothing. A name in .csv gets the table along `table_rows`, if it has one."""
+    if outputs is None:
+        return compute(None)
+    job, found = fingerprint(identity), list[xr.Dataset]()
+    rows = table_rows if outputs.path.suffix.lower() == ".csv" else None
+
+    def marked(journal: Journal | None) -> xr.Dataset:
+        return compute(journal).assign_attrs(fingerprint=job)
+
+    def write(journal: Journal) -> None:
+        found.append(marked(journal))
+        _write_table(found[0], rows, journal.draft) if rows else write_dataset(found[0], journal.draft)
+
+    recall = (lambda: found.append(_result_behind(outputs.path, job, rows, marked))) if rows else None
+    write_resumably(outputs, identity, write, recall)
+    return found[0] if found else _loaded(outputs.path)
