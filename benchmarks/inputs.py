@@ -17,7 +17,7 @@ from gridsim.bench.timing import run_command, seconds
 from gridsim.cli.options import print_table
 from gridsim.core import limits
 from gridsim.core.settings import MapFile
-from gridsim.inputs.meanings.maps import read_map
+from gridsim.inputs.meanings.maps import Quantity, read_map
 from gridsim.landscape.settings import Landscape
 
 GRID = Landscape(grid="new-brunswick-full", cell_width=4).built_in_grid()
@@ -46,7 +46,7 @@ def polygons(path: Path, side: int) -> None:
 
 def read(path: Path) -> None:
     source = MapFile(file=path, scale=0.01, fill=0.0)
-    read_map([path], source, GRID, "fir_share", (0, 1))
+    read_map([([path], source)], GRID, Quantity("fir_share", (0, 1), "1"))
 
 
 def refusal_seconds(path: Path) -> float:

@@ -22,7 +22,7 @@ from gridsim.ensemble.resuming import claimed
 from gridsim.ensemble.small_results import dataset_resumably
 from gridsim.ensemble.workers import scheduler_for
 from gridsim.inputs.formats.files import one_of, reading
-from gridsim.inputs.meanings.calibration_series import Observations, read_observations
+from gridsim.inputs.meanings.calibration_series import Asked, Observations, read_observations
 from gridsim.planning.plan import Plan
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.scenario.search_sections import Calibration
@@ -43,9 +43,9 @@ def _read(plan: Plan, asked: Calibration, path: Path | Embedded) -> tuple[str, O
             f"{suggestion(variable, known)}"
         )
     with reading("observations", path) as (record, paths):
-        observed = read_observations(
-            one_of(paths), plan.grid, variable, asked.column, asked.where, asked.sheet
-        )
+        how = Asked(asked.column, asked.where, asked.sheet, "scale" in asked.model_fields_set)
+        unit = plan.model.variables[variable].units
+        observed = read_observations(one_of(paths), plan.grid, variable, unit, how)
     for text in record.notices():
         logging.getLogger("gridsim").warning(text)
     first = int(observed.years[0]) - (not plan.model.is_known_at_start(variable) and plan.saved is None)

@@ -19,7 +19,7 @@ from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.small_results import dataset_resumably
 from gridsim.ensemble.workers import scheduler_for
 from gridsim.inputs.formats.files import one_of, reading
-from gridsim.inputs.formats.headers import read_table
+from gridsim.inputs.formats.rule import opened_table
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.scenario.search_sections import Optimization
 
@@ -164,13 +164,11 @@ def _rescored(
 
 def policy_scenario(scenario: Scenario, front: Path, row: int) -> Scenario:
     """One row of a saved front, counted from 1 under the header, as a scenario."""
-    with reading("the table of policies", front) as (_, paths):
-        table = read_table(one_of(paths))
-    keys = [name for name in table.names if "." in name]
-    if not keys:
-        raise InputError(f"{front}: has no column of settings, such as spraying[0].dose.")
-    if not 1 <= row <= len(table.rows):
-        raise InputError(f"{front}: has policies 1 to {len(table.rows)}, not {row}.")
-    return scenario.with_settings(
-        {key: table.numbers(key, complete=True)[row - 1] for key in keys} | {"optimization": None}
-    )
+    with reading("the table of policies", front) as (_, paths), opened_table(one_of(paths)) as table:
+        keys = [name for name in table.names if "." in name]
+        if not keys:
+            raise InputError(f"{front}: has no column of settings, such as spraying[0].dose.")
+        if not 1 <= row <= len(table.rows):
+            raise InputError(f"{front}: has policies 1 to {len(table.rows)}, not {row}.")
+        settings = {key: table.numbers(key, complete=True)[row - 1] for key in keys}
+    return scenario.with_settings(settings | {"optimization": None})

@@ -12,6 +12,6 @@ SCENARIO_BYTES = 10 * 2**20
 TABLE_BYTES = 100 * 2**20
 WORKBOOK_BYTES = 500 * 2**20  # unpacked
 GEOJSON_BYTES = 500 * 2**20
-UNPACKED_BYTES = 2000 * 2**20  # of a zip
+UNPACKED_BYTES = 2000 * 2**20  # of a zip, or of one input's compressed files
 RASTER_PIXELS = 2_000_000_000  # over the landscape
 FEATURES = 5_000_000

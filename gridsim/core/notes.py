@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
+from gridsim.core.errors import InputError
+
 _NAMED = 5
 
 
@@ -21,30 +23,49 @@ class Reading:
         return [f"{self.key}: {self.name}: {text}" for text in self.guesses]
 
 
-_current: ContextVar[Reading | None] = ContextVar("reading", default=None)
+@dataclass
+class _Open:
+    reading: Reading
+    is_repeat: bool
+    hint: str = ""
+
+
+_current: ContextVar[_Open | None] = ContextVar("reading", default=None)
 
 
 @contextmanager
-def noting(reading: Reading) -> Iterator[Reading]:
-    token = _current.set(reading)
+def noting(reading: Reading, is_repeat: bool = False) -> Iterator[Reading]:
+    """`is_repeat` says that a stored result was made from this very file."""
+    token = _current.set(own := _Open(reading, is_repeat))
     try:
         yield reading
+    except InputError as error:
+        raise InputError(f"{error} {own.hint}".rstrip()) from None
     finally:
         _current.reset(token)
 
 
 def guess(text: str, place: object = None) -> None:
     """Outside a reading nobody will print it later, so it is logged now, under `place`."""
-    reading = _current.get()
-    if reading is None:
+    if (current := _current.get()) is None:
         logging.getLogger("gridsim").warning(f"{place}: {text}" if place else text)
-    elif text not in reading.guesses:
-        reading.guesses.append(text)
+    elif text not in current.reading.guesses:
+        current.reading.guesses.append(text)
+
+
+def hint(text: str) -> None:
+    """A guess that could be the true cause of any later refusal of this input, and so is added to it."""
+    if (current := _current.get()) is not None:
+        current.hint = text
 
 
 def fact(**facts: str) -> None:
-    if (reading := _current.get()) is not None:
-        reading.facts |= facts
+    if (current := _current.get()) is not None:
+        current.reading.facts |= facts
+
+
+def is_repeat() -> bool:
+    return (current := _current.get()) is not None and current.is_repeat
 
 
 def first_few(things: Sequence[object]) -> str:

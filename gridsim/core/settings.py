@@ -174,6 +174,10 @@ Where = Annotated[dict[str, Any], AfterValidator(_choices)]
 ShareCurve = Annotated[list[list[float]], PlainValidator(lambda points: check_curve(points, (0, 1)))]
 
 
+def listed(given: Any) -> Any:
+    return given if isinstance(given, list) else [given]
+
+
 class MapFile(Settings):
     """A map in a file. A bare file name will do."""
 
@@ -188,9 +192,12 @@ class MapFile(Settings):
     )
     column: str | None = setting(None, description="The attribute, where `layer` already names a layer.")
     sheet: str | Whole | None = setting(
-        None, description="Of a workbook, by name or from 1.", otherwise="the first"
+        None, description="Of a workbook, by name or from 1.", otherwise="the first with a table"
     )
     where: Where | None = setting(None, description="Use only the features or rows with these values.")
+    ignore: Annotated[list[str], BeforeValidator(listed)] = setting(
+        [], description="Columns to leave out without a word."
+    )
     read_as: Annotated[Literal["raster", "points"], Choice] | None = setting(
         None,
         description="What a table's places are: raster or points.",

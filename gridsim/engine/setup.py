@@ -1,6 +1,6 @@
 """What the engine is given: what all members share, and some of the members."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -48,6 +48,7 @@ class Setup:
     wanted: Wanted
     varied: dict[str, tuple[Steps, bool]]  # each varied key's place, and whether it takes whole numbers
     extremes: dict[str, np.ndarray]  # the least and greatest value of each
+    unset_hosts: tuple[str, ...] = ()  # shares of [initial] that are defaults, and give way to the user's
 
     @property
     def years(self) -> int:
@@ -106,11 +107,28 @@ class Setup:
             return value[..., None]
         return by_member(value)[:, None] if isinstance(value, list) else by_member([value])
 
-    def starting_state(self, sections: Any) -> State:
-        initial = {
-            name: self.by_cell(value, isinstance(self.sections.initial[name], np.ndarray))
-            for name, value in sections.initial.items()
+    def _initial(self, sections: Any, names: Iterable[str]) -> dict[str, np.ndarray]:
+        return {
+            name: self.by_cell(sections.initial[name], isinstance(self.sections.initial[name], np.ndarray))
+            for name in names
         }
+
+    def _room_for_unset_hosts(self, sections: Any) -> np.ndarray:
+        """The part of their defaults that fits on the land."""
+        if not self.unset_hosts or "from" in sections.initial:
+            return np.ones(1)
+        shares = self._initial(sections, self.model.host_shares)
+        unset = sum(shares.pop(name) for name in self.unset_hosts)
+        left = np.maximum(1 - sum(shares.values(), np.zeros(1)), 0)
+        return np.where(unset > left + 1e-6, left / np.maximum(unset, 1e-30), 1)
+
+    @property
+    def hosts_give_way(self) -> bool:
+        return bool((self._room_for_unset_hosts(self.with_values(self.extremes)[0]) < 1).any())
+
+    def starting_state(self, sections: Any) -> State:
+        initial, room = self._initial(sections, sections.initial), self._room_for_unset_hosts(sections)
+        initial |= {name: initial[name] * room for name in self.unset_hosts if (room < 1).any()}
         return self.model.starting_state(initial, self.grid.describe)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from gridsim.landscape.grid import ZoneByYear
 from gridsim.scenario.scenario import Scenario
 
 NEVER = 100_000
@@ -12,6 +13,18 @@ def _is_policy(tactic: Mapping[str, Any], last_survey: int) -> bool:
     """It has no start of its own, and has not ended."""
     has_start = {"year", "first_year", "file"} & tactic.keys()
     return tactic.get("policy") or not (has_start or tactic.get("last_year", NEVER) <= last_survey)
+
+
+def with_records_dated(scenario: Scenario, read: Any) -> Scenario:
+    """A map that gives each feature its year is a record, and no policy. `read` are the planned sections."""
+    given, dates = scenario.to_dict(), {}
+    for section in ("spraying", "forestry"):
+        for index, (own, treatment) in enumerate(
+            zip(given.get(section, []), getattr(read, section), strict=True)
+        ):
+            if isinstance(treatment.cells, ZoneByYear) and not {"year", "first_year"} & own.keys():
+                dates[f"{section}[{index}].first_year"] = min(treatment.cells.shares)
+    return scenario.with_settings(dates) if dates else scenario
 
 
 def policy_from(scenario: Scenario, year: int, last_survey: int) -> Scenario:

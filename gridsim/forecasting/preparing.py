@@ -13,11 +13,11 @@ from gridsim.core.errors import InputError, suggestion
 from gridsim.core.settings import MapFile
 from gridsim.engine.cells import CellLayout
 from gridsim.forecasting.lessons import Sightings
-from gridsim.forecasting.policies import NEVER, policy_from, taken_as_past
+from gridsim.forecasting.policies import NEVER, policy_from, taken_as_past, with_records_dated
 from gridsim.forecasting.prior import Prior, prior_for
 from gridsim.forecasting.record import Arrays
 from gridsim.forecasting.stored_bank import stored_bank
-from gridsim.forecasting.surveys import Surveys, all_surveys
+from gridsim.forecasting.surveys import Surveys, all_surveys, earlier_forecast
 from gridsim.models.parts import Observable
 from gridsim.observing.evidence import USUAL_BRANCHES
 from gridsim.observing.survey import Survey
@@ -98,7 +98,9 @@ def read_for(plan: Plan, given: Surveys, sources: Sources) -> list[Survey]:
     seen, name = plan.model.observable.seen, (plan.sections.forecast or Forecast()).variable
     if name is not None and name not in seen:
         raise InputError(f'forecast.variable: no survey can see "{name}". {suggestion(name, seen)}')
-    return all_surveys(given, plan.grid, {name: seen[name]} | seen if name else seen, sources)
+    units = {own: variable.units for own, variable in plan.model.variables.items()}
+    earlier = earlier_forecast(plan.saved.path, plan.saved.year) if plan.saved else None
+    return all_surveys(given, plan.grid, {name: seen[name]} | seen if name else seen, sources, units, earlier)
 
 
 def _filters(plan: Plan, observable: Observable) -> int:
@@ -177,7 +179,7 @@ def prepare(scenario: Scenario, given: Any) -> Study:
     )
     last = surveys[-1].year
     with naming(scenario):
-        scenario = _settled(scenario, surveys[0].year)
+        scenario = _settled(with_records_dated(scenario, outline.setup.sections), surveys[0].year)
         start = outline.start_year if outline.saved else sections_of(scenario).start_year or 0
         if last <= start:
             raise InputError(

@@ -10,6 +10,7 @@ from gridsim.core.settings import (
     Amount,
     Choice,
     MapFile,
+    Positive,
     Settings,
     Share,
     ShareCurve,
@@ -58,6 +59,14 @@ class Yields(Settings):
     black_spruce: Yield = Field(default_factory=Yield)
 
 
+class YieldFile(MapFile):
+    """Beside `file`, it takes a map's `column`, `sheet`, `where`, `ignore`, `scale` and `nodata`."""
+
+    period: Positive | None = setting(
+        None, description="The years in one step of its ages, as in Woodstock.", otherwise="ages are years"
+    )
+
+
 def _quality(given: Any, info: ValidationInfo) -> Any:
     return (
         MapFile.model_validate(given, context=info.context)
@@ -67,14 +76,14 @@ def _quality(given: Any, info: ValidationInfo) -> Any:
 
 
 def _yields(given: Any, info: ValidationInfo) -> Any:
-    return (MapFile if names_a_file(given) else Yields).model_validate(given, context=info.context)
+    return (YieldFile if names_a_file(given) else Yields).model_validate(given, context=info.context)
 
 
 class Timber(Settings):
     """Every default is an illustration. Give your own."""
 
     yields: Annotated[Any, PlainValidator(_yields)] = Field(
-        default_factory=Yields, description="Curves by species and site, or a table with a row for each age."
+        default_factory=Yields, description="Curves by species and site, or a file of them."
     )
     site_quality: Annotated[Any, PlainValidator(_quality)] = setting(
         0.5, description="From 0 for the poor yield curve to 1 for the good one. A number or a map."

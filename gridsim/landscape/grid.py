@@ -14,6 +14,13 @@ KM = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
+class ZoneByYear:
+    """Land that is treated in its own year alone."""
+
+    shares: dict[int, np.ndarray]  # of each cell, by year
+
+
+@dataclass(frozen=True, eq=False)
 class Grid:
     """Lengths are projected metres. Cells are numbered row by row from the north-west."""
 
@@ -104,6 +111,8 @@ class Grid:
             chosen = np.ones(self.cells, bool)
         elif isinstance(zone, np.ndarray):
             chosen = zone >= 0.5
+        elif isinstance(zone, ZoneByYear):
+            chosen = np.max(list(zone.shares.values()), axis=0) >= 0.5
         elif isinstance(zone, str):
             chosen = ((self.rows + 0.5) * 3 // height) == THIRDS.index(zone)
         elif isinstance(zone, Box):

@@ -10,7 +10,7 @@ from gridsim.forest.ages import AGE_CLASSES
 from gridsim.landscape.grid import Grid
 from gridsim.lanes import LaneArray, Lanes, process
 from gridsim.lanes.tables import Layout, Table, table_of
-from gridsim.management.schedule import DATES, zones_of
+from gridsim.management.schedule import DATES, with_zones
 from gridsim.management.settings import Forestry
 
 NO_CHANGE = -1.0
@@ -45,8 +45,9 @@ class ForestryPlan(NamedTuple):
 
 
 def forestry_plan(actions: Sequence[Forestry], grid: Grid, members: int) -> ForestryPlan:
-    blocks = []
-    for action in actions:
+    blocks, zones = [], []
+    for action, zone in with_zones(actions, grid, "forestry"):
+        zones.append(zone)
         values: dict[str, Any] = {"above_age": 0, "share": 0, "salvage": 0, "fir_share": NO_CHANGE}
         values |= {key: value for key, value in action if value is not None} | action.dates()
         if action.action == "salvage":
@@ -57,7 +58,7 @@ def forestry_plan(actions: Sequence[Forestry], grid: Grid, members: int) -> Fore
             shares = by_member(action.age_composition)
             values["age_composition"] = shares / shares.sum(axis=0)
         blocks += _ACTION.blocks(values)
-    return ForestryPlan(table_of(blocks, members), zones_of(actions, grid, "forestry"))
+    return ForestryPlan(table_of(blocks, members), np.array(zones, bool).reshape(len(zones), grid.cells))
 
 
 @process

@@ -1,15 +1,16 @@
 """When and where a treatment is due."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
-from gridsim.landscape.grid import Grid
+from gridsim.landscape.grid import Grid, ZoneByYear
 from gridsim.lanes import Lanes, Mask, floor, process
 from gridsim.management.settings import Treatment
 
 DATES = dict.fromkeys(("first_year", "last_year", "every"), "number")
+T = TypeVar("T", bound=Treatment)
 
 
 @process
@@ -23,7 +24,13 @@ def is_due(treatment: Any, year: float) -> Mask:
     return in_span & (remainder(year - treatment.first_year, treatment.every) < 0.5)
 
 
-def zones_of(treatments: Sequence[Treatment], grid: Grid, section: str) -> np.ndarray:
-    """Whether each treatment covers each cell."""
-    zones = [grid.select(entry.cells, f"{section}[{index}].cells") for index, entry in enumerate(treatments)]
-    return np.array(zones, bool).reshape(len(treatments), grid.cells)
+def with_zones(treatments: Sequence[T], grid: Grid, section: str) -> Iterator[tuple[T, np.ndarray]]:
+    """Each with its cells. One whose land differs from year to year comes once for each year."""
+    for index, treatment in enumerate(treatments):
+        cells = grid.select(treatment.cells, f"{section}[{index}].cells")
+        if not isinstance(treatment.cells, ZoneByYear):
+            yield treatment, cells
+            continue
+        for year, shares in treatment.cells.shares.items():
+            if (cells := shares >= 0.5).any():
+                yield treatment.only_in(year), cells

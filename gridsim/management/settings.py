@@ -57,6 +57,13 @@ class Treatment(Settings):
         last_year = 1e9 if self.last_year is None else self.last_year
         return {"first_year": self.first_year, "last_year": last_year, "every": self.every}
 
+    def only_in(self, year: int) -> Self:
+        """It acts in this year if it was due then, and in no other."""
+        first, last, every = self.dates().values()
+        is_due = (first <= year) & (year <= last) & ((year - first) % every == 0)
+        dates = {"year": None, "first_year": year, "last_year": np.where(is_due, year, 0), "every": 1}
+        return self.model_copy(update=dates)
+
 
 Tactic = Literal[
     "hazard", "early-intervention", "foliage-protection", "bands", "everywhere", "cells", "prescribed"
@@ -200,6 +207,13 @@ class Spraying(_Budgeted, Treatment):
         if self.kind == "cells" and self.cells is None:
             raise KeyProblem("cells", 'is missing, and tactic = "cells" needs it.')
         return self
+
+    def only_in(self, year: int) -> Self:
+        own = super().only_in(year)
+        if self.kind != "bands":
+            return own
+        moved = self.band_shift * (year - self.dates()["first_year"])
+        return own.model_copy(update={"band_offset": self.band_offset + moved})
 
     def resolved(self, origin: int, outbreak_level: float) -> Self:
         defaults: dict[str, dict[str, Any]] = {

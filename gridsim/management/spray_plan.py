@@ -9,7 +9,7 @@ from gridsim.core.curves import height_at
 from gridsim.landscape.grid import KM, Grid
 from gridsim.lanes.tables import Layout, Table, table_of
 from gridsim.management.monitoring import PLOTS, Network, network_for
-from gridsim.management.schedule import DATES
+from gridsim.management.schedule import DATES, with_zones
 from gridsim.management.settings import Spraying
 
 HECTARES = 100  # in a km²
@@ -87,8 +87,8 @@ def spray_plan(sections: Any, grid: Grid, members: int, hazard_for: HazardFor) -
         | {"bills_hosts": timber is None or timber.billed_on == "host", "lowest_threshold": 0}
     )
     steps, zones, own_purses, own_networks, purses, surveyed = (list[Any]() for _ in range(6))
-    for index, tactic in enumerate(sections.spraying):
-        zone, first = grid.select(tactic.cells, f"spraying[{index}].cells"), len(steps)
+    for tactic, zone in with_zones(sections.spraying, grid, "spraying"):
+        first = len(steps)
         kills, price = insecticide.effect_of(tactic, timber.spray_cost if timber else 0)
         plots = dict(tactic.survey or dict.fromkeys(PLOTS, 0))
         for step, own_zone in _steps(tactic, kills, zone, hazard_for):

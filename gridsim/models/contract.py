@@ -86,6 +86,7 @@ class LocalModel(ABC):
     noise: dict[str, Noise] = field(default_factory=dict)  # found among the parameters
     presets: dict[str, dict[str, Any]] = field(default_factory=dict)  # the first is the default
     stylised_start: tuple[str, ...] = ()  # keys of [initial] whose default is a made-up map
+    host_shares: tuple[str, ...] = ()  # keys of [initial] that together cannot exceed 1
     flight: dict[str, Any] = field(default_factory=dict)  # the defaults of [dispersal], if they are its own
     climate: str | None = None  # the parameter to which the model adds `p._warming`
     forest: Forest | None = None

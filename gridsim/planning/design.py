@@ -15,7 +15,8 @@ from gridsim.core.notes import guess
 from gridsim.core.settings import tidy
 from gridsim.core.streams import stream_key, uniform
 from gridsim.inputs.formats.files import one_of
-from gridsim.inputs.formats.headers import read_table
+from gridsim.inputs.formats.rule import opened_table
+from gridsim.inputs.formats.units import looks_like_a_unit
 from gridsim.planning.sources import Sources
 from gridsim.scenario.ensemble_section import Ensemble, Range
 
@@ -28,11 +29,16 @@ def _table(ensemble: Ensemble, sources: Sources) -> list[dict[str, np.ndarray]]:
     if ensemble.table is None:
         return []
     columns = {}
-    with sources.reading("ensemble.table", ensemble.table) as paths:
-        table = read_table(one_of(paths))
+    with sources.reading("ensemble.table", ensemble.table) as paths, opened_table(one_of(paths)) as table:
         for name in table.names:
             if "." not in name and not table.is_numeric(name):
+                table.used.add(name)
                 guess(f'column "{name}" holds no numbers, and is left out.')
+            elif stated := [text for text in [table.units.get(name, "")] if looks_like_a_unit(text)]:
+                raise table.refusal(
+                    name,
+                    f'has the unit "{stated[0]}" under it. Give the values as a scenario would, with none.',
+                )
             else:
                 key = key_of(steps_of(name if "." in name else f"model.parameters.{name}"))
                 columns[key] = table.numbers(name, complete=True)

@@ -9,7 +9,7 @@ import pandas as pd
 from gridsim.core.errors import InputError
 from gridsim.core.files import write_text
 from gridsim.core.outputs import Outputs
-from gridsim.inputs.meanings.maps import age_columns
+from gridsim.inputs.meanings.inventories import class_columns
 from gridsim.landscape.grid import KM
 from gridsim.planning.plan import Plan
 from gridsim.results.export import write_csv
@@ -44,7 +44,7 @@ def write_landscape(scenario: Scenario, outputs: Outputs, scenario_file: Path) -
         shares = state["fir_area"] / np.where(state["fir_share"] > 0, state["fir_share"], 1)
         columns |= {
             name: np.broadcast_to(share, grid.cells)
-            for name, share in zip(age_columns(len(shares)), shares, strict=True)
+            for name, share in zip(class_columns(len(shares)), shares, strict=True)
         }
         initial["age_composition"] = CELLS
     sizes = {"cell_width": grid.cell_width / KM, "cell_height": grid.cell_height / KM}

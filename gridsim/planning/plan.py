@@ -134,15 +134,17 @@ class Plan:
         )
 
     def _setup(self, extremes: dict[str, np.ndarray]) -> Setup:
-        wanted = self._wanted()
+        wanted, given = self._wanted(), sections_of(self.scenario)
         sections, varied = with_varied(self.scenario, extremes, self._resolve)
         output = sections.output.model_copy(update={"regions": {}})
         sections = sections.model_copy(update={"ensemble": Ensemble(), "output": output})
         record = self.sources.record(sections.weather, self.grid)
         sections = self.sources.with_blocks(
-            self.sources.with_maps(sections, self.model, self.grid), self.grid, self._blocks
+            self.sources.with_maps(sections, self.model, self.grid, given=given), self.grid, self._blocks
         )
         seed = self.sections.ensemble.seed
+        chosen = {*given.initial, *(steps[-1] for steps, _ in varied.values() if steps[0] == "initial")}
+        unset_hosts = tuple(name for name in self.model.host_shares if name not in chosen)
         setup = Setup(
             sections,
             self.model,
@@ -154,8 +156,14 @@ class Plan:
             wanted,
             varied,
             extremes,
+            unset_hosts,
         )
-        for text in cautions(sections_of(self.scenario), setup.with_values(extremes)[0], self.grid):
+        if setup.hosts_give_way:
+            self.sources.warn(
+                f"initial: {', '.join(unset_hosts)} are not set, and their defaults do not fit beside the "
+                "hosts that are. They are cut to the land that is left. Set them, to 0 if there is none."
+            )
+        for text in cautions(given, setup.with_values(extremes)[0], self.grid):
             self.sources.warn(text)
         return setup
 
@@ -202,6 +210,8 @@ class Plan:
         for key in self._learned:  # each member has its own
             *sections, name = key.split(".")
             reduce(dict.__getitem__, sections, settings).pop(name, None)
+        for name in self.setup.unset_hosts if self.setup.hosts_give_way else ():  # or a repeat would set them
+            settings["initial"].pop(name)
         return settings
 
     @cached_property

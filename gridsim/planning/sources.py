@@ -11,6 +11,7 @@ from gridsim.core.errors import InputError
 from gridsim.core.keys import Steps, key_of, substituted, walk
 from gridsim.core.notes import Reading, fact, first_few
 from gridsim.core.settings import MapFile
+from gridsim.forest.timber import YieldFile
 from gridsim.inputs.formats.files import reading
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.settings import Landscape
@@ -36,7 +37,7 @@ class Sources:
 
     @contextmanager
     def reading(self, key: str, source: Any, is_continued: bool = False) -> Iterator[list[Path]]:
-        with reading(key, source, is_continued) as (record, paths):
+        with reading(key, source, is_continued, key in self._expected) as (record, paths):
             if key in self._expected and (names := changed_files(self._expected[key], record.checksums)):
                 raise InputError(
                     f"{key}: {names} has changed since this result was made. Restore it, or to run with "
@@ -86,16 +87,19 @@ class Sources:
                 tactics[index] = tactic.filled(product=product).model_copy(update={"file": blocks} | dates)
         return sections.model_copy(update={"spraying": tactics})
 
-    def with_maps(self, settings: Any, model: LocalModel, grid: Grid, prefix: Steps = ()) -> Any:
-        """Replace each map file by its values in the cells."""
+    def with_maps(
+        self, settings: Any, model: LocalModel, grid: Grid, prefix: Steps = (), given: Any = None
+    ) -> Any:
+        """Replace each map file by its values in the cells. `given` are the sections without defaults."""
         for steps, source in list(walk(settings)):
             place = (*prefix, *steps)
             if not isinstance(source, MapFile) or place[0] == "landscape" or "times" in steps:
                 continue
-            from gridsim.inputs.meanings.maps import read_map, read_zone
+            from gridsim.inputs.meanings.maps import Quantity, read_map
+            from gridsim.inputs.meanings.zones import read_zone
 
-            if place == ("timber", "yields"):
-                from gridsim.inputs.meanings.yields import read_yields
+            if isinstance(source, YieldFile):
+                from gridsim.inputs.meanings.yields.reading import read_yields
 
                 with self.reading("timber.yields", source.file) as paths:
                     settings = substituted(settings, steps, read_yields(paths, source))
@@ -115,11 +119,18 @@ class Sources:
                     ::-1
                 ]
                 paths = factors[0][0]
-                if declared is None:
+                if declared is None and place[0] in ("spraying", "forestry"):
+                    treatment, own = (getattr(one, place[0])[place[1]] for one in (settings, given))
+                    is_dated = own.year is not None or own.first_year is not None
+                    values = read_zone(paths, source, grid, treatment, is_dated)
+                elif declared is None:
                     values = read_zone(paths, source, grid)
                 else:
                     layers = declared.length if isinstance(declared, Shares) else 0
-                    values = read_map(factors, grid, str(place[-1]), declared.limits, layers)
+                    wanted = Quantity(
+                        str(place[-1]), declared.limits, None if layers else declared.units, layers
+                    )
+                    values = read_map(factors, grid, wanted)
                     fact(
                         **{
                             "taken as": declared.description

@@ -80,13 +80,14 @@ def _own_lines(outline: Any, crs: str) -> list[np.ndarray]:
     from gridsim.core.settings import MapFile
     from gridsim.inputs.formats.files import reading
     from gridsim.inputs.formats.rasters import Usual
+    from gridsim.inputs.formats.rule import Purpose
     from gridsim.inputs.formats.vectors import Polygons
     from gridsim.inputs.placing.layers import open_layer
 
     source = MapFile.model_validate(os.fspath(outline))
     with (
         reading("outline", source.file) as (_, paths),
-        open_layer(paths, source, "outline", Usual(crs)) as (layer, _),
+        open_layer(paths, source, Purpose("an outline"), "outline", Usual(crs)) as (layer, _),
     ):
         if not isinstance(layer, Polygons):
             raise InputError(f"{outline}: holds no polygons, so it is no outline.")

@@ -11,6 +11,7 @@ import pandas as pd
 from gridsim.core.errors import InputError, import_extra
 from gridsim.core.files import replacing
 from gridsim.core.settings import MapFile
+from gridsim.inputs.formats.rule import Purpose
 from gridsim.inputs.formats.vectors import Polygons
 from gridsim.inputs.placing.layers import open_layer
 from gridsim.inputs.placing.places import usual_for
@@ -42,7 +43,7 @@ def named_places(given: Any, grid: Grid, sources: Sources) -> list[tuple[str, An
     source = MapFile.model_validate(str(given) if isinstance(given, Path) else given)
     with (
         sources.reading("names", source.file) as paths,
-        open_layer(paths, source, "name", usual_for(grid)) as (layer, own),
+        open_layer(paths, source, Purpose("the names of blocks"), "name", usual_for(grid)) as (layer, own),
     ):
         if not isinstance(layer, Polygons):
             raise InputError(f"{own.file}: holds no polygons to name the blocks after.")

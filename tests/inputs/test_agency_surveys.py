@@ -105,7 +105,8 @@ def test_overlaps_count_once_and_a_hectare_stays_a_hectare():
 def test_flown_clear_and_unknown_land_are_three_things():
     damage = saved("d.gpkg", [box(0, 0, 5), box(10, 0, 10)], year=2020, severity=["severe", None])
     flown = saved("f.gpkg", [box(0, 0, 25, 10), box(0, 0, 10)], year=[2020, 2021])
-    assert read({"file": damage, "flown": flown}) == {(SHARE, 2020): {0: 0.25, 2: 0}, (SHARE, 2021): {0: 0}}
+    source = {"file": damage, "flown": flown, "clear_years": 2021}
+    assert read(source) == {(SHARE, 2020): {0: 0.25, 2: 0}, (SHARE, 2021): {0: 0}}
 
 
 def test_a_speck_of_class_0_changes_no_other_cell():

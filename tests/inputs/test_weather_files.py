@@ -1,5 +1,8 @@
 """One weather history in every layout. Each must give the classes that NumPy ranks from it."""
 
+import gzip
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,13 +37,30 @@ def monthly():
     return write("m.csv", "\n".join(["Date/Time,Year,Month,Mean Max Temp (°C),Total Precip (mm)", *lines]))
 
 
-def ghcn():
+def ghcn(colder=0):
     lines = (
         f"CA008101500,{day:%Y%m%d},{element},{round(10 * value)},,,C,"
         for day, heat, rain in DAILY.itertuples(index=False)
-        for element, value in (("TMAX", heat), ("PRCP", rain))
+        for element, value in (("TMAX", heat - colder), ("PRCP", rain))
     )
     return write("ghcn.csv", "\n".join(lines))
+
+
+def gzipped(name):
+    Path(f"{name}.gz").write_bytes(gzip.compress(Path(name).read_bytes()))
+    return f"{name}.gz"
+
+
+def open_meteo():
+    """Its grid puts both places at one point."""
+    longitude, latitude = TO_DEGREES.transform(X[0], Y[0])
+    places = [
+        "location_id,latitude,longitude,elevation,utc_offset_seconds",
+        *(f"{n},{latitude},{longitude},{n}00,0" for n in (0, 1)),
+    ]
+    days = (f"{n},{day:%Y-%m-%d},{t - n},{r}" for n in (0, 1) for day, t, r in DAILY.itertuples(index=False))
+    header = "location_id,time,temperature_2m_max (°C),precipitation_sum (mm)"
+    return write("places.csv", "\n".join([*places, "", header, *days]))
 
 
 def daymet():
@@ -69,6 +89,9 @@ FORMS = {
     "joined": joined,
     "monthly": monthly,
     "GHCN": ghcn,
+    "GHCN, as it is served": lambda: gzipped(ghcn()),
+    "GHCN, with -99 tenths of a degree": lambda: ghcn(colder=HEAT[0] + 9.9),
+    "Open-Meteo": open_meteo,
     "Daymet": daymet,
     "noleap": lambda: gridded("noleap"),
     "360 days": lambda: gridded("360_day"),

@@ -188,7 +188,7 @@ def test_hosts_past_the_whole_of_a_cell_are_refused_by_cell():
         + "".join(f"{r},{c},{0.9 if (r, c) == (2, 5) else 0.3}\n" for r, c in np.ndindex(6, 7)),
     )
     with pytest.raises(gridsim.InputError, match="1.2 of the land in the cell in row 2, column 5"):
-        run(**FIELD, initial={"fir_share": "fir.csv"})
+        run(**FIELD, initial={"fir_share": "fir.csv", "red_spruce_share": 0.3})
 
 
 def test_quebec_holds_every_surveyed_cell(shared_data):

@@ -15,7 +15,7 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*", re.IGNORE
 Parts = tuple[int, int, int, bool]  # year, then month and day, and whether those two might be swapped
 
 
-def _month(word: str) -> int | None:
+def month_of(word: str) -> int | None:
     numbers = {
         number
         for names in (_ENGLISH, _FRENCH)
@@ -39,7 +39,7 @@ def date_parts(text: str) -> Parts | None:
     year, rest = (digits[0], digits[1:]) if year_first else (digits[-1], digits[:-1])
     if len(rest) == 2:
         return int(year), int(rest[0]), int(rest[1]), not year_first
-    month = _month(next(word for word in words if not word.isdecimal()))
+    month = month_of(next(word for word in words if not word.isdecimal()))
     return None if month is None else (int(year), month, int(rest[0]), False)
 
 

@@ -14,6 +14,7 @@ from gridsim.core.errors import InputError
 from gridsim.core.netcdf import first_bytes
 from gridsim.core.notes import Reading, first_few, noting
 from gridsim.core.outputs import protect
+from gridsim.inputs.formats.compressed import decompress, inner_name, is_compressed
 
 Source = Path | Embedded
 _DATA = (
@@ -30,6 +31,7 @@ _DATA = (
     ".csv",
     ".xlsx",
     ".ods",
+    ".yld",
 )
 _COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".tfw")
 _UNREAD = {".gdb": "a file geodatabase", ".kml": "KML", ".kmz": "KML", ".adf": "an ArcInfo grid"}
@@ -48,7 +50,7 @@ def checksum(path: Path) -> str:
 
 
 def _with_companions(path: Path) -> list[Path]:
-    if path.suffix.lower() in (".csv", ".xlsx", ".ods", ".nc", ".dly") or not path.is_file():
+    if inner_name(path).suffix.lower() in (".csv", ".xlsx", ".ods", ".nc", ".dly") or not path.is_file():
         return [path]
     endings = (*_COMPANIONS, ".aux.xml", ".msk")
     return [path, *filter(None, (companion(path, suffix) for suffix in endings))]
@@ -56,7 +58,7 @@ def _with_companions(path: Path) -> list[Path]:
 
 def _data_among(paths: Sequence[Path]) -> list[Path]:
     hidden = (".", "~$", "__MACOSX")
-    return sorted(p for p in paths if p.suffix.lower() in _DATA and not p.name.startswith(hidden))
+    return sorted(p for p in paths if inner_name(p).suffix.lower() in _DATA and not p.name.startswith(hidden))
 
 
 def _refuse_unread(source: Path, paths: Sequence[Path]) -> None:
@@ -136,16 +138,16 @@ def one_of(paths: list[Path], layer: object = None) -> Path:
 
 @contextmanager
 def reading(
-    key: str, source: Source | list[Source], is_continued: bool = False
+    key: str, source: Source | list[Source], is_continued: bool = False, is_repeat: bool = False
 ) -> Iterator[tuple[Reading, list[Path]]]:
     """The files of one input, and the record that takes each guess about them."""
     sources = source if isinstance(source, list) else [source]
     record = Reading(key, first_few([one.name if isinstance(one, Path) else one for one in sources]))
-    with noting(record), ExitStack() as stack:
+    with noting(record, is_repeat), ExitStack() as stack:
         shown: dict[Path, str] = {}  # what a message calls each temporary path
 
-        def temporary(name: object) -> Path:
-            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "data")
+        def temporary(name: object, own: str = "data") -> Path:
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), own)
             shown[path] = str(name)
             return path
 
@@ -163,9 +165,14 @@ def reading(
                         record.checksums[str(part)] = checksum(part)
                     zipped = first_bytes(path, 2) == b"PK"
                     paths += _unpacked(path, temporary(path)) if zipped else [path]
-            yield record, list(dict.fromkeys(paths))
+            paths, room = list(dict.fromkeys(paths)), limits.UNPACKED_BYTES
+            for place, path in enumerate(paths):
+                if is_compressed(path):
+                    paths[place] = temporary(path, inner_name(path).name)
+                    room -= decompress(path, paths[place], room)
+            yield record, paths
         except InputError as error:
             message = str(error)
-            for path, name in shown.items():
+            for path, name in reversed(shown.items()):
                 message = message.replace(str(path), name)
             raise InputError(message) from None

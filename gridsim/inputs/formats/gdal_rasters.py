@@ -4,6 +4,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -74,10 +75,13 @@ def _bands(path: Path, layer: str | int | None, file: Any, name: str, layers: in
     bands = [band for band, kind in zip(file.indexes, file.colorinterp, strict=True) if kind.name != "alpha"]
     if layer is None and not layers and name in file.descriptions:
         layer = name
-    if layers or layer is None:
-        if len(bands) != (layers or 1):
+    if layer is None:
+        if len(bands) not in (layers, 1):
             names = "".join(f' or "{text}"' for text in file.descriptions if text)
-            mend = f"It needs {layers}, youngest first." if layers else f"Choose one with layer = 1{names}."
+            mend = (
+                f"It needs {layers}, youngest first, or one of ages. " * bool(layers)
+                + f"Choose one with layer = 1{names}."
+            )
             raise InputError(f"{path}: has {len(bands)} bands. {mend}")
         return bands
     if layer in file.descriptions:
@@ -107,7 +111,9 @@ def open_gdal_raster(path: Path, source: MapFile, name: str, layers: int, usual:
             fact(read=f"{_FORMATS[driver]}, {file.height:,} × {file.width:,} pixels, band {bands[0]}")
             if file.units[bands[0] - 1]:
                 fact(units=file.units[bands[0] - 1])
-            yield _raster(path, source, file, bands, usual, stack)
+            yield replace(
+                _raster(path, source, file, bands, usual, stack), unit=file.units[bands[0] - 1] or ""
+            )
     except rasterio.errors.RasterioError as error:
         raise InputError(f"{path}: is damaged or incomplete: {error.__cause__ or error}") from None
 

@@ -1,6 +1,7 @@
 """A netCDF variable as a raster, or as points if only latitudes and longitudes place it."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,7 @@ def netcdf_layer(
     x, y = _axes(layer)
     layer = layer.transpose(..., y, x)
     shape = (math.prod(layer.shape[:-2]), layer.sizes[y], layer.sizes[x])
-    if shape[0] != (layers or 1):
+    if shape[0] not in (layers, 1):
         mend = "" if layers else " Choose one with where, as in where = { year = 2020 }."
         raise InputError(
             f'{path}: "{layer.name}" has {shape[0]} layers along {layer.dims}, not {layers or 1}.{mend}'
@@ -74,15 +75,12 @@ def netcdf_layer(
         read=f'netCDF, "{layer.name}", {shape[1]:,} × {shape[2]:,} pixels',
         **({"units": units} if units else {}),
     )
-    per_cent = units.strip().lower() in ("%", "percent", "per cent") and source.scale is None
-    if per_cent:
-        guess("is in per cent, so it is divided by 100.")
 
     def read(rows: slice, columns: slice) -> np.ndarray:
         values = cf.decoded(layer.variable[..., rows, columns], source.nodata).astype(float)
-        return values.reshape(shape[0], *values.shape[-2:]) / (100 if per_cent else 1)
+        return values.reshape(shape[0], *values.shape[-2:])
 
-    raster = Raster(read, shape, UNPLACED, UNPLACED)
+    raster = Raster(read, shape, UNPLACED, UNPLACED, unit=units)
     degrees = cf.longitude_latitude(file, layer)
     if _is_placed(layer[x]) and _is_placed(layer[y]):
         stated = None if source.crs else cf.stated_projection(path, file, layer, layer[x])
@@ -95,12 +93,12 @@ def netcdf_layer(
         assumed = crs or projection_for(path, usual.crs, lambda: None, bounds, usual)
         across, down = cf.edges(path, layer[x], "x", assumed), cf.edges(path, layer[y], "y", assumed)
         if known or lies_at(assumed, across, down, degrees, x, y):
-            return Raster(read, shape, across, down, assumed)
-    if degrees is None or set(degrees[0].dims) != {x, y} or layers:
+            return Raster(read, shape, across, down, assumed, units)
+    if degrees is None or set(degrees[0].dims) != {x, y} or shape[0] > 1:
         return raster
     if shape[1] * shape[2] > limits.CELLS:
         raise InputError(f"{path}: states no projection, and has too many pixels to read as points. Set crs.")
     guess("only latitudes and longitudes place it, so its pixels are read as points.")
     longitude, latitude = (part.transpose(y, x).values.ravel() for part in degrees)
     columns = {"longitude": longitude, "latitude": latitude, str(layer.name): raster.whole().ravel()}
-    return table_of_columns(path, columns, "pixel")
+    return replace(table_of_columns(path, columns, "pixel"), units={str(layer.name): units})

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", ".", "?", "m", "missing"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '’\u202f\u2009]\d{3})+([.,]\d+)?")
+_WKT = re.compile(r"(srid=\d+;\s*)?(multi)?(point|polygon|linestring)\s*z?m?\s*(\(|empty)", re.IGNORECASE)
 
 
 def _grouped(mark: str, decimal: str) -> re.Pattern[str]:
@@ -39,6 +40,10 @@ def parse_number(text: str, decimal: str) -> float | None:
 
 def is_number(text: str) -> bool:
     return any(parse_number(text, decimal) is not None for decimal in ".,")
+
+
+def is_wkt(text: str) -> bool:
+    return bool(_WKT.match(text))
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

@@ -25,6 +25,7 @@ class Raster:
     x_edges: np.ndarray  # empty if the file does not say where it lies
     y_edges: np.ndarray
     crs: Any = None
+    unit: str = ""  # as the file states it
 
     @property
     def placed(self) -> bool:

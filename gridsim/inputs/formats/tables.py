@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -14,19 +14,31 @@ import numpy as np
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.notes import first_few, guess
 from gridsim.inputs.formats.numbers import MISSING, decimal_marks, is_number, parse_number
+from gridsim.inputs.formats.units import in_brackets
 from gridsim.inputs.formats.workbooks import as_text
 
 Row = tuple[int, list[str]]  # its line in the file, and its cells
 YEAR_COLUMNS = ("year", "annee", "survey_year", "yr", "an")
 DATE_COLUMNS = ("date", "survey_date", "sample_date", "season")
 CLASS_COLUMNS = ("defoliation_class", "class", "severity", "classe", "niveau", "ia")
+_BETWEEN_WORDS = re.compile(
+    r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[A-Z][a-z])|[()\[\]]|"
+    r"(?<=[A-Za-z])(?=(19|20)\d\d(?!\d))|(?<=(19|20)\d\d)(?=[A-Za-z])"  # a year is a word
+)
+_BRACKETS = re.compile(r"\(.*?\)|\[(?!\d+\]).*?\]")
 
 
 @lru_cache(4096)
 def simple_name(name: str) -> str:
     """ "Max Temp (°C)" becomes "max_temp"."""
-    letters = unicodedata.normalize("NFKD", re.sub(r"\(.*?\)", "", name)).encode("ascii", "ignore").decode()
+    letters = unicodedata.normalize("NFKD", _BRACKETS.sub("", name)).encode("ascii", "ignore").decode()
     return re.sub(r"[^a-z0-9]+", "_", letters.lower()).strip("_")
+
+
+def words_of(name: str) -> list[str]:
+    """ "MeanL2 (per branch)" gives mean, l2, per and branch."""
+    spaced = _BETWEEN_WORDS.sub(" ", name).replace("%", " percent ").replace("/", " per ")
+    return simple_name(spaced).split("_")
 
 
 @dataclass(frozen=True)
@@ -38,6 +50,9 @@ class Table:
     noun: str = "row"
     crs: Any = None  # of x and y, if they come from geometries
     title: str = ""  # what stands above the header, and the name of its sheet or layer
+    stated_crs: Any = None  # of x and y, if they come from text that names one
+    units: Mapping[str, str] = field(default_factory=dict)  # by column, from a row under the header
+    used: set[str] = field(default_factory=set)  # the columns that were read, here or in any part of it
 
     @property
     def names(self) -> list[str]:
@@ -81,19 +96,56 @@ class Table:
     def fault(self, index: int, column: str, cause: str) -> InputError:
         return InputError(f'{self.path}, {self.noun} {self.rows[index][0]}, column "{column}": {cause}')
 
+    def refusal(self, column: str, cause: str) -> InputError:
+        return InputError(f'{self.path}, column "{column}": {cause}')
+
     def text(self, column: str) -> list[str]:
-        place = self.header.index(self.require(column))
+        place = self.header.index(column := self.require(column))
+        self.used.add(column)
         return [cells[place] for _, cells in self.rows]
+
+    def take(self, *names: str) -> str | None:
+        """The first of these columns that it has, now counted as used."""
+        if column := self.find(*names):
+            self.used.add(column)
+        return column
+
+    def unused(self) -> list[str]:
+        return [name for name in dict.fromkeys(self.names) if name not in self.used]
+
+    @cached_property
+    def _spellings(self) -> dict[str, list[str]]:
+        return {}
+
+    def distinct(self, column: str) -> list[str]:
+        """Its values without the gaps. A look at them does not count as using the column."""
+        if column not in self._spellings:
+            place = self.header.index(column)
+            texts = {cells[place] for _, cells in self.rows}
+            self._spellings[column] = sorted(text for text in texts if text.lower() not in MISSING)
+        return self._spellings[column]
+
+    def unit_texts(self, column: str) -> list[str]:
+        """Whatever stands in brackets in its name, or under its name."""
+        return [*in_brackets(column), *filter(None, [self.units.get(column)])]
+
+    def without(self, columns: Sequence[str]) -> "Table":
+        hidden = set(map(self.find, columns))
+        return (
+            replace(self, header=["" if name in hidden else name for name in self.header]) if hidden else self
+        )
 
     def subset(self, keep: Sequence[bool] | np.ndarray) -> "Table":
         return replace(self, rows=[row for row, kept in zip(self.rows, keep, strict=True) if kept])
 
     def where(self, wanted: Mapping[str, Any] | None) -> "Table":
-        """The rows with these values by column. A list allows any of its values."""
+        """The rows with these values by column. A list allows any of its values, and an empty one all."""
         table = self
         for column, values in (wanted or {}).items():
             texts = table.text(column)
             choices = values if isinstance(values, list) else [values]
+            if not choices:
+                continue
             spellings = {_comparable(as_text(choice), ".") for choice in choices}
             fits = {text: any(_comparable(text, mark) in spellings for mark in ".,") for text in set(texts)}
             for choice in choices:
@@ -123,18 +175,19 @@ class Table:
             )
         return ~unused
 
-    def placed(self, x: np.ndarray, y: np.ndarray, crs: Any) -> "Table":
+    def placed(self, x: np.ndarray, y: np.ndarray, crs: Any, names: tuple[str, str] = ("x", "y")) -> "Table":
         """With these as its only x and y."""
-        header = ["" if simple_name(name) in ("x", "y") else name for name in self.header]
+        header = ["" if simple_name(name) in names else name for name in self.header]
         places = zip(self.rows, x.tolist(), y.tolist(), strict=True)
         rows = [(line, [*cells, as_text(east), as_text(north)]) for (line, cells), east, north in places]
-        return replace(self, header=[*header, "x", "y"], rows=rows, crs=crs)
+        return replace(self, header=[*header, *names], rows=rows, crs=crs)
 
     def is_complete(self, column: str) -> bool:
-        return all(map(is_number, set(self.text(column))))
+        place = self.header.index(column)
+        return all(map(is_number, {cells[place] for _, cells in self.rows}))
 
     def is_numeric(self, column: str) -> bool:
-        return any(map(is_number, set(self.text(column))))
+        return any(map(is_number, self.distinct(column)))
 
     @cached_property
     def _marks(self) -> set[str]:

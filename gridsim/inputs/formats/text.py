@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gridsim.core.errors import InputError
 from gridsim.core.notes import guess
+from gridsim.inputs.formats.compressed import is_compressed
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,6 +38,8 @@ def read_text(path: Path, most_bytes: int) -> str:
         raise InputError(f"{path}: is empty.")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: is a workbook or an archive, not text.")
+    if is_compressed(path) or data.startswith((b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!")):
+        raise InputError(f"{path}: is compressed. Unpack it first.")
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)

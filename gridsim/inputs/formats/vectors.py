@@ -7,9 +7,10 @@ import shutil
 import struct
 import tempfile
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -30,13 +31,14 @@ from gridsim.inputs.formats.text import read_text
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.projections import bounds_in, parse_projection, transformer, unit_of
 
+Source = TypeVar("Source", bound=MapFile)
 _PIXELS = 16_000_000  # into which a landscape is cut
 _LONGEST_SIDE = 2000.0  # metres: a straight side bends in another projection
 _POLYGONS, _COLLECTION = (3, 6), 7  # shapely's type numbers
 # Even of a file too large to read whole: all that could be a year, a class, a pest or a unit.
 _ALWAYS_READ = re.compile(
     r"year|yr|_ye|annee|date|season|(19|20)\d\d|class|sever|niveau|rank|damage_t|defol|^ia$|^an$|plots|^age_|"
-    r"pest|insect|agent|dca|fhf|speci|ravageur|unit"
+    r"pest|insect|agent|dca|fhf|speci|essence|ravageur|unit|percent|pct|^age$|saison"
 )
 
 
@@ -229,16 +231,38 @@ def _features(path: Path, source: MapFile, name: str) -> tuple[dict[str, Any], A
     return info, shapes, dict(zip(meta["fields"], columns, strict=True))
 
 
-def read_vectors(path: Path, source: MapFile, name: str, usual: Usual) -> tuple[Polygons | Table, MapFile]:
+def read_vectors(path: Path, source: Source, name: str, usual: Usual) -> tuple[Polygons | Table, Source]:
     """Also gives the source without `layer`, if that named a layer and not an attribute."""
     shapely = import_extra("shapely", "gis")
     info, stored, columns = _features(path, source, name)
     if source.layer in (info["layer_name"], path.stem, path.name) and source.layer not in columns:
         source = source.model_copy(update={"layer": None})
     shapes = shapely.from_wkb(stored, on_invalid="ignore")
-    table = table_of_columns(path, columns, "feature", len(shapes)).where(source.where)
+    table = table_of_columns(path, columns, "feature", len(shapes)).where(source.where).without(source.ignore)
     table = replace(table, title=str(info["layer_name"]) if vector_format(path) == "GeoPackage" else "")
     shapes = shapes[[number - 1 for number, _ in table.rows]]
+
+    def stated() -> Any:
+        if vector_format(path) == "shapefile":
+            return companion_projection(path)
+        undefined = not info["crs"] or "Undefined " in info["crs"]
+        return None if undefined else parse_projection(info["crs"], str(path))
+
+    layer = features_of(table, shapes, source.crs, stated, usual)
+    count, noun = (
+        (len(layer.shapes), "polygon") if isinstance(layer, Polygons) else (len(layer.rows), "point")
+    )
+    fact(read=f"{vector_format(path)}, {count:,} of {len(stored):,} {noun}s")
+    return layer, source
+
+
+def features_of(
+    table: Table, shapes: np.ndarray, given: str | None, stated: Callable[[], Any], usual: Usual
+) -> Polygons | Table:
+    """From a shape for each row, and the projections that the scenario and the file give."""
+    import shapely
+
+    path = table.path
     present = table.leave_out(shapely.is_missing(shapes) | shapely.is_empty(shapes), "have no sound geometry")
     shapes, table = shapes[present], table.subset(present)
     if not shapes.size:
@@ -247,24 +271,15 @@ def read_vectors(path: Path, source: MapFile, name: str, usual: Usual) -> tuple[
         parts = shapely.get_parts(shapely.get_parts(shapes[index]))
         if (areas := parts[shapely.get_dimensions(parts) == 2]).size:
             shapes[index] = shapely.multipolygons(areas)
-
-    def stated() -> Any:
-        if vector_format(path) == "shapefile":
-            return companion_projection(path)
-        undefined = not info["crs"] or "Undefined " in info["crs"]
-        return None if undefined else parse_projection(info["crs"], str(path))
-
-    crs = projection_for(path, source.crs, stated, tuple(shapely.total_bounds(shapes)), usual)
+    crs = projection_for(path, given, stated, tuple(shapely.total_bounds(shapes)), usual)
     kinds = shapely.get_type_id(shapes)
     single = shapely.get_num_coordinates(shapes) == 1
-    noun = "point" if single.all() else "polygon"
-    fact(read=f"{vector_format(path)}, {len(shapes):,} of {len(stored):,} {noun}s")
     if single.all():
         x, y = shapely.get_coordinates(shapes).T
-        return table.placed(x, y, crs), source
+        return table.placed(x, y, crs)
     for index in np.flatnonzero(~np.isin(kinds, _POLYGONS))[:1]:
         raise InputError(
-            f"{path}, feature {table.rows[index][0]}: is a {shapes[index].geom_type}, which has no area. "
-            "Give only polygons, or only points."
+            f"{path}, {table.noun} {table.rows[index][0]}: is a {shapes[index].geom_type}, which has no "
+            "area. Give only polygons, or only points."
         )
-    return Polygons(shapes, table, crs), source
+    return Polygons(shapes, table, crs)

@@ -6,6 +6,7 @@ import math
 import re
 import zipfile
 from collections import Counter
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,10 +14,11 @@ from typing import Any, BinaryIO
 from gridsim.core import limits
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.netcdf import first_bytes
-from gridsim.core.notes import fact, first_few, guess
+from gridsim.core.notes import first_few, guess
 from gridsim.inputs.formats.files import open_archive
 
 _WIDE_GAP, _STRAY_CELLS = 1000, 3
+Rows = list[tuple[int, list[str]]]
 
 
 def is_workbook(path: Path) -> bool:
@@ -96,27 +98,32 @@ def _compact(path: Path) -> BinaryIO:
     return copy
 
 
-def sheet_rows(path: Path, sheet: str | int | None) -> tuple[str, list[tuple[int, list[str]]]]:
-    """The sheet's name, and its numbered rows."""
+def sheets_of(path: Path, sheet: str | int | None) -> tuple[list[str], Iterator[tuple[str, Rows]]]:
+    """The names of all. Then the one that is named, or each visible one in turn, with its numbered rows."""
     import python_calamine as calamine
+
+    def damaged(error: Exception) -> InputError:
+        return InputError(f"{path}: is a damaged or locked workbook: {error}.")
 
     try:
         with _compact(path) as file:
             book = calamine.CalamineWorkbook.from_filelike(file)
-        names = book.sheet_names
-        if sheet is None:
-            shown = [s.name for s in book.sheets_metadata if s.visible == calamine.SheetVisibleEnum.Visible]
-            name = next((name for name in shown if book.get_sheet_by_name(name).height > 1), names[0])
-            if len(names) > 1:
-                guess(f'sheet "{name}" is read, of {first_few(names)}. Set sheet for another.', path)
-        else:
-            by_name = {str(number): name for number, name in enumerate(names, 1)}
-            by_name |= {name.strip().lower(): name for name in names}
-            name = by_name.get(str(sheet).strip().lower(), "")
-            if not name:
-                raise InputError(f'{path}: has no sheet "{sheet}". {suggestion(str(sheet), names)}')
-        fact(sheet=name)
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     except calamine.CalamineError as error:
-        raise InputError(f"{path}: is a damaged or locked workbook: {error}.") from None
-    return name, [(line, [as_text(cell) for cell in row]) for line, row in enumerate(rows, start=1)]
+        raise damaged(error) from None
+    names = book.sheet_names
+    chosen = [s.name for s in book.sheets_metadata if s.visible == calamine.SheetVisibleEnum.Visible] or names
+    if sheet is not None:
+        by_name = {str(number): name for number, name in enumerate(names, 1)}
+        by_name |= {name.strip().lower(): name for name in names}
+        if not (name := by_name.get(str(sheet).strip().lower())):
+            raise InputError(f'{path}: has no sheet "{sheet}". {suggestion(str(sheet), names)}')
+        chosen = [name]
+
+    def rows_of(name: str) -> Rows:
+        try:
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        except calamine.CalamineError as error:
+            raise damaged(error) from None
+        return [(line, [as_text(cell) for cell in row]) for line, row in enumerate(rows, start=1)]
+
+    return names, ((name, rows_of(name)) for name in chosen)

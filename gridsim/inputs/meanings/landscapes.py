@@ -12,6 +12,7 @@ from gridsim.core.errors import InputError
 from gridsim.core.notes import fact, guess
 from gridsim.core.settings import MapFile
 from gridsim.inputs.formats.rasters import Raster, Usual, check_size, unplaced
+from gridsim.inputs.formats.rule import FORMS, Purpose
 from gridsim.inputs.formats.tables import Table
 from gridsim.inputs.formats.vectors import Polygons
 from gridsim.inputs.placing.layers import flagged_rows, flags_of, open_layer
@@ -21,6 +22,14 @@ from gridsim.landscape import projections
 from gridsim.landscape.grid import KM, Grid
 from gridsim.landscape.projections import Bounds
 from gridsim.landscape.settings import Landscape
+
+_MASK = Purpose(
+    "a landscape",
+    {"scale": FORMS, "nodata": FORMS},
+    as_is={"fill": 0, "read_as": "raster"},
+    idle=["reach"],
+    is_outline=True,
+)
 
 
 def _check_cells(source: MapFile, rows: int, columns: int) -> None:
@@ -122,7 +131,7 @@ def _laid_over(layer: Raster | Polygons, source: MapFile, landscape: Landscape) 
 
 def read_grid(paths: list[Path], landscape: Landscape) -> Grid:
     usual = Usual(landscape.projection(), chosen=landscape.crs is not None)
-    with open_layer(paths, landscape.grid, "mask", usual) as (layer, source):
+    with open_layer(paths, landscape.grid, _MASK, "mask", usual) as (layer, source):
         if isinstance(layer, Table):
             layer = _mask_from_table(layer, source, landscape, usual)
         elif isinstance(layer, Polygons):

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,23 +10,36 @@ import numpy as np
 from gridsim.core.errors import InputError
 from gridsim.core.notes import fact, guess
 from gridsim.core.settings import LARGEST, MapFile, outside
-from gridsim.forest.ages import CLASS_YEARS
 from gridsim.inputs.formats.rasters import Raster, without_codes
+from gridsim.inputs.formats.rule import FORMS, TABLE, Purpose, in_units, no_effect
 from gridsim.inputs.formats.tables import Table
 from gridsim.inputs.formats.vectors import Polygons
-from gridsim.inputs.placing.layers import Layer, flagged_rows, flags_of, named_column, open_layer
+from gridsim.inputs.meanings import inventories
+from gridsim.inputs.placing.layers import Layer, named_column, open_layer, raster_factor
 from gridsim.inputs.placing.places import Places, is_label, usual_for
-from gridsim.inputs.placing.points import interpolated, note_mixed_years
+from gridsim.inputs.placing.points import interpolated
 from gridsim.inputs.placing.resampling import resample
 from gridsim.landscape.grid import Grid
 
 Limits = tuple[float, float]
 Factors = list[tuple[list[Path], MapFile]]  # a map, and those that it is multiplied by
 Covered = tuple[np.ndarray, np.ndarray]  # values by (layer, cell), and the share of each cell with data
+_MAP = Purpose(
+    "a map of values",
+    dict.fromkeys(("scale", "nodata", "fill", "times"), FORMS)
+    | dict.fromkeys(("read_as", "reach"), (TABLE,)),
+    idle=["reach"],
+)
 
 
-def age_columns(layers: int) -> list[str]:
-    return [f"age_{layer * CLASS_YEARS}" for layer in range(layers)]
+@dataclass(frozen=True)
+class Quantity:
+    """What a map must hold."""
+
+    name: str
+    allowed: Limits
+    unit: str | None  # None if any will do
+    layers: int = 0  # of age classes
 
 
 def _beyond(values: np.ndarray, allowed: Limits) -> np.ndarray:
@@ -52,11 +66,12 @@ def on_cells(raster: Raster, source: MapFile, grid: Grid) -> Covered:
     return values, np.isfinite(values).all(axis=0).astype(float)
 
 
-def _in_range(raster: Raster, source: MapFile, allowed: Limits) -> Raster:
+def _in_range(raster: Raster, source: MapFile, wanted: Quantity) -> Raster:
     """Checked before resampling, which would hide a stray value in a mean."""
+    factor, allowed = raster_factor(raster, wanted.unit, source.scale), wanted.allowed
 
     def checked(values: np.ndarray, rows: slice, columns: slice) -> np.ndarray:
-        values = values * source.scale if source.scale else values
+        values = values * factor if factor != 1 else values
         for layer, row, column in _beyond(values, allowed):
             cause = _complaint(values[layer, row, column], allowed, "set scale = 0.01")
             raise InputError(
@@ -67,61 +82,91 @@ def _in_range(raster: Raster, source: MapFile, allowed: Limits) -> Raster:
     return raster.changed(checked)
 
 
-def _table_values(
-    table: Table, others: list[str], source: MapFile, name: str, allowed: Limits, layers: int
-) -> np.ndarray:
+def _table_values(table: Table, others: list[str], source: MapFile, wanted: Quantity) -> np.ndarray:
     """By (layer, row)."""
-    if layers:
-        columns = [table.require(column) for column in age_columns(layers)]
+    if wanted.layers:
+        columns = [table.require(column) for column in inventories.class_columns(wanted.layers)]
     else:
-        columns = [named_column(table, source) or table.value_column([name], others, 'layer = "…"')]
+        usual = inventories.AGE_COLUMNS if wanted.name == "stand_age" else [wanted.name]
+        columns = [named_column(table, source) or table.value_column(usual, others, 'layer = "…"')]
     fact(column=columns[0] if len(columns) == 1 else f"{columns[0]} to {columns[-1]}")
     values = without_codes(np.array([table.numbers(column) for column in columns]), source.nodata)
-    values *= source.scale or 1
     if np.isnan(values).all():
         raise InputError(f'{source.file}: column "{columns[0]}" is empty.')
-    for layer, index in _beyond(values, allowed):
+    if wanted.layers:  # relative shares
+        values *= source.scale or 1
+    else:
+        values[0] = in_units(table, columns[0], values[0], wanted.unit, source.scale, setting=wanted.name)
+    for layer, index in _beyond(values, wanted.allowed):
         value = values[layer, index]
         raise table.fault(
-            index, columns[layer], _complaint(value, allowed, f"write {value:g}% or set scale = 0.01")
+            index, columns[layer], _complaint(value, wanted.allowed, f"write {value:g}% or set scale = 0.01")
         )
-    note_mixed_years(table)
     return values
 
 
-def _covered(layer: Layer, source: MapFile, grid: Grid, name: str, allowed: Limits, layers: int) -> Covered:
-    if isinstance(layer, Raster):
-        return on_cells(_in_range(layer, source, allowed), source, grid)
-    if isinstance(layer, Polygons):
-        others = [
-            column for column in layer.table.names if layer.table.is_numeric(column) and not is_label(column)
-        ]
-        values = _table_values(layer.table, others, source, name, allowed, layers)
-        layer.table.leave_out(~np.isfinite(values).all(axis=0), "have no value")
-        return on_cells(layer.burnt(values, grid), source, grid)
-    places = Places(layer, usual_for(grid), source.crs).required()
-    values = _table_values(layer, places.other_columns(), source, name, allowed, layers)
-    if lattice := places.lattice(values, (grid.cell_width, grid.cell_height), source.read_as):
+def _of_polygons(layer: Polygons, source: MapFile, grid: Grid, wanted: Quantity) -> Covered:
+    table = layer.table
+    if wanted.layers and (ages := inventories.age_column(table, source, wanted.layers)):
+        values = inventories.stands_in_classes(table, ages, source, wanted.layers, by_area=False)
+    else:
+        others = [column for column in table.names if table.is_numeric(column) and not is_label(column)]
+        values = _table_values(table, others, source, wanted)
+    table.leave_out(~np.isfinite(values).all(axis=0), "have no value")
+    return on_cells(layer.burnt(values, grid), source, grid)
+
+
+def _of_table(table: Table, source: MapFile, grid: Grid, wanted: Quantity) -> Covered:
+    places = Places(table, usual_for(grid), source.crs).required()
+    if ages := wanted.layers and inventories.age_column(table, source, wanted.layers):
+        values = inventories.stands_in_classes(table, ages, source, wanted.layers, by_area=True)
+    else:
+        values = _table_values(table, places.other_columns(), source, wanted)
+    read_as = source.read_as or ("points" if ages else None)  # stands can share a place
+    lattice = places.lattice(values, (grid.cell_width, grid.cell_height), read_as)
+    if (lattice or places.kind == "indexed") and source.reach != MapFile.model_fields["reach"].default:
+        no_effect("reach", "the rows are not read as points")
+    if lattice:
         return on_cells(lattice, source, grid)
     if places.kind == "indexed":
-        places.refuse_repeats()
-        by_cell, cells = np.full((len(values), grid.cells + 1), np.nan), places.cells(grid)
-        layer.leave_out((cells < 0) & np.isfinite(values).all(axis=0), "lie outside the landscape")
-        by_cell[:, cells] = values
-        by_cell = by_cell[:, :-1]
+        if not ages:
+            places.refuse_repeats()
+        cells, valued = places.cells(grid), np.isfinite(values).all(axis=0)
+        used = places.name_strays(cells, valued) & valued
+        sums = np.array([np.bincount(cells[used], layer[used], grid.cells) for layer in values])
+        by_cell = np.where(np.isin(np.arange(grid.cells), cells[used]), sums, np.nan)
     else:
         by_cell = interpolated(places, values, source.reach, grid)
     return by_cell, np.isfinite(by_cell).all(axis=0).astype(float)
 
 
-def _product(factors: Factors, grid: Grid, name: str, allowed: Limits) -> Covered:
+def _covered(layer: Layer, source: MapFile, grid: Grid, wanted: Quantity) -> Covered:
+    if isinstance(layer, Polygons):
+        return _of_polygons(layer, source, grid, wanted)
+    if isinstance(layer, Table):
+        return _of_table(layer, source, grid, wanted)
+    if wanted.layers and layer.shape[0] == 1:
+        return on_cells(inventories.pixels_in_classes(layer, source, wanted.layers), source, grid)
+    return on_cells(_in_range(layer, source, wanted), source, grid)
+
+
+def _filled(values: np.ndarray, covered: np.ndarray, fill: float | None) -> Covered:
+    if fill is None:
+        return values, covered
+    return np.where(covered > 0, values * covered, 0) + fill * (1.0 - covered), np.ones_like(covered)
+
+
+def _product(factors: Factors, grid: Grid, wanted: Quantity) -> Covered:
     """Pixel by pixel where the maps share their pixels, since a mean of products is no product of means."""
+    factor = Quantity(wanted.name, (0, np.inf), None)
     with ExitStack() as stack:
         opened = [
-            stack.enter_context(open_layer(paths, one, name, usual_for(grid))) for paths, one in factors
+            stack.enter_context(open_layer(paths, one, _MAP, wanted.name, usual_for(grid)))
+            for paths, one in factors
         ]
-        rasters = [_in_range(layer, one, (0, np.inf)) for layer, one in opened if isinstance(layer, Raster)]
+        rasters = [_in_range(layer, one, factor) for layer, one in opened if isinstance(layer, Raster)]
         source = opened[0][1].model_copy(update={"scale": None})
+        fills = [None, *(one.fill for _, one in opened[1:])]  # the first map's fill is that of the product
         if len(rasters) == len(opened) and all(
             one.shape == rasters[0].shape
             and one.crs == rasters[0].crs
@@ -129,45 +174,63 @@ def _product(factors: Factors, grid: Grid, name: str, allowed: Limits) -> Covere
             and np.array_equal(one.y_edges, rasters[0].y_edges)
             for one in rasters
         ):
-            product = rasters[0].changed(
-                lambda values, *at: math.prod((one.read(*at) for one in rasters[1:]), start=values)
+
+            def product(rows: slice, columns: slice) -> np.ndarray:
+                parts = zip((one.read(rows, columns) for one in rasters), fills, strict=True)
+                return math.prod(
+                    part if fill is None else np.nan_to_num(part, nan=fill) for part, fill in parts
+                )  # type: ignore[return-value]
+
+            return on_cells(
+                _in_range(replace(rasters[0], read=product, unit=""), source, wanted), source, grid
             )
-            return on_cells(_in_range(product, source, allowed), source, grid)
         guess(
             "its factors have different pixels, so each is averaged over a cell before they are multiplied."
         )
+        parts = [_covered(layer, one, grid, factor) for layer, one in opened]
         means, covers = zip(
-            *(_covered(layer, one, grid, name, (0, np.inf), 0) for layer, one in opened), strict=True
+            *(_filled(*part, fill) for part, fill in zip(parts, fills, strict=True)), strict=True
         )
     values = np.prod(means, axis=0)
-    for _, cell in _beyond(values, allowed):
+    for _, cell in _beyond(values, wanted.allowed):
         raise InputError(
             f"{source.file}, in {grid.describe(cell)}: "
-            f"{_complaint(values[0, cell], allowed, 'set scale = 0.01')}"
+            f"{_complaint(values[0, cell], wanted.allowed, 'set scale = 0.01')}"
         )
     return values, np.min(covers, axis=0)
 
 
-def read_map(factors: Factors, grid: Grid, name: str, allowed: Limits, layers: int = 0) -> np.ndarray:
+def _has_one_age(layer: Layer, source: MapFile, layers: int) -> bool:
+    if isinstance(layer, Raster):
+        return layer.shape[0] == 1
+    return bool(inventories.age_column(layer.table if isinstance(layer, Polygons) else layer, source, layers))
+
+
+def read_map(factors: Factors, grid: Grid, wanted: Quantity) -> np.ndarray:
     """By cell, or by (layer, cell) if it has layers."""
-    paths, source = factors[0]
+    (paths, source), name, allowed, by_stand = factors[0], wanted.name, wanted.allowed, False
     if source.fill is not None and _beyond(np.array([source.fill]), allowed).size:
         raise InputError(f"{name}.fill: {source.fill:g} is {outside(allowed)}.")
     if len(factors) > 1:
-        values, covered = _product(factors, grid, name, allowed)
+        values, covered = _product(factors, grid, wanted)
     else:
-        with open_layer(paths, source, name, usual_for(grid), layers) as (layer, source):
-            values, covered = _covered(layer, source, grid, name, allowed, layers)
+        with open_layer(paths, source, _MAP, name, usual_for(grid), wanted.layers) as (layer, source):
+            values, covered = _covered(layer, source, grid, wanted)
+            by_stand = bool(wanted.layers) and _has_one_age(layer, source, wanted.layers)
     if not covered.any():
         raise InputError(
             f"{source.file}: has no data anywhere in the landscape. If its projection is not stated, set crs."
         )
+    if by_stand:  # the land between stands has no trees, and so no age
+        covered = (covered > 0) * 1.0
     filled = (
         f"; the rest is filled with {source.fill:g}" if source.fill is not None and covered.min() < 1 else ""
     )
     fact(coverage=f"{covered.mean():.1%} of the landscape{filled}")
-    if source.fill is not None:
-        values = np.where(covered > 0, values * covered, 0) + source.fill * (1.0 - covered)
+    if source.fill is not None and by_stand:
+        values = np.where(covered > 0, values, inventories.in_classes(np.array([source.fill]), wanted.layers))
+    elif source.fill is not None:
+        values = _filled(values, covered, source.fill)[0]
     elif not covered.all():
         holes = np.flatnonzero(covered == 0)
         more = f" and {len(holes) - 1} more" if len(holes) > 1 else ""
@@ -182,45 +245,4 @@ def read_map(factors: Factors, grid: Grid, name: str, allowed: Limits, layers: i
         )
     values = values.clip(*allowed)
     fact(range=f"{values.min():.4g} to {values.max():.4g} in the cells, mean {values.mean():.4g}")
-    return values if layers else values[0]
-
-
-def zone_shares(layer: Layer, source: MapFile, grid: Grid) -> np.ndarray:
-    if isinstance(layer, Polygons):
-        flags = flagged_rows(layer.table, source, None)
-        layer = layer.burnt(np.where(flags, 1.0, np.nan)[None], grid)
-    elif isinstance(layer, Table):
-        table, places = layer, Places(layer, usual_for(grid), source.crs).required()
-        flags = flagged_rows(table, source, places)
-        note_mixed_years(table)
-        read_as = source.read_as or ("points" if flags.all() else None)
-        lattice = places.lattice(flags[None].astype(float), (grid.cell_width, grid.cell_height), read_as)
-        if lattice is None:
-            if places.kind != "indexed" and source.read_as is None:
-                guess(
-                    'each row is a point that claims its whole cell. Set read_as = "raster" if they '
-                    "are pixels."
-                )
-            cells = places.cells(grid)
-            table.leave_out(flags & (cells < 0), "lie outside the landscape")
-            return np.isin(np.arange(grid.cells), cells[flags]).astype(float)
-        layer = lattice
-    values, covered = on_cells(flags_of(layer), source, grid)
-    return np.nan_to_num(values[0]) * covered
-
-
-def read_zone(paths: list[Path], source: MapFile, grid: Grid) -> np.ndarray:
-    """The share of each cell in which the map is neither zero nor NoData. A point claims its whole cell."""
-    with open_layer(paths, source, "zone", usual_for(grid)) as (layer, source):
-        shares = zone_shares(layer, source, grid)
-    drawn, chosen = shares.sum() * grid.cell_area, int((shares >= 0.5).sum())
-    fact(
-        coverage=f"{drawn:,.0f} km² of the landscape, taken as {chosen:,} cells of "
-        f"{chosen * grid.cell_area:,.0f} km²"
-    )
-    if chosen and abs(chosen * grid.cell_area / drawn - 1) > 0.1:
-        guess(
-            f"covers {drawn:,.0f} km², but the cells that are at least half inside make "
-            f"{chosen * grid.cell_area:,.0f}."
-        )
-    return shares
+    return values if wanted.layers else values[0]

@@ -1,5 +1,6 @@
 """Where the rows of a table lie: by row and column, by projected x and y, or by latitude and longitude."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,9 @@ from gridsim.core import limits
 from gridsim.core.errors import InputError
 from gridsim.core.notes import fact, guess
 from gridsim.inputs.formats.rasters import Raster, Usual, check_size, projection_for
-from gridsim.inputs.formats.tables import Table, simple_name
+from gridsim.inputs.formats.rule import no_effect
+from gridsim.inputs.formats.tables import Table, simple_name, words_of
+from gridsim.inputs.formats.units import conversion
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.projections import DEGREES, moved, name_of, parse_projection, unit_of
 
@@ -30,6 +33,10 @@ def is_label(column: str) -> bool:
     return simple_name(column) in ("id", "cell", "fid", "objectid", "year", "annee", "date")
 
 
+def has_places(table: Table) -> bool:
+    return any(all(table.find(*names) for names in pair) for pair in _PAIRS.values())
+
+
 class Places:
     """Where a table has several kinds of place, the first of the three above is used."""
 
@@ -37,15 +44,19 @@ class Places:
         self.table, self._usual, self._given_crs = table, usual, crs
         found = {kind: [table.find(*names) for names in pair] for kind, pair in _PAIRS.items()}
         self.columns = [name for pair in found.values() for name in pair if name]
+        table.used.update(self.columns)
         self._pairs = {kind: (first, second) for kind, (first, second) in found.items() if first and second}
         self.kind = next(iter(self._pairs), None)
-        if self.kind == "projected" and "geographic" in self._pairs and not (crs or table.crs):
+        if (
+            self.kind == "projected"
+            and "geographic" in self._pairs
+            and not (crs or table.crs or table.stated_crs)
+        ):
             self._prefer_what_is_sure()
 
     def _prefer_what_is_sure(self) -> None:
-        longitude, latitude = map(self.table.numbers, self._pairs["geographic"])
-        ours = moved(longitude, latitude, DEGREES, self._usual.crs)
-        gaps = np.hypot(*np.subtract(ours, [self.table.numbers(name) for name in self._pairs["projected"]]))
+        ours = moved(*self._written("geographic"), DEGREES, self._usual.crs)
+        gaps = np.hypot(*np.subtract(ours, self._written("projected")))
         if not (gaps > _AGREEMENT).mean() > 0.5:
             self._usual = Usual(self._usual.crs, near_origin=True, chosen=True)
         else:
@@ -59,7 +70,7 @@ class Places:
     def required(self) -> "Places":
         if self.kind is None:
             raise InputError(
-                f"{self.table.path}: needs columns row and column, x and y, or latitude and longitude. "
+                f"{self.table.path}: needs columns row and column, x and y, latitude and longitude, or WKT. "
                 f"It has {', '.join(self.table.names)}."
             )
         return self
@@ -68,28 +79,61 @@ class Places:
         return [name for name in self.table.names if name not in self.columns and not is_label(name)]
 
     def indices(self) -> tuple[np.ndarray, np.ndarray]:
+        if self._given_crs:
+            no_effect("crs", "the places are rows and columns")
         columns, rows = (self.table.whole_numbers(name, 0, limits.CELLS) for name in self._names)
         return rows, columns
 
+    def _metres_in(self, name: str) -> float | None:
+        """Of the unit that a column of x or y states."""
+        return next(filter(None, (conversion(text, "m") for text in self.table.unit_texts(name))), None)
+
+    def _written(self, kind: str) -> tuple[np.ndarray, np.ndarray]:
+        """In metres, or in degrees east and north, wherever the header states something else."""
+        x, y = (self.table.numbers(name) for name in self._pairs[kind])
+        for name, values in zip(self._pairs[kind], (x, y), strict=True):
+            stated = {word for text in self.table.unit_texts(name) for word in words_of(text)}
+            if kind == "projected":
+                values *= self._metres_in(name) or 1
+            elif stated & {"rad", "radians", "dms", "ddm", "ddmmss", "m", "km", "ft"}:
+                raise self.table.refusal(name, "is not in decimal degrees. Convert it, as to -66.5.")
+            elif stated & {"w", "west", "ouest", "s", "south"} and (values > 0).any():
+                guess(f'column "{name}" counts westward or southward, so its values are made negative.')
+                values[:] = -abs(values)
+        return x, y
+
     @cached_property
-    def coordinates(self) -> tuple[np.ndarray, np.ndarray]:
-        """NaN where a row has none."""
-        x, y = map(self.table.numbers, self._names)
+    def _as_written(self) -> tuple[np.ndarray, np.ndarray]:
+        x, y = self._written(self.kind or "")
         if not np.isfinite(x + y).any():
             raise InputError(f"{self.table.path}: no row has both {' and '.join(self._names)}.")
         return x, y
 
     @cached_property
+    def coordinates(self) -> tuple[np.ndarray, np.ndarray]:
+        """In the unit of their projection. NaN where a row has none."""
+        x, y = self._as_written
+        if self.kind == "projected" and any(map(self._metres_in, self._names)):
+            return x / unit_of(self.crs), y / unit_of(self.crs)
+        return x, y
+
+    @cached_property
     def crs(self) -> Any:
-        (x, y), path = self.coordinates, self.table.path
+        (x, y), path = self._as_written, self.table.path
         if self.kind == "projected":
             bounds = (np.nanmin(x), np.nanmin(y), np.nanmax(x), np.nanmax(y))
-            return projection_for(path, self._given_crs, lambda: self.table.crs, bounds, self._usual)
+            is_length = any(map(self._metres_in, self._names))
+            usual = replace(self._usual, near_origin=self._usual.near_origin or is_length)
+            return projection_for(
+                path, self._given_crs, lambda: self.table.crs or self.table.stated_crs, bounds, usual
+            )
         for name, values, most in zip(self._names, (x, y), (360, 90), strict=True):
             for index in np.flatnonzero(abs(values) > most)[:1]:
                 raise self.table.fault(index, name, f"{values[index]:g} is not in degrees.")
         crs = parse_projection(self._given_crs or DEGREES, str(path))
-        crs = crs if crs.is_geographic else parse_projection(DEGREES, str(path))
+        if not crs.is_geographic:
+            no_effect("crs", "the places are latitudes and longitudes")
+            crs = parse_projection(DEGREES, str(path))
         fact(projection=name_of(crs))
         return crs
 
@@ -110,6 +154,16 @@ class Places:
             )
             raise self.table.fault(index, self._names[int(rows[index] >= height)], cause)
         return grid.numbers[rows, columns]
+
+    def name_strays(self, cells: np.ndarray, wanted: np.ndarray | bool = True) -> np.ndarray:
+        """Say which of the `wanted` rows have no cell, and why. Returns the rows that have one."""
+        lost = (cells < 0) & wanted
+        is_blank = (
+            np.zeros(len(cells), bool) if self.kind == "indexed" else np.isnan(np.add(*self.coordinates))
+        )
+        self.table.leave_out(lost & is_blank, f"have no place, since {' or '.join(self._names)} is empty")
+        self.table.leave_out(lost & ~is_blank, "lie outside the landscape")
+        return cells >= 0
 
     def refuse_repeats(self) -> None:
         rows, columns = self.indices()

@@ -1,27 +1,13 @@
 """Values at points, as one value for each cell."""
 
-import re
-
 import numpy as np
 
 from gridsim.core.errors import InputError
-from gridsim.core.notes import fact, first_few, guess
-from gridsim.inputs.formats.tables import DATE_COLUMNS, YEAR_COLUMNS, Table
+from gridsim.core.notes import fact, guess
 from gridsim.inputs.placing.places import Places
 from gridsim.landscape.grid import KM, Grid
 
 _NEIGHBOURS = 8
-
-
-def note_mixed_years(table: Table) -> None:
-    column = table.find(*YEAR_COLUMNS, *DATE_COLUMNS)
-    texts = set(table.text(column)) if column else ()
-    years = sorted({year for text in texts for year in re.findall(r"(?:1[89]|2[01])\d\d", text)[:1]})
-    if len(years) > 1:
-        guess(
-            f"holds {len(years)} years ({first_few(years)}), which are mixed, and averaged within a cell. "
-            f'Choose one with where = {{ "{column}" = … }}.'
-        )
 
 
 def interpolated(places: Places, values: np.ndarray, reach: float, grid: Grid) -> np.ndarray:

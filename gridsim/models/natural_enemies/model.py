@@ -75,7 +75,7 @@ class NaturalEnemies(LocalModel):
     def starting_state(
         self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
     ) -> dict[str, np.ndarray]:
-        shares = {f"{species}_share": initial[f"{species}_share"] for species in SPECIES}
+        shares = {name: initial[name] for name in self.host_shares}
         check_host_shares(shares, describe)
         wooded = np.asarray(sum(shares.values()))
         ages = starting_ages(initial, wooded, describe)
@@ -118,6 +118,7 @@ _MODEL = NaturalEnemies(
         *("sprayed_area", "insecticide", "killed_area", "harvested_area"),
     ),
     insects="l2_density",
+    host_shares=tuple(f"{species}_share" for species in SPECIES),
     hazard="l2_density",
     outbreak_level=6.5,
     presets={

@@ -72,7 +72,7 @@ class WaltersPeterman(LocalModel):
     def starting_state(
         self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
     ) -> dict[str, np.ndarray]:
-        check_host_shares({name: initial[name] for name in ("fir_share", "spruce_share")}, describe)
+        check_host_shares({name: initial[name] for name in self.host_shares}, describe)
         state = {name: initial[name] for name in ("egg_density", "stress", "fir_share", "spruce_share")}
         return state | {
             "fir_area": initial["fir_share"] * starting_ages(initial, initial["fir_share"], describe)
@@ -110,6 +110,7 @@ WALTERS_PETERMAN = WaltersPeterman(
     insects="egg_density",
     hazard="egg_density",
     outbreak_level=100.0,
+    host_shares=("fir_share", "spruce_share"),
     stylised_start=("egg_density", "stress"),
     larval_mortality=fitted.LARVAL_MORTALITY,
     forest=Forest(("fir",), tend, wood.volume, grow_and_count, host_share),

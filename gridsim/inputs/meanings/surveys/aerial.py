@@ -1,18 +1,15 @@
 """Surveys that are maps. Land that was clear, land that was not flown and land of no class are kept apart."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridsim.core.declarations import Seen
-from gridsim.core.errors import InputError
-from gridsim.core.notes import first_few, guess
-from gridsim.inputs.formats.rasters import Raster
+from gridsim.core.notes import guess
 from gridsim.inputs.formats.vectors import Polygons
-from gridsim.inputs.meanings.maps import on_cells
 from gridsim.inputs.meanings.surveys import classes as classed
-from gridsim.inputs.meanings.surveys.columns import columns_of, takes_classes
+from gridsim.inputs.meanings.surveys.columns import columns_of
 from gridsim.inputs.meanings.surveys.sheet import Sheet
 from gridsim.inputs.meanings.surveys.survey import SurveyFile
 from gridsim.inputs.placing.areas import shares_covered
@@ -22,7 +19,8 @@ from gridsim.observing.survey import Survey
 _MAPPED_PLOTS = 20  # a cell that a map covers wholly weighs as so many plots
 _LEAST_COVERED = 0.05
 # The rows of a cover: shares of each cell, and the mean value over the whole cell.
-_CLEAR, _DAMAGED, _VOID, _VALUE, _BY_CLASS = 0, 1, 2, 3, slice(4, 7)
+CLEAR, DAMAGED, VOID, VALUE, BY_CLASS = 0, 1, 2, 3, slice(4, 7)
+COVER_ROWS = 7
 
 
 @dataclass(frozen=True)
@@ -35,15 +33,16 @@ class Mapped:
     is_share: bool
     severities: frozenset[float]  # the classes of damage that it holds
     shapes: np.ndarray | None = None
-    marks: np.ndarray | None = None  # by (value or class, shape)
+    marks: np.ndarray | None = None  # by (value, class or extent; shape)
     cover: np.ndarray | None = None
     flown: np.ndarray | None = None  # the share of each cell
 
 
-def _layers(values: np.ndarray, classes: np.ndarray) -> np.ndarray:
+def cover_of(values: np.ndarray, classes: np.ndarray, extents: np.ndarray | int = 1) -> np.ndarray:
     flags = [values == 0, np.nan_to_num(values) != 0, np.isnan(values), np.nan_to_num(values)]
     return np.array(
-        [*flags, *(classes == number for number in (1, 2, 3))], np.float32 if values.ndim > 1 else float
+        [*flags, *((classes == number) * extents for number in (1, 2, 3))],
+        np.float32 if values.ndim > 1 else float,
     )
 
 
@@ -51,7 +50,8 @@ def from_polygons(layer: Polygons, sheet: Sheet, grid: Grid, seen: Mapping[str, 
     shapes, numbers = layer.near(grid)
     for column in columns_of(sheet, seen, True):
         classes = np.full(len(column.years), np.nan) if column.classes is None else column.classes
-        marks, years = np.array([column.values, classes])[:, numbers], column.years[numbers]
+        extents = np.ones(len(classes)) if column.extents is None else column.extents
+        marks, years = np.array([column.values, classes, extents])[:, numbers], column.years[numbers]
         for year in np.unique(column.years).tolist():
             mine = years == year
             held = frozenset(np.unique(marks[1, mine][marks[1, mine] > 0]).tolist())
@@ -59,74 +59,9 @@ def from_polygons(layer: Polygons, sheet: Sheet, grid: Grid, seen: Mapping[str, 
             yield Mapped(column.variable, year, sheet.source, is_share, held, shapes[mine], marks[:, mine])
 
 
-def _classes_held(raster: Raster, source: SurveyFile, grid: Grid) -> set[float] | None:
-    """Over the landscape, or None if it holds anything else. One window alone could mislead."""
-    held: set[float] = set()
-
-    def noted(values: np.ndarray, *_: slice) -> np.ndarray:
-        held.update(np.unique(values[~np.isnan(values)])[:6].tolist())
-        return values
-
-    on_cells(raster.changed(noted), source, grid)
-    is_classed = source.classes or classed.are_classes(np.array(list(held)))
-    return held if held and is_classed else None
-
-
-def _recoded(raster: Raster, source: SurveyFile) -> Raster:
-    codes = {
-        float(code): meaning
-        for code, meaning in classed.own_classes(source).items()
-        if code.lstrip("-").isdecimal()
-    }
-
-    def recoded(values: np.ndarray, *_: slice) -> np.ndarray:
-        if source.classes and (odd := np.setdiff1d(values[~np.isnan(values)], [*codes, 0])).size:
-            raise InputError(
-                f"{source.file}: holds {first_few([f'{code:g}' for code in odd])}, which classes does "
-                "not list."
-            )
-        return np.select([values == code for code in codes], list(codes.values()), values)
-
-    return raster.changed(recoded) if codes else raster
-
-
-def from_raster(
-    raster: Raster, year: int, source: SurveyFile, grid: Grid, seen: Mapping[str, Seen]
-) -> Mapped:
-    variable = source.variable or takes_classes(seen, source) or next(iter(seen))
-    scale, raster = seen[variable].scale, _recoded(raster, source)
-    factor = source.scale or (0.01 if source.unit == "percent" else 1)
-    may_be_classed = scale == "logit" and not source.scale and source.unit in (None, "class")
-    if may_be_classed and (held := _classes_held(raster, source, grid)):
-        if not (source.unit or source.classes):
-            guess(
-                'its values of 0 to 3 are taken for classes of defoliation. Set unit = "share" if '
-                "they are not."
-            )
-
-        def layers(values: np.ndarray, *_: slice) -> np.ndarray:
-            marks = _layers(classed.from_classes(values[0], variable), values[0])
-            return np.where(np.isnan(values), np.nan, marks)
-
-        means, covered = on_cells(replace(raster.changed(layers), shape=(7, *raster.shape[1:])), source, grid)
-        return Mapped(
-            variable, year, source, True, frozenset(held - {0}), cover=np.nan_to_num(means) * covered
-        )
-
-    def checked(values: np.ndarray, down: slice, across: slice) -> np.ndarray:
-        values = values * factor
-        wrong = ((values < 0) & (scale != "linear")) | ((values > 1) & (scale == "logit"))
-        for _, row, column in np.argwhere(wrong & (abs(values) == abs(values[wrong]).max(initial=0)))[:1]:
-            raise InputError(
-                f"{source.file}, pixel in row {down.start + row}, column {across.start + column}: "
-                f"{values[0, row, column]:g} is no {variable} and no class. Set scale, classes or nodata."
-            )
-        return values
-
-    (means,), covered = on_cells(raster.changed(checked), source, grid)
-    cover = np.zeros((7, grid.cells))
-    cover[_DAMAGED], cover[_VALUE] = covered, np.nan_to_num(means) * covered
-    return Mapped(variable, year, source, False, frozenset(), cover=cover)
+def without_damage(variable: str, year: int, source: SurveyFile, seen: Mapping[str, Seen]) -> Mapped:
+    is_share = seen[variable].scale == "logit"
+    return Mapped(variable, year, source, is_share, frozenset(), np.empty(0, object), np.empty((3, 0)))
 
 
 def _outline(chosen: np.ndarray, grid: Grid) -> np.ndarray:
@@ -146,44 +81,48 @@ def _cover(parts: Sequence[Mapped], grid: Grid) -> np.ndarray:
     if parts[0].cover is not None:
         covers = np.array([part.cover for part in parts])
         cover = covers.sum(axis=0)
-        cover[_CLEAR] = ((covers[:, _CLEAR] + covers[:, _DAMAGED]).max(axis=0) - cover[_DAMAGED]).clip(0)
-        return cover / np.maximum(cover[_DAMAGED], 1)
+        cover[CLEAR] = ((covers[:, CLEAR] + covers[:, DAMAGED]).max(axis=0) - cover[DAMAGED]).clip(0)
+        return cover / np.maximum(cover[DAMAGED], 1)
     shapes, marks = (
         np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in ("shapes", "marks")
     )
     if not shapes.size:
-        return np.zeros((7, grid.cells))
-    ranks = np.column_stack([np.nan_to_num(marks[0], nan=1e-30), np.nan_to_num(marks[1]) % classed.DAMAGED])
+        return np.zeros((COVER_ROWS, grid.cells))
+    ranks = np.column_stack(
+        [np.nan_to_num(marks[0], nan=1e-30), np.nan_to_num(marks[1]) % classed.DAMAGED, marks[2]]
+    )
     _, first, kinds = np.unique(ranks, axis=0, return_index=True, return_inverse=True)
-    return (shares_covered(shapes, kinds.ravel(), grid) @ _layers(*marks[:, first]).T).T
+    return (shares_covered(shapes, kinds.ravel(), grid) @ cover_of(*marks[:, first]).T).T
 
 
 def _maps_clear_land(cover: np.ndarray) -> bool:
     """By area, so that a speck of class 0 does not decide it."""
-    unmapped = (1 - cover[[_CLEAR, _DAMAGED, _VOID]].sum(axis=0))[cover[_DAMAGED] > 0].clip(0).sum()
-    return bool(cover[_CLEAR].sum() > max(unmapped, 0.05 * cover[_DAMAGED].sum()))
+    unmapped = (1 - cover[[CLEAR, DAMAGED, VOID]].sum(axis=0))[cover[DAMAGED] > 0].clip(0).sum()
+    return bool(cover[CLEAR].sum() > max(unmapped, 0.05 * cover[DAMAGED].sum()))
 
 
 def survey_of(parts: Sequence[Mapped], grid: Grid) -> Survey | None:
     """From the parts of one year's map."""
     one, cover = parts[0], _cover(parts, grid)
-    source, known, total = one.source, cover[_CLEAR] + cover[_DAMAGED], cover[_VALUE]
+    source, known, total = one.source, cover[CLEAR] + cover[DAMAGED], cover[VALUE]
     flown = [part.flown for part in parts if part.flown is not None]
     if flown:
-        known = np.maximum(known, np.max(flown, axis=0) - cover[_VOID])
+        unmapped = (np.max(flown, axis=0) - cover[VOID] - known).clip(0)
+        total, known = total + (source.fill or 0) * unmapped, known + unmapped
     elif source.fill is not None:
-        total, known = total + source.fill * (1 - known - cover[_VOID]).clip(0), 1 - cover[_VOID]
-    elif one.is_share and cover[_DAMAGED].any() and not _maps_clear_land(cover):
+        total, known = total + source.fill * (1 - known - cover[VOID]).clip(0), 1 - cover[VOID]
+    elif one.is_share and cover[DAMAGED].any() and not _maps_clear_land(cover):
         guess(
             "maps only damage, so the rest of each year's outline is taken for flown and clear. "
             "Set fill = 0 if all was flown, or give a map of the flown land as flown."
         )
-        known = np.where(_outline(cover[_DAMAGED] > 0, grid), 1 - cover[_VOID], known)
+        known = np.where(_outline(cover[DAMAGED] > 0, grid), 1 - cover[VOID], known)
     elif known.min() < 0.999:
         guess("land that it does not map is taken for not flown. Set fill = 0 if it was flown and clear.")
     cells = np.flatnonzero(known > _LEAST_COVERED)
     if not cells.size:
         why = "maps too small a part of any cell" if cover.any() else "lies outside the landscape"
+        why = "has only land of unknown class" if cover[VOID].any() and not known.any() else why
         guess(f"its survey of {one.year} {why}, and is not used.")
         return None
     known, severities = known[cells].clip(0, 1), frozenset().union(*(part.severities for part in parts))
@@ -196,7 +135,7 @@ def survey_of(parts: Sequence[Mapped], grid: Grid) -> Survey | None:
         values.clip(0, 1) if one.is_share else values,
         known * (source.plots or _MAPPED_PLOTS),
         False,
-        by_class=cover[_BY_CLASS, cells] / known if is_graded else None,
+        by_class=cover[BY_CLASS, cells] / known if is_graded else None,
         flown=known,
         rows=sum(0 if part.shapes is None else len(part.shapes) for part in parts),
     )

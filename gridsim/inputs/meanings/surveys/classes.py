@@ -22,7 +22,7 @@ _WORDS = {
     "moderate": "moderate|medium|modere|moderee|moyen|moyenne|moderate_(to_)?severe|2",
     "severe": "severe|very_severe|heavy|high|grave|forte?|3",
     "damaged": "damaged|defoliated",
-    "unknown": "unknown|not_flown|not_surveyed|no_data|nodata|mortality|dead|mortalite",
+    "unknown": "unknown|not_flown|not_surveyed|no_data|nodata|(mortality|dead|mortalite|mort)(_.*)?",
 }
 _LETTERS = {"n": "none", "t": "light", "l": "light", "m": "moderate", "s": "severe"}
 
@@ -59,15 +59,38 @@ def _meaning(text: str, codes: Mapping[str, float], other: str | None) -> float 
 
 
 def has_class_words(sheet: Sheet, column: str) -> bool:
-    values = sheet.distinct(column)
+    values = sheet.table.distinct(column)
     return bool(values) and all(not _key(t).isdecimal() and _meaning(t, {}, None) is not None for t in values)
+
+
+def _with_agencys_others(
+    sheet: Sheet, column: str, classes: np.ndarray, codes: Mapping[str, float]
+) -> np.ndarray:
+    """Its other column of classes fills the blanks, and can say that the trees are dead."""
+    table, layout = sheet.table, sheet.layout
+    texts = table.text(column)
+    for other in {name for name in map(table.find, layout.value) if name and name != column}:
+        theirs = table.text(other)
+        known = {text: _meaning(text, codes, layout.other_classes) for text in set(theirs)}
+        is_dead = {text: np.isnan(codes.get(_key(text), 0)) for text in known}
+        is_asked = bool(sheet.source.classes) or sheet.source.blank is not None
+        taken = [not is_asked and (is_dead[text] or not own) for own, text in zip(texts, theirs, strict=True)]
+        classes = np.where(taken, np.array([known[text] for text in theirs], float), classes)
+    held = {
+        _key(text) for name in filter(None, map(table.find, layout.value)) for text in table.distinct(name)
+    }
+    for listed, remark in layout.remarks.items():
+        if (held - own_classes(sheet.source).keys()) & set(map(_key, listed.split())):
+            guess(f"{remark}. Set classes to read it otherwise.")
+    return classes
 
 
 def classes_in(sheet: Sheet, column: str) -> np.ndarray:
     table, layout, texts = sheet.table, sheet.layout, sheet.table.text(column)
     distinct = sorted(set(texts))
     is_agencys = column in [table.find(name) for name in layout.value]
-    codes = {_key(code): NAMES[name] for code, name in layout.classes.items() if is_agencys}
+    has_codes = is_agencys or sheet.source.layout is not None
+    codes = {_key(code): NAMES[name] for code, name in layout.classes.items() if has_codes}
     if {"l", "s"} & {text.lower() for text in distinct}:  # alone, an M could also mean missing
         codes = {letter: NAMES[name] for letter, name in _LETTERS.items()} | codes
     codes |= {"": sheet.source.blank} if sheet.source.blank is not None else {}
@@ -78,19 +101,19 @@ def classes_in(sheet: Sheet, column: str) -> np.ndarray:
     if odd := [
         text
         for text in distinct
-        if meanings[text] is None
-        or (text.lower() == "m" and "m" not in codes and len(sheet.distinct(column)) == 0)
+        if meanings[text] is None or (text.lower() == "m" and "m" not in codes and not table.distinct(column))
     ]:
         cause = (
             f'"{odd[0]}" is no class{f" (nor {first_few(odd[1:])})" * (len(odd) > 1)}. Use 0 to 3, or '
-            "none, light, "
-            f'moderate and severe, or say what it means: classes = {{ "{odd[0]}" = "severe" }}, or "unknown".'
+            f'say what it means with classes = {{ "{odd[0]}" = "…" }}. The classes are {", ".join(NAMES)}.'
         )
         raise table.fault(texts.index(odd[0]), column, cause)
     classes = np.array([meanings[text] for text in texts], float)
+    if is_agencys:
+        classes = _with_agencys_others(sheet, column, classes, codes)
     if unknown := [f'"{text}"' if text else "blank" for text in distinct if np.isnan(meanings[text] or 0)]:
         guess(f"classes that are {first_few(unknown)} leave their land unknown, not clear.")
-    if is_agencys and (finer := sheet.take(*layout.refined_by)):
+    if is_agencys and (finer := sheet.table.take(*layout.refined_by)):
         known = {_key(code): NAMES[name] for code, name in layout.refinements.items()}
         better = {text: known.get(_key(text), DAMAGED) for text in set(table.text(finer))}
         classes = np.where(classes == DAMAGED, [better[text] for text in table.text(finer)], classes)

@@ -19,11 +19,14 @@ class Layout:
     year: Sequence[str] = ()
     value: Sequence[str] = ()
     pest: Sequence[str] = ()
-    budworms: Sequence[str] = ()
+    budworms: Mapping[str, str] = field(default_factory=dict)
     classes: Mapping[str, str] = field(default_factory=dict)
     other_classes: str | None = None
     refined_by: Sequence[str] = ()
     refinements: Mapping[str, str] = field(default_factory=dict)
+    remarks: Mapping[str, str] = field(default_factory=dict)  # on any of these codes
+    count: Sequence[str] = ()
+    month_first: bool = False
     variable: str | None = None
     branches: float | None = None
 
@@ -34,13 +37,15 @@ def layouts() -> dict[str, Layout]:
     return {name: Layout(**keys) for name, keys in tomllib.loads(text).items()}
 
 
+def named_layout(source: SurveyFile) -> Layout:
+    if source.layout is not None and source.layout not in layouts():
+        raise InputError(f'layout: "{source.layout}" is not known. {suggestion(source.layout, layouts())}')
+    return layouts()[source.layout] if source.layout else Layout()
+
+
 def layout_of(table: Table, source: SurveyFile) -> Layout:
     if source.layout is not None:
-        if source.layout not in layouts():
-            raise InputError(
-                f'layout: "{source.layout}" is not known. {suggestion(source.layout, layouts())}'
-            )
-        return layouts()[source.layout]
+        return named_layout(source)
     for name, layout in layouts().items():
         if layout.marks and all(table.find(*names) for names in layout.marks):
             guess(f'its columns are those of layout = "{name}".')

@@ -4,11 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
-from gridsim.core.settings import Amount, Choice, MapFile, Number, Positive, Year, setting
-
-
-def _listed(given: Any) -> Any:
-    return given if isinstance(given, list) else [given]
+from gridsim.core.settings import Amount, Choice, MapFile, Number, Positive, Year, listed, setting
 
 
 def _text_keys(given: Any) -> Any:
@@ -48,17 +44,18 @@ class SurveyFile(MapFile):
     classes: Annotated[dict[str, str | int], BeforeValidator(_text_keys)] = setting(
         {}, description="What each code means: none, light, moderate, severe, damaged or unknown."
     )
-    missing: Annotated[list[Number | str], BeforeValidator(_listed)] | None = setting(
+    missing: Annotated[list[Number | str], BeforeValidator(listed)] | None = setting(
         None, description="The codes that mark a gap. [] says that there are none."
     )
     blank: Number | None = setting(None, description="What an empty cell stands for.", otherwise="unknown")
-    ignore: Annotated[list[str], BeforeValidator(_listed)] = setting(
-        [], description="Columns that may be left out without a word."
-    )
     plots: Amount | None = setting(
         None, description="The plots that each row stands for, if no column says.", otherwise="1"
     )
     branches: Positive | None = setting(None, description="The branches of each row, if no column says.")
     flown: MapFile | None = setting(
         None, description="A map of the land that was flown. It may have a column of years."
+    )
+    clear_years: Annotated[list[Year], BeforeValidator(listed)] = setting(
+        [],
+        description="Years for which a map has no damage because there was none. It needs `flown` or `fill`.",
     )

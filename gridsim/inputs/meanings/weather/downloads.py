@@ -35,9 +35,9 @@ def read_download(path: Path) -> Table:
     ids = table.text("location_id") if table.find("location_id") else [""] * len(table.rows)
     if not set(ids) <= places.keys():
         raise InputError(f"{path}: a location_id has no place above the table.")
-    ends = {
-        key: [place["latitude"], place["longitude"], f"{place['latitude']} {place['longitude']}"]
-        for key, place in places.items()
-    }
+    names = {key: f"{place['latitude']} {place['longitude']}" for key, place in places.items()}
+    if len(set(names.values())) < len(names):  # two places in one cell of its grid
+        names = {key: f"{name} (location {key})" for key, name in names.items()}
+    ends = {key: [place["latitude"], place["longitude"], names[key]] for key, place in places.items()}
     rows = [(line, [*cells, *ends[key]]) for (line, cells), key in zip(table.rows, ids, strict=True)]
     return replace(table, header=[*table.header, "latitude", "longitude", "station"], rows=rows)

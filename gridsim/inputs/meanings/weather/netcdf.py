@@ -22,6 +22,7 @@ from gridsim.inputs.meanings.weather.summers import (
     stated_length,
     temperature_unit,
     time_step,
+    times_a_day,
 )
 from gridsim.landscape.grid import KM, Grid
 from gridsim.landscape.projections import DEGREES, moved
@@ -95,9 +96,8 @@ def _rain_in_mm(units: str, step: str, days: np.ndarray) -> np.ndarray:
     """What turns each step's value into mm a day."""
     bare = units.lower().replace("**", "").replace("^", "").strip()
     length = 1000.0 if re.match(r"m\b", bare) else LENGTHS[stated_length(bare) or "mm"][1]
-    for pattern, per_day in ((r"s-1|/ ?s", 86_400), (r"h(r|our)?-1|/ ?h", 24), (r"d(ay)?-1|/ ?d", 1)):
-        if re.search(pattern, bare):
-            return np.full(len(days), length * per_day)
+    if per_day := times_a_day(bare):
+        return np.full(len(days), length * per_day)
     return length / (np.full(len(days), 365.0) if step == "year" else days)
 
 
@@ -123,7 +123,7 @@ def _add(path: Path, file: Any, layer: Any, role: str, summers: Summers, seen: s
                 return InputError(f'{path}, "{layer.name}" on {year}-{month:02d}-{day:02d}: {cause}')
 
             if role == "temperature":
-                unit = unit or temperature_unit(units, values[np.isfinite(values)])
+                unit = unit or temperature_unit(path, units, values[np.isfinite(values)])
             else:
                 values = np.where(values > -99, values * _rain_in_mm(units, step, days[run])[:, None], values)
             summers.add(

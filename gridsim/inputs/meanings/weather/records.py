@@ -7,6 +7,7 @@ import numpy as np
 from gridsim.core.errors import InputError
 from gridsim.core.netcdf import is_netcdf
 from gridsim.core.notes import fact, first_few, guess
+from gridsim.inputs.formats.rule import cannot_obey, no_effect
 from gridsim.inputs.meanings.weather.netcdf import read_netcdf_weather
 from gridsim.inputs.meanings.weather.stations import read_stations
 from gridsim.inputs.meanings.weather.summers import Site
@@ -47,7 +48,13 @@ def read_record(paths: list[Path], name: str, weather: Weather, grid: Grid) -> R
     formats = set(map(is_netcdf, paths))
     if len(formats) > 1:
         raise InputError(f"{name}: mixes netCDF files and tables. Give one kind.")
-    sites, summers = (read_netcdf_weather if formats.pop() else read_stations)(
+    if (is_gridded := formats.pop()) and weather.sheet is not None:
+        cannot_obey(name, "weather.sheet", "the file is no workbook")
+    if is_gridded and weather.columns and weather.columns.weather:
+        cannot_obey(name, "weather.columns.weather", "classes are read only from a table")
+    if is_gridded and weather.rain_unit:
+        no_effect("weather.rain_unit", "it applies only to tables")
+    sites, summers = (read_netcdf_weather if is_gridded else read_stations)(
         paths, weather, weather.rule, grid
     )
     years = np.array(sorted({year for totals in summers.values() for year in totals.sums}) or [0])

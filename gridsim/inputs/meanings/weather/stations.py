@@ -12,7 +12,10 @@ from gridsim.core.notes import fact, first_few, guess
 from gridsim.inputs.formats.dates import checked_dates, has_30_day_months, read_dates
 from gridsim.inputs.formats.headers import read_table
 from gridsim.inputs.formats.numbers import MISSING
-from gridsim.inputs.formats.tables import Table
+from gridsim.inputs.formats.rasters import Usual
+from gridsim.inputs.formats.rule import accounted_for, cannot_obey, stated_units
+from gridsim.inputs.formats.tables import Table, simple_name
+from gridsim.inputs.formats.wkt import with_wkt
 from gridsim.inputs.meanings.weather.downloads import is_download, read_download
 from gridsim.inputs.meanings.weather.ghcn import is_ghcn, read_ghcn
 from gridsim.inputs.meanings.weather.summers import (
@@ -25,6 +28,7 @@ from gridsim.inputs.meanings.weather.summers import (
     rain_unit,
     temperature_unit,
     time_step,
+    times_a_day,
 )
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.projections import DEGREES, moved
@@ -44,6 +48,8 @@ KNOWN_COLUMNS = {
     "weather": "weather weather_class class",
 }
 _STATION = "climate_id id_climatologique climate_identifier station station_id station_name nom_de_la_station"
+# Downloads give the date and the station in several ways, and a flag beside each measurement.
+_REPEATS_OR_FLAGS = r"^(local_)?(date|time|year|month|day|annee|mois|jour)|station|_dir|^dir_|gust|^id$"
 
 
 @dataclass(frozen=True)
@@ -99,9 +105,24 @@ def _fault(table: Table, column: str, row: int, cause: str) -> InputError:
     return table.fault(row, column, cause)
 
 
-def _measurements(table: Table, weather: Weather, rule: Rule, step: str) -> dict[str, np.ndarray]:
+def _stated_unit(table: Table, column: str) -> str:
+    suffix = re.search(r"_(?:deg_?)?([cfk]|celsius|fahrenheit|kelvin)$", column, re.IGNORECASE)
+    found = {text or "" for _, text in stated_units(table, column)} if table.find("unit", "units") else set()
+    if len(found) > 1:
+        raise table.refusal(
+            column, f"mixes units: {first_few(sorted(found))}. Choose one with weather.where."
+        )
+    texts = [*table.unit_texts(column), *([suffix[1]] if suffix else []), *found]
+    return next((text for text in texts if not re.fullmatch(r"\d+ ?m", text)), "")  # not a sensor's height
+
+
+def _measurements(
+    table: Table, weather: Weather, rule: Rule, step: str, days: np.ndarray
+) -> dict[str, np.ndarray]:
     if step == "year" and (given := _column(table, weather, "weather")):
         return {"given_classes": _given_classes(table, given)}
+    if weather.columns and weather.columns.weather:
+        cannot_obey(table.path, "weather.columns.weather", f"classes are by year, and it has a row a {step}")
     measured, unit = {}, ""
     for role in ROLES:
         column = _column(table, weather, role)
@@ -109,17 +130,24 @@ def _measurements(table: Table, weather: Weather, rule: Rule, step: str) -> dict
             raise lacking(table.path, role, table.names)
         if column is None or not (getattr(rule, f"{role}_weight") or table.is_complete(column)):
             continue
-        values, stated = table.numbers(column), re.search(r"\((.*)\)|_([cfk])$", column, re.IGNORECASE)
+        values, place = table.numbers(column), f'{table.path}, column "{column}"'
+        stated = _stated_unit(table, column)
         if role == "temperature":
-            unit = temperature_unit((stated[1] or stated[2]) if stated else "", values, column == "TMAX")
+            unit = temperature_unit(place, stated, values, column in ("TMAX", "TAVG"))
         if flags := table.find(f"{column}_ATTRIBUTES"):
             failed = np.array([bool([*text.split(","), ""][1].strip()) for text in table.text(flags)])
             if failed.any():
                 guess(f"values of {column} that failed a quality check, by {flags}, are taken for gaps.")
             values = np.where(failed, np.nan, values)
-        own = unit if role == "temperature" else rain_unit(column, unit, values, step, weather.rain_unit)
+        own = (
+            unit
+            if role == "temperature"
+            else rain_unit(place, column, stated, unit, values, step, weather.rain_unit)
+        )
         fact(**{role: column})
         measured[role] = plausible(role, values, own, step, partial(_fault, table, column))
+        if role == "rain" and (rate := times_a_day(stated)):
+            measured[role] *= rate * (1 if step == "day" else days)
     return measured
 
 
@@ -135,16 +163,27 @@ def _site(table: Table, name: str, grid: Grid) -> Site:
 
 def _parts(path: Path, weather: Weather, rule: Rule, grid: Grid) -> list[_Part]:
     special = read_ghcn if is_ghcn(path) else read_download if is_download(path) else None
-    whole = (special(path) if special else read_table(path, weather.sheet)).where(weather.where)
+    if special and weather.sheet is not None:
+        cannot_obey(path, "weather.sheet", "the file is no workbook")
+    table = (special(path) if special else read_table(path, weather.sheet)).where(weather.where)
+    placed = with_wkt(table, None, Usual(DEGREES), bool(table.find("longitude", "lon")))
+    if not isinstance(placed, Table):
+        raise InputError(f"{path}: holds polygons, and stations are points.")
+    with accounted_for(placed, mend="Choose rows with weather.where if that matters."):
+        return _stations(placed, weather, rule, grid)
+
+
+def _stations(whole: Table, weather: Weather, rule: Rule, grid: Grid) -> list[_Part]:
     dates, step = _dates(whole, weather)
     step, thirty_days = step or time_step(dates), has_30_day_months(dates)
+    whole.used.update(name for name in whole.names if re.search(_REPEATS_OR_FLAGS, simple_name(name)))
     column = whole.find(*_STATION.split())
     stations = np.array(whole.text(column) if column else [""] * len(dates))
     in_summer, parts = days_of(dates, step, rule) > 0, []
     for name in dict.fromkeys(stations[in_summer].tolist()):
         mine = in_summer & (stations == name)
         table = whole.subset(mine)
-        values = _measurements(table, weather, rule, step)
+        values = _measurements(table, weather, rule, step, days_of(dates[mine], step, rule))
         parts.append(_Part(table, _site(table, name, grid), dates[mine], step, thirty_days, values))
     return parts
 

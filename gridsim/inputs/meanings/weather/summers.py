@@ -9,6 +9,7 @@ import numpy as np
 from gridsim.core.errors import InputError
 from gridsim.core.notes import fact, guess
 from gridsim.inputs.formats.dates import MONTH_DAYS
+from gridsim.inputs.formats.units import looks_like_a_unit
 from gridsim.weather.settings import Rule
 
 ROLES = ("temperature", "rain")
@@ -30,7 +31,13 @@ LENGTHS = {  # how each is spelled, and its mm
     "inches": (r"\bin(ch|ches)?\b", 25.4),
     "cm": (r"\bcm\b", 10.0),
     "mm": (r"\bmm\b|millimet", 1.0),
+    "metres": (r"\bmet(er|re)s\b", 1000.0),
 }
+_RATES = {
+    r"s-1|/ ?s": 86_400,
+    r"h(r|our)?-1|/ ?h": 24,
+    r"d(ay)?-1|/ ?d|per day": 1,
+}  # and how many make a day
 _PLAUSIBLE_CELSIUS = (-90.0, 60.0)
 _MOST_RAIN = {"day": 2000, "month": 10_000, "year": 30_000}  # mm, past any record
 _GAP_CODES = (99.99, 999.9, 9999, 9999.9, 99999, 32767)
@@ -89,14 +96,18 @@ def days_of(dates: np.ndarray, step: str, rule: Rule, has_30_day_months: bool = 
     return in_summer / counts[day] * (MONTH_DAYS[dates[:, 1]] / 30 if has_30_day_months else 1)
 
 
-def temperature_unit(stated: str, values: np.ndarray, is_ghcn: bool = False) -> str:
+def temperature_unit(place: object, stated: str, values: np.ndarray, is_ghcn: bool = False) -> str:
     bare = re.sub(r"°|º|deg(rees?)?[ _]*", "", stated.strip().lower())
     unit = next((unit for unit, pattern in _SPELLINGS.items() if re.fullmatch(pattern, bare)), None)
     if unit is None:
+        if bare and looks_like_a_unit(stated):
+            raise InputError(f'{place}: "{stated}" is no unit of temperature. Use °C, °F, K or tenths of °C.')
         known = values[(values > -99) & ~np.isin(values, _GAP_CODES)]
+        is_whole = is_ghcn and (known % 1 == 0).all()
         low, middle, high = np.quantile(known, [0.02, 0.5, 0.98]) if known.size else (0, 0, 0)
-        is_kelvin = low >= 255 and high <= 330 and middle >= 270 and not (is_ghcn and (known % 1 == 0).all())
-        unit = "K" if is_kelvin else "tenths of °C" if middle > 115 else "°F" if middle > 45 else "°C"
+        is_kelvin = low >= 255 and high <= 330 and middle >= 270 and not (is_whole)
+        in_tenths = middle > 115 or (is_whole and (high > 135 or ((values < -99) & (values > -999)).any()))
+        unit = "K" if is_kelvin else "tenths of °C" if in_tenths else "°F" if middle > 45 else "°C"
         guess(f"states no unit of temperature. From its values, it is taken to be in {unit}.")
     fact(units=f"temperature in {unit}")
     return unit
@@ -106,9 +117,31 @@ def stated_length(text: str) -> str | None:
     return next((unit for unit, (pattern, _) in LENGTHS.items() if re.search(pattern, text.lower())), None)
 
 
-def rain_unit(column: str, of_temperature: str, values: np.ndarray, step: str, given: str | None) -> str:
+def times_a_day(stated: str) -> int | None:
+    """If the unit is a rate."""
+    return next((number for pattern, number in _RATES.items() if re.search(pattern, stated.lower())), None)
+
+
+def rain_unit(
+    place: object,
+    column: str,
+    stated: str,
+    of_temperature: str,
+    values: np.ndarray,
+    step: str,
+    given: str | None,
+) -> str:
     """NOAA's downloads state no units. They pair tenths with tenths, and °F with inches."""
-    unit = stated_length(re.sub(r"^[^(_]*[(_]?", "", column).replace("_", " ")) or given
+    unit = stated_length(f"{re.sub(r'^[^(_[]*[(_[]?', '', column).replace('_', ' ')} {stated}")
+    if unit is None and re.match(r"(?i)(kg|l) ?(/ ?m\^?[2²]|m\^?-2)", stated):
+        unit = "mm"
+    if unit is None and re.match(r"m\b|met(er|re)", stated):
+        unit = "metres"
+    if unit is None and looks_like_a_unit(stated):
+        raise InputError(f'{place}: "{stated}" is no unit of rain. Use mm, cm or inches.')
+    unit = unit or given
+    if given not in (None, unit):
+        guess(f"its rain is stated to be in {unit}, so weather.rain_unit does not apply to it.")
     if unit is None:
         daily = (
             np.nanmean(values[(values >= 0) & (values < 99)], dtype=float)
@@ -127,7 +160,8 @@ def plausible(
 ) -> np.ndarray:
     """In °C or mm, with the usual codes as gaps. `fault` takes a flat index and a cause."""
     values = values.astype(float)
-    coded = (values <= -99) | (values > 1e19) | np.isin(values.round(2), _GAP_CODES)
+    lowest = -999 if unit == "tenths of °C" else -99  # -99 tenths is an ordinary winter's day
+    coded = (values <= lowest) | (values > 1e19) | np.isin(values.round(2), _GAP_CODES)
     if role == "temperature":
         converted, (low, high) = _TO_CELSIUS[unit](values), _PLAUSIBLE_CELSIUS
         coded |= ((converted > high) & np.isin(values.round(2), (99, 99.9, 999))) | (unit == "K") & (

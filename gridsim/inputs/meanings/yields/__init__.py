@@ -1,0 +1,1 @@
+"""Yield tables, as wood-supply models write them."""
