@@ -16,7 +16,7 @@ from gridsim.core.declarations import CurveParameter, Parameter, Variable, decla
 from gridsim.core.distributions import Distribution
 from gridsim.core.formatting import markdown_table
 from gridsim.core.settings import Box, Focus, MapFile, if_left_out
-from gridsim.forest.timber import Timber, Yield
+from gridsim.forest.timber import Timber, Yield, YieldFile
 from gridsim.inputs.meanings.surveys.survey import SurveyFile
 from gridsim.landscape.settings import Dispersal, Landscape
 from gridsim.management.products import Product
@@ -57,6 +57,7 @@ SECTIONS = {
     "[optimization]": Optimization,
     "A map": MapFile,
     "A survey": SurveyFile,
+    "A yield table": YieldFile,
     "A focus": Focus,
     "A box": Box,
     "A range": Range,
@@ -87,6 +88,7 @@ def scenario_page() -> Iterator[str]:
         "A survey also takes the keys of a map."
     )
     for title, section in SECTIONS.items():
+        extends_a_map = MapFile in section.__bases__
         rows = (
             [
                 f"`{name}`",
@@ -96,9 +98,10 @@ def scenario_page() -> Iterator[str]:
                 field.description,
             ]
             for name, field in section.model_fields.items()
-            if field.description and not (section is SurveyFile and name in MapFile.model_fields)
+            if field.description and not (extends_a_map and name in MapFile.model_fields)
         )
-        yield from (f"## {title}", markdown_table(["Key", "Default", "Meaning"], rows))
+        lead = [section.__doc__ or ""] * extends_a_map
+        yield from (f"## {title}", *lead, markdown_table(["Key", "Default", "Meaning"], rows))
 
 
 def parameter_table(parameters: dict[str, Parameter]) -> str:
