@@ -108,6 +108,17 @@ def ages_of(source):
         lambda: {"file": polygons([(0, 2), (2, 8)], AGE=[10, 140]), "fill": 40},
         lambda: {"file": polygons([(0, 2.5), (2.5, 10)], **{"Âge (decades)": [1, 14]}), "fill": 40},
         lambda: {"file": csv("row,column,stand_age,area_ha", [0, 0], [0, 0], [10, 140], [5, 15]), "fill": 40},
+        lambda: {
+            "file": csv(
+                "stand,row,column,age,area",
+                ["a", "b", "Total"],
+                [0] * 3,
+                [0] * 3,
+                [10, 140, 150],
+                [5, 15, 20],
+            ),
+            "fill": 40,
+        },
         lambda: {"file": tiff([[10.0, 140], [140, 140]], 5000), "fill": 40},
     ],
 )

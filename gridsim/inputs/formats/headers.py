@@ -135,6 +135,8 @@ def _table(path: Path, rows: Iterator[Row], delimiter: str, unclosed: bool = Fal
             continue
         while body and body[-1][1][0] in titles:  # files joined end to end repeat these too
             body.pop()
+    if len(body) > 1 and simple_name(body[-1][1][0]) in ("total", "totals", "grand_total", "totaux", "sum"):
+        guess(f"row {body.pop()[0]} is a total, and is not used.", path)
     named = _extent(header)
     for line, cells in body:
         if unclosed and any("\n" in cell for cell in cells):

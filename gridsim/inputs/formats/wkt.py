@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -22,8 +23,8 @@ _SRID = re.compile(r"^srid=(\d+);\s*", re.IGNORECASE)
 
 def _wkt_column(table: Table) -> str | None:
     for place, name in enumerate(table.header):
-        first = next((row[place] for _, row in table.rows if row[place].lower() not in MISSING), "")
-        if name and is_wkt(first):
+        texts = (row[place] for _, row in table.rows if row[place].lower() not in MISSING)
+        if name and any(map(is_wkt, islice(texts, 10))):
             return name
     return None
 

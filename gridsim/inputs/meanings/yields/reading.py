@@ -76,6 +76,8 @@ def _volumes(table: Table, column: str, source: YieldFile, may_have_gaps: bool) 
     volumes = without_codes(table.numbers(column, complete=not may_have_gaps), source.nodata, may_have_gaps)
     for index in np.flatnonzero(volumes < 0)[:1]:
         raise table.fault(index, column, "is negative. If it marks a gap, set nodata.")
+    if np.isnan(volumes).any() and table.noun != "line":  # Woodstock's blocks each have their own curves
+        guess(f'column "{column}" has gaps, so its curves run straight between the other ages.')
     return in_units(table, column, volumes, "m³/ha", source.scale, same=("m3", "per ha", "ha"))
 
 
