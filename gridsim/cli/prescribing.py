@@ -1,5 +1,6 @@
 """The command that turns a forecast into a spray plan."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,10 @@ import gridsim
 from gridsim.cli.options import Address, Changes, Overwrite, Resume, Workers, parse_changes, say, survey_names
 
 _MAP = "FILE"
+
+
+def _times_of(paths: list[Path]) -> dict[Path, int]:
+    return {path: path.stat().st_mtime_ns for path in paths if os.path.isfile(path)}
 
 
 def prescribe(
@@ -43,6 +48,8 @@ def prescribe(
 ) -> None:
     """Choose next summer's spray blocks for a budget, and say what they save."""
     never, always, places = (name and survey_names([name])[0] for name in (exclude, include, names))
+    files = [output, *(output.parent / f"{output.stem}{ending}" for ending in (".html", ".gpkg"))]
+    before = _times_of(files)
     plan = gridsim.prescribe(
         forecast,
         dollars=dollars,
@@ -77,5 +84,5 @@ def prescribe(
             f"The chance that it does not pay is {told['plan_chance_of_loss']:.0%}. This is measured "
             "inside the model, and is not field advice."
         )
-    written = [path for path in (output, *map(output.with_suffix, (".html", ".gpkg"))) if path.exists()]
-    say(f"Wrote {', '.join(map(str, written))}.")
+    if written := [path for path, time in _times_of(files).items() if time != before.get(path)]:
+        say(f"Wrote {', '.join(map(str, written))}.")

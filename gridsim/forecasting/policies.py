@@ -37,13 +37,14 @@ def policy_from(scenario: Scenario, year: int, last_survey: int) -> Scenario:
     return scenario.with_settings({"spraying": spraying or None})
 
 
-def taken_as_past(scenario: Scenario, first: int, last_survey: int) -> Iterator[str]:
+def taken_as_past(scenario: Scenario, read: Any, first: int, last_survey: int) -> Iterator[str]:
     for index, tactic in enumerate(scenario.to_dict().get("spraying", [])):
         start = tactic.get("year") or tactic.get("first_year")
         if (
             not _is_policy(tactic, last_survey)
             and "year" not in tactic
             and "file" not in tactic
+            and not isinstance(read.spraying[index].cells, ZoneByYear)  # its own note gives its years
             and (start or first) <= last_survey
         ):
             end = min(tactic.get("last_year", NEVER), last_survey)

@@ -206,7 +206,7 @@ def prepare(scenario: Scenario, given: Any) -> Study:
             scenario = scenario.with_settings({"ensemble.members": multiple * DEFAULT_MEMBERS})
         if prior and outline.sections.weather.mode == "resample":
             scenario = scenario.with_settings({"weather.known_until": last})
-        for text in taken_as_past(scenario, start + 1, last):
+        for text in taken_as_past(scenario, outline.setup.sections, start + 1, last):
             sources.warn(text)
         changes = {"years": last - start, "output": {"member_maps": 0}}
         past = Plan(

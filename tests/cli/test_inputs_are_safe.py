@@ -199,5 +199,6 @@ def test_a_full_disk_names_the_brief_and_resuming_writes_it(outbreak, few_weathe
     with monkeypatch.context() as patch:
         patch.setattr("gridsim.prescribing.brief.write_text", full)
         assert "p.html: could not be written (No space" in command(*line, "--overwrite", status=1)
-    assert "already complete" in command(*line, "--resume")
+    said = command(*line, "--resume")
+    assert "already complete" in said and "Wrote p.html, p.gpkg." in said
     assert "older plan" not in Path("p.html").read_text("utf-8") and Path("p.gpkg").exists()
