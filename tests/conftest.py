@@ -79,10 +79,13 @@ def outbreak(tmp_path_factory):
 @pytest.fixture(scope="session")
 def client():
     """A real scheduler with two worker processes, on loopback."""
+    import dask
     from distributed import Client, LocalCluster
 
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "silence_logs": 50}
     with (
+        # Or a worker that is killed twice, 15 s apart, is taken for lost and never restarted.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(dashboard_address="127.0.0.1:0", **options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
