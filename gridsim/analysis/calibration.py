@@ -1,6 +1,5 @@
 """What fits: a best fit by differential evolution, then an approximate posterior by emcee."""
 
-import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -46,8 +45,7 @@ def _read(plan: Plan, asked: Calibration, path: Path | Embedded) -> tuple[str, O
         how = Asked(asked.column, asked.where, asked.sheet, "scale" in asked.model_fields_set)
         unit = plan.model.variables[variable].units
         observed = read_observations(one_of(paths), plan.grid, variable, unit, how)
-    for text in record.notices():
-        logging.getLogger("gridsim").warning(text)
+    record.announce()
     first = int(observed.years[0]) - (not plan.model.is_known_at_start(variable) and plan.saved is None)
     if first < plan.start_year:
         why = (

@@ -164,11 +164,12 @@ def _rescored(
 
 def policy_scenario(scenario: Scenario, front: Path, row: int) -> Scenario:
     """One row of a saved front, counted from 1 under the header, as a scenario."""
-    with reading("the table of policies", front) as (_, paths), opened_table(one_of(paths)) as table:
+    with reading("the table of policies", front) as (record, paths), opened_table(one_of(paths)) as table:
         keys = [name for name in table.names if "." in name]
         if not keys:
             raise InputError(f"{front}: has no column of settings, such as spraying[0].dose.")
         if not 1 <= row <= len(table.rows):
             raise InputError(f"{front}: has policies 1 to {len(table.rows)}, not {row}.")
         settings = {key: table.numbers(key, complete=True)[row - 1] for key in keys}
+    record.announce()
     return scenario.with_settings(settings | {"optimization": None})

@@ -22,6 +22,10 @@ class Reading:
     def notices(self) -> list[str]:
         return [f"{self.key}: {self.name}: {text}" for text in self.guesses]
 
+    def announce(self) -> None:
+        for text in self.notices():
+            logging.getLogger("gridsim").warning(text)
+
 
 @dataclass
 class _Open:

@@ -176,6 +176,12 @@ def test_a_row_of_the_front_is_a_scenario_that_gives_its_values_on_the_fresh_see
         )
 
 
+def test_a_guess_about_a_table_of_policies_is_printed():
+    Path("front.csv").write_bytes("spraying[0].dose,coût\n1.5,3.2\n2,4.1\n".encode("cp1252"))
+    printed = command("policy", write("s.toml", "spraying = [{ dose = 1 }]"), "front.csv", 1)
+    assert "read as Windows-1252" in printed and "dose = 1.5" in printed
+
+
 def test_shares_and_posteriors_cover_the_truth():
     assert (
         min(coverage.share_coverage(12, 2).values()) > 0.74
