@@ -11,19 +11,19 @@ import xarray as xr
 
 from gridsim.analysis.fitting import Fit, spread_population
 from gridsim.analysis.misfit import Misfit
-from gridsim.analysis.space import Space
+from gridsim.analysis.space import Space, search_scenario
 from gridsim.core.embedded import Embedded, embedded, is_data
 from gridsim.core.errors import InputError, RunError, import_extra, suggestion
+from gridsim.core.outputs import claiming_if_given
 from gridsim.core.progress import progress_bar
 from gridsim.ensemble.evaluations import Evaluations
 from gridsim.ensemble.journal import Journal, fingerprint
-from gridsim.ensemble.resuming import claimed
 from gridsim.ensemble.small_results import dataset_resumably
 from gridsim.ensemble.workers import scheduler_for
 from gridsim.inputs.formats.files import one_of, reading
 from gridsim.inputs.meanings.calibration_series import Asked, Observations, read_observations
 from gridsim.planning.plan import Plan
-from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
+from gridsim.scenario.scenario import Scenario, Source, sections_of
 from gridsim.scenario.search_sections import Calibration
 
 _DRAWS = 2000
@@ -157,12 +157,11 @@ def calibrate(
     and an interrupted search can `resume`.
     """
     given = {"vary": vary, "variable": variable, "scale": scale, "hold_out": hold_out}
-    with claimed(output, resume, overwrite) as outputs, scheduler_for(workers, scheduler) as runner:
-        loaded = prepared(
-            scenario,
-            settings,
-            {f"calibration.{key}": value for key, value in given.items()} | {"ensemble.seed": seed},
-        )
+    with (
+        claiming_if_given(output, overwrite, resume=resume) as outputs,
+        scheduler_for(workers, scheduler) as runner,
+    ):
+        loaded = search_scenario(scenario, settings, "calibration", given, seed)
         sections = sections_of(loaded)
         asked = sections.calibration or Calibration()
         space = Space(loaded, asked.vary, "calibration")

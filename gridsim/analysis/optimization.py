@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from gridsim.analysis.outcomes import Outcomes
-from gridsim.analysis.space import Space
+from gridsim.analysis.space import Space, search_scenario
 from gridsim.core.errors import InputError, import_extra
+from gridsim.core.outputs import claiming_if_given
 from gridsim.core.progress import progress_bar
 from gridsim.ensemble.evaluations import Evaluations
 from gridsim.ensemble.journal import Journal
-from gridsim.ensemble.resuming import claimed
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.small_results import dataset_resumably
 from gridsim.ensemble.workers import scheduler_for
@@ -102,12 +102,11 @@ def optimize(
     or .nc file, the result is written there too, and an interrupted search can `resume`.
     """
     given = {"vary": vary, "minimize": minimize, "maximize": maximize, "bad_case": bad_case}
-    with claimed(output, resume, overwrite) as outputs, scheduler_for(workers, scheduler) as runner:
-        loaded = prepared(
-            scenario,
-            settings,
-            {f"optimization.{key}": value for key, value in given.items()} | {"ensemble.seed": seed},
-        )
+    with (
+        claiming_if_given(output, overwrite, resume=resume) as outputs,
+        scheduler_for(workers, scheduler) as runner,
+    ):
+        loaded = search_scenario(scenario, settings, "optimization", given, seed)
         sections = sections_of(loaded)
         asked, seed = sections.optimization or Optimization(), sections.ensemble.seed
         names = asked.minimize + asked.maximize

@@ -9,15 +9,15 @@ import numpy as np
 import xarray as xr
 
 from gridsim.analysis.outcomes import Outcomes
-from gridsim.analysis.space import Space, usual_ranges
+from gridsim.analysis.space import Space, search_scenario, usual_ranges
 from gridsim.core.errors import InputError, import_extra
+from gridsim.core.outputs import claiming_if_given
 from gridsim.core.progress import progress_bar
 from gridsim.ensemble.evaluations import Evaluations
 from gridsim.ensemble.journal import Journal
-from gridsim.ensemble.resuming import claimed
 from gridsim.ensemble.small_results import dataset_resumably
 from gridsim.ensemble.workers import scheduler_for
-from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
+from gridsim.scenario.scenario import Scenario, Source, sections_of
 from gridsim.scenario.search_sections import Sensitivity
 
 _INDICES = {
@@ -120,12 +120,11 @@ def sensitivity(
     With `output` the result is written there too, and an interrupted search can `resume`.
     """
     given = {"vary": vary, "metric": metric, "method": method, "samples": samples, "replicates": replicates}
-    with claimed(output, resume, overwrite) as outputs, scheduler_for(workers, scheduler) as runner:
-        loaded = prepared(
-            scenario,
-            settings,
-            {f"sensitivity.{key}": value for key, value in given.items()} | {"ensemble.seed": seed},
-        )
+    with (
+        claiming_if_given(output, overwrite, resume=resume) as outputs,
+        scheduler_for(workers, scheduler) as runner,
+    ):
+        loaded = search_scenario(scenario, settings, "sensitivity", given, seed)
         sections = sections_of(loaded)
         asked = sections.sensitivity or Sensitivity()
         space = Space(loaded, asked.vary or usual_ranges(loaded), "sensitivity")

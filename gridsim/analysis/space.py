@@ -10,12 +10,24 @@ import xarray as xr
 from gridsim.core.declarations import CurveParameter, Parameter
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.keys import key_of, steps_of
-from gridsim.scenario.scenario import Scenario, sections_of
+from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.version import __version__
 
 CURVE_FACTORS = (0.8, 1.2)
 _OTHER_BOUNDS = {"dispersal.mean_distance": (10.0, 50.0)}
 _WIDE = 100  # a range wider than this factor is searched by its logarithm
+
+
+def search_scenario(
+    source: Source,
+    settings: Mapping[str, Any] | None,
+    section: str,
+    given: Mapping[str, Any],
+    seed: int | None,
+) -> Scenario:
+    """With a search's `given` arguments as keys of its own section."""
+    shortcuts = {f"{section}.{key}": value for key, value in given.items()}
+    return prepared(source, settings, shortcuts | {"ensemble.seed": seed})
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Commands that ask questions of a model."""
 
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -27,7 +27,7 @@ from gridsim.cli.options import (
 )
 from gridsim.core.errors import InputError
 from gridsim.core.files import replacing, write_text
-from gridsim.core.outputs import Outputs, claiming
+from gridsim.core.outputs import Outputs, claiming, claiming_if_given
 
 if TYPE_CHECKING:
     import xarray
@@ -305,7 +305,7 @@ def policy(
     """Write one of the policies that optimize found as a scenario."""
     from gridsim.analysis.optimization import policy_scenario
 
-    with claiming(output, overwrite) if output else nullcontext() as outputs:
+    with claiming_if_given(output, overwrite) as outputs:
         text = policy_scenario(load(scenario, changes, models), front, row).to_toml()
     if outputs:
         write(outputs, lambda path: write_text(path, text))

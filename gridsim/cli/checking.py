@@ -1,7 +1,6 @@
 """Commands that check the science and the speed."""
 
 import json
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,7 @@ from typer import Option
 from gridsim.cli.options import Changes, Overwrite, Workers, draw, parse_changes, print_table, say, write
 from gridsim.core.errors import InputError
 from gridsim.core.files import write_text
-from gridsim.core.outputs import claiming
+from gridsim.core.outputs import claiming, claiming_if_given
 
 
 def validate(
@@ -64,7 +63,7 @@ def bench(
         print_table(["measure", "unit", *map(str, compare), "B better by"], comparison_rows(*runs))
         draw(outputs, lambda: comparison_chart(runs, [path.name for path in compare]))
         return
-    with claiming(save_to, overwrite) if save_to else nullcontext() as saved:
+    with claiming_if_given(save_to, overwrite) as saved:
         from gridsim.bench.measuring import describe_machine, measure_all
 
     machine = describe_machine()

@@ -1,6 +1,5 @@
 """The command that says what a scenario's inputs were taken for, and what its run will cost."""
 
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -21,7 +20,7 @@ from gridsim.cli.options import (
     survey_names,
 )
 from gridsim.core.formatting import size_in_words, time_in_words
-from gridsim.core.outputs import claiming
+from gridsim.core.outputs import claiming_if_given
 
 
 def check(
@@ -40,8 +39,8 @@ def check(
     models: Models = None,
 ) -> None:
     """Say what was read and assumed, and what the run will cost."""
-    figure = output or output_for(scenario, "-check.png")
-    with claiming(figure, overwrite) if plot or output else nullcontext() as outputs:
+    figure = output or (output_for(scenario, "-check.png") if plot else None)
+    with claiming_if_given(figure, overwrite) as outputs:
         loaded = load(scenario, changes, models, {"ensemble.members": members, "years": years})
         from gridsim.planning.plan import Plan
 

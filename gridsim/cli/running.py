@@ -25,7 +25,7 @@ from gridsim.cli.options import (
     say,
 )
 from gridsim.core.errors import InputError
-from gridsim.core.files import replacing
+from gridsim.core.files import write_bytes
 from gridsim.core.formatting import figures, size_in_words
 from gridsim.core.outputs import claiming
 from gridsim.results.opening import is_plain_run, raw_result
@@ -119,11 +119,6 @@ def landscape(
 def example(overwrite: Overwrite = False) -> None:
     """Write simulated-counts.xlsx, a workbook of made-up counts in New Brunswick, to try a forecast on."""
     path = Path("simulated-counts.xlsx")
-
-    def copy(target: Path) -> None:
-        with replacing(target) as temporary:
-            temporary.write_bytes(Path(__file__).with_name(path.name).read_bytes())
-
     with claiming(path, overwrite) as outputs:
-        outputs.write(copy)
+        outputs.write(lambda target: write_bytes(target, Path(__file__).with_name(path.name).read_bytes()))
     say(f"Wrote {path}. Its counts are simulated: no one surveyed them.")

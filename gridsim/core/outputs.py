@@ -7,7 +7,7 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -134,6 +134,21 @@ def claiming(
         yield outputs
     finally:
         _claimed.reset(token)
+
+
+def claiming_if_given(
+    output: str | os.PathLike[str] | None,
+    overwrite: bool,
+    beside: Sequence[str] = (),
+    resume: bool = False,
+    may_continue: Continuable = None,
+) -> AbstractContextManager[Outputs | None]:
+    """For a job that can also do without an output."""
+    if output is not None:
+        return claiming(output, overwrite, beside, resume, may_continue)
+    if resume:
+        raise InputError("resume: needs the output path of the job to carry on.")
+    return nullcontext()
 
 
 def is_claiming() -> bool:

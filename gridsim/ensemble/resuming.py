@@ -1,4 +1,4 @@
-"""How any long job claims its output, keeps its work in a journal, and goes on after an interruption."""
+"""How any long job keeps its work in a journal and goes on after an interruption."""
 
 import contextlib
 import json
@@ -6,14 +6,14 @@ import logging
 import os
 import shutil
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from gridsim.core.errors import InputError, RunError
 from gridsim.core.formatting import size_in_words
 from gridsim.core.netcdf import NETCDF_LOCK
-from gridsim.core.outputs import Continuable, Outputs, claiming
+from gridsim.core.outputs import Outputs
 from gridsim.ensemble.journal import Journal, Manifest, fingerprint, journal_for, refuse_if_changed
 from gridsim.ensemble.tasks import MemberFailed
 from gridsim.results.opening import attribute_of
@@ -36,21 +36,6 @@ class Pacer:
         began = time.monotonic()
         yield
         self._next = time.monotonic() + max(CHECKPOINT_SECONDS, (time.monotonic() - began) / CHECKPOINT_SHARE)
-
-
-def claimed(
-    output: str | os.PathLike[str] | None,
-    resume: bool,
-    overwrite: bool,
-    beside: Sequence[str] = (),
-    may_continue: Continuable = None,
-) -> contextlib.AbstractContextManager[Outputs | None]:
-    """Around a whole job, from before it reads any input."""
-    if output is not None:
-        return claiming(output, overwrite, beside, resume, may_continue)
-    if resume:
-        raise InputError("resume: needs the output path of the job to carry on.")
-    return contextlib.nullcontext()
 
 
 def of_another_job(output: Path) -> InputError:

@@ -12,10 +12,10 @@ from gridsim.core.errors import InputError
 from gridsim.core.formatting import size_in_words
 from gridsim.core.machine import spare_memory
 from gridsim.core.netcdf import NETCDF_LOCK
-from gridsim.core.outputs import Outputs
+from gridsim.core.outputs import Outputs, claiming_if_given
 from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.journal import Journal, refuse_if_changed
-from gridsim.ensemble.resuming import claimed, write_resumably
+from gridsim.ensemble.resuming import write_resumably
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.workers import scheduler_for
 from gridsim.planning.plan import Plan
@@ -51,7 +51,7 @@ def run(
     Without, it is returned in memory. `scheduler` is an address or a `distributed.Client`; without
     one, `workers` threads run (all cores by default).
     """
-    with claimed(output, resume, overwrite, may_continue=is_plain_run) as outputs:
+    with claiming_if_given(output, overwrite, resume=resume, may_continue=is_plain_run) as outputs:
         loaded = prepared(
             scenario, settings, {"ensemble.members": members, "years": years, "ensemble.seed": seed}
         )

@@ -13,7 +13,7 @@ from typing import Any
 
 import xarray as xr
 
-from gridsim.core.files import replacing
+from gridsim.core.files import write_bytes
 from gridsim.core.netcdf import NETCDF_LOCK
 from gridsim.core.outputs import Outputs
 from gridsim.ensemble.journal import Journal, fingerprint
@@ -42,8 +42,7 @@ def _write_table(result: xr.Dataset, rows: str, path: Path) -> None:
     with suppress(OSError, RuntimeError), tempfile.TemporaryDirectory() as scratch:
         write_dataset(result, whole := Path(scratch, "whole.nc"))
         (folder := _copies_of(path)).mkdir(parents=True, exist_ok=True)
-        with replacing(folder / f"{result.attrs['fingerprint']}-{checksum(whole)}.nc") as temporary:
-            temporary.write_bytes(whole.read_bytes())
+        write_bytes(folder / f"{result.attrs['fingerprint']}-{checksum(whole)}.nc", whole.read_bytes())
 
 
 def _result_behind(table: Path, job: str, rows: str, compute: Compute) -> xr.Dataset:

@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.outputs import claiming_if_given
 from gridsim.engine.setup import State
 from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.journal import Journal, fingerprint
-from gridsim.ensemble.resuming import claimed, write_resumably
+from gridsim.ensemble.resuming import write_resumably
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.workers import scheduler_for
 from gridsim.forecasting.bank import Bank
@@ -143,7 +144,7 @@ def forecast(
         "ensemble.seed": seed,
     }
     with (
-        claimed(output, resume, overwrite, may_continue=is_no_spray_plan) as outputs,
+        claiming_if_given(output, overwrite, resume=resume, may_continue=is_no_spray_plan) as outputs,
         scheduler_for(workers, scheduler) as runner,
     ):
         study = prepare(prepared(scenario, settings, shortcuts), surveys)

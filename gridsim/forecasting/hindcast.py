@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from gridsim.core.errors import InputError
+from gridsim.core.outputs import claiming_if_given
 from gridsim.ensemble.journal import Journal
-from gridsim.ensemble.resuming import claimed
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.small_results import dataset_resumably
 from gridsim.ensemble.workers import scheduler_for
@@ -146,7 +146,10 @@ def hindcast(
         "ensemble.members": members,
         "ensemble.seed": seed,
     }
-    with claimed(output, resume, overwrite) as outputs, scheduler_for(workers, scheduler) as runner:
+    with (
+        claiming_if_given(output, overwrite, resume=resume) as outputs,
+        scheduler_for(workers, scheduler) as runner,
+    ):
         study = prepare(prepared(scenario, settings, shortcuts), surveys)
         for text in study.notices():
             logging.getLogger("gridsim").warning(text)

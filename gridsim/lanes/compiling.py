@@ -24,7 +24,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
 from numba.extending import register_jitable
 
-from gridsim.core.files import replacing
+from gridsim.core.files import write_bytes
 from gridsim.core.machine import collector_paused
 from gridsim.lanes.hardware import CPU_FEATURES, CPU_NAME, IS_X86, WIDTH
 
@@ -149,8 +149,7 @@ class _SourceKeyedCache(NullCache):
         path = self._path(signature)
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as temporary:
-                temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
+            write_bytes(path, hashlib.sha256(payload).digest() + payload)
 
 
 def cached_kernel(function: Callable[..., Any], variant: str = "") -> Any:

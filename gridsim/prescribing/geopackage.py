@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridsim.core.errors import InputError, import_extra
-from gridsim.core.files import replacing
+from gridsim.core.files import write_bytes
 from gridsim.core.settings import MapFile
 from gridsim.inputs.formats.rule import Purpose
 from gridsim.inputs.formats.vectors import Polygons
@@ -80,5 +80,4 @@ def as_bytes(grid: Grid, numbers: np.ndarray, table: pd.DataFrame) -> bytes:
 
 
 def write_geopackage(path: Path, grid: Grid, numbers: np.ndarray, table: pd.DataFrame) -> None:
-    with replacing(path) as temporary:
-        temporary.write_bytes(as_bytes(grid, numbers, table))
+    write_bytes(path, as_bytes(grid, numbers, table))

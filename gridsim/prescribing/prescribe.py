@@ -15,12 +15,12 @@ import xarray as xr
 from gridsim.core.declarations import Variable
 from gridsim.core.errors import InputError
 from gridsim.core.netcdf import NETCDF_LOCK
-from gridsim.core.outputs import Outputs
+from gridsim.core.outputs import Outputs, claiming_if_given
 from gridsim.core.progress import progress_bar
 from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.evaluations import Evaluations
 from gridsim.ensemble.journal import Journal, fingerprint
-from gridsim.ensemble.resuming import claimed, write_resumably
+from gridsim.ensemble.resuming import write_resumably
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.workers import scheduler_for
 from gridsim.planning.plan import Plan
@@ -165,7 +165,7 @@ def prescribe(
         raise InputError(f"{output}: give the plan a name of its own, ending in .nc.")
     beside = (".html", ".gpkg") if geopackage.has_gis() else (".html",)
     with (
-        claimed(output, resume, overwrite, beside) as outputs,
+        claiming_if_given(output, overwrite, beside, resume) as outputs,
         tempfile.TemporaryDirectory() as name,
         scheduler_for(workers, scheduler) as runner,
     ):

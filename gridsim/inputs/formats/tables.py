@@ -89,9 +89,12 @@ class Table:
                 self.path,
             )
         if column is None:
-            mend = f"Choose one with {option}: {', '.join(others)}." if others else "It has no values at all."
-            raise InputError(f'{self.path}: has no column "{usual[0]}". {mend}')
+            raise self.lacks_values(usual[0], others, option)
         return column
+
+    def lacks_values(self, usual: str, others: Sequence[str], option: str = 'column = "…"') -> InputError:
+        mend = f"Choose one with {option}: {', '.join(others)}." if others else "It has no values at all."
+        return InputError(f'{self.path}: has no column "{usual}". {mend}')
 
     def fault(self, index: int, column: str, cause: str) -> InputError:
         return InputError(f'{self.path}, {self.noun} {self.rows[index][0]}, column "{column}": {cause}')

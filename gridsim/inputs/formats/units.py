@@ -57,7 +57,6 @@ _SHORTHANDS = {
 
 @dataclass(frozen=True)
 class Unit:
-    text: str
     size: float
     dimensions: frozenset[tuple[str, int]]
 
@@ -96,7 +95,7 @@ def parse_unit(text: str) -> Unit | None:
             power = factor[2] * (-1 if is_yield else sign)
             size *= factor[0] ** power
             powers[factor[1]] += power
-    return Unit(text, size, frozenset((name, power) for name, power in powers.items() if name and power))
+    return Unit(size, frozenset((name, power) for name, power in powers.items() if name and power))
 
 
 def says_nothing(text: str) -> bool:

@@ -15,7 +15,7 @@ from gridsim.inputs.formats.rule import FORMS, TABLE, Purpose, in_units, no_effe
 from gridsim.inputs.formats.tables import Table
 from gridsim.inputs.formats.vectors import Polygons
 from gridsim.inputs.meanings import inventories
-from gridsim.inputs.placing.layers import Layer, named_column, open_layer, raster_factor
+from gridsim.inputs.placing.layers import Layer, named_column, open_layer, raster_factor, table_of
 from gridsim.inputs.placing.places import Places, is_label, usual_for
 from gridsim.inputs.placing.points import interpolated
 from gridsim.inputs.placing.resampling import resample
@@ -203,7 +203,7 @@ def _product(factors: Factors, grid: Grid, wanted: Quantity) -> Covered:
 def _has_one_age(layer: Layer, source: MapFile, layers: int) -> bool:
     if isinstance(layer, Raster):
         return layer.shape[0] == 1
-    return bool(inventories.age_column(layer.table if isinstance(layer, Polygons) else layer, source, layers))
+    return bool(inventories.age_column(table_of(layer), source, layers))
 
 
 def read_map(factors: Factors, grid: Grid, wanted: Quantity) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from gridsim.core.errors import InputError
 from gridsim.core.notes import fact, guess
 from gridsim.core.settings import MapFile
+from gridsim.inputs.formats.rasters import Raster
 from gridsim.inputs.formats.rule import FORMS, TABLE, Purpose, years_of_rows, years_or_dates
 from gridsim.inputs.formats.tables import Table, words_of
 from gridsim.inputs.formats.vectors import Polygons
@@ -109,12 +110,13 @@ def read_zone(
     `is_dated` says that the user gave the `treatment` a start.
     """
     with open_layer(paths, source, ZONE, "zone", usual_for(grid)) as (layer, source):
-        table = table_of(layer)
-        years = _own_years(table, treatment, is_dated) if table and treatment else None
-        if years is None:
+        if (
+            treatment is None
+            or isinstance(layer, Raster)
+            or (years := _own_years(table_of(layer), treatment, is_dated)) is None
+        ):
             _describe(shares := zone_shares(layer, source, grid), grid)
             return shares
-        assert isinstance(layer, Polygons | Table)
         by_year = {
             year: zone_shares(some_of(layer, years == year), source, grid)
             for year in np.unique(years).tolist()

@@ -39,8 +39,8 @@ from gridsim.inputs.placing.places import Places, has_places
 Layer = Raster | Polygons | Table
 
 
-def table_of(layer: Layer) -> Table | None:
-    return layer.table if isinstance(layer, Polygons) else layer if isinstance(layer, Table) else None
+def table_of(layer: Polygons | Table) -> Table:
+    return layer.table if isinstance(layer, Polygons) else layer
 
 
 def some_of(layer: Polygons | Table, rows: np.ndarray) -> Polygons | Table:
@@ -95,7 +95,7 @@ def open_layer(
                 no_effect("crs", "the file has no coordinates")
             yield layer.changed(lambda values, *_: without_codes(values, source.nodata)), source
         else:
-            with accounted_for(layer.table if isinstance(layer, Polygons) else layer, purpose.names_all):
+            with accounted_for(table_of(layer), purpose.names_all):
                 yield layer, source
 
 

@@ -43,7 +43,7 @@ def check_unit_keys(source: SurveyFile, variable: str, how: Seen, is_map: bool =
 
 def _without_gaps(sheet: Sheet, column: str, is_count: bool) -> np.ndarray:
     source, table = sheet.source, sheet.table
-    codes = [str(code) for code in source.missing or ()]
+    codes = source.gap_codes
     values = table.numbers(column, gaps=codes)
     if source.blank is not None:
         values[np.array(table.text(column)) == ""] = source.blank

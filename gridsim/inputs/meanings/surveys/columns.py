@@ -60,7 +60,7 @@ def variable_for_classes(seen: Mapping[str, Seen], source: SurveyFile) -> str:
 
 def _holds_classes(sheet: Sheet, names: list[str]) -> bool:
     numeric = [name for name in names if sheet.table.is_numeric(name)]
-    gaps = [str(code) for code in sheet.source.missing or ()]
+    gaps = sheet.source.gap_codes
     return all(
         are_classes(without_codes(sheet.table.numbers(name, gaps=gaps), sheet.source.nodata))
         for name in numeric
@@ -136,10 +136,7 @@ def _branches(sheet: Sheet, name: str, year: int | None) -> np.ndarray | None:
     own = [text for one in _BRANCHES for text in (f"{one}_{year}", f"{year}_{one}")] if year else []
     if not (column := table.take(*own, *_BRANCHES)):
         return np.full(len(table.rows), usual) if usual else None
-    branches, counts = (
-        table.numbers(column),
-        table.numbers(name, gaps=list(map(str, sheet.source.missing or ()))),
-    )
+    branches, counts = table.numbers(column), table.numbers(name, gaps=sheet.source.gap_codes)
     for index in np.flatnonzero((branches < 0) | ((branches == 0) & (counts > 0)))[:1]:
         cause = "is negative" if branches[index] else f"branches cannot hold {counts[index]:g} insects"
         raise table.fault(index, column, f"{branches[index]:g} {cause}.")
@@ -294,8 +291,7 @@ def _kinds_by_column(sheet: Sheet, seen: Mapping[str, Seen], is_optional: bool) 
         if table.is_numeric(name) and not is_label(name) and name != table.find(*_BRANCHES)
     ]
     if len(free) != 1 or (naming.is_another_class(free[0]) and "class" in free[0].lower()):
-        mend = f'Choose one with column = "…": {", ".join(free)}.' if free else "It has no values at all."
-        raise InputError(f'{table.path}: has no column "{source.variable or next(iter(seen))}". {mend}')
+        raise table.lacks_values(source.variable or next(iter(seen)), free)
     return {free[0]: _kind_of(sheet, free[0], seen) or _unnamed(sheet, free[0], seen)}
 
 

@@ -10,7 +10,7 @@ from gridsim.core.notes import guess
 from gridsim.core.settings import MapFile
 from gridsim.inputs.formats.rasters import Raster
 from gridsim.inputs.formats.rule import years_of_rows
-from gridsim.inputs.formats.tables import YEAR_COLUMNS
+from gridsim.inputs.formats.tables import YEAR_COLUMNS, Table
 from gridsim.inputs.formats.vectors import Polygons
 from gridsim.inputs.meanings.surveys.aerial import Mapped
 from gridsim.inputs.meanings.surveys.survey import SurveyFile
@@ -37,18 +37,18 @@ def _shares(layer: Layer, source: MapFile, grid: Grid) -> np.ndarray:
     return shares_covered(inside, np.zeros(len(inside), int), grid).sum(axis=1)
 
 
+def _year_column(table: Table, source: SurveyFile) -> str | None:
+    return table.find(*filter(None, [source.year_column]), *YEAR_COLUMNS) or year_column(table)
+
+
 def read_flown(paths: list[Path], source: SurveyFile, grid: Grid) -> Flown:
     assert source.flown is not None
     flown, is_one = Flown(), source.flown.layer in [name for path in paths for name in (path.stem, path.name)]
     for files in [paths] if is_one else [[path] for path in paths]:
         with open_layer(files, source.flown, ZONE, "flown", usual_for(grid)) as (layer, own):
-            table = table_of(layer)
-            column = table and (
-                table.find(*filter(None, [source.year_column]), *YEAR_COLUMNS) or year_column(table)
-            )
             parts: dict[int | None, Layer]
-            if table and column and not isinstance(layer, Raster):
-                years = years_of_rows(table, column)
+            if not isinstance(layer, Raster) and (column := _year_column(table_of(layer), source)):
+                years = years_of_rows(table_of(layer), column)
                 parts = {year: some_of(layer, years == year) for year in np.unique(years).tolist()}
             else:
                 parts = {only_year_in(Path(str(own.file)).name): layer}

@@ -39,7 +39,7 @@ def _values_held(raster: Raster, source: SurveyFile, grid: Grid) -> set[float]:
 
 def _with_gaps(raster: Raster, uncoded: Raster, source: SurveyFile, grid: Grid) -> Raster:
     """`uncoded` still has the pixels of `nodata`. They are the map's background only if it has no other."""
-    numbers = [parse_number(str(code), ".") for code in source.missing or ()]
+    numbers = [parse_number(code, ".") for code in source.gap_codes]
     codes = [number for number in numbers if number is not None]
     if not codes and source.nodata is None:
         return raster

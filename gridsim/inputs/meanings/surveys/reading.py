@@ -27,7 +27,7 @@ from gridsim.inputs.meanings.surveys.sheet import Sheet
 from gridsim.inputs.meanings.surveys.survey import SurveyFile
 from gridsim.inputs.meanings.surveys.wide import columns_by_year
 from gridsim.inputs.meanings.surveys.years import year_of_file, years_in
-from gridsim.inputs.placing.layers import open_layer, some_of
+from gridsim.inputs.placing.layers import open_layer, some_of, table_of
 from gridsim.inputs.placing.places import usual_for
 from gridsim.landscape.grid import Grid
 from gridsim.observing.survey import Survey
@@ -81,7 +81,7 @@ def _years_of_all_pests(sheet: Sheet, seen: Mapping[str, Seen]) -> list[int]:
 
 def _of_rows(layer: Polygons | Table, source: SurveyFile, reader: Reader) -> Iterator[Survey | Mapped | int]:
     """A bare year is one of a map of several pests, which may have no budworm."""
-    table = layer.table if isinstance(layer, Polygons) else layer
+    table = table_of(layer)
     sheet = Sheet(table, source, layout_of(table, source), reader.units)
     ours = budworm_rows(sheet, pest_choices(source.where), reader.census)
     can_be_clear = source.flown is not None or source.fill is not None

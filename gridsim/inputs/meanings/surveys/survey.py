@@ -59,3 +59,7 @@ class SurveyFile(MapFile):
         [],
         description="Years for which a map has no damage because there was none. It needs `flown` or `fill`.",
     )
+
+    @property
+    def gap_codes(self) -> list[str]:
+        return [str(code) for code in self.missing or ()]

@@ -33,11 +33,8 @@ LENGTHS = {  # how each is spelled, and its mm
     "mm": (r"\bmm\b|millimet", 1.0),
     "metres": (r"\bmet(er|re)s\b", 1000.0),
 }
-_RATES = {
-    r"s-1|/ ?s": 86_400,
-    r"h(r|our)?-1|/ ?h": 24,
-    r"d(ay)?-1|/ ?d|per day": 1,
-}  # and how many make a day
+# How each is spelled, and how many make a day.
+_RATES = {r"s-1|/ ?s": 86_400, r"h(r|our)?-1|/ ?h": 24, r"d(ay)?-1|/ ?d|per day": 1}
 _PLAUSIBLE_CELSIUS = (-90.0, 60.0)
 _MOST_RAIN = {"day": 2000, "month": 10_000, "year": 30_000}  # mm, past any record
 _GAP_CODES = (99.99, 999.9, 9999, 9999.9, 99999, 32767)
@@ -105,7 +102,7 @@ def temperature_unit(place: object, stated: str, values: np.ndarray, is_ghcn: bo
         known = values[(values > -99) & ~np.isin(values, _GAP_CODES)]
         is_whole = is_ghcn and (known % 1 == 0).all()
         low, middle, high = np.quantile(known, [0.02, 0.5, 0.98]) if known.size else (0, 0, 0)
-        is_kelvin = low >= 255 and high <= 330 and middle >= 270 and not (is_whole)
+        is_kelvin = low >= 255 and high <= 330 and middle >= 270 and not is_whole
         in_tenths = middle > 115 or (is_whole and (high > 135 or ((values < -99) & (values > -999)).any()))
         unit = "K" if is_kelvin else "tenths of °C" if in_tenths else "°F" if middle > 45 else "°C"
         guess(f"states no unit of temperature. From its values, it is taken to be in {unit}.")

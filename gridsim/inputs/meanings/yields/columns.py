@@ -3,7 +3,6 @@
 import re
 from typing import NamedTuple
 
-from gridsim.core.errors import InputError
 from gridsim.core.notes import first_few, guess
 from gridsim.inputs.formats.tables import Table, simple_name, words_of
 from gridsim.inputs.formats.vocabulary import FIA_CODES, SPECIES_WORD, host_of
@@ -132,9 +131,6 @@ def volume_columns(table: Table, named: str | None, age: str | None) -> list[Vol
         return wide
     worded = [name for name in numeric if any(re.fullmatch(_VOLUME_WORD, word) for word in words_of(name))]
     if len(worded) != 1:
-        mend = (
-            f'Choose one with column = "…": {", ".join(numeric)}.' if numeric else "It has no values at all."
-        )
-        raise InputError(f'{table.path}: has no column "volume". {mend}')
+        raise table.lacks_values("volume", numeric)
     guess(f'column "{worded[0]}" is taken for the volume. Set column for another.')
     return [Volumes(worded[0])]
