@@ -10,7 +10,7 @@ from benchmarks.peers.arrays import jax_peer, numpy_peer
 from benchmarks.peers.problem import check_same_answers, problem_of
 from benchmarks.peers.scalar import numba_peer
 from gridsim.bench.measuring import describe_machine
-from gridsim.bench.timing import computing_seconds, interleaved, plan_for, seconds
+from gridsim.bench.timing import computing_seconds, experiment_for, interleaved, seconds
 from gridsim.cli.options import print_table
 
 MEMBERS = 256
@@ -19,8 +19,8 @@ BATCHES = (8, 16, 32, 64, 128, 256)
 
 def main() -> None:
     print(*describe_machine().values(), sep="\n")
-    plan = plan_for("current-spraying", MEMBERS, {"output.member_maps": 0})
-    problem = problem_of(plan)
+    experiment = experiment_for("current-spraying", MEMBERS, {"output.member_maps": 0})
+    problem = problem_of(experiment)
     makers = {"NumPy": numpy_peer} | ({"JAX": jax_peer} if importlib.util.find_spec("jax") else {})
     peers = {"plain Numba": numba_peer(problem)}
     for name, make in makers.items():
@@ -29,12 +29,12 @@ def main() -> None:
         best = min(trials, key=lambda label: min(trials[label].samples))
         peers[best] = candidates[best]
     for name, run in peers.items():
-        check_same_answers(name, plan, run())
-    timers = {"gridsim": partial(computing_seconds, plan)} | {
+        check_same_answers(name, experiment, run())
+    timers = {"gridsim": partial(computing_seconds, experiment)} | {
         name: partial(seconds, run) for name, run in peers.items()
     }
     timed = interleaved(timers, 7)
-    scale = 1e9 / (MEMBERS * plan.sections.years * plan.grid.cells)
+    scale = 1e9 / (MEMBERS * experiment.sections.years * experiment.grid.cells)
     rows = (
         [
             name,

@@ -12,8 +12,8 @@ import xarray as xr
 
 import gridsim
 from gridsim.cli.options import print_table
-from gridsim.planning.design import Design
-from gridsim.planning.sources import Sources
+from gridsim.experiments.design import Design
+from gridsim.experiments.sources import Sources
 from gridsim.results.summaries import difference, share_weather
 from gridsim.scenario.ensemble_section import Ensemble
 

@@ -10,7 +10,7 @@ import numpy as np
 import gridsim
 from benchmarks.overheads import ratio
 from benchmarks.peers.field import NAMES, field_peer
-from gridsim.bench.timing import computing_seconds, interleaved, plan_for, seconds
+from gridsim.bench.timing import computing_seconds, experiment_for, interleaved, seconds
 from gridsim.cli.options import print_table
 
 MEMBERS, JAX_MEMBERS = 128, 16
@@ -22,23 +22,23 @@ def check_same_answers() -> None:
     kinds = ("provincial", "regional", "district", "local", "site")
     calm = {f"model.parameters.{kind}_sd": 0 for kind in kinds} | {"years": 30, "initial.l2_density": 5}
     ours = gridsim.run("quebec", members=1, settings=calm)
-    for name, theirs in zip(NAMES, field_peer(plan_for("quebec", 1, calm), 1)().T, strict=True):
+    for name, theirs in zip(NAMES, field_peer(experiment_for("quebec", 1, calm), 1)().T, strict=True):
         np.testing.assert_allclose(theirs, ours[name][1:, 0], atol=0.005 * theirs.max(), err_msg=name)
 
 
 def main() -> None:
     check_same_answers()
-    field = plan_for("quebec", MEMBERS, {"timber": None, "forestry": None})
-    plans = {
-        "1974, its own flight": plan_for("no-spraying", MEMBERS, GRID),
-        "1974, the same flight": plan_for(
+    field = experiment_for("quebec", MEMBERS, {"timber": None, "forestry": None})
+    experiments = {
+        "1974, its own flight": experiment_for("no-spraying", MEMBERS, GRID),
+        "1974, the same flight": experiment_for(
             "no-spraying", MEMBERS, GRID | {"dispersal": field.settings["dispersal"]}
         ),
         "natural-enemies": field,
-        "With timber and harvest": plan_for("quebec", MEMBERS),
+        "With timber and harvest": experiment_for("quebec", MEMBERS),
     }
-    timers = {name: partial(computing_seconds, plan) for name, plan in plans.items()}
-    peers = {batch: field_peer(plan_for("quebec", JAX_MEMBERS), batch) for batch in (1, 8, 16)}
+    timers = {name: partial(computing_seconds, experiment) for name, experiment in experiments.items()}
+    peers = {batch: field_peer(experiment_for("quebec", JAX_MEMBERS), batch) for batch in (1, 8, 16)}
     trials = interleaved({batch: partial(seconds, run) for batch, run in peers.items()}, 1)
     batch = min(trials, key=lambda batch: trials[batch].median)
     timers[f"The same in JAX, {batch} a batch"] = lambda: seconds(peers[batch]) * MEMBERS / JAX_MEMBERS

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.overheads import Row, ratio
-from gridsim.bench.timing import computing_seconds, interleaved, plan_for, run_command, seconds
+from gridsim.bench.timing import computing_seconds, experiment_for, interleaved, run_command, seconds
 from gridsim.cli.options import print_table
-from gridsim.engine.cells import CellLayout, Memory
+from gridsim.engine.cells import CellFields, Memory
 
 SCENARIO, YEARS = "current-spraying", 100
 MILLION = {"grid": "rectangle", "rows": 1000, "columns": 1000, "cell_width": 1, "cell_height": 1}
@@ -46,14 +46,15 @@ def copying_seconds(state: np.ndarray, threads: int) -> float:
 
 
 def rows(folder: Path) -> Iterator[Row]:
-    plan = plan_for(SCENARIO, 1, {"landscape": MILLION, "output.stride": 100, "years": YEARS})
+    experiment = experiment_for(SCENARIO, 1, {"landscape": MILLION, "output.stride": 100, "years": YEARS})
     state = np.ones(
-        Memory(CellLayout(plan.model), plan.grid.cells, plan.setup.wanted.series).size, np.float32
+        Memory(CellFields(experiment.model), experiment.grid.cells, experiment.setup.wanted.series).size,
+        np.float32,
     )
     timed = interleaved(
         {
             (timer, threads): partial(timer, work, threads)
-            for timer, work in ((computing_seconds, plan), (copying_seconds, state))
+            for timer, work in ((computing_seconds, experiment), (copying_seconds, state))
             for threads in (1, 2)
         },
         5,

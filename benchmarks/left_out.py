@@ -21,7 +21,7 @@ from gridsim.ensemble.workers import scheduler_for
 from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.learning import learn_through
 from gridsim.forecasting.preparing import prepare
-from gridsim.forecasting.record import TrackRecord
+from gridsim.forecasting.track_record import TrackRecord
 from gridsim.forecasting.weights import Weighing
 from gridsim.observing.survey import SHARE, mean_by_cell
 from gridsim.scenario.scenario import prepared
@@ -36,14 +36,14 @@ class Replay(NamedTuple):
 
 
 def replay_of(scenario: Any, table: pd.DataFrame) -> Replay:
-    study, years = prepare(prepared(scenario, None, {}), table), []
-    bank = Bank(study)
+    problem, years = prepare(prepared(scenario, None, {}), table), []
+    bank = Bank(problem)
     weigh = bank.record.weigh
     bank.record.weigh = lambda *given: (years.append(given), weigh(*given))[1]
     with scheduler_for(None, None) as runner:
-        learn_through(bank, study.surveys[-1].year, runner, None, False)
-    cells = study.past.grid.cells
-    return Replay(years, {one.year: mean_by_cell([one], SHARE, one.year, cells) for one in study.surveys})
+        learn_through(bank, problem.surveys[-1].year, runner, None, False)
+    cells = problem.past.grid.cells
+    return Replay(years, {one.year: mean_by_cell([one], SHARE, one.year, cells) for one in problem.surveys})
 
 
 def ratios(replay: Replay, rule: Weighing) -> np.ndarray:

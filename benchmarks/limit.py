@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 from numba import njit
 
-from gridsim.bench.timing import computing_seconds, interleaved, plan_for, seconds
+from gridsim.bench.timing import computing_seconds, experiment_for, interleaved, seconds
 from gridsim.cli.options import print_table
-from gridsim.engine.cells import CellLayout, Memory
+from gridsim.engine.cells import CellFields, Memory
+from gridsim.experiments.experiment import Experiment
 from gridsim.landscape.flight import flight_for
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import as_lanes, zeroed_lanes
-from gridsim.planning.plan import Plan
 
 ROUNDS, SWEEPS, MEMBERS = 20_000_000, 5000, 512
 
@@ -53,14 +53,14 @@ def sweep(memory: np.ndarray) -> None:
             v[place] += 1
 
 
-def operations(plan: Plan) -> dict[str, tuple[float, float]]:
+def operations(experiment: Experiment) -> dict[str, tuple[float, float]]:
     """For one cell-year, counted from the source: multiplies (fused or not), and other vector arithmetic."""
-    sections = plan.sections
+    sections = experiment.sections
     curves = ("larvae", "adults", "fecundity", "home_share", "defoliation", "mortality")
     points = sum(len(sections.model.parameters[name]) for name in curves)
     folded, mapped = (
-        flight_for(sections.dispersal, plan.grid, 1, False, False).folded,
-        plan.setup.wanted.mapped,
+        flight_for(sections.dispersal, experiment.grid, 1, False, False).folded,
+        experiment.setup.wanted.mapped,
     )
     return {
         "age classes, in a year when no tree dies": (25 * 6, 25 * 2),
@@ -72,15 +72,15 @@ def operations(plan: Plan) -> dict[str, tuple[float, float]]:
 
 
 def main() -> None:
-    plan = plan_for("current-spraying", MEMBERS, {"output.member_maps": 0})
-    state = Memory(CellLayout(plan.model), plan.grid.cells, plan.setup.wanted.series)
+    experiment = experiment_for("current-spraying", MEMBERS, {"output.member_maps": 0})
+    state = Memory(CellFields(experiment.model), experiment.grid.cells, experiment.setup.wanted.series)
     timers = {
-        "kernel": partial(computing_seconds, plan),
+        "kernel": partial(computing_seconds, experiment),
         "peak": partial(seconds, partial(multiply_add, zeroed_lanes(14))),
         "cache": partial(seconds, partial(sweep, zeroed_lanes(state.size))),
     }
     kernel, peak, cache = (measure.median for measure in interleaved(timers, 9).values())
-    counts, cells = operations(plan), plan.grid.cells
+    counts, cells = operations(experiment), experiment.grid.cells
     print_table(
         ["Part", "Multiplies", "Other"],
         [[name, f"{a:.0f}", f"{b:.0f}"] for name, (a, b) in counts.items()],
@@ -94,7 +94,7 @@ def main() -> None:
         * per_operation,
         f"Reading and writing {size / 1e6:.1f} MB of state, at {2e-9 * size * SWEEPS / cache:.0f} GB/s": cache
         / (SWEEPS * cells * WIDTH),
-        "The kernel": kernel / (MEMBERS * plan.sections.years * cells),
+        "The kernel": kernel / (MEMBERS * experiment.sections.years * cells),
     }
     print()
     print_table(

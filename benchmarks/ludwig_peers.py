@@ -17,7 +17,7 @@ import jax
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from gridsim.bench.timing import computing_seconds, interleaved, plan_for, seconds
+from gridsim.bench.timing import computing_seconds, experiment_for, interleaved, seconds
 from gridsim.cli.options import print_table
 from gridsim.ensemble.running import run_in_memory
 
@@ -90,13 +90,13 @@ def main() -> None:
     sample = {
         key: {"distribution": "log-uniform", "low": low, "high": high} for key, (low, high) in STARTS.items()
     }
-    plan = plan_for(
+    experiment = experiment_for(
         "ludwig",
         MEMBERS,
         {"ensemble.sample": sample, "output.variables": ["budworm", "branch_area", "energy"]},
     )
-    p, result = plan.sections.model.parameters, run_in_memory(plan)
-    ours = np.stack([result[name].values for name in plan.model.initial], axis=1).astype(float)
+    p, result = experiment.sections.model.parameters, run_in_memory(experiment)
+    ours = np.stack([result[name].values for name in experiment.model.initial], axis=1).astype(float)
     starts, checked = ours[0], ours[0, :, :CHECKED]
     exact = scipy_loop(p, checked, "DOP853", 1e-11)
 
@@ -132,7 +132,7 @@ def main() -> None:
     }
     peers = quickest(jax_runs) | quickest(scipy_runs)
     timed = interleaved(
-        {"gridsim": partial(computing_seconds, plan)}
+        {"gridsim": partial(computing_seconds, experiment)}
         | {name: partial(seconds, run) for name, run in peers.items()},
         7,
     )

@@ -12,7 +12,7 @@ from typing import Any
 import gridsim
 from gridsim.bench.timing import run_python
 from gridsim.cli.options import print_table
-from gridsim.planning import resources
+from gridsim.experiments import resources
 
 
 def rectangle(rows: int, columns: int, km: float) -> dict[str, Any]:

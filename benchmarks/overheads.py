@@ -14,8 +14,8 @@ from gridsim.bench.measuring import HEAVY_IMPORTS
 from gridsim.bench.timing import (
     Measure,
     computing_seconds,
+    experiment_for,
     interleaved,
-    plan_for,
     run_command,
     run_python,
     seconds,
@@ -66,7 +66,7 @@ def live_controls(_: Path) -> Iterator[Row]:
 def command(folder: Path) -> Iterator[Row]:
     timers = {
         "one": lambda: whole_command(folder, 50_000, "--workers", 1)[0],
-        "kernel": partial(computing_seconds, plan_for(SCENARIO, 50_000)),
+        "kernel": partial(computing_seconds, experiment_for(SCENARIO, 50_000)),
         "two": lambda: whole_command(folder, 50_000, "--workers", 2)[0],
     }
     one, kernel, two = interleaved(timers, 3).values()
@@ -76,8 +76,11 @@ def command(folder: Path) -> Iterator[Row]:
 
 
 def scaling(_: Path) -> Iterator[Row]:
-    plan = plan_for(SCENARIO, 12_032)
-    timers = {"two": partial(computing_seconds, plan, 2), "one": partial(computing_seconds, plan, 1)}
+    experiment = experiment_for(SCENARIO, 12_032)
+    timers = {
+        "two": partial(computing_seconds, experiment, 2),
+        "one": partial(computing_seconds, experiment, 1),
+    }
     yield "Two cores against one, computing only", ratios(timers, 11)[0]
 
 
@@ -97,9 +100,11 @@ def variation(_: Path) -> Iterator[Row]:
         },
         "An area budget": {"spraying[0].budget": 5000},
     }
-    plans = {name: plan_for(SCENARIO, 1024, settings) for name, settings in variants.items()}
-    timers = {name: partial(computing_seconds, plan) for name, plan in plans.items()}
-    yield from zip((f"{name} against neither" for name in list(plans)[1:]), ratios(timers, 9), strict=True)
+    experiments = {name: experiment_for(SCENARIO, 1024, settings) for name, settings in variants.items()}
+    timers = {name: partial(computing_seconds, experiment) for name, experiment in experiments.items()}
+    yield from zip(
+        (f"{name} against neither" for name in list(experiments)[1:]), ratios(timers, 9), strict=True
+    )
 
 
 def million(folder: Path) -> Iterator[Row]:
@@ -118,10 +123,11 @@ def million(folder: Path) -> Iterator[Row]:
 
 if __name__ == "__main__":
     studies = {
-        study.__name__: study for study in (command, scaling, start_up, variation, million, live_controls)
+        problem.__name__: problem
+        for problem in (command, scaling, start_up, variation, million, live_controls)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="+", choices=studies)
     with tempfile.TemporaryDirectory() as folder:
-        rows = [row for name in parser.parse_args().study for row in studies[name](Path(folder))]
+        rows = [row for name in parser.parse_args().problem for row in studies[name](Path(folder))]
     print_table(["Measure", "Result"], rows, markdown=True)

@@ -10,12 +10,12 @@ import numpy as np
 import shapely
 
 import gridsim
-from gridsim.planning.plan import Plan
+from gridsim.experiments.experiment import Experiment
 
 _READ = """
 import resource, sys, time, gridsim
 from gridsim.forecasting.preparing import read_for
-from gridsim.planning.plan import Plan
+from gridsim.experiments.experiment import Plan
 plan, began = Plan(gridsim.Scenario.load("quebec")), time.perf_counter()
 read_for(plan, {"file": sys.argv[1], "fill": 0}, plan.sources)
 print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
@@ -23,7 +23,7 @@ print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_m
 
 
 def main() -> None:
-    grid, random, seconds = Plan(gridsim.Scenario.load("quebec")).grid, np.random.default_rng(0), []
+    grid, random, seconds = Experiment(gridsim.Scenario.load("quebec")).grid, np.random.default_rng(0), []
     for count in (50_000, 500_000):
         cells = random.integers(grid.cells, size=count)
         x, y = np.array([grid.x[grid.columns[cells]], grid.y[grid.rows[cells]]]) + random.uniform(

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gridsim.analysis.optimization import optimize
     from gridsim.analysis.sensitivity import sensitivity
     from gridsim.core.declarations import Noise, Parameter, Seen, State
+    from gridsim.core.opening import open_result
     from gridsim.ensemble.running import run
     from gridsim.forecasting.forecast import forecast
     from gridsim.forecasting.hindcast import hindcast
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from gridsim.plots.comparing import compare
     from gridsim.plots.report import report
     from gridsim.prescribing.prescribe import prescribe
-    from gridsim.results.opening import open_result
     from gridsim.scenario.scenario import Scenario
 
 __all__ = [
@@ -60,7 +60,7 @@ _HOMES = {
     "equilibria": "analysis.equilibria",
     "forecast": "forecasting.forecast",
     "hindcast": "forecasting.hindcast",
-    "open_result": "results.opening",
+    "open_result": "core.opening",
     "optimize": "analysis.optimization",
     "compare": "plots.comparing",
     "prescribe": "prescribing.prescribe",

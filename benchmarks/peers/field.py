@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from benchmarks.peers.problem import transfer_of
-from gridsim.planning.plan import Plan
+from gridsim.experiments.experiment import Experiment
 from tests.field_reference import AGES, FRAILTY, MEMORY, SPECIES, damage
 
 NAMES = (
@@ -17,11 +17,11 @@ NAMES = (
 )
 
 
-def _smoothers(plan: Plan) -> dict[str, np.ndarray | None]:
+def _smoothers(experiment: Experiment) -> dict[str, np.ndarray | None]:
     """For each noise, the few leading modes that hold 99% of its variance."""
-    grid, found = plan.grid, {}
+    grid, found = experiment.grid, {}
     x, y = grid.x[grid.columns] / 1000, grid.y[grid.rows] / 1000
-    for name, noise in plan.model.noise.items():
+    for name, noise in experiment.model.noise.items():
         found[name] = None
         if km := noise.correlation_distance:
             values, modes = np.linalg.eigh(np.exp(-((np.hypot(x - x[:, None], y - y[:, None]) / km) ** 2)))
@@ -30,25 +30,30 @@ def _smoothers(plan: Plan) -> dict[str, np.ndarray | None]:
     return found
 
 
-def field_peer(plan: Plan, batch: int) -> Callable[[], np.ndarray]:
+def field_peer(experiment: Experiment, batch: int) -> Callable[[], np.ndarray]:
     """Its function gives the ensemble's mean series, by (year, name)."""
-    p, timber, (cut,) = plan.setup.parameters_of({}), plan.settings["timber"], plan.sections.forestry
+    p, timber, (cut,) = (
+        experiment.setup.parameters_of({}),
+        experiment.settings["timber"],
+        experiment.sections.forestry,
+    )
     start, cells, smoothers = (
-        plan.setup.starting_state(plan.setup.sections),
-        plan.grid.cells,
-        _smoothers(plan),
+        experiment.setup.starting_state(experiment.setup.sections),
+        experiment.grid.cells,
+        _smoothers(experiment),
     )
 
     curves = [
         [np.interp(AGES, *np.transpose(own)) for own in timber["yields"][one].values()] for one in SPECIES
     ]
     yields = [
-        100 * plan.grid.cell_area * (poor + timber["site_quality"] * (good - poor)) for poor, good in curves
+        100 * experiment.grid.cell_area * (poor + timber["site_quality"] * (good - poor))
+        for poor, good in curves
     ]
     harm, ages = np.float32([damage(p, one) for one in SPECIES]), AGES.astype(np.float32)[:, None, None]
     is_first, is_last, is_mature, is_old = ages < 3, ages > 72, ages > 39, ages > cut.above_age
     wooded = sum(start[f"{one}_share"] for one in SPECIES).astype(np.float32)
-    transfer, gap = transfer_of(plan) * wooded.T, (p["degree_days"] - p["best_degree_days"]) / 300
+    transfer, gap = transfer_of(experiment) * wooded.T, (p["degree_days"] - p["best_degree_days"]) / 300
     climate = -np.where(gap < 0, p["cold_penalty"], p["heat_penalty"]) * gap**2 * (p["degree_days"] > 0)
 
     def draw(key: Any, modes: np.ndarray | None) -> Any:
@@ -117,7 +122,7 @@ def field_peer(plan: Plan, batch: int) -> Callable[[], np.ndarray]:
         grown = [trees(n, area[n], harm[n] * stress, share_cut) for n in range(4)]
         area, sums = zip(*grown, strict=True)
         dead, killed_wood, felled, felled_wood, _, wood = (sum(parts) for parts in zip(*sums, strict=True))
-        lands = plan.grid.cell_area * dead, plan.grid.cell_area * felled
+        lands = experiment.grid.cell_area * dead, experiment.grid.cell_area * felled
         maps = jnp.stack(
             [larvae, 1 - escaping, eaten, seen, sums[0][4], *lands, wood, killed_wood, felled_wood]
         )
@@ -132,12 +137,13 @@ def field_peer(plan: Plan, batch: int) -> Callable[[], np.ndarray]:
     )
     insects = ((start[name] * ones).astype(np.float32) for name in ("l2_density", "enemies"))
     first = jax.device_put((*insects, 0 * ones, (0 * ones,) * 6, area, mature))
-    cuts = np.float32(cut.share) * (np.arange(plan.sections.years) % cut.every == 0)
+    cuts = np.float32(cut.share) * (np.arange(experiment.sections.years) % cut.every == 0)
     compiled = jax.jit(lambda key: jax.lax.scan(year, first, (jax.random.split(key, len(cuts)), cuts))[1])
 
     def run() -> np.ndarray:
         parts = [
-            jax.device_get(compiled(jax.random.key(n, impl="rbg"))) for n in range(plan.members // batch)
+            jax.device_get(compiled(jax.random.key(n, impl="rbg")))
+            for n in range(experiment.members // batch)
         ]
         return np.mean([series for series, _, _ in parts], axis=(0, 3)) / np.repeat([cells, 1], 5)
 

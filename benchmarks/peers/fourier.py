@@ -8,8 +8,8 @@ from scipy.fft import next_fast_len
 
 from benchmarks.peers.arrays import first_state, year_function
 from benchmarks.peers.problem import problem_of
+from gridsim.experiments.experiment import Experiment
 from gridsim.landscape.kernels import landing_shares
-from gridsim.planning.plan import Plan
 
 
 class _Convolution:
@@ -27,10 +27,13 @@ class _Convolution:
         return jax.numpy.maximum(fft.irfft2(spectrum, self._padded)[:rows, :columns], 0).reshape(-1, 1)
 
 
-def fourier_peer(plan: Plan) -> Callable[[], np.ndarray]:
+def fourier_peer(experiment: Experiment) -> Callable[[], np.ndarray]:
     """Gives sums over cells by (year, variable, member). One member at a time stays nearest the cache."""
     problem = problem_of(
-        plan, _Convolution(landing_shares(plan.sections.dispersal, plan.grid)[0], plan.grid.mask.shape)
+        experiment,
+        _Convolution(
+            landing_shares(experiment.sections.dispersal, experiment.grid)[0], experiment.grid.mask.shape
+        ),
     )
     year, start = year_function(jax.numpy, problem), jax.device_put(first_state(problem, 1))
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from gridsim.core.curves import height_at
 from gridsim.engine.crew import Crew
+from gridsim.experiments.experiment import Experiment
 from gridsim.forest.ages import CLASS_AGES
 from gridsim.landscape.kernels import landing_shares
-from gridsim.planning.plan import Plan
 from gridsim.weather.draws import draw_weather
 
 Outputs = tuple[
@@ -32,9 +32,9 @@ class Problem:
     weather_factors: np.ndarray  # (year, member)
 
 
-def transfer_of(plan: Plan) -> np.ndarray:
-    grid = plan.grid
-    shares = np.pad(landing_shares(plan.sections.dispersal, grid)[0], max(grid.mask.shape))
+def transfer_of(experiment: Experiment) -> np.ndarray:
+    grid = experiment.grid
+    shares = np.pad(landing_shares(experiment.sections.dispersal, grid)[0], max(grid.mask.shape))
     down, across = (
         places[:, None] - places + size // 2
         for places, size in zip((grid.rows, grid.columns), shares.shape, strict=True)
@@ -42,8 +42,8 @@ def transfer_of(plan: Plan) -> np.ndarray:
     return shares[down, across].astype(np.float32)
 
 
-def problem_of(plan: Plan, transfer: Any = None) -> Problem:
-    sections, grid = plan.sections, plan.grid
+def problem_of(experiment: Experiment, transfer: Any = None) -> Problem:
+    sections, grid = experiment.sections, experiment.grid
     p, tactic = sections.model.parameters, sections.spraying[0]
     numbers = {name: value for name, value in p.items() if isinstance(value, float)}
     numbers |= {"threshold": tactic.threshold, "dose": tactic.dose, "cell_area": grid.cell_area}
@@ -51,10 +51,10 @@ def problem_of(plan: Plan, transfer: Any = None) -> Problem:
         "kill": height_at(sections.insecticide.larval_mortality, tactic.dose),
         "outbreak_level": sections.output.outbreak_level,
     }
-    summers, replicates = plan.start_year + 1 + np.arange(sections.years), np.arange(plan.members)
-    weather = draw_weather(sections.weather, None, grid, plan.setup.seed, replicates, plan.origin, summers)[
-        :, 0
-    ]
+    summers, replicates = experiment.start_year + 1 + np.arange(sections.years), np.arange(experiment.members)
+    weather = draw_weather(
+        sections.weather, None, grid, experiment.setup.seed, replicates, experiment.origin, summers
+    )[:, 0]
     return Problem(
         numbers={name: np.float32(value) for name, value in numbers.items()},
         curves={
@@ -66,21 +66,23 @@ def problem_of(plan: Plan, transfer: Any = None) -> Problem:
         },
         start={
             name: np.broadcast_to(values[..., 0], (*values.shape[:-2], grid.cells)).astype(np.float32)
-            for name, values in plan.setup.starting_state(sections).items()
+            for name, values in experiment.setup.starting_state(sections).items()
         },
-        transfer=transfer_of(plan) if transfer is None else transfer,
+        transfer=transfer_of(experiment) if transfer is None else transfer,
         weather_factors=np.array([p["weather_poor"], 1, p["weather_good"]], np.float32)[weather],
     )
 
 
-def check_same_answers(name: str, plan: Plan, outputs: Outputs) -> None:
+def check_same_answers(name: str, experiment: Experiment, outputs: Outputs) -> None:
     """Thresholds let rounding flip single cells, so this compares ensemble means."""
-    ours = plan.layout.block(plan.members_from(0, plan.members)).advance(plan.sections.years, Crew())
+    ours = experiment.layout.batch(experiment.members_from(0, experiment.members)).advance(
+        experiment.sections.years, Crew()
+    )
     series, sums, _ = outputs
     expected_series = ours.sums[: series.shape[1], 1:].mean(axis=-1).T
     for theirs, expected in (
         (series.mean(axis=-1), expected_series),
-        (sums / plan.members, ours.moments.mean[1:]),
+        (sums / experiment.members, ours.moments.mean[1:]),
     ):
         axes = (0, 2)[: theirs.ndim - 1]
         gap = abs(theirs - expected).mean(axis=axes) / np.maximum(abs(expected).mean(axis=axes), 1e-30)

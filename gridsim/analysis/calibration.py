@@ -20,9 +20,9 @@ from gridsim.ensemble.evaluations import Evaluations
 from gridsim.ensemble.journal import Journal, fingerprint
 from gridsim.ensemble.small_results import dataset_resumably
 from gridsim.ensemble.workers import scheduler_for
+from gridsim.experiments.experiment import Experiment
 from gridsim.inputs.formats.files import one_of, reading
 from gridsim.inputs.meanings.calibration_series import Asked, Observations, read_observations
-from gridsim.planning.plan import Plan
 from gridsim.scenario.scenario import Scenario, Source, sections_of
 from gridsim.scenario.search_sections import Calibration
 
@@ -32,22 +32,24 @@ _LOOSE = 0.6  # a posterior wider than this share of its prior has learnt little
 _TANGLED = 0.9  # correlation
 
 
-def _read(plan: Plan, asked: Calibration, path: Path | Embedded) -> tuple[str, Observations, int]:
+def _read(experiment: Experiment, asked: Calibration, path: Path | Embedded) -> tuple[str, Observations, int]:
     """The variable, its observations, and the years that a run needs to cover them."""
-    known = [name for name, variable in plan.model.variables.items() if not variable.classes]
-    variable = asked.variable or plan.model.insects
+    known = [name for name, variable in experiment.model.variables.items() if not variable.classes]
+    variable = asked.variable or experiment.model.insects
     if variable not in known:
         raise InputError(
-            f'{plan.scenario.name}: calibration.variable: "{variable}" is not known. '
+            f'{experiment.scenario.name}: calibration.variable: "{variable}" is not known. '
             f"{suggestion(variable, known)}"
         )
     with reading("observations", path) as (record, paths):
         how = Asked(asked.column, asked.where, asked.sheet, "scale" in asked.model_fields_set)
-        unit = plan.model.variables[variable].units
-        observed = read_observations(one_of(paths), plan.grid, variable, unit, how)
+        unit = experiment.model.variables[variable].units
+        observed = read_observations(one_of(paths), experiment.grid, variable, unit, how)
     record.announce()
-    first = int(observed.years[0]) - (not plan.model.is_known_at_start(variable) and plan.saved is None)
-    if first < plan.start_year:
+    first = int(observed.years[0]) - (
+        not experiment.model.is_known_at_start(variable) and experiment.saved is None
+    )
+    if first < experiment.start_year:
         why = (
             "before the run"
             if first == observed.years[0]
@@ -57,7 +59,7 @@ def _read(plan: Plan, asked: Calibration, path: Path | Embedded) -> tuple[str, O
     years = np.unique(observed.years)
     if asked.hold_out >= len(years) or (observed.years <= years[-asked.hold_out - 1]).sum() < 3:
         raise InputError(f"{path}: has {len(years)} years, too few to hold {asked.hold_out} out.")
-    return variable, observed, max(1, int(years[-1]) - plan.start_year)
+    return variable, observed, max(1, int(years[-1]) - experiment.start_year)
 
 
 def _search(
@@ -165,23 +167,23 @@ def calibrate(
         sections = sections_of(loaded)
         asked = sections.calibration or Calibration()
         space = Space(loaded, asked.vary, "calibration")
-        plan = Plan(loaded, space.bounds())
-        plan.sources.announce()
+        experiment = Experiment(loaded, space.bounds())
+        experiment.sources.announce()
         variable, observed, years = _read(
-            plan, asked, embedded(observations) if is_data(observations) else Path(observations)
+            experiment, asked, embedded(observations) if is_data(observations) else Path(observations)
         )
         # A drift without an end runs to the scenario's last year, not to the last observation's.
         drift = (
-            {"weather.drift_end": plan.sections.weather.drift_end}
+            {"weather.drift_end": experiment.sections.weather.drift_end}
             if sections.weather.final_frequencies
             else {}
         )
         yearly = {"years": years, "output.samples_per_year": None, **drift}
         misfit = Misfit(
-            Plan(loaded.with_settings(yearly), space.bounds()), asked, variable, space, observed, runner
+            Experiment(loaded.with_settings(yearly), space.bounds()), asked, variable, space, observed, runner
         )
         seen = {name: np.asarray(values).tolist() for name, values in vars(observed).items()}
-        identity = plan.identity() | {"the checksum of the observations": fingerprint(seen)}
+        identity = experiment.identity() | {"the checksum of the observations": fingerprint(seen)}
         return dataset_resumably(
             outputs, identity, lambda journal: _fitted(loaded, misfit, variable, journal, progress)
         )
@@ -190,7 +192,7 @@ def calibrate(
 def _fitted(
     loaded: Scenario, misfit: Misfit, variable: str, journal: Journal | None, progress: bool
 ) -> xr.Dataset:
-    sections, setup = sections_of(loaded), misfit.runs.plan.setup
+    sections, setup = sections_of(loaded), misfit.runs.experiment.setup
     space, observed, asked, years = misfit.space, misfit.observed, misfit.asked, setup.years
     best, draws, chain_length = _search(misfit, setup.seed, journal, progress)
     typical, scales = misfit.typical(best[None])

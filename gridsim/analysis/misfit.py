@@ -5,8 +5,8 @@ import numpy as np
 from gridsim.analysis.space import Space
 from gridsim.ensemble.candidates import Candidates
 from gridsim.ensemble.scheduler import Scheduler
+from gridsim.experiments.experiment import Experiment
 from gridsim.inputs.meanings.calibration_series import Observations
-from gridsim.planning.plan import Plan
 from gridsim.scenario.search_sections import Calibration
 
 
@@ -15,7 +15,7 @@ class Misfit:
 
     def __init__(
         self,
-        plan: Plan,
+        experiment: Experiment,
         asked: Calibration,
         variable: str,
         space: Space,
@@ -29,8 +29,8 @@ class Misfit:
         )
         regions = None if observed.cells is None else {str(cell): np.array([cell]) for cell in cells}
         self._name = variable if regions is None else f"{variable}_by_region"
-        self.runs = Candidates(plan, [self._name], scheduler, regions)
-        self.steps = observed.years - plan.start_year
+        self.runs = Candidates(experiment, [self._name], scheduler, regions)
+        self.steps = observed.years - experiment.start_year
         years = np.unique(observed.years)
         self.fitted = observed.years <= years[len(years) - asked.hold_out - 1]
         training = observed.values[self.fitted]

@@ -120,13 +120,13 @@ def optimize(
         )
         rivals = [Scorer(_with_management_of(name, fresh), asked, None, runner) for name in asked.compare]
         searching = Scorer(loaded, asked, space, runner)
-        searching.outcomes.runs.plan.sources.announce()
+        searching.outcomes.runs.experiment.sources.announce()
 
         def compute(journal: Journal | None) -> xr.Dataset:
             unit = search(searching, asked, len(space.keys), seed, progress, journal)
             return _rescored(loaded, asked, space, unit, Scorer(fresh, asked, space, runner), rivals)
 
-        return dataset_resumably(outputs, searching.outcomes.runs.plan.identity(), compute, "policy")
+        return dataset_resumably(outputs, searching.outcomes.runs.experiment.identity(), compute, "policy")
 
 
 def _rescored(
@@ -144,7 +144,7 @@ def _rescored(
     )
     front = non_dominated(costs)
     result = space.described(loaded).assign_coords(policy=1 + np.arange(len(front)), compared=asked.compare)
-    for key, values in scorer.outcomes.runs.plan.setup.values_as_used(
+    for key, values in scorer.outcomes.runs.experiment.setup.values_as_used(
         space.settings(space.values(unit[front]))
     ).items():
         result[key] = ("policy", values)

@@ -11,7 +11,7 @@ from gridsim.core.errors import InputError, RunError, suggestion
 from gridsim.ensemble.candidates import Candidates
 from gridsim.ensemble.evaluations import Evaluations
 from gridsim.ensemble.scheduler import Scheduler
-from gridsim.planning.plan import Plan
+from gridsim.experiments.experiment import Experiment
 from gridsim.results.metrics import metrics_of
 from gridsim.scenario.scenario import Scenario, sections_of
 
@@ -34,7 +34,7 @@ class Outcomes:
                     f"{suggestion(name, known)}"
                 )
         self.declared: dict[str, Variable] = {name: known[name] for name in names}
-        self.runs = Candidates(Plan(scenario, bounds), names, scheduler)
+        self.runs = Candidates(Experiment(scenario, bounds), names, scheduler)
         self._never = sections.years + 1
         self.evaluations = Evaluations(None)
         self.censored = 0  # members whose event never came, and was counted as the year after the run
@@ -53,7 +53,7 @@ class Outcomes:
     def measure(self, candidates: Mapping[str, np.ndarray], replicates: Any) -> np.ndarray:
         """By (name, candidate, member). `replicates` are the same for all, or by candidate."""
         count, weathers = len(next(iter(candidates.values()), [0])), np.asarray(replicates)
-        step = max(1, _MEMBERS_AT_ONCE // (weathers.shape[-1] * self.runs.plan.design.points))
+        step = max(1, _MEMBERS_AT_ONCE // (weathers.shape[-1] * self.runs.experiment.design.points))
         parts = []
         for start in range(0, count, step):
             chosen = {key: values[start : start + step] for key, values in candidates.items()}

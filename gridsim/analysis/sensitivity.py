@@ -135,13 +135,13 @@ def sensitivity(
                 f"that makes more than the limit of {_MOST_MEMBERS:,} members."
             )
         outcomes = Outcomes(loaded, space.bounds(), [asked.metric], runner)
-        outcomes.runs.plan.sources.announce()
+        outcomes.runs.experiment.sources.announce()
 
         def compute(journal: Journal | None) -> xr.Dataset:
             outcomes.evaluations = Evaluations(journal)
             return _indices(loaded, asked, space, samples, outcomes, progress)
 
-        return dataset_resumably(outputs, outcomes.runs.plan.identity(), compute)
+        return dataset_resumably(outputs, outcomes.runs.experiment.identity(), compute)
 
 
 def _indices(
@@ -176,7 +176,7 @@ def _indices(
         share, share_margin = _weather_share(outcomes, space, len(unit), sections.ensemble.seed)
     means, members = (
         values[:, : asked.replicates].mean(axis=1),
-        values.size * outcomes.runs.plan.design.points,
+        values.size * outcomes.runs.experiment.design.points,
     )
     if np.ptp(means) == 0:
         raise InputError(

@@ -14,8 +14,8 @@ import psutil
 from gridsim.bench.timing import (
     Measure,
     computing_seconds,
+    experiment_for,
     interleaved,
-    plan_for,
     run_command,
     run_python,
     seconds,
@@ -25,8 +25,8 @@ from gridsim.core.machine import usable_cores
 from gridsim.core.progress import progress_bar
 from gridsim.engine.crew import Crew
 from gridsim.ensemble.tasks import advance as advance_task
+from gridsim.experiments.experiment import Experiment
 from gridsim.lanes.hardware import CPU_NAME, WIDTH, vector_instructions
-from gridsim.planning.plan import Plan
 from gridsim.results.writer import Writer
 from gridsim.version import __version__
 
@@ -72,24 +72,24 @@ def describe_machine() -> dict[str, str]:
 
 
 def _throughput(repeats: int) -> Iterator[Measure]:
-    plans = {name: plan_for(*details) for name, details in _MODELS.items()}
+    experiments = {name: experiment_for(*details) for name, details in _MODELS.items()}
     for name, timed in interleaved(
-        {name: partial(computing_seconds, job) for name, job in plans.items()}, repeats
+        {name: partial(computing_seconds, job) for name, job in experiments.items()}, repeats
     ).items():
-        years = plans[name].members * plans[name].sections.years
-        for unit, work in (("member-years/s", years), ("cell-years/s", years * plans[name].grid.cells)):
+        years = experiments[name].members * experiments[name].sections.years
+        for unit, work in (("member-years/s", years), ("cell-years/s", years * experiments[name].grid.cells)):
             yield timed.converted(f"{name}, one core", unit, float(work).__truediv__)
 
 
 def _scaling(repeats: int) -> Iterator[Measure]:
     """Two tasks for each core, so that a larger machine takes no longer."""
-    plan = plan_for("current-spraying", 10_000_000)
-    pair = 2 * plan.layout.block_members
+    experiment = experiment_for("current-spraying", 10_000_000)
+    pair = 2 * experiment.layout.batch_members
     counts = sorted({*(2**power for power in range(usable_cores().bit_length())), usable_cores()})
-    timers = {str(count): partial(computing_seconds, plan, count, count * pair) for count in counts}
+    timers = {str(count): partial(computing_seconds, experiment, count, count * pair) for count in counts}
     timed = interleaved(timers, repeats)
     for count in counts:
-        work = count * pair * plan.sections.years
+        work = count * pair * experiment.sections.years
         yield timed[str(count)].converted(
             f"walters-peterman, {count} dask thread{'s' * (count > 1)}",
             "member-years/s",
@@ -101,20 +101,27 @@ def _scaling(repeats: int) -> Iterator[Measure]:
 
 
 def _writing(repeats: int, folder: Path) -> Iterator[Measure]:
-    plans = [plan_for("current-spraying", 1024, {"output.compression": level}) for level in (0, 1)]
-    part, _ = advance_task(plans[0].layout, tasks_of(plans[0])[0], Crew())
+    experiments = [
+        experiment_for("current-spraying", 1024, {"output.compression": level}) for level in (0, 1)
+    ]
+    part, _ = advance_task(experiments[0].layout, tasks_of(experiments[0])[0], Crew())
 
-    def write(plan: Plan) -> None:
+    def write(experiment: Experiment) -> None:
         assert part.moments is not None
-        with Writer(folder / "written.nc", plan.contents, plan.layout.block_members, False) as writer:
+        with Writer(
+            folder / "written.nc", experiment.contents, experiment.layout.batch_members, False
+        ) as writer:
             writer.begin()
             writer.write(part, 0)
             writer.write_maps(part.moments, 0)
 
     names = ("writing", "writing with zlib")
-    timers = {name: partial(seconds, partial(write, plan)) for name, plan in zip(names, plans, strict=True)}
+    timers = {
+        name: partial(seconds, partial(write, experiment))
+        for name, experiment in zip(names, experiments, strict=True)
+    }
     for name, timed in interleaved(timers, repeats).items():
-        yield timed.converted(name, "ns/value", (4e9 / plans[0].contents.bytes()).__mul__, False)
+        yield timed.converted(name, "ns/value", (4e9 / experiments[0].contents.bytes()).__mul__, False)
 
 
 def _starting(repeats: int, folder: Path) -> Iterator[Measure]:

@@ -12,7 +12,7 @@ from gridsim.core.errors import RunError
 from gridsim.core.formatting import figures
 from gridsim.ensemble.tasks import Task
 from gridsim.ensemble.workers import Threads
-from gridsim.planning.plan import Plan
+from gridsim.experiments.experiment import Experiment
 from gridsim.scenario.scenario import Scenario
 
 # The child reports its own peak memory, since a parent cannot read it once the child has gone.
@@ -71,22 +71,26 @@ def interleaved(timers: Mapping[str, Callable[[], float]], repeats: int) -> dict
     return {name: Measure(name, "s", list(times[1:]), times[0]) for name, times in by_timer}
 
 
-def plan_for(scenario: str, members: int, settings: Mapping[str, Any] | None = None) -> Plan:
+def experiment_for(scenario: str, members: int, settings: Mapping[str, Any] | None = None) -> Experiment:
     """A century, with the default output."""
-    return Plan(
+    return Experiment(
         Scenario.load(scenario).with_settings({"years": 100, "ensemble.members": members, **(settings or {})})
     )
 
 
-def tasks_of(plan: Plan, members: int | None = None) -> list[Task]:
-    firsts = range(0, members or plan.members, plan.layout.block_members)
-    return [Task(plan.members_from(first), plan.layout.spans(plan.members)) for first in firsts]
+def tasks_of(experiment: Experiment, members: int | None = None) -> list[Task]:
+    firsts = range(0, members or experiment.members, experiment.layout.batch_members)
+    return [
+        Task(experiment.members_from(first), experiment.layout.spans(experiment.members)) for first in firsts
+    ]
 
 
-def computing_seconds(plan: Plan, workers: int = 1, members: int | None = None) -> float:
-    """From making the blocks to their last parts, with nothing written."""
-    tasks = tasks_of(plan, members)
-    return seconds(lambda: Threads(workers).run(plan, members or plan.members, tasks, lambda _: None))
+def computing_seconds(experiment: Experiment, workers: int = 1, members: int | None = None) -> float:
+    """From making the batches to their last parts, with nothing written."""
+    tasks = tasks_of(experiment, members)
+    return seconds(
+        lambda: Threads(workers).run(experiment, members or experiment.members, tasks, lambda _: None)
+    )
 
 
 def run_python(arguments: Sequence[str], environment: Mapping[str, str] | None = None) -> tuple[float, str]:

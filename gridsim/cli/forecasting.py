@@ -27,8 +27,8 @@ from gridsim.cli.options import (
     survey_names,
 )
 from gridsim.core.errors import InputError
+from gridsim.core.opening import is_no_spray_plan
 from gridsim.core.outputs import claiming
-from gridsim.results.opening import is_no_spray_plan
 
 if TYPE_CHECKING:
     import xarray

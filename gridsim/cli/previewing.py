@@ -42,18 +42,18 @@ def check(
     figure = output or (output_for(scenario, "-check.png") if plot else None)
     with claiming_if_given(figure, overwrite) as outputs:
         loaded = load(scenario, changes, models, {"ensemble.members": members, "years": years})
-        from gridsim.planning.plan import Plan
+        from gridsim.experiments.experiment import Experiment
 
-        plan, read = Plan(loaded), []
+        experiment, read = Experiment(loaded), []
         if surveys:
             from gridsim.forecasting.preparing import read_for
 
-            read = read_for(plan, survey_names(surveys), plan.sources)
+            read = read_for(experiment, survey_names(surveys), experiment.sources)
     from gridsim.core.machine import usable_cores
+    from gridsim.experiments import resources
     from gridsim.landscape.projections import name_of
-    from gridsim.planning import resources
 
-    sources, grid, cores = plan.sources, plan.grid, usable_cores()
+    sources, grid, cores = experiment.sources, experiment.grid, usable_cores()
     for record in sources.readings.values():
         print(f"{record.key}: {record.name}")
         for label, text in [*record.facts.items(), *(("guess", text) for text in record.guesses)]:
@@ -70,25 +70,25 @@ def check(
         f"{grid.cells * grid.cell_area:,.0f} km², in {name_of(grid.crs)}"
     )
     print(
-        f"Run: {plan.model.name}, {plan.members:,} members, {plan.start_year} to "
-        f"{plan.start_year + plan.sections.years}"
+        f"Run: {experiment.model.name}, {experiment.members:,} members, {experiment.start_year} to "
+        f"{experiment.start_year + experiment.sections.years}"
     )
-    memory, disk = resources.memory_needed(plan, cores), resources.disk_needed(plan)
+    memory, disk = resources.memory_needed(experiment, cores), resources.disk_needed(experiment)
     print(f"  memory       about {size_in_words(memory)}, beside the libraries")
     print(
-        f"  disk         {size_in_words(plan.contents.bytes())}, and {size_in_words(disk)} while it "
+        f"  disk         {size_in_words(experiment.contents.bytes())}, and {size_in_words(disk)} while it "
         "is written"
     )
     print(
-        f"  time         roughly {time_in_words(resources.seconds_needed(plan, cores))} on {cores} "
+        f"  time         roughly {time_in_words(resources.seconds_needed(experiment, cores))} on {cores} "
         "cores, once compiled"
     )
     for text in sources.warnings:
         print(f"Warning: {text}")
-    resources.check_memory(plan, cores)
-    resources.check_disk(plan, Path.cwd(), 0)
-    plan.rehearse()
+    resources.check_memory(experiment, cores)
+    resources.check_disk(experiment, Path.cwd(), 0)
+    experiment.rehearse()
     if outputs:
         from gridsim.plots.layers import layers, survey_years
 
-        draw(outputs, lambda: survey_years(plan.setup, read) if read else layers(plan.setup))
+        draw(outputs, lambda: survey_years(experiment.setup, read) if read else layers(experiment.setup))

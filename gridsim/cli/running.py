@@ -27,8 +27,8 @@ from gridsim.cli.options import (
 from gridsim.core.errors import InputError
 from gridsim.core.files import write_bytes
 from gridsim.core.formatting import figures, size_in_words
+from gridsim.core.opening import is_plain_run, raw_result
 from gridsim.core.outputs import claiming
-from gridsim.results.opening import is_plain_run, raw_result
 from gridsim.scenario import catalogue
 
 
@@ -55,10 +55,10 @@ def run(
         )
         from gridsim.ensemble.running import run_to_file
 
-        plan = run_to_file(loaded, outputs, workers, scheduler, progress=True)
-    sizes = {"member": plan.members, "year": plan.sections.years, "cell": plan.grid.cells}
+        experiment = run_to_file(loaded, outputs, workers, scheduler, progress=True)
+    sizes = {"member": experiment.members, "year": experiment.sections.years, "cell": experiment.grid.cells}
     shape = " × ".join(f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in sizes.items())
-    say(f"{plan.sections.title}: {shape} in {time.monotonic() - began:.1f} s.")
+    say(f"{experiment.sections.title}: {shape} in {time.monotonic() - began:.1f} s.")
     say(_outcome(output))
     if not outputs.was_complete:
         say(f"Wrote {output} ({size_in_words(output.stat().st_size)}).")
@@ -100,7 +100,7 @@ def landscape(
     models: Models = None,
 ) -> None:
     """Write a scenario's landscape as files to edit."""
-    from gridsim.planning.landscape_files import CELLS, SCENARIO, write_landscape
+    from gridsim.experiments.landscape_files import CELLS, SCENARIO, write_landscape
 
     is_new = not output.exists()
     try:

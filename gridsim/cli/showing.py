@@ -136,8 +136,8 @@ def export(
     output = output or Path(f"{result.stem}.csv")
     with claiming(output, overwrite) as outputs:
         protect(result, "a result")
+    from gridsim.core.opening import open_result
     from gridsim.results import export as exporting
-    from gridsim.results.opening import open_result
 
     _shrink_read_cache()
     write(

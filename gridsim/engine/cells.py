@@ -8,31 +8,33 @@ import numpy as np
 from gridsim.core.declarations import Variable
 from gridsim.lanes import WIDTH, LaneArray, process
 from gridsim.lanes.memory import read_lanes
-from gridsim.lanes.records import BANKS, Field
 from gridsim.lanes.reduction import TALLY_CELLS
 from gridsim.lanes.tables import Table, table_of
+from gridsim.lanes.views import SHELVES, Field
 from gridsim.models.contract import LocalModel
 
-NUMBERS, BY_AGE, DETAIL, SUMS = range(BANKS + 1)
+NUMBERS, BY_AGE, DETAIL, SUMS = range(SHELVES + 1)
 SUMMED = " summed"  # after the name of a yearly flow: its sum since the last record
 
 
-class CellLayout:
+class CellFields:
     """Plain numbers, age classes and details lie in separate banks, so a pass loads only what it reads."""
 
     def __init__(self, model: LocalModel) -> None:
         self.fields: dict[str, Field] = {}
         self.lengths: dict[str, int] = {}
-        self.bank_slots = [0] * BANKS
+        self.shelf_slots = [0] * SHELVES
         for name, variable in (
             model.variables | dict.fromkeys(model.hidden_state(), Variable("1", ""))
         ).items():
-            bank = BY_AGE if variable.classes else DETAIL if variable.detail else NUMBERS
-            self.fields[name] = Field("array" if variable.classes else "number", self.bank_slots[bank], bank)
+            shelf = BY_AGE if variable.classes else DETAIL if variable.detail else NUMBERS
+            self.fields[name] = Field(
+                "array" if variable.classes else "number", self.shelf_slots[shelf], shelf
+            )
             self.lengths[name] = variable.classes or 1
-            self.bank_slots[bank] += self.lengths[name]
+            self.shelf_slots[shelf] += self.lengths[name]
         self.lengths |= {name + SUMMED: 1 for name in model.variables}
-        self.state = [name for name, field in self.fields.items() if field.bank != DETAIL]
+        self.state = [name for name, field in self.fields.items() if field.shelf != DETAIL]
         # Spraying reads these three. Where a model has no stress, any value passes a minimum of 0.
         hazard = self.fields[model.hazard]
         self.fields["hazard"] = hazard
@@ -59,20 +61,20 @@ class Slots(NamedTuple):
 class Memory:
     """The banks of one landscape. Unless a detail is recorded, all cells write theirs to one spot."""
 
-    def __init__(self, layout: CellLayout, cells: int, recorded: Sequence[str]) -> None:
+    def __init__(self, layout: CellFields, cells: int, recorded: Sequence[str]) -> None:
         self.layout, self.cells = layout, cells
         self.padded_cells = cells + -cells % TALLY_CELLS
         self._sums = [name for name in recorded if name.endswith(SUMMED)]
         self._fields = layout.fields | {name: Field("number", n, SUMS) for n, name in enumerate(self._sums)}
-        self.strides = np.array([*layout.bank_slots, len(self._sums)])
-        if all(layout.fields[name.removesuffix(SUMMED)].bank != DETAIL for name in recorded):
+        self.strides = np.array([*layout.shelf_slots, len(self._sums)])
+        if all(layout.fields[name.removesuffix(SUMMED)].shelf != DETAIL for name in recorded):
             self.strides[DETAIL] = 0
-        sizes = np.maximum(self.strides * self.padded_cells, [*layout.bank_slots, 0])
+        sizes = np.maximum(self.strides * self.padded_cells, [*layout.shelf_slots, 0])
         self.starts, self.size = np.cumsum(sizes) - sizes, int(sizes.sum())
 
     def slots(self, names: Iterable[str]) -> Slots:
         places = [
-            (self.starts[field.bank] + field.offset + part, self.strides[field.bank])
+            (self.starts[field.shelf] + field.offset + part, self.strides[field.shelf])
             for name in names
             for field in [self._fields[name]]
             for part in range(self.layout.lengths[name])
@@ -87,9 +89,9 @@ class Memory:
     def view(self, memory: np.ndarray, name: str) -> np.ndarray:
         """One variable of the state by (…, [class,] cell, lane), in memory by (…, place, lane)."""
         field, length = self._fields[name], self.layout.lengths[name]
-        start, stride = self.starts[field.bank], self.strides[field.bank]
-        bank = memory[..., start : start + stride * self.cells, :]
-        by_cell = bank.reshape(*memory.shape[:-2], self.cells, stride, memory.shape[-1])
+        start, stride = self.starts[field.shelf], self.strides[field.shelf]
+        shelf = memory[..., start : start + stride * self.cells, :]
+        by_cell = shelf.reshape(*memory.shape[:-2], self.cells, stride, memory.shape[-1])
         values = by_cell[..., field.offset : field.offset + length, :].swapaxes(-2, -3)
         return values if length > 1 else values[..., 0, :, :]
 
@@ -102,17 +104,17 @@ class Start(NamedTuple):
 
 def start_from(state: Mapping[str, np.ndarray], memory: Memory, members: int, resumes: bool) -> Start:
     """`state` holds arrays by ([class,] cell or 1, member or 1)."""
-    blocks = [
+    rows = [
         np.broadcast_to(values, (*values.shape[:-2], memory.cells, values.shape[-1])).reshape(
             -1, values.shape[-1]
         )
         for values in state.values()
     ]
-    if not (resumes and blocks and members > 1):
-        return Start(table_of(blocks, members), memory.slots(state), resumes)
+    if not (resumes and rows and members > 1):
+        return Start(table_of(rows, members), memory.slots(state), resumes)
     # Nearly all of a running state differs by member, and looking for what does not would copy it twice more.
-    own = np.empty((sum(map(len, blocks)), members + -members % WIDTH), np.float32)
-    np.concatenate([np.broadcast_to(one, (len(one), members)) for one in blocks], out=own[:, :members])
+    own = np.empty((sum(map(len, rows)), members + -members % WIDTH), np.float32)
+    np.concatenate([np.broadcast_to(one, (len(one), members)) for one in rows], out=own[:, :members])
     own[:, members:] = own[:, members - 1 : members]
     return Start(Table(own[:, 0].copy(), np.arange(len(own)), own), memory.slots(state), resumes)
 

@@ -1,4 +1,4 @@
-"""The threads that one block may use, and the flag that stops it within a step."""
+"""The threads that one batch may use, and the flag that stops it within a step."""
 
 import copy
 from collections.abc import Callable
@@ -9,9 +9,9 @@ import numpy as np
 
 
 class Crew:
-    def __init__(self, threads: int = 1, blocks: int = 1) -> None:
+    def __init__(self, threads: int = 1, batches: int = 1) -> None:
         self.threads, self.stop = threads, np.zeros(1, np.int8)
-        self._helpers = ThreadPoolExecutor(max(threads - 1, 1) * blocks, "gridsim-cells")
+        self._helpers = ThreadPoolExecutor(max(threads - 1, 1) * batches, "gridsim-cells")
 
     def alone(self) -> "Crew":
         """For work that is itself a share. The same flag stops it."""

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from gridsim.engine.cells import CellLayout
-from gridsim.engine.halves import Banks, blend_halves, keep_half, swap_halves
-from gridsim.engine.kernel_data import GROUP, HELD, Code, Now, Plans, Scratch, Span
+from gridsim.engine.cells import CellFields
+from gridsim.engine.halves import Shelves, blend_halves, keep_half, swap_halves
+from gridsim.engine.kernel_data import GROUP, HELD, Code, Now, Scratch, Span, Tables
 from gridsim.engine.parameters import enter_cell, enter_year
 from gridsim.lanes import LaneArray, Lanes, any_lane, lanes, process, where
 from gridsim.lanes.across import at_cell
 from gridsim.lanes.memory import as_lanes, preload, read_lanes
-from gridsim.lanes.records import record_view
+from gridsim.lanes.views import view_of
 from gridsim.management import spraying
 from gridsim.management.forestry import actions_in
 from gridsim.management.schedule import is_due
@@ -20,13 +20,13 @@ Visit = Callable[[Any, Now], None]
 
 
 def step_of(
-    plan_spraying: Visit, summer: Visit, moths_fly: Visit, autumn: Visit, compiled: bool = True
+    decide_spraying: Visit, summer: Visit, moths_fly: Visit, autumn: Visit, compiled: bool = True
 ) -> Visit:
     """A step is a year, or for differential equations an equal part of one. Step 0 is only recorded."""
 
     def step(landscape: Any, now: Now) -> None:
         if now.opens_year:
-            plan_spraying(landscape, now)  # draw the weather, count the plots and spend the budgets
+            decide_spraying(landscape, now)  # draw the weather, count the plots and spend the budgets
         if now.step:
             summer(landscape, now)  # spray; larvae feed; moths lay eggs; trees die and age
         if now.closes_year:
@@ -46,7 +46,7 @@ class Here(NamedTuple):
     actions: Any
     held: LaneArray
     noise: LaneArray
-    banks: Banks
+    shelves: Shelves
     flying: LaneArray  # the emigrants of the group of cells that last had its summer
     memory: LaneArray
     first_lane: int
@@ -56,7 +56,7 @@ class Cycle(NamedTuple):
     """The parts of a step. `summer` takes a group of cells, and the last three take one cell."""
 
     views: Callable[..., Here]
-    plan_spraying: Callable[..., None]
+    decide_spraying: Callable[..., None]
     summer: Callable[..., None]
     begin: Callable[..., None]
     settle_and_tend: Callable[..., Lanes]  # NaN in the lanes that failed
@@ -73,14 +73,14 @@ def _all_land(cell: Any) -> Lanes:
 
 
 @process
-def _season(here: Here, plans: Plans, span: Span, now: Now, index: int) -> Season:
+def _season(here: Here, tables: Tables, span: Span, now: Now, index: int) -> Season:
     """Enter a cell, and say what this step does to it."""
-    enter_cell(here.slots, plans.parameters, index)
+    enter_cell(here.slots, tables.parameters, index)
     held, (_, places, width) = here.held + HELD * (index & span.held_mask), span.weather.shape
     weather = read_lanes(
         span.weather, (now.year * places + (index if places > 1 else 0)) * width + here.first_lane
     )
-    length, area = 1 / span.steps_per_year, plans.spraying.cell_area
+    length, area = 1 / span.steps_per_year, tables.spraying.cell_area
     return Season(weather, held[0], held[1], now.time, length, now.opens_year, now.closes_year, area, held[3])
 
 
@@ -91,66 +91,66 @@ def cycle_of(code: Code, streams: bool = False) -> Cycle:
     tend = model.forest.tending() if model.forest and code.tends else _no_trees
     host_share = model.forest.host_share if model.forest else _all_land
     treatment_of = spraying.treatment_in_parts if in_parts else spraying.whole_treatment
-    layout, bills, tends = CellLayout(model), bool(model.timber), code.tends
+    layout, bills, tends = CellFields(model), bool(model.timber), code.tends
     splits, has_trees = in_parts and not model.integration, bool(model.forest)
-    cell_view, parameter_view = record_view(layout.fields), model.parameter_layout().view
-    number_slots, age_slots, _ = layout.bank_slots
+    cell_view, parameter_view = view_of(layout.fields), model.parameter_fields().view
+    number_slots, age_slots, _ = layout.shelf_slots
     noises, feeds_apart = len(model.noise), feed is not no_process
-    first_noise = min((model.parameter_layout().fields[name].offset for name in model.noise), default=0)
+    first_noise = min((model.parameter_fields().fields[name].offset for name in model.noise), default=0)
 
     @process
-    def views(memory: LaneArray, plans: Plans, scratch: Scratch, first_lane: int) -> Here:
-        banks, slots, own = scratch.banks, as_lanes(scratch.parameters), as_lanes(scratch.group)
+    def views(memory: LaneArray, tables: Tables, scratch: Scratch, first_lane: int) -> Here:
+        shelves, slots, own = scratch.shelves, as_lanes(scratch.parameters), as_lanes(scratch.group)
         starts, strides = (
-            (memory + banks[0], memory + banks[1], memory + banks[2]),
-            (number_slots, age_slots, banks[3]),
+            (memory + shelves[0], memory + shelves[1], memory + shelves[2]),
+            (number_slots, age_slots, shelves[3]),
         )
         return Here(
             cell_view(starts, strides),
             parameter_view((slots,), (0,)),
             slots,
-            spraying.sprayer_in(plans.spraying, as_lanes(scratch.spraying), as_lanes(scratch.rows)),
+            spraying.sprayer_in(tables.spraying, as_lanes(scratch.spraying), as_lanes(scratch.rows)),
             actions_in(as_lanes(scratch.forestry)),
             as_lanes(scratch.held),
             as_lanes(scratch.noise),
-            Banks(starts, (int(number_slots), int(age_slots), banks[3]), own + 2 * GROUP),
+            Shelves(starts, (int(number_slots), int(age_slots), shelves[3]), own + 2 * GROUP),
             own,
             memory,
             first_lane,
         )
 
     @process
-    def begin(here: Here, plans: Plans, index: int, resumes: bool) -> None:
-        enter_cell(here.slots, plans.parameters, index)
+    def begin(here: Here, tables: Tables, index: int, resumes: bool) -> None:
+        enter_cell(here.slots, tables.parameters, index)
         if not resumes:
             begin_anew(here.cells[index], here.p)
-        take_stock(here.cells[index], here.p, plans.spraying.cell_area)
+        take_stock(here.cells[index], here.p, tables.spraying.cell_area)
 
     @process
-    def plan_spraying(here: Here, plans: Plans, span: Span, now: Now) -> None:
-        enter_year(here.slots, plans.parameters, span.yearly, now.year, here.first_lane)
-        spraying.date_tactics(plans.spraying, here.sprayer, now.calendar_year)
+    def decide_spraying(here: Here, tables: Tables, span: Span, now: Now) -> None:
+        enter_year(here.slots, tables.parameters, span.yearly, now.year, here.first_lane)
+        spraying.date_tactics(tables.spraying, here.sprayer, now.calendar_year)
         if in_parts:
-            of_plots = here.noise + noises * plans.spraying.zones.shape[1]
-            spraying.survey_and_spend(plans.spraying, here.sprayer, here.cells, host_share, of_plots)
+            of_plots = here.noise + noises * tables.spraying.zones.shape[1]
+            spraying.survey_and_spend(tables.spraying, here.sprayer, here.cells, host_share, of_plots)
 
     @process
-    def spray(here: Here, plans: Plans, span: Span, first: int, end: int) -> bool:
+    def spray(here: Here, tables: Tables, span: Span, first: int, end: int) -> bool:
         """Returns whether any cell is treated in part. Its kills are then those of the treated part."""
         is_split = False
         for index in range(first, end):
             cell, held = here.cells[index], here.held + HELD * (index & span.held_mask)
-            if not spraying.may_spray(plans.spraying, here.sprayer, cell):
+            if not spraying.may_spray(tables.spraying, here.sprayer, cell):
                 spraying.leave_unsprayed(here.sprayer, cell)
                 held[0] = held[1] = held[3] = 0
                 held[2] = 1
                 continue
-            treatment = treatment_of(plans.spraying, here.sprayer, cell, index)
-            held[0], held[1] = spraying.spray(plans.spraying, here.sprayer, cell, treatment)
+            treatment = treatment_of(tables.spraying, here.sprayer, cell, index)
+            held[0], held[1] = spraying.spray(tables.spraying, here.sprayer, cell, treatment)
             if bills:
                 held[3] = treatment.price * spraying.billed_share(here.sprayer, host_share(cell))
                 if in_parts:
-                    held[3] += spraying.cost_of_plots(plans.spraying, here.sprayer, index)
+                    held[3] += spraying.cost_of_plots(tables.spraying, here.sprayer, index)
             if splits:
                 held[2] = share = where(treatment.share > 0, treatment.share, 1)
                 held[0], held[1] = held[0] / share, held[1] / share
@@ -162,60 +162,60 @@ def cycle_of(code: Code, streams: bool = False) -> Cycle:
         """Only for speed: a large state comes from main memory while the insects are worked out."""
         if streams:
             for slot in range(first, end, 2):
-                preload(here.banks.starts[1], index * age_slots + slot)
+                preload(here.shelves.starts[1], index * age_slots + slot)
 
     @process
-    def live(here: Here, plans: Plans, span: Span, now: Now, first: int, end: int) -> None:
+    def live(here: Here, tables: Tables, span: Span, now: Now, first: int, end: int) -> None:
         """Each process takes the whole group in turn, so that one cell need not wait for its own last
         result.
         """
         if feeds_apart:
             for index in range(first, end):
-                feed(here.cells[index], here.p, _season(here, plans, span, now, index))
+                feed(here.cells[index], here.p, _season(here, tables, span, now, index))
                 ask_for_ages(here, index, 0, age_slots // 4)
         for index in range(first, end):
             for number in range(noises):
-                here.slots[first_noise + number] = here.noise[number * plans.spraying.zones.shape[1] + index]
-            season = _season(here, plans, span, now, index)
+                here.slots[first_noise + number] = here.noise[number * tables.spraying.zones.shape[1] + index]
+            season = _season(here, tables, span, now, index)
             here.flying[index - first] = grow(here.cells[index], here.p, season)
             ask_for_ages(here, index, age_slots // 4, age_slots // 2)
         if has_trees:
             for index in range(first, end):
-                grow_trees(here.cells[index], here.p, _season(here, plans, span, now, index))
+                grow_trees(here.cells[index], here.p, _season(here, tables, span, now, index))
 
     @process
-    def summer(here: Here, plans: Plans, span: Span, now: Now, first: int, end: int) -> None:
+    def summer(here: Here, tables: Tables, span: Span, now: Now, first: int, end: int) -> None:
         """Leaves the emigrants in `here.flying`, with NaN in the lanes that failed."""
-        is_split = spray(here, plans, span, first, end) if now.opens_year else False
+        is_split = spray(here, tables, span, first, end) if now.opens_year else False
         if not splits:
-            live(here, plans, span, now, first, end)
+            live(here, tables, span, now, first, end)
             return
         if is_split:
-            keep_half(here.banks, first, end)
+            keep_half(here.shelves, first, end)
         for half in range(1 + is_split):
             if half:
-                swap_halves(here.banks, here.flying, here.held, first, end)
-            live(here, plans, span, now, first, end)
+                swap_halves(here.shelves, here.flying, here.held, first, end)
+            live(here, tables, span, now, first, end)
         if is_split:
-            blend_halves(here.banks, here.flying, here.held, first, end)
+            blend_halves(here.shelves, here.flying, here.held, first, end)
 
     @process
     def settle_and_tend(
-        here: Here, plans: Plans, now: Now, index: int, arrivals: Lanes, lost: Lanes
+        here: Here, tables: Tables, now: Now, index: int, arrivals: Lanes, lost: Lanes
     ) -> Lanes:
-        cell, zones = here.cells[index], plans.forestry.zones
-        enter_cell(here.slots, plans.parameters, index)
+        cell, zones = here.cells[index], tables.forestry.zones
+        enter_cell(here.slots, tables.parameters, index)
         for slot in range(0, number_slots * streams, 2):
-            preload(here.banks.starts[0], (index + GROUP) * number_slots + slot)
+            preload(here.shelves.starts[0], (index + GROUP) * number_slots + slot)
         outcome = settle(cell, here.p, arrivals, lost)
         if tends:
             for number in range(zones.shape[0]):
                 due = is_due(here.actions[number], now.calendar_year) & at_cell(zones, number, index)
                 if any_lane(due):
-                    tend(cell, here.p, here.actions[number], due, plans.spraying.cell_area)
+                    tend(cell, here.p, here.actions[number], due, tables.spraying.cell_area)
         return outcome
 
-    return Cycle(views, plan_spraying, summer, begin, settle_and_tend)
+    return Cycle(views, decide_spraying, summer, begin, settle_and_tend)
 
 
 @process

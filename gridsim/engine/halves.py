@@ -8,17 +8,20 @@ from gridsim.engine.kernel_data import GROUP, HELD
 from gridsim.lanes import LaneArray, Lanes, process, where
 
 
-class Banks(NamedTuple):
+class Shelves(NamedTuple):
     starts: tuple[LaneArray, LaneArray, LaneArray]
     strides: tuple[int, int, int]
     other: LaneArray  # the other half of a group of cells
 
 
 @process
-def _exchange(banks: Banks, first: int, end: int, both_ways: bool) -> None:
-    other = banks.other
-    for bank in range(3):
-        own, size = banks.starts[bank] + first * banks.strides[bank], (end - first) * banks.strides[bank]
+def _exchange(shelves: Shelves, first: int, end: int, both_ways: bool) -> None:
+    other = shelves.other
+    for shelf in range(3):
+        own, size = (
+            shelves.starts[shelf] + first * shelves.strides[shelf],
+            (end - first) * shelves.strides[shelf],
+        )
         for slot in range(size):
             theirs, other[slot] = other[slot], own[slot]
             if both_ways:
@@ -27,14 +30,14 @@ def _exchange(banks: Banks, first: int, end: int, both_ways: bool) -> None:
 
 
 @process
-def keep_half(banks: Banks, first: int, end: int) -> None:
-    _exchange(banks, first, end, False)
+def keep_half(shelves: Shelves, first: int, end: int) -> None:
+    _exchange(shelves, first, end, False)
 
 
 @process
-def swap_halves(banks: Banks, flying: LaneArray, held: LaneArray, first: int, end: int) -> None:
+def swap_halves(shelves: Shelves, flying: LaneArray, held: LaneArray, first: int, end: int) -> None:
     """Set the sprayed half aside, and bring back the spring's state with no kill."""
-    _exchange(banks, first, end, True)
+    _exchange(shelves, first, end, True)
     for place in range(end - first):
         flying[GROUP + place] = flying[place]
         held[HELD * place] = held[HELD * place + 1] = 0
@@ -46,11 +49,11 @@ def _mixed(sprayed: Lanes, unsprayed: Lanes, share: Lanes) -> Lanes:
 
 
 @process
-def blend_halves(banks: Banks, flying: LaneArray, held: LaneArray, first: int, end: int) -> None:
-    other = banks.other
-    for bank in range(3):
-        stride = banks.strides[bank]
-        own = banks.starts[bank] + first * stride
+def blend_halves(shelves: Shelves, flying: LaneArray, held: LaneArray, first: int, end: int) -> None:
+    other = shelves.other
+    for shelf in range(3):
+        stride = shelves.strides[shelf]
+        own = shelves.starts[shelf] + first * stride
         for place in range(end - first):
             for slot in range(place * stride, (place + 1) * stride):
                 own[slot] = _mixed(other[slot], own[slot], held[HELD * place + 2])

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.engine.parameters import ParameterPlan
+from gridsim.engine.parameters import ParameterTables
 from gridsim.lanes import process
-from gridsim.management.forestry import ForestryPlan
-from gridsim.management.spray_plan import SprayPlan
+from gridsim.management.forestry import ForestryTables
+from gridsim.management.spray_tables import SprayTables
 from gridsim.models.contract import LocalModel
 
 GROUP = 8  # cells that go through each process together
@@ -46,16 +46,16 @@ class Span(NamedTuple):
     yearly: np.ndarray  # (yearly parameter, year, lane)
 
 
-class Plans(NamedTuple):
-    parameters: ParameterPlan
-    spraying: SprayPlan
-    forestry: ForestryPlan
+class Tables(NamedTuple):
+    parameters: ParameterTables
+    spraying: SprayTables
+    forestry: ForestryTables
 
 
 class Scratch(NamedTuple):
     """Each array but the first two holds lanes."""
 
-    banks: np.ndarray  # where the three start, then the stride of the details
+    shelves: np.ndarray  # where the three start, then the stride of the details
     flows: np.ndarray  # rows of a flow's start and stride, and those of its sum
     parameters: np.ndarray
     spraying: np.ndarray

@@ -1,4 +1,4 @@
-"""Which lanes a landscape gets, how a run is cut into blocks and spans, and what that costs.
+"""Which lanes a landscape gets, how a run is cut into batches and spans, and what that costs.
 
 All of it follows from the scenario alone. So a member's bits, and the order of sums across members, are
 the same whatever the member count or the workers.
@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass
 
 from gridsim.core import limits
-from gridsim.engine.block import Block
-from gridsim.engine.cells import CellLayout
+from gridsim.engine.batch import Batch
+from gridsim.engine.cells import CellFields
 from gridsim.engine.setup import Members, Setup
 from gridsim.landscape.kernels import reach_in_cells
 from gridsim.lanes.hardware import WIDTH, WIDTHS
@@ -18,15 +18,15 @@ _LARGE_CELLS = 6000
 _FINE_CELLS, _FINE_AREA = 2048, 5.0  # km²: stencils are wide there, so lanes of cells pay sooner
 _CELL_STEPS = 40_000_000  # about half a second
 _INTEGRATION_COST = 4  # a year of differential equations, in years of the annual model
-_MEMBER_BYTES = 16 * 2**20  # in a block of a small landscape
-_STATE_BYTES = 96 * 2**20  # in a block of a large one
+_MEMBER_BYTES = 16 * 2**20  # in a batch of a small landscape
+_STATE_BYTES = 96 * 2**20  # in a batch of a large one
 _SPAN_BYTES = 128 * 2**20
 _MOST_LARGE_MEMBERS = 16
 
 
 @dataclass(frozen=True)
 class Cost:
-    """In bytes, for one block."""
+    """In bytes, for one batch."""
 
     held: int  # from its first span to its last
     passing: int  # more while it is made, or advances
@@ -40,8 +40,8 @@ class Layout:
         self.setup, grid = setup, setup.grid
         self._reach = reach_in_cells(setup.with_values(setup.extremes)[0].dispersal, grid)
         self._taps = math.prod(2 * side + 1 for side in self._reach)
-        self._cells = CellLayout(setup.model)
-        self._state_bytes = 4 * sum(self._cells.bank_slots) * grid.cells
+        self._cells = CellFields(setup.model)
+        self._state_bytes = 4 * sum(self._cells.shelf_slots) * grid.cells
         self.lanes_are_cells = (
             grid.cells >= (_FINE_CELLS if grid.cell_area <= _FINE_AREA else _LARGE_CELLS)
             or max(self._reach) > limits.EXACT_REACH + 1
@@ -49,10 +49,10 @@ class Layout:
         self._work = grid.cells * setup.steps_per_year * (_INTEGRATION_COST if setup.model.integration else 1)
         if self.lanes_are_cells:
             fitting = min(_STATE_BYTES // (self._state_bytes + self._flight_bytes(1)), _MOST_LARGE_MEMBERS)
-            self.block_members = 2 ** max(fitting.bit_length() - 1, 0)
+            self.batch_members = 2 ** max(fitting.bit_length() - 1, 0)
         else:
             fitting = min(_CELL_STEPS // (self._work * setup.years), _MEMBER_BYTES // self._member_bytes())
-            self.block_members = max(1, fitting // WIDTHS[-1]) * WIDTHS[-1]
+            self.batch_members = max(1, fitting // WIDTHS[-1]) * WIDTHS[-1]
 
     def _starts_differ(self) -> bool:
         return "from" in self.setup.sections.initial or self.setup.varies("initial")
@@ -64,7 +64,7 @@ class Layout:
         return 2 * self.setup.grid.cells * bool(by_cell)
 
     def _member_bytes(self) -> int:
-        """What each member adds to a block whose lanes are members."""
+        """What each member adds to a batch whose lanes are members."""
         setup, wanted = self.setup, self.setup.wanted
         series = 4 * (setup.years * setup.steps_per_year + 1) * len(wanted.series) * (1 + len(wanted.regions))
         state = 2 * self._state_bytes * (wanted.final_state or self._starts_differ())
@@ -95,7 +95,7 @@ class Layout:
 
     def spans(self, members: int) -> list[int]:
         """The years of each, for an ensemble of so many members."""
-        setup, members = self.setup, min(members, self.block_members)
+        setup, members = self.setup, min(members, self.batch_members)
         by_frame = sum(self._frame_bytes(members)) * setup.steps_per_year / setup.wanted.stride
         by_year = by_frame + self._weather_bytes() * (members + 4) + 1
         years = max(
@@ -112,7 +112,7 @@ class Layout:
         return min(-(-years * setup.steps_per_year // setup.wanted.stride) + 1, every)
 
     def cost(self, members: int) -> Cost:
-        setup, spans, members = self.setup, self.spans(members), min(members, self.block_members)
+        setup, spans, members = self.setup, self.spans(members), min(members, self.batch_members)
         cells, wanted = setup.grid.cells, setup.wanted
         handed, working = (self.frames(spans[0]) * size for size in self._frame_bytes(members))
         series = (
@@ -162,11 +162,11 @@ class Layout:
             members += -members % WIDTH
         return members * setup.grid.cells * setup.years * nanoseconds / 1e9
 
-    def block(self, members: Members, keeps_state: bool = True) -> Block:
+    def batch(self, members: Members, keeps_state: bool = True) -> Batch:
         if self.lanes_are_cells:
-            from gridsim.engine.cell_lanes.block import CellLanes
+            from gridsim.engine.cell_lanes.batch import CellLanes
 
             return CellLanes(self.setup, members)
-        from gridsim.engine.member_lanes.block import MemberLanes
+        from gridsim.engine.member_lanes.batch import MemberLanes
 
         return MemberLanes(self.setup, members, keeps_state)

@@ -16,7 +16,7 @@ from gridsim.lanes.random import normal_from, uniform
 _BATCH = 256
 
 
-class NoisePlan(NamedTuple):
+class NoiseTables(NamedTuple):
     """A smooth noise is drawn on a lattice of nodes, and averaged along its rows and then its columns."""
 
     nodes: np.ndarray  # (noise, rows or columns) of its lattice; 0 if each cell draws alone
@@ -36,9 +36,9 @@ def _extents(is_used: np.ndarray) -> np.ndarray:
     return np.column_stack([is_used.argmax(axis=1), ends * is_used.any(axis=1)])
 
 
-def noise_plan(noises: Mapping[str, Noise], grid: Grid) -> NoisePlan:
+def noise_tables(noises: Mapping[str, Noise], grid: Grid) -> NoiseTables:
     count, (rows, columns) = len(noises), grid.mask.shape
-    plan = NoisePlan(
+    tables = NoiseTables(
         np.zeros((count, 2), np.intp),
         np.zeros((count, rows), np.intp),
         np.zeros((count, rows, TAPS), np.float32),
@@ -51,21 +51,21 @@ def noise_plan(noises: Mapping[str, Noise], grid: Grid) -> NoisePlan:
     )
     for number, noise in enumerate(noises.values()):
         if km := noise.correlation_distance:
-            down, plan.row_weights[number] = smoothing_along(rows, grid.cell_height / KM, km)
-            along, plan.column_weights[number] = smoothing_along(columns, grid.cell_width / KM, km)
-            plan.first_rows[number], plan.first_columns[number] = down, along
-            plan.nodes[number] = down[-1] + TAPS, along[-1] + TAPS
+            down, tables.row_weights[number] = smoothing_along(rows, grid.cell_height / KM, km)
+            along, tables.column_weights[number] = smoothing_along(columns, grid.cell_width / KM, km)
+            tables.first_rows[number], tables.first_columns[number] = down, along
+            tables.nodes[number] = down[-1] + TAPS, along[-1] + TAPS
             (top, end), node_rows = _extents(grid.mask.T).T, np.arange(down[-1] + TAPS)[:, None]
-            plan.used_rows[number] = used = np.column_stack([down[top], (down[end - 1] + TAPS) * (end > 0)])
+            tables.used_rows[number] = used = np.column_stack([down[top], (down[end - 1] + TAPS) * (end > 0)])
             left, end = _extents((used[:, 0] <= node_rows) & (node_rows < used[:, 1])).T
-            plan.used_nodes[number, : len(left)].T[...] = along[left], (along[end - 1] + TAPS) * (end > 0)
-    return plan
+            tables.used_nodes[number, : len(left)].T[...] = along[left], (along[end - 1] + TAPS) * (end > 0)
+    return tables
 
 
-def lanes_needed(plan: NoisePlan) -> int:
+def lanes_needed(tables: NoiseTables) -> int:
     """The draws by (noise, cell), and room to smooth one lattice."""
-    smoothing = plan.nodes[:, 0] * (plan.nodes[:, 1] + plan.first_columns.shape[1])
-    return len(plan.nodes) * plan.columns.size + int(smoothing.max(initial=1))
+    smoothing = tables.nodes[:, 0] * (tables.nodes[:, 1] + tables.first_columns.shape[1])
+    return len(tables.nodes) * tables.columns.size + int(smoothing.max(initial=1))
 
 
 def noise_keys(
@@ -105,34 +105,34 @@ def _averaged(near: LaneArray, w: tuple[Lanes, ...]) -> Lanes:
 
 
 @process
-def draw_noise(draws: LaneArray, plan: NoisePlan, keys: np.ndarray, year: int, first_lane: int) -> None:
-    noises, cells = plan.nodes.shape[0], plan.columns.size
+def draw_noise(draws: LaneArray, tables: NoiseTables, keys: np.ndarray, year: int, first_lane: int) -> None:
+    noises, cells = tables.nodes.shape[0], tables.columns.size
     for number in range(noises):
         key, field = (year * noises + number) * 2 * keys.shape[3] + first_lane, draws + number * cells
-        node_rows, node_columns = plan.nodes[number, 0], plan.nodes[number, 1]
+        node_rows, node_columns = tables.nodes[number, 0], tables.nodes[number, 1]
         white = draws + noises * cells if node_rows else field
         for row in range(node_rows or 1):
-            first, end = plan.used_nodes[number, row, 0], plan.used_nodes[number, row, 1]
+            first, end = tables.used_nodes[number, row, 0], tables.used_nodes[number, row, 1]
             _draw(
                 white, keys, key, row * node_columns + first, row * node_columns + end if node_rows else cells
             )
         if not node_rows:
             continue
         across, first_cell = white + node_rows * node_columns, 0  # by (column, row of nodes)
-        for column in range(plan.first_columns.shape[1]):
+        for column in range(tables.first_columns.shape[1]):
             near, weights = (
-                white + plan.first_columns[number, column],
-                _taps(plan.column_weights[number, column]),
+                white + tables.first_columns[number, column],
+                _taps(tables.column_weights[number, column]),
             )
-            for row in range(plan.used_rows[number, column, 0], plan.used_rows[number, column, 1]):
+            for row in range(tables.used_rows[number, column, 0], tables.used_rows[number, column, 1]):
                 across[column * node_rows + row] = _averaged(near + row * node_columns, weights)
-        for row in range(plan.row_ends.size):
-            near, weights = across + plan.first_rows[number, row], _taps(plan.row_weights[number, row])
-            for cell in range(first_cell, plan.row_ends[row]):
-                field[cell] = _averaged(near + item(plan.columns, cell) * node_rows, weights)
-            first_cell = plan.row_ends[row]
+        for row in range(tables.row_ends.size):
+            near, weights = across + tables.first_rows[number, row], _taps(tables.row_weights[number, row])
+            for cell in range(first_cell, tables.row_ends[row]):
+                field[cell] = _averaged(near + item(tables.columns, cell) * node_rows, weights)
+            first_cell = tables.row_ends[row]
 
 
 @cached_kernel
-def draw_noise_now(draws: np.ndarray, plan: NoisePlan, keys: np.ndarray) -> None:
-    draw_noise(as_lanes(draws), plan, keys, 0, 0)
+def draw_noise_now(draws: np.ndarray, tables: NoiseTables, keys: np.ndarray) -> None:
+    draw_noise(as_lanes(draws), tables, keys, 0, 0)

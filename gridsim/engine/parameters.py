@@ -12,10 +12,10 @@ from gridsim.engine.setup import Setup
 from gridsim.lanes import LaneArray, process
 from gridsim.lanes.across import at_cell
 from gridsim.lanes.memory import item, read_lanes
-from gridsim.lanes.tables import Table, table_of, whole_blocks
+from gridsim.lanes.tables import Table, table_of, whole_vectors
 
 
-class ParameterPlan(NamedTuple):
+class ParameterTables(NamedTuple):
     table: Table
     mapped_slots: np.ndarray
     mapped: np.ndarray  # (mapped parameter, cell)
@@ -26,8 +26,8 @@ def _warms(setup: Setup) -> bool:
     return setup.model.climate is not None and setup.sections.weather.warming is not None
 
 
-def parameter_plan(setup: Setup, sections: Any, members: int) -> ParameterPlan:
-    model, fields = setup.model, setup.model.parameter_layout().fields
+def parameter_tables(setup: Setup, sections: Any, members: int) -> ParameterTables:
+    model, fields = setup.model, setup.model.parameter_fields().fields
     mapped = {
         name: setup.by_cell(value, is_map=True)[:, 0]
         for name, value in setup.sections.parameter_values().items()
@@ -40,8 +40,8 @@ def parameter_plan(setup: Setup, sections: Any, members: int) -> ParameterPlan:
     def slots(names: Any) -> np.ndarray:
         return np.array([fields[name].offset for name in names], np.intp)
 
-    return ParameterPlan(
-        table=table_of(model.parameter_blocks(values), members),
+    return ParameterTables(
+        table=table_of(model.parameter_rows(values), members),
         mapped_slots=slots(mapped),
         mapped=np.array(list(mapped.values()), np.float32).reshape(len(mapped), setup.grid.cells),
         yearly_slots=slots([*sections.model.yearly, *["_warming"] * _warms(setup)]),
@@ -58,21 +58,21 @@ def yearly_values(setup: Setup, sections: Any, replicates: np.ndarray, years: np
     ]
     if _warms(setup):
         courses.append(sections.weather.degrees_warmer(years))
-    return np.array([whole_blocks(values, len(replicates)) for values in courses], np.float32, ndmin=3)
+    return np.array([whole_vectors(values, len(replicates)) for values in courses], np.float32, ndmin=3)
 
 
 @process
-def enter_cell(slots: LaneArray, plan: ParameterPlan, index: int) -> None:
-    for number in range(plan.mapped_slots.size):
-        slots[item(plan.mapped_slots, number)] = at_cell(plan.mapped, number, index)
+def enter_cell(slots: LaneArray, tables: ParameterTables, index: int) -> None:
+    for number in range(tables.mapped_slots.size):
+        slots[item(tables.mapped_slots, number)] = at_cell(tables.mapped, number, index)
 
 
 @process
 def enter_year(
-    slots: LaneArray, plan: ParameterPlan, yearly: np.ndarray, year: int, first_member: int
+    slots: LaneArray, tables: ParameterTables, yearly: np.ndarray, year: int, first_member: int
 ) -> None:
     _, years, members = yearly.shape
-    for number in range(plan.yearly_slots.size):
-        slots[plan.yearly_slots[number]] = read_lanes(
+    for number in range(tables.yearly_slots.size):
+        slots[tables.yearly_slots[number]] = read_lanes(
             yearly, (number * years + year) * members + first_member
         )

@@ -1,4 +1,4 @@
-"""What a block records in a span of years."""
+"""What a batch records in a span of years."""
 
 from dataclasses import dataclass
 

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from gridsim.core.errors import RunError
+from gridsim.core.opening import raw_result
 from gridsim.core.progress import progress_bar
 from gridsim.engine.recording import Moments
 from gridsim.ensemble.journal import Journal
 from gridsim.ensemble.resuming import Pacer
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.tasks import Task
-from gridsim.planning.plan import Plan
-from gridsim.planning.resources import HELD_MAP_BYTES
+from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.resources import HELD_MAP_BYTES
 from gridsim.results.metrics import budget_metrics
-from gridsim.results.opening import raw_result
 from gridsim.results.parts import Part
 from gridsim.results.writer import Writer, append
 from gridsim.scenario.scenario import naming
@@ -26,9 +26,9 @@ from gridsim.scenario.scenario import naming
 class _Assembly:
     """Taking a part twice changes nothing, so a resumed run can repeat whatever it is unsure of."""
 
-    def __init__(self, plan: Plan, writer: Writer, journal: Journal | None) -> None:
-        self._plan, self._writer, self._journal, setup = plan, writer, journal, plan.setup
-        self.spans = plan.layout.spans(plan.members)
+    def __init__(self, experiment: Experiment, writer: Writer, journal: Journal | None) -> None:
+        self._experiment, self._writer, self._journal, setup = experiment, writer, journal, experiment.setup
+        self.spans = experiment.layout.spans(experiment.members)
         mapped = setup.wanted.mapped_steps(setup.years * setup.steps_per_year)
         self._first_frames = [
             0,
@@ -38,20 +38,20 @@ class _Assembly:
         self._held: dict[int, Moments] = {}
         self._unsaved: set[int] = set()
         self._maps_pace, self._state_pace = Pacer(at_once=True), Pacer()
-        self._oldest = 0  # the first member of the first block that has not ended
+        self._oldest = 0  # the first member of the first batch that has not ended
         self.report: Callable[[int], None] = lambda member_years: None
 
     def recover(self) -> list[tuple[int, int]]:
-        """Write what the journal holds. Gives each unfinished block's first member and missing span."""
-        plan, journal, size = self._plan, self._journal, self._plan.layout.block_members
+        """Write what the journal holds. Gives each unfinished batch's first member and missing span."""
+        experiment, journal, size = self._experiment, self._journal, self._experiment.layout.batch_members
         assert journal is not None
         for span in range(len(self.spans)):
             if moments := journal.moments(span):
                 self._counts[span] = moments.count
-                if moments.count == plan.members:
+                if moments.count == experiment.members:
                     self._writer.write_maps(moments, self._first_frames[span])
         unfinished = []
-        for first in range(0, plan.members, size):
+        for first in range(0, experiment.members, size):
             for span, count in enumerate(self._counts):
                 if count <= first or (part := journal.part(first, span)) is None:
                     unfinished.append((first, span))
@@ -62,7 +62,7 @@ class _Assembly:
     def tasks(self, unfinished: list[tuple[int, int]]) -> Iterator[Task]:
         """Only the first may go on from a kept state: a later one could overtake it."""
         for place, (first, span) in enumerate(unfinished):
-            task = Task(self._plan.members_from(first), self.spans)
+            task = Task(self._experiment.members_from(first), self.spans)
             if not place:
                 self._oldest = first
                 if span and self._journal:
@@ -84,7 +84,7 @@ class _Assembly:
             self._held[span] = merged = before.merged(part.moments) if before else part.moments
             self._counts[span] = merged.count
             self._unsaved.add(span)
-            is_complete = merged.count == self._plan.members
+            is_complete = merged.count == self._experiment.members
             too_many = (
                 len(self._held) > 1
                 and sum(2 * one.mean.nbytes for one in self._held.values()) > HELD_MAP_BYTES
@@ -118,19 +118,22 @@ class _Assembly:
 
 
 def assemble(
-    plan: Plan, path: Path, scheduler: Scheduler, journal: Journal | None, show_progress: bool
+    experiment: Experiment, path: Path, scheduler: Scheduler, journal: Journal | None, show_progress: bool
 ) -> None:
-    size, years = plan.layout.block_members, plan.setup.years
-    in_spans, resumes = len(plan.layout.spans(plan.members)) > 1, bool(journal and journal.has_work())
-    with Writer(path, plan.contents, size, in_spans) as writer:
+    size, years = experiment.layout.batch_members, experiment.setup.years
+    in_spans, resumes = (
+        len(experiment.layout.spans(experiment.members)) > 1,
+        bool(journal and journal.has_work()),
+    )
+    with Writer(path, experiment.contents, size, in_spans) as writer:
         assembly, unfinished = (
-            _Assembly(plan, writer, journal),
-            [(first, 0) for first in range(0, plan.members, size)],
+            _Assembly(experiment, writer, journal),
+            [(first, 0) for first in range(0, experiment.members, size)],
         )
         if resumes:
             writer.begin()
             unfinished = assembly.recover()
-        done = plan.members - sum(min(size, plan.members - first) for first, _ in unfinished)
+        done = experiment.members - sum(min(size, experiment.members - first) for first, _ in unfinished)
         if resumes:
             within = (
                 f", and {sum(assembly.spans[: unfinished[0][1]]):,} years of the next"
@@ -138,19 +141,19 @@ def assemble(
                 else ""
             )
             logging.getLogger("gridsim").warning(
-                f"Resuming after {done:,} of {plan.members:,} members{within}."
+                f"Resuming after {done:,} of {experiment.members:,} members{within}."
             )
         unit, scale = ("member-years", 1) if in_spans else ("members", years)
         with progress_bar(
-            plan.members * years // scale, unit, show_progress, done * years // scale
+            experiment.members * years // scale, unit, show_progress, done * years // scale
         ) as advance:
             assembly.report = lambda member_years: advance(member_years // scale)
             meanwhile = (lambda: None) if resumes else writer.begin
             try:
-                with naming(plan.scenario):
+                with naming(experiment.scenario):
                     scheduler.run(
-                        plan,
-                        plan.members,
+                        experiment,
+                        experiment.members,
                         assembly.tasks(unfinished),
                         assembly.take,
                         meanwhile,
@@ -160,11 +163,11 @@ def assemble(
                 with contextlib.suppress(OSError):
                     assembly.save_maps()
                 raise
-    _say_what_was_spent(plan, path)
+    _say_what_was_spent(experiment, path)
 
 
-def _say_what_was_spent(plan: Plan, path: Path) -> None:
-    sections = plan.setup.sections
+def _say_what_was_spent(experiment: Experiment, path: Path) -> None:
+    sections = experiment.setup.sections
     if not any(one.has_budget for one in (sections.insecticide, *sections.spraying)):
         return
     with raw_result(path) as file:

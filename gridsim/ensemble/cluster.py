@@ -13,7 +13,7 @@ from distributed import Client, KilledWorker
 from gridsim.core.errors import InputError, RunError
 from gridsim.engine.crew import Crew
 from gridsim.ensemble.scheduler import Scheduler, Submit, Work
-from gridsim.planning.plan import Plan
+from gridsim.experiments.experiment import Experiment
 from gridsim.version import __version__
 
 _PATIENCE_SECONDS = 30
@@ -73,9 +73,11 @@ class Cluster(Scheduler):
                 raise CancelledError
             return sum(self._client.nthreads(callback_timeout=10).values())
 
-    def window(self, plan: Plan, members: int) -> int:
-        cost, workers = plan.layout.cost(members), self.workers
-        size = cost.part + 2 * cost.state * (len(plan.layout.spans(members)) > 1 or plan.saved is not None)
+    def window(self, experiment: Experiment, members: int) -> int:
+        cost, workers = experiment.layout.cost(members), self.workers
+        size = cost.part + 2 * cost.state * (
+            len(experiment.layout.spans(members)) > 1 or experiment.saved is not None
+        )
         return max(2 * workers, min(min(workers, 8) * _BACKLOG_BYTES // size, _MOST_BACKLOG))
 
     def _outcome(self, future: Any) -> Any:

@@ -25,7 +25,7 @@ from gridsim.core.keys import differences
 from gridsim.core.outputs import Stamps, journal_folder
 from gridsim.engine.recording import Moments
 from gridsim.ensemble.tasks import Task
-from gridsim.planning.sources import changed_files
+from gridsim.experiments.sources import changed_files
 from gridsim.results.parts import Part
 from gridsim.version import __version__
 

@@ -13,10 +13,10 @@ from typing import Any
 from gridsim.core.errors import InputError, RunError
 from gridsim.core.formatting import size_in_words
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.opening import attribute_of
 from gridsim.core.outputs import Outputs
 from gridsim.ensemble.journal import Journal, Manifest, fingerprint, journal_for, refuse_if_changed
 from gridsim.ensemble.tasks import MemberFailed
-from gridsim.results.opening import attribute_of
 
 CHECKPOINT_SECONDS = 2.0
 CHECKPOINT_SHARE = 0.05  # of a job's time, at most

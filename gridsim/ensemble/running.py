@@ -12,15 +12,15 @@ from gridsim.core.errors import InputError
 from gridsim.core.formatting import size_in_words
 from gridsim.core.machine import spare_memory
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.opening import is_plain_run, open_result
 from gridsim.core.outputs import Outputs, claiming_if_given
 from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.journal import Journal, refuse_if_changed
 from gridsim.ensemble.resuming import write_resumably
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.workers import scheduler_for
-from gridsim.planning.plan import Plan
-from gridsim.planning.resources import check_disk, check_memory, moment_bytes
-from gridsim.results.opening import is_plain_run, open_result
+from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.resources import check_disk, check_memory, moment_bytes
 from gridsim.scenario.scenario import Scenario, Source, naming, prepared
 from gridsim.scenario.stored import stored_run
 
@@ -58,59 +58,61 @@ def run(
         if outputs:
             run_to_file(loaded, outputs, workers, scheduler, progress)
             return open_result(outputs.path)
-    plan = Plan(loaded)
-    plan.sources.announce()
-    return run_in_memory(plan, workers, scheduler, progress)
+    experiment = Experiment(loaded)
+    experiment.sources.announce()
+    return run_in_memory(experiment, workers, scheduler, progress)
 
 
 def run_in_memory(
-    plan: Plan, workers: int | None = None, scheduler: Any = None, progress: bool = False
+    experiment: Experiment, workers: int | None = None, scheduler: Any = None, progress: bool = False
 ) -> "xarray.Dataset":
-    size = plan.contents.bytes()
-    if size + moment_bytes(plan) > spare_memory()[0] / 2:
-        with naming(plan.scenario):
+    size = experiment.contents.bytes()
+    if size + moment_bytes(experiment) > spare_memory()[0] / 2:
+        with naming(experiment.scenario):
             raise InputError(
                 f'the result takes {size_in_words(size)}, too much for memory. Pass output="result.nc".'
             )
     with tempfile.TemporaryDirectory() as folder, scheduler_for(workers, scheduler) as runner:
         path = Path(folder, "result.nc")
-        _check_resources(plan, runner, path.parent, None)
-        assemble(plan, path, runner, None, progress)
+        _check_resources(experiment, runner, path.parent, None)
+        assemble(experiment, path, runner, None, progress)
         with NETCDF_LOCK, open_result(path) as result:
             return result.load()
 
 
 def run_to_file(
     scenario: Scenario, outputs: Outputs, workers: int | None, scheduler: Any, progress: bool
-) -> Plan:
-    output, plan = outputs.path, Plan(scenario)
-    plan.sources.announce()
+) -> Experiment:
+    output, experiment = outputs.path, Experiment(scenario)
+    experiment.sources.announce()
     if output.suffix.lower() not in ("", ".nc", ".nc4", ".cdf", ".netcdf"):
         log.warning(f"{output}: will be netCDF, whatever its name. gridsim export writes CSV and GeoTIFF.")
     with scheduler_for(workers, scheduler) as runner:
 
         def write(journal: Journal) -> None:
-            _check_resources(plan, runner, output.parent, journal)
-            assemble(plan, journal.draft, runner, journal, progress)
+            _check_resources(experiment, runner, output.parent, journal)
+            assemble(experiment, journal.draft, runner, journal, progress)
 
-        write_resumably(outputs, plan.identity(), write, lambda: _refuse_if_stale(output, plan))
-    return plan
+        write_resumably(outputs, experiment.identity(), write, lambda: _refuse_if_stale(output, experiment))
+    return experiment
 
 
-def _refuse_if_stale(output: Path, plan: Plan) -> None:
+def _refuse_if_stale(output: Path, experiment: Experiment) -> None:
     settings, checksums = stored_run(output)
-    now = tomllib.loads(plan.contents.attributes["scenario"]) | {"checksums": plan.checksums()}
-    if not checksums and settings["dispersal"]["method"] == "exact" and not plan.layout.lanes_are_cells:
+    now = tomllib.loads(experiment.contents.attributes["scenario"]) | {"checksums": experiment.checksums()}
+    if not checksums and settings["dispersal"]["method"] == "exact" and not experiment.layout.lanes_are_cells:
         settings["dispersal"]["method"] = now["dispersal"]["method"]  # both mean the same on this landscape
-    refuse_if_changed(output, settings | {"checksums": plan.checksums() | checksums}, now)
-    if unchecked := [key for key in plan.checksums() if key not in checksums]:
+    refuse_if_changed(output, settings | {"checksums": experiment.checksums() | checksums}, now)
+    if unchecked := [key for key in experiment.checksums() if key not in checksums]:
         raise InputError(
             f"{output}: is complete, but has no checksum of {unchecked[0]}, which may have changed since. "
             "Pass --overwrite without --resume to run it again."
         )
 
 
-def _check_resources(plan: Plan, runner: Scheduler, folder: Path, journal: Journal | None) -> None:
-    check_disk(plan, folder, journal.bytes() if journal else None)
-    check_memory(plan, runner.local_workers)
-    plan.rehearse()
+def _check_resources(
+    experiment: Experiment, runner: Scheduler, folder: Path, journal: Journal | None
+) -> None:
+    check_disk(experiment, folder, journal.bytes() if journal else None)
+    check_memory(experiment, runner.local_workers)
+    experiment.rehearse()

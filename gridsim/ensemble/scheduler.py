@@ -8,7 +8,7 @@ from typing import Any
 
 from gridsim.engine.crew import Crew
 from gridsim.ensemble.tasks import Task, advance
-from gridsim.planning.plan import Plan
+from gridsim.experiments.experiment import Experiment
 from gridsim.results.parts import Part
 
 Work = Callable[[Any, Any, Crew], Any]  # of what all jobs share, one job, and the threads that it may use
@@ -26,7 +26,7 @@ class Scheduler(ABC):
         return 1
 
     @abstractmethod
-    def window(self, plan: Plan, members: int) -> int: ...
+    def window(self, experiment: Experiment, members: int) -> int: ...
 
     @abstractmethod
     def submitting(self, work: Work, shared: Any, at_once: int) -> AbstractContextManager[Submit]:
@@ -34,23 +34,23 @@ class Scheduler(ABC):
 
     def run(
         self,
-        plan: Plan,
+        experiment: Experiment,
         members: int,
         tasks: Iterable[Task],
         take: Callable[[Part], None],
         meanwhile: Callable[[], None] = lambda: None,
         pause: Callable[[Part, Task], bool] = lambda part, task: False,
     ) -> None:
-        """Each span's parts are taken in the order of their members, and each block's in that of its spans.
+        """Each span's parts are taken in the order of their members, and each batch's in that of its spans.
 
         `meanwhile` is called once the first tasks are under way. `pause` sees a task between two spans,
         and says whether it took the part itself.
         """
         waiting, flying = iter(tasks), deque[Callable[[], tuple[Part, Task | None]]]()
-        with self.submitting(advance, plan.layout, self.window(plan, members)) as submit:
+        with self.submitting(advance, experiment.layout, self.window(experiment, members)) as submit:
 
             def top_up() -> None:
-                for _ in range(self.window(plan, members) - len(flying)):
+                for _ in range(self.window(experiment, members) - len(flying)):
                     if (task := next(waiting, None)) is None:
                         return
                     flying.append(submit(task))

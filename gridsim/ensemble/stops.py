@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.engine.block import Block
+from gridsim.engine.batch import Batch
 from gridsim.engine.crew import Crew
 from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Setup, State, Wanted
@@ -18,14 +18,14 @@ from gridsim.lanes.hardware import WIDTHS
 
 
 class Group:
-    """It keeps its blocks while it stays in one process, and travels as its state. The bits are the same."""
+    """It keeps its batches while it stays in one process, and travels as its state. The bits are the same."""
 
     layout: Layout  # given to it at each stop
 
     def __init__(self, members: Members, kind: str = "") -> None:
         """`kind` says which of the layouts is its own."""
         self.members, self.kind = members, kind
-        self._blocks: list[Block] = []
+        self._batches: list[Batch] = []
 
     @property
     def setup(self) -> Setup:
@@ -35,22 +35,24 @@ class Group:
     def year(self) -> int:
         return self.setup.start_year + self.members.years_done
 
-    def _parts(self) -> Iterator[tuple[Block, slice]]:
-        ends = np.cumsum([block.count for block in self._blocks]).tolist()
-        return ((block, slice(end - block.count, end)) for block, end in zip(self._blocks, ends, strict=True))
+    def _parts(self) -> Iterator[tuple[Batch, slice]]:
+        ends = np.cumsum([batch.count for batch in self._batches]).tolist()
+        return (
+            (batch, slice(end - batch.count, end)) for batch, end in zip(self._batches, ends, strict=True)
+        )
 
     def advance(self, crew: Crew, years: int = 1, may_fail: bool = False) -> np.ndarray:
         """Returns which members failed, if any may."""
         count, unit = len(self.members), 1 if self.layout.lanes_are_cells else WIDTHS[0]
-        if not self._blocks:
+        if not self._batches:
             size = -(-count // (unit * crew.threads)) * unit
             parts = (self.members.some(slice(first, first + size)) for first in range(0, count, size))
-            self._blocks = [self.layout.block(part) for part in parts]
+            self._batches = [self.layout.batch(part) for part in parts]
         parts_, failures = list(self._parts()), np.zeros((count, 2), np.intp)
 
         def advance_some(low: int, high: int) -> None:
-            for block, places in parts_[low:high]:
-                failures[places] = block.advance(years, crew.alone()).failures
+            for batch, places in parts_[low:high]:
+                failures[places] = batch.advance(years, crew.alone()).failures
 
         crew.share(len(parts_), advance_some, len(parts_))
         self.members = replace(self.members, state=None, years_done=self.members.years_done + years)
@@ -61,20 +63,20 @@ class Group:
     def values_of(self, name: str, members: np.ndarray | None = None) -> np.ndarray:
         """By ([class,] cell, member), of all members or of these."""
         if members is not None:
-            if self.members.state is None and len(self._blocks) == 1:
-                return self._blocks[0].some_values_of(name, members)
+            if self.members.state is None and len(self._batches) == 1:
+                return self._batches[0].some_values_of(name, members)
             return self.values_of(name)[..., members]
         if self.members.state is not None:
             values = self.members.state[name]
             return np.array(np.broadcast_to(values, (*values.shape[:-1], len(self.members))), np.float32)
-        parts = [block.values_of(name) for block in self._blocks]
+        parts = [batch.values_of(name) for batch in self._batches]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
     def set_values(self, name: str, values: np.ndarray) -> None:
         if self.members.state is not None:
             self.members = replace(self.members, state=self.members.state | {name: values.astype(np.float32)})
-        for block, places in self._parts():
-            block.set_values(
+        for batch, places in self._parts():
+            batch.set_values(
                 name, np.broadcast_to(values, (*values.shape[:-1], len(self.members)))[..., places]
             )
 
@@ -82,19 +84,19 @@ class Group:
         """Give the members other values of varied keys, or other weather."""
         replicates = self.members.replicates if replicates is None else replicates
         self.members = replace(self.members, values=self.members.values | dict(values), replicates=replicates)
-        self._blocks = [block.with_values(self.members.some(places)) for block, places in self._parts()]
+        self._batches = [batch.with_values(self.members.some(places)) for batch, places in self._parts()]
 
     def respray(self, tactics: list[Any]) -> None:
         """Put these in place of as many tactics, which differ only in their zones and doses."""
         setup = replace(self.setup, sections=self.setup.sections.model_copy(update={"spraying": tactics}))
-        self._blocks = [
-            block.with_spraying(setup, self.members.some(places)) for block, places in self._parts()
+        self._batches = [
+            batch.with_spraying(setup, self.members.some(places)) for batch, places in self._parts()
         ]
 
     def fork(self) -> "Group":
         """In the same state. The two must take turns."""
         twin = Group(copy.copy(self.members), self.kind)
-        twin.layout, twin._blocks = self.layout, [block.fork() for block in self._blocks]
+        twin.layout, twin._batches = self.layout, [batch.fork() for batch in self._batches]
         return twin
 
     def parameters(self) -> Mapping[str, Any]:
@@ -102,9 +104,9 @@ class Group:
         return self.setup.parameters_of(self.members.values)
 
     def state(self) -> State:
-        if not self._blocks:
+        if not self._batches:
             return self.members.state or {}
-        states = [block.state() for block in self._blocks]
+        states = [batch.state() for batch in self._batches]
         return {
             name: np.concatenate([state.pop(name) for state in states], axis=-1) for name in list(states[0])
         }

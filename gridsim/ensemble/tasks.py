@@ -1,4 +1,4 @@
-"""A block on its way through the spans of a run. It can be pickled between any two."""
+"""A batch on its way through the spans of a run. It can be pickled between any two."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridsim.core.errors import RunError
-from gridsim.engine.block import Block
+from gridsim.engine.batch import Batch
 from gridsim.engine.cells import SUMMED
 from gridsim.engine.crew import Crew
 from gridsim.engine.layout import Layout
@@ -25,14 +25,14 @@ class Task:
     names: tuple[str, ...] | None = None  # hand back only these arrays, with NaN where a member "failed"
     span: int = 0
     series: Series = field(default_factory=dict)
-    block: Block | None = None
+    batch: Batch | None = None
 
     def at_rest(self) -> "Task":
-        """With the state in place of the block."""
-        if self.block is None:
+        """With the state in place of the batch."""
+        if self.batch is None:
             return self
-        members = replace(self.members, state=self.block.state(), years_done=self.block.years_done)
-        return replace(self, members=members, block=None)
+        members = replace(self.members, state=self.batch.state(), years_done=self.batch.years_done)
+        return replace(self, members=members, batch=None)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self.at_rest())
@@ -56,8 +56,8 @@ def raise_on_failure(setup: Setup, members: Members, failures: np.ndarray) -> No
 def advance(layout: Layout, task: Task, crew: Crew) -> tuple[Part, Task | None]:
     """One span, and the task that is left."""
     setup, members, is_last = layout.setup, task.members, task.span == len(task.spans) - 1
-    block = task.block or layout.block(members, len(task.spans) > 1 or setup.wanted.final_state)
-    recorded = block.advance(task.spans[task.span], crew)
+    batch = task.batch or layout.batch(members, len(task.spans) > 1 or setup.wanted.final_state)
+    recorded = batch.advance(task.spans[task.span], crew)
     if task.names is None:
         raise_on_failure(setup, members, recorded.failures)
     series = {"sums": recorded.sums, "regional_sums": recorded.regional_sums, "weather": recorded.weather}
@@ -72,7 +72,7 @@ def advance(layout: Layout, task: Task, crew: Crew) -> tuple[Part, Task | None]:
     )
     if not is_last:
         return part, replace(
-            task, members=replace(members, state=None), span=task.span + 1, series=series, block=block
+            task, members=replace(members, state=None), span=task.span + 1, series=series, batch=batch
         )
     arrays = by_member(setup, members, series)
     if task.names is None:
@@ -87,7 +87,7 @@ def advance(layout: Layout, task: Task, crew: Crew) -> tuple[Part, Task | None]:
     if setup.wanted.final_state:
         part.arrays |= {
             f"final_{name}": np.moveaxis(values, -1, 0)
-            for name, values in block.state().items()
+            for name, values in batch.state().items()
             if not name.endswith(SUMMED)
         }
     return part, None

@@ -9,8 +9,8 @@ from gridsim.core.errors import InputError
 from gridsim.core.machine import usable_cores
 from gridsim.engine.crew import Crew
 from gridsim.ensemble.scheduler import Scheduler, Submit, Work
-from gridsim.planning.plan import Plan
-from gridsim.planning.resources import blocks_in_flight
+from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.resources import batches_in_flight
 
 MOST_WORKERS = 4096
 
@@ -27,8 +27,8 @@ class Threads(Scheduler):
     def local_workers(self) -> int:
         return self._workers
 
-    def window(self, plan: Plan, members: int) -> int:
-        return blocks_in_flight(plan, self.workers, members)
+    def window(self, experiment: Experiment, members: int) -> int:
+        return batches_in_flight(experiment, self.workers, members)
 
     @contextmanager
     def submitting(self, work: Work, shared: Any, at_once: int) -> Iterator[Submit]:

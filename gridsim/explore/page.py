@@ -27,13 +27,13 @@ from matplotlib.path import Path as Polygon
 
 from gridsim.core.errors import InputError, RunError
 from gridsim.ensemble.running import run_in_memory
+from gridsim.experiments.experiment import Experiment
 from gridsim.explore import controls, parts
 from gridsim.explore.controls import Control
 from gridsim.explore.latest import Latest
 from gridsim.explore.plan_tab import PlanTab
 from gridsim.explore.views import BandView, MapView, cell_bands, fan_bands
 from gridsim.landscape.grid import KM
-from gridsim.planning.plan import Plan
 from gridsim.plots.pages import number
 from gridsim.plots.reading import title_of, units_of
 from gridsim.plots.series import leading_variables
@@ -42,7 +42,7 @@ from gridsim.results.series import decimal_years, series_names, telling_year
 from gridsim.results.summaries import difference, mean_with_margin, pairing, share_weather
 from gridsim.scenario.scenario import Scenario
 
-Run = tuple[Plan, xr.Dataset]
+Run = tuple[Experiment, xr.Dataset]
 _SUMMED_UP = ("total_sprayed_area", "total_spraying_cost", "net_present_value")
 _PAGE = """
 {% block preamble %}<meta name="viewport" content="width=device-width, initial-scale=1">{% endblock %}
@@ -57,12 +57,12 @@ link.click();
 
 def run_for_page(scenario: Scenario) -> Run:
     """Members' own maps are not shown, and leaving them out changes no number."""
-    plan = Plan(
+    experiment = Experiment(
         scenario.with_settings(
             {"output.member_maps": 0, "output.age_classes": None, "output.save_state": None}
         )
     )
-    return plan, run_in_memory(plan)
+    return experiment, run_in_memory(experiment)
 
 
 class Page:
@@ -71,13 +71,17 @@ class Page:
     ) -> None:
         """`ranked` is there if the scenario is a forecast."""
         self._document, self._good, self._asked = document, scenario, scenario
-        self._plan, self._result = first
+        self._experiment, self._result = first
         self._pinned: xr.Dataset | None = None
         self._cell: tuple[int, int] | None = None
         self._runner = Latest(
             run_for_page, lambda *given: document.add_next_tick_callback(partial(self._take, *given))
         )
-        self._map, self._fan, self._history = MapView(self._plan.grid), BandView("fan"), BandView("history")
+        self._map, self._fan, self._history = (
+            MapView(self._experiment.grid),
+            BandView("fan"),
+            BandView("history"),
+        )
         self._message, self._gap = (
             parts.text("message", color="#b3261e", **{"min-height": "1.5em"}),
             parts.table("difference"),
@@ -109,7 +113,7 @@ class Page:
             options=list(dict.fromkeys([*controls.TACTICS, controls.tactic_of(scenario)])),
         )
         self._policy = column(self._widgets(controls.policy_controls(scenario)))
-        self._lay_out(PlanTab(document, self._plan.grid, ranked) if ranked else None)
+        self._lay_out(PlanTab(document, self._experiment.grid, ranked) if ranked else None)
         self._draw()
 
     def _lay_out(self, plan: PlanTab | None) -> None:
@@ -202,7 +206,7 @@ class Page:
             return
         if controls.tactic_of(scenario) != controls.tactic_of(self._good):
             self._policy.children = self._widgets(controls.policy_controls(scenario))
-        self._good, (self._plan, self._result) = scenario, outcome
+        self._good, (self._experiment, self._result) = scenario, outcome
         if scenario is self._asked:
             self._tactic.value = controls.tactic_of(scenario)
         self._message.text = "" if self._message.text == "Running…" else self._message.text
@@ -220,7 +224,7 @@ class Page:
     def _zone(self, event: Any) -> None:
         if not event.final:
             return
-        grid, shape = self._plan.grid, event.geometry
+        grid, shape = self._experiment.grid, event.geometry
         corners = (
             [(shape[f"x{i}"], shape[f"y{j}"]) for i, j in ("00", "01", "11", "10")]
             if shape["type"] == "rect"
@@ -242,7 +246,7 @@ class Page:
         self._change(lambda old: controls.with_tactic(old, tactic, np.argwhere(grid.mask)[inside].tolist()))
 
     def _tap(self, event: Any) -> None:
-        grid = self._plan.grid
+        grid = self._experiment.grid
         cell = grid.cells_at(np.array([event.x * KM]), np.array([event.y * KM]))[0]
         if cell >= 0:
             self._cell = int(grid.rows[cell]), int(grid.columns[cell])
@@ -263,7 +267,7 @@ class Page:
         self._year.title = f"year {year}"
 
     def _draw(self) -> None:
-        name, spraying, grid = self._name(), self._plan.setup.sections.spraying, self._plan.grid
+        name, spraying, grid = self._name(), self._experiment.setup.sections.spraying, self._experiment.grid
         place = "Row {}, column {}: mean ± one standard deviation".format(*self._cell) if self._cell else ""
         self._history.figure.title.text = "Click a cell to see its history"
         for run, result in (("pinned", self._pinned), ("now", self._result)):

@@ -10,30 +10,30 @@ from functools import partial
 import numpy as np
 
 from gridsim.core.streams import stream_key
-from gridsim.engine.cells import CellLayout
+from gridsim.engine.cells import CellFields
 from gridsim.engine.setup import Members, State
 from gridsim.ensemble.stops import Group, Visit, stopping_layout
 from gridsim.forecasting import bank_stops
 from gridsim.forecasting.bank_stops import SIZE, BankLesson, Following, Report, SpinUp, starting_forest
 from gridsim.forecasting.lessons import Correction
-from gridsim.forecasting.preparing import Study
+from gridsim.forecasting.preparing import ForecastProblem
 from gridsim.forecasting.prior import DETECTION, ERROR, LOCALISATION, OF_FILTER
-from gridsim.forecasting.record import Arrays, TrackRecord, under
+from gridsim.forecasting.track_record import Arrays, TrackRecord, under
 from gridsim.forecasting.weights import drawn
 from gridsim.observing.evidence import sightings_of
 from gridsim.scenario.scenario import sections_of
 from gridsim.weather.settings import Weather
 
-FILTERS_A_JOB = 8
+FILTERS_A_TASK = 8
 
 
 class Bank:
-    def __init__(self, study: Study) -> None:
-        assert study.prior is not None
-        self.study, self.prior, plan = study, study.prior, study.past
+    def __init__(self, problem: ForecastProblem) -> None:
+        assert problem.prior is not None
+        self.problem, self.prior, experiment = problem, problem.prior, problem.past
         setup, model = (
-            plan.setup,
-            study.observable.insects_alone or sections_of(plan.scenario).model.definition,
+            experiment.setup,
+            problem.observable.insects_alone or sections_of(experiment.scenario).model.definition,
         )
         sections = setup.sections.model_copy(
             update={"timber": None} | ({} if model.forest else {"forestry": []})
@@ -59,18 +59,18 @@ class Bank:
             "bank": stopping_layout(learning),
             "free": stopping_layout(free),
         }
-        self._hidden = (model.observable or study.observable).hidden
+        self._hidden = (model.observable or problem.observable).hidden
         self._shared = [
-            name for name in CellLayout(learning.model).state if name not in study.observable.from_forest
+            name for name in CellFields(learning.model).state if name not in problem.observable.from_forest
         ]
-        self.places = self.prior.draws(study.filters, setup.seed)
+        self.places = self.prior.draws(problem.filters, setup.seed)
         self.record, self.weights = (
-            TrackRecord.empty(study.filters),
-            np.full(study.filters, 1 / study.filters),
+            TrackRecord.empty(problem.filters),
+            np.full(problem.filters, 1 / problem.filters),
         )
         self.history: Arrays = {
             "years": np.empty(0, int),
-            "means": np.empty((0, plan.grid.cells), np.float32),
+            "means": np.empty((0, experiment.grid.cells), np.float32),
             "fits": np.empty(0),
         }
         self._followers = [self._following(None, 0)]
@@ -79,15 +79,15 @@ class Bank:
 
     @property
     def jobs(self) -> int:
-        return self.study.filters // FILTERS_A_JOB
+        return self.problem.filters // FILTERS_A_TASK
 
     @property
     def _is_light(self) -> bool:
-        return self.study.observable.insects_alone is not None
+        return self.problem.observable.insects_alone is not None
 
     def _following(self, state: State | None, years_done: int) -> Group:
         """Their own parameters are the defaults: only their trees are kept from year to year."""
-        members = self.study.past.members_from(0, self.study.past.members)
+        members = self.problem.past.members_from(0, self.problem.past.members)
         usual = {key: np.full(len(members), self.prior.defaults[key]) for key in self.prior.extremes()}
         return Group(
             replace(
@@ -96,12 +96,12 @@ class Bank:
         )
 
     def _own(self, job: int) -> dict[str, np.ndarray]:
-        return self.prior.values(self.places[job * FILTERS_A_JOB : (job + 1) * FILTERS_A_JOB])
+        return self.prior.values(self.places[job * FILTERS_A_TASK : (job + 1) * FILTERS_A_TASK])
 
     def _members(self, job: int, state: State | None = None, years_done: int = 0) -> Members:
-        plan, count = self.study.past, FILTERS_A_JOB * SIZE
+        experiment, count = self.problem.past, FILTERS_A_TASK * SIZE
         numbers = job * count + np.arange(count)
-        values = plan.design.values(numbers * 0, numbers % plan.members, plan.members)
+        values = experiment.design.values(numbers * 0, numbers % experiment.members, experiment.members)
         values |= {key: np.repeat(own, SIZE) for key, own in self._own(job).items() if key not in OF_FILTER}
         return Members(job * count, numbers, values, state, years_done)
 
@@ -109,7 +109,7 @@ class Bank:
         return Correction(self._hidden, self._own(job)[LOCALISATION], by_rank=True)
 
     def _begin_from_saved(self) -> None:
-        saved, names = self.study.past.saved, (*self._shared, *self.study.observable.from_forest)
+        saved, names = self.problem.past.saved, (*self._shared, *self.problem.observable.from_forest)
         assert saved is not None
         for job in range(self.jobs):
             state = saved.read(self._members(job).replicates % saved.members)
@@ -118,8 +118,12 @@ class Bank:
 
     def _begin_anew(self, visit: Visit) -> None:
         """From all phases of a long run, except in the variables that the scenario starts."""
-        plan, jobs, from_forest = self.study.past, range(self.jobs), self.study.observable.from_forest
-        given = set(sections_of(plan.scenario).initial)
+        experiment, jobs, from_forest = (
+            self.problem.past,
+            range(self.jobs),
+            self.problem.observable.from_forest,
+        )
+        given = set(sections_of(experiment.scenario).initial)
         names = (*from_forest, *(name for name in self._shared if name in given))
         (start,) = visit(self._followers, [partial(starting_forest, names if self._is_light else ())])
         self._spreads = tuple(name for name in self._hidden if name in given)
@@ -129,8 +133,10 @@ class Bank:
                 tuple(self._hidden),
             )
             return
-        usual = plan.setup.starting_state(plan.setup.with_values(self._followers[0].members.values)[0])
-        cells = np.ones((plan.grid.cells, 1))
+        usual = experiment.setup.starting_state(
+            experiment.setup.with_values(self._followers[0].members.values)[0]
+        )
+        cells = np.ones((experiment.grid.cells, 1))
         first = (
             {name: usual[name][..., :1] * cells for name in self._shared if name in usual} | start
             if self._is_light
@@ -145,27 +151,27 @@ class Bank:
         ]
 
     def _lesson(self, job: int, year: int) -> BankLesson:
-        study, own, kinds = self.study, self._own(job), self.study.observable.observations
-        surveys = [one for one in study.surveys if one.year == year]
+        problem, own, kinds = self.problem, self._own(job), self.problem.observable.observations
+        surveys = [one for one in problem.surveys if one.year == year]
         sightings = [
             pair
             for one in surveys
-            for pair in sightings_of(one, kinds, own[ERROR], own[DETECTION], study.past.grid.cell_area)
+            for pair in sightings_of(one, kinds, own[ERROR], own[DETECTION], problem.past.grid.cell_area)
         ]
         so_far = {
             name: kind
             for name, kind in kinds.items()
             if name in self.record.latest or any(one.variable == name for one in surveys)
         }
-        return BankLesson(self._correction(job), sightings, self._spreads, so_far, study.variable)
+        return BankLesson(self._correction(job), sightings, self._spreads, so_far, problem.variable)
 
     def _values_of(self, name: str, members: np.ndarray) -> np.ndarray:
-        jobs, places = np.divmod(members, FILTERS_A_JOB * SIZE)
+        jobs, places = np.divmod(members, FILTERS_A_TASK * SIZE)
         parts = [self._groups[job].values_of(name, places[jobs == job]) for job in np.unique(jobs)]
         return np.concatenate(parts, axis=-1)[..., np.argsort(np.argsort(jobs, kind="stable"))]
 
     def _weigh(self, year: int, reports: list[Report]) -> None:
-        study, before = self.study, self.weights
+        problem, before = self.problem, self.weights
         forecasts = {
             key: np.concatenate([one.forecasts[key] for one in reports]) for key in reports[0].forecasts
         }
@@ -174,9 +180,9 @@ class Bank:
             for part in ("means", "log_likelihoods", "broken")
         )
         self.weights = self.record.weigh(
-            year, study.surveys, study.observable.observations, forecasts, study.variable, broken
+            year, problem.surveys, problem.observable.observations, forecasts, problem.variable, broken
         )
-        if year >= study.first_survey:
+        if year >= problem.first_survey:
             fit = np.logaddexp.reduce(np.log(before + 1e-300) + likelihoods) if forecasts else 0.0
             new = {"years": year, "means": np.einsum("f,fc", self.weights, means), "fits": fit}
             self.history = {
@@ -187,7 +193,7 @@ class Bank:
     def _kept(self) -> list[str]:
         """What the next year needs of a filter's state."""
         variables = self.layouts["bank"].setup.model.variables
-        is_sprayed = any(tactic.min_defoliation for tactic in self.study.past.sections.spraying)
+        is_sprayed = any(tactic.min_defoliation for tactic in self.problem.past.sections.spraying)
         passing = {
             "outbreak",
             *(
@@ -200,15 +206,17 @@ class Bank:
 
     def learn(self, visit: Visit, year: int, ahead: int) -> list[np.ndarray]:
         """Advance to this year and take in its surveys. Returns the years ahead, by (cell, member)."""
-        study = self.study
-        if not self._groups and study.past.saved:
+        problem = self.problem
+        if not self._groups and problem.past.saved:
             self._begin_from_saved()
         elif not self._groups:
             self._begin_anew(visit)
         self._weigh(year, visit(self._groups, [self._lesson(job, year) for job in range(self.jobs)]))
         chosen, self._spreads = self._chosen(), ()
         insects = {name: self._values_of(name, chosen) for name in self._shared}
-        following = Following(insects, self.parameters(), study.observable.from_forest, study.variable, ahead)
+        following = Following(
+            insects, self.parameters(), problem.observable.from_forest, problem.variable, ahead
+        )
         ((forest, coming),) = visit(self._followers, [following])
         self._give(forest)
         return coming
@@ -221,8 +229,8 @@ class Bank:
 
     def _chosen(self) -> np.ndarray:
         """The member of the bank that each of the forecast's members follows."""
-        plan = self.study.past
-        return drawn(self.weights, SIZE, plan.members, stream_key(plan.setup.seed, "order"))
+        experiment = self.problem.past
+        return drawn(self.weights, SIZE, experiment.members, stream_key(experiment.setup.seed, "order"))
 
     def parameters(self) -> dict[str, np.ndarray]:
         """Of the forecast's members, by dotted key."""
@@ -253,7 +261,7 @@ class Bank:
         return self.own_arrays() | {f"members {name}": values for name, values in self.state().items()}
 
     def restore(self, year: int, arrays: Arrays) -> None:
-        done, count = year - self.study.past.start_year, FILTERS_A_JOB * SIZE
+        done, count = year - self.problem.past.start_year, FILTERS_A_TASK * SIZE
         self.places, self.weights, self.history = (
             arrays["places"],
             arrays["weights"],

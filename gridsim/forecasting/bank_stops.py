@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.engine.cells import CellLayout
+from gridsim.engine.cells import CellFields
 from gridsim.engine.crew import Crew
 from gridsim.engine.setup import State
 from gridsim.ensemble.stops import Group
@@ -39,7 +39,7 @@ def _advance(group: Group, crew: Crew, years: int = 1) -> np.ndarray:
             "every draw of the parameters broke the model. Narrow their bounds, or set "
             'forecast.learn = "none".'
         )
-    for name in CellLayout(group.setup.model).state if failed.any() else ():
+    for name in CellFields(group.setup.model).state if failed.any() else ():
         values = group.values_of(name)
         group.set_values(name, np.where(failed, values[..., [failed.argmin()]], values))
     return failed.reshape(-1, SIZE).sum(axis=1) > 0

@@ -19,8 +19,8 @@ from gridsim.forecasting import scores
 from gridsim.forecasting.baselines import last_known, logistic_forecast, regression_terms
 from gridsim.forecasting.forecast import fitted_years
 from gridsim.forecasting.learning import learn_through, learner_for
-from gridsim.forecasting.needs import check_study
-from gridsim.forecasting.preparing import Study, prepare
+from gridsim.forecasting.needs import check_problem
+from gridsim.forecasting.preparing import ForecastProblem, prepare
 from gridsim.forecasting.surveys import Surveys
 from gridsim.observing.survey import mean_by_cell
 from gridsim.scenario.scenario import Source, prepared
@@ -34,25 +34,25 @@ _LEAST_PLOTS = 3  # a share of fewer is too coarse to score against
 class _Baselines:
     """None sees a survey after its origin, except that the regression is fitted once, to `trained_until`."""
 
-    def __init__(self, study: Study, years: np.ndarray, trained_until: int) -> None:
+    def __init__(self, problem: ForecastProblem, years: np.ndarray, trained_until: int) -> None:
         sound = [
             one.only(one.plots >= _LEAST_PLOTS)
             if one.counts_plots and one.plots.max() >= _LEAST_PLOTS
             else one
-            for one in study.surveys
+            for one in problem.surveys
         ]
         self.series = np.array(
-            [mean_by_cell(sound, study.variable, year, study.past.grid.cells) for year in years]
+            [mean_by_cell(sound, problem.variable, year, problem.past.grid.cells) for year in years]
         )
-        self._latest, self._threshold = last_known(self.series), study.threshold
+        self._latest, self._threshold = last_known(self.series), problem.threshold
         known, trained_on = ~np.isnan(self.series), int((years <= trained_until).sum())
-        passed = np.where(known, self.series > study.threshold, np.nan)
-        self._is_share = study.observable.seen[study.variable].scale == "logit"
+        passed = np.where(known, self.series > problem.threshold, np.nan)
+        self._is_share = problem.observable.seen[problem.variable].scale == "logit"
         if self._is_share:
-            terms = regression_terms(self.series, study.past.grid)
+            terms = regression_terms(self.series, problem.past.grid)
             self._regressions = [
                 [logistic_forecast(terms, outcome, lead, trained_on) for outcome in (self.series, passed)]
-                for lead in range(1, study.asked.ahead + 1)
+                for lead in range(1, problem.asked.ahead + 1)
             ]
 
     def forecasts(self, origin: int, lead: int) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
@@ -150,20 +150,20 @@ def hindcast(
         claiming_if_given(output, overwrite, resume=resume) as outputs,
         scheduler_for(workers, scheduler) as runner,
     ):
-        study = prepare(prepared(scenario, settings, shortcuts), surveys)
-        for text in study.notices():
+        problem = prepare(prepared(scenario, settings, shortcuts), surveys)
+        for text in problem.notices():
             logging.getLogger("gridsim").warning(text)
-        compute = partial(_scored, study, start, runner, progress)
-        return dataset_resumably(outputs, study.identity() | {"--from": start}, compute)
+        compute = partial(_scored, problem, start, runner, progress)
+        return dataset_resumably(outputs, problem.identity() | {"--from": start}, compute)
 
 
 def _scored(
-    study: Study, start: int | None, runner: Scheduler, progress: bool, journal: Journal | None
+    problem: ForecastProblem, start: int | None, runner: Scheduler, progress: bool, journal: Journal | None
 ) -> xr.Dataset:
-    check_study(study, runner.local_workers, study.asked.ahead, None)
+    check_problem(problem, runner.local_workers, problem.asked.ahead, None)
     years, leads = (
-        np.arange(study.surveys[0].year, study.surveys[-1].year + 1),
-        np.arange(1, study.asked.ahead + 1),
+        np.arange(problem.surveys[0].year, problem.surveys[-1].year + 1),
+        np.arange(1, problem.asked.ahead + 1),
     )
     start = min(int(years[0]) + 1, int(years[-1]) - 1) if start is None else start
     if not years[0] <= start < years[-1]:
@@ -171,9 +171,9 @@ def _scored(
             f"--from {start}: the surveys run from {years[0]} to {years[-1]}, and a hindcast needs "
             "one after its start."
         )
-    until = study.fitted_until if study.is_fitted_here else None
+    until = problem.fitted_until if problem.is_fitted_here else None
     trained_until = until if until is not None and until >= years[0] + 2 * leads[-1] else start
-    baselines = _Baselines(study, years, trained_until)
+    baselines = _Baselines(problem, years, trained_until)
     kept = {
         "yearly": np.full((len(SCORES), len(METHODS), len(leads), len(years)), np.nan),
         "reliability": np.zeros((len(leads), len(years), 3, len(scores.BINS) - 1)),
@@ -186,25 +186,25 @@ def _scored(
             scored = np.isfinite(truth + sum(values.sum(axis=1) for _, values, _ in rivals))
             if not scored.any():
                 continue
-            truth, chances = truth[scored], (ours > study.threshold).mean(axis=1)
+            truth, chances = truth[scored], (ours > problem.threshold).mean(axis=1)
             for method, values, chance in [("model", ours, chances), *rivals]:
                 errors = (
                     (values[scored].mean(axis=1) - truth) ** 2,
                     scores.crps(values[scored], truth),
-                    (chance[scored] - (truth > study.threshold)) ** 2,
+                    (chance[scored] - (truth > problem.threshold)) ** 2,
                 )
                 kept["yearly"][:, METHODS.index(method), lead - 1, origin + lead] = np.mean(errors, axis=1)
             kept["reliability"][lead - 1, origin + lead] = scores.reliability(
-                chances[scored], truth > study.threshold
+                chances[scored], truth > problem.threshold
             )
 
     def ahead_of(year: int) -> int:
         return int(min(leads[-1], years[-1] - year)) * (year >= start)
 
-    learn_through(learner_for(study), int(years[-1]) - 1, runner, journal, progress, ahead_of, score, kept)
+    learn_through(learner_for(problem), int(years[-1]) - 1, runner, journal, progress, ahead_of, score, kept)
     yearly, tallies = kept["yearly"], kept["reliability"]
 
-    is_fitted = (years <= (until or 0)) & study.is_fitted_here
+    is_fitted = (years <= (until or 0)) & problem.is_fitted_here
     sides = {"fitted": is_fitted, "not fitted": ~is_fitted}
     inside = {kind: side & (years > start) for kind, side in sides.items()}
     periods = {
@@ -219,14 +219,14 @@ def _scored(
             values if name == "cases" else values / np.where(counts > 0, counts, np.nan),
         )
     return result.assign_attrs(
-        title=study.past.sections.title,
-        variable=study.variable,
-        threshold=float(study.threshold),
-        members=study.past.members,
-        fitted_years=f"The model: {fitted_years(study)}. The regression was fitted to these "
+        title=problem.past.sections.title,
+        variable=problem.variable,
+        threshold=float(problem.threshold),
+        members=problem.past.members,
+        fitted_years=f"The model: {fitted_years(problem)}. The regression was fitted to these "
         f"surveys up to {min(trained_until, years[-1])}.",
         verdict=_verdict(result),
-        assumptions="\n".join(study.notices()) or "none",
-        scenario=study.scenario.to_toml(),
+        assumptions="\n".join(problem.notices()) or "none",
+        scenario=problem.scenario.to_toml(),
         gridsim_version=__version__,
     )

@@ -14,8 +14,8 @@ from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.stops import Group, Visit, stopping_layout, visiting
 from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.lessons import Correction, Lesson
-from gridsim.forecasting.preparing import Study
-from gridsim.forecasting.record import Arrays, under
+from gridsim.forecasting.preparing import ForecastProblem
+from gridsim.forecasting.track_record import Arrays, under
 from gridsim.scenario.scenario import naming
 
 _CHECKPOINT = "progress-learning"
@@ -26,25 +26,26 @@ class OneFilter:
 
     jobs = 1
 
-    def __init__(self, study: Study) -> None:
-        self.study, plan = study, study.past
-        self.layouts = {"": stopping_layout(plan.setup)}
-        self._groups = [Group(plan.members_from(0, plan.members))]
-        self._correction = Correction(study.observable.hidden, np.array([study.observable.localisation]))
+    def __init__(self, problem: ForecastProblem) -> None:
+        self.problem, experiment = problem, problem.past
+        self.layouts = {"": stopping_layout(experiment.setup)}
+        self._groups = [Group(experiment.members_from(0, experiment.members))]
+        self._correction = Correction(problem.observable.hidden, np.array([problem.observable.localisation]))
 
     def learn(self, visit: Visit, year: int, ahead: int) -> list[np.ndarray]:
         """Advance to this year and take in its surveys. Returns the years ahead, by (cell, member)."""
-        study = self.study
-        is_first = study.past.saved is None and year == study.past.start_year + 1
+        problem = self.problem
+        is_first = problem.past.saved is None and year == problem.past.start_year + 1
         return visit(
-            self._groups, [Lesson(self._correction, study.sightings(year), is_first, study.variable, ahead)]
+            self._groups,
+            [Lesson(self._correction, problem.sightings(year), is_first, problem.variable, ahead)],
         )[0]
 
     def state(self) -> State:
         return self._groups[0].state()
 
     def parameters(self) -> dict[str, np.ndarray]:
-        saved = self.study.past.saved
+        saved = self.problem.past.saved
         return {
             key: own for key, own in self._groups[0].members.values.items() if saved and key in saved.values
         }
@@ -53,16 +54,16 @@ class OneFilter:
         return self.state()
 
     def restore(self, year: int, arrays: Arrays) -> None:
-        done = year - self.study.past.start_year
+        done = year - self.problem.past.start_year
         self._groups = [Group(replace(self._groups[0].members, state=arrays, years_done=done))]
 
 
-def learner_for(study: Study) -> OneFilter | Bank:
-    if study.prior is None:
-        return OneFilter(study)
-    bank = Bank(study)
-    if study.stored:
-        bank.restore(study.past.start_year, study.stored)
+def learner_for(problem: ForecastProblem) -> OneFilter | Bank:
+    if problem.prior is None:
+        return OneFilter(problem)
+    bank = Bank(problem)
+    if problem.stored:
+        bank.restore(problem.past.start_year, problem.stored)
     return bank
 
 
@@ -77,8 +78,8 @@ def learn_through(
     tallies: MutableMapping[str, np.ndarray] | None = None,
 ) -> None:
     """`take` gets each year's forecasts, so many years ahead. The `tallies` that it fills are kept too."""
-    plan, pacer, tallies = learner.study.past, Pacer(), {} if tallies is None else tallies
-    year = plan.start_year
+    experiment, pacer, tallies = learner.problem.past, Pacer(), {} if tallies is None else tallies
+    year = experiment.start_year
     if journal and (kept := journal.load(_CHECKPOINT)):
         year = int(kept["year"])
         learner.restore(year, under("learner ", kept))
@@ -86,9 +87,11 @@ def learn_through(
         logging.getLogger("gridsim").warning(f"Resuming after {year}.")
         del kept
     with (
-        naming(plan.scenario),
+        naming(experiment.scenario),
         visiting(scheduler, learner.layouts, learner.jobs) as visit,
-        progress_bar(last_year - plan.start_year, "years", show_progress, year - plan.start_year) as advance,
+        progress_bar(
+            last_year - experiment.start_year, "years", show_progress, year - experiment.start_year
+        ) as advance,
     ):
         for year in range(year + 1, last_year + 1):  # noqa: B020
             take(year, learner.learn(visit, year, ahead_of(year)))

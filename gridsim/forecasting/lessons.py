@@ -7,12 +7,12 @@ import numpy as np
 
 from gridsim.core.declarations import Hidden, Noise
 from gridsim.engine.crew import Crew
-from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_plan
+from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_tables
 from gridsim.ensemble.stops import Group
 from gridsim.forecasting.filter import Update
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import zeroed_lanes
-from gridsim.lanes.tables import whole_blocks
+from gridsim.lanes.tables import whole_vectors
 from gridsim.observing.observation import Evidence, Observation
 from gridsim.observing.scales import shifted, to_scale
 
@@ -28,10 +28,10 @@ def _errors(group: Group, name: str, localisation: float) -> np.ndarray:
         f"of the filter {number} {name}": Noise(correlation_distance=km if np.isfinite(km) else None)
         for number, km in enumerate((localisation / 2, _WIDE * localisation))
     }
-    plan, parts = noise_plan(noises, setup.grid), []
-    draws = zeroed_lanes(lanes_needed(plan))
-    for some in whole_blocks(replicates, len(replicates), int).reshape(-1, 1, WIDTH):
-        draw_noise_now(draws, plan, noise_keys(noises, setup.seed, some, np.array([[group.year]])))
+    experiment, parts = noise_tables(noises, setup.grid), []
+    draws = zeroed_lanes(lanes_needed(experiment))
+    for some in whole_vectors(replicates, len(replicates), int).reshape(-1, 1, WIDTH):
+        draw_noise_now(draws, experiment, noise_keys(noises, setup.seed, some, np.array([[group.year]])))
         parts.append(draws[: 2 * setup.grid.cells].reshape(2, -1, WIDTH).sum(axis=0) / np.sqrt(2))
     return np.concatenate(parts, axis=1)[:, : len(replicates)]
 

@@ -12,11 +12,11 @@ from gridsim.engine.crew import Crew
 from gridsim.engine.setup import State
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.stops import Group, stopping_layout, visiting
+from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting.bank import Bank
-from gridsim.forecasting.preparing import Study
-from gridsim.forecasting.record import RIVALS, SCORED
+from gridsim.forecasting.preparing import ForecastProblem
+from gridsim.forecasting.track_record import RIVALS, SCORED
 from gridsim.observing.survey import mean_by_cell
-from gridsim.planning.plan import Plan
 from gridsim.results.contents import Entry, entry_for
 
 SOURCES = {"state": "the hidden state", "parameters": "the parameters", "weather": "the weather to come"}
@@ -24,22 +24,22 @@ _OTHER_WEATHER = 50_000_000  # added to a replicate
 _ENOUGH_YEARS = 5  # of checked forecasts, at one lead
 
 
-def _spraying_doubt(plan: Plan, hazards: np.ndarray) -> Entry:
+def _spraying_doubt(experiment: Experiment, hazards: np.ndarray) -> Entry:
     """1 where the members split evenly on next summer's spraying, and 0 where they agree."""
-    tactics, protection = plan.sections.spraying, plan.model.protection
+    tactics, protection = experiment.sections.spraying, experiment.model.protection
     thresholds = [tactic.threshold for tactic in tactics if tactic.threshold is not None]
     thresholds += [
-        float(protection.hazard_for(tactic.max_defoliation, 0, plan.sections.model.parameters))
+        float(protection.hazard_for(tactic.max_defoliation, 0, experiment.sections.model.parameters))
         for tactic in tactics
         if tactic.max_defoliation is not None and protection
     ]
-    threshold = min(thresholds, default=plan.sections.output.outbreak_level or 0)
+    threshold = min(thresholds, default=experiment.sections.output.outbreak_level or 0)
     chance = (hazards > threshold).mean(axis=1)
     variable = Variable(
-        "1", f"doubt whether {plan.model.hazard} is over {threshold:.3g}: survey where it is highest"
+        "1", f"doubt whether {experiment.model.hazard} is over {threshold:.3g}: survey where it is highest"
     )
     return entry_for(
-        "survey_priority", ("y", "x"), variable, values=plan.grid.spread(4 * chance * (1 - chance))
+        "survey_priority", ("y", "x"), variable, values=experiment.grid.spread(4 * chance * (1 - chance))
     )
 
 
@@ -71,16 +71,18 @@ def _outlook(
     return [np.array(part) for part in zip(*years, strict=True)]
 
 
-def uncertainty(study: Study, plan: Plan, state: State, runner: Scheduler) -> Iterator[Entry]:
-    name, grid, shares = study.variable, plan.grid, sorted(set(study.asked.quantiles))
-    with visiting(runner, {"": stopping_layout(plan.setup)}, 1) as visit:
-        stop = partial(_outlook, name, shares, study.threshold, study.prior is not None)
-        ((frames, chances, split),) = visit([Group(plan.members_from(0, plan.members))], [stop])
+def uncertainty(
+    problem: ForecastProblem, experiment: Experiment, state: State, runner: Scheduler
+) -> Iterator[Entry]:
+    name, grid, shares = problem.variable, experiment.grid, sorted(set(problem.asked.quantiles))
+    with visiting(runner, {"": stopping_layout(experiment.setup)}, 1) as visit:
+        stop = partial(_outlook, name, shares, problem.threshold, problem.prior is not None)
+        ((frames, chances, split),) = visit([Group(experiment.members_from(0, experiment.members))], [stop])
     variable, seen = (
-        plan.model.variables[name],
-        mean_by_cell(study.surveys, name, plan.start_year, grid.cells),
+        experiment.model.variables[name],
+        mean_by_cell(problem.surveys, name, experiment.start_year, grid.cells),
     )
-    passing = Variable("1", f"chance that {name} is over {study.threshold:g}")
+    passing = Variable("1", f"chance that {name} is over {problem.threshold:g}")
     yield Entry(
         "quantile",
         ("quantile",),
@@ -98,15 +100,15 @@ def uncertainty(study: Study, plan: Plan, state: State, runner: Scheduler) -> It
     )
     yield entry_for("exceedance_probability", ("time", "y", "x"), passing, values=grid.spread(chances))
     yield entry_for(f"{name}_surveyed", ("y", "x"), variable, "the last survey", grid.spread(seen))
-    yield _spraying_doubt(plan, state[plan.model.hazard])
+    yield _spraying_doubt(experiment, state[experiment.model.hazard])
     for (source, words), values in zip(SOURCES.items(), split.T, strict=True):
         share = Variable("1", f"share of the variance of a cell's {name} that comes from {words}")
         yield entry_for(f"variance_from_{source}", ("time",), share, values=values)
 
 
 def what_was_learned(bank: Bank) -> Iterator[Entry]:
-    study, history = bank.study, bank.history
-    before = bank.prior.values(bank.prior.draws(len(bank.weights), study.past.setup.seed))
+    problem, history = bank.problem, bank.history
+    before = bank.prior.values(bank.prior.draws(len(bank.weights), problem.past.setup.seed))
     after = bank.prior.values(bank.places)
     for key, own in bank.prior.ranges.items():
         for stage, values in (("prior", before), ("posterior", after)):
@@ -130,9 +132,12 @@ def what_was_learned(bank: Bank) -> Iterator[Entry]:
     )
     fit = Variable("1", "log-likelihood of the year's surveys, given all before them")
     yield entry_for("log_likelihood", ("past_year",), fit, values=history["fits"])
-    variable, maps = study.past.model.variables[study.variable], study.past.grid.spread(history["means"])
+    variable, maps = (
+        problem.past.model.variables[problem.variable],
+        problem.past.grid.spread(history["means"]),
+    )
     yield entry_for(
-        f"{study.variable}_past",
+        f"{problem.variable}_past",
         ("past_year", "y", "x"),
         variable,
         "mean once that year's survey was seen",
@@ -144,7 +149,7 @@ def own_record(bank: Bank | None) -> tuple[str, list[str]]:
     """How its past forecasts did on these surveys, and what warns against trusting it."""
     if bank is None:
         return "With fixed parameters no past forecast is scored. gridsim hindcast scores them.", []
-    scale = bank.study.observable.seen[bank.study.variable].scale
+    scale = bank.problem.observable.seen[bank.problem.variable].scale
     error_name = {"logit": "mean squared error", "log": "squared error on a log scale"}.get(
         scale, "scaled squared error"
     )

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 
 from gridsim.core.errors import InputError, suggestion
+from gridsim.core.opening import attribute_of
 from gridsim.core.settings import MapFile
-from gridsim.engine.cells import CellLayout
+from gridsim.engine.cells import CellFields
+from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.sources import Sources
 from gridsim.forecasting.lessons import Sightings
 from gridsim.forecasting.policies import NEVER, policy_from, taken_as_past, with_records_dated
 from gridsim.forecasting.prior import Prior, prior_for
-from gridsim.forecasting.record import Arrays
 from gridsim.forecasting.stored_bank import stored_bank
 from gridsim.forecasting.surveys import Surveys, all_surveys, earlier_forecast
+from gridsim.forecasting.track_record import Arrays
 from gridsim.models.parts import Observable
 from gridsim.observing.evidence import USUAL_BRANCHES
 from gridsim.observing.survey import Survey
-from gridsim.planning.plan import Plan
-from gridsim.planning.sources import Sources
-from gridsim.results.opening import attribute_of
 from gridsim.scenario.scenario import Scenario, naming, sections_of
 from gridsim.scenario.search_sections import Forecast
 from gridsim.weather.record import year_ranges
@@ -37,9 +37,9 @@ _RUN_UP = 2  # years before the first survey: one to spread the members, and one
 
 
 @dataclass(frozen=True)
-class Study:
+class ForecastProblem:
     scenario: Scenario  # as given, with its members and dates settled
-    past: Plan
+    past: Experiment
     surveys: list[Survey]
     asked: Forecast
     variable: str
@@ -90,36 +90,38 @@ class Study:
         return of_past + self.sources.notices()
 
 
-def read_for(plan: Plan, given: Surveys, sources: Sources) -> list[Survey]:
-    if plan.model.observable is None:
+def read_for(experiment: Experiment, given: Surveys, sources: Sources) -> list[Survey]:
+    if experiment.model.observable is None:
         raise InputError(
-            f"{plan.scenario.name}: the {plan.model.name} model declares nothing that a survey can see."
+            f"{experiment.scenario.name}: the {experiment.model.name} model declares nothing that a survey can see."
         )
-    seen, name = plan.model.observable.seen, (plan.sections.forecast or Forecast()).variable
+    seen, name = experiment.model.observable.seen, (experiment.sections.forecast or Forecast()).variable
     if name is not None and name not in seen:
         raise InputError(f'forecast.variable: no survey can see "{name}". {suggestion(name, seen)}')
-    units = {own: variable.units for own, variable in plan.model.variables.items()}
-    earlier = earlier_forecast(plan.saved.path, plan.saved.year) if plan.saved else None
-    return all_surveys(given, plan.grid, {name: seen[name]} | seen if name else seen, sources, units, earlier)
+    units = {own: variable.units for own, variable in experiment.model.variables.items()}
+    earlier = earlier_forecast(experiment.saved.path, experiment.saved.year) if experiment.saved else None
+    return all_surveys(
+        given, experiment.grid, {name: seen[name]} | seen if name else seen, sources, units, earlier
+    )
 
 
-def _filters(plan: Plan, observable: Observable) -> int:
+def _filters(experiment: Experiment, observable: Observable) -> int:
     """128 on up to 780 cells, and fewer on more cells or with trees, so that the cost stays about level."""
-    model = observable.insects_alone or plan.model
-    slots = sum(CellLayout(model).bank_slots) * (1 if observable.insects_alone else 2.5)
-    return int(np.clip(_BANK_VALUES // (slots * plan.grid.cells) // 16 * 16, 16, 128))
+    model = observable.insects_alone or experiment.model
+    slots = sum(CellFields(model).shelf_slots) * (1 if observable.insects_alone else 2.5)
+    return int(np.clip(_BANK_VALUES // (slots * experiment.grid.cells) // 16 * 16, 16, 128))
 
 
-def _cautions(plan: Plan, surveys: list[Survey], observable: Observable) -> Iterator[str]:
-    setup = plan.setup
+def _cautions(experiment: Experiment, surveys: list[Survey], observable: Observable) -> Iterator[str]:
+    setup = experiment.setup
     start = (
-        plan.saved.read(np.zeros(1, int))
-        if plan.saved
+        experiment.saved.read(np.zeros(1, int))
+        if experiment.saved
         else setup.starting_state(setup.with_values(setup.extremes)[0])
     )
     shares = [values for name, values in start.items() if re.fullmatch(r"(fir|\w*spruce)_share", name)]
     bare = np.broadcast_to(
-        sum(values.max(axis=-1) for values in shares) <= 0 if shares else False, plan.grid.cells
+        sum(values.max(axis=-1) for values in shares) <= 0 if shares else False, experiment.grid.cells
     )
     if damaged := sorted(
         {cell for one in surveys for cell in one.cells[bare[one.cells] & (one.values > 0)].tolist()}
@@ -127,7 +129,7 @@ def _cautions(plan: Plan, surveys: list[Survey], observable: Observable) -> Iter
         yield (
             f"surveys: they report insects or damage in {len(damaged):,} cells where the map has no "
             "host, first "
-            f"{plan.grid.describe(damaged[0])}. The model keeps those cells empty. Check the map of hosts."
+            f"{experiment.grid.describe(damaged[0])}. The model keeps those cells empty. Check the map of hosts."
         )
     if any(one.variable == "l2_density" and one.branches is None for one in surveys):
         yield (
@@ -167,9 +169,9 @@ def _as_asked(observable: Observable, asked: Forecast, variable: str) -> Observa
     )
 
 
-def prepare(scenario: Scenario, given: Any) -> Study:
+def prepare(scenario: Scenario, given: Any) -> ForecastProblem:
     asked, sources = sections_of(scenario).forecast or Forecast(), Sources({})
-    outline = Plan(scenario)
+    outline = Experiment(scenario)
     surveys, observable = read_for(outline, given, sources), outline.model.observable
     assert observable is not None
     # An observation that is no variable, such as a trap's catch, informs a forecast of the insects.
@@ -209,7 +211,7 @@ def prepare(scenario: Scenario, given: Any) -> Study:
         for text in taken_as_past(scenario, outline.setup.sections, start + 1, last):
             sources.warn(text)
         changes = {"years": last - start, "output": {"member_maps": 0}}
-        past = Plan(
+        past = Experiment(
             policy_from(scenario, NEVER, last).with_settings(changes), prior.extremes() if prior else None
         )
         if past.members < _LEAST_MEMBERS:
@@ -225,6 +227,6 @@ def prepare(scenario: Scenario, given: Any) -> Study:
     usual = 0.5 if observable.seen[variable].scale == "logit" else outline.sections.output.outbreak_level or 0
     threshold = usual if asked.threshold is None else asked.threshold
     kept = [survey for survey in surveys if survey.year > start]
-    return Study(
+    return ForecastProblem(
         scenario, past, kept, asked, variable, threshold, observable, sources, prior, filters, stored
     )

@@ -10,8 +10,8 @@ from gridsim.core.errors import InputError, suggestion
 from gridsim.core.keys import short_name
 from gridsim.core.settings import tidy
 from gridsim.core.streams import stream_key
+from gridsim.experiments.experiment import Experiment
 from gridsim.models.parts import Observable, Range
-from gridsim.planning.plan import Plan
 from gridsim.scenario.scenario import sections_of
 
 # The filter's own settings. The first two are factors on the model's values.
@@ -72,9 +72,11 @@ class Prior:
         return {key: (own.low, own.high) for key, own in self.ranges.items() if key not in OF_FILTER}
 
 
-def _candidates(plan: Plan, observable: Observable) -> tuple[dict[str, Range], dict[str, Any], set[str]]:
+def _candidates(
+    experiment: Experiment, observable: Observable
+) -> tuple[dict[str, Range], dict[str, Any], set[str]]:
     """All that could be learned, their defaults, and those that the model itself offers."""
-    declared, sections = sections_of(plan.scenario).model.definition.parameters, plan.sections
+    declared, sections = sections_of(experiment.scenario).model.definition.parameters, experiment.sections
     ranges = {f"model.parameters.{name}": Range(*one.bounds) for name, one in declared.items() if one.bounds}
     offered = set(observable.prior or ranges)
     defaults = {
@@ -101,10 +103,10 @@ def _candidates(plan: Plan, observable: Observable) -> tuple[dict[str, Range], d
     return ranges, defaults | {ERROR: 1.0, DETECTION: 1.0, LOCALISATION: reach}, offered
 
 
-def _set_by_user(plan: Plan) -> set[str]:
-    given = sections_of(plan.scenario)
+def _set_by_user(experiment: Experiment) -> set[str]:
+    given = sections_of(experiment.scenario)
     keys = {f"model.parameters.{name}" for name in (*given.model.parameters, *given.model.preset_values)}
-    keys |= set(plan.setup.varied) | (
+    keys |= set(experiment.setup.varied) | (
         {"dispersal.mean_distance"}
         if {"mean_distance", "table"} & given.dispersal.model_fields_set
         else set()
@@ -117,13 +119,13 @@ def _set_by_user(plan: Plan) -> set[str]:
     }
 
 
-def prior_for(plan: Plan, observable: Observable, learn: str | list[str]) -> Prior | None:
+def prior_for(experiment: Experiment, observable: Observable, learn: str | list[str]) -> Prior | None:
     """None if no parameter of the model is to be learned."""
     if learn == "none" or not learn:
         return None
-    ranges, defaults, offered = _candidates(plan, observable)
+    ranges, defaults, offered = _candidates(experiment, observable)
     if learn == "auto":
-        keys = [key for key in ranges if key in {*offered, *OF_FILTER} - _set_by_user(plan)]
+        keys = [key for key in ranges if key in {*offered, *OF_FILTER} - _set_by_user(experiment)]
         if set(keys) <= set(OF_FILTER):
             return None
     else:
@@ -149,5 +151,5 @@ def prior_for(plan: Plan, observable: Observable, learn: str | list[str]) -> Pri
     return Prior(
         widened,
         {key: float(defaults[key]) for key in (*keys, *OF_FILTER)},
-        {key: second[key] for key in keys if key in second.keys() - _set_by_user(plan)},
+        {key: second[key] for key in keys if key in second.keys() - _set_by_user(experiment)},
     )

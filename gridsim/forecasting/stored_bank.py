@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.opening import raw_result
 from gridsim.forecasting.prior import Prior
-from gridsim.forecasting.record import Arrays
+from gridsim.forecasting.track_record import Arrays
 from gridsim.models.parts import Range
-from gridsim.results.opening import raw_result
 
 _GROUP = "bank"
 

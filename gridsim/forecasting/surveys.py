@@ -15,6 +15,8 @@ from pydantic import ValidationError
 from gridsim.core.declarations import Seen
 from gridsim.core.errors import InputError
 from gridsim.core.notes import fact, noting
+from gridsim.core.opening import attribute_of
+from gridsim.experiments.sources import Sources
 from gridsim.inputs.meanings.surveys.aerial import Mapped, as_maps, survey_of
 from gridsim.inputs.meanings.surveys.flown import Flown, read_flown
 from gridsim.inputs.meanings.surveys.pests import NO_BUDWORM, Census
@@ -23,8 +25,6 @@ from gridsim.inputs.meanings.surveys.survey import SurveyFile
 from gridsim.inputs.meanings.surveys.years import LONGEST_GAP, ODD_GAP
 from gridsim.landscape.grid import Grid
 from gridsim.observing.survey import Survey
-from gridsim.planning.sources import Sources
-from gridsim.results.opening import attribute_of
 from gridsim.scenario.problems import problems
 
 Surveys: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any] | Any"

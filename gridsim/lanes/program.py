@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 
 from gridsim.lanes import instructions
 from gridsim.lanes.memory import LANE_ARRAY, advance
-from gridsim.lanes.records import field_address
+from gridsim.lanes.views import field_address
 
 LEAVES = ("input", "parameter", "constant")
 _COSTLY = {"exp", "log", "power", "sin", "cos"}

@@ -10,7 +10,7 @@ from gridsim.core.curves import by_member
 from gridsim.lanes.compiling import process
 from gridsim.lanes.hardware import WIDTH
 from gridsim.lanes.memory import LaneArray, read_lanes
-from gridsim.lanes.records import Field, record_view
+from gridsim.lanes.views import Field, view_of
 
 CURVE_SLOTS = 3 + 2 * limits.CURVE_POINTS
 
@@ -21,29 +21,29 @@ class Table(NamedTuple):
     own: np.ndarray  # float32 (own slot, member)
 
 
-def whole_blocks(values: np.ndarray, members: int, dtype: Any = np.float32) -> np.ndarray:
-    """Stretch the last axis over whole blocks. Spare lanes repeat the last member, so they behave."""
+def whole_vectors(values: np.ndarray, members: int, dtype: Any = np.float32) -> np.ndarray:
+    """Stretch the last axis over whole batches. Spare lanes repeat the last member, so they behave."""
     padded = np.empty((*values.shape[:-1], -(-members // WIDTH) * WIDTH), dtype)
     padded[..., :members] = values
     padded[..., members:] = values[..., -1:]
     return padded
 
 
-def table_of(blocks: Iterable[np.ndarray], members: int) -> Table:
+def table_of(rows: Iterable[np.ndarray], members: int) -> Table:
     """Join blocks of shape (slots, 1) or (slots, members)."""
     shared, own_slots, own = [np.empty(0)], [np.empty(0, np.intp)], [np.empty((0, members))]
     start = 0
-    for block in blocks:
-        shared.append(block[:, 0])
-        if block.shape[1] > 1:
-            differing = np.flatnonzero((block != block[:, :1]).any(axis=1))
+    for part in rows:
+        shared.append(part[:, 0])
+        if part.shape[1] > 1:
+            differing = np.flatnonzero((part != part[:, :1]).any(axis=1))
             own_slots.append(start + differing)
-            own.append(block[differing])
-        start += len(block)
+            own.append(part[differing])
+        start += len(part)
     return Table(
         np.concatenate(shared, dtype=np.float32),
         np.concatenate(own_slots),
-        whole_blocks(np.concatenate(own), members),
+        whole_vectors(np.concatenate(own), members),
     )
 
 
@@ -55,7 +55,7 @@ def fill(slots: LaneArray, table: Table, first_member: int) -> None:
         slots[table.own_slots[row]] = read_lanes(table.own, row * table.own.shape[1] + first_member)
 
 
-def _curve_blocks(points: Sequence[Sequence[Any]]) -> list[np.ndarray]:
+def _curve_rows(points: Sequence[Sequence[Any]]) -> list[np.ndarray]:
     flat = by_member(coordinate for point in points for coordinate in point).astype(np.float32)
     x, y = flat[::2], flat[1::2]
     slopes, reached = np.zeros_like(y), y[0].astype(float)
@@ -70,7 +70,7 @@ def _curve_blocks(points: Sequence[Sequence[Any]]) -> list[np.ndarray]:
     return [by_member([len(points)]), used, np.zeros((CURVE_SLOTS - 1 - len(used), 1))]
 
 
-class Layout:
+class TableFields:
     """Where each number, array (given by its length) or curve (by its usual points) lies in a table."""
 
     def __init__(self, kinds: Mapping[str, str | int | list[Any]]) -> None:
@@ -85,13 +85,13 @@ class Layout:
                 field, slots = Field("number", self.size), 1
             self.fields[name] = field
             self.size += slots
-        self.view = record_view(self.fields)
+        self.view = view_of(self.fields)
 
-    def blocks(self, values: Mapping[str, Any]) -> list[np.ndarray]:
-        blocks = []
+    def rows(self, values: Mapping[str, Any]) -> list[np.ndarray]:
+        rows = []
         for name, field in self.fields.items():
             if field.kind == "curve":
-                blocks += _curve_blocks(values[name])
+                rows += _curve_rows(values[name])
             else:
-                blocks.append(by_member(values[name] if field.kind == "array" else [values[name]]))
-        return blocks
+                rows.append(by_member(values[name] if field.kind == "array" else [values[name]]))
+        return rows

@@ -1,4 +1,4 @@
-"""Numba types that hold one number, or one truth value, for each member of a block.
+"""Numba types that hold one number, or one truth value, for each member of a batch.
 
 In plain Python the same functions work on floats, so a process can be called by hand.
 """

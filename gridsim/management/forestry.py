@@ -9,7 +9,7 @@ from gridsim.core.curves import by_member
 from gridsim.forest.ages import AGE_CLASSES
 from gridsim.landscape.grid import Grid
 from gridsim.lanes import LaneArray, Lanes, process
-from gridsim.lanes.tables import Layout, Table, table_of
+from gridsim.lanes.tables import Table, TableFields, table_of
 from gridsim.management.schedule import DATES, with_zones
 from gridsim.management.settings import Forestry
 
@@ -26,7 +26,7 @@ class Action:
     age_composition: LaneArray  # sums to 1, or starts with NO_CHANGE
 
 
-_ACTION = Layout(
+_ACTION = TableFields(
     {
         **DATES,
         "above_age": "number",
@@ -39,13 +39,13 @@ _ACTION = Layout(
 _action_view, _ACTION_SLOTS = _ACTION.view, _ACTION.size
 
 
-class ForestryPlan(NamedTuple):
+class ForestryTables(NamedTuple):
     table: Table
     zones: np.ndarray  # (action, cell)
 
 
-def forestry_plan(actions: Sequence[Forestry], grid: Grid, members: int) -> ForestryPlan:
-    blocks, zones = [], []
+def forestry_tables(actions: Sequence[Forestry], grid: Grid, members: int) -> ForestryTables:
+    rows, zones = [], []
     for action, zone in with_zones(actions, grid, "forestry"):
         zones.append(zone)
         values: dict[str, Any] = {"above_age": 0, "share": 0, "salvage": 0, "fir_share": NO_CHANGE}
@@ -57,8 +57,8 @@ def forestry_plan(actions: Sequence[Forestry], grid: Grid, members: int) -> Fore
         else:
             shares = by_member(action.age_composition)
             values["age_composition"] = shares / shares.sum(axis=0)
-        blocks += _ACTION.blocks(values)
-    return ForestryPlan(table_of(blocks, members), np.array(zones, bool).reshape(len(zones), grid.cells))
+        rows += _ACTION.rows(values)
+    return ForestryTables(table_of(rows, members), np.array(zones, bool).reshape(len(zones), grid.cells))
 
 
 @process

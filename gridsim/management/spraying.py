@@ -11,7 +11,7 @@ from gridsim.lanes.vector import multiply_add
 from gridsim.management.budget import UNWANTED, spend
 from gridsim.management.monitoring import count_hazard, plots_in
 from gridsim.management.schedule import is_due, remainder
-from gridsim.management.spray_plan import PROGRAMME, PURSE, TACTIC, SprayPlan
+from gridsim.management.spray_tables import PROGRAMME, PURSE, TACTIC, SprayTables
 
 _tactic_view, _TACTIC_SLOTS = TACTIC.view, TACTIC.size
 _purse_view, _PURSE_SLOTS = PURSE.view, PURSE.size
@@ -31,7 +31,7 @@ class Sprayer(NamedTuple):
     seen: LaneArray  # a row for each network of plots: the hazard that it shows
 
 
-class Treatment(NamedTuple):
+class Spray(NamedTuple):
     """Of one cell. All but the first are means over the whole cell."""
 
     share: Lanes
@@ -41,18 +41,18 @@ class Treatment(NamedTuple):
     price: Lanes  # dollars, if all the land were billed
 
 
-def rows_needed(plan: SprayPlan) -> int:
-    return 2 * bool(len(plan.purses)) + len(plan.purses) + len(plan.networks.sizes)
+def rows_needed(tables: SprayTables) -> int:
+    return 2 * bool(len(tables.purses)) + len(tables.purses) + len(tables.networks.sizes)
 
 
 @process
-def sprayer_in(plan: SprayPlan, slots: LaneArray, rows: LaneArray) -> Sprayer:
-    tactics, cells, purses = slots + _PROGRAMME_SLOTS, plan.zones.shape[1], plan.purses.shape[0]
+def sprayer_in(tables: SprayTables, slots: LaneArray, rows: LaneArray) -> Sprayer:
+    tactics, cells, purses = slots + _PROGRAMME_SLOTS, tables.zones.shape[1], tables.purses.shape[0]
     bought = rows + 2 * cells * (purses > 0)
     return Sprayer(
         _programme_view((slots,), (0,)),
         _tactic_view((tactics,), (_TACTIC_SLOTS,)),
-        _purse_view((tactics + plan.zones.shape[0] * _TACTIC_SLOTS,), (_PURSE_SLOTS,)),
+        _purse_view((tactics + tables.zones.shape[0] * _TACTIC_SLOTS,), (_PURSE_SLOTS,)),
         rows,
         rows + cells,
         bought,
@@ -61,32 +61,32 @@ def sprayer_in(plan: SprayPlan, slots: LaneArray, rows: LaneArray) -> Sprayer:
 
 
 @process
-def _wants(plan: SprayPlan, tactic: Any, number: int, hazard: Lanes, cell: Any, index: int) -> Lanes:
+def _wants(tables: SprayTables, tactic: Any, number: int, hazard: Lanes, cell: Any, index: int) -> Lanes:
     """The share of the cell that the tactic would treat."""
     is_due = (hazard > tactic.threshold_now) & (cell.hazard_stress >= tactic.min_stress)
     share = where(
-        is_due & (cell.hazard_defoliation >= tactic.min_defoliation), at_cell(plan.zones, number, index), 0
+        is_due & (cell.hazard_defoliation >= tactic.min_defoliation), at_cell(tables.zones, number, index), 0
     )
-    if item(plan.banded, number):
-        into_band = remainder(at_cell(plan.band_km, number, index) - tactic.band_start, tactic.band_spacing)
+    if item(tables.banded, number):
+        into_band = remainder(at_cell(tables.band_km, number, index) - tactic.band_start, tactic.band_spacing)
         share = where(into_band < tactic.band_width, share, 0)
     return share
 
 
 @process
-def may_spray(plan: SprayPlan, sprayer: Sprayer, cell: Any) -> bool:
+def may_spray(tables: SprayTables, sprayer: Sprayer, cell: Any) -> bool:
     """A quick test, which most cells fail in most years. Plots cost money whatever they find."""
-    return any_lane(cell.hazard > sprayer.programme.lowest_threshold) or plan.networks.sizes.size > 0
+    return any_lane(cell.hazard > sprayer.programme.lowest_threshold) or tables.networks.sizes.size > 0
 
 
 @process
-def whole_treatment(plan: SprayPlan, sprayer: Sprayer, cell: Any, index: int) -> Treatment:
+def whole_treatment(tables: SprayTables, sprayer: Sprayer, cell: Any, index: int) -> Spray:
     """Where every tactic treats whole cells. At each stage the highest dose is used."""
     larval_dose = larval_kill = larval_price = adult_dose = adult_kill = adult_price = lanes(0)
-    for number in range(plan.zones.shape[0]):
+    for number in range(tables.zones.shape[0]):
         tactic = sprayer.tactics[number]
-        dose = where(_wants(plan, tactic, number, cell.hazard, cell, index) > 0, tactic.dose, 0)
-        if item(plan.on_adults, number):
+        dose = where(_wants(tables, tactic, number, cell.hazard, cell, index) > 0, tactic.dose, 0)
+        if item(tables.on_adults, number):
             chosen = dose > adult_dose
             adult_dose = where(chosen, tactic.dose, adult_dose)
             adult_kill = where(chosen, tactic.kill, adult_kill)
@@ -97,63 +97,65 @@ def whole_treatment(plan: SprayPlan, sprayer: Sprayer, cell: Any, index: int) ->
             larval_kill = where(chosen, tactic.kill, larval_kill)
             larval_price = where(chosen, tactic.price, larval_price)
     dose = larval_dose + adult_dose
-    return Treatment(where(dose > 0, 1, 0), dose, larval_kill, adult_kill, larval_price + adult_price)
+    return Spray(where(dose > 0, 1, 0), dose, larval_kill, adult_kill, larval_price + adult_price)
 
 
 @process
-def _hazard_for(plan: SprayPlan, sprayer: Sprayer, number: int, cell: Any, index: int) -> Lanes:
-    network = plan.own_networks[number]
-    return cell.hazard if network < 0 else sprayer.seen[network * plan.zones.shape[1] + index]
+def _hazard_for(tables: SprayTables, sprayer: Sprayer, number: int, cell: Any, index: int) -> Lanes:
+    network = tables.own_networks[number]
+    return cell.hazard if network < 0 else sprayer.seen[network * tables.zones.shape[1] + index]
 
 
 @process
-def _share_of(plan: SprayPlan, sprayer: Sprayer, number: int, cell: Any, index: int) -> Lanes:
-    tactic, purse = sprayer.tactics[number], plan.own_purses[number]
-    wanted = _wants(plan, tactic, number, _hazard_for(plan, sprayer, number, cell, index), cell, index)
+def _share_of(tables: SprayTables, sprayer: Sprayer, number: int, cell: Any, index: int) -> Lanes:
+    tactic, purse = sprayer.tactics[number], tables.own_purses[number]
+    wanted = _wants(tables, tactic, number, _hazard_for(tables, sprayer, number, cell, index), cell, index)
     share = where(tactic.dose > 0, wanted, 0)
-    return share if purse < 0 else share * sprayer.bought[purse * plan.zones.shape[1] + index]
+    return share if purse < 0 else share * sprayer.bought[purse * tables.zones.shape[1] + index]
 
 
 @process
-def _layered(plan: SprayPlan, sprayer: Sprayer, first: int, end: int, cell: Any, index: int) -> Treatment:
+def _layered(tables: SprayTables, sprayer: Sprayer, first: int, end: int, cell: Any, index: int) -> Spray:
     """Tactics treat a cell from the same side, and each counts where no higher dose of its stage lies."""
     treated = dose = larval_kill = adult_kill = price = lanes(0)
     for number in range(first, end):
-        tactic, share = sprayer.tactics[number], _share_of(plan, sprayer, number, cell, index)
+        tactic, share = sprayer.tactics[number], _share_of(tables, sprayer, number, cell, index)
         if not any_lane(share > 0):
             continue
         treated, covered = maximum(treated, share), lanes(0)
         for other in range(first, end):
-            if other != number and plan.on_adults[other] == plan.on_adults[number]:
+            if other != number and tables.on_adults[other] == tables.on_adults[number]:
                 theirs = sprayer.tactics[other].dose
                 wins = (theirs > tactic.dose) | ((theirs == tactic.dose) & (other < number))
-                covered = maximum(covered, where(wins, _share_of(plan, sprayer, other, cell, index), 0))
+                covered = maximum(covered, where(wins, _share_of(tables, sprayer, other, cell, index), 0))
         share = maximum(share - covered, 0)
         dose, price = dose + share * tactic.dose, price + share * tactic.price
-        if plan.on_adults[number]:
+        if tables.on_adults[number]:
             adult_kill += share * tactic.kill
         else:
             larval_kill += share * tactic.kill
-    return Treatment(treated, dose, larval_kill, adult_kill, price)
+    return Spray(treated, dose, larval_kill, adult_kill, price)
 
 
 @process
-def treatment_in_parts(plan: SprayPlan, sprayer: Sprayer, cell: Any, index: int) -> Treatment:
-    share, dose, larval_kill, adult_kill, price = _layered(plan, sprayer, 0, plan.zones.shape[0], cell, index)
+def treatment_in_parts(tables: SprayTables, sprayer: Sprayer, cell: Any, index: int) -> Spray:
+    share, dose, larval_kill, adult_kill, price = _layered(
+        tables, sprayer, 0, tables.zones.shape[0], cell, index
+    )
     paid = (
         lanes(1)
-        if plan.overall_purse < 0
-        else sprayer.bought[plan.overall_purse * plan.zones.shape[1] + index]
+        if tables.overall_purse < 0
+        else sprayer.bought[tables.overall_purse * tables.zones.shape[1] + index]
     )
-    return Treatment(share * paid, dose * paid, larval_kill * paid, adult_kill * paid, price * paid)
+    return Spray(share * paid, dose * paid, larval_kill * paid, adult_kill * paid, price * paid)
 
 
 @process
-def cost_of_plots(plan: SprayPlan, sprayer: Sprayer, index: int) -> Lanes:
+def cost_of_plots(tables: SprayTables, sprayer: Sprayer, index: int) -> Lanes:
     dollars = lanes(0)
-    for number in range(plan.networks.sizes.size):
-        tactic = sprayer.tactics[plan.networks.tactics[number]]
-        dollars += plots_in(plan.networks, number, tactic.plots_now, index) * tactic.plot_cost
+    for number in range(tables.networks.sizes.size):
+        tactic = sprayer.tactics[tables.networks.tactics[number]]
+        dollars += plots_in(tables.networks, number, tactic.plots_now, index) * tactic.plot_cost
     return dollars
 
 
@@ -163,9 +165,9 @@ def billed_share(sprayer: Sprayer, hosts: Lanes) -> Lanes:
 
 
 @process
-def date_tactics(plan: SprayPlan, sprayer: Sprayer, year: float) -> None:
+def date_tactics(tables: SprayTables, sprayer: Sprayer, year: float) -> None:
     sprayer.programme.lowest_threshold = _NEVER
-    for number in range(plan.zones.shape[0]):
+    for number in range(tables.zones.shape[0]):
         tactic = sprayer.tactics[number]
         due = is_due(tactic, year)
         tactic.threshold_now, tactic.plots_now = (
@@ -178,29 +180,33 @@ def date_tactics(plan: SprayPlan, sprayer: Sprayer, year: float) -> None:
 
 @process
 def survey_and_spend(
-    plan: SprayPlan, sprayer: Sprayer, cells: Any, host_share: Any, noise: LaneArray
+    tables: SprayTables, sprayer: Sprayer, cells: Any, host_share: Any, noise: LaneArray
 ) -> None:
     """It needs last year's hazard in every cell. `host_share` is a process of a cell."""
-    count = plan.zones.shape[1]
-    for number in range(plan.networks.sizes.size):
-        tactic = sprayer.tactics[plan.networks.tactics[number]]
-        count_hazard(plan.networks, number, tactic, cells, noise, sprayer.seen + number * count)
-    for number in range(plan.purses.shape[0]):
-        first, end, bought = plan.purses[number, 0], plan.purses[number, 1], sprayer.bought + number * count
+    count = tables.zones.shape[1]
+    for number in range(tables.networks.sizes.size):
+        tactic = sprayer.tactics[tables.networks.tactics[number]]
+        count_hazard(tables.networks, number, tactic, cells, noise, sprayer.seen + number * count)
+    for number in range(tables.purses.shape[0]):
+        first, end, bought = (
+            tables.purses[number, 0],
+            tables.purses[number, 1],
+            sprayer.bought + number * count,
+        )
         for index in range(count):
             bought[index] = 1
         for in_dollars in range(2):
-            if first == end or not plan.purses[number, 2 + in_dollars]:
+            if first == end or not tables.purses[number, 2 + in_dollars]:
                 continue
             for index in range(count):
                 cell = cells[index]
-                wanted = _layered(plan, sprayer, first, end, cell, index)
+                wanted = _layered(tables, sprayer, first, end, cell, index)
                 cost = wanted.price * billed_share(sprayer, host_share(cell)) if in_dollars else wanted.share
-                sprayer.costs[index] = cost * bought[index] if number == plan.overall_purse else cost
-                hazard = maximum(_hazard_for(plan, sprayer, first, cell, index), 0)
+                sprayer.costs[index] = cost * bought[index] if number == tables.overall_purse else cost
+                hazard = maximum(_hazard_for(tables, sprayer, first, cell, index), 0)
                 sprayer.priority[index] = where(wanted.share > 0, hazard, UNWANTED)
             budget = sprayer.purses[number].dollars if in_dollars else sprayer.purses[number].cells
-            spend(budget, sprayer.priority, sprayer.costs, bought, count, plan.zones.ndim == 3)
+            spend(budget, sprayer.priority, sprayer.costs, bought, count, tables.zones.ndim == 3)
 
 
 @process
@@ -210,9 +216,12 @@ def leave_unsprayed(sprayer: Sprayer, cell: Any) -> None:
 
 
 @process
-def spray(plan: SprayPlan, sprayer: Sprayer, cell: Any, treatment: Treatment) -> tuple[Lanes, Lanes]:
+def spray(tables: SprayTables, sprayer: Sprayer, cell: Any, treatment: Spray) -> tuple[Lanes, Lanes]:
     """Record a cell's spraying, and return the shares of its larvae and adults killed, over all of it."""
-    cell.sprayed_area, cell.insecticide = plan.cell_area * treatment.share, plan.cell_area * treatment.dose
+    cell.sprayed_area, cell.insecticide = (
+        tables.cell_area * treatment.share,
+        tables.cell_area * treatment.dose,
+    )
     susceptible = 1 - cell.resistance
     larval_kill, adult_kill = treatment.larval_kill * susceptible, treatment.adult_kill * susceptible
     selection = larval_kill + adult_kill * (1 - larval_kill)

@@ -10,7 +10,7 @@ import numpy as np
 from gridsim.core.curves import height_at
 from gridsim.core.declarations import CurveParameter, Noise, Parameter, Variable, declare
 from gridsim.lanes import Lanes, process, where
-from gridsim.lanes.tables import Layout
+from gridsim.lanes.tables import TableFields
 from gridsim.models.parts import Accounts, Forest, Integration, Observable, Protection
 from gridsim.weather.settings import GOOD, POOR
 
@@ -120,21 +120,21 @@ class LocalModel(ABC):
         """Numbers that a cell carries between steps, and that mean nothing to a user."""
         return ()
 
-    def parameter_layout(self) -> Layout:
+    def parameter_fields(self) -> TableFields:
         kinds = {
             name: len(declared.sampled_at) or declared.default
             if isinstance(declared, CurveParameter)
             else "number"
             for name, declared in self.parameters.items()
         }
-        return Layout(
+        return TableFields(
             kinds | dict.fromkeys([*self.noise, "tolerance", "_longest_step", "_warming"], "number")
         )
 
-    def parameter_blocks(self, values: Mapping[str, Any]) -> list[np.ndarray]:
+    def parameter_rows(self, values: Mapping[str, Any]) -> list[np.ndarray]:
         sampled = {
             name: height_at(values[name], np.array(declared.sampled_at)[:, None])
             for name, declared in self.parameters.items()
             if isinstance(declared, CurveParameter) and declared.sampled_at and isinstance(values[name], list)
         }
-        return self.parameter_layout().blocks({**values, **sampled})
+        return self.parameter_fields().rows({**values, **sampled})

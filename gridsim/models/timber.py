@@ -62,7 +62,7 @@ class WithTimber(LocalModel):
     ) -> dict[str, np.ndarray]:
         return self.base.starting_state(initial, describe)
 
-    def parameter_blocks(self, values: Mapping[str, Any]) -> list[np.ndarray]:
+    def parameter_rows(self, values: Mapping[str, Any]) -> list[np.ndarray]:
         assert self.forest is not None
         ages = np.array(CLASS_AGES)[:, None]
         poor, good = (
@@ -72,7 +72,7 @@ class WithTimber(LocalModel):
             for site in SITES
         )
         curves = zip(_YIELDS, (poor, good, poor + values["site_quality"] * (good - poor)), strict=True)
-        return super().parameter_blocks({**values, **dict(curves)})
+        return super().parameter_rows({**values, **dict(curves)})
 
     def processes(self) -> Processes:
         assert self.forest is not None

@@ -11,9 +11,9 @@ import xarray as xr
 from gridsim.core.declarations import Variable, declared
 from gridsim.core.embedded import abbreviated
 from gridsim.core.errors import InputError
+from gridsim.core.opening import open_result
 from gridsim.core.outputs import protect
 from gridsim.core.settings import tidy
-from gridsim.results.opening import open_result
 from gridsim.results.series import varied_names
 
 Result: TypeAlias = "xr.Dataset | str | os.PathLike[str]"

@@ -34,7 +34,7 @@ class Benefits:
 
 def block_table(problem: Problem, blocks: Blocks, credited: np.ndarray) -> tuple[np.ndarray, pd.DataFrame]:
     """A block is sprayed cells of one dose that share sides. `credited` is m³ by (outcome, cell)."""
-    grid, numbers, rows = problem.plan.grid, np.zeros(len(blocks.shares), int), []
+    grid, numbers, rows = problem.experiment.grid, np.zeros(len(blocks.shares), int), []
     for dose in np.unique(blocks.doses[blocks.shares > 0]):
         own = ndimage.label(np.nan_to_num(grid.spread((blocks.shares > 0) & (blocks.doses == dose))))[0][
             grid.mask
@@ -47,7 +47,7 @@ def block_table(problem: Problem, blocks: Blocks, credited: np.ndarray) -> tuple
             problem.prices[cells] @ (blocks.shares * blocks.doses)[cells],
         )
         regions = ", ".join(
-            name for name, own in problem.plan.setup.wanted.regions.items() if np.isin(cells, own).any()
+            name for name, own in problem.experiment.setup.wanted.regions.items() if np.isin(cells, own).any()
         )
         area = blocks.shares[cells].sum() * grid.cell_area
         rows.append(

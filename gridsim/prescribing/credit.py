@@ -12,9 +12,11 @@ class Credit:
     """A cell's gain is shared among the sprayed cells by the moths that each would have sent there."""
 
     def __init__(self, problem: Problem) -> None:
-        self._grid, self._moths = problem.plan.grid, problem.moths + 1e-6 * problem.moths.max() + 1e-30
-        grid, setup = self._grid, problem.plan.setup
-        dispersal = setup.with_values(problem.plan.members_from(0, problem.plan.members).values)[0].dispersal
+        self._grid, self._moths = problem.experiment.grid, problem.moths + 1e-6 * problem.moths.max() + 1e-30
+        grid, setup = self._grid, problem.experiment.setup
+        dispersal = setup.with_values(problem.experiment.members_from(0, problem.experiment.members).values)[
+            0
+        ].dispersal
         typical = 0 if dispersal.kernel == "none" else np.mean(longest_flight(dispersal)) / 3.5
         self._shape = tuple(fft.next_fast_len(2 * side, real=True) for side in grid.mask.shape)
         down, across = (np.minimum(np.arange(side), side - np.arange(side)) for side in self._shape)

@@ -11,12 +11,12 @@ import pandas as pd
 from gridsim.core.errors import InputError, import_extra
 from gridsim.core.files import write_bytes
 from gridsim.core.settings import MapFile
+from gridsim.experiments.sources import Sources
 from gridsim.inputs.formats.rule import Purpose
 from gridsim.inputs.formats.vectors import Polygons
 from gridsim.inputs.placing.layers import open_layer
 from gridsim.inputs.placing.places import usual_for
 from gridsim.landscape.grid import Grid
-from gridsim.planning.sources import Sources
 
 
 def has_gis() -> bool:

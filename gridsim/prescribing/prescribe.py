@@ -15,6 +15,7 @@ import xarray as xr
 from gridsim.core.declarations import Variable
 from gridsim.core.errors import InputError
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.opening import open_result
 from gridsim.core.outputs import Outputs, claiming_if_given
 from gridsim.core.progress import progress_bar
 from gridsim.ensemble.assembly import assemble
@@ -23,14 +24,13 @@ from gridsim.ensemble.journal import Journal, fingerprint
 from gridsim.ensemble.resuming import write_resumably
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.workers import scheduler_for
-from gridsim.planning.plan import Plan
+from gridsim.experiments.experiment import Experiment
 from gridsim.prescribing import geopackage, search
 from gridsim.prescribing.benefits import Benefits, benefits_of, interval
 from gridsim.prescribing.credit import Credit
 from gridsim.prescribing.problem import GOALS, Problem, problem_from
 from gridsim.prescribing.trials import trials_of
 from gridsim.results.contents import Entry, entry_for
-from gridsim.results.opening import open_result
 from gridsim.results.writer import append, write_dataset
 
 log = logging.getLogger("gridsim")
@@ -52,7 +52,7 @@ def _entries(problem: Problem, found: Benefits) -> Iterator[Entry]:
         ),
     }
     for name, (variable, values) in maps.items():
-        yield entry_for(name, ("y", "x"), variable, values=problem.plan.grid.spread(values))
+        yield entry_for(name, ("y", "x"), variable, values=problem.experiment.grid.spread(values))
     yield Entry("budget", ("budget",), {"long_name": "dollars", "units": "1"}, "f8", None, found.curve[:, 0])
     for column, (ending, note) in enumerate(
         {"": "mean", "_low": "5% quantile", "_high": "95% quantile"}.items(), start=1
@@ -78,11 +78,13 @@ def _write(
         advance(1)
     if places:
         found.table.insert(
-            1, "name", geopackage.names_of(geopackage.outlines(problem.plan.grid, found.numbers), places)
+            1,
+            "name",
+            geopackage.names_of(geopackage.outlines(problem.experiment.grid, found.numbers), places),
         )
-    plan = Plan(problem.scenario, blocks=found.blocks)
-    assemble(plan, path, runner, None, False)
-    totals, product = found.saved.sum(axis=0), plan.sections.spraying[0].product
+    experiment = Experiment(problem.scenario, blocks=found.blocks)
+    assemble(experiment, path, runner, None, False)
+    totals, product = found.saved.sum(axis=0), experiment.sections.spraying[0].product
     low, high = interval(totals)
     attributes = {
         "plan_year": np.int32(problem.year),
@@ -108,7 +110,7 @@ def blocks_of(result: xr.Dataset) -> pd.DataFrame:
 def _write_beside(result: xr.Dataset, problem: Problem, outputs: Outputs) -> None:
     from gridsim.prescribing.brief import write_brief
 
-    grid, table = problem.plan.grid, blocks_of(result)
+    grid, table = problem.experiment.grid, blocks_of(result)
     outputs.write(lambda path: write_brief(result, table, path), ".html")
     if geopackage.has_gis():
         numbers = result["block"].values[grid.mask].astype(int)
@@ -172,12 +174,14 @@ def prescribe(
         target = (outputs.path if outputs else Path(name, "blocks.nc")).resolve()
         problem = problem_from(_as_file(forecast, Path(name)), target, asked, settings)
         places = (
-            None if names is None else geopackage.named_places(names, problem.plan.grid, problem.plan.sources)
+            None
+            if names is None
+            else geopackage.named_places(names, problem.experiment.grid, problem.experiment.sources)
         )
-        problem.plan.sources.announce()
+        problem.experiment.sources.announce()
         zones = {key: fingerprint({"": getattr(problem, key).tolist()}) for key in ("allowed", "required")}
         identity = (
-            problem.plan.identity()
+            problem.experiment.identity()
             | zones
             | {
                 "dollars": problem.dollars,

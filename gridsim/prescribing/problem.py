@@ -12,11 +12,11 @@ from pydantic import TypeAdapter, ValidationError
 
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.netcdf import is_netcdf
+from gridsim.core.opening import raw_result
 from gridsim.core.settings import MapFile, Zone, tidy
+from gridsim.experiments.experiment import Experiment
 from gridsim.management.settings import Blocks
-from gridsim.management.spray_plan import HECTARES
-from gridsim.planning.plan import Plan
-from gridsim.results.opening import raw_result
+from gridsim.management.spray_tables import HECTARES
 from gridsim.scenario.problems import problems
 from gridsim.scenario.scenario import Scenario, prepared, sections_of
 
@@ -34,7 +34,7 @@ APPLICATIONS = (1.0, 2.0, 3.0)
 @dataclass(frozen=True)
 class Problem:
     scenario: Scenario  # of the coming years, with one prescribed tactic
-    plan: Plan
+    experiment: Experiment
     dollars: float
     doses: tuple[float, ...]
     goal: str
@@ -48,7 +48,7 @@ class Problem:
 
     @property
     def year(self) -> int:
-        return self.plan.start_year + 1
+        return self.experiment.start_year + 1
 
     def cost_of(self, blocks: Blocks) -> float:
         return float(self.prices @ (blocks.shares * blocks.doses))
@@ -62,16 +62,20 @@ def _number(name: str, value: Any, may_be_zero: bool = False) -> float:
     return float(value)
 
 
-def _shares_in(plan: Plan, key: str, given: Any) -> np.ndarray:
+def _shares_in(experiment: Experiment, key: str, given: Any) -> np.ndarray:
     if given is None:
-        return np.zeros(plan.grid.cells)
+        return np.zeros(experiment.grid.cells)
     try:
         zone = TypeAdapter(Zone).validate_python(str(given) if isinstance(given, Path) else given)
     except ValidationError as error:
         raise InputError(f"{key}: {'; '.join(text for _, text in problems(error))}") from None
     if isinstance(zone, MapFile):
-        return plan.sources.with_maps({key: zone}, plan.model, plan.grid)[key].clip(0, 1).round(6)
-    return plan.grid.select(zone, key) * 1.0
+        return (
+            experiment.sources.with_maps({key: zone}, experiment.model, experiment.grid)[key]
+            .clip(0, 1)
+            .round(6)
+        )
+    return experiment.grid.select(zone, key) * 1.0
 
 
 def is_forecast(path: Path) -> bool:
@@ -130,36 +134,36 @@ def problem_from(
     if goal not in GOALS:
         raise InputError(f'goal: "{asked["goal"]}" is not known. {suggestion(str(goal), GOALS)}')
     scenario, record = _coming_years(path, output, asked["years"], asked["product"], settings)
-    plan = Plan(scenario, blocks=Blocks(np.zeros(1), np.zeros(1)))
-    assert plan.saved and plan.model.forest and plan.sections.timber
-    state, sections = plan.saved.read(np.arange(plan.members)), plan.sections
-    hosts = plan.model.forest.host_share(SimpleNamespace(**state)).max(axis=1).astype(float)
+    experiment = Experiment(scenario, blocks=Blocks(np.zeros(1), np.zeros(1)))
+    assert experiment.saved and experiment.model.forest and experiment.sections.timber
+    state, sections = experiment.saved.read(np.arange(experiment.members)), experiment.sections
+    hosts = experiment.model.forest.host_share(SimpleNamespace(**state)).max(axis=1).astype(float)
     if not hosts.any():
         raise InputError(f"{path}: its landscape has no host trees, so there is nothing to protect.")
     allowed, required = (
-        1 - _shares_in(plan, "exclude", asked["exclude"]),
-        _shares_in(plan, "include", asked["include"]),
+        1 - _shares_in(experiment, "exclude", asked["exclude"]),
+        _shares_in(experiment, "include", asked["include"]),
     )
     for cell in np.flatnonzero(required > allowed + 0.01)[:1]:
         raise InputError(
-            f"include: {plan.grid.describe(cell)} has land that must be sprayed and must not be."
+            f"include: {experiment.grid.describe(cell)} has land that must be sprayed and must not be."
         )
-    price = sections.insecticide.effect_of(sections.spraying[0], plan.sections.timber.spray_cost)[1]
-    price = max([price, *plan.setup.extremes.get("timber.spray_cost", ())])
+    price = sections.insecticide.effect_of(sections.spraying[0], experiment.sections.timber.spray_cost)[1]
+    price = max([price, *experiment.setup.extremes.get("timber.spray_cost", ())])
     prices, larvae = (
-        hosts * price * HECTARES * plan.grid.cell_area,
-        state[plan.model.hazard].mean(axis=1, dtype=float),
+        hosts * price * HECTARES * experiment.grid.cell_area,
+        state[experiment.model.hazard].mean(axis=1, dtype=float),
     )
     required = np.minimum(required, allowed)
     if (least := prices @ required * doses[0]) > dollars:
         raise InputError(
             f"include: spraying that land costs ${least:,.0f}, which is more than the ${dollars:,.0f} given."
         )
-    least_cells = _number("smallest_block", asked["smallest_block"], True) / plan.grid.cell_area
+    least_cells = _number("smallest_block", asked["smallest_block"], True) / experiment.grid.cell_area
     allowed = np.where(hosts > 0, allowed, required)
     return Problem(
         scenario,
-        plan,
+        experiment,
         dollars,
         doses,
         goal,

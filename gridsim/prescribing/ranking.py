@@ -33,10 +33,10 @@ class Ranking:
         self.steps = sorted(steps)
         self.returns = (worth / np.outer(problem.doses, prices)).max(axis=0)  # of each cell's first step
         self.first_doses = doses[1:][(worth / doses[1:, None]).argmax(axis=0)]
-        self._numbers = np.pad(problem.plan.grid.numbers, 1, constant_values=-1)
+        self._numbers = np.pad(problem.experiment.grid.numbers, 1, constant_values=-1)
 
     def _beside(self, cell: int) -> Iterator[int]:
-        grid = self._problem.plan.grid
+        grid = self._problem.experiment.grid
         row, column = grid.rows[cell] + 1, grid.columns[cell] + 1
         near = self._numbers[[row - 1, row + 1, row, row], [column, column, column - 1, column + 1]]
         return (other for other in near.tolist() if other >= 0 and self._problem.allowed[other] > 0)

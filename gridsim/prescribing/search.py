@@ -18,7 +18,7 @@ _TRUST = 0.6  # in a new measurement, against the earlier ones
 
 
 def _sets(cells: np.ndarray, count: int, problem: Problem, seed: int) -> list[np.ndarray]:
-    count = len(cells) if problem.plan.grid.cells <= _FEW_CELLS else min(count, len(cells))
+    count = len(cells) if problem.experiment.grid.cells <= _FEW_CELLS else min(count, len(cells))
     shuffled = np.random.default_rng(seed).permutation(cells)
     return [np.isin(np.arange(len(problem.prices)), shuffled[first::count]) for first in range(count)]
 
@@ -27,8 +27,8 @@ def _ranking(problem: Problem, worth: np.ndarray) -> Ranking:
     """Net present value has the cost taken off already."""
     if problem.goal not in ("wood", "cautious"):
         return Ranking(problem, worth)
-    timber, tactic = problem.plan.sections.timber, problem.plan.sections.spraying[0]
-    price = problem.plan.sections.insecticide.effect_of(tactic, timber.spray_cost if timber else 0)[1]
+    timber, tactic = problem.experiment.sections.timber, problem.experiment.sections.spraying[0]
+    price = problem.experiment.sections.insecticide.effect_of(tactic, timber.spray_cost if timber else 0)[1]
     return Ranking(problem, worth, _LEAST_WOOD / max(price, 1e-9) * 0.1)
 
 

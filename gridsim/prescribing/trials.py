@@ -14,8 +14,8 @@ from gridsim.engine.setup import Members, Wanted
 from gridsim.ensemble.evaluations import Evaluations
 from gridsim.ensemble.scheduler import Scheduler, Submit
 from gridsim.ensemble.stops import Group
+from gridsim.experiments.resources import check_memory
 from gridsim.management.settings import Blocks
-from gridsim.planning.resources import check_memory
 from gridsim.prescribing.problem import Problem
 
 WOOD, VALUE, FOLIAGE = "wood", "value", "foliage"
@@ -90,7 +90,7 @@ class Trials:
 
     def __init__(self, problem: Problem, submit: Submit, evaluations: Evaluations) -> None:
         self._problem, self._submit, self._evaluations = problem, submit, evaluations
-        count, cells = problem.plan.members, problem.plan.grid.cells
+        count, cells = problem.experiment.members, problem.experiment.grid.cells
         is_chooser = np.arange(count) // 2 % 2 == 0  # members come in pairs of one draw of the parameters
         self._lanes = {}
         for side, own in enumerate((np.flatnonzero(is_chooser), np.flatnonzero(~is_chooser))):
@@ -110,7 +110,7 @@ class Trials:
     def _run(
         self, is_fresh: bool, plans: Sequence[Blocks], outcomes: tuple[str, ...], is_summed: bool
     ) -> np.ndarray:
-        (members, replicates), size = self._lanes[is_fresh], lanes_a_job(self._problem)
+        (members, replicates), size = self._lanes[is_fresh], lanes_a_task(self._problem)
 
         def run(stacked: np.ndarray) -> np.ndarray:
             parts = [slice(first, first + size) for first in range(0, len(members), size)]
@@ -143,25 +143,30 @@ class Trials:
         return self._run(True, plans, outcomes, False)
 
 
-def lanes_a_job(problem: Problem) -> int:
-    return 2 if problem.plan.layout.lanes_are_cells else 32 if problem.plan.grid.cells > 100 else 128
+def lanes_a_task(problem: Problem) -> int:
+    return (
+        2 if problem.experiment.layout.lanes_are_cells else 32 if problem.experiment.grid.cells > 100 else 128
+    )
 
 
 @contextmanager
 def trials_of(problem: Problem, scheduler: Scheduler, evaluations: Evaluations) -> Iterator[Trials]:
-    plan, nothing = problem.plan, np.zeros(problem.plan.grid.cells)
+    experiment, nothing = problem.experiment, np.zeros(problem.experiment.grid.cells)
     check_memory(
-        plan,
+        experiment,
         1,
         1,
-        (plan.members + 6 * scheduler.local_workers * lanes_a_job(problem)) * plan.layout.cost(1).state,
+        (experiment.members + 6 * scheduler.local_workers * lanes_a_task(problem))
+        * experiment.layout.cost(1).state,
     )
-    idle = plan.setup.sections.spraying[0].model_copy(update={"file": Blocks(nothing, nothing)})
-    sections = plan.setup.sections.model_copy(update={"spraying": [idle] * len(problem.doses)})
+    idle = experiment.setup.sections.spraying[0].model_copy(update={"file": Blocks(nothing, nothing)})
+    sections = experiment.setup.sections.model_copy(update={"spraying": [idle] * len(problem.doses)})
     layout = Layout(
-        replace(plan.setup, sections=sections, wanted=Wanted((_HARVESTED,), stride=sections.years))
+        replace(experiment.setup, sections=sections, wanted=Wanted((_HARVESTED,), stride=sections.years))
     )
     with scheduler.submitting(
-        _try_plans, _Shared(layout, plan.members_from(0, plan.members), problem.doses), scheduler.workers
+        _try_plans,
+        _Shared(layout, experiment.members_from(0, experiment.members), problem.doses),
+        scheduler.workers,
     ) as submit:
         yield Trials(problem, submit, evaluations)

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from gridsim.core.errors import InputError
+from gridsim.core.opening import raw_result
 from gridsim.landscape.grid import Grid
 from gridsim.management.settings import Blocks
-from gridsim.results.opening import raw_result
 from gridsim.results.saved_state import is_on
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridsim.core.declarations import Variable
-from gridsim.engine.cells import SUMMED, CellLayout
+from gridsim.engine.cells import SUMMED, CellFields
 from gridsim.engine.setup import Setup
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
 from gridsim.landscape.grid import Grid
@@ -106,7 +106,7 @@ class Contents:
             yield entry_for(name, ("realization",), metric)
         for name in (one.removesuffix(SUMMED) for one in self.setup.wanted.kept):
             yield self._member_maps(f"{name}_map", name, ("time", "mapped_realization"), "kept members")
-        for name in CellLayout(self.setup.model).state if self.setup.wanted.final_state else ():
+        for name in CellFields(self.setup.model).state if self.setup.wanted.final_state else ():
             yield self._member_maps(f"final_{name}", name, ("realization",), "saved state")
 
     def _member_maps(self, entry: str, name: str, leading: tuple[str, ...], note: str) -> Entry:

@@ -12,7 +12,7 @@ from gridsim.core.files import replacing
 from gridsim.results.series import (
     chosen_variable,
     decimal_years,
-    member_blocks,
+    member_slices,
     metric_names,
     series_names,
     step_of,
@@ -43,8 +43,8 @@ def _time_columns(result: xr.Dataset) -> list[str]:
 
 def _by_members(result: xr.Dataset, names: list[str], labels: list[str]) -> Iterator[pd.DataFrame]:
     order = [axis for axis in ("realization", "region", "time") if axis in result[names[0]].dims]
-    for block in member_blocks(result[names[0]], _ROWS_AT_ONCE):
-        frame = result[names].isel(realization=block).to_dataframe(order).reset_index()
+    for some in member_slices(result[names[0]], _ROWS_AT_ONCE):
+        frame = result[names].isel(realization=some).to_dataframe(order).reset_index()
         if "region_name" in labels:
             frame["region_name"] = frame["region_name"].map(as_text)
         if "weather" in names:

@@ -1,4 +1,4 @@
-"""What one span of one block adds to a result."""
+"""What one span of one batch adds to a result."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class Part:
 
 
 def by_member(setup: Setup, members: Members, series: Series) -> dict[str, np.ndarray]:
-    """Every series at every step, and the metrics, once a block has run to the end."""
+    """Every series at every step, and the metrics, once a batch has run to the end."""
     wanted, variables = setup.wanted, setup.model.variables
     sizes = np.array([len(cells) for cells in wanted.regions.values()], np.float32)[:, None]
     sections, values_used = setup.with_values(members.values)

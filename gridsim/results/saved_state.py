@@ -11,12 +11,12 @@ import numpy as np
 from gridsim.core.declarations import Variable
 from gridsim.core.errors import InputError
 from gridsim.core.keys import short_name
-from gridsim.engine.cells import CellLayout
+from gridsim.core.opening import raw_result
+from gridsim.engine.cells import CellFields
 from gridsim.engine.setup import State
 from gridsim.landscape.grid import Grid
 from gridsim.models.contract import LocalModel
 from gridsim.results.contents import Entry, entry_for
-from gridsim.results.opening import raw_result
 
 FINAL, LEARNED = "final_", "learned_"
 
@@ -87,8 +87,8 @@ def open_saved_state(path: Path, model: LocalModel, grid: Grid, learned: bool = 
         has_final, has_learned = (f"{kind}outbreak" in file.variables for kind in (FINAL, LEARNED))
         prefix = LEARNED if has_learned and (learned or not has_final) else FINAL
         optional = {name for name, variable in model.variables.items() if variable.starts_at_zero}
-        names = [name for name in CellLayout(model).state if prefix + name in file.variables]
-        if set(CellLayout(model).state) - optional - set(names):
+        names = [name for name in CellFields(model).state if prefix + name in file.variables]
+        if set(CellFields(model).state) - optional - set(names):
             raise InputError(f"{path}: holds no saved state. Run it with output.save_state = true.")
         if not is_on(file, grid):
             raise InputError(f"{path}: was run on another landscape.")

@@ -7,7 +7,7 @@ import xarray as xr
 
 from gridsim.core.errors import InputError, suggestion
 
-_BLOCK_VALUES = 2_000_000
+_SLICE_VALUES = 2_000_000
 _SAMPLE_VALUES = 4_000_000
 
 
@@ -49,7 +49,7 @@ def chosen_variable(result: xr.Dataset, name: str | None) -> str:
     return name
 
 
-def member_blocks(values: xr.DataArray | xr.Variable, most_values: int = _BLOCK_VALUES) -> Iterator[slice]:
+def member_slices(values: xr.DataArray | xr.Variable, most_values: int = _SLICE_VALUES) -> Iterator[slice]:
     members = values.sizes["realization"]
     step = max(1, most_values * members // values.size)
     return (slice(start, min(start + step, members)) for start in range(0, members, step))
@@ -59,7 +59,7 @@ def quantiles(series: xr.DataArray, shares: Sequence[float]) -> np.ndarray:
     """By (share, time). Of a large ensemble, from a fixed random sample of some 40,000 members."""
     members = series.sizes["realization"]
     chosen = np.random.default_rng(0).random(members) < max(_SAMPLE_VALUES / series.size, 1000 / members)
-    sample = [series.variable[:, block].values[:, chosen[block]] for block in member_blocks(series)]
+    sample = [series.variable[:, some].values[:, chosen[some]] for some in member_slices(series)]
     return np.quantile(np.concatenate(sample, axis=1), shares, axis=1)
 
 
@@ -69,9 +69,7 @@ def by_member(result: xr.Dataset, name: str) -> np.ndarray:
     if "time" not in values.dims:
         return values.values.astype(float)
     first = int(result["elapsed"].values[0] == 0 and values.sizes["time"] > 1)
-    means = [
-        values.variable[first:, block].values.mean(axis=0, dtype=float) for block in member_blocks(values)
-    ]
+    means = [values.variable[first:, some].values.mean(axis=0, dtype=float) for some in member_slices(values)]
     years_a_record = np.diff(result["elapsed"].values).mean() if first and is_summed(values) else 1
     return np.concatenate(means) / max(years_a_record, 1)
 

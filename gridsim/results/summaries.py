@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from gridsim.core.settings import tidy
-from gridsim.results.series import by_member, member_blocks, varied_names
+from gridsim.results.series import by_member, member_slices, varied_names
 
 _MOST_DEGREE = 6
 _MOST_TERMS = 40
@@ -67,7 +67,7 @@ def pairing(first: xr.Dataset, second: xr.Dataset) -> str:
     if ours.columns != theirs.columns or not np.array_equal(first["year"], second["year"]):
         return "not paired: the members or years differ"
     summers, others = (result["weather"].variable[1:, : ours.columns] for result in (first, second))
-    if not all(summers[:, block].equals(others[:, block]) for block in member_blocks(summers)):
+    if not all(summers[:, some].equals(others[:, some]) for some in member_slices(summers)):
         return "not paired: the weather differs"
     count = None if ours.rows_are_drawn or theirs.rows_are_drawn else ours.columns
     same_draws = ours.draws.keys() == theirs.draws.keys() and all(

@@ -12,10 +12,10 @@ import netCDF4
 import numpy as np
 
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.opening import FORMAT_VERSION
 from gridsim.engine.cells import SUMMED
 from gridsim.engine.recording import Moments
 from gridsim.results.contents import Contents, Entry
-from gridsim.results.opening import FORMAT_VERSION
 from gridsim.results.parts import Part
 from gridsim.version import __version__
 
@@ -31,9 +31,9 @@ def _set_attributes(owner: Any, attributes: Mapping[str, Any]) -> None:
 
 
 class Writer:
-    def __init__(self, path: Path, contents: Contents, block_members: int, in_spans: bool) -> None:
+    def __init__(self, path: Path, contents: Contents, batch_members: int, in_spans: bool) -> None:
         self._contents, self._sizes = contents, contents.sizes()
-        self._block_members, self._in_spans = block_members, in_spans
+        self._block_members, self._in_spans = batch_members, in_spans
         model, resumes = contents.setup.model, "from" in contents.setup.sections.initial
         self._missing_at_start = {
             name for name in contents.outputs if model.is_missing_at_start(name, resumes)
@@ -51,7 +51,7 @@ class Writer:
             self._file.close()
 
     def _chunks(self, entry: Entry) -> list[int]:
-        """A block fills whole chunks, so none is read back or held in a cache."""
+        """A batch fills whole chunks, so none is read back or held in a cache."""
         shape = {dimension: self._sizes[dimension] for dimension in entry.dimensions}
         for axis in set(_MEMBER_AXES) & set(shape):
             shape[axis] = 1 if "x" in shape else min(shape[axis], self._block_members)

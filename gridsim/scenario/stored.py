@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gridsim.core.keys import walk
-from gridsim.results.opening import raw_result
+from gridsim.core.opening import raw_result
 
 
 def _from_first_release(settings: dict[str, Any]) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from gridsim.ensemble.running import run, run_in_memory
+from gridsim.experiments.experiment import Experiment
 from gridsim.forest.ages import AGE_CLASSES, CLASS_AGES
-from gridsim.planning.plan import Plan
 from gridsim.scenario.scenario import Scenario
 from gridsim.validation.claims import Claim, near
 from gridsim.validation.field_cycles import cycle_claims, pairs_by_distance, rhythm
@@ -18,19 +18,21 @@ _SHARE, _DENSITY = "defoliated_share", "l2_density"
 _CHECKED_AGE, _CHECK_VALUES = 60, {40: 0.049, 60: 0.184, 80: 0.490, 90: 0.739}
 
 
-def _free_plan(seed: int, settings: Mapping[str, Any]) -> Plan:
+def _free_experiment(seed: int, settings: Mapping[str, Any]) -> Experiment:
     own = {"years": _YEARS, "timber": None, "ensemble.members": _MEMBERS, "ensemble.seed": seed}
-    return Plan(Scenario.load("quebec").with_settings(own | dict(settings)))
+    return Experiment(Scenario.load("quebec").with_settings(own | dict(settings)))
 
 
 def free_run_claims(seed: int, settings: Mapping[str, Any], workers: int | None) -> list[Claim]:
     output = {"variables": [_SHARE, _DENSITY, "mature_hosts"], "member_maps": _MEMBERS}
-    plan = _free_plan(seed, {"output": output, **settings})
-    result = run_in_memory(plan, workers)
-    shares, densities = (result[f"{name}_map"].values[1:, :, plan.grid.mask] for name in (_SHARE, _DENSITY))
+    experiment = _free_experiment(seed, {"output": output, **settings})
+    result = run_in_memory(experiment, workers)
+    shares, densities = (
+        result[f"{name}_map"].values[1:, :, experiment.grid.mask] for name in (_SHARE, _DENSITY)
+    )
     hosts, wooded = result["mature_hosts"].values, densities.max(axis=(0, 1)) > 0
     return [
-        *cycle_claims(shares, densities, pairs_by_distance(plan.grid)),
+        *cycle_claims(shares, densities, pairs_by_distance(experiment.grid)),
         # A hectare of hosts has some 100,000 branches.
         Claim(
             "field model: fewest second instars a branch", "100 a hectare", densities[..., wooded].min(), 1e-3
@@ -49,8 +51,10 @@ def cell_size_claims(seed: int, workers: int | None) -> list[Claim]:
     output = {"variables": [_SHARE], "member_maps": 0}
     means = []
     for km in (25, 12.5):
-        plan = _free_plan(seed, {"landscape.cell_width": km, "landscape.cell_height": km, "output": output})
-        gaps, heights = rhythm(run_in_memory(plan, workers)[_SHARE].values[1:])
+        experiment = _free_experiment(
+            seed, {"landscape.cell_width": km, "landscape.cell_height": km, "output": output}
+        )
+        gaps, heights = rhythm(run_in_memory(experiment, workers)[_SHARE].values[1:])
         means.append([gaps.mean() if gaps.size > 1 else np.nan, heights.mean()])
     return [
         near(f"field model: {name} on cells of half the size, as a ratio", "-", fine / coarse, 1, 0.15)

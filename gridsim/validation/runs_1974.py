@@ -8,7 +8,7 @@ import numpy as np
 from gridsim.core.settings import THIRDS
 from gridsim.ensemble.candidates import Candidates
 from gridsim.ensemble.scheduler import Scheduler
-from gridsim.planning.plan import Plan
+from gridsim.experiments.experiment import Experiment
 from gridsim.results.metrics import COLLAPSE_SHARE, first_year
 from gridsim.scenario.scenario import Scenario
 from gridsim.validation.claims import Claim
@@ -149,7 +149,7 @@ def batch_of(
 ) -> Candidates:
     """A built-in scenario in which candidates replace the varied values."""
     bounds = {key: (value, value) for key, value in varied.items()}
-    return Candidates(Plan(Scenario.load(name).with_settings(settings), bounds), recorded, scheduler)
+    return Candidates(Experiment(Scenario.load(name).with_settings(settings), bounds), recorded, scheduler)
 
 
 class ThreeRuns:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gridsim.core.curves import height_at
-from gridsim.models.walters_peterman.records import FULL_FOLIAGE, Parameters
+from gridsim.models.walters_peterman.declarations import FULL_FOLIAGE, Parameters
 from gridsim.validation.claims import Claim
 
 BOUNDS = {

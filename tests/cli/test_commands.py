@@ -94,13 +94,13 @@ def test_bench_saves_and_compares(monkeypatch):
 def test_the_peers_give_our_answers():
     from benchmarks.peers.arrays import numpy_peer
     from benchmarks.peers.problem import check_same_answers, problem_of
-    from gridsim.bench.timing import plan_for
+    from gridsim.bench.timing import experiment_for
 
-    plan = plan_for("current-spraying", 32, {"years": 30})
-    series, sums, squares = numpy_peer(problem_of(plan), 16)()
-    check_same_answers("NumPy", plan, (series, sums, squares))
+    experiment = experiment_for("current-spraying", 32, {"years": 30})
+    series, sums, squares = numpy_peer(problem_of(experiment), 16)()
+    check_same_answers("NumPy", experiment, (series, sums, squares))
     with pytest.raises(AssertionError):
-        check_same_answers("skewed", plan, (series * 1.03, sums, squares))
+        check_same_answers("skewed", experiment, (series * 1.03, sums, squares))
 
 
 def test_help_shows_no_type_beside_a_flag():

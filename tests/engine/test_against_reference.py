@@ -4,8 +4,8 @@ import pytest
 import gridsim
 from gridsim.engine.crew import Crew
 from gridsim.engine.setup import Members
+from gridsim.experiments.experiment import Experiment
 from gridsim.landscape.kernels import landing_shares
-from gridsim.planning.plan import Plan
 from gridsim.weather.draws import draw_weather
 from tests import reference
 from tests.support import cells, rectangle
@@ -51,11 +51,11 @@ CASES = {
 }
 
 
-def forest_of(plan):
-    grid = plan.grid
-    stencil = landing_shares(plan.sections.dispersal, grid)[0]
+def forest_of(experiment):
+    grid = experiment.grid
+    stencil = landing_shares(experiment.sections.dispersal, grid)[0]
     return reference.Forest(
-        plan.settings, grid.mask, (grid.cell_width / 1000, grid.cell_height / 1000), stencil
+        experiment.settings, grid.mask, (grid.cell_width / 1000, grid.cell_height / 1000), stencil
     )
 
 
@@ -80,17 +80,17 @@ def random_state(random, forest, count):
 def test_one_step_from_random_states(case, lanes):
     members, random = 5, np.random.default_rng(7)
     output = {"save_state": True, "member_maps": members, "variables": ["adult_density"]}
-    plan = Plan(
+    experiment = Experiment(
         gridsim.Scenario(CASES[case] | {"years": 1, "ensemble": {"members": members}, "output": output})
     )
-    forest = forest_of(plan)
-    states = [random_state(random, forest, plan.grid.cells) for _ in range(members)]
+    forest = forest_of(experiment)
+    states = [random_state(random, forest, experiment.grid.cells) for _ in range(members)]
     stacked = {name: np.stack([state[name] for state in states], axis=-1) for name in states[0]}
-    plan.layout.lanes_are_cells = lanes == "cells"
-    block = plan.layout.block(Members(0, np.arange(members), {}, stacked))
+    experiment.layout.lanes_are_cells = lanes == "cells"
+    block = experiment.layout.batch(Members(0, np.arange(members), {}, stacked))
     adults, after = block.advance(1, Crew()).kept["adult_density"], block.state()
     weather = draw_weather(
-        plan.sections.weather, None, plan.grid, 1, np.arange(members), 1967, np.array([1968])
+        experiment.sections.weather, None, experiment.grid, 1, np.arange(members), 1967, np.array([1968])
     )
     for member, state in enumerate(states):
         for name, expected in forest.year(state, 1968, weather[0, :, member]).items():
@@ -103,7 +103,7 @@ def test_one_step_from_random_states(case, lanes):
 @pytest.mark.parametrize("case", ["province", "managed"])
 def test_ensemble_statistics_over_whole_runs(case):
     scenario = gridsim.Scenario(CASES[case] | {"ensemble": {"members": 24}, "output": {"age_classes": True}})
-    result, forest = gridsim.run(scenario), forest_of(Plan(scenario))
+    result, forest = gridsim.run(scenario), forest_of(Experiment(scenario))
     start = {
         name: cells(result[f"{name}_map"][0, 0]).astype(float)
         for name in ("egg_density", "stress", "fir_area", "fir_foliage")

@@ -6,7 +6,7 @@ import pytest
 import gridsim
 from gridsim.engine.crew import Crew
 from gridsim.engine.setup import Members
-from gridsim.planning.plan import Plan
+from gridsim.experiments.experiment import Experiment
 from tests.engine.test_against_reference import MANAGED
 from tests.support import assert_same_members, assert_same_run, cells, rectangle, run
 
@@ -29,11 +29,11 @@ SCENARIOS = {
 @pytest.mark.parametrize("lanes_are_cells", [False, True])
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_spans_and_a_state_handed_back_give_the_bits_of_one_call(name, lanes_are_cells):
-    plan = Plan(gridsim.Scenario(SCENARIOS[name] | {"years": 9, "ensemble": {"members": 3}}))
-    plan.layout.lanes_are_cells, members = lanes_are_cells, plan.members_from(0)
-    whole, first = (plan.layout.block(members) for _ in range(2))
+    experiment = Experiment(gridsim.Scenario(SCENARIOS[name] | {"years": 9, "ensemble": {"members": 3}}))
+    experiment.layout.lanes_are_cells, members = lanes_are_cells, experiment.members_from(0)
+    whole, first = (experiment.layout.batch(members) for _ in range(2))
     expected, parts = whole.advance(9, Crew()), [first.advance(2, Crew()), first.advance(3, Crew())]
-    second = plan.layout.block(Members(0, members.replicates, {}, first.state(), 5))
+    second = experiment.layout.batch(Members(0, members.replicates, {}, first.state(), 5))
     parts.append(second.advance(4, Crew()))
     np.testing.assert_array_equal(np.concatenate([part.sums for part in parts], axis=1), expected.sums)
     np.testing.assert_array_equal(

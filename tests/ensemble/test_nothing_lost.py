@@ -9,10 +9,10 @@ import pytest
 
 import gridsim
 from gridsim.bench.timing import tasks_of
-from gridsim.engine.cell_lanes.block import CellLanes
+from gridsim.engine.cell_lanes.batch import CellLanes
 from gridsim.ensemble.journal import Journal, journal_for
 from gridsim.ensemble.workers import Threads
-from gridsim.planning.plan import Plan
+from gridsim.experiments.experiment import Experiment
 from tests.support import assert_same_run, command, python, write
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
@@ -154,14 +154,16 @@ def test_a_worker_is_killed_mid_run(unbroken, client, monkeypatch):
 
 
 def test_the_window_of_tasks_is_bounded_and_parts_come_in_order():
-    plan, started, taken = Plan(gridsim.Scenario.load("s.toml")), [], []
+    experiment, started, taken = Experiment(gridsim.Scenario.load("s.toml")), [], []
 
     def tasks():
-        for task in tasks_of(plan):
+        for task in tasks_of(experiment):
             started.append(len(started) - sum(span == 2 for _, span in taken))
             yield task
 
-    Threads(2).run(plan, plan.members, tasks(), lambda part: taken.append((part.first_member, part.span)))
+    Threads(2).run(
+        experiment, experiment.members, tasks(), lambda part: taken.append((part.first_member, part.span))
+    )
     for span in range(3):
         assert [first for first, own in taken if own == span] == list(range(0, 250, 32))
     assert max(started) <= 2

@@ -81,8 +81,8 @@ def test_a_raster_of_damage_alone_keeps_its_area():
 
 
 def test_the_real_raster_of_2013_maps_no_more_than_it_holds(shared_data):
-    study = prepare(gridsim.Scenario.load("quebec"), shared_data / "gis" / "TBE_2013.tif")
-    assert 0.8 < study.surveys[0].values.sum() * 625 / 30_825 < 1  # some lies off the lattice
+    problem = prepare(gridsim.Scenario.load("quebec"), shared_data / "gis" / "TBE_2013.tif")
+    assert 0.8 < problem.surveys[0].values.sum() * 625 / 30_825 < 1  # some lies off the lattice
 
 
 @pytest.mark.parametrize(

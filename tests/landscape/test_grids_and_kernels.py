@@ -42,8 +42,8 @@ FLIGHTS = {
 def test_landing_shares_match_simulated_moths(kernel):
     """Moths start anywhere in their cell, and land wherever they land."""
     dispersal = {"kernel": kernel, "mean_distance": 20, "max_distance": 70, "wind_east": 9, "wind_north": 4}
-    plan = setup_of(dispersal=dispersal | ({"table": [[0, 1], [10, 0]]} if kernel == "table" else {}))
-    shares, random = landing_shares(plan.sections.dispersal, plan.grid)[0], np.random.default_rng(0)
+    setup = setup_of(dispersal=dispersal | ({"table": [[0, 1], [10, 0]]} if kernel == "table" else {}))
+    shares, random = landing_shares(setup.sections.dispersal, setup.grid)[0], np.random.default_rng(0)
     km = FLIGHTS[kernel](random, 2_000_000)
     km = km[km < 70]
     flight = km * np.exp(2j * np.pi * random.random(len(km))) + (9 + 4j)
@@ -57,6 +57,6 @@ def test_landing_shares_match_simulated_moths(kernel):
 
 
 def test_short_flights_cross_a_border_as_buffon_says():
-    plan = setup_of(dispersal={"kernel": "gaussian", "mean_distance": 0.1, "max_distance": 0.5})
-    shares = landing_shares(plan.sections.dispersal, plan.grid)[0]
+    setup = setup_of(dispersal={"kernel": "gaussian", "mean_distance": 0.1, "max_distance": 0.5})
+    shares = landing_shares(setup.sections.dispersal, setup.grid)[0]
     assert 1 - shares[1, 1] == pytest.approx(2 / np.pi * 0.1 * (1 / 9.656064 + 1 / 14.484096), rel=0.01)

@@ -2,7 +2,7 @@ import shutil
 from pathlib import Path
 
 import gridsim
-from gridsim.engine.block import kernel_for
+from gridsim.engine.batch import kernel_for
 from gridsim.engine.member_lanes.kernel import build_kernel
 from tests.support import ROOT, python, run, setup_of
 

@@ -90,8 +90,8 @@ def both_solutions(name, members, varied, years=100, **model):
     result = run(
         members, years, landscape=ONE_CELL, model={"name": name, **model}, ensemble={"sample": sample}
     )
-    plan = setup_of(model={"name": name, **model})
-    states, defaults = list(plan.model.initial), plan.sections.model.parameters
+    setup = setup_of(model={"name": name, **model})
+    states, defaults = list(setup.model.initial), setup.sections.model.parameters
     for member in range(members):
         one = result.isel(realization=member)
         found = np.array([one[state] for state in states], float)
@@ -206,8 +206,8 @@ def test_an_invasion_front_moves_at_the_linear_spreading_speed():
         "model": {"name": "ludwig-budworm", "parameters": parameters},
         "initial": {"budworm": {"peak": 2e6, "background": 0, "radius": 1}},
     }
-    plan = setup_of(**sections)
-    along = landing_shares(plan.sections.dispersal, plan.grid)[0].sum(axis=0)
+    setup = setup_of(**sections)
+    along = landing_shares(setup.sections.dispersal, setup.grid)[0].sum(axis=0)
     steepness, cells_moved = np.linspace(0.01, 3, 3000)[:, None], np.arange(len(along)) - len(along) // 2
     speed = (
         (0.7 + np.log(0.7 + 0.3 * (along * np.exp(steepness * cells_moved)).sum(axis=1))) / steepness[:, 0]

@@ -3,14 +3,14 @@ import pandas as pd
 import pytest
 
 import gridsim
-from gridsim.engine.cells import CellLayout
+from gridsim.engine.cells import CellFields
 from gridsim.engine.crew import Crew
-from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_plan
+from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_tables
 from gridsim.engine.setup import Members
+from gridsim.experiments.experiment import Experiment
 from gridsim.landscape.kernels import landing_shares
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import zeroed_lanes
-from gridsim.planning.plan import Plan
 from gridsim.validation.field_claims import steady_stand
 from tests import field_reference as reference
 from tests.reference import transfer_matrix
@@ -35,15 +35,15 @@ def random_state(random, shape, p):
     return {name: values.astype(np.float32).astype(float) for name, values in state.items()}
 
 
-def noise_of(plan, year):
-    noises, grid = plan.model.noise, plan.grid
-    layout = noise_plan(noises, grid)
+def noise_of(experiment, year):
+    noises, grid = experiment.model.noise, experiment.grid
+    layout = noise_tables(noises, grid)
     draws = zeroed_lanes(lanes_needed(layout))
     draw_noise_now(
-        draws, layout, noise_keys(noises, plan.setup.seed, np.arange(WIDTH)[None], np.array([[year]]))
+        draws, layout, noise_keys(noises, experiment.setup.seed, np.arange(WIDTH)[None], np.array([[year]]))
     )
     fields = draws[: len(noises) * grid.cells].reshape(len(noises), grid.cells, WIDTH)
-    return dict(zip(noises, fields[..., : plan.members].astype(float), strict=True))
+    return dict(zip(noises, fields[..., : experiment.members].astype(float), strict=True))
 
 
 @pytest.mark.parametrize("lanes", ["members", "cells"])
@@ -53,16 +53,20 @@ def test_one_year_agrees_with_plain_numpy(lanes):
         "model.parameters.degree_days": 1250,
         "spraying": [{"tactic": "early-intervention", "dose": 2}],
     }
-    plan = Plan(gridsim.Scenario(FIELD).with_settings(settings))
-    p, grid, yields = plan.settings["model"]["parameters"], plan.grid, plan.settings["timber"]["yields"]
+    experiment = Experiment(gridsim.Scenario(FIELD).with_settings(settings))
+    p, grid, yields = (
+        experiment.settings["model"]["parameters"],
+        experiment.grid,
+        experiment.settings["timber"]["yields"],
+    )
     state = random_state(np.random.default_rng(3), (grid.cells, 4), p)
-    plan.layout.lanes_are_cells = lanes == "cells"
-    blank = {name: np.zeros((grid.cells, 4)) for name in CellLayout(plan.model).state}
-    block = plan.layout.block(Members(0, np.arange(4), {}, blank | state))
+    experiment.layout.lanes_are_cells = lanes == "cells"
+    blank = {name: np.zeros((grid.cells, 4)) for name in CellFields(experiment.model).state}
+    block = experiment.layout.batch(Members(0, np.arange(4), {}, blank | state))
     block.advance(1, Crew())
-    transfer = transfer_matrix(grid.mask, landing_shares(plan.sections.dispersal, grid)[0], "absorbing")
+    transfer = transfer_matrix(grid.mask, landing_shares(experiment.sections.dispersal, grid)[0], "absorbing")
     sprayed = state["l2_density"] > 6.5
-    expected = reference.year(state, p, noise_of(plan, 1968), 0.78 * sprayed, transfer, 625)
+    expected = reference.year(state, p, noise_of(experiment, 1968), 0.78 * sprayed, transfer, 625)
     killed = reference.volume(expected, yields, 0.3, 625, "killed")
     expected |= {"wood_volume": reference.volume(expected, yields, 0.3, 625), "killed_volume": killed}
     expected |= {
@@ -193,7 +197,7 @@ def test_hosts_past_the_whole_of_a_cell_are_refused_by_cell():
 
 def test_quebec_holds_every_surveyed_cell(shared_data):
     x, y = pd.read_csv(shared_data / "quebec" / "defoliation_25km.csv")[["x", "y"]].to_numpy().T
-    grid = Plan(gridsim.Scenario.load("quebec")).grid
+    grid = Experiment(gridsim.Scenario.load("quebec")).grid
     found = grid.cells_at(x, y)
     assert found.min() == 0 and len(set(found)) == grid.cells == 1188
     np.testing.assert_array_equal((grid.x[grid.columns[found]], grid.y[grid.rows[found]]), (x, y))

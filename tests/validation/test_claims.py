@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import gridsim
+from fits import annual_model, field_model
 from gridsim.analysis.fitting import Fit
 from gridsim.ensemble.evaluations import Evaluations
 from gridsim.ensemble.workers import Threads
 from gridsim.models.natural_enemies import fitted as field_fitted
 from gridsim.models.walters_peterman import fitted
-from gridsim.validation import fit_defaults, fit_field_model
 from gridsim.validation.field_claims import free_run_claims
 from gridsim.validation.shapes import BOUNDS
 from gridsim.validation.table import annual_claims, rows_of
@@ -23,7 +23,7 @@ def test_validate_meets_every_claim():
 
 @pytest.mark.parametrize("seed", [7, 20_261_221, 2**40])
 def test_the_1974_runs_on_seeds_that_the_fit_never_saw(seed):
-    assert seed != fit_defaults.FIT_SEED
+    assert seed != annual_model.FIT_SEED
     assert [row for row in rows_of(annual_claims(256, seed, {}, None)) if row[-1] != "met"] == []
 
 
@@ -42,7 +42,7 @@ def test_validate_can_fail(monkeypatch):
 
 def test_the_defaults_are_what_the_fitted_numbers_make():
     namespace = {}
-    exec(fit_defaults.as_module(np.array([fitted.FREE_NUMBERS[name] for name in BOUNDS])), namespace)
+    exec(annual_model.as_module(np.array([fitted.FREE_NUMBERS[name] for name in BOUNDS])), namespace)
     for name, value in namespace["PARAMETERS"].items():
         np.testing.assert_allclose(value, fitted.PARAMETERS[name], rtol=1e-3)
     assert 0 < fitted.PARAMETERS["weather_poor"] < 1 < fitted.PARAMETERS["weather_good"]
@@ -52,8 +52,8 @@ def test_the_defaults_are_what_the_fitted_numbers_make():
 
 
 def test_the_fit_still_runs(monkeypatch):
-    monkeypatch.setattr(fit_defaults, "_WEATHERS", 8)
-    best = fit_defaults.fit(Threads(2), Fit(Evaluations(None), 0, lambda cost: None), generations=1, polish=0)
+    monkeypatch.setattr(annual_model, "_WEATHERS", 8)
+    best = annual_model.fit(Threads(2), Fit(Evaluations(None), 0, lambda cost: None), generations=1, polish=0)
     assert all(low <= value <= high for value, (low, high) in zip(best, BOUNDS.values(), strict=True))
 
 
@@ -63,11 +63,7 @@ def test_the_field_models_claims_fail_without_enemies():
 
 
 def test_the_field_fit_sees_no_later_year_and_writes_the_defaults(shared_data):
-    judge = fit_field_model.Judge(
-        shared_data / "quebec" / "defoliation_25km_to_2023.csv", fit_field_model.Aim(0.418)
-    )
+    judge = field_model.Judge(shared_data / "quebec" / "defoliation_25km_to_2023.csv", field_model.Aim(0.418))
     assert judge.surveys[-1].year == 2004 and (judge.skill(field_fitted.VALUES, 1) < 1).all()
-    written = fit_field_model.as_module(
-        field_fitted.VALUES, field_fitted.WITHOUT_THRESHOLD, field_fitted.SECOND
-    )
+    written = field_model.as_module(field_fitted.VALUES, field_fitted.WITHOUT_THRESHOLD, field_fitted.SECOND)
     assert written == Path(field_fitted.__file__).read_text(encoding="utf-8")

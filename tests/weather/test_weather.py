@@ -11,11 +11,11 @@ from tests.support import rectangle, setup_of, write
 
 
 def draws(members=2000, years=50, start=1967, **weather):
-    plan = setup_of(weather=weather, years=years, start_year=start)
+    setup = setup_of(weather=weather, years=years, start_year=start)
     return draw_weather(
-        plan.sections.weather,
-        plan.record,
-        plan.grid,
+        setup.sections.weather,
+        setup.record,
+        setup.grid,
         1,
         np.arange(members),
         start,

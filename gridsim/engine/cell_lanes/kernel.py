@@ -6,7 +6,7 @@ import numpy as np
 
 from gridsim.engine.cells import Slots
 from gridsim.engine.cycle import Here, cycle_of, take_note
-from gridsim.engine.kernel_data import GROUP, Code, Now, Plans, Scratch, Span, now_at
+from gridsim.engine.kernel_data import GROUP, Code, Now, Scratch, Span, Tables, now_at
 from gridsim.engine.parameters import enter_year
 from gridsim.landscape.flight import arrivals_and_losses
 from gridsim.lanes import WIDTH, LaneArray, Lanes, any_lane, cached_kernel, is_finite, lanes, process, where
@@ -21,7 +21,7 @@ BEGIN, PLAN, SUMMER, AUTUMN = 1, 2, 4, 8
 CHUNK = 32  # vectors. Each chunk has its own sums, so they are the same however threads share the work.
 
 
-class Field(NamedTuple):
+class Sheet(NamedTuple):
     cells: int
     memory: np.ndarray  # this and the next three hold lanes
     emigrants: np.ndarray
@@ -35,24 +35,24 @@ class Field(NamedTuple):
 
 
 @process
-def _note_failure(field: Field, values: Lanes, step: int, index: int) -> None:
+def _note_failure(sheet: Sheet, values: Lanes, step: int, index: int) -> None:
     if any_lane(~is_finite(values)):
-        for lane in range(min(WIDTH, field.cells - index * WIDTH)):
-            if field.failures[index // CHUNK, 0] == 0 and not np.isfinite(lane_of(values, lane)):
-                field.failures[index // CHUNK, 0], field.failures[index // CHUNK, 1] = (
+        for lane in range(min(WIDTH, sheet.cells - index * WIDTH)):
+            if sheet.failures[index // CHUNK, 0] == 0 and not np.isfinite(lane_of(values, lane)):
+                sheet.failures[index // CHUNK, 0], sheet.failures[index // CHUNK, 1] = (
                     step,
                     index * WIDTH + lane,
                 )
 
 
 @process
-def _record(field: Field, memory: LaneArray, chunk: int, end: int, maps: np.ndarray, frame: int) -> None:
-    for variable in range(field.sums.shape[0]):
-        values, stride, total = memory + field.slots.starts[variable], field.slots.strides[variable], lanes(0)
+def _record(sheet: Sheet, memory: LaneArray, chunk: int, end: int, maps: np.ndarray, frame: int) -> None:
+    for variable in range(sheet.sums.shape[0]):
+        values, stride, total = memory + sheet.slots.starts[variable], sheet.slots.strides[variable], lanes(0)
         for index in range(chunk * CHUNK, end - 1):
             total += values[index * stride]
-        total += where(lane_numbers() < field.cells - (end - 1) * WIDTH, values[(end - 1) * stride], 0)
-        field.sums[variable, chunk] = lane_sum(total)
+        total += where(lane_numbers() < sheet.cells - (end - 1) * WIDTH, values[(end - 1) * stride], 0)
+        sheet.sums[variable, chunk] = lane_sum(total)
         if frame >= 0 and variable < maps.shape[1]:
             for index in range(chunk * CHUNK, end):
                 place = (frame * maps.shape[1] + variable) * maps.shape[2] + index * WIDTH
@@ -60,57 +60,57 @@ def _record(field: Field, memory: LaneArray, chunk: int, end: int, maps: np.ndar
 
 
 def build_kernel(code: Code) -> Any:
-    views, plan_spraying, live_summer, begin, settle_and_tend = cycle_of(code, streams=True)
+    views, decide_spraying, live_summer, begin, settle_and_tend = cycle_of(code, streams=True)
 
     @process
-    def summer(here: Here, field: Field, plans: Plans, span: Span, now: Now, first: int, end: int) -> None:
+    def summer(here: Here, sheet: Sheet, tables: Tables, span: Span, now: Now, first: int, end: int) -> None:
         for group in range(first, end, GROUP):
-            live_summer(here, plans, span, now, group, min(group + GROUP, end))
+            live_summer(here, tables, span, now, group, min(group + GROUP, end))
             for index in range(group, min(group + GROUP, end)):
-                as_lanes(field.emigrants)[index] = flying = here.flying[index - group]
-                _note_failure(field, flying, now.step, index)
+                as_lanes(sheet.emigrants)[index] = flying = here.flying[index - group]
+                _note_failure(sheet, flying, now.step, index)
 
     @process
-    def settle(here: Here, field: Field, plans: Plans, now: Now, first: int, end: int) -> None:
+    def settle(here: Here, sheet: Sheet, tables: Tables, now: Now, first: int, end: int) -> None:
         arrivals, emigrants, leaving = (
-            as_lanes(field.arrivals),
-            as_lanes(field.emigrants),
-            as_lanes(field.leaving),
+            as_lanes(sheet.arrivals),
+            as_lanes(sheet.emigrants),
+            as_lanes(sheet.leaving),
         )
         for index in range(first, end if now.closes_year else first):
-            landed, lost = arrivals_and_losses(arrivals[index], emigrants[index], leaving[index], field.edges)
-            _note_failure(field, settle_and_tend(here, plans, now, index, landed, lost), now.step, index)
+            landed, lost = arrivals_and_losses(arrivals[index], emigrants[index], leaving[index], sheet.edges)
+            _note_failure(sheet, settle_and_tend(here, tables, now, index, landed, lost), now.step, index)
 
     def sweep(
         low: int,
         high: int,
         stage: int,
         step: int,
-        shared: tuple[Span, Field, Plans],
+        shared: tuple[Span, Sheet, Tables],
         own: Scratch,
         maps: np.ndarray,
         frame: int,
     ) -> None:
-        span, field, plans = by_reference(shared[0]), by_reference(shared[1]), by_reference(shared[2])
+        span, sheet, tables = by_reference(shared[0]), by_reference(shared[1]), by_reference(shared[2])
         mode, scratch = flush_denormals(), by_reference(own)
-        here = by_reference(views(as_lanes(field.memory), plans, scratch, np.intp(0)))
+        here = by_reference(views(as_lanes(sheet.memory), tables, scratch, np.intp(0)))
         now, coming = now_at(span, step), now_at(span, step + 1 if stage & AUTUMN else step)
-        fill(here.slots, plans.parameters.table, 0)
-        enter_year(here.slots, plans.parameters, span.yearly, max(now.year, 0), 0)
+        fill(here.slots, tables.parameters.table, 0)
+        enter_year(here.slots, tables.parameters, span.yearly, max(now.year, 0), 0)
         if stage == PLAN:
-            fill(as_lanes(scratch.spraying), plans.spraying.table, 0)
-            fill(as_lanes(scratch.forestry), plans.forestry.table, 0)
-            plan_spraying(here, plans, span, now)
+            fill(as_lanes(scratch.spraying), tables.spraying.table, 0)
+            fill(as_lanes(scratch.forestry), tables.forestry.table, 0)
+            decide_spraying(here, tables, span, now)
         for chunk in range(low, high):
-            first, end = chunk * CHUNK, min((chunk + 1) * CHUNK, field.emigrants.shape[0])
+            first, end = chunk * CHUNK, min((chunk + 1) * CHUNK, sheet.emigrants.shape[0])
             for index in range(first, end if stage == BEGIN else first):
-                begin(here, plans, index, field.resumes)
+                begin(here, tables, index, sheet.resumes)
             if stage & AUTUMN:
-                settle(here, field, plans, now, first, end)
+                settle(here, sheet, tables, now, first, end)
                 take_note(here, span, now, scratch, first, end)
-                _record(field, here.memory, chunk, end, maps, frame)
+                _record(sheet, here.memory, chunk, end, maps, frame)
             if stage & SUMMER:
-                summer(here, field, plans, span, coming, first, end)
+                summer(here, sheet, tables, span, coming, first, end)
         restore_denormals(mode)
 
     return cached_kernel(sweep, code.key())

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.engine.block import kernel_for, plans_for, scratch_for, span_for
+from gridsim.engine.batch import kernel_for, scratch_for, span_for, tables_for
 from gridsim.engine.cell_lanes import kernel
-from gridsim.engine.cell_lanes.kernel import AUTUMN, BEGIN, CHUNK, PLAN, SUMMER, Field
-from gridsim.engine.cells import DETAIL, CellLayout, Memory
+from gridsim.engine.cell_lanes.kernel import AUTUMN, BEGIN, CHUNK, PLAN, SUMMER, Sheet
+from gridsim.engine.cells import DETAIL, CellFields, Memory
 from gridsim.engine.crew import Crew
 from gridsim.engine.cycle import step_of
-from gridsim.engine.kernel_data import Now, Plans, Scratch, Span, now_at
-from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_plan
+from gridsim.engine.kernel_data import Now, Scratch, Span, Tables, now_at
+from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_tables
 from gridsim.engine.recording import Moments, Recorded
 from gridsim.engine.setup import Members, Setup
 from gridsim.landscape.field_flight import FieldFlight
@@ -35,9 +35,9 @@ def in_lanes(values: np.ndarray, mode: Any = "edge") -> np.ndarray:
     return np.ascontiguousarray(padded).reshape(*values.shape[:-1], padded.shape[-1] // WIDTH, WIDTH)
 
 
-def _by_lane(plans: Plans) -> Plans:
-    parameters, spraying, forestry = plans
-    return Plans(
+def _by_lane(tables: Tables) -> Tables:
+    parameters, spraying, forestry = tables
+    return Tables(
         parameters._replace(mapped=in_lanes(parameters.mapped)),
         spraying._replace(
             zones=in_lanes(spraying.zones, "constant"),
@@ -53,15 +53,15 @@ class _YearlyNoise:
 
     def __init__(self, setup: Setup, replicates: np.ndarray) -> None:
         self._setup, self._replicates, self._first_year = setup, replicates, -WIDTH
-        self._plan = noise_plan(setup.noises, setup.grid)
-        self._draws = zeroed_lanes(lanes_needed(self._plan))
+        self._tables = noise_tables(setup.noises, setup.grid)
+        self._draws = zeroed_lanes(lanes_needed(self._tables))
 
     def fill(self, slots: np.ndarray, year: int) -> None:
         noises, cells = self._setup.noises, self._setup.grid.cells
         if not 0 <= year - self._first_year < WIDTH:
             self._first_year, years = year, year + np.arange(WIDTH)[None]
             draw_noise_now(
-                self._draws, self._plan, noise_keys(noises, self._setup.seed, self._replicates, years)
+                self._draws, self._tables, noise_keys(noises, self._setup.seed, self._replicates, years)
             )
         draws = self._draws[: len(noises) * cells, year - self._first_year]
         slots.reshape(len(noises), -1)[:, :cells] = draws.reshape(len(noises), cells)
@@ -74,12 +74,12 @@ class LargeMember:
         self._sections = sections = setup.with_values(member.values)[0]
         self.flight = flight or FieldFlight(sections.dispersal, setup.grid)
         vectors, series = -(-cells // WIDTH), setup.wanted.series
-        self._memory = memory = Memory(CellLayout(setup.model), vectors, series)
-        self._plans = _by_lane(plans_for(setup, sections, 1))
-        self._scratch = scratch_for(setup, self._plans, memory, max(len(setup.noises) * vectors, 1))
+        self._memory = memory = Memory(CellFields(setup.model), vectors, series)
+        self._tables = _by_lane(tables_for(setup, sections, 1))
+        self._scratch = scratch_for(setup, self._tables, memory, max(len(setup.noises) * vectors, 1))
         self._noise = _YearlyNoise(setup, member.replicates) if setup.noises else None
-        self._spot_size = memory.layout.bank_slots[DETAIL] + 8  # apart, so that threads share no cache line
-        self._field = Field(
+        self._spot_size = memory.layout.shelf_slots[DETAIL] + 8  # apart, so that threads share no cache line
+        self._sheet = Sheet(
             cells=cells,
             memory=zeroed_lanes(memory.size + _SPOTS * self._spot_size),
             emigrants=zeroed_lanes(vectors),
@@ -99,33 +99,35 @@ class LargeMember:
 
     def set_values(self, name: str, values: np.ndarray) -> None:
         single = values.astype(np.float32)
-        self._memory.view(self._field.memory, name)[...] = (
+        self._memory.view(self._sheet.memory, name)[...] = (
             single[..., None] if single.shape[-1] == 1 else in_lanes(single)
         )
 
     def fork(self) -> "LargeMember":
         """It shares the scratch memory, so the two must take turns."""
         twin = copy.copy(self)
-        twin._field = self._field._replace(memory=copy_of(self._field.memory))
+        twin._sheet = self._sheet._replace(memory=copy_of(self._sheet.memory))
         return twin
 
     def values_of(self, name: str) -> np.ndarray:
         """By ([class,] cell)."""
-        values = self._memory.view(self._field.memory, name)
-        return np.array(values, order="C").reshape(*values.shape[:-2], -1)[..., : self._field.cells]
+        values = self._memory.view(self._sheet.memory, name)
+        return np.array(values, order="C").reshape(*values.shape[:-2], -1)[..., : self._sheet.cells]
 
     def _scratch_from(self, chunk: int) -> Scratch:
         """Each thread has its own parameter slots, and its own spot for details that are not recorded."""
-        banks = self._scratch.banks.copy()
+        shelves = self._scratch.shelves.copy()
         if not self._memory.strides[DETAIL]:
-            banks[DETAIL] = self._memory.size + chunk * _SPOTS // len(self._field.failures) * self._spot_size
+            shelves[DETAIL] = (
+                self._memory.size + chunk * _SPOTS // len(self._sheet.failures) * self._spot_size
+            )
         private = ["parameters", "group", *["held"] * (self._setup.steps_per_year == 1)]
         return self._scratch._replace(
-            banks=banks, **{name: zeroed_lanes(len(getattr(self._scratch, name))) for name in private}
+            shelves=shelves, **{name: zeroed_lanes(len(getattr(self._scratch, name))) for name in private}
         )
 
     def _stages(self, span: Span, maps: np.ndarray, share: Callable[..., None]) -> Callable[..., None]:
-        shared = (span, self._field, self._plans)
+        shared = (span, self._sheet, self._tables)
         sweep = entry_point(
             kernel_for(kernel.build_kernel, self._setup), 0, 0, 0, 0, shared, self._scratch, maps, 0
         )
@@ -137,25 +139,25 @@ class LargeMember:
             sweep(low, high, stage, step, shared, own[low], maps, frame)
 
         return lambda stage, step, frame=-1: share(
-            part, 0 if stage == PLAN else len(self._field.failures), stage, step, frame
+            part, 0 if stage == PLAN else len(self._sheet.failures), stage, step, frame
         )
 
     def advance(self, steps: range, frames: np.ndarray, is_kept: bool, crew: Crew) -> Recorded:
-        wanted, field = self._setup.wanted, self._field
+        wanted, sheet = self._setup.wanted, self._sheet
         span, classes = span_for(self._setup, self._sections, self._replicates, steps, in_lanes)
-        maps = np.empty((frames.max() + 1, wanted.mapped, field.emigrants.size), np.float32)
+        maps = np.empty((frames.max() + 1, wanted.mapped, sheet.emigrants.size), np.float32)
         sums = np.zeros((len(steps), len(wanted.series), 1 + len(wanted.regions)))
         lengths, failures = self._memory.layout.lengths, np.zeros((1, 2), np.intp)
         others = [name for name in wanted.kept if is_kept and name not in wanted.series[: wanted.mapped]]
-        kept = {name: np.empty((len(maps), lengths[name], field.cells), np.float32) for name in others}
-        share = partial(crew.share, field.cells // _CELLS_A_THREAD)
+        kept = {name: np.empty((len(maps), lengths[name], sheet.cells), np.float32) for name in others}
+        share = partial(crew.share, sheet.cells // _CELLS_A_THREAD)
         run = self._stages(span, maps, share)
         if not self._has_begun:
             run(BEGIN, 0)
             self._has_begun = True
 
         # A step can begin in one cell before the last has ended in another, unless something reads them all.
-        runs_ahead = not (rows_needed(self._plans.spraying) or wanted.regions or others or span.yearly.size)
+        runs_ahead = not (rows_needed(self._tables.spraying) or wanted.regions or others or span.yearly.size)
         begun: set[int] = set()
 
         def open_year(_: int, now: Now) -> None:
@@ -169,7 +171,7 @@ class LargeMember:
                 run(SUMMER, now.step)
 
         def moths_fly(_: int, now: Now) -> None:
-            self.flight.disperse(field.emigrants.ravel(), field.arrivals.ravel(), share)
+            self.flight.disperse(sheet.emigrants.ravel(), sheet.arrivals.ravel(), share)
 
         def autumn(frame: int, now: Now) -> None:
             if runs_ahead and (coming := now_at(span, now.step + 1)).step in steps:
@@ -181,17 +183,17 @@ class LargeMember:
         take_step = step_of(open_year, summer, moths_fly, autumn, compiled=False)
         for step, frame, totals in zip(steps, frames.tolist(), sums, strict=True):
             take_step(frame, now_at(span, step))
-            totals[:, 0] = field.sums.sum(axis=1)
+            totals[:, 0] = sheet.sums.sum(axis=1)
             if wanted.regions:
-                kernel.sum_regions(field.memory, field.slots, *self._regions, totals[:, 1:])
+                kernel.sum_regions(sheet.memory, sheet.slots, *self._regions, totals[:, 1:])
             for name in others if frame >= 0 else ():
                 kept[name][frame] = self.values_of(name)
-            if field.failures.any():
-                failures[0] = min(field.failures[field.failures[:, 0] > 0].tolist())
+            if sheet.failures.any():
+                failures[0] = min(sheet.failures[sheet.failures[:, 0] > 0].tolist())
             if crew.stop[0] or failures.any():
                 break
 
-        by_variable, mapped = sums.astype(np.float32).swapaxes(0, 1)[..., None], maps[..., : field.cells]
+        by_variable, mapped = sums.astype(np.float32).swapaxes(0, 1)[..., None], maps[..., : sheet.cells]
         kept |= {name: mapped[:, place] for place, name in enumerate(wanted.series[: wanted.mapped])}
         return Recorded(
             sums=by_variable[:, :, 0],

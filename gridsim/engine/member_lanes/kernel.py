@@ -6,9 +6,9 @@ import numpy as np
 
 from gridsim.engine.cells import Start, load_start
 from gridsim.engine.cycle import Here, cycle_of, step_of, take_note
-from gridsim.engine.kernel_data import GROUP, Code, Now, Plans, Scratch, Span, now_at
+from gridsim.engine.kernel_data import GROUP, Code, Now, Scratch, Span, Tables, now_at
 from gridsim.engine.member_lanes.tallies import Tallies, note_failures, record_group, record_regions_and_maps
-from gridsim.engine.noise import NoisePlan, draw_noise
+from gridsim.engine.noise import NoiseTables, draw_noise
 from gridsim.engine.parameters import enter_year
 from gridsim.landscape.flight import Flight, arrivals_and_losses, copy_halo, disperse, find_leaving_shares
 from gridsim.landscape.folded import disperse_folded
@@ -42,30 +42,30 @@ class _Vector(NamedTuple):
     here: Here
     span: Span
     work: Workspace
-    plans: Plans
+    tables: Tables
     scratch: Scratch
     flight: Flight
-    noise: NoisePlan
+    noise: NoiseTables
     keys: np.ndarray
     out: Tallies
 
 
 def build_kernel(code: Code) -> Any:
-    views, plan_spraying, live_summer, begin, settle_and_tend = cycle_of(code)
+    views, decide_spraying, live_summer, begin, settle_and_tend = cycle_of(code)
     has_noise, is_general = bool(code.model.noise) or code.is_general, code.is_general
 
     @process
     def open_year(v: _Vector, now: Now) -> None:
         if has_noise:
             draw_noise(v.here.noise, v.noise, v.keys, now.year, v.here.first_lane)
-        plan_spraying(v.here, v.plans, v.span, now)
+        decide_spraying(v.here, v.tables, v.span, now)
 
     @process
     def summer(v: _Vector, now: Now) -> None:
         here, emigrants = v.here, as_lanes(v.work.emigrants)
         for first in range(0, v.work.cells, GROUP):
             end = min(first + GROUP, v.work.cells)
-            live_summer(here, v.plans, v.span, now, first, end)
+            live_summer(here, v.tables, v.span, now, first, end)
             total = lanes(0)
             for index in range(first, end):
                 emigrants[item(v.flight.positions, index)] = flying = here.flying[index - first]
@@ -97,7 +97,7 @@ def build_kernel(code: Code) -> Any:
             for index in range(first, end if now.closes_year else first):
                 flown = emigrants[item(flight.positions, index)]
                 landed, lost = arrivals_and_losses(arrivals[index], flown, leaving[index], flight.edges)
-                outcome = settle_and_tend(here, v.plans, now, index, landed, lost)
+                outcome = settle_and_tend(here, v.tables, now, index, landed, lost)
                 note_failures(v.out.failures, outcome, now.step, index, here.first_lane)
             take_note(here, v.span, now, v.scratch, first, end)
             record_group(
@@ -109,18 +109,18 @@ def build_kernel(code: Code) -> Any:
 
     @process
     def advance_vector(v: _Vector, start: Start) -> None:
-        here, plans, work, flight, first = v.here, v.plans, v.work, v.flight, v.here.first_lane
-        fill(here.slots, plans.parameters.table, first)
-        fill(as_lanes(v.scratch.spraying), plans.spraying.table, first)
-        fill(as_lanes(v.scratch.forestry), plans.forestry.table, first)
+        here, tables, work, flight, first = v.here, v.tables, v.work, v.flight, v.here.first_lane
+        fill(here.slots, tables.parameters.table, first)
+        fill(as_lanes(v.scratch.spraying), tables.spraying.table, first)
+        fill(as_lanes(v.scratch.forestry), tables.forestry.table, first)
         if flight.weights.own_slots.size or not first:
             fill(as_lanes(work.weights), flight.weights, first)
             find_leaving_shares(as_lanes(work.leaving), flight, as_lanes(work.weights))
-        enter_year(here.slots, plans.parameters, v.span.yearly, 0, first)
+        enter_year(here.slots, tables.parameters, v.span.yearly, 0, first)
         if not work.is_loaded:
             load_start(here.memory, work.memory_size, start, work.cells, first)
             for index in range(work.cells):
-                begin(here, plans, index, start.resumes)
+                begin(here, tables, index, start.resumes)
         for number in range(v.span.first_step, v.span.end_step):
             if not work.stop[0]:
                 step(v, now_at(v.span, number))
@@ -129,18 +129,18 @@ def build_kernel(code: Code) -> Any:
         span: Span,
         work: Workspace,
         start: Start,
-        plans: Plans,
+        tables: Tables,
         scratch: Scratch,
         flight: Flight,
-        noise: NoisePlan,
+        noise: NoiseTables,
         keys: np.ndarray,
         out: Tallies,
     ) -> None:
         mode = flush_denormals()
         for first in range(0, work.members, WIDTH):
             memory = as_lanes(work.memory) + first // WIDTH * work.memory_stride
-            here = views(memory, by_reference(plans), by_reference(scratch), first)
-            vector = _Vector(here, span, work, plans, scratch, flight, noise, keys, out)
+            here = views(memory, by_reference(tables), by_reference(scratch), first)
+            vector = _Vector(here, span, work, tables, scratch, flight, noise, keys, out)
             advance_vector(by_reference(vector), by_reference(start))
         restore_denormals(mode)
 

@@ -10,7 +10,7 @@ import numpy as np
 from gridsim.lanes import LaneArray, Lanes, process, where
 from gridsim.lanes.memory import stack_array
 from gridsim.lanes.program import Program, compiled
-from gridsim.lanes.records import fields_from
+from gridsim.lanes.views import fields_from
 from gridsim.models.contract import LocalModel, Processes, Season, weather_effect
 from gridsim.models.equations.integrator import FIRST_STEP, admissibility, integrator
 

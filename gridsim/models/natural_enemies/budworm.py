@@ -1,7 +1,7 @@
 """One generation of budworm, from second instars to second instars."""
 
 from gridsim.lanes import Lanes, any_lane, lanes, minimum, process, quick_exp, quick_log, where
-from gridsim.models.natural_enemies.records import FieldCell, Parameters
+from gridsim.models.natural_enemies.declarations import FieldCell, Parameters
 
 _LEAST = 1e-20
 _MOST_LOG_GROWTH = 4.7  # a female lays 217 eggs, and half the moths are female

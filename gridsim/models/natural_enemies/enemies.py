@@ -1,7 +1,7 @@
 """Parasitoids and diseases as one pressure, which follows the budworm by years."""
 
 from gridsim.lanes import Lanes, process, quick_exp, where
-from gridsim.models.natural_enemies.records import Parameters
+from gridsim.models.natural_enemies.declarations import Parameters
 
 
 @process

@@ -1,6 +1,6 @@
 """Defaults fitted to Quebec's aerial surveys of 1968 to 2004, and a second fit to those up to 2014.
 
-Written by `python -m gridsim.validation.fit_field_model`.
+Written by `python -m fits.field_model`.
 """
 
 LAST_YEAR, SECOND_LAST_YEAR = 2004, 2014

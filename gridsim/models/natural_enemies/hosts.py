@@ -9,7 +9,7 @@ from gridsim.forest.stands import volume_of
 from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, lanes, process, quick_log, where
 from gridsim.lanes.across import lane_bits, lane_numbers, lowest_lane
 from gridsim.lanes.memory import lane_of, preload, stack_array, write_down_lane
-from gridsim.models.natural_enemies.records import FieldCell, Parameters
+from gridsim.models.natural_enemies.declarations import FieldCell, Parameters
 
 _new_rates = stack_array(AGE_CLASSES + WIDTH)
 SPECIES_COUNT = 4

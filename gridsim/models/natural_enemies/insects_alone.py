@@ -10,7 +10,7 @@ from gridsim.core.declarations import Hidden
 from gridsim.lanes import process
 from gridsim.models.contract import LocalModel, Processes, Season
 from gridsim.models.natural_enemies.budworm import settle
-from gridsim.models.natural_enemies.records import FieldCell, Parameters
+from gridsim.models.natural_enemies.declarations import FieldCell, Parameters
 from gridsim.models.natural_enemies.summer import breed, feed_larvae
 
 _FROM_FOREST = (

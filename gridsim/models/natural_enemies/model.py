@@ -23,9 +23,9 @@ from gridsim.models.natural_enemies.budworm import (
     host_share,
     settle,
 )
+from gridsim.models.natural_enemies.declarations import L2, FieldCell, Parameters
 from gridsim.models.natural_enemies.insects_alone import with_insects_alone
 from gridsim.models.natural_enemies.observed import OBSERVABLE
-from gridsim.models.natural_enemies.records import L2, FieldCell, Parameters
 from gridsim.models.natural_enemies.summer import breed, feed_larvae
 from gridsim.models.natural_enemies.tending import tend
 from gridsim.models.parts import Forest, Protection

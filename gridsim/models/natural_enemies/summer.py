@@ -9,9 +9,9 @@ from gridsim.models.natural_enemies.budworm import (
     offspring_of,
     take_flight,
 )
+from gridsim.models.natural_enemies.declarations import FieldCell, Parameters
 from gridsim.models.natural_enemies.enemies import enemies_after, parasitism_by
 from gridsim.models.natural_enemies.hosts import log_hosts
-from gridsim.models.natural_enemies.records import FieldCell, Parameters
 from gridsim.models.natural_enemies.weather import climate_effect, weather_of_year
 
 

@@ -3,8 +3,8 @@
 from gridsim.forest.stands import harvest, scale, set_ages
 from gridsim.lanes import Lanes, Mask, any_lane, maximum, process, where
 from gridsim.management.forestry import Action
+from gridsim.models.natural_enemies.declarations import FieldCell, Parameters
 from gridsim.models.natural_enemies.hosts import SPECIES_COUNT, take_stock
-from gridsim.models.natural_enemies.records import FieldCell, Parameters
 
 
 @process

@@ -1,7 +1,7 @@
 """What random weather and the climate add to log growth."""
 
 from gridsim.lanes import Lanes, process, where
-from gridsim.models.natural_enemies.records import FieldCell, Parameters
+from gridsim.models.natural_enemies.declarations import FieldCell, Parameters
 
 _DEGREE_DAYS = 300
 

@@ -2,7 +2,7 @@
 
 from gridsim.lanes import Lanes, lanes, minimum, process, where
 from gridsim.models.contract import Season, weather_effect
-from gridsim.models.walters_peterman.records import ForestCell, Parameters
+from gridsim.models.walters_peterman.declarations import ForestCell, Parameters
 
 _LEAST_FOLIAGE = 1e-6  # branches an acre; eggs on less are lost
 

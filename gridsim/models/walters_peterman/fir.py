@@ -6,7 +6,7 @@ from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS, MATURE_CLASS
 from gridsim.lanes import Lanes, Mask, any_lane, lanes, minimum, process, where
 from gridsim.lanes.memory import preload
 from gridsim.lanes.vector import multiply_add
-from gridsim.models.walters_peterman.records import HOST_CLASS, ForestCell, Parameters
+from gridsim.models.walters_peterman.declarations import HOST_CLASS, ForestCell, Parameters
 
 
 class Year(NamedTuple):

@@ -1,6 +1,6 @@
 """Defaults fitted to the runs that the 1974 paper reports. None is survey data.
 
-Written by `python -m gridsim.validation.fit_defaults`.
+Written by `python -m fits.annual_model`.
 """
 
 from typing import Any

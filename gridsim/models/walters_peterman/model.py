@@ -15,8 +15,8 @@ from gridsim.models.contract import LocalModel, Processes, Season
 from gridsim.models.parts import Forest, Observable, Protection
 from gridsim.models.walters_peterman import fitted, wood
 from gridsim.models.walters_peterman.budworm import adults_from, larvae_from, lay_eggs, settle
+from gridsim.models.walters_peterman.declarations import EGGS, ForestCell, Parameters
 from gridsim.models.walters_peterman.fir import grow_fir, stress_after, take_stock
-from gridsim.models.walters_peterman.records import EGGS, ForestCell, Parameters
 from gridsim.models.walters_peterman.tending import tend
 from gridsim.observing.observation import seen_directly
 

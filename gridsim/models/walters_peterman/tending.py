@@ -4,8 +4,8 @@ from gridsim.forest.ages import AGE_CLASSES
 from gridsim.forest.stands import harvest, scale, set_ages, share_cut
 from gridsim.lanes import Lanes, Mask, any_lane, maximum, minimum, process, where
 from gridsim.management.forestry import Action
+from gridsim.models.walters_peterman.declarations import ForestCell, Parameters
 from gridsim.models.walters_peterman.fir import take_stock
-from gridsim.models.walters_peterman.records import ForestCell, Parameters
 
 
 @process

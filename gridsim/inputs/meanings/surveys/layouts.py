@@ -13,7 +13,7 @@ from gridsim.inputs.meanings.surveys.survey import SurveyFile
 
 
 @dataclass(frozen=True)
-class Layout:
+class AgencyLayout:
     source: str = ""
     marks: Sequence[Sequence[str]] = ()
     year: Sequence[str] = ()
@@ -32,22 +32,22 @@ class Layout:
 
 
 @functools.cache
-def layouts() -> dict[str, Layout]:
+def layouts() -> dict[str, AgencyLayout]:
     text = Path(__file__).with_suffix(".toml").read_text(encoding="utf-8")
-    return {name: Layout(**keys) for name, keys in tomllib.loads(text).items()}
+    return {name: AgencyLayout(**keys) for name, keys in tomllib.loads(text).items()}
 
 
-def named_layout(source: SurveyFile) -> Layout:
+def named_layout(source: SurveyFile) -> AgencyLayout:
     if source.layout is not None and source.layout not in layouts():
         raise InputError(f'layout: "{source.layout}" is not known. {suggestion(source.layout, layouts())}')
-    return layouts()[source.layout] if source.layout else Layout()
+    return layouts()[source.layout] if source.layout else AgencyLayout()
 
 
-def layout_of(table: Table, source: SurveyFile) -> Layout:
+def layout_of(table: Table, source: SurveyFile) -> AgencyLayout:
     if source.layout is not None:
         return named_layout(source)
     for name, layout in layouts().items():
         if layout.marks and all(table.find(*names) for names in layout.marks):
             guess(f'its columns are those of layout = "{name}".')
             return layout
-    return Layout()
+    return AgencyLayout()

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from gridsim.inputs.formats.tables import Table
-from gridsim.inputs.meanings.surveys.layouts import Layout
+from gridsim.inputs.meanings.surveys.layouts import AgencyLayout
 from gridsim.inputs.meanings.surveys.survey import SurveyFile
 
 
@@ -12,5 +12,5 @@ from gridsim.inputs.meanings.surveys.survey import SurveyFile
 class Sheet:
     table: Table
     source: SurveyFile
-    layout: Layout
+    layout: AgencyLayout
     units: Mapping[str, str]  # of the model's variables

@@ -1,4 +1,4 @@
-"""Fit the reconstructed curves and the 1967 start. Run `python -m gridsim.validation.fit_defaults --help`."""
+"""Fit the reconstructed curves and the 1967 start. Run `python -m fits.annual_model --help`."""
 
 import argparse
 import pprint
@@ -128,7 +128,7 @@ def as_module(values: np.ndarray) -> str:
     head = '"""Defaults fitted to the runs that the 1974 paper reports. None is survey data.\n\n'
     return (
         head
-        + 'Written by `python -m gridsim.validation.fit_defaults`.\n"""\n\nfrom typing import Any\n\n'
+        + 'Written by `python -m fits.annual_model`.\n"""\n\nfrom typing import Any\n\n'
         + "\n".join(lines)
         + "\n"
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridsim.core.curves import height_at
 from gridsim.landscape.grid import KM, Grid
-from gridsim.lanes.tables import Layout, Table, table_of
+from gridsim.lanes.tables import Table, TableFields, table_of
 from gridsim.management.monitoring import PLOTS, Network, network_for
 from gridsim.management.schedule import DATES, with_zones
 from gridsim.management.settings import Spraying
@@ -17,9 +17,11 @@ RUNGS = 3  # the doses among which foliage protection chooses
 _OPTIONAL = {"threshold": -1, "min_stress": 0, "min_defoliation": 0, "band_width": 1, "band_spacing": 1}
 _OPTIONAL |= {"band_offset": 0, "band_shift": 0}
 _THIS_YEAR = ("threshold_now", "band_start", "plots_now")
-TACTIC = Layout(DATES | dict.fromkeys((*_OPTIONAL, *_THIS_YEAR, *PLOTS, "dose", "kill", "price"), "number"))
-PURSE = Layout(dict.fromkeys(("cells", "dollars"), "number"))
-PROGRAMME = Layout(
+TACTIC = TableFields(
+    DATES | dict.fromkeys((*_OPTIONAL, *_THIS_YEAR, *PLOTS, "dose", "kill", "price"), "number")
+)
+PURSE = TableFields(dict.fromkeys(("cells", "dollars"), "number"))
+PROGRAMME = TableFields(
     dict.fromkeys(("resistance_gain", "resistance_loss", "bills_hosts", "lowest_threshold"), "number")
 )
 _ROUNDING = 3e-6  # of a budget, which is held back so that no float32 sum passes it
@@ -27,7 +29,7 @@ _ROUNDING = 3e-6  # of a budget, which is held back so that no float32 sum passe
 HazardFor = Callable[[Any, Any], Any]  # the hazard that gives so much defoliation after this kill
 
 
-class SprayPlan(NamedTuple):
+class SprayTables(NamedTuple):
     table: Table  # the programme's slots, then each tactic's, then each purse's
     zones: np.ndarray  # (tactic, cell): the share that it may treat
     band_km: np.ndarray  # (tactic, cell): the distance across the bands
@@ -72,7 +74,7 @@ def _purse(owner: Any, grid: Grid, whole_cells: bool) -> list[np.ndarray]:
     cells = np.asarray(0 if owner.budget is None else owner.budget) / grid.cell_area
     whole = np.floor(cells + 1e-9)
     dollars = np.asarray(0 if owner.budget_dollars is None else owner.budget_dollars)
-    return PURSE.blocks(
+    return PURSE.rows(
         {
             "cells": whole if whole_cells else np.maximum(whole, cells * (1 - _ROUNDING)),
             "dollars": dollars * (1 - _ROUNDING),
@@ -80,9 +82,9 @@ def _purse(owner: Any, grid: Grid, whole_cells: bool) -> list[np.ndarray]:
     )
 
 
-def spray_plan(sections: Any, grid: Grid, members: int, hazard_for: HazardFor) -> SprayPlan:
+def spray_tables(sections: Any, grid: Grid, members: int, hazard_for: HazardFor) -> SprayTables:
     insecticide, timber = sections.insecticide, sections.timber
-    blocks = PROGRAMME.blocks(
+    rows = PROGRAMME.rows(
         dict(insecticide)
         | {"bills_hosts": timber is None or timber.billed_on == "host", "lowest_threshold": 0}
     )
@@ -99,7 +101,7 @@ def spray_plan(sections: Any, grid: Grid, members: int, hazard_for: HazardFor) -
                 "kill": height_at(kills, step.dose),
                 "price": price * step.dose * HECTARES * grid.cell_area,
             }
-            blocks += TACTIC.blocks(values | derived | dict.fromkeys(_THIS_YEAR, 0))
+            rows += TACTIC.rows(values | derived | dict.fromkeys(_THIS_YEAR, 0))
             steps.append(step)
             zones.append(own_zone)
             own_purses.append(len(purses) if tactic.has_budget else -1)
@@ -108,7 +110,7 @@ def spray_plan(sections: Any, grid: Grid, members: int, hazard_for: HazardFor) -
         surveyed += [(first, zone)] * bool(tactic.survey)
     purses += [(0, len(steps), insecticide)] * insecticide.has_budget
     for _, _, owner in purses:
-        blocks += _purse(owner, grid, insecticide.whole_cells)
+        rows += _purse(owner, grid, insecticide.whole_cells)
     across = (
         {True: (grid.columns + 0.5) * grid.cell_width / KM, False: (grid.rows + 0.5) * grid.cell_height / KM}
         if steps
@@ -117,8 +119,8 @@ def spray_plan(sections: Any, grid: Grid, members: int, hazard_for: HazardFor) -
     limits = [
         (first, end, one.budget is not None, one.budget_dollars is not None) for first, end, one in purses
     ]
-    return SprayPlan(
-        table=table_of(blocks, members),
+    return SprayTables(
+        table=table_of(rows, members),
         zones=np.array(zones, np.float32).reshape(len(steps), grid.cells),
         band_km=np.array(
             [across[step.band_direction == "north-south"] for step in steps], np.float32

@@ -14,15 +14,15 @@ from gridsim.core.errors import InputError
 from gridsim.core.keys import key_of, plain, short_name
 from gridsim.core.notes import first_few
 from gridsim.core.settings import tidy
-from gridsim.engine.block import summers_of
+from gridsim.engine.batch import summers_of
 from gridsim.engine.cells import SUMMED
 from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Setup, Wanted
+from gridsim.experiments.cautions import cautions, changes_since
+from gridsim.experiments.design import Design
+from gridsim.experiments.sources import Sources
+from gridsim.experiments.varying import with_varied
 from gridsim.management.settings import Blocks
-from gridsim.planning.cautions import cautions, changes_since
-from gridsim.planning.design import Design
-from gridsim.planning.sources import Sources
-from gridsim.planning.varying import with_varied
 from gridsim.results.contents import Contents
 from gridsim.results.metrics import series_for_metrics
 from gridsim.results.saved_state import HeldState, SavedState, open_saved_state
@@ -32,7 +32,7 @@ from gridsim.scenario.schema import DEFAULT_START_YEAR, Sections
 from gridsim.version import __version__
 
 
-class Plan:
+class Experiment:
     """`searched` holds the least and greatest value of each key that a search will set.
 
     `start` stands in for a saved state that is not yet in its file, and `blocks` for a spray plan.
@@ -183,13 +183,13 @@ class Plan:
         return Members(first, replicates, values, state)
 
     def members_from(self, first: int, count: int | None = None) -> Members:
-        """By default a block of them."""
-        numbers = np.arange(first, min(first + (count or self.layout.block_members), self.members))
+        """By default a batch of them."""
+        numbers = np.arange(first, min(first + (count or self.layout.batch_members), self.members))
         points, replicates = np.divmod(numbers, self.design.replicates)
         return self.members_at(first, points, replicates, self.design.replicates)
 
     def rehearse(self) -> None:
-        """Meet now the faults that a late block or span would."""
+        """Meet now the faults that a late batch or span would."""
         setup = self.setup
         sections = setup.with_values(setup.extremes)[0]
         with naming(self.scenario):

@@ -14,10 +14,10 @@ from gridsim.core.keys import key_of, steps_of
 from gridsim.core.notes import guess
 from gridsim.core.settings import tidy
 from gridsim.core.streams import stream_key, uniform
+from gridsim.experiments.sources import Sources
 from gridsim.inputs.formats.files import one_of
 from gridsim.inputs.formats.rule import opened_table
 from gridsim.inputs.formats.units import looks_like_a_unit
-from gridsim.planning.sources import Sources
 from gridsim.scenario.ensemble_section import Ensemble, Range
 
 

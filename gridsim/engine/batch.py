@@ -1,4 +1,4 @@
-"""A block is some members and their memory. It advances by spans of years, and can hand out its state."""
+"""A batch is some members and their memory. It advances by spans of years, and can hand out its state."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.engine.cells import DETAIL, SUMMED, CellLayout, Memory
+from gridsim.engine.cells import DETAIL, SUMMED, CellFields, Memory
 from gridsim.engine.crew import Crew
-from gridsim.engine.kernel_data import GROUP, HELD, Code, Plans, Scratch, Span
-from gridsim.engine.parameters import parameter_plan, yearly_values
+from gridsim.engine.kernel_data import GROUP, HELD, Code, Scratch, Span, Tables
+from gridsim.engine.parameters import parameter_tables, yearly_values
 from gridsim.engine.recording import Recorded
 from gridsim.engine.setup import Members, Setup, State
 from gridsim.lanes.memory import zeroed_lanes
-from gridsim.lanes.records import BANKS
-from gridsim.lanes.tables import whole_blocks
-from gridsim.management.forestry import forestry_plan
-from gridsim.management.spray_plan import SprayPlan, needs_parts, spray_plan
+from gridsim.lanes.tables import whole_vectors
+from gridsim.lanes.views import SHELVES
+from gridsim.management.forestry import forestry_tables
+from gridsim.management.spray_tables import SprayTables, needs_parts, spray_tables
 from gridsim.management.spraying import rows_needed
 from gridsim.weather.draws import draw_weather
 
 
-class Block(ABC):
+class Batch(ABC):
     def __init__(self, setup: Setup, members: Members) -> None:
         self.setup, self.count, self.years_done = setup, len(members), members.years_done
         self.kept_count = int(np.clip(setup.wanted.kept_members - members.first, 0, self.count))
@@ -43,21 +43,21 @@ class Block(ABC):
     def set_values(self, name: str, values: np.ndarray) -> None: ...
 
     @abstractmethod
-    def fork(self) -> "Block":
-        """A block in the same state. The two must not advance at the same time."""
+    def fork(self) -> "Batch":
+        """A batch in the same state. The two must not advance at the same time."""
 
-    def with_values(self, members: Members) -> "Block":
-        """In the same state, with these members' values of the varied keys. This block is not used again."""
+    def with_values(self, members: Members) -> "Batch":
+        """In the same state, with these members' values of the varied keys. This batch is not used again."""
         return type(self)(self.setup, replace(members, state=self.state(), years_done=self.years_done))
 
-    def with_spraying(self, setup: Setup, members: Members) -> "Block":
+    def with_spraying(self, setup: Setup, members: Members) -> "Batch":
         """In the same state, under a setup whose tactics differ only in their zones and doses."""
         return type(self)(setup, replace(members, state=self.state(), years_done=self.years_done))
 
     def state(self) -> State:
-        """A block that is made from it goes on with the same bits."""
+        """A batch that is made from it goes on with the same bits."""
         sums = [name for name in self.setup.wanted.series if name.endswith(SUMMED)]
-        return {name: self.values_of(name) for name in (*CellLayout(self.setup.model).state, *sums)}
+        return {name: self.values_of(name) for name in (*CellFields(self.setup.model).state, *sums)}
 
     def steps_of(self, years: int) -> range:
         per_year = self.setup.steps_per_year
@@ -71,32 +71,32 @@ class Block(ABC):
         return np.where(mapped, mapped.cumsum() - 1, -1)
 
 
-def spray_plan_for(setup: Setup, sections: Any, members: int) -> SprayPlan:
+def spray_tables_for(setup: Setup, sections: Any, members: int) -> SprayTables:
     def hazard_for(defoliation: Any, kill: Any) -> Any:
         assert setup.model.protection is not None
         return setup.model.protection.hazard_for(defoliation, kill, sections.model.parameters)
 
-    return spray_plan(sections, setup.grid, members, hazard_for)
+    return spray_tables(sections, setup.grid, members, hazard_for)
 
 
-def plans_for(setup: Setup, sections: Any, members: int) -> Plans:
-    return Plans(
-        parameter_plan(setup, sections, members),
-        spray_plan_for(setup, sections, members),
-        forestry_plan(sections.forestry, setup.grid, members),
+def tables_for(setup: Setup, sections: Any, members: int) -> Tables:
+    return Tables(
+        parameter_tables(setup, sections, members),
+        spray_tables_for(setup, sections, members),
+        forestry_tables(sections.forestry, setup.grid, members),
     )
 
 
-def scratch_for(setup: Setup, plans: Plans, memory: Memory, noise_lanes: int) -> Scratch:
+def scratch_for(setup: Setup, tables: Tables, memory: Memory, noise_lanes: int) -> Scratch:
     return Scratch(
-        banks=np.append(memory.starts[:BANKS], memory.strides[DETAIL]),
+        shelves=np.append(memory.starts[:SHELVES], memory.strides[DETAIL]),
         flows=memory.flows(),
-        parameters=zeroed_lanes(plans.parameters.table.shared.size),
-        spraying=zeroed_lanes(plans.spraying.table.shared.size),
-        rows=zeroed_lanes(max(rows_needed(plans.spraying) * memory.cells, 1)),
-        forestry=zeroed_lanes(plans.forestry.table.shared.size),
+        parameters=zeroed_lanes(tables.parameters.table.shared.size),
+        spraying=zeroed_lanes(tables.spraying.table.shared.size),
+        rows=zeroed_lanes(max(rows_needed(tables.spraying) * memory.cells, 1)),
+        forestry=zeroed_lanes(tables.forestry.table.shared.size),
         held=zeroed_lanes(HELD * (memory.cells if setup.steps_per_year > 1 else GROUP)),
-        group=zeroed_lanes(GROUP * (2 + sum(memory.layout.bank_slots))),
+        group=zeroed_lanes(GROUP * (2 + sum(memory.layout.shelf_slots))),
         noise=zeroed_lanes(noise_lanes),
     )
 
@@ -127,7 +127,7 @@ def span_for(
         held_mask=-1 if setup.steps_per_year > 1 else GROUP - 1,
         weather=in_lanes(classes[..., 0].astype(np.int8))
         if by_cell
-        else whole_blocks(classes, len(replicates), np.int8),
+        else whole_vectors(classes, len(replicates), np.int8),
         yearly=yearly_values(setup, sections, replicates, summers),
     )
     return span, classes

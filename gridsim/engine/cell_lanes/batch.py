@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from gridsim.engine.block import Block
+from gridsim.engine.batch import Batch
 from gridsim.engine.cell_lanes.kernel import add_member
 from gridsim.engine.cell_lanes.member import LargeMember
 from gridsim.engine.crew import Crew
@@ -13,7 +13,7 @@ from gridsim.engine.setup import Members, Setup
 from gridsim.landscape.field_flight import FieldFlight
 
 
-class CellLanes(Block):
+class CellLanes(Batch):
     def __init__(self, setup: Setup, members: Members) -> None:
         super().__init__(setup, members)
         self._members: list[LargeMember] = []
@@ -64,7 +64,7 @@ class CellLanes(Block):
         for place, member in enumerate(self._members):
             member.set_values(name, values[..., place])
 
-    def fork(self) -> Block:
+    def fork(self) -> Batch:
         twin = copy.copy(self)
         twin._members = [member.fork() for member in self._members]
         return twin

@@ -9,9 +9,9 @@ import pandas as pd
 from gridsim.core.errors import InputError
 from gridsim.core.files import write_text
 from gridsim.core.outputs import Outputs
+from gridsim.experiments.experiment import Experiment
 from gridsim.inputs.meanings.inventories import class_columns
 from gridsim.landscape.grid import KM
-from gridsim.planning.plan import Plan
 from gridsim.results.export import write_csv
 from gridsim.scenario.scenario import Scenario, as_toml, naming
 
@@ -20,11 +20,11 @@ CELLS, SCENARIO = "cells.csv", "scenario.toml"
 
 def write_landscape(scenario: Scenario, outputs: Outputs, scenario_file: Path) -> None:
     """The table is the first of the `outputs`."""
-    plan = Plan(scenario.with_settings({"ensemble": None}))
+    experiment = Experiment(scenario.with_settings({"ensemble": None}))
     with naming(scenario):
-        if plan.saved is not None:
+        if experiment.saved is not None:
             raise InputError("initial.from: a saved state differs by member, so it is not one landscape.")
-        start, grid = plan.setup.starting_state(plan.setup.sections), plan.grid
+        start, grid = experiment.setup.starting_state(experiment.setup.sections), experiment.grid
     state = {name: values[..., 0] for name, values in start.items()}
     longitude, latitude = grid.longitude_latitude()
     columns: dict[str, Any] = {
@@ -38,7 +38,7 @@ def write_landscape(scenario: Scenario, outputs: Outputs, scenario_file: Path) -
         "longitude": longitude[grid.mask].round(5),
         "mask": 1,
     }
-    initial = {name: CELLS for name in plan.model.initial if name in state}
+    initial = {name: CELLS for name in experiment.model.initial if name in state}
     columns |= {name: np.broadcast_to(state[name], grid.cells) for name in initial}
     if "fir_area" in state:
         shares = state["fir_area"] / np.where(state["fir_share"] > 0, state["fir_share"], 1)

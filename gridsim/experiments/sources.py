@@ -68,7 +68,7 @@ class Sources:
     def record(self, weather: Weather, grid: Grid) -> Record | None:
         if weather.file is None:
             return None
-        from gridsim.inputs.meanings.weather.records import read_record
+        from gridsim.inputs.meanings.weather.reading import read_record
 
         name = first_few(weather.file) if isinstance(weather.file, list) else str(weather.file)
         with self.reading("weather.file", weather.file) as paths:

@@ -2,7 +2,7 @@
 
 The defaults see the surveys up to 2004. A second fit, for forecasts that learn, sees those up to 2014.
 
-python -m gridsim.validation.fit_field_model defoliation_25km.csv -o gridsim/models/natural_enemies/fitted.py
+python -m fits.field_model defoliation_25km.csv -o gridsim/models/natural_enemies/fitted.py
 """
 
 import argparse
@@ -20,6 +20,7 @@ from gridsim.core.errors import RunError
 from gridsim.engine.crew import Crew
 from gridsim.engine.setup import Members, Wanted
 from gridsim.ensemble.stops import Group, stopping_layout
+from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting.baselines import logistic_forecast, regression_terms
 from gridsim.forecasting.lessons import Correction, Lesson
 from gridsim.forecasting.surveys import all_surveys
@@ -28,7 +29,6 @@ from gridsim.models.natural_enemies.model import NATURAL_ENEMIES as MODEL
 from gridsim.models.natural_enemies.observed import OBSERVABLE
 from gridsim.observing.observation import Observation
 from gridsim.observing.survey import SHARE
-from gridsim.planning.plan import Plan
 from gridsim.scenario.scenario import Scenario
 from gridsim.validation.field_cycles import cycle_claims, pairs_by_distance
 
@@ -79,13 +79,13 @@ class Judge:
             Scenario.load("quebec").with_settings(settings),
             {key: BOUNDS[name] for name, key in _KEYS.items()},
         )
-        self.free = Plan(scenario.with_settings({"years": _FREE_YEARS}), searched)
+        self.free = Experiment(scenario.with_settings({"years": _FREE_YEARS}), searched)
         self.free.record_only(Wanted(("outbreak",), kept=(SHARE, "l2_density"), kept_members=_FREE_MEMBERS))
         self.pairs, grid = pairs_by_distance(self.free.grid), self.free.grid
         everything = all_surveys({"file": path, "crs": grid.crs}, grid, OBSERVABLE.seen, self.free.sources)
         self.surveys = [survey for survey in everything if survey.year <= aim.last_year]
         self.first = self.surveys[0].year
-        self.plan = Plan(
+        self.experiment = Experiment(
             scenario.with_settings({"start_year": self.first - 2, "ensemble.members": _MEMBERS}), searched
         )
         self.seen = np.full((len(self.surveys), grid.cells), np.nan)
@@ -103,7 +103,7 @@ class Judge:
         """
         fixed = {key: np.full(_MEMBERS, values[name]) for name, key in _KEYS.items()}
         group, crew = Group(Members(0, np.arange(_MEMBERS), fixed)), Crew()
-        group.layout = stopping_layout(replace(self.plan.setup, seed=seed))
+        group.layout = stopping_layout(replace(self.experiment.setup, seed=seed))
         observation = Observation(SHARE, replace(OBSERVABLE.seen[SHARE], error=values["survey_error"]))
         correction = Correction(OBSERVABLE.hidden, np.array([values["localisation"]]), self.aim.is_second)
         errors, last = np.zeros((1 + self.aim.is_second, 2, _LEADS)), self.aim.last_year
@@ -128,7 +128,7 @@ class Judge:
             np.arange(_FREE_MEMBERS),
             {key: np.full(_FREE_MEMBERS, values[name]) for name, key in _KEYS.items()},
         )
-        maps = self.free.layout.block(members, False).advance(_FREE_YEARS, Crew()).kept
+        maps = self.free.layout.batch(members, False).advance(_FREE_YEARS, Crew()).kept
         claims = cycle_claims(maps[SHARE][1:], maps["l2_density"][1:], self.pairs)
         return {
             claim.claim: float(np.log1p(max(1 - claim.margin, 0) ** 2) + np.clip(-claim.margin, 0, 3))

@@ -19,48 +19,48 @@ from gridsim.lanes import instructions
 from gridsim.lanes.memory import LANE_ARRAY, POINTER, CurveType, advance
 from gridsim.lanes.vector import LANES, represent
 
-BANKS = 3
+SHELVES = 3
 _KINDS = {"number": LANES, "array": LANE_ARRAY}
-_STRUCT = ir.LiteralStructType([POINTER] * BANKS + [cgutils.intp_t] * BANKS)
+_STRUCT = ir.LiteralStructType([POINTER] * SHELVES + [cgutils.intp_t] * SHELVES)
 
 
 class Field(NamedTuple):
     kind: Literal["number", "array", "curve"]
     offset: int
-    bank: int = 0
+    shelf: int = 0
     usual_points: int = 2  # of a curve
 
 
-class RecordType(types.Type):
+class ViewType(types.Type):
     def __init__(self, fields: dict[str, Field]) -> None:
         self.fields = fields
         super().__init__(f"Record{hashlib.sha256(repr(fields).encode()).hexdigest()[:16]}")
 
 
-represent(RecordType, _STRUCT)
+represent(ViewType, _STRUCT)
 
 
-def field_address(builder: Any, record_type: RecordType, record: Any, name: str) -> Any:
+def field_address(builder: Any, record_type: ViewType, record: Any, name: str) -> Any:
     field = record_type.fields[name]
-    return advance(builder, builder.extract_value(record, field.bank), field.offset)
+    return advance(builder, builder.extract_value(record, field.shelf), field.offset)
 
 
 @infer_getattr
 class _Attributes(AttributeTemplate):
-    key = RecordType
+    key = ViewType
 
-    def generic_resolve(self, record: RecordType, name: str) -> Any:
+    def generic_resolve(self, record: ViewType, name: str) -> Any:
         field = record.fields.get(name)
         return field and (_KINDS.get(field.kind) or CurveType(field.usual_points))
 
 
-@lower_getattr_generic(RecordType)
-def _read_field(context: Any, builder: Any, record_type: RecordType, record: Any, name: str) -> Any:
+@lower_getattr_generic(ViewType)
+def _read_field(context: Any, builder: Any, record_type: ViewType, record: Any, name: str) -> Any:
     address = field_address(builder, record_type, record, name)
     return instructions.load(builder, address) if record_type.fields[name].kind == "number" else address
 
 
-@lower_setattr_generic(RecordType)
+@lower_setattr_generic(ViewType)
 def _write_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
     value = context.cast(builder, values[1], signature.args[1], LANES)
     instructions.store(builder, value, field_address(builder, signature.args[0], values[0], name))
@@ -70,35 +70,37 @@ def _write_field(context: Any, builder: Any, signature: Any, values: Any, name: 
 class _Indexing(AbstractTemplate):
     def generic(self, arguments: Any, keywords: Any) -> Any:
         records, index = arguments
-        if isinstance(records, RecordType) and isinstance(index, types.Integer):
+        if isinstance(records, ViewType) and isinstance(index, types.Integer):
             return records(records, types.intp)
         return None
 
 
-@lower_builtin(operator.getitem, RecordType, types.intp)
+@lower_builtin(operator.getitem, ViewType, types.intp)
 def _nth_record(context: Any, builder: Any, _: Any, values: Any) -> Any:
     records, index = values
-    for bank in range(BANKS):
-        places = builder.mul(index, builder.extract_value(records, BANKS + bank))
-        start = advance(builder, builder.extract_value(records, bank), places)
-        records = builder.insert_value(records, start, bank)
+    for shelf in range(SHELVES):
+        places = builder.mul(index, builder.extract_value(records, SHELVES + shelf))
+        start = advance(builder, builder.extract_value(records, shelf), places)
+        records = builder.insert_value(records, start, shelf)
     return records
 
 
-def record_view(fields: dict[str, Field]) -> Any:
+def view_of(fields: dict[str, Field]) -> Any:
     """A compiled function from a tuple of banks and a tuple of their strides to a row of records."""
-    record_type = RecordType(fields)
+    record_type = ViewType(fields)
 
     @intrinsic
-    def view(typing: Any, banks: Any, strides: Any) -> Any:
+    def view(typing: Any, shelves: Any, strides: Any) -> Any:
         def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
             record = ir.Constant(_STRUCT, None)
-            for bank in range(len(banks)):
-                record = builder.insert_value(record, builder.extract_value(values[0], bank), bank)
-                record = builder.insert_value(record, builder.extract_value(values[1], bank), BANKS + bank)
+            for shelf in range(len(shelves)):
+                record = builder.insert_value(record, builder.extract_value(values[0], shelf), shelf)
+                record = builder.insert_value(
+                    record, builder.extract_value(values[1], shelf), SHELVES + shelf
+                )
             return record
 
-        return record_type(banks, types.UniTuple(types.intp, len(banks))), emit
+        return record_type(shelves, types.UniTuple(types.intp, len(shelves))), emit
 
     return view
 

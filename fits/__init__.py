@@ -1,0 +1,1 @@
+"""The fits of the shipped defaults. They are no part of the wheel."""
