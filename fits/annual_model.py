@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.stats import trim_mean
 
-from gridsim.analysis.fitting import Fit, fit_module, spread_population
+from fits.writing import fit_module
+from gridsim.analysis.fitting import Fit, spread_population
 from gridsim.core.keys import key_of, locate, substituted, walk
-from gridsim.ensemble.scheduler import Scheduler
-from gridsim.ensemble.workers import scheduler_for
+from gridsim.ensemble.job import Job, job_for
 from gridsim.models.walters_peterman import fitted
 from gridsim.results.metrics import COLLAPSE_SHARE
 from gridsim.validation.claims import Claim
@@ -83,12 +83,12 @@ def _penalty(claims: list[Claim]) -> np.ndarray:
     return (np.log1p((1 - margins).clip(0) ** 2) + 2 * np.log1p(-margins.clip(None, 0))).sum(axis=0)
 
 
-def fit(scheduler: Scheduler, driver: Fit, generations: int, polish: int) -> np.ndarray:
+def fit(job: Job, driver: Fit, generations: int, polish: int) -> np.ndarray:
     """Search widely. Then refine under five times the weathers, with a small cost for fragility."""
     settings, varied = _template()
-    runs, random = ThreeRuns(scheduler, FIT_SEED, settings, varied), np.random.default_rng(driver.seed)
+    runs, random = ThreeRuns(job, FIT_SEED, settings, varied), np.random.default_rng(driver.seed)
     two_centuries = settings | {"years": 200, "ensemble.seed": FIT_SEED}
-    long_run = batch_of("no-spraying", two_centuries, varied, ["egg_density"], scheduler)
+    long_run = batch_of("no-spraying", two_centuries, varied, ["egg_density"], job)
     jitter = _JITTER * random.choice([-1, 1], len(BOUNDS))
 
     def misses(values: np.ndarray, weathers: int) -> np.ndarray:
@@ -134,11 +134,11 @@ def as_module(values: np.ndarray) -> str:
     )
 
 
-def robustness(scheduler: Scheduler) -> list[str]:
+def robustness(job: Job) -> list[str]:
     """A table of how many claims survive a 10% change in each free number."""
     best = np.array([fitted.FREE_NUMBERS[name] for name in BOUNDS])
     changed = np.concatenate([best * (1 + change * np.eye(len(best))) for change in (-0.1, 0.1)])
-    runs = ThreeRuns(scheduler, CHECK_SEED, *_template())
+    runs = ThreeRuns(job, CHECK_SEED, *_template())
     claims = claims_of(runs.run(_columns(_settings(changed)), range(256)))
     met = np.sum([claim.met for claim in claims], axis=0).reshape(2, -1)
     rows = [
@@ -163,13 +163,13 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=2, help="of the search")
     parser.add_argument("--robustness", action="store_true", help="change each present value by 10%% instead")
     options = parser.parse_args()
-    with scheduler_for(None, None) as scheduler:
+    with job_for() as job:
         if options.robustness:
-            print("\n".join(robustness(scheduler)))
+            print("\n".join(robustness(job)))
             return
 
         def module(driver: Fit) -> str:
-            return as_module(fit(scheduler, driver, options.generations, options.polish))
+            return as_module(fit(job, driver, options.generations, options.polish))
 
         fit_module(options.output, dict(vars(options)), options.seed, module)
 

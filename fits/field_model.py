@@ -15,12 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.analysis.fitting import Fit, fit_module
+from fits.writing import fit_module
+from gridsim.analysis.fitting import Fit
 from gridsim.core.errors import RunError
 from gridsim.engine.crew import Crew
+from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Wanted
-from gridsim.ensemble.stops import Group, stopping_layout
-from gridsim.experiments.experiment import Experiment
+from gridsim.engine.simulator import Simulator
+from gridsim.ensemble.stops import stopping_layout, years_ahead
+from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.sources import Sources
 from gridsim.forecasting.baselines import logistic_forecast, regression_terms
 from gridsim.forecasting.lessons import Correction, Lesson
 from gridsim.forecasting.surveys import all_surveys
@@ -75,19 +79,15 @@ class Judge:
     def __init__(self, path: Path, aim: Aim) -> None:
         self.aim = aim
         settings = {"timber": None, "model.parameters.least_mating": aim.least_mating}
-        scenario, searched = (
-            Scenario.load("quebec").with_settings(settings),
-            {key: BOUNDS[name] for name, key in _KEYS.items()},
-        )
-        self.free = Experiment(scenario.with_settings({"years": _FREE_YEARS}), searched)
-        self.free.record_only(Wanted(("outbreak",), kept=(SHARE, "l2_density"), kept_members=_FREE_MEMBERS))
-        self.pairs, grid = pairs_by_distance(self.free.grid), self.free.grid
-        everything = all_surveys({"file": path, "crs": grid.crs}, grid, OBSERVABLE.seen, self.free.sources)
+        searched = {key: BOUNDS[name] for name, key in _KEYS.items()}
+        quebec = read_experiment(Scenario.load("quebec").with_settings(settings), searched)
+        wanted = Wanted(("outbreak",), kept=(SHARE, "l2_density"), kept_members=_FREE_MEMBERS)
+        self.free = replace(quebec.with_(years=_FREE_YEARS).setup, wanted=wanted)
+        self.pairs, grid = pairs_by_distance(quebec.grid), quebec.grid
+        everything = all_surveys({"file": path, "crs": grid.crs}, grid, OBSERVABLE.seen, Sources({}))
         self.surveys = [survey for survey in everything if survey.year <= aim.last_year]
         self.first = self.surveys[0].year
-        self.experiment = Experiment(
-            scenario.with_settings({"start_year": self.first - 2, "ensemble.members": _MEMBERS}), searched
-        )
+        self.past = quebec.with_(start_year=self.first - 2).setup
         self.seen = np.full((len(self.surveys), grid.cells), np.nan)
         for row, survey in zip(self.seen, self.surveys, strict=True):
             row[survey.cells] = np.where(survey.plots >= _LEAST_PLOTS, survey.values, np.nan)
@@ -102,18 +102,18 @@ class Judge:
         The years after the first fit's count as much as all those before, since they are another outbreak.
         """
         fixed = {key: np.full(_MEMBERS, values[name]) for name, key in _KEYS.items()}
-        group, crew = Group(Members(0, np.arange(_MEMBERS), fixed)), Crew()
-        group.layout = stopping_layout(replace(self.experiment.setup, seed=seed))
+        layout, crew = stopping_layout(replace(self.past, seed=seed)), Crew()
+        simulator = Simulator(layout, Members(0, np.arange(_MEMBERS), fixed))
         observation = Observation(SHARE, replace(OBSERVABLE.seen[SHARE], error=values["survey_error"]))
         correction = Correction(OBSERVABLE.hidden, np.array([values["localisation"]]), self.aim.is_second)
         errors, last = np.zeros((1 + self.aim.is_second, 2, _LEADS)), self.aim.last_year
         for year in range(self.first - 1, last):
             surveys = [(observation, observation.evidence(one)) for one in self.surveys if one.year == year]
-            Lesson(correction, surveys, is_first=year < self.first)(group, crew)
+            Lesson(correction, surveys, is_first=year < self.first)(simulator, crew)
             origin, is_quiet = year - self.first, 1988 < year < fitted.LAST_YEAR
             if origin < 1 or (is_quiet and (year + seed) % 3):  # the quiet years are much alike
                 continue
-            for lead, members in enumerate(group.ahead(crew, SHARE, min(_LEADS, last - year))):
+            for lead, members in enumerate(years_ahead(simulator, crew, SHARE, min(_LEADS, last - year))):
                 truth = self.seen[origin + lead + 1]
                 ours = (members.mean(axis=1) - truth) ** 2 - members.var(axis=1, ddof=1) / _MEMBERS
                 both = np.nanmean([ours, (self.rival[lead][origin] - truth) ** 2], axis=1)
@@ -121,14 +121,13 @@ class Judge:
         return (errors[:, 0] / errors[:, 1]).mean(axis=0)
 
     def misses(self, values: dict[str, float], seed: int) -> dict[str, float]:
-        self.free.record_only(self.free.setup.wanted)
-        self.free.layout.setup = replace(self.free.setup, seed=seed)
         members = Members(
             0,
             np.arange(_FREE_MEMBERS),
             {key: np.full(_FREE_MEMBERS, values[name]) for name, key in _KEYS.items()},
         )
-        maps = self.free.layout.batch(members, False).advance(_FREE_YEARS, Crew()).kept
+        simulator = Simulator(Layout(replace(self.free, seed=seed)), members, passes_once=True)
+        maps = simulator.advance(_FREE_YEARS, Crew(), may_fail=True).kept
         claims = cycle_claims(maps[SHARE][1:], maps["l2_density"][1:], self.pairs)
         return {
             claim.claim: float(np.log1p(max(1 - claim.margin, 0) ** 2) + np.clip(-claim.margin, 0, 3))

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from gridsim.plots.report import report
     from gridsim.prescribing.prescribe import prescribe
     from gridsim.scenario.scenario import Scenario
+    from gridsim.stepping.simulation import Simulation
 
 __all__ = [
     "InputError",
@@ -32,6 +33,7 @@ __all__ = [
     "RunError",
     "Scenario",
     "Seen",
+    "Simulation",
     "State",
     "__version__",
     "calibrate",
@@ -55,6 +57,7 @@ _HOMES = {
     "Seen": "core.declarations",
     "State": "core.declarations",
     "Scenario": "scenario.scenario",
+    "Simulation": "stepping.simulation",
     "calibrate": "analysis.calibration",
     "define_model": "models.registry",
     "equilibria": "analysis.equilibria",

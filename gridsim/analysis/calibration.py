@@ -14,13 +14,11 @@ from gridsim.analysis.misfit import Misfit
 from gridsim.analysis.space import Space, search_scenario
 from gridsim.core.embedded import Embedded, embedded, is_data
 from gridsim.core.errors import InputError, RunError, import_extra, suggestion
-from gridsim.core.outputs import claiming_if_given
-from gridsim.core.progress import progress_bar
-from gridsim.ensemble.evaluations import Evaluations
-from gridsim.ensemble.journal import Journal, fingerprint
-from gridsim.ensemble.small_results import dataset_resumably
-from gridsim.ensemble.workers import scheduler_for
+from gridsim.ensemble.job import Job, job_for
+from gridsim.ensemble.journal import fingerprint
+from gridsim.ensemble.small_results import small_result
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.reading import read_experiment
 from gridsim.inputs.formats.files import one_of, reading
 from gridsim.inputs.meanings.calibration_series import Asked, Observations, read_observations
 from gridsim.scenario.scenario import Scenario, Source, sections_of
@@ -38,7 +36,7 @@ def _read(experiment: Experiment, asked: Calibration, path: Path | Embedded) -> 
     variable = asked.variable or experiment.model.insects
     if variable not in known:
         raise InputError(
-            f'{experiment.scenario.name}: calibration.variable: "{variable}" is not known. '
+            f'{experiment.name}: calibration.variable: "{variable}" is not known. '
             f"{suggestion(variable, known)}"
         )
     with reading("observations", path) as (record, paths):
@@ -62,16 +60,14 @@ def _read(experiment: Experiment, asked: Calibration, path: Path | Embedded) -> 
     return variable, observed, max(1, int(years[-1]) - experiment.start_year)
 
 
-def _search(
-    misfit: Misfit, seed: int, journal: Journal | None, progress: bool
-) -> tuple[np.ndarray, np.ndarray, float]:
+def _search(misfit: Misfit, seed: int, job: Job) -> tuple[np.ndarray, np.ndarray, float]:
     """The best fit and posterior draws in the unit cube, and the chain's length in autocorrelation times."""
     import_extra("emcee", "analysis")
     asked, count = misfit.asked, len(misfit.space.keys)
     walkers, random = max(32, 6 * count), np.random.default_rng(seed)
-    with progress_bar(asked.generations + asked.steps, "steps", progress) as advance:
+    with job.progress(asked.generations + asked.steps, "steps") as advance:
         fit, first = (
-            Fit(Evaluations(journal), seed, lambda _: advance(1)),
+            Fit(job.evaluations(), seed, lambda _: advance(1)),
             spread_population(2 * walkers, count, seed),
         )
         population, costs = fit.evolve("best", misfit.cost, first, asked.generations)
@@ -159,42 +155,27 @@ def calibrate(
     and an interrupted search can `resume`.
     """
     given = {"vary": vary, "variable": variable, "scale": scale, "hold_out": hold_out}
-    with (
-        claiming_if_given(output, overwrite, resume=resume) as outputs,
-        scheduler_for(workers, scheduler) as runner,
-    ):
+    with job_for(output, workers, scheduler, resume, overwrite, progress) as job:
         loaded = search_scenario(scenario, settings, "calibration", given, seed)
         sections = sections_of(loaded)
         asked = sections.calibration or Calibration()
         space = Space(loaded, asked.vary, "calibration")
-        experiment = Experiment(loaded, space.bounds())
-        experiment.sources.announce()
+        experiment = read_experiment(loaded, space.bounds())
+        experiment.announce()
         variable, observed, years = _read(
             experiment, asked, embedded(observations) if is_data(observations) else Path(observations)
         )
-        # A drift without an end runs to the scenario's last year, not to the last observation's.
-        drift = (
-            {"weather.drift_end": experiment.sections.weather.drift_end}
-            if sections.weather.final_frequencies
-            else {}
-        )
-        yearly = {"years": years, "output.samples_per_year": None, **drift}
-        misfit = Misfit(
-            Experiment(loaded.with_settings(yearly), space.bounds()), asked, variable, space, observed, runner
-        )
+        yearly = experiment.for_years(years).with_(output=sections.output.with_(samples_per_year=1))
+        misfit = Misfit(yearly, asked, variable, space, observed, job)
         seen = {name: np.asarray(values).tolist() for name, values in vars(observed).items()}
         identity = experiment.identity() | {"the checksum of the observations": fingerprint(seen)}
-        return dataset_resumably(
-            outputs, identity, lambda journal: _fitted(loaded, misfit, variable, journal, progress)
-        )
+        return small_result(job, identity, lambda job: _fitted(loaded, misfit, variable, job))
 
 
-def _fitted(
-    loaded: Scenario, misfit: Misfit, variable: str, journal: Journal | None, progress: bool
-) -> xr.Dataset:
+def _fitted(loaded: Scenario, misfit: Misfit, variable: str, job: Job) -> xr.Dataset:
     sections, setup = sections_of(loaded), misfit.runs.experiment.setup
     space, observed, asked, years = misfit.space, misfit.observed, misfit.asked, setup.years
-    best, draws, chain_length = _search(misfit, setup.seed, journal, progress)
+    best, draws, chain_length = _search(misfit, setup.seed, job)
     typical, scales = misfit.typical(best[None])
     scores = _scores(misfit, misfit.errors(typical[misfit.steps, misfit.places])[:, 0])
     band = _band(misfit, draws[:_BAND_DRAWS], setup.seed)

@@ -9,11 +9,11 @@ import xarray as xr
 
 from gridsim.analysis import fleming_theory, ludwig_theory
 from gridsim.analysis.roots import Equilibrium, find_equilibria
-from gridsim.core.errors import InputError
+from gridsim.core.errors import InputError, naming
 from gridsim.core.keys import plain
 from gridsim.ensemble.running import run
 from gridsim.models.equations.model import EquationModel
-from gridsim.scenario.scenario import Source, naming, prepared, sections_of
+from gridsim.scenario.scenario import Source, prepared, sections_of
 from gridsim.scenario.schema import Sections
 
 _SAMPLES_PER_YEAR = 20
@@ -118,7 +118,7 @@ def equilibria(scenario: Source, *, settings: Mapping[str, Any] | None = None) -
     loaded = prepared(scenario, settings, {})
     sections = sections_of(loaded).with_model_defaults()
     model, p = sections.model.definition, sections.model.parameters
-    with naming(loaded):
+    with naming(loaded.name):
         if not isinstance(model, EquationModel):
             raise InputError(f"model.name: {model.name} is not a set of equations. Try ludwig or fleming.")
         for name, value in p.items():

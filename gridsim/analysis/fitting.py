@@ -1,7 +1,6 @@
 """The one driver of every fit. A caller gives a cost over rows in the unit cube, and gets the best rows."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,7 @@ from scipy.optimize import differential_evolution
 from scipy.stats import qmc
 
 from gridsim.core.errors import import_extra
-from gridsim.core.outputs import claiming
 from gridsim.ensemble.evaluations import Evaluations
-from gridsim.ensemble.resuming import write_resumably
-from gridsim.version import __version__
 
 Cost = Callable[..., np.ndarray]
 
@@ -73,16 +69,3 @@ class Fit:
             for reached in sampler.sample(state, iterations=steps):
                 self._report(-reached.log_prob.max())
         return sampler
-
-
-def fit_module(output: Path, options: dict[str, Any], seed: int, fit: Callable[[Fit], str]) -> None:
-    """For the fits of our own defaults: write the text that `fit` returns, as a job that can resume."""
-    resume = options.pop("resume")
-
-    def write(journal: Any) -> None:
-        driver = Fit(Evaluations(journal), seed, lambda best: print(f"best cost {best:.3f}", flush=True))
-        journal.draft.write_text(fit(driver), encoding="utf-8")
-
-    identity = {key: str(value) for key, value in options.items()} | {"the gridsim version": __version__}
-    with claiming(output, overwrite=True, resume=resume) as outputs:
-        write_resumably(outputs, identity, write)

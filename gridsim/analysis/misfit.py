@@ -1,10 +1,12 @@
 """How far candidates' runs lie from the observations."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridsim.analysis.space import Space
 from gridsim.ensemble.candidates import Candidates
-from gridsim.ensemble.scheduler import Scheduler
+from gridsim.ensemble.job import Job
 from gridsim.experiments.experiment import Experiment
 from gridsim.inputs.meanings.calibration_series import Observations
 from gridsim.scenario.search_sections import Calibration
@@ -20,16 +22,18 @@ class Misfit:
         variable: str,
         space: Space,
         observed: Observations,
-        scheduler: Scheduler,
+        job: Job,
     ) -> None:
         self.asked, self.space, self.observed = asked, space, observed
         cells, self.places = np.unique(
             np.zeros(len(observed.years), int) if observed.cells is None else observed.cells,
             return_inverse=True,
         )
-        regions = None if observed.cells is None else {str(cell): np.array([cell]) for cell in cells}
-        self._name = variable if regions is None else f"{variable}_by_region"
-        self.runs = Candidates(experiment, [self._name], scheduler, regions)
+        if observed.cells is None:
+            self._name, self.runs = variable, Candidates(experiment, [variable], job)
+        else:
+            by_cell = replace(experiment, regions={str(cell): np.array([cell]) for cell in cells})
+            self._name, self.runs = f"{variable}_by_region", Candidates(by_cell, [], job, [variable])
         self.steps = observed.years - experiment.start_year
         years = np.unique(observed.years)
         self.fitted = observed.years <= years[len(years) - asked.hold_out - 1]

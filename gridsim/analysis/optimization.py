@@ -11,13 +11,10 @@ import xarray as xr
 from gridsim.analysis.outcomes import Outcomes
 from gridsim.analysis.space import Space, search_scenario
 from gridsim.core.errors import InputError, import_extra
-from gridsim.core.outputs import claiming_if_given
-from gridsim.core.progress import progress_bar
-from gridsim.ensemble.evaluations import Evaluations
-from gridsim.ensemble.journal import Journal
-from gridsim.ensemble.scheduler import Scheduler
-from gridsim.ensemble.small_results import dataset_resumably
-from gridsim.ensemble.workers import scheduler_for
+from gridsim.ensemble.job import Job, job_for
+from gridsim.ensemble.small_results import small_result
+from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.reading import read_experiment
 from gridsim.inputs.formats.files import one_of, reading
 from gridsim.inputs.formats.rule import opened_table
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
@@ -27,14 +24,10 @@ from gridsim.scenario.search_sections import Optimization
 class Scorer:
     """Objectives by (candidate, objective), turned so that less is better."""
 
-    def __init__(
-        self, scenario: Scenario, asked: Optimization, space: Space | None, scheduler: Scheduler
-    ) -> None:
+    def __init__(self, experiment: Experiment, asked: Optimization, space: Space | None, job: Job) -> None:
         self._asked, self._space = asked, space
         self.signs = np.array([1] * len(asked.minimize) + [-1] * len(asked.maximize))
-        self.outcomes = Outcomes(
-            scenario, space.bounds() if space else {}, asked.minimize + asked.maximize, scheduler
-        )
+        self.outcomes = Outcomes(experiment, asked.minimize + asked.maximize, job)
 
     def costs(self, unit: np.ndarray, replicates: int) -> np.ndarray:
         candidates = self._space.settings(self._space.values(unit)) if self._space else {}
@@ -53,17 +46,15 @@ def non_dominated(costs: np.ndarray) -> np.ndarray:
     return rows[np.sort(sorting.do(distinct, only_non_dominated_front=True))]
 
 
-def search(
-    scorer: Scorer, asked: Optimization, count: int, seed: int, progress: bool, journal: Journal | None = None
-) -> np.ndarray:
+def search(scorer: Scorer, asked: Optimization, count: int, seed: int, job: Job) -> np.ndarray:
     """The best of all candidates that were tried, in the unit cube."""
     problem = import_extra("pymoo.core.problem", "analysis").Problem(
         n_var=count, n_obj=len(scorer.signs), xl=0.0, xu=1.0
     )
     algorithm = import_extra("pymoo.algorithms.moo.nsga2", "analysis").NSGA2(pop_size=asked.population)
     algorithm.setup(problem, termination=("n_gen", asked.generations), seed=seed % 2**32)
-    tried, costs, score = [], [], Evaluations(journal).kept("costs", scorer.costs)
-    with progress_bar(asked.generations, "generations", progress) as advance:
+    tried, costs, score = [], [], job.evaluations().kept("costs", scorer.costs)
+    with job.progress(asked.generations, "generations") as advance:
         while algorithm.has_next() and (candidates := algorithm.ask()) is not None:
             tried.append(candidates.get("X"))
             costs.append(score(tried[-1], asked.replicates))
@@ -102,10 +93,7 @@ def optimize(
     or .nc file, the result is written there too, and an interrupted search can `resume`.
     """
     given = {"vary": vary, "minimize": minimize, "maximize": maximize, "bad_case": bad_case}
-    with (
-        claiming_if_given(output, overwrite, resume=resume) as outputs,
-        scheduler_for(workers, scheduler) as runner,
-    ):
+    with job_for(output, workers, scheduler, resume, overwrite, progress) as job:
         loaded = search_scenario(scenario, settings, "optimization", given, seed)
         sections = sections_of(loaded)
         asked, seed = sections.optimization or Optimization(), sections.ensemble.seed
@@ -114,19 +102,21 @@ def optimize(
             raise InputError(
                 f"{loaded.name}: optimization: name each objective once, with --minimize or --maximize."
             )
-        space, fresh = (
-            Space(loaded, asked.vary, "optimization"),
-            loaded.with_settings({"ensemble.seed": seed + 1}),
-        )
-        rivals = [Scorer(_with_management_of(name, fresh), asked, None, runner) for name in asked.compare]
-        searching = Scorer(loaded, asked, space, runner)
-        searching.outcomes.runs.experiment.sources.announce()
+        space = Space(loaded, asked.vary, "optimization")
+        experiment = read_experiment(loaded, space.bounds())
 
-        def compute(journal: Journal | None) -> xr.Dataset:
-            unit = search(searching, asked, len(space.keys), seed, progress, journal)
-            return _rescored(loaded, asked, space, unit, Scorer(fresh, asked, space, runner), rivals)
+        def fresh_scorer(one: Experiment, space: Space | None = None) -> Scorer:
+            return Scorer(one.with_(ensemble=one.given.ensemble.with_(seed=seed + 1)), asked, space, job)
 
-        return dataset_resumably(outputs, searching.outcomes.runs.experiment.identity(), compute, "policy")
+        rivals = [fresh_scorer(read_experiment(_with_management_of(name, loaded))) for name in asked.compare]
+        searching = Scorer(experiment, asked, space, job)
+        experiment.announce()
+
+        def compute(job: Job) -> xr.Dataset:
+            unit = search(searching, asked, len(space.keys), seed, job)
+            return _rescored(loaded, asked, space, unit, fresh_scorer(experiment, space), rivals)
+
+        return small_result(job, experiment.identity(), compute, "policy")
 
 
 def _rescored(

@@ -9,34 +9,29 @@ import numpy as np
 from gridsim.core.declarations import Variable
 from gridsim.core.errors import InputError, RunError, suggestion
 from gridsim.ensemble.candidates import Candidates
-from gridsim.ensemble.evaluations import Evaluations
-from gridsim.ensemble.scheduler import Scheduler
+from gridsim.ensemble.job import Job
 from gridsim.experiments.experiment import Experiment
 from gridsim.results.metrics import metrics_of
-from gridsim.scenario.scenario import Scenario, sections_of
 
 _MEMBERS_AT_ONCE = 16_384
 
 
 class Outcomes:
-    def __init__(
-        self, scenario: Scenario, bounds: Mapping[str, np.ndarray], names: Sequence[str], scheduler: Scheduler
-    ) -> None:
-        sections = sections_of(scenario)
-        model = sections.definition
+    def __init__(self, experiment: Experiment, names: Sequence[str], job: Job) -> None:
+        model = experiment.model
         known = {
             name: variable for name, variable in model.variables.items() if not variable.classes
         } | metrics_of(model)
         for name in names:
             if name not in known:
                 raise InputError(
-                    f'{scenario.name}: "{name}" is no metric or variable of {model.name}. '
+                    f'{experiment.name}: "{name}" is no metric or variable of {model.name}. '
                     f"{suggestion(name, known)}"
                 )
         self.declared: dict[str, Variable] = {name: known[name] for name in names}
-        self.runs = Candidates(Experiment(scenario, bounds), names, scheduler)
-        self._never = sections.years + 1
-        self.evaluations = Evaluations(None)
+        self.runs = Candidates(experiment, names, job)
+        self._never = experiment.sections.years + 1
+        self.evaluations = job.evaluations()
         self.censored = 0  # members whose event never came, and was counted as the year after the run
 
     def _measure(self, keys: list[str], replicates: np.ndarray, *columns: np.ndarray) -> np.ndarray:

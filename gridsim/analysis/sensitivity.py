@@ -11,12 +11,9 @@ import xarray as xr
 from gridsim.analysis.outcomes import Outcomes
 from gridsim.analysis.space import Space, search_scenario, usual_ranges
 from gridsim.core.errors import InputError, import_extra
-from gridsim.core.outputs import claiming_if_given
-from gridsim.core.progress import progress_bar
-from gridsim.ensemble.evaluations import Evaluations
-from gridsim.ensemble.journal import Journal
-from gridsim.ensemble.small_results import dataset_resumably
-from gridsim.ensemble.workers import scheduler_for
+from gridsim.ensemble.job import Job, job_for
+from gridsim.ensemble.small_results import small_result
+from gridsim.experiments.reading import read_experiment
 from gridsim.scenario.scenario import Scenario, Source, sections_of
 from gridsim.scenario.search_sections import Sensitivity
 
@@ -120,10 +117,7 @@ def sensitivity(
     With `output` the result is written there too, and an interrupted search can `resume`.
     """
     given = {"vary": vary, "metric": metric, "method": method, "samples": samples, "replicates": replicates}
-    with (
-        claiming_if_given(output, overwrite, resume=resume) as outputs,
-        scheduler_for(workers, scheduler) as runner,
-    ):
+    with job_for(output, workers, scheduler, resume, overwrite, progress) as job:
         loaded = search_scenario(scenario, settings, "sensitivity", given, seed)
         sections = sections_of(loaded)
         asked = sections.sensitivity or Sensitivity()
@@ -134,18 +128,18 @@ def sensitivity(
                 f"{loaded.name}: sensitivity.samples: "
                 f"that makes more than the limit of {_MOST_MEMBERS:,} members."
             )
-        outcomes = Outcomes(loaded, space.bounds(), [asked.metric], runner)
-        outcomes.runs.experiment.sources.announce()
+        outcomes = Outcomes(read_experiment(loaded, space.bounds()), [asked.metric], job)
+        outcomes.runs.experiment.announce()
 
-        def compute(journal: Journal | None) -> xr.Dataset:
-            outcomes.evaluations = Evaluations(journal)
-            return _indices(loaded, asked, space, samples, outcomes, progress)
+        def compute(job: Job) -> xr.Dataset:
+            outcomes.evaluations = job.evaluations()
+            return _indices(loaded, asked, space, samples, outcomes, job)
 
-        return dataset_resumably(outputs, outcomes.runs.experiment.identity(), compute)
+        return small_result(job, outcomes.runs.experiment.identity(), compute)
 
 
 def _indices(
-    loaded: Scenario, asked: Sensitivity, space: Space, samples: int, outcomes: Outcomes, progress: bool
+    loaded: Scenario, asked: Sensitivity, space: Space, samples: int, outcomes: Outcomes, job: Job
 ) -> xr.Dataset:
     sections = sections_of(loaded)
     count, is_sobol, theirs = len(space.keys), asked.method == "sobol", _INDICES[asked.method]
@@ -165,7 +159,7 @@ def _indices(
 
     unit, parts, others = drawn(0), [], []
     weathers, scramblings = max(asked.replicates, _LEAST_WEATHERS), _LEAST_WEATHERS * is_sobol
-    with progress_bar(len(unit) * (weathers + scramblings), "runs", progress) as advance:
+    with job.progress(len(unit) * (weathers + scramblings), "runs") as advance:
         for points in np.array_split(unit, np.clip(len(unit) * asked.replicates // 8192, 1, _STEPS)):
             parts.append(_by_weather(outcomes, space, points, np.arange(weathers)))
             advance(len(points) * weathers)

@@ -24,7 +24,6 @@ from gridsim.bench.timing import (
 from gridsim.core.machine import usable_cores
 from gridsim.core.progress import progress_bar
 from gridsim.engine.crew import Crew
-from gridsim.ensemble.tasks import advance as advance_task
 from gridsim.experiments.experiment import Experiment
 from gridsim.lanes.hardware import CPU_NAME, WIDTH, vector_instructions
 from gridsim.results.writer import Writer
@@ -104,7 +103,7 @@ def _writing(repeats: int, folder: Path) -> Iterator[Measure]:
     experiments = [
         experiment_for("current-spraying", 1024, {"output.compression": level}) for level in (0, 1)
     ]
-    part, _ = advance_task(experiments[0].layout, tasks_of(experiments[0])[0], Crew())
+    part, _ = next(tasks_of(experiments[0])).advance(Crew())
 
     def write(experiment: Experiment) -> None:
         assert part.moments is not None

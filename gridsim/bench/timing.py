@@ -4,15 +4,16 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from gridsim.core.errors import RunError
 from gridsim.core.formatting import figures
-from gridsim.ensemble.tasks import Task
+from gridsim.ensemble.tasks import Task, task_for
 from gridsim.ensemble.workers import Threads
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.reading import read_experiment
 from gridsim.scenario.scenario import Scenario
 
 # The child reports its own peak memory, since a parent cannot read it once the child has gone.
@@ -73,16 +74,15 @@ def interleaved(timers: Mapping[str, Callable[[], float]], repeats: int) -> dict
 
 def experiment_for(scenario: str, members: int, settings: Mapping[str, Any] | None = None) -> Experiment:
     """A century, with the default output."""
-    return Experiment(
+    return read_experiment(
         Scenario.load(scenario).with_settings({"years": 100, "ensemble.members": members, **(settings or {})})
     )
 
 
-def tasks_of(experiment: Experiment, members: int | None = None) -> list[Task]:
-    firsts = range(0, members or experiment.members, experiment.layout.batch_members)
-    return [
-        Task(experiment.members_from(first), experiment.layout.spans(experiment.members)) for first in firsts
-    ]
+def tasks_of(experiment: Experiment, members: int | None = None) -> Iterator[Task]:
+    layout = experiment.layout
+    for first in range(0, members or experiment.members, layout.batch_members):
+        yield task_for(layout, experiment.members_from(first), layout.spans(experiment.members))
 
 
 def computing_seconds(experiment: Experiment, workers: int = 1, members: int | None = None) -> float:

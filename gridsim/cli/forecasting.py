@@ -95,7 +95,8 @@ def forecast(
         f"Learned from the surveys of {result.attrs['surveyed_years']}. The model: "
         f"{result.attrs['fitted_years']}."
     )
-    say(result.attrs["track_record"].partition("\nThe record")[0].partition("\nOn these")[0])
+    warned = result.attrs["assumptions"].splitlines()
+    say("\n".join(line for line in result.attrs["track_record"].splitlines() if line not in warned))
     if not outputs.was_complete:
         say(f"Wrote {output} in {time.monotonic() - began:.1f} s.")
     if plot:

@@ -1,5 +1,6 @@
 """The command that says what a scenario's inputs were taken for, and what its run will cost."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -42,19 +43,21 @@ def check(
     figure = output or (output_for(scenario, "-check.png") if plot else None)
     with claiming_if_given(figure, overwrite) as outputs:
         loaded = load(scenario, changes, models, {"ensemble.members": members, "years": years})
-        from gridsim.experiments.experiment import Experiment
+        from gridsim.experiments.reading import read_experiment
+        from gridsim.experiments.sources import Sources
 
-        experiment, read = Experiment(loaded), []
+        experiment, sources, read = read_experiment(loaded), Sources({}), []
         if surveys:
             from gridsim.forecasting.preparing import read_for
 
-            read = read_for(experiment, survey_names(surveys), experiment.sources)
-    from gridsim.core.machine import usable_cores
+            read = read_for(experiment, survey_names(surveys), sources)
+    from gridsim.ensemble.job import Job
+    from gridsim.ensemble.workers import Threads
     from gridsim.experiments import resources
     from gridsim.landscape.projections import name_of
 
-    sources, grid, cores = experiment.sources, experiment.grid, usable_cores()
-    for record in sources.readings.values():
+    grid, threads, needs = experiment.grid, Threads(None), resources.needs_of_run(experiment)
+    for record in (experiment.readings | sources.readings).values():
         print(f"{record.key}: {record.name}")
         for label, text in [*record.facts.items(), *(("guess", text) for text in record.guesses)]:
             print(f"  {label:<12} {text}")
@@ -73,20 +76,16 @@ def check(
         f"Run: {experiment.model.name}, {experiment.members:,} members, {experiment.start_year} to "
         f"{experiment.start_year + experiment.sections.years}"
     )
-    memory, disk = resources.memory_needed(experiment, cores), resources.disk_needed(experiment)
-    print(f"  memory       about {size_in_words(memory)}, beside the libraries")
-    print(
-        f"  disk         {size_in_words(experiment.contents.bytes())}, and {size_in_words(disk)} while it "
-        "is written"
-    )
+    cores, disk = threads.workers, needs.disk + needs.journal
+    print(f"  memory       about {size_in_words(needs.memory(cores))}, beside the libraries")
+    print(f"  disk         {size_in_words(needs.disk)}, and {size_in_words(disk)} while it is written")
     print(
         f"  time         roughly {time_in_words(resources.seconds_needed(experiment, cores))} on {cores} "
         "cores, once compiled"
     )
-    for text in sources.warnings:
+    for text in (*experiment.warnings(), *sources.warnings):
         print(f"Warning: {text}")
-    resources.check_memory(experiment, cores)
-    resources.check_disk(experiment, Path.cwd(), 0)
+    Job(threads).require(replace(needs, disk=disk), Path.cwd())
     experiment.rehearse()
     if outputs:
         from gridsim.plots.layers import layers, survey_years

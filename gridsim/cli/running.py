@@ -53,9 +53,14 @@ def run(
         loaded = load(
             scenario, changes, models, {"ensemble.members": members, "years": years, "ensemble.seed": seed}
         )
+        from gridsim.ensemble.job import job_for
         from gridsim.ensemble.running import run_to_file
+        from gridsim.experiments.reading import read_experiment
 
-        experiment = run_to_file(loaded, outputs, workers, scheduler, progress=True)
+        with job_for(output, workers, scheduler, resume, overwrite, progress=True) as job:
+            experiment = read_experiment(loaded)
+            experiment.announce()
+            run_to_file(experiment, job)
     sizes = {"member": experiment.members, "year": experiment.sections.years, "cell": experiment.grid.cells}
     shape = " × ".join(f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in sizes.items())
     say(f"{experiment.sections.title}: {shape} in {time.monotonic() - began:.1f} s.")

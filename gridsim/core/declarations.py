@@ -10,6 +10,8 @@ Declaration = TypeVar("Declaration")
 
 SHARE = (0.0, 1.0)
 POSITIVE = (1e-12, math.inf)
+AMOUNT = (0.0, math.inf)
+SIGNED = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Parameter:
     description: str = ""
     _: KW_ONLY
     bounds: tuple[float, float] | None = None
-    limits: tuple[float, float] = (0.0, math.inf)
+    limits: tuple[float, float] = AMOUNT
     symbol: str = ""
     source: Source = "assumed"
 
@@ -80,6 +82,8 @@ class Variable:
     of_summer: bool = False  # so it has no value at the start of a run
     starts_at_zero: bool = False  # if a saved state lacks it
     detail: bool = False  # written but never read back, so it takes no memory unless recorded
+    limits: tuple[float, float] | None = None  # within which a user may set it. Without them, no one can.
+    follows: tuple[str, ...] = ()  # the variables from which it is worked out
 
     @property
     def is_flow(self) -> bool:
@@ -107,7 +111,7 @@ class Hidden:
     _: KW_ONLY
     spread: float = 0.0  # of the first guess
     drift: float = 0.0  # added each year while learning, for a model that has no noise of its own
-    limits: tuple[float, float] = (-math.inf, math.inf)
+    limits: tuple[float, float] = SIGNED
 
 
 def declare(declaration: object) -> Any:

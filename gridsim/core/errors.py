@@ -2,7 +2,8 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -12,6 +13,21 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run with valid input could not be finished."""
+
+
+class NamedInputError(InputError):
+    """Its message already starts with the scenario's name."""
+
+
+@contextmanager
+def naming(scenario: str) -> Iterator[None]:
+    """Put the scenario's name in front of a complaint about one of its keys."""
+    try:
+        yield
+    except NamedInputError:
+        raise
+    except InputError as error:
+        raise NamedInputError(f"{scenario}: {error}") from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

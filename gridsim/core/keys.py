@@ -3,8 +3,9 @@
 import copy
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from gridsim.core.errors import InputError
 from gridsim.core.settings import Settings, tidy
 
 Steps = Sequence[str | int]
+Places = dict[tuple[str | int, ...], Any]  # values by the steps to them
 _KEY = re.compile(r"[^.\[\]]+(\.[^.\[\]]+|\[\s*\d+\s*\])*")
 
 
@@ -83,12 +85,18 @@ def substituted(settings: Any, steps: Steps, value: Any) -> Any:
     """A copy with one value replaced, unchecked: this is how arrays take the place of numbers."""
     if not steps:
         return value
-    part = substituted(children(settings)[steps[0]], steps[1:], value)
+    part = substituted(children(settings).get(steps[0]), steps[1:], value)
     if isinstance(settings, Settings):
         return settings.model_copy(update={str(steps[0]): part})
-    duplicate = copy.copy(settings)
-    duplicate[steps[0]] = part
-    return duplicate
+    if isinstance(index := steps[0], int):
+        return [*settings[:index], part, *settings[index + 1 :]]
+    return {**settings, steps[0]: part}
+
+
+def with_places(settings: Any, places: Places) -> Any:
+    for steps, value in places.items():
+        settings = substituted(settings, steps, value)
+    return settings
 
 
 def assign(tree: dict[str, Any], key: str, value: Any, defaults: Mapping[str, Any]) -> None:
@@ -129,8 +137,18 @@ def assign(tree: dict[str, Any], key: str, value: Any, defaults: Mapping[str, An
         node = part
 
 
-def differences(old: Any, new: Any, steps: Steps = ()) -> Iterator[str]:
-    """Each way in which plain settings differ, in words."""
+class Difference(NamedTuple):
+    steps: Steps
+    old: Any
+    new: Any
+
+    def __str__(self) -> str:
+        was, now = ("not set" if value is None else value for value in (self.old, self.new))
+        return abbreviated(f"{key_of(self.steps)} was {was} and is now {now}")
+
+
+def differences(old: Any, new: Any, steps: Steps = ()) -> Iterator[Difference]:
+    """Each way in which plain settings differ."""
     if old == new:
         return
     if type(old) is type(new) and isinstance(old, dict | list):
@@ -138,5 +156,23 @@ def differences(old: Any, new: Any, steps: Steps = ()) -> Iterator[str]:
         for step in before | after:
             yield from differences(before.get(step), after.get(step), (*steps, step))
     else:
-        was, now = ("not set" if value is None else value for value in (old, new))
-        yield abbreviated(f"{key_of(steps)} was {was} and is now {now}")
+        yield Difference(steps, old, new)
+
+
+def flattened(tree: Mapping[Any, Any], separator: str) -> dict[str, Any]:
+    leaves: dict[str, Any] = {}
+    for name, part in tree.items():
+        if isinstance(part, Mapping):
+            leaves |= {f"{name}{separator}{key}": leaf for key, leaf in flattened(part, separator).items()}
+        else:
+            leaves[str(name)] = part
+    return leaves
+
+
+def nested(leaves: Mapping[str, Any], separator: str) -> dict[str, Any]:
+    """The reverse of `flattened`, but for empty branches."""
+    tree: dict[str, Any] = {}
+    for key, leaf in leaves.items():
+        *branches, name = key.split(separator)
+        reduce(lambda node, branch: node.setdefault(branch, {}), branches, tree)[name] = leaf
+    return tree

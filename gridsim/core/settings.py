@@ -86,6 +86,10 @@ class Settings(BaseModel):
             if key in self.model_fields_set and getattr(self, key) is not None:
                 raise KeyProblem(key, reason)
 
+    def with_(self, **values: Any) -> Self:
+        """A copy with these values, unchecked."""
+        return self.model_copy(update=values)
+
     def filled(self, **defaults: Any) -> Self:
         """A copy with these values wherever none was given."""
         return self.model_copy(update={k: v for k, v in defaults.items() if getattr(self, k) is None})

@@ -4,36 +4,47 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from gridsim.engine.cells import DETAIL, SUMMED, CellFields, Memory
+from gridsim.engine.cells import BY_AGE, DETAIL, NUMBERS, Memory
 from gridsim.engine.crew import Crew
-from gridsim.engine.kernel_data import GROUP, HELD, Code, Scratch, Span, Tables
-from gridsim.engine.parameters import parameter_tables, yearly_values
+from gridsim.engine.kernel_data import CARRIED, GROUP, HELD, NEW, SAVED, Code, Scratch, Shelving, Span, Tables
+from gridsim.engine.parameters import ParameterTables, parameter_tables, yearly_values
 from gridsim.engine.recording import Recorded
-from gridsim.engine.setup import Members, Setup, State
+from gridsim.engine.setup import Members, Setup, Sum, Tracked
 from gridsim.lanes.memory import zeroed_lanes
 from gridsim.lanes.tables import whole_vectors
-from gridsim.lanes.views import SHELVES
 from gridsim.management.forestry import forestry_tables
-from gridsim.management.spray_tables import SprayTables, needs_parts, spray_tables
+from gridsim.management.spray_tables import needs_parts, spray_tables
 from gridsim.management.spraying import rows_needed
+from gridsim.scenario.schema import Sections
 from gridsim.weather.draws import draw_weather
 
 
 class Batch(ABC):
     def __init__(self, setup: Setup, members: Members) -> None:
-        self.setup, self.count, self.years_done = setup, len(members), members.years_done
-        self.kept_count = int(np.clip(setup.wanted.kept_members - members.first, 0, self.count))
+        self.setup, self.members = setup, members.after(0)
+        self.source = CARRIED if members.years_done else NEW if members.state is None else SAVED
+        self.kept_count = int(np.clip(setup.wanted.kept_members - members.first, 0, len(members)))
 
-    @abstractmethod
     def advance(self, years: int, crew: Crew) -> Recorded:
-        """The first span also records the start."""
+        """The first span also records the start. With no years, it only works out what `source` leaves."""
+        setup, done, wanted = self.setup, self.members.years_done, self.setup.wanted
+        steps = range(done * setup.steps_per_year + bool(done), (done + years) * setup.steps_per_year + 1)
+        numbers, last = np.array(steps), steps.stop - 1 if wanted.maps_every_stop else setup.steps
+        is_mapped = (numbers % wanted.stride == 0) | (numbers == last)
+        recorded = self._take_steps(steps, np.where(is_mapped, is_mapped.cumsum() - 1, -1), crew)
+        self.members, self.source = self.members.after(years), CARRIED
+        return recorded
 
     @abstractmethod
-    def values_of(self, name: str) -> np.ndarray:
+    def _take_steps(self, steps: range, frames: np.ndarray, crew: Crew) -> Recorded:
+        """`frames` are the place of each step among the span's maps, or -1."""
+
+    @abstractmethod
+    def values_of(self, name: Tracked) -> np.ndarray:
         """A copy of one variable, by ([class,] cell, member)."""
 
     def some_values_of(self, name: str, members: np.ndarray) -> np.ndarray:
@@ -43,78 +54,75 @@ class Batch(ABC):
     def set_values(self, name: str, values: np.ndarray) -> None: ...
 
     @abstractmethod
-    def fork(self) -> "Batch":
-        """A batch in the same state. The two must not advance at the same time."""
+    def fork(self, setup: Setup, members: Members | None) -> Self:
+        """In the same state, under a setup that records the same. `members` bring other values or weather.
 
-    def with_values(self, members: Members) -> "Batch":
-        """In the same state, with these members' values of the varied keys. This batch is not used again."""
-        return type(self)(self.setup, replace(members, state=self.state(), years_done=self.years_done))
+        The two share their scratch memory, so they must take turns.
+        """
 
-    def with_spraying(self, setup: Setup, members: Members) -> "Batch":
-        """In the same state, under a setup whose tactics differ only in their zones and doses."""
-        return type(self)(setup, replace(members, state=self.state(), years_done=self.years_done))
-
-    def state(self) -> State:
-        """A batch that is made from it goes on with the same bits."""
-        sums = [name for name in self.setup.wanted.series if name.endswith(SUMMED)]
-        return {name: self.values_of(name) for name in (*CellFields(self.setup.model).state, *sums)}
-
-    def steps_of(self, years: int) -> range:
-        per_year = self.setup.steps_per_year
-        return range(
-            self.years_done * per_year + bool(self.years_done), (self.years_done + years) * per_year + 1
+    def at_rest(self) -> Members:
+        """A batch that is made from them goes on with the same bits."""
+        sums = {one.flow: self.values_of(one) for one in self.setup.wanted.series if isinstance(one, Sum)}
+        return replace(
+            self.members, state={name: self.values_of(name) for name in self.setup.model.state}, sums=sums
         )
 
-    def frames_of(self, steps: range) -> np.ndarray:
-        """The place of each step among the span's maps, or -1."""
-        mapped = np.isin(steps, self.setup.wanted.mapped_steps(self.setup.years * self.setup.steps_per_year))
-        return np.where(mapped, mapped.cumsum() - 1, -1)
+
+def start_of(setup: Setup, sections: Sections, members: Members) -> dict[Tracked, np.ndarray]:
+    state = members.state or setup.starting_state(sections)
+    return dict([*state.items(), *((Sum(flow), values) for flow, values in members.sums.items())])
 
 
-def spray_tables_for(setup: Setup, sections: Any, members: int) -> SprayTables:
+def tables_for(
+    setup: Setup, sections: Sections, members: int, parameters: ParameterTables | None = None
+) -> Tables:
     def hazard_for(defoliation: Any, kill: Any) -> Any:
         assert setup.model.protection is not None
         return setup.model.protection.hazard_for(defoliation, kill, sections.model.parameters)
 
-    return spray_tables(sections, setup.grid, members, hazard_for)
-
-
-def tables_for(setup: Setup, sections: Any, members: int) -> Tables:
+    tactics = [one for one in sections.spraying if setup.policies_act or not one.policy]
     return Tables(
-        parameter_tables(setup, sections, members),
-        spray_tables_for(setup, sections, members),
+        parameters or parameter_tables(setup, sections, members),
+        spray_tables(tactics, sections.insecticide, sections.timber, setup.grid, members, hazard_for),
         forestry_tables(sections.forestry, setup.grid, members),
     )
 
 
 def scratch_for(setup: Setup, tables: Tables, memory: Memory, noise_lanes: int) -> Scratch:
+    starts = memory.starts.tolist()
     return Scratch(
-        shelves=np.append(memory.starts[:SHELVES], memory.strides[DETAIL]),
-        flows=memory.flows(),
+        shelving=Shelving(starts[NUMBERS], starts[BY_AGE], starts[DETAIL], int(memory.strides[DETAIL])),
+        flows=memory.slots(one.flow for one in memory.sums),
+        sums=memory.slots(memory.sums),
         parameters=zeroed_lanes(tables.parameters.table.shared.size),
         spraying=zeroed_lanes(tables.spraying.table.shared.size),
         rows=zeroed_lanes(max(rows_needed(tables.spraying) * memory.cells, 1)),
         forestry=zeroed_lanes(tables.forestry.table.shared.size),
-        held=zeroed_lanes(HELD * (memory.cells if setup.steps_per_year > 1 else GROUP)),
-        group=zeroed_lanes(GROUP * (2 + sum(memory.layout.shelf_slots))),
+        held=zeroed_lanes(HELD.size * (memory.cells if setup.steps_per_year > 1 else GROUP)),
+        group=zeroed_lanes(GROUP * (2 + sum(memory.fields.shelf_slots))),
         noise=zeroed_lanes(noise_lanes),
     )
 
 
-def summers_of(setup: Setup, first_year: int, years: int) -> np.ndarray:
-    return setup.start_year + 1 + first_year + np.arange(years)
-
-
 def span_for(
-    setup: Setup, sections: Any, replicates: np.ndarray, steps: range, in_lanes: Any = None
+    setup: Setup,
+    sections: Sections,
+    replicates: np.ndarray,
+    steps: range,
+    in_lanes: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> tuple[Span, np.ndarray]:
     """With the weather by (year, cell or 1, member or 1), which `in_lanes` lays out for lanes of cells."""
-    first_year = max(steps.start - 1, 0) // setup.steps_per_year
-    summers = summers_of(setup, first_year, (steps.stop - 1) // setup.steps_per_year - first_year)
+    done = max(steps.start - 1, 0) // setup.steps_per_year
+    years = (steps.stop - 1) // setup.steps_per_year - done
+    first_year = done if years else max(done - 1, 0)  # even a span of no years needs one year's parameters
+    summers = setup.summers(first_year, max(years, 1))
     classes = draw_weather(
         sections.weather, setup.record, setup.grid, setup.seed, replicates, setup.origin, summers
     )
-    by_cell = in_lanes is not None and classes.shape[1] > 1
+    if in_lanes and classes.shape[1] > 1:
+        weather = in_lanes(classes[..., 0].astype(np.int8))
+    else:
+        weather = whole_vectors(classes, len(replicates), np.int8)
     span = Span(
         first_step=steps.start,
         end_step=steps.stop,
@@ -125,22 +133,21 @@ def span_for(
         outbreak_level=float(sections.output.outbreak_level or 0),
         stride=setup.wanted.stride,
         held_mask=-1 if setup.steps_per_year > 1 else GROUP - 1,
-        weather=in_lanes(classes[..., 0].astype(np.int8))
-        if by_cell
-        else whole_vectors(classes, len(replicates), np.int8),
+        weather=weather,
         yearly=yearly_values(setup, sections, replicates, summers),
     )
-    return span, classes
+    return span, classes[:years]
 
 
-_kernels: dict[tuple[Any, str], Any] = {}
+_kernels: dict[tuple[Callable[[Code], Any], str], Any] = {}
 _building = threading.Lock()
 
 
-def kernel_for(build: Callable[[Code], Any], setup: Setup) -> Any:
-    sections, model = setup.sections, setup.model
-    is_general = needs_parts(sections) or setup.is_windy or bool(sections.forestry and not model.timber)
-    code = Code(model, is_general)
+def kernel_for(build: Callable[[Code], Any], setup: Setup, has_wind: bool = False) -> Any:
+    sections = setup.sections
+    # A model with timber is nearly always cut, so one kernel serves it either way.
+    tends = bool(sections.forestry or setup.model.timber)
+    code = Code(setup.model, needs_parts(sections.spraying, sections.insecticide), tends, has_wind)
     with _building:
         if (build, code.key()) not in _kernels:
             _kernels[build, code.key()] = build(code)

@@ -1,10 +1,8 @@
-"""A cell that is treated in part lives its summer twice, sprayed and unsprayed, and is then their mean by
-area.
-"""
+"""A cell that is treated in part lives its summer twice, sprayed and not, and is then their mean."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from gridsim.engine.kernel_data import GROUP, HELD
+from gridsim.engine.kernel_data import GROUP
 from gridsim.lanes import LaneArray, Lanes, process, where
 
 
@@ -35,12 +33,12 @@ def keep_half(shelves: Shelves, first: int, end: int) -> None:
 
 
 @process
-def swap_halves(shelves: Shelves, flying: LaneArray, held: LaneArray, first: int, end: int) -> None:
+def swap_halves(shelves: Shelves, flying: LaneArray, held: Any, first: int, end: int) -> None:
     """Set the sprayed half aside, and bring back the spring's state with no kill."""
     _exchange(shelves, first, end, True)
     for place in range(end - first):
         flying[GROUP + place] = flying[place]
-        held[HELD * place] = held[HELD * place + 1] = 0
+        held[place].larval_kill = held[place].adult_kill = 0
 
 
 @process
@@ -49,14 +47,14 @@ def _mixed(sprayed: Lanes, unsprayed: Lanes, share: Lanes) -> Lanes:
 
 
 @process
-def blend_halves(shelves: Shelves, flying: LaneArray, held: LaneArray, first: int, end: int) -> None:
+def blend_halves(shelves: Shelves, flying: LaneArray, held: Any, first: int, end: int) -> None:
     other = shelves.other
     for shelf in range(3):
         stride = shelves.strides[shelf]
         own = shelves.starts[shelf] + first * stride
         for place in range(end - first):
             for slot in range(place * stride, (place + 1) * stride):
-                own[slot] = _mixed(other[slot], own[slot], held[HELD * place + 2])
+                own[slot] = _mixed(other[slot], own[slot], held[place].share)
         other = other + (end - first) * stride
     for place in range(end - first):
-        flying[place] = _mixed(flying[GROUP + place], flying[place], held[HELD * place + 2])
+        flying[place] = _mixed(flying[GROUP + place], flying[place], held[place].share)

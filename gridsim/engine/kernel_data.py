@@ -5,29 +5,36 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridsim.engine.cells import Slots
 from gridsim.engine.parameters import ParameterTables
 from gridsim.lanes import process
+from gridsim.lanes.tables import TableFields
 from gridsim.management.forestry import ForestryTables
 from gridsim.management.spray_tables import SprayTables
 from gridsim.models.contract import LocalModel
 
 GROUP = 8  # cells that go through each process together
-HELD = 4  # lanes that spraying leaves for a cell: its larval kill, adult kill, treated share and cost
+# What spraying leaves for a cell's summer. The share is of the cell that was treated.
+HELD = TableFields(dict.fromkeys(("larval_kill", "adult_kill", "share", "cost"), "number"))
+
+# Where a batch's state has come from, which says how much of it must still be worked out.
+NEW = 0  # the scenario's starting values
+CHANGED = 1  # a user has set some variables, and others follow from them
+SAVED = 2  # another run, which may not have counted the wood
+CARRIED = 3  # this run's own last year
 
 
 @dataclass(frozen=True)
 class Code:
-    """All that is compiled in. Most runs need no budgets, plots or wind, and compile sooner without them."""
+    """All that is compiled in. A run that needs none of the three compiles sooner without them."""
 
     model: LocalModel
-    is_general: bool
-
-    @property
-    def tends(self) -> bool:
-        return self.is_general or bool(self.model.timber)
+    treats_in_part: bool  # a budget, a survey or a prescribed plan decides where to spray
+    tends: bool  # there are forest actions
+    has_wind: bool  # so the flight is not the same in every direction
 
     def key(self) -> str:
-        return f"{self.model.code_key()}, {self.is_general}"
+        return f"{self.model.code_key()}, {self.treats_in_part}, {self.tends}, {self.has_wind}"
 
 
 class Span(NamedTuple):
@@ -52,11 +59,21 @@ class Tables(NamedTuple):
     forestry: ForestryTables
 
 
-class Scratch(NamedTuple):
-    """Each array but the first two holds lanes."""
+class Shelving(NamedTuple):
+    """Where each shelf starts in a batch's memory."""
 
-    shelves: np.ndarray  # where the three start, then the stride of the details
-    flows: np.ndarray  # rows of a flow's start and stride, and those of its sum
+    numbers: int
+    by_age: int
+    details: int
+    detail_stride: int  # 0 if none is recorded
+
+
+class Scratch(NamedTuple):
+    """Its arrays hold lanes."""
+
+    shelving: Shelving
+    flows: Slots
+    sums: Slots  # of those flows
     parameters: np.ndarray
     spraying: np.ndarray
     rows: np.ndarray  # the sprayer's

@@ -4,6 +4,7 @@ All of it follows from the scenario alone. So a member's bits, and the order of 
 the same whatever the member count or the workers.
 """
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -38,24 +39,30 @@ class Cost:
 class Layout:
     def __init__(self, setup: Setup) -> None:
         self.setup, grid = setup, setup.grid
-        self._reach = reach_in_cells(setup.with_values(setup.extremes)[0].dispersal, grid)
+        self._reach = reach_in_cells(setup.extreme_sections.dispersal, grid)
         self._taps = math.prod(2 * side + 1 for side in self._reach)
-        self._cells = CellFields(setup.model)
-        self._state_bytes = 4 * sum(self._cells.shelf_slots) * grid.cells
+        self._cells, self._flights_differ = CellFields(setup.model), bool(setup.varied_in("dispersal"))
+        self.state_bytes = 4 * sum(self._cells.shelf_slots) * grid.cells
         self.lanes_are_cells = (
             grid.cells >= (_FINE_CELLS if grid.cell_area <= _FINE_AREA else _LARGE_CELLS)
             or max(self._reach) > limits.EXACT_REACH + 1
         )
         self._work = grid.cells * setup.steps_per_year * (_INTEGRATION_COST if setup.model.integration else 1)
         if self.lanes_are_cells:
-            fitting = min(_STATE_BYTES // (self._state_bytes + self._flight_bytes(1)), _MOST_LARGE_MEMBERS)
+            fitting = min(_STATE_BYTES // (self.state_bytes + self._flight_bytes(1)), _MOST_LARGE_MEMBERS)
             self.batch_members = 2 ** max(fitting.bit_length() - 1, 0)
         else:
             fitting = min(_CELL_STEPS // (self._work * setup.years), _MEMBER_BYTES // self._member_bytes())
             self.batch_members = max(1, fitting // WIDTHS[-1]) * WIDTHS[-1]
 
+    def under(self, setup: Setup) -> "Layout":
+        """For a fork, whose batches stay as they are."""
+        twin = copy.copy(self)
+        twin.setup = setup
+        return twin
+
     def _starts_differ(self) -> bool:
-        return "from" in self.setup.sections.initial or self.setup.varies("initial")
+        return bool(self.setup.sections.saved_file or self.setup.varied_in("initial"))
 
     def _weather_bytes(self) -> int:
         """A member-year's."""
@@ -63,13 +70,17 @@ class Layout:
         by_cell = weather.correlation_distance is not None or (record and len(record.cell_sites) > 1)
         return 2 * self.setup.grid.cells * bool(by_cell)
 
+    def series_bytes(self) -> int:
+        """A member's."""
+        wanted = self.setup.wanted
+        return 4 * (self.setup.steps + 1) * len(wanted.series) * (1 + len(wanted.regions))
+
     def _member_bytes(self) -> int:
         """What each member adds to a batch whose lanes are members."""
         setup, wanted = self.setup, self.setup.wanted
-        series = 4 * (setup.years * setup.steps_per_year + 1) * len(wanted.series) * (1 + len(wanted.regions))
-        state = 2 * self._state_bytes * (wanted.final_state or self._starts_differ())
-        stencil = 28 * self._taps * (setup.varies("dispersal") and not self.lanes_are_cells)
-        return max(series + setup.years * self._weather_bytes() + state + stencil, 1)
+        state = 2 * self.state_bytes * (wanted.final_state or self._starts_differ())
+        stencil = 28 * self._taps * (self._flights_differ and not self.lanes_are_cells)
+        return max(self.series_bytes() + setup.years * self._weather_bytes() + state + stencil, 1)
 
     def _flight_bytes(self, members: int) -> int:
         grid, (down, across) = self.setup.grid, self._reach
@@ -81,12 +92,14 @@ class Layout:
             20 * (padded if wraps else (grid.mask.shape[0] + 16) * (grid.mask.shape[1] + 32))
             + 16 * grid.cells
         )
-        return one * (members if self.setup.varies("dispersal") else 1)
+        return one * (members if self._flights_differ else 1)
 
     def _frame_bytes(self, members: int) -> tuple[int, int]:
         """What one frame of maps takes on its way out, and more while it is worked out."""
         wanted, cells = self.setup.wanted, self.setup.grid.cells
-        kept = 4 * min(wanted.kept_members, members) * sum(self._cells.lengths[name] for name in wanted.kept)
+        kept = (
+            4 * min(wanted.kept_members, members) * sum(self._cells.length_of(name) for name in wanted.kept)
+        )
         if not self.lanes_are_cells:
             return (16 * wanted.mapped + kept) * cells, 20 * wanted.mapped * cells
         if members == 1:
@@ -108,24 +121,17 @@ class Layout:
     def frames(self, years: int) -> int:
         """The most in a span."""
         setup = self.setup
-        every = len(setup.wanted.mapped_steps(setup.years * setup.steps_per_year))
-        return min(-(-years * setup.steps_per_year // setup.wanted.stride) + 1, every)
+        return min(-(-years * setup.steps_per_year // setup.wanted.stride) + 1, len(setup.mapped_steps))
 
     def cost(self, members: int) -> Cost:
         setup, spans, members = self.setup, self.spans(members), min(members, self.batch_members)
         cells, wanted = setup.grid.cells, setup.wanted
         handed, working = (self.frames(spans[0]) * size for size in self._frame_bytes(members))
-        series = (
-            4
-            * members
-            * (setup.years * setup.steps_per_year + 1)
-            * len(wanted.series)
-            * (1 + len(wanted.regions))
-        )
+        series = members * self.series_bytes()
         rows = (
             9 * (len(setup.sections.spraying) + 1) + len(setup.sections.forestry) + 4 * len(setup.model.noise)
         )
-        state, starts = members * self._state_bytes, 3 * self._state_bytes
+        state, starts = members * self.state_bytes, 3 * self.state_bytes
         weather = spans[0] * self._weather_bytes() * (members + 8)
         if self.lanes_are_cells:
             noise = 4 * WIDTH * cells * len(setup.model.noise)
@@ -140,13 +146,13 @@ class Layout:
         else:
             vectors = -(-members // WIDTH) if len(spans) > 1 or wanted.final_state else 1
             held = (
-                WIDTH * (vectors * self._state_bytes + cells * (rows + 8))
+                WIDTH * (vectors * self.state_bytes + cells * (rows + 8))
                 + self._flight_bytes(members)
                 + 2 * series
             )
-            own = 28 * self._taps * setup.varies("dispersal") + 3 * self._state_bytes * self._starts_differ()
+            own = 28 * self._taps * self._flights_differ + 3 * self.state_bytes * self._starts_differ()
             passing = working + weather + starts + members * own
-        longest = max((self._cells.lengths[name] for name in wanted.kept), default=0)
+        longest = max((self._cells.length_of(name) for name in wanted.kept), default=0)
         own_maps = 4 * min(wanted.kept_members, members) * longest * cells * self.frames(spans[0])
         final = state * wanted.final_state
         return Cost(held, passing, handed + series + final, state, max(own_maps, final))

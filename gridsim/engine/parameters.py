@@ -1,18 +1,19 @@
 """A model's parameters inside the kernel: by member, and some by cell or by year."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from gridsim.core.curves import height_at
 from gridsim.core.distributions import Distribution
-from gridsim.core.settings import Focus
 from gridsim.core.streams import uniform
 from gridsim.engine.setup import Setup
 from gridsim.lanes import LaneArray, process
 from gridsim.lanes.across import at_cell
 from gridsim.lanes.memory import item, read_lanes
 from gridsim.lanes.tables import Table, table_of, whole_vectors
+from gridsim.scenario.schema import Sections
 
 
 class ParameterTables(NamedTuple):
@@ -26,18 +27,13 @@ def _warms(setup: Setup) -> bool:
     return setup.model.climate is not None and setup.sections.weather.warming is not None
 
 
-def parameter_tables(setup: Setup, sections: Any, members: int) -> ParameterTables:
+def parameter_tables(setup: Setup, sections: Sections, members: int) -> ParameterTables:
     model, fields = setup.model, setup.model.parameter_fields().fields
-    mapped = {
-        name: setup.by_cell(value, is_map=True)[:, 0]
-        for name, value in setup.sections.parameter_values().items()
-        if isinstance(value, Focus | np.ndarray)
-    }
+    mapped = {name: values[:, 0] for name, values in setup.mapped_parameters().items()}
     values = sections.parameter_values() | dict.fromkeys([*mapped, *model.noise, "_warming"], 0)
-
     values["site_is_mapped"] = "site_quality" in mapped
 
-    def slots(names: Any) -> np.ndarray:
+    def slots(names: Iterable[str]) -> np.ndarray:
         return np.array([fields[name].offset for name in names], np.intp)
 
     return ParameterTables(
@@ -48,7 +44,7 @@ def parameter_tables(setup: Setup, sections: Any, members: int) -> ParameterTabl
     )
 
 
-def yearly_values(setup: Setup, sections: Any, replicates: np.ndarray, years: np.ndarray) -> np.ndarray:
+def yearly_values(setup: Setup, sections: Sections, replicates: np.ndarray, years: np.ndarray) -> np.ndarray:
     """By (yearly parameter, year, member)."""
     courses = [
         course.quantile(uniform(setup.seed, f"yearly {name}", replicates, years[:, None]))

@@ -1,8 +1,13 @@
 """What a batch records in a span of years."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
+
+from gridsim.engine.setup import Tracked
 
 
 @dataclass
@@ -33,13 +38,50 @@ class Moments:
         return np.sqrt(self.squares[:, variable] / max(self.count - 1, 1))
 
 
+class Series(NamedTuple):
+    """Time is the first axis of each, and members are the last."""
+
+    sums: np.ndarray  # (step, variable, member): over the landscape
+    regional_sums: np.ndarray  # (step, variable, region, member)
+    weather: np.ndarray  # (year, member): the class of the most cells
+    failed: np.ndarray  # (span, member)
+
+
+def in_a_row(parts: Sequence[Series], axis: int = 0) -> Series:
+    """One after another in time, or along the last axis, side by side."""
+    if len(parts) == 1:
+        return parts[0]
+    return Series(*(np.concatenate(arrays, axis) for arrays in zip(*parts, strict=True)))
+
+
+class Failures(NamedTuple):
+    """The first of each member, or of each chunk of cells."""
+
+    steps: np.ndarray  # 0 if all went well
+    cells: np.ndarray
+
+
+def no_failures(count: int) -> Failures:
+    return Failures(*np.zeros((2, count), np.intp))
+
+
 @dataclass
 class Recorded:
     """A frame is a step that is mapped."""
 
-    sums: np.ndarray  # (variable, step, member): over the landscape
-    regional_sums: np.ndarray  # (variable, step, region, member)
-    weather: np.ndarray  # (year, member): the class of the most cells
+    series: Series
     moments: Moments
-    kept: dict[str, np.ndarray]  # (frame, member, [class,] cell)
-    failures: np.ndarray  # (member, step or cell); the step is 0 if all went well
+    kept: dict[Tracked, np.ndarray]  # (frame, member, [class,] cell)
+    failures: Failures
+
+
+def side_by_side(parts: Sequence[Recorded], moments: Moments | None = None) -> Recorded:
+    """Of the same span, in the order of their members. Kept members come first in an ensemble."""
+    if len(parts) == 1:
+        return parts[0]
+    return Recorded(
+        in_a_row([part.series for part in parts], -1),
+        moments or reduce(Moments.merged, (part.moments for part in parts)),
+        {key: np.concatenate([part.kept[key] for part in parts if part.kept], 1) for key in parts[0].kept},
+        Failures(*np.concatenate([part.failures for part in parts], -1)),
+    )

@@ -1,8 +1,9 @@
 """What the engine is given: what all members share, and some of the members."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,34 +12,58 @@ from gridsim.core.declarations import Noise
 from gridsim.core.keys import Steps, key_of, substituted
 from gridsim.core.settings import Focus
 from gridsim.landscape.grid import Grid
-from gridsim.models.contract import LocalModel
+from gridsim.models.contract import CellValues, LocalModel
+from gridsim.scenario.schema import Sections
 from gridsim.weather.record import Record
 
-State = dict[str, np.ndarray]  # by ([class,] cell or 1, member or 1)
+Values = dict[str, np.ndarray]  # by varied key, then by member
+
+
+class Sum(NamedTuple):
+    """A yearly flow, added up since the last record."""
+
+    flow: str
+
+
+Tracked = str | Sum
+
+
+def variable_of(tracked: Tracked) -> str:
+    return tracked.flow if isinstance(tracked, Sum) else tracked
 
 
 @dataclass(frozen=True)
 class Wanted:
     """What a run records."""
 
-    series: tuple[str, ...]  # landscape sums for every member and step
-    mapped: int = 0  # so many of those, from the first, also get ensemble maps
-    kept: tuple[str, ...] = ()  # full maps for the kept members
+    series: tuple[Tracked, ...]  # landscape sums for every member and step
+    outputs: tuple[Tracked, ...] = ()  # those of them that were asked for. Metrics need the others.
+    mapped: int = 0  # so many of the series, from the first, also get ensemble maps
+    kept: tuple[Tracked, ...] = ()  # full maps for the kept members
     kept_members: int = 0
     stride: int = 1  # steps between maps
     regions: dict[str, np.ndarray] = field(default_factory=dict)  # cell numbers
     final_state: bool = False
+    maps_every_stop: bool = False  # since a result may be asked for after any year
 
-    def mapped_steps(self, steps: int) -> np.ndarray:
-        """Every `stride`-th of the steps after the start, with the start and the end."""
-        return np.union1d(np.arange(0, steps, self.stride), [steps])
+
+class Varied(NamedTuple):
+    """A setting that differs by member."""
+
+    steps: Steps  # to its place in the sections
+    extremes: np.ndarray  # its least and greatest value
+    is_whole: bool
+
+    @property
+    def section(self) -> str | int:
+        return self.steps[0]
 
 
 @dataclass(frozen=True)
 class Setup:
     """All that a worker needs. It holds arrays in place of files, so workers share no disk."""
 
-    sections: Any  # the scenario's, resolved
+    sections: Sections  # with every default written out
     model: LocalModel
     grid: Grid
     record: Record | None
@@ -46,9 +71,9 @@ class Setup:
     start_year: int
     seed: int
     wanted: Wanted
-    varied: dict[str, tuple[Steps, bool]]  # each varied key's place, and whether it takes whole numbers
-    extremes: dict[str, np.ndarray]  # the least and greatest value of each
+    varied: dict[str, Varied]
     unset_hosts: tuple[str, ...] = ()  # shares of [initial] that are defaults, and give way to the user's
+    policies_act: bool = True  # a forecast's past has only the spraying that was done
 
     @property
     def years(self) -> int:
@@ -59,47 +84,69 @@ class Setup:
         return self.sections.output.samples_per_year
 
     @property
-    def noises(self) -> dict[str, Noise]:
-        """The model's, and last the error of a programme's plots."""
-        return self.model.noise | (
-            {"of the plots": Noise()} if any(one.survey for one in self.sections.spraying) else {}
-        )
+    def steps(self) -> int:
+        """After the start, which is step 0."""
+        return self.years * self.steps_per_year
 
     @property
-    def is_windy(self) -> bool:
-        is_varied = any(
-            steps[0] == "dispersal" and "wind" in str(steps[1]) for steps, _ in self.varied.values()
-        )
-        return is_varied or bool(self.sections.dispersal.wind_east or self.sections.dispersal.wind_north)
+    def mapped_steps(self) -> np.ndarray:
+        return np.union1d(np.arange(0, self.steps, self.wanted.stride), [self.steps])
 
-    def values_as_used(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    def summers(self, years_done: int, years: int) -> np.ndarray:
+        return self.start_year + 1 + years_done + np.arange(years)
+
+    @property
+    def noises(self) -> dict[str, Noise]:
+        """The model's, and last the error of a programme's plots."""
+        has_plots = any(one.survey for one in self.sections.spraying)
+        return self.model.noise | ({"of the plots": Noise()} if has_plots else {})
+
+    @cached_property
+    def is_windy(self) -> bool:
+        dispersal = self.extreme_sections.dispersal
+        return bool(np.any(dispersal.wind_east) or np.any(dispersal.wind_north))
+
+    def with_sections(self, **sections: Any) -> "Setup":
+        """These take the place of the scenario's, and are the same for every member."""
+        varied = {key: one for key, one in self.varied.items() if one.section not in sections}
+        return replace(self, sections=self.sections.with_(**sections), varied=varied)
+
+    def differs_only_in_management(self, other: "Setup") -> bool:
+        """A quick test, which is true only of a setup that `with_sections` made."""
+        changed = {name for name, section in self.sections if section is not getattr(other.sections, name)}
+        return changed <= {"spraying", "insecticide", "forestry"}
+
+    def varied_in(self, section: str) -> list[str]:
+        return [key for key, one in self.varied.items() if one.section == section]
+
+    def values_as_used(self, values: Mapping[str, np.ndarray]) -> Values:
         """Under their proper keys, and rounded where a key takes whole numbers."""
         return {
-            key_of(steps): np.round(values[key]) if whole else values[key]
-            for key, (steps, whole) in self.varied.items()
+            key_of(one.steps): np.round(values[key]) if one.is_whole else values[key]
+            for key, one in self.varied.items()
             if key in values
         }
 
-    def with_values(self, values: Mapping[str, np.ndarray]) -> tuple[Any, dict[str, np.ndarray]]:
-        """The sections with an array over members at each varied key, and those arrays by key."""
+    def sections_for(self, values: Mapping[str, np.ndarray]) -> Sections:
+        """With an array over members at each varied key."""
         sections, used = self.sections, self.values_as_used(values)
-        for steps, _ in self.varied.values():
-            sections = substituted(sections, steps, used[key_of(steps)])
-        return sections, used
+        for one in self.varied.values():
+            sections = substituted(sections, one.steps, used[key_of(one.steps)])
+        return sections
 
-    def parameters_of(self, values: Mapping[str, np.ndarray]) -> dict[str, Any]:
-        """The model's, as they broadcast to (cell, member). A curve stays a list of points."""
-        parameters = self.with_values(values)[0].parameter_values()
-        return parameters | {
-            name: self.by_cell(value, is_map=True)
+    @property
+    def extreme_sections(self) -> Sections:
+        return self.sections_for({key: one.extremes for key, one in self.varied.items()})
+
+    def mapped_parameters(self) -> dict[str, np.ndarray]:
+        """By (cell, 1)."""
+        return {
+            name: self._by_cell(value, is_map=True)
             for name, value in self.sections.parameter_values().items()
             if isinstance(value, Focus | np.ndarray)
         }
 
-    def varies(self, section: str) -> bool:
-        return any(steps[0] == section for steps, _ in self.varied.values())
-
-    def by_cell(self, value: Any, is_map: bool) -> np.ndarray:
+    def _by_cell(self, value: Any, is_map: bool) -> np.ndarray:
         """As ([class,] cell or 1, member or 1)."""
         if isinstance(value, Focus):
             return self.grid.bell(value)
@@ -107,15 +154,15 @@ class Setup:
             return value[..., None]
         return by_member(value)[:, None] if isinstance(value, list) else by_member([value])
 
-    def _initial(self, sections: Any, names: Iterable[str]) -> dict[str, np.ndarray]:
+    def _initial(self, sections: Sections, names: Iterable[str]) -> CellValues:
         return {
-            name: self.by_cell(sections.initial[name], isinstance(self.sections.initial[name], np.ndarray))
+            name: self._by_cell(sections.initial[name], isinstance(self.sections.initial[name], np.ndarray))
             for name in names
         }
 
-    def _room_for_unset_hosts(self, sections: Any) -> np.ndarray:
+    def _room_for_unset_hosts(self, sections: Sections) -> np.ndarray:
         """The part of their defaults that fits on the land."""
-        if not self.unset_hosts or "from" in sections.initial:
+        if not self.unset_hosts or sections.saved_file:
             return np.ones(1)
         shares = self._initial(sections, self.model.host_shares)
         unset = sum(shares.pop(name) for name in self.unset_hosts)
@@ -124,9 +171,9 @@ class Setup:
 
     @property
     def hosts_give_way(self) -> bool:
-        return bool((self._room_for_unset_hosts(self.with_values(self.extremes)[0]) < 1).any())
+        return bool((self._room_for_unset_hosts(self.extreme_sections) < 1).any())
 
-    def starting_state(self, sections: Any) -> State:
+    def starting_state(self, sections: Sections) -> CellValues:
         initial, room = self._initial(sections, sections.initial), self._room_for_unset_hosts(sections)
         initial |= {name: initial[name] * room for name in self.unset_hosts if (room < 1).any()}
         return self.model.starting_state(initial, self.grid.describe)
@@ -136,16 +183,21 @@ class Setup:
 class Members:
     first: int  # the number of the first in its ensemble
     replicates: np.ndarray
-    values: dict[str, np.ndarray]  # by varied key
-    state: State | None = None  # whole, in place of the starting values
+    values: Values
+    state: CellValues | None = None  # whole, in place of the starting values
     years_done: int = 0
+    sums: CellValues = field(default_factory=dict)  # of each flow, since the last record
 
     def __len__(self) -> int:
         return len(self.replicates)
 
     def some(self, chosen: slice) -> "Members":
-        values = {key: column[chosen] for key, column in self.values.items()}
-        state = self.state and {
-            name: part[..., chosen] if part.shape[-1] > 1 else part for name, part in self.state.items()
-        }
-        return Members(self.first + chosen.start, self.replicates[chosen], values, state, self.years_done)
+        def of(arrays: CellValues) -> CellValues:
+            return {name: one[..., chosen] if one.shape[-1] > 1 else one for name, one in arrays.items()}
+
+        first, state = self.first + chosen.start, self.state and of(self.state)
+        return Members(first, self.replicates[chosen], of(self.values), state, self.years_done, of(self.sums))
+
+    def after(self, years: int) -> "Members":
+        """Without their state, which a batch now holds."""
+        return Members(self.first, self.replicates, self.values, years_done=self.years_done + years)

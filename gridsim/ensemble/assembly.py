@@ -7,20 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from gridsim.core.errors import RunError
+from gridsim.core.errors import RunError, naming
 from gridsim.core.opening import raw_result
-from gridsim.core.progress import progress_bar
 from gridsim.engine.recording import Moments
+from gridsim.ensemble.job import Job
 from gridsim.ensemble.journal import Journal
 from gridsim.ensemble.resuming import Pacer
-from gridsim.ensemble.scheduler import Scheduler
-from gridsim.ensemble.tasks import Task
+from gridsim.ensemble.tasks import Task, task_for
 from gridsim.experiments.experiment import Experiment
-from gridsim.experiments.resources import HELD_MAP_BYTES
-from gridsim.results.metrics import budget_metrics
+from gridsim.experiments.resources import HELD_MAP_BYTES, needs_of_run
+from gridsim.results.metrics import shared_budgets
 from gridsim.results.parts import Part
 from gridsim.results.writer import Writer, append
-from gridsim.scenario.scenario import naming
 
 
 class _Assembly:
@@ -29,11 +27,8 @@ class _Assembly:
     def __init__(self, experiment: Experiment, writer: Writer, journal: Journal | None) -> None:
         self._experiment, self._writer, self._journal, setup = experiment, writer, journal, experiment.setup
         self.spans = experiment.layout.spans(experiment.members)
-        mapped = setup.wanted.mapped_steps(setup.years * setup.steps_per_year)
-        self._first_frames = [
-            0,
-            *np.searchsorted(mapped, np.cumsum(self.spans) * setup.steps_per_year, "right"),
-        ]
+        ends = np.cumsum(self.spans) * setup.steps_per_year
+        self._first_frames = [0, *np.searchsorted(setup.mapped_steps, ends, "right")]
         self._counts = [0] * len(self.spans)  # the members in each span's ensemble maps
         self._held: dict[int, Moments] = {}
         self._unsaved: set[int] = set()
@@ -62,12 +57,12 @@ class _Assembly:
     def tasks(self, unfinished: list[tuple[int, int]]) -> Iterator[Task]:
         """Only the first may go on from a kept state: a later one could overtake it."""
         for place, (first, span) in enumerate(unfinished):
-            task = Task(self._experiment.members_from(first), self.spans)
+            task = task_for(self._experiment.layout, self._experiment.members_from(first), self.spans)
             if not place:
                 self._oldest = first
                 if span and self._journal:
                     task = self._journal.carried_on(task, span)
-                    self.report(task.members.years_done * len(task.members))
+                    self.report(task.simulator.members.years_done * len(task.simulator.members))
             yield task
 
     def take(self, part: Part) -> None:
@@ -117,64 +112,54 @@ class _Assembly:
         return True
 
 
-def assemble(
-    experiment: Experiment, path: Path, scheduler: Scheduler, journal: Journal | None, show_progress: bool
-) -> None:
-    size, years = experiment.layout.batch_members, experiment.setup.years
+def assemble(experiment: Experiment, job: Job, path: Path) -> None:
+    """Run it into this file."""
+    job.require(needs_of_run(experiment), path.parent)
+    experiment.rehearse()
+    members, size, years = experiment.members, experiment.layout.batch_members, experiment.setup.years
     in_spans, resumes = (
-        len(experiment.layout.spans(experiment.members)) > 1,
-        bool(journal and journal.has_work()),
+        len(experiment.layout.spans(members)) > 1,
+        bool(job.journal and job.journal.has_work()),
     )
     with Writer(path, experiment.contents, size, in_spans) as writer:
-        assembly, unfinished = (
-            _Assembly(experiment, writer, journal),
-            [(first, 0) for first in range(0, experiment.members, size)],
-        )
+        assembly, done = _Assembly(experiment, writer, job.journal), 0
+        unfinished = [(first, 0) for first in range(0, members, size)]
         if resumes:
             writer.begin()
             unfinished = assembly.recover()
-        done = experiment.members - sum(min(size, experiment.members - first) for first, _ in unfinished)
-        if resumes:
-            within = (
-                f", and {sum(assembly.spans[: unfinished[0][1]]):,} years of the next"
-                if in_spans and unfinished
-                else ""
-            )
+            done = members - sum(min(size, members - first) for first, _ in unfinished)
+            within = [
+                f", and {sum(assembly.spans[:span]):,} years of the next" for _, span in unfinished[:in_spans]
+            ]
             logging.getLogger("gridsim").warning(
-                f"Resuming after {done:,} of {experiment.members:,} members{within}."
+                f"Resuming after {done:,} of {members:,} members{''.join(within)}."
             )
         unit, scale = ("member-years", 1) if in_spans else ("members", years)
-        with progress_bar(
-            experiment.members * years // scale, unit, show_progress, done * years // scale
-        ) as advance:
+        with (
+            job.progress(members * years // scale, unit, done * years // scale) as advance,
+            naming(experiment.name),
+        ):
             assembly.report = lambda member_years: advance(member_years // scale)
-            meanwhile = (lambda: None) if resumes else writer.begin
+            tasks, meanwhile = assembly.tasks(unfinished), (lambda: None) if resumes else writer.begin
             try:
-                with naming(experiment.scenario):
-                    scheduler.run(
-                        experiment,
-                        experiment.members,
-                        assembly.tasks(unfinished),
-                        assembly.take,
-                        meanwhile,
-                        assembly.pause,
-                    )
+                job.scheduler.run(experiment, members, tasks, assembly.take, meanwhile, assembly.pause)
             except BaseException:
                 with contextlib.suppress(OSError):
                     assembly.save_maps()
                 raise
-    _say_what_was_spent(experiment, path)
+    if text := note_spending(experiment, path):
+        logging.getLogger("gridsim").warning(text)
 
 
-def _say_what_was_spent(experiment: Experiment, path: Path) -> None:
+def note_spending(experiment: Experiment, path: Path) -> str | None:
+    """Add to a result how much of its budgets it spent."""
     sections = experiment.setup.sections
     if not any(one.has_budget for one in (sections.insecticide, *sections.spraying)):
-        return
+        return None
     with raw_result(path) as file:
         lines = [
-            f"It spent {file[name][:].mean():.0%} of its {name.removesuffix('_spent')}, over all "
-            "years and members."
-            for name in budget_metrics(sections)
+            f"It spent {file[f'{key}_spent'][:].mean():.0%} of its {key}, over all years and members."
+            for key in shared_budgets(sections)
         ]
         area = file["total_sprayed_area"][:].mean() / sections.years
     text = (
@@ -182,4 +167,4 @@ def _say_what_was_spent(experiment: Experiment, path: Path) -> None:
         or f"It sprayed {area:,.0f} km² a year on average, which counts the tactics that have no budget too."
     )
     append(path, [], {"spending": text})
-    logging.getLogger("gridsim").warning(text)
+    return text

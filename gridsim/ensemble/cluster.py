@@ -1,9 +1,10 @@
 """Tasks on a dask cluster."""
 
+import io
 import logging
 import pickle
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -21,24 +22,44 @@ _BACKLOG_BYTES = 512 * 2**20  # for each worker: an adaptive cluster grows only 
 _MOST_BACKLOG = 2048
 
 
-def _work_packed(work: Work, shared: Any, job: Any) -> bytes:
-    return pickle.dumps(work(shared, job, Crew()), pickle.HIGHEST_PROTOCOL)
+def _packed(content: Any, shared: Sequence[object]) -> bytes:
+    """With only a number in place of each object that is `shared`."""
+    numbers, stream = {id(one): number for number, one in enumerate(shared)}, io.BytesIO()
+
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, one: Any) -> int | None:
+            return numbers.get(id(one))
+
+    Pickler(stream, pickle.HIGHEST_PROTOCOL).dump(content)
+    return stream.getvalue()
+
+
+def _unpacked(packed: bytes, shared: Sequence[object]) -> Any:
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, number: int) -> object:
+            return shared[number]
+
+    return Unpickler(io.BytesIO(packed)).load()
+
+
+def on_worker(packed: bytes, shared: Sequence[object] | None = None) -> Any:
+    """Unpack what is shared, or else do some work. That is a fresh copy each time, since it may run twice."""
+    return _unpacked(packed, ()) if shared is None else _packed(_unpacked(packed, shared)(Crew()), shared)
 
 
 def _if_same_version() -> Callable[..., Any]:
     """Nested, so that it travels as code: another gridsim could not even unpack our objects."""
 
     def call(version: str, packed: bytes, *shared: Any) -> Any:
-        import pickle
-
         import gridsim
 
         if gridsim.__version__ != version:
             raise gridsim.RunError(
                 f"a worker has gridsim {gridsim.__version__}, and this is {version}. Install the same on all."
             )
-        content = pickle.loads(packed)  # a fresh copy each time, since a task may run twice
-        return content[0](content[1], *shared, content[2]) if shared else content
+        from gridsim.ensemble.cluster import on_worker
+
+        return on_worker(packed, *shared)
 
     return call
 
@@ -80,33 +101,33 @@ class Cluster(Scheduler):
         )
         return max(2 * workers, min(min(workers, 8) * _BACKLOG_BYTES // size, _MOST_BACKLOG))
 
-    def _outcome(self, future: Any) -> Any:
+    def _outcome(self, future: Any) -> bytes:
         with _naming_the_cluster(self._client):
             while True:
                 with suppress(TimeoutError):
-                    return pickle.loads(future.result(timeout=_PATIENCE_SECONDS))
+                    return future.result(timeout=_PATIENCE_SECONDS)
                 if not self._threads():
                     logging.getLogger("gridsim").warning("The scheduler has no workers. Waiting for one.")
 
     @contextmanager
-    def submitting(self, work: Work, shared: Any, at_once: int) -> Iterator[Submit]:
+    def submitting(self, shared: Sequence[object], at_once: int) -> Iterator[Submit]:
         call, flying = _if_same_version(), set()
 
-        def send(content: Any, *shared: Any) -> Any:
+        def send(packed: bytes, *futures: Any) -> Any:
             with _naming_the_cluster(self._client):
-                return self._client.submit(call, __version__, pickle.dumps(content), *shared, pure=False)
+                return self._client.submit(call, __version__, packed, *futures, pure=False)
 
-        def submit(job: Any) -> Callable[[], Any]:
-            flying.add(future := send((_work_packed, work, job), on_workers))
+        def submit(work: Work) -> Callable[[], Any]:
+            flying.add(future := send(_packed(work, shared), on_workers))
 
             def wait() -> Any:
                 flying.remove(future)
-                return self._outcome(future)
+                return _unpacked(self._outcome(future), shared)
 
             return wait
 
         # Submitted, not scattered: if its worker dies, the scheduler can make it again.
-        on_workers = send(shared)
+        on_workers = send(_packed(shared, ()))
         try:
             yield submit
         finally:

@@ -21,10 +21,10 @@ from filelock import FileLock, Timeout
 
 from gridsim.core.errors import InputError
 from gridsim.core.files import replacing, write_text
-from gridsim.core.keys import differences
+from gridsim.core.keys import differences, flattened, nested
 from gridsim.core.outputs import Stamps, journal_folder
-from gridsim.engine.recording import Moments
-from gridsim.ensemble.tasks import Task
+from gridsim.engine.recording import Moments, Series
+from gridsim.ensemble.tasks import Task, task_for
 from gridsim.experiments.sources import changed_files
 from gridsim.results.parts import Part
 from gridsim.version import __version__
@@ -46,7 +46,7 @@ def refuse_if_changed(path: Path, old: dict[str, Any], new: dict[str, Any]) -> N
             "Resume it with that version, or pass --overwrite without --resume to start afresh."
         )
     before, now = (settings.get("checksums", {}) for settings in (old, new))
-    changes = list(differences(old | {"checksums": None}, new | {"checksums": None}))
+    changes = [*map(str, differences(old | {"checksums": None}, new | {"checksums": None}))]
     changes += [
         f"the checksum of {key} has changed ({changed_files(sums, now[key])})"
         for key, sums in before.items()
@@ -116,7 +116,7 @@ class Journal:
         members = [(member.filename, member.file_size, member.CRC) for member in archive.infolist()]
         return fingerprint([self.job, name, members]).encode()
 
-    def load(self, name: str) -> dict[str, np.ndarray] | None:
+    def load(self, name: str) -> dict[str, Any] | None:
         path, arrays = self.folder / f"{name}.npz", {}
         if not path.exists():
             return None
@@ -127,13 +127,14 @@ class Journal:
                     with archive.open(entry) as member:
                         arrays[entry.filename.removesuffix(".npy")] = np.lib.format.read_array(member)
                         member.read()  # zipfile compares the checksum only at the end
-                return arrays
+                return nested(arrays, "/")
         self.report_damage(path.name)
         return None
 
     def save(self, name: str, arrays: Mapping[str, Any]) -> None:
+        """Arrays by name, or tables of them."""
         with replacing(self.folder / f"{name}.npz") as temporary, zipfile.ZipFile(temporary, "w") as archive:
-            for key, values in arrays.items():
+            for key, values in flattened(arrays, "/").items():
                 with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, np.asarray(values, order="C"))
             archive.comment = self._seal(name, archive)
@@ -158,26 +159,21 @@ class Journal:
 
     def keep_task(self, task: Task) -> None:
         """Only the last one is kept."""
-        task = task.at_rest()
-        state = {f"state {name}": values for name, values in (task.members.state or {}).items()}
-        self.save("task", {"place": [task.members.first, task.span], **task.series, **state})
+        assert task.series is not None
+        members, series = task.simulator.at_rest(), task.series._asdict()
+        own = {"first": members.first, "span": task.span, "state": members.state, "sums": members.sums}
+        self.save("task", own | {"series": series})
 
     def carried_on(self, task: Task, latest_span: int) -> Task:
         """The task as it was kept, if it was, and no later than this span."""
-        stored = self.load("task")
-        if (
-            stored is None
-            or (place := stored.pop("place"))[0] != task.members.first
-            or place[1] > latest_span
-        ):
+        stored, members = self.load("task"), task.simulator.members
+        if stored is None or stored["first"] != members.first or (span := int(stored["span"])) > latest_span:
             return task
-        state = {
-            name.removeprefix("state "): stored.pop(name)
-            for name in list(stored)
-            if name.startswith("state ")
-        }
-        members = replace(task.members, state=state, years_done=sum(task.spans[: place[1]]))
-        return replace(task, members=members, span=int(place[1]), series=stored)
+        done = sum(task.spans[:span])
+        members = replace(members, state=stored["state"], sums=stored.get("sums", {}), years_done=done)
+        return replace(
+            task_for(task.simulator.layout, members, task.spans), span=span, series=Series(**stored["series"])
+        )
 
     def bytes(self) -> int:
         return sum(path.stat().st_size for path in self._files())

@@ -15,8 +15,8 @@ from gridsim.core.formatting import size_in_words
 from gridsim.core.netcdf import NETCDF_LOCK
 from gridsim.core.opening import attribute_of
 from gridsim.core.outputs import Outputs
+from gridsim.engine.simulator import MemberFailed
 from gridsim.ensemble.journal import Journal, Manifest, fingerprint, journal_for, refuse_if_changed
-from gridsim.ensemble.tasks import MemberFailed
 
 CHECKPOINT_SECONDS = 2.0
 CHECKPOINT_SHARE = 0.05  # of a job's time, at most
@@ -51,10 +51,7 @@ def write_resumably(
     write: Callable[[Journal], None],
     refuse_if_stale: Callable[[], None] | None = None,
 ) -> None:
-    """`write` fills the journal's draft. Whatever happens, the output is whole or absent.
-
-    `identity` is what must be unchanged for the job to resume.
-    """
+    """`write` fills the journal's draft."""
     output, resume = outputs.path, outputs.resume
     with NETCDF_LOCK.at_work(), journal_for(output) as journal:
         unfinished = journal.manifest()

@@ -1,18 +1,18 @@
-"""Run jobs on threads or a cluster. A run's tasks go a bounded window at a time, and end in order."""
+"""Do work on threads or a cluster. A run's tasks go a bounded window at a time, and end in order."""
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
 from gridsim.engine.crew import Crew
-from gridsim.ensemble.tasks import Task, advance
+from gridsim.ensemble.tasks import Task
 from gridsim.experiments.experiment import Experiment
 from gridsim.results.parts import Part
 
-Work = Callable[[Any, Any, Crew], Any]  # of what all jobs share, one job, and the threads that it may use
-Submit = Callable[[Any], Callable[[], Any]]  # starts a job, and gives what waits for its outcome
+Work = Callable[[Crew], Any]  # of the threads that it may use. It must pickle.
+Submit = Callable[[Work], Callable[[], Any]]  # starts it, and gives what waits for its outcome
 
 
 class Scheduler(ABC):
@@ -29,8 +29,8 @@ class Scheduler(ABC):
     def window(self, experiment: Experiment, members: int) -> int: ...
 
     @abstractmethod
-    def submitting(self, work: Work, shared: Any, at_once: int) -> AbstractContextManager[Submit]:
-        """`shared` goes to each worker once. No more than `at_once` jobs will be under way together."""
+    def submitting(self, shared: Sequence[object], at_once: int) -> AbstractContextManager[Submit]:
+        """Each of `shared` goes to a worker once, whatever holds it. At most `at_once` calls overlap."""
 
     def run(
         self,
@@ -47,13 +47,13 @@ class Scheduler(ABC):
         and says whether it took the part itself.
         """
         waiting, flying = iter(tasks), deque[Callable[[], tuple[Part, Task | None]]]()
-        with self.submitting(advance, experiment.layout, self.window(experiment, members)) as submit:
+        with self.submitting([experiment.layout], self.window(experiment, members)) as submit:
 
             def top_up() -> None:
                 for _ in range(self.window(experiment, members) - len(flying)):
                     if (task := next(waiting, None)) is None:
                         return
-                    flying.append(submit(task))
+                    flying.append(submit(task.advance))
 
             top_up()
             meanwhile()
@@ -61,7 +61,7 @@ class Scheduler(ABC):
                 part, rest = flying.popleft()()
                 is_taken = rest is not None and pause(part, rest)
                 if rest is not None:
-                    flying.append(submit(rest))
+                    flying.append(submit(rest.advance))
                 top_up()
                 if not is_taken:
                     take(part)

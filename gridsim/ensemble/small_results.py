@@ -9,21 +9,20 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
 from gridsim.core.files import write_bytes
 from gridsim.core.netcdf import NETCDF_LOCK
-from gridsim.core.outputs import Outputs
-from gridsim.ensemble.journal import Journal, fingerprint
-from gridsim.ensemble.resuming import of_another_job, write_resumably
+from gridsim.ensemble.job import Identity, Job
+from gridsim.ensemble.journal import fingerprint
+from gridsim.ensemble.resuming import of_another_job
 from gridsim.inputs.formats.files import checksum
 from gridsim.lanes.compiling import cache_folder
 from gridsim.results.export import write_csv
 from gridsim.results.writer import write_dataset
 
-Compute = Callable[[Journal | None], xr.Dataset]
+Compute = Callable[[Job], xr.Dataset]
 
 
 def _loaded(path: Path) -> xr.Dataset:
@@ -45,37 +44,36 @@ def _write_table(result: xr.Dataset, rows: str, path: Path) -> None:
         write_bytes(folder / f"{result.attrs['fingerprint']}-{checksum(whole)}.nc", whole.read_bytes())
 
 
-def _result_behind(table: Path, job: str, rows: str, compute: Compute) -> xr.Dataset:
+def _result_behind(table: Path, mark: str, rows: str, compute: Callable[[], xr.Dataset]) -> xr.Dataset:
     copies = [path for path in _copies_of(table).glob("*-*.nc") if path.stem.endswith(checksum(path))]
-    if own := [path for path in copies if path.stem.startswith(job)]:
+    if own := [path for path in copies if path.stem.startswith(mark)]:
         return _loaded(own[0])
     if not copies:
         logging.getLogger("gridsim").warning(
             f"{table}: does not say what made it, so the job is repeated, to compare the two."
         )
         with tempfile.TemporaryDirectory() as scratch:
-            _write_table(result := compute(None), rows, again := Path(scratch, "again.csv"))
+            _write_table(result := compute(), rows, again := Path(scratch, "again.csv"))
             if checksum(again) == checksum(table):
                 return result
     raise of_another_job(table)
 
 
-def dataset_resumably(
-    outputs: Outputs | None, identity: dict[str, Any], compute: Compute, table_rows: str | None = None
-) -> xr.Dataset:
-    """Without an output it keeps nothing. A name in .csv gets the table along `table_rows`, if it has one."""
-    if outputs is None:
-        return compute(None)
-    job, found = fingerprint(identity), list[xr.Dataset]()
-    rows = table_rows if outputs.path.suffix.lower() == ".csv" else None
+def small_result(job: Job, identity: Identity, compute: Compute, table_rows: str | None = None) -> xr.Dataset:
+    """An output in .csv gets the table along `table_rows`, if it has one."""
+    if job.outputs is None:
+        return compute(job)
+    mark, output, found = fingerprint(identity), job.outputs.path, list[xr.Dataset]()
+    rows = table_rows if output.suffix.lower() == ".csv" else None
 
-    def marked(journal: Journal | None) -> xr.Dataset:
-        return compute(journal).assign_attrs(fingerprint=job)
+    def marked(own: Job = job) -> xr.Dataset:
+        return compute(own).assign_attrs(fingerprint=mark)
 
-    def write(journal: Journal) -> None:
-        found.append(marked(journal))
-        _write_table(found[0], rows, journal.draft) if rows else write_dataset(found[0], journal.draft)
+    def write(own: Job, path: Path) -> None:
+        found.append(marked(own))
+        _write_table(found[0], rows, path) if rows else write_dataset(found[0], path)
 
-    recall = (lambda: found.append(_result_behind(outputs.path, job, rows, marked))) if rows else None
-    write_resumably(outputs, identity, write, recall)
-    return found[0] if found else _loaded(outputs.path)
+    job.write(
+        identity, write, (lambda: found.append(_result_behind(output, mark, rows, marked))) if rows else None
+    )
+    return found[0] if found else _loaded(output)

@@ -1,6 +1,6 @@
 """Threads, or a cluster: which scheduler runs the tasks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from gridsim.core.errors import InputError
 from gridsim.core.machine import usable_cores
 from gridsim.engine.crew import Crew
-from gridsim.ensemble.scheduler import Scheduler, Submit, Work
+from gridsim.ensemble.scheduler import Scheduler, Submit
 from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.resources import batches_in_flight
 
@@ -16,8 +16,10 @@ MOST_WORKERS = 4096
 
 
 class Threads(Scheduler):
-    def __init__(self, workers: int) -> None:
-        self._workers = workers
+    def __init__(self, workers: int | None) -> None:
+        if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
+            raise InputError(f"workers: {workers!r} is not a whole number from 1 to {MOST_WORKERS}.")
+        self._workers = workers or usable_cores()
 
     @property
     def workers(self) -> int:
@@ -31,12 +33,12 @@ class Threads(Scheduler):
         return batches_in_flight(experiment, self.workers, members)
 
     @contextmanager
-    def submitting(self, work: Work, shared: Any, at_once: int) -> Iterator[Submit]:
-        """Cores that no job needs help those that run."""
+    def submitting(self, shared: Sequence[object], at_once: int) -> Iterator[Submit]:
+        """Cores that no task needs help those that run."""
         at_once = max(1, min(self.workers, at_once))
         pool, crew = ThreadPoolExecutor(at_once, "gridsim"), Crew(-(-self.workers // at_once), at_once)
         try:
-            yield lambda job: pool.submit(work, shared, job, crew).result
+            yield lambda work: pool.submit(work, crew).result
         finally:
             crew.stop[0] = True
             pool.shutdown(wait=False, cancel_futures=True)
@@ -48,9 +50,7 @@ def scheduler_for(workers: int | None, scheduler: Any) -> Iterator[Scheduler]:
     if workers is not None and scheduler is not None:
         raise InputError("give either workers or a scheduler, not both.")
     if scheduler is None:
-        if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
-            raise InputError(f"workers: {workers!r} is not a whole number from 1 to {MOST_WORKERS}.")
-        yield Threads(workers or usable_cores())
+        yield Threads(workers)
         return
     from gridsim.ensemble.cluster import Cluster, connected
 

@@ -1,8 +1,6 @@
 """Settings that are valid, but probably not what was meant. None of them changes the answer."""
 
-import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,16 +11,14 @@ from gridsim.core.settings import MapFile
 from gridsim.landscape import projections
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.kernels import share_leaving
+from gridsim.results.saved_state import SavedState
 from gridsim.scenario.schema import Sections
-from gridsim.scenario.stored import stored_run
 from gridsim.weather.draws import SCORE_PER_DEGREE
 
 _MOST_LOST = 0.4  # of the moths that fly
 
 
-def _idle_treatments(sections: Sections) -> Iterator[str]:
-    assert sections.start_year is not None
-    first, last = sections.start_year + 1, sections.start_year + sections.years
+def idle_treatments(sections: Sections, first: int, last: int) -> Iterator[str]:
     for section in ("spraying", "forestry"):
         for index, treatment in enumerate(getattr(sections, section)):
             dates = treatment.dates()
@@ -63,7 +59,7 @@ def _weather(given: Sections, sections: Sections) -> Iterator[str]:
 
 def _landscape(given: Sections, grid: Grid) -> Iterator[str]:
     stylised = [name for name in given.model.definition.stylised_start if name not in given.initial]
-    if isinstance(given.landscape.grid, MapFile) and "from" not in given.initial and stylised:
+    if isinstance(given.landscape.grid, MapFile) and not given.saved_file and stylised:
         keys = " and ".join(f"initial.{name}" for name in stylised)
         yield f"{keys}: not set, so your landscape inherits the stylised outbreak of 1967, in its middle."
     if given.landscape.crs is not None:
@@ -105,14 +101,14 @@ def _money(given: Sections, sections: Sections, grid: Grid) -> Iterator[str]:
                 )
 
 
-def changes_since(path: Path, settings: dict[str, Any]) -> Iterator[str]:
+def changes_since(saved: SavedState, settings: dict[str, Any]) -> Iterator[str]:
     """The model's settings that differ from those that made a saved state."""
-    stored = stored_run(path)[0]
-    then, now = ({key: one.get(key) for key in ("model", "dispersal")} for one in (stored, settings))
-    named = [text for text in differences(then, now) if not re.search(r"\.method |not set|None", text)]
-    if named:
+    then, now = (
+        {key: one.get(key) for key in ("model", "dispersal")} for one in (saved.made_with or {}, settings)
+    )
+    if named := [one for one in differences(then, now) if one.steps[-1] != "method" and None not in one]:
         yield (
-            f"initial.from: {path.name} was made with other settings, and this run uses its own: "
+            f"initial.from: {saved.path.name} was made with other settings, and this run uses its own: "
             f"{first_few(named)}."
         )
 
@@ -121,7 +117,6 @@ def cautions(given: Sections, sections: Sections, grid: Grid) -> list[str]:
     """`sections` are resolved, and hold the least and greatest value of each varied key."""
     return [
         *_landscape(given, grid),
-        *_idle_treatments(sections),
         *_doses(sections),
         *_edge(given, sections, grid),
         *_money(given, sections, grid),

@@ -25,9 +25,9 @@ def _length(axis: dict[str, np.ndarray]) -> int:
     return len(next(iter(axis.values())))
 
 
-def _table(ensemble: Ensemble, sources: Sources) -> list[dict[str, np.ndarray]]:
+def read_table(ensemble: Ensemble, sources: Sources) -> dict[str, np.ndarray] | None:
     if ensemble.table is None:
-        return []
+        return None
     columns = {}
     with sources.reading("ensemble.table", ensemble.table) as paths, opened_table(one_of(paths)) as table:
         for name in table.names:
@@ -42,7 +42,7 @@ def _table(ensemble: Ensemble, sources: Sources) -> list[dict[str, np.ndarray]]:
             else:
                 key = key_of(steps_of(name if "." in name else f"model.parameters.{name}"))
                 columns[key] = table.numbers(name, complete=True)
-    return [dict(sorted(columns.items(), key=lambda column: tidy(column[0])))]
+    return dict(sorted(columns.items(), key=lambda column: tidy(column[0])))
 
 
 def _draws(ensemble: Ensemble, count: int) -> dict[str, np.ndarray]:
@@ -73,9 +73,8 @@ def count_members(ensemble: Ensemble, points: int, has_axes: bool, default_membe
             )
         return points * replicates, replicates
     if ensemble.sample and ensemble.replicates:
-        return -(
-            -(asked or default_members) // ensemble.replicates
-        ) * ensemble.replicates, ensemble.replicates
+        draws = -(-(asked or default_members) // ensemble.replicates)
+        return draws * ensemble.replicates, ensemble.replicates
     if asked and ensemble.replicates and asked != ensemble.replicates:
         raise InputError("ensemble.replicates: needs a sweep, a sample or a table. Set members alone.")
     members = asked or ensemble.replicates or default_members
@@ -90,17 +89,19 @@ class Design:
     """
 
     def __init__(
-        self, ensemble: Ensemble, sources: Sources, default_members: int, searched: Iterable[str] = ()
+        self,
+        ensemble: Ensemble,
+        table: dict[str, np.ndarray] | None,
+        default_members: int,
+        searched: Iterable[str],
     ) -> None:
         taken = set(map(tidy, searched))
 
         def free(by_key: Mapping[str, Any]) -> dict[str, Any]:
             return {key: value for key, value in by_key.items() if tidy(key) not in taken}
 
-        self._ensemble = ensemble.model_copy(
-            update={"sweep": free(ensemble.sweep), "sample": free(ensemble.sample)}
-        )
-        whole_table = _table(ensemble, sources)
+        self._ensemble = ensemble.with_(sweep=free(ensemble.sweep), sample=free(ensemble.sample))
+        whole_table = [] if table is None else [table]
         self._table = [free(axis) for axis in whole_table if free(axis)]
         points = math.prod(map(len, ensemble.sweep.values())) * math.prod(map(_length, whole_table))
         if points > limits.SWEEP_POINTS:
@@ -116,9 +117,8 @@ class Design:
             map(_length, self._table)
         )
         self.points = members // self.replicates if self._draws_are_points else self.points
-        if (self.points if self._draws_are_points else self.replicates) * len(
-            ensemble.sample
-        ) > limits.SAMPLED_VALUES:
+        self._draws = self.points if self._draws_are_points else self.replicates
+        if self._draws * len(ensemble.sample) > limits.SAMPLED_VALUES:
             raise InputError(
                 f"ensemble.sample: more than the limit of {limits.SAMPLED_VALUES:,} values to draw."
             )
@@ -126,10 +126,10 @@ class Design:
         for key in keys:
             if sum(tidy(key) == tidy(other) for other in keys) > 1:
                 raise InputError(f"ensemble: {key} is varied twice.")
-        if ensemble.members not in (None, members):
-            sources.warn(
-                f"Running {members:,} members, to give every design point {self.replicates:,} replicates."
-            )
+        self.notices = [
+            f"Running {members:,} members, to give every design point {self.replicates:,} replicates."
+        ]
+        self.notices *= ensemble.members not in (None, members)
         self._drawn: dict[int, dict[str, np.ndarray]] = {}
 
     @property
@@ -137,7 +137,7 @@ class Design:
         return self.points * self.replicates
 
     def bytes(self) -> int:
-        return 24 * len(self._ensemble.sample) * (self.points if self._draws_are_points else self.replicates)
+        return 24 * len(self._ensemble.sample) * self._draws
 
     def extremes(self) -> dict[str, np.ndarray]:
         """The least and greatest value that each key can take."""

@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridsim.core.errors import InputError
+from gridsim.core.errors import InputError, naming
 from gridsim.core.files import write_text
 from gridsim.core.outputs import Outputs
-from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.reading import read_experiment
 from gridsim.inputs.meanings.inventories import class_columns
 from gridsim.landscape.grid import KM
 from gridsim.results.export import write_csv
-from gridsim.scenario.scenario import Scenario, as_toml, naming
+from gridsim.scenario.scenario import Scenario, as_toml
 
 CELLS, SCENARIO = "cells.csv", "scenario.toml"
 
 
 def write_landscape(scenario: Scenario, outputs: Outputs, scenario_file: Path) -> None:
     """The table is the first of the `outputs`."""
-    experiment = Experiment(scenario.with_settings({"ensemble": None}))
-    with naming(scenario):
+    experiment = read_experiment(scenario.with_settings({"ensemble": None}))
+    with naming(scenario.name):
         if experiment.saved is not None:
             raise InputError("initial.from: a saved state differs by member, so it is not one landscape.")
         start, grid = experiment.setup.starting_state(experiment.setup.sections), experiment.grid

@@ -1,17 +1,25 @@
-"""What a plan needs of memory, disk and time, and its refusal if they are not there."""
+"""What an experiment needs of memory, disk and time."""
 
-import shutil
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
-from gridsim.core.errors import InputError
-from gridsim.core.formatting import size_in_words
-from gridsim.core.machine import spare_memory
 from gridsim.experiments.experiment import Experiment
-from gridsim.scenario.scenario import naming
 
 HELD_MAP_BYTES = 64 * 2**20  # of ensemble maps that wait for more members; past it they wait on disk
-_SMALLER = "Record fewer output.variables, raise output.stride, or keep fewer members or output.member_maps."
+SMALLER = "Record fewer output.variables, raise output.stride, or keep fewer members or output.member_maps."
 _FIXED_BYTES = 48 * 2**20  # the kernel, and the netCDF library's buffers
+
+
+@dataclass(frozen=True)
+class Needs:
+    """In bytes, each with the advice that would shrink it."""
+
+    name: str  # of the scenario
+    memory: Callable[[int], int]  # the growth of this process, by its number of workers
+    less_memory: str
+    disk: int = 0  # for the result
+    journal: int = 0  # more while it is written, if it can resume
+    less_disk: str = SMALLER
 
 
 def batches_in_flight(experiment: Experiment, workers: int, members: int) -> int:
@@ -21,69 +29,53 @@ def batches_in_flight(experiment: Experiment, workers: int, members: int) -> int
 
 
 def moment_bytes(experiment: Experiment) -> int:
-    frames, setup = experiment.contents.sizes()["time"], experiment.setup
+    frames, setup = len(experiment.setup.mapped_steps), experiment.setup
     return (4 if experiment.members == 1 else 16) * frames * setup.wanted.mapped * setup.grid.cells
 
 
 def memory_needed(experiment: Experiment, workers: int, members: int | None = None) -> int:
-    """The growth of this process, once it has planned. `members` are a search's at one time."""
+    """The growth of this process, once it has read its files. `members` are a search's at one time."""
     members = members or experiment.members
     cost, spans = experiment.layout.cost(members), experiment.layout.spans(members)
     flying = batches_in_flight(experiment, workers, members)
     batches = min(flying, workers) * (cost.held + cost.passing) + (flying + (len(spans) > 1)) * cost.part
     frames = experiment.layout.frames(spans[0]) * bool(experiment.setup.wanted.mapped)
-    writing = frames * (
-        8 * experiment.grid.cells + 8 * experiment.grid.mask.size
-    ) + 48 * experiment.grid.mask.size * bool(frames)
-    writing += 2 * cost.by_member * experiment.grid.mask.size // experiment.grid.cells
+    places = experiment.grid.mask.size
+    writing = 8 * frames * (experiment.grid.cells + places) + 48 * places * bool(frames)
+    writing += 2 * cost.by_member * places // experiment.grid.cells
     if members > experiment.layout.batch_members:
         writing += 32 * frames * experiment.setup.wanted.mapped * experiment.grid.cells
         writing += min(moment_bytes(experiment), HELD_MAP_BYTES) * (len(spans) > 1)
     return _FIXED_BYTES + batches + writing + cost.state * (len(spans) > 1) + experiment.design.bytes()
 
 
-def check_memory(experiment: Experiment, workers: int, members: int | None = None, more: int = 0) -> None:
-    needed, (room, owner) = memory_needed(experiment, workers, members) + more, spare_memory()
-    if needed <= room:
-        return
+def needs_in_memory(experiment: Experiment, members: int | None = None, more: int = 0) -> Needs:
     cost = experiment.layout.cost(members or experiment.members)
-    mend = (
-        _SMALLER
-        if cost.part > cost.held
-        else "Raise landscape.cell_width and cell_height, or shorten dispersal.max_distance."
+    coarser = "Raise landscape.cell_width and cell_height, or shorten dispersal.max_distance."
+    advice = SMALLER if cost.part > cost.held else coarser
+    return Needs(experiment.name, lambda workers: memory_needed(experiment, workers, members) + more, advice)
+
+
+def needs_of_run(experiment: Experiment) -> Needs:
+    """Compression is not counted on."""
+    layout, members, contents = experiment.layout, experiment.members, experiment.contents
+    states = 2 * layout.cost(members).state * (len(layout.spans(members)) > 1)
+    journal = contents.bytes(by_member_only=True) + moment_bytes(experiment) + states
+    return replace(needs_in_memory(experiment), disk=contents.bytes(), journal=journal)
+
+
+def needs_in_steps(experiment: Experiment) -> Needs:
+    """All members are held at once, with their record. A state that is read or set takes as much again."""
+    layout, members = experiment.layout, experiment.members
+    cost, batches = layout.cost(members), -(-members // layout.batch_members)
+    states = 2 * members * layout.state_bytes + batches * (
+        cost.held - cost.state * layout.lanes_are_cells + cost.part
     )
-    if workers > 1 and memory_needed(experiment, 1, members) + more <= room:
-        mend = f"Lower --workers from {workers}."
-    with naming(experiment.scenario):
-        raise InputError(
-            f"this run needs about {size_in_words(needed)} of memory, and {owner} leaves "
-            f"{size_in_words(room)}. {mend}"
-        )
-
-
-def disk_needed(experiment: Experiment) -> int:
-    """While it runs, with its journal. Compression is not counted on."""
-    by_member = experiment.contents.bytes(by_member_only=True)
-    return (
-        experiment.contents.bytes()
-        + by_member
-        + moment_bytes(experiment)
-        + 2
-        * experiment.layout.cost(experiment.members).state
-        * (len(experiment.layout.spans(experiment.members)) > 1)
+    record = 2 * (experiment.contents.bytes() + moment_bytes(experiment) + members * layout.series_bytes())
+    advice = (
+        "Keep fewer members, or use run, which holds only some at a time." if states > record else SMALLER
     )
-
-
-def check_disk(experiment: Experiment, folder: Path, already_written: int | None) -> None:
-    """`already_written` is the size of the journal, if there is one."""
-    size, free = experiment.contents.bytes(), shutil.disk_usage(folder).free
-    needed = size if already_written is None else disk_needed(experiment)
-    if needed - (already_written or 0) > free:
-        with naming(experiment.scenario):
-            raise InputError(
-                f"the result takes {size_in_words(size)}, and {size_in_words(needed)} while it is written, "
-                f"but the disk has {size_in_words(free)} free. {_SMALLER}"
-            )
+    return Needs(experiment.name, lambda _: _FIXED_BYTES + states + record + cost.passing, advice)
 
 
 def seconds_needed(experiment: Experiment, workers: int) -> float:

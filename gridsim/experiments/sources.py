@@ -1,27 +1,28 @@
 """Read the files that a scenario names, once each, and keep a record of what was read and guessed."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from gridsim.core.declarations import Shares
+import numpy as np
+
+from gridsim.core.declarations import Parameter, Shares
 from gridsim.core.errors import InputError
-from gridsim.core.keys import Steps, key_of, substituted, walk
+from gridsim.core.keys import Places, Steps, key_of, locate, walk
 from gridsim.core.notes import Reading, fact, first_few
-from gridsim.core.settings import MapFile
+from gridsim.core.settings import MapFile, Zone
 from gridsim.forest.timber import YieldFile
 from gridsim.inputs.formats.files import reading
-from gridsim.landscape.grid import Grid
+from gridsim.landscape.grid import Grid, ZoneByYear
 from gridsim.landscape.settings import Landscape
-from gridsim.management.settings import Blocks
-from gridsim.models.contract import LocalModel
 from gridsim.results.blocks import read_blocks
+from gridsim.results.saved_state import SavedState, open_saved_state
+from gridsim.scenario.schema import Sections
 from gridsim.weather.record import Record
 from gridsim.weather.settings import Weather
 
-log = logging.getLogger("gridsim")
+_NO_PRODUCT = "only a map of one number a cell can be a product."
 
 
 def changed_files(before: Mapping[str, str], now: Mapping[str, str]) -> str:
@@ -53,10 +54,6 @@ class Sources:
     def notices(self) -> list[str]:
         return [text for record in self.readings.values() for text in record.notices()] + self.warnings
 
-    def announce(self) -> None:
-        for text in self.notices():
-            log.warning(text)
-
     def grid(self, landscape: Landscape) -> Grid:
         if not isinstance(landscape.grid, MapFile):
             return landscape.built_in_grid()
@@ -64,6 +61,15 @@ class Sources:
 
         with self.reading("landscape.grid", landscape.grid.file) as paths:
             return read_grid(paths, landscape)
+
+    def saved_state(self, given: Sections, grid: Grid) -> SavedState | None:
+        if given.saved_file is None:
+            return None
+        with self.reading("initial.from", given.saved_file, is_continued=True):
+            saved = open_saved_state(given.saved_file, given.definition, grid, given.forecast is not None)
+        if given.start_year not in (None, saved.origin_year, saved.year):
+            raise InputError(f"start_year: the saved state is of {saved.year}. Leave start_year out.")
+        return saved
 
     def record(self, weather: Weather, grid: Grid) -> Record | None:
         if weather.file is None:
@@ -74,68 +80,64 @@ class Sources:
         with self.reading("weather.file", weather.file) as paths:
             return read_record(paths, name, weather, grid)
 
-    def with_blocks(self, sections: Any, grid: Grid, unwritten: Blocks | None) -> Any:
-        """Replace each prescribed plan's file by its blocks. It brings its year and product too."""
-        tactics = list(sections.spraying)
-        for index, tactic in enumerate(tactics):
-            if tactic.file is not None and unwritten:
-                tactics[index] = tactic.model_copy(update={"file": unwritten})
-            elif tactic.file is not None:
-                with self.reading(f"spraying[{index}].file", tactic.file) as paths:
-                    blocks, year, product = read_blocks(paths[0], grid)
-                dates = {"year": year} if tactic.year is None and tactic.first_year is None else {}
-                tactics[index] = tactic.filled(product=product).model_copy(update={"file": blocks} | dates)
-        return sections.model_copy(update={"spraying": tactics})
+    def cells_in(self, key: str, zone: Zone, grid: Grid) -> np.ndarray:
+        """The share of each cell."""
+        if not isinstance(zone, MapFile):
+            return grid.select(zone, key) * 1.0
+        shares = self._zone(key, zone, grid)
+        assert isinstance(shares, np.ndarray)
+        return shares
 
-    def with_maps(
-        self, settings: Any, model: LocalModel, grid: Grid, prefix: Steps = (), given: Any = None
-    ) -> Any:
-        """Replace each map file by its values in the cells. `given` are the sections without defaults."""
-        for steps, source in list(walk(settings)):
-            place = (*prefix, *steps)
-            if not isinstance(source, MapFile) or place[0] == "landscape" or "times" in steps:
+    def _zone(self, key: str, source: MapFile, grid: Grid, *dates: Any) -> np.ndarray | ZoneByYear:
+        from gridsim.inputs.meanings.zones import read_zone
+
+        if source.times:
+            raise InputError(f"{key}.times: {_NO_PRODUCT}")
+        with self.reading(key, source.file) as paths:
+            return read_zone(paths, source, grid, *dates)
+
+    def _map(self, place: Steps, source: MapFile, declared: Parameter, grid: Grid) -> np.ndarray:
+        from gridsim.inputs.meanings.maps import Quantity, read_map
+
+        layers = declared.length if isinstance(declared, Shares) else 0
+        if source.times and layers:
+            raise InputError(f"{key_of(place)}.times: {_NO_PRODUCT}")
+        with ExitStack() as stack:
+            factors = [
+                (stack.enter_context(self.reading(key_of(place) + ".times" * depth, one.file)), one)
+                for depth, one in reversed(list(enumerate(source.factors())))
+            ]
+            wanted = Quantity(str(place[-1]), declared.limits, None if layers else declared.units, layers)
+            values = read_map(factors[::-1], grid, wanted)
+            fact(**{"taken as": declared.description + f" ({declared.units})" * (declared.units != "1")})
+        return values
+
+    def maps(self, given: Sections, sections: Sections, grid: Grid, known: Places) -> Places:
+        """What stands in for each map, table of yields and prescribed plan that is not `known` already.
+
+        `sections` are the `given` ones with their defaults.
+        """
+        found, model = dict(known), given.definition
+        for steps, source in walk(sections.with_(landscape=None, output=None)):
+            if not isinstance(source, MapFile) or "times" in steps or (place := tuple(steps)) in found:
                 continue
-            from gridsim.inputs.meanings.maps import Quantity, read_map
-            from gridsim.inputs.meanings.zones import read_zone
-
             if isinstance(source, YieldFile):
                 from gridsim.inputs.meanings.yields.reading import read_yields
 
                 with self.reading("timber.yields", source.file) as paths:
-                    settings = substituted(settings, steps, read_yields(paths, source))
-                continue
-            declarations = {
-                "initial": model.initial,
-                "model": model.parameters,
-                "timber": model.parameters,
-            }.get(str(place[0]), {})
-            declared = declarations.get(str(place[-1]))
-            if source.times and (declared is None or isinstance(declared, Shares)):
-                raise InputError(f"{key_of(place)}.times: only a map of one number a cell can be a product.")
-            with ExitStack() as stack:
-                keys = [key_of(place) + ".times" * depth for depth in range(len(source.factors()))]
-                pairs = reversed(list(zip(keys, source.factors(), strict=True)))
-                factors = [(stack.enter_context(self.reading(key, one.file)), one) for key, one in pairs][
-                    ::-1
-                ]
-                paths = factors[0][0]
-                if declared is None and place[0] in ("spraying", "forestry"):
-                    treatment, own = (getattr(one, place[0])[place[1]] for one in (settings, given))
-                    is_dated = own.year is not None or own.first_year is not None
-                    values = read_zone(paths, source, grid, treatment, is_dated)
-                elif declared is None:
-                    values = read_zone(paths, source, grid)
-                else:
-                    layers = declared.length if isinstance(declared, Shares) else 0
-                    wanted = Quantity(
-                        str(place[-1]), declared.limits, None if layers else declared.units, layers
-                    )
-                    values = read_map(factors, grid, wanted)
-                    fact(
-                        **{
-                            "taken as": declared.description
-                            + f" ({declared.units})" * (declared.units != "1")
-                        }
-                    )
-            settings = substituted(settings, steps, values)
-        return settings
+                    found[place] = read_yields(paths, source)
+            elif place[0] in ("spraying", "forestry"):
+                treatment, own = (locate(one, place[:2])[1] for one in (sections, given))
+                is_dated = own.year is not None or own.first_year is not None
+                found[place] = self._zone(key_of(place), source, grid, treatment, is_dated)
+            else:
+                declarations = model.initial if place[0] == "initial" else model.parameters
+                found[place] = self._map(place, source, declarations[str(place[-1])], grid)
+        for index, tactic in enumerate(sections.spraying):
+            if tactic.file is not None and ("spraying", index, "file") not in found:
+                with self.reading(f"spraying[{index}].file", tactic.file) as paths:
+                    blocks, year, product = read_blocks(paths[0], grid)
+                brought: dict[str, Any] = {"file": blocks, "product": tactic.product or product}
+                brought |= {"year": year} if tactic.year is None and tactic.first_year is None else {}
+                found |= {("spraying", index, key): value for key, value in brought.items()}
+        return found

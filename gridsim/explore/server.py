@@ -68,7 +68,7 @@ def serve(
         scenario = scenario.with_settings({"ensemble.members": USUAL_MEMBERS})
     first = run_for_page(scenario)
     scenario = scenario.with_settings({"title": first[1].attrs["title"]})
-    for text in first[0].sources.notices():
+    for text in first[0].notices:
         say(text)
 
     ranked = _ranking_behind(forecast) if forecast else None

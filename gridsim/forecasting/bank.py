@@ -6,152 +6,146 @@ their own trees under them. The bank takes back only the mean state of that fore
 
 from dataclasses import replace
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridsim.core.streams import stream_key
-from gridsim.engine.cells import CellFields
-from gridsim.engine.setup import Members, State
-from gridsim.ensemble.stops import Group, Visit, stopping_layout
-from gridsim.forecasting import bank_stops
-from gridsim.forecasting.bank_stops import SIZE, BankLesson, Following, Report, SpinUp, starting_forest
+from gridsim.engine.layout import Layout
+from gridsim.engine.setup import Members
+from gridsim.engine.simulator import Simulator
+from gridsim.ensemble.stops import Visit, stopping_layout
+from gridsim.forecasting.bank_stops import (
+    SIZE,
+    SPIN_YEARS,
+    BankLesson,
+    Following,
+    Report,
+    SpinUp,
+    starting_forest,
+)
 from gridsim.forecasting.lessons import Correction
 from gridsim.forecasting.preparing import ForecastProblem
 from gridsim.forecasting.prior import DETECTION, ERROR, LOCALISATION, OF_FILTER
-from gridsim.forecasting.track_record import Arrays, TrackRecord, under
+from gridsim.forecasting.stored_bank import BankState, History, as_arrays, from_arrays
+from gridsim.forecasting.track_record import TrackRecord
 from gridsim.forecasting.weights import drawn
+from gridsim.models.contract import CellValues
 from gridsim.observing.evidence import sightings_of
-from gridsim.scenario.scenario import sections_of
 from gridsim.weather.settings import Weather
 
 FILTERS_A_TASK = 8
+
+
+class _Layouts(NamedTuple):
+    followers: Layout
+    filters: Layout
+    long_run: Layout  # from which the filters take their first state
 
 
 class Bank:
     def __init__(self, problem: ForecastProblem) -> None:
         assert problem.prior is not None
         self.problem, self.prior, experiment = problem, problem.prior, problem.past
-        setup, model = (
-            experiment.setup,
-            problem.observable.insects_alone or sections_of(experiment.scenario).model.definition,
-        )
-        sections = setup.sections.model_copy(
-            update={"timber": None} | ({} if model.forest else {"forestry": []})
-        )
-        learning = replace(setup, model=model, sections=sections) if self._is_light else setup
+        setup, model = experiment.setup, problem.observable.insects_alone or experiment.given.model.definition
+        learning = setup
+        if self._is_light:
+            learning = replace(setup.with_sections(timber=None, forestry=[]), model=model)
         # The long run has the usual weather, and nobody sprays or cuts.
-        unmanaged = {
-            "spraying": [],
-            "forestry": [],
-            "weather": Weather().resolved(0, 1),
-            "years": bank_stops.SPIN_YEARS,
-        }
-        varied = {key: own for key, own in setup.varied.items() if own[0][0] not in unmanaged}
-        free = replace(
-            learning,
-            sections=learning.sections.model_copy(update=unmanaged),
-            record=None,
-            seed=stream_key(setup.seed, "long run"),
-            varied=varied,
+        free = learning.with_sections(
+            spraying=[], forestry=[], weather=Weather().resolved(0, 1), years=SPIN_YEARS
         )
-        self.layouts = {
-            "": stopping_layout(setup),
-            "bank": stopping_layout(learning),
-            "free": stopping_layout(free),
-        }
+        free = replace(free, record=None, seed=stream_key(setup.seed, "long run"))
+        self.layouts = _Layouts(*map(stopping_layout, (setup, learning, free)))
         self._hidden = (model.observable or problem.observable).hidden
-        self._shared = [
-            name for name in CellFields(learning.model).state if name not in problem.observable.from_forest
-        ]
+        self._shared = [name for name in learning.model.state if name not in problem.observable.from_forest]
         self.places = self.prior.draws(problem.filters, setup.seed)
         self.record, self.weights = (
             TrackRecord.empty(problem.filters),
             np.full(problem.filters, 1 / problem.filters),
         )
-        self.history: Arrays = {
-            "years": np.empty(0, int),
-            "means": np.empty((0, experiment.grid.cells), np.float32),
-            "fits": np.empty(0),
-        }
+        self.history = History(
+            np.empty(0, int), np.empty((0, experiment.grid.cells), np.float32), np.empty(0)
+        )
         self._followers = [self._following(None, 0)]
-        self._groups: list[Group] = []
+        self._filters: list[Simulator] = []
         self._spreads: tuple[str, ...] = ()
+        if problem.stored:
+            self._take_over(problem.stored, 0)
 
     @property
-    def jobs(self) -> int:
+    def tasks(self) -> int:
         return self.problem.filters // FILTERS_A_TASK
 
     @property
     def _is_light(self) -> bool:
         return self.problem.observable.insects_alone is not None
 
-    def _following(self, state: State | None, years_done: int) -> Group:
+    def _following(self, state: CellValues | None, years_done: int) -> Simulator:
         """Their own parameters are the defaults: only their trees are kept from year to year."""
         members = self.problem.past.members_from(0, self.problem.past.members)
         usual = {key: np.full(len(members), self.prior.defaults[key]) for key in self.prior.extremes()}
-        return Group(
-            replace(
-                members, values=members.values | usual, state=state or members.state, years_done=years_done
-            )
+        own = replace(
+            members, values=members.values | usual, state=state or members.state, years_done=years_done
         )
+        return Simulator(self.layouts.followers, own)
 
-    def _own(self, job: int) -> dict[str, np.ndarray]:
-        return self.prior.values(self.places[job * FILTERS_A_TASK : (job + 1) * FILTERS_A_TASK])
+    def _own(self, task: int) -> dict[str, np.ndarray]:
+        return self.prior.values(self.places[task * FILTERS_A_TASK : (task + 1) * FILTERS_A_TASK])
 
-    def _members(self, job: int, state: State | None = None, years_done: int = 0) -> Members:
+    def _members(self, task: int, state: CellValues | None = None, years_done: int = 0) -> Members:
         experiment, count = self.problem.past, FILTERS_A_TASK * SIZE
-        numbers = job * count + np.arange(count)
+        numbers = task * count + np.arange(count)
         values = experiment.design.values(numbers * 0, numbers % experiment.members, experiment.members)
-        values |= {key: np.repeat(own, SIZE) for key, own in self._own(job).items() if key not in OF_FILTER}
-        return Members(job * count, numbers, values, state, years_done)
+        values |= {key: np.repeat(own, SIZE) for key, own in self._own(task).items() if key not in OF_FILTER}
+        return Members(task * count, numbers, values, state, years_done)
 
-    def _correction(self, job: int) -> Correction:
-        return Correction(self._hidden, self._own(job)[LOCALISATION], by_rank=True)
+    def _filters_of(self, task: int, state: CellValues | None = None, years_done: int = 0) -> Simulator:
+        return Simulator(self.layouts.filters, self._members(task, state, years_done))
+
+    def _correction(self, task: int) -> Correction:
+        return Correction(self._hidden, self._own(task)[LOCALISATION], by_rank=True)
 
     def _begin_from_saved(self) -> None:
         saved, names = self.problem.past.saved, (*self._shared, *self.problem.observable.from_forest)
         assert saved is not None
-        for job in range(self.jobs):
-            state = saved.read(self._members(job).replicates % saved.members)
+        for task in range(self.tasks):
+            state = saved.read(self._members(task).replicates % saved.members)
             own = {name: values for name, values in state.items() if name in names}
-            self._groups.append(Group(self._members(job, own), "bank"))
+            self._filters.append(self._filters_of(task, own))
 
     def _begin_anew(self, visit: Visit) -> None:
         """From all phases of a long run, except in the variables that the scenario starts."""
-        experiment, jobs, from_forest = (
-            self.problem.past,
-            range(self.jobs),
-            self.problem.observable.from_forest,
-        )
-        given = set(sections_of(experiment.scenario).initial)
+        setup, tasks, given = self.problem.past.setup, range(self.tasks), self.problem.past.given.initial
+        from_forest = self.problem.observable.from_forest
         names = (*from_forest, *(name for name in self._shared if name in given))
         (start,) = visit(self._followers, [partial(starting_forest, names if self._is_light else ())])
         self._spreads = tuple(name for name in self._hidden if name in given)
         if not self._is_light and given:  # its forest and its insects are one state, which the user has set
-            self._groups, self._spreads = (
-                [Group(self._members(job), "bank") for job in jobs],
+            self._filters, self._spreads = (
+                [self._filters_of(task) for task in tasks],
                 tuple(self._hidden),
             )
             return
-        usual = experiment.setup.starting_state(
-            experiment.setup.with_values(self._followers[0].members.values)[0]
+        usual, cells = (
+            setup.starting_state(setup.sections_for(self._followers[0].members.values)),
+            np.ones((setup.grid.cells, 1)),
         )
-        cells = np.ones((experiment.grid.cells, 1))
         first = (
             {name: usual[name][..., :1] * cells for name in self._shared if name in usual} | start
             if self._is_light
             else None
         )
         states = visit(
-            [Group(self._members(job, first), "free") for job in jobs],
-            [SpinUp(self._correction(job)) for job in jobs],
+            [Simulator(self.layouts.long_run, self._members(task, first)) for task in tasks],
+            [SpinUp(self._correction(task)) for task in tasks],
         )
-        self._groups = [
-            Group(self._members(job, state | start), "bank") for job, state in zip(jobs, states, strict=True)
+        self._filters = [
+            self._filters_of(task, state | start) for task, state in zip(tasks, states, strict=True)
         ]
 
-    def _lesson(self, job: int, year: int) -> BankLesson:
-        problem, own, kinds = self.problem, self._own(job), self.problem.observable.observations
+    def _lesson(self, task: int, year: int) -> BankLesson:
+        problem, own, kinds = self.problem, self._own(task), self.problem.observable.observations
         surveys = [one for one in problem.surveys if one.year == year]
         sightings = [
             pair
@@ -163,12 +157,12 @@ class Bank:
             for name, kind in kinds.items()
             if name in self.record.latest or any(one.variable == name for one in surveys)
         }
-        return BankLesson(self._correction(job), sightings, self._spreads, so_far, problem.variable)
+        return BankLesson(self._correction(task), sightings, self._spreads, so_far, problem.variable)
 
     def _values_of(self, name: str, members: np.ndarray) -> np.ndarray:
-        jobs, places = np.divmod(members, FILTERS_A_TASK * SIZE)
-        parts = [self._groups[job].values_of(name, places[jobs == job]) for job in np.unique(jobs)]
-        return np.concatenate(parts, axis=-1)[..., np.argsort(np.argsort(jobs, kind="stable"))]
+        tasks, places = np.divmod(members, FILTERS_A_TASK * SIZE)
+        parts = [self._filters[task].some_values_of(name, places[tasks == task]) for task in np.unique(tasks)]
+        return np.concatenate(parts, axis=-1)[..., np.argsort(np.argsort(tasks, kind="stable"))]
 
     def _weigh(self, year: int, reports: list[Report]) -> None:
         problem, before = self.problem, self.weights
@@ -184,34 +178,26 @@ class Bank:
         )
         if year >= problem.first_survey:
             fit = np.logaddexp.reduce(np.log(before + 1e-300) + likelihoods) if forecasts else 0.0
-            new = {"years": year, "means": np.einsum("f,fc", self.weights, means), "fits": fit}
-            self.history = {
-                name: np.concatenate([old, [new[name]]]).astype(old.dtype)
-                for name, old in self.history.items()
-            }
+            pairs = zip(self.history, (year, np.einsum("f,fc", self.weights, means), fit), strict=True)
+            self.history = History(*(np.concatenate([old, [new]]).astype(old.dtype) for old, new in pairs))
 
     def _kept(self) -> list[str]:
         """What the next year needs of a filter's state."""
-        variables = self.layouts["bank"].setup.model.variables
+        variables = self.layouts.filters.setup.model.state
         is_sprayed = any(tactic.min_defoliation for tactic in self.problem.past.sections.spraying)
-        passing = {
-            "outbreak",
-            *(
-                name
-                for name, one in variables.items()
-                if one.of_summer and not (is_sprayed and name == "defoliation")
-            ),
-        }
-        return [name for name in self._shared if name not in passing]
+        passing = {"outbreak", *(name for name, one in variables.items() if one.of_summer)}
+        return [
+            name for name in self._shared if name not in passing or (is_sprayed and name == "defoliation")
+        ]
 
     def learn(self, visit: Visit, year: int, ahead: int) -> list[np.ndarray]:
         """Advance to this year and take in its surveys. Returns the years ahead, by (cell, member)."""
         problem = self.problem
-        if not self._groups and problem.past.saved:
+        if not self._filters and problem.past.saved:
             self._begin_from_saved()
-        elif not self._groups:
+        elif not self._filters:
             self._begin_anew(visit)
-        self._weigh(year, visit(self._groups, [self._lesson(job, year) for job in range(self.jobs)]))
+        self._weigh(year, visit(self._filters, [self._lesson(task, year) for task in range(self.tasks)]))
         chosen, self._spreads = self._chosen(), ()
         insects = {name: self._values_of(name, chosen) for name in self._shared}
         following = Following(
@@ -221,11 +207,11 @@ class Bank:
         self._give(forest)
         return coming
 
-    def _give(self, forest: State) -> None:
+    def _give(self, forest: CellValues) -> None:
         self._forest = forest
-        for group in self._groups:
+        for simulator in self._filters:
             for name, values in forest.items():
-                group.set_values(name, values)
+                simulator.set_values(name, values)
 
     def _chosen(self) -> np.ndarray:
         """The member of the bank that each of the forecast's members follows."""
@@ -237,41 +223,32 @@ class Bank:
         values = self.prior.values(self.places[self._chosen() // SIZE])
         return {key: own for key, own in values.items() if key not in OF_FILTER}
 
-    def state(self) -> State:
+    def state(self) -> CellValues:
         return self._followers[0].state()
 
-    def own_arrays(self) -> Arrays:
+    def learned(self) -> BankState:
         """All but the followers' state."""
-        everyone = np.arange(len(self.weights) * SIZE)
-        state = {name: self._values_of(name, everyone) for name in self._kept()}
-        state = {
-            name: values[..., :1] if (values == values[..., :1]).all() else values
-            for name, values in state.items()
-        }
-        parts = {
-            "state": state,
-            "forest": self._forest,
-            "record": self.record.arrays(),
-            "history": self.history,
-        }
-        named = {f"{part} {name}": values for part, own in parts.items() for name, values in own.items()}
-        return named | {"places": self.places, "weights": self.weights}
+        everyone, state = np.arange(len(self.weights) * SIZE), {}
+        for name in self._kept():
+            values = self._values_of(name, everyone)
+            state[name] = values[..., :1] if (values == values[..., :1]).all() else values
+        return BankState(self.places, self.weights, state, self._forest, self.record, self.history)
 
-    def arrays(self) -> Arrays:
-        return self.own_arrays() | {f"members {name}": values for name, values in self.state().items()}
-
-    def restore(self, year: int, arrays: Arrays) -> None:
-        done, count = year - self.problem.past.start_year, FILTERS_A_TASK * SIZE
-        self.places, self.weights, self.history = (
-            arrays["places"],
-            arrays["weights"],
-            under("history ", arrays),
+    def _take_over(self, bank: BankState, years_done: int) -> None:
+        self.places, self.weights, self.record, self.history = (
+            bank.places,
+            bank.weights,
+            bank.record,
+            bank.history,
         )
-        self.record = TrackRecord.restored(under("record ", arrays))
-        self._followers = [self._following(under("members ", arrays), done)]
-        whole = Members(0, np.arange(len(self.weights) * SIZE), {}, under("state ", arrays))
-        self._groups = [
-            Group(self._members(job, whole.some(slice(job * count, (job + 1) * count)).state, done), "bank")
-            for job in range(self.jobs)
-        ]
-        self._give(under("forest ", arrays))
+        whole, count = Members(0, np.arange(len(self.weights) * SIZE), {}, bank.state), FILTERS_A_TASK * SIZE
+        states = (whole.some(slice(first, first + count)).state for first in range(0, len(whole), count))
+        self._filters = [self._filters_of(task, state, years_done) for task, state in enumerate(states)]
+        self._give(bank.forest)
+
+    def arrays(self) -> dict[str, Any]:
+        return {"bank": as_arrays(self.learned()), "followers": self.state()}
+
+    def restore(self, years_done: int, arrays: dict[str, Any]) -> None:
+        self._take_over(from_arrays(arrays["bank"]), years_done)
+        self._followers = [self._following(arrays["followers"], years_done)]

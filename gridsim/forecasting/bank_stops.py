@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.engine.cells import CellFields
 from gridsim.engine.crew import Crew
-from gridsim.engine.setup import State
-from gridsim.ensemble.stops import Group
-from gridsim.ensemble.tasks import MemberFailed
+from gridsim.engine.setup import Values
+from gridsim.engine.simulator import MemberFailed, Simulator
+from gridsim.ensemble.stops import years_ahead
 from gridsim.forecasting.lessons import Correction, Sightings
 from gridsim.forecasting.weights import LEADS
+from gridsim.models.contract import CellValues
 from gridsim.observing.observation import Observation
 
 SIZE = 16  # members of one filter
@@ -29,19 +29,17 @@ def for_scoring(values: np.ndarray, kind: Observation) -> np.ndarray:
     return 0.15 * np.log1p(values / (3 * (kind.seen.detection or 0.3)))
 
 
-def _advance(group: Group, crew: Crew, years: int = 1) -> np.ndarray:
-    """A member whose parameters break the model takes the state of a sound one. Returns the filters with
-    any.
-    """
-    failed = group.advance(crew, years, may_fail=True)
+def _advance(simulator: Simulator, crew: Crew, years: int = 1) -> np.ndarray:
+    """A member whose parameters break the model takes a sound one's state. Returns the filters with any."""
+    failed = simulator.advance(years, crew, may_fail=True).failures.steps > 0
     if failed.all():
         raise MemberFailed(
             "every draw of the parameters broke the model. Narrow their bounds, or set "
             'forecast.learn = "none".'
         )
-    for name in CellFields(group.setup.model).state if failed.any() else ():
-        values = group.values_of(name)
-        group.set_values(name, np.where(failed, values[..., [failed.argmin()]], values))
+    for name in simulator.setup.model.state if failed.any() else ():
+        values = simulator.values_of(name)
+        simulator.set_values(name, np.where(failed, values[..., [failed.argmin()]], values))
     return failed.reshape(-1, SIZE).sum(axis=1) > 0
 
 
@@ -56,15 +54,15 @@ class SpinUp:
 
     correction: Correction
 
-    def __call__(self, group: Group, crew: Crew) -> State:
-        _advance(group, crew)
-        self.correction.shake(group, "spread")
-        _advance(group, crew, _SETTLING - 1)
-        state = group.state()
+    def __call__(self, simulator: Simulator, crew: Crew) -> CellValues:
+        _advance(simulator, crew)
+        self.correction.shake(simulator, "spread")
+        _advance(simulator, crew, _SETTLING - 1)
+        state = simulator.state()
         for phase in range(1, _PHASES):
-            _advance(group, crew, _PHASE_YEARS)
+            _advance(simulator, crew, _PHASE_YEARS)
             for name, values in state.items():
-                values[..., phase::_PHASES] = group.values_of(name)[..., phase::_PHASES]
+                values[..., phase::_PHASES] = simulator.values_of(name)[..., phase::_PHASES]
         return state
 
 
@@ -85,14 +83,18 @@ class BankLesson:
     kinds: Mapping[str, Observation]
     variable: str
 
-    def __call__(self, group: Group, crew: Crew) -> Report:
-        self.correction.shake(group, "drift")
-        broken = _advance(group, crew)
+    def __call__(self, simulator: Simulator, crew: Crew) -> Report:
+        self.correction.shake(simulator, "drift")
+        broken = _advance(simulator, crew)
         alike = {name: self.correction.hidden[name] for name in self.spreads}
-        replace(self.correction, hidden=alike).shake(group, "spread")
-        fits = self.correction.apply(group, crew, self.sightings) if self.sightings else np.zeros(len(broken))
-        forecasts, parameters = {}, group.parameters()
-        twin = group.fork() if self.sightings else group
+        replace(self.correction, hidden=alike).shake(simulator, "spread")
+        fits = (
+            self.correction.apply(simulator, crew, self.sightings)
+            if self.sightings
+            else np.zeros(len(broken))
+        )
+        forecasts, parameters = {}, simulator.parameters()
+        twin = simulator.fork() if self.sightings else simulator
         for lead in range(max(LEADS) + 1 if self.sightings else 0):
             if lead:
                 broken |= _advance(twin, crew)
@@ -100,7 +102,7 @@ class BankLesson:
                 forecasts[name, lead] = _by_filter(
                     for_scoring(kind.predict(twin.values_of, parameters), kind)
                 )
-        return Report(_by_filter(group.values_of(self.variable)), forecasts, fits, broken)
+        return Report(_by_filter(simulator.values_of(self.variable)), forecasts, fits, broken)
 
 
 @dataclass(frozen=True)
@@ -110,29 +112,22 @@ class Following:
     Its report is the mean of each `from_forest` variable, and the coming years of `variable`.
     """
 
-    insects: State
-    values: Mapping[str, np.ndarray]  # the parameters that go with them
+    insects: CellValues
+    values: Values  # the parameters that go with them
     from_forest: tuple[str, ...]
     variable: str
     ahead: int = 0
 
-    def __call__(self, group: Group, crew: Crew) -> tuple[State, list[np.ndarray]]:
-        group.advance(crew)
+    def __call__(self, simulator: Simulator, crew: Crew) -> tuple[CellValues, list[np.ndarray]]:
+        simulator.advance(1, crew)
         for name, values in self.insects.items():
-            group.set_values(name, values)
-        forest = {name: group.values_of(name).mean(axis=-1, keepdims=True) for name in self.from_forest}
-        twin, coming = group.fork() if self.ahead else group, []
-        for lead in range(self.ahead):
-            if not lead:
-                twin.revalue(self.values)
-            twin.advance(crew)
-            coming.append(twin.values_of(self.variable))
-        return forest, coming
+            simulator.set_values(name, values)
+        forest = {name: simulator.values_of(name).mean(axis=-1, keepdims=True) for name in self.from_forest}
+        return forest, list(years_ahead(simulator, crew, self.variable, self.ahead, self.values))
 
 
-def starting_forest(names: tuple[str, ...], group: Group, crew: Crew) -> State:
+def starting_forest(names: tuple[str, ...], simulator: Simulator, crew: Crew) -> CellValues:
     """A stop. The mean of these variables at the start."""
-    twin = Group(group.members, group.kind)
-    twin.layout = group.layout
-    twin.advance(crew, 0)
+    twin = simulator.fork()
+    twin.advance(0, crew)
     return {name: twin.values_of(name).mean(axis=-1, keepdims=True) for name in names}

@@ -4,36 +4,31 @@ import json
 import logging
 import os
 import re
-import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gridsim.core.errors import InputError
 from gridsim.core.netcdf import NETCDF_LOCK
-from gridsim.core.opening import attribute_of, is_no_spray_plan, open_result
-from gridsim.core.outputs import claiming_if_given
-from gridsim.engine.setup import State
+from gridsim.core.opening import attribute_of, is_no_spray_plan
 from gridsim.ensemble.assembly import assemble
-from gridsim.ensemble.journal import Journal, fingerprint
-from gridsim.ensemble.resuming import write_resumably
-from gridsim.ensemble.scheduler import Scheduler
-from gridsim.ensemble.workers import scheduler_for
-from gridsim.experiments.experiment import Experiment
-from gridsim.experiments.resources import check_disk, check_memory
+from gridsim.ensemble.job import Job, job_for
+from gridsim.ensemble.journal import fingerprint
+from gridsim.experiments.reading import read_experiment
 from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.learning import learn_through, learner_for
-from gridsim.forecasting.needs import check_problem
+from gridsim.forecasting.needs import needs_of
 from gridsim.forecasting.outlook import own_record, uncertainty, what_was_learned
-from gridsim.forecasting.policies import policy_from
 from gridsim.forecasting.preparing import ForecastProblem, prepare
 from gridsim.forecasting.stored_bank import store_bank
 from gridsim.forecasting.surveys import Surveys
 from gridsim.results.saved_state import HeldState, learned_entries
 from gridsim.results.writer import append
-from gridsim.scenario.scenario import Source, prepared, sections_of
+from gridsim.scenario.scenario import Source, prepared
 from gridsim.weather.record import year_ranges
 
 if TYPE_CHECKING:
@@ -58,47 +53,23 @@ def _surveyed_years(problem: ForecastProblem) -> str:
     return year_ranges(np.unique(years))
 
 
-def _future(
-    problem: ForecastProblem, state: State, values: dict[str, np.ndarray], output: Path
-) -> Experiment:
-    last, scenario = problem.surveys[-1].year, problem.scenario
-    recorded = list(dict.fromkeys([problem.variable, *sections_of(scenario).recorded()]))
-    changes: dict[str, Any] = {
-        "years": problem.asked.ahead,
-        "start_year": None,
-        "initial": {"from": output},
-        "output.stride": None,
-    }
-    changes |= {"output.variables": recorded, "forecast.variable": problem.variable}
-    changes |= {} if problem.prior else {"forecast.learn": "none"}
-    start = HeldState(output, problem.past.origin, last, problem.past.members, False, values, state)
-    return Experiment(policy_from(scenario, last + 1, last).with_settings(changes), start=start)
-
-
-def _write(
-    problem: ForecastProblem,
-    path: Path,
-    output: Path,
-    runner: Scheduler,
-    journal: Journal | None,
-    progress: bool,
-) -> None:
-    check_problem(problem, runner.local_workers, problem.asked.ahead, path.parent)
-    learner = learner_for(problem)
-    learn_through(learner, problem.surveys[-1].year, runner, journal, progress)
+def _write(problem: ForecastProblem, job: Job, path: Path) -> None:
+    job.require(needs_of(problem, is_hindcast=False), path.parent)
+    learner, past, last = learner_for(problem), problem.past, problem.surveys[-1].year
+    learn_through(learner, last, job)
     state, values, bank = (
         learner.state(),
         learner.parameters(),
         learner if isinstance(learner, Bank) else None,
     )
     record, warnings = own_record(bank)
-    learned, arrays = (list(what_was_learned(bank)), bank.own_arrays()) if bank else ([], {})
+    learned, kept = (list(what_was_learned(bank)), bank.learned()) if bank else ([], None)
     del learner, bank
-    experiment = _future(problem, state, values, output)
-    check_disk(experiment, path.parent, None)
-    check_memory(experiment, runner.local_workers)
-    experiment.rehearse()
-    assemble(experiment, path, runner, None, False)
+    output = (job.outputs.path if job.outputs else Path("forecast.nc")).resolve()
+    experiment = problem.future(
+        HeldState(output, past.origin, last, past.members, False, values, None, state)
+    )
+    assemble(experiment, job.aside(), path)
     for text in warnings:
         logging.getLogger("gridsim").warning(text)
     attributes = {
@@ -114,14 +85,14 @@ def _write(
     append(
         path,
         [
-            *uncertainty(problem, experiment, state, runner),
+            *uncertainty(problem, experiment, state, job.scheduler),
             *learned,
             *learned_entries(experiment.model, state),
         ],
         attributes,
     )
-    if problem.prior:
-        store_bank(path, arrays, problem.prior)
+    if kept and problem.prior:
+        store_bank(path, kept, problem.prior)
 
 
 @NETCDF_LOCK.at_work()
@@ -154,24 +125,14 @@ def forecast(
         "ensemble.members": members,
         "ensemble.seed": seed,
     }
-    with (
-        claiming_if_given(output, overwrite, resume=resume, may_continue=is_no_spray_plan) as outputs,
-        scheduler_for(workers, scheduler) as runner,
-    ):
-        problem = prepare(prepared(scenario, settings, shortcuts), surveys)
+    with job_for(
+        output, workers, scheduler, resume, overwrite, progress, may_continue=is_no_spray_plan
+    ) as job:
+        problem = prepare(read_experiment(prepared(scenario, settings, shortcuts)), surveys)
+        for key in problem.past.setup.varied_in("initial"):
+            raise InputError(
+                f"{problem.past.name}: {key}: a forecast learns its state, so it cannot be sampled."
+            )
         for text in problem.notices():
             logging.getLogger("gridsim").warning(text)
-        if outputs:
-            path = outputs.path
-
-            def write(journal: Journal) -> None:
-                _write(problem, journal.draft, path.resolve(), runner, journal, progress)
-
-            write_resumably(outputs, problem.identity(), write)
-            return open_result(path)
-        with tempfile.TemporaryDirectory() as folder:
-            _write(
-                problem, Path(folder, "forecast.nc"), Path("forecast.nc").resolve(), runner, None, progress
-            )
-            with NETCDF_LOCK, open_result(Path(folder, "forecast.nc")) as result:
-                return result.load()
+        return job.result(problem.identity(), partial(_write, problem))

@@ -10,20 +10,19 @@ import numpy as np
 import xarray as xr
 
 from gridsim.core.errors import InputError
-from gridsim.core.outputs import claiming_if_given
-from gridsim.ensemble.journal import Journal
-from gridsim.ensemble.scheduler import Scheduler
-from gridsim.ensemble.small_results import dataset_resumably
-from gridsim.ensemble.workers import scheduler_for
+from gridsim.core.keys import plain
+from gridsim.ensemble.job import Job, job_for
+from gridsim.ensemble.small_results import small_result
+from gridsim.experiments.reading import read_experiment
 from gridsim.forecasting import scores
 from gridsim.forecasting.baselines import last_known, logistic_forecast, regression_terms
 from gridsim.forecasting.forecast import fitted_years
 from gridsim.forecasting.learning import learn_through, learner_for
-from gridsim.forecasting.needs import check_problem
+from gridsim.forecasting.needs import needs_of
 from gridsim.forecasting.preparing import ForecastProblem, prepare
 from gridsim.forecasting.surveys import Surveys
 from gridsim.observing.survey import mean_by_cell
-from gridsim.scenario.scenario import Source, prepared
+from gridsim.scenario.scenario import Source, as_toml, prepared
 from gridsim.version import __version__
 
 METHODS = ("model", "persistence", "long-run mean", "logistic regression", "no damage")
@@ -146,21 +145,16 @@ def hindcast(
         "ensemble.members": members,
         "ensemble.seed": seed,
     }
-    with (
-        claiming_if_given(output, overwrite, resume=resume) as outputs,
-        scheduler_for(workers, scheduler) as runner,
-    ):
-        problem = prepare(prepared(scenario, settings, shortcuts), surveys)
+    with job_for(output, workers, scheduler, resume, overwrite, progress) as job:
+        problem = prepare(read_experiment(prepared(scenario, settings, shortcuts)), surveys)
         for text in problem.notices():
             logging.getLogger("gridsim").warning(text)
-        compute = partial(_scored, problem, start, runner, progress)
-        return dataset_resumably(outputs, problem.identity() | {"--from": start}, compute)
+        compute = partial(_scored, problem, start)
+        return small_result(job, problem.identity() | {"--from": start}, compute)
 
 
-def _scored(
-    problem: ForecastProblem, start: int | None, runner: Scheduler, progress: bool, journal: Journal | None
-) -> xr.Dataset:
-    check_problem(problem, runner.local_workers, problem.asked.ahead, None)
+def _scored(problem: ForecastProblem, start: int | None, job: Job) -> xr.Dataset:
+    job.require(needs_of(problem, is_hindcast=True))
     years, leads = (
         np.arange(problem.surveys[0].year, problem.surveys[-1].year + 1),
         np.arange(1, problem.asked.ahead + 1),
@@ -201,7 +195,7 @@ def _scored(
     def ahead_of(year: int) -> int:
         return int(min(leads[-1], years[-1] - year)) * (year >= start)
 
-    learn_through(learner_for(problem), int(years[-1]) - 1, runner, journal, progress, ahead_of, score, kept)
+    learn_through(learner_for(problem), int(years[-1]) - 1, job, ahead_of, score, kept)
     yearly, tallies = kept["yearly"], kept["reliability"]
 
     is_fitted = (years <= (until or 0)) & problem.is_fitted_here
@@ -227,6 +221,6 @@ def _scored(
         f"surveys up to {min(trained_until, years[-1])}.",
         verdict=_verdict(result),
         assumptions="\n".join(problem.notices()) or "none",
-        scenario=problem.scenario.to_toml(),
+        scenario=as_toml(plain(problem.settled.given)),
         gridsim_version=__version__,
     )

@@ -1,12 +1,7 @@
-"""What a forecast or a hindcast needs of memory and disk, and its refusal if they are not there."""
+"""What a forecast or a hindcast needs of memory and disk."""
 
-import shutil
-from pathlib import Path
-
-from gridsim.core.errors import InputError
-from gridsim.core.formatting import size_in_words
-from gridsim.core.machine import spare_memory
 from gridsim.engine.cells import CellFields
+from gridsim.experiments.resources import Needs
 from gridsim.forecasting.bank import FILTERS_A_TASK
 from gridsim.forecasting.bank_stops import SIZE
 from gridsim.forecasting.preparing import ForecastProblem
@@ -14,13 +9,16 @@ from gridsim.forecasting.preparing import ForecastProblem
 _FIXED_BYTES = 150 * 2**20  # kernels, xarray, and the netCDF library's buffers
 
 
-def memory_parts(problem: ForecastProblem, workers: int, ahead: int, is_hindcast: bool) -> dict[str, int]:
+def _memory_parts(problem: ForecastProblem, workers: int, is_hindcast: bool) -> dict[str, int]:
     """The growth of this process, under the advice that would shrink each part."""
-    experiment, cells = problem.past, problem.past.grid.cells
-    own = experiment.layout.cost(1)
-    of_cells = (
-        own.held - own.state
-    ) * experiment.layout.lanes_are_cells  # each such member has its own flight and noise
+    experiment, cells, ahead, own = (
+        problem.past,
+        problem.past.grid.cells,
+        problem.asked.ahead,
+        problem.past.layout.cost(1),
+    )
+    # Where lanes are cells, each member has its own flight and noise.
+    of_cells = (own.held - own.state) * experiment.layout.lanes_are_cells
     members = experiment.members * (4 * own.state + of_cells)
     mapped, years = len(experiment.model.outputs) + 1, problem.surveys[-1].year - problem.surveys[0].year + 1
     of_leads = (
@@ -37,22 +35,12 @@ def memory_parts(problem: ForecastProblem, workers: int, ahead: int, is_hindcast
     return parts
 
 
-def memory_needed(problem: ForecastProblem, workers: int, ahead: int, is_hindcast: bool) -> int:
-    return _FIXED_BYTES + sum(memory_parts(problem, workers, ahead, is_hindcast).values())
-
-
-def check_problem(problem: ForecastProblem, workers: int, ahead: int, folder: Path | None) -> None:
-    """Without a `folder` to write its members to, it is a hindcast."""
-    parts, (room, owner) = memory_parts(problem, workers, ahead, folder is None), spare_memory()
-    if (needed := memory_needed(problem, workers, ahead, folder is None)) > room:
-        raise InputError(
-            f"{problem.scenario.name}: this needs about {size_in_words(needed)} of memory, and {owner} leaves "
-            f"{size_in_words(room)}. {max(parts, key=parts.__getitem__)} Larger cells help too."
-        )
-    size = 2 * problem.past.members * problem.past.layout.cost(1).state
-    if folder and size > (free := shutil.disk_usage(folder).free):
-        raise InputError(
-            f"{problem.scenario.name}: the forecast takes about {size_in_words(size)} while it is "
-            "written, and the disk "
-            f"has {size_in_words(free)} free. Lower --members."
-        )
+def needs_of(problem: ForecastProblem, is_hindcast: bool) -> Needs:
+    parts = _memory_parts(problem, 1, is_hindcast)
+    return Needs(
+        problem.past.name,
+        lambda workers: _FIXED_BYTES + sum(_memory_parts(problem, workers, is_hindcast).values()),
+        f"{max(parts, key=parts.__getitem__)} Larger cells help too.",
+        disk=2 * problem.past.members * problem.past.layout.state_bytes,
+        less_disk="Lower --members.",
+    )

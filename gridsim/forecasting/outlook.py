@@ -9,13 +9,14 @@ import numpy as np
 from gridsim.core.declarations import Variable
 from gridsim.core.keys import short_name
 from gridsim.engine.crew import Crew
-from gridsim.engine.setup import State
+from gridsim.engine.simulator import Simulator
 from gridsim.ensemble.scheduler import Scheduler
-from gridsim.ensemble.stops import Group, stopping_layout, visiting
+from gridsim.ensemble.stops import stopping_layout, visiting
 from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.preparing import ForecastProblem
 from gridsim.forecasting.track_record import RIVALS, SCORED
+from gridsim.models.contract import CellValues
 from gridsim.observing.survey import mean_by_cell
 from gridsim.results.contents import Entry, entry_for
 
@@ -54,30 +55,29 @@ def _variance_shares(members: np.ndarray, other_weather: np.ndarray, in_pairs: b
 
 
 def _outlook(
-    name: str, shares: list[float], threshold: float, in_pairs: bool, group: Group, crew: Crew
+    name: str, shares: list[float], threshold: float, in_pairs: bool, simulator: Simulator, crew: Crew
 ) -> list[Any]:
-    """A stop. For each year from this one: the quantiles, the chance of passing, and the split of the
-    variance.
-    """
-    years, twin = [], Group(group.members, group.kind)
-    twin.layout = group.layout
-    twin.revalue({}, group.members.replicates + _OTHER_WEATHER)
-    for step in range(group.setup.years + 1):
-        for one in (group, twin) if step else ():
-            one.advance(crew)
-        members = group.values_of(name)
+    """A stop. For each year from this one: quantiles, the chance of passing, and the variance's shares."""
+    years, twin = [], simulator.fork(replicates=simulator.members.replicates + _OTHER_WEATHER)
+    for step in range(simulator.setup.years + 1):
+        for one in (simulator, twin) if step else ():
+            one.advance(1, crew)
+        members = simulator.values_of(name)
         split = _variance_shares(members, twin.values_of(name), in_pairs)
         years.append((np.quantile(members, shares, axis=1), (members > threshold).mean(axis=1), split))
     return [np.array(part) for part in zip(*years, strict=True)]
 
 
 def uncertainty(
-    problem: ForecastProblem, experiment: Experiment, state: State, runner: Scheduler
+    problem: ForecastProblem, experiment: Experiment, state: CellValues, runner: Scheduler
 ) -> Iterator[Entry]:
     name, grid, shares = problem.variable, experiment.grid, sorted(set(problem.asked.quantiles))
-    with visiting(runner, {"": stopping_layout(experiment.setup)}, 1) as visit:
+    layout = stopping_layout(experiment.setup)
+    with visiting(runner, [layout], 1) as visit:
         stop = partial(_outlook, name, shares, problem.threshold, problem.prior is not None)
-        ((frames, chances, split),) = visit([Group(experiment.members_from(0, experiment.members))], [stop])
+        ((frames, chances, split),) = visit(
+            [Simulator(layout, experiment.members_from(0, experiment.members))], [stop]
+        )
     variable, seen = (
         experiment.model.variables[name],
         mean_by_cell(problem.surveys, name, experiment.start_year, grid.cells),
@@ -128,13 +128,13 @@ def what_was_learned(bank: Bank) -> Iterator[Entry]:
         {"long_name": "calendar year", "units": "1"},
         "i4",
         None,
-        history["years"],
+        history.years,
     )
     fit = Variable("1", "log-likelihood of the year's surveys, given all before them")
-    yield entry_for("log_likelihood", ("past_year",), fit, values=history["fits"])
+    yield entry_for("log_likelihood", ("past_year",), fit, values=history.fits)
     variable, maps = (
         problem.past.model.variables[problem.variable],
-        problem.past.grid.spread(history["means"]),
+        problem.past.grid.spread(history.means),
     )
     yield entry_for(
         f"{problem.variable}_past",

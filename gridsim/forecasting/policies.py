@@ -1,54 +1,55 @@
 """Keep the record of past spraying apart from a policy for the years to come."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
+from gridsim.experiments.experiment import Experiment
 from gridsim.landscape.grid import ZoneByYear
-from gridsim.scenario.scenario import Scenario
+from gridsim.management.settings import Spraying, Treatment
 
-NEVER = 100_000
-
-
-def _is_policy(tactic: Mapping[str, Any], last_survey: int) -> bool:
-    """It has no start of its own, and has not ended."""
-    has_start = {"year", "first_year", "file"} & tactic.keys()
-    return tactic.get("policy") or not (has_start or tactic.get("last_year", NEVER) <= last_survey)
+T = TypeVar("T", bound=Treatment)
 
 
-def with_records_dated(scenario: Scenario, read: Any) -> Scenario:
-    """A map that gives each feature its year is a record, and no policy. `read` are the planned sections."""
-    given, dates = scenario.to_dict(), {}
-    for section in ("spraying", "forestry"):
-        for index, (own, treatment) in enumerate(
-            zip(given.get(section, []), getattr(read, section), strict=True)
-        ):
-            if isinstance(treatment.cells, ZoneByYear) and not {"year", "first_year"} & own.keys():
-                dates[f"{section}[{index}].first_year"] = min(treatment.cells.shares)
-    return scenario.with_settings(dates) if dates else scenario
+def _records_dated(given: Sequence[T], read: Sequence[T]) -> list[T]:
+    """A map that gives each feature its year is a record, which starts with the first of them."""
+    return [
+        own.filled(first_year=min(one.cells.shares))
+        if isinstance(one.cells, ZoneByYear) and own.year is None
+        else own
+        for own, one in zip(given, read[: len(given)], strict=True)
+    ]
 
 
-def policy_from(scenario: Scenario, year: int, last_survey: int) -> Scenario:
-    """With each policy starting in this year, and marked, so that a later forecast knows it for one."""
-    spraying = scenario.to_dict().get("spraying", [])
-    for tactic in filter(lambda one: _is_policy(one, last_survey), spraying):
-        has_ended = tactic.get("last_year", NEVER) < year
-        tactic |= {"policy": True, "first_year": NEVER if has_ended else year}
-        tactic |= {"last_year": NEVER} if has_ended else {}
-    return scenario.with_settings({"spraying": spraying or None})
+def _has_ended(tactic: Spraying, last_survey: int) -> bool:
+    return tactic.last_year is not None and tactic.last_year <= last_survey
 
 
-def taken_as_past(scenario: Scenario, read: Any, first: int, last_survey: int) -> Iterator[str]:
-    for index, tactic in enumerate(scenario.to_dict().get("spraying", [])):
-        start = tactic.get("year") or tactic.get("first_year")
-        if (
-            not _is_policy(tactic, last_survey)
-            and "year" not in tactic
-            and "file" not in tactic
-            and not isinstance(read.spraying[index].cells, ZoneByYear)  # its own note gives its years
-            and (start or first) <= last_survey
-        ):
-            end = min(tactic.get("last_year", NEVER), last_survey)
-            yield (
-                f"spraying[{index}]: is taken for a record of what was sprayed in "
-                f"{max(start or first, first)}-{end}."
-            )
+def with_policies_marked(experiment: Experiment, last_survey: int) -> Experiment:
+    """A policy has no start of its own, and has not ended. The mark tells a later forecast too."""
+    given, read, tactics = experiment.given, experiment.setup.sections, []
+    for index, tactic in enumerate(_records_dated(given.spraying, read.spraying)):
+        is_drawn = any(("spraying", index, key) in experiment.implied for key in ("year", "first_year"))
+        has_start = is_drawn or tactic.year or tactic.first_year or tactic.file
+        tactics.append(tactic if has_start or _has_ended(tactic, last_survey) else tactic.with_(policy=True))
+    return experiment.with_(spraying=tactics, forestry=_records_dated(given.forestry, read.forestry))
+
+
+def policies_after(tactics: Sequence[Spraying], last_survey: int) -> list[Spraying]:
+    """Each starts with the summer after the last survey, unless it names a later one."""
+    return [
+        one.with_(first_year=max(one.first_year or 0, last_survey + 1))
+        if one.policy and not (one.year or one.file or _has_ended(one, last_survey))
+        else one
+        for one in tactics
+    ]
+
+
+def taken_as_past(past: Experiment, last_survey: int) -> Iterator[str]:
+    for index, (tactic, read) in enumerate(
+        zip(past.given.spraying, past.setup.sections.spraying, strict=False)
+    ):
+        first = max(tactic.first_year or 0, past.start_year + 1)
+        has_own_years = tactic.year or tactic.file or isinstance(read.cells, ZoneByYear)
+        if not (tactic.policy or has_own_years) and first <= last_survey:
+            last = min(tactic.last_year or last_survey, last_survey)
+            yield f"spraying[{index}]: is taken for a record of what was sprayed in {first}-{last}."

@@ -1,30 +1,30 @@
-"""From a scenario and its surveys to a plan for the surveyed years, and a learner."""
+"""From an experiment and its surveys to all that a forecast or a hindcast needs."""
 
 import hashlib
 import pickle
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from gridsim.core.errors import InputError, suggestion
+from gridsim.core.errors import InputError, naming, suggestion
+from gridsim.core.keys import plain
 from gridsim.core.opening import attribute_of
 from gridsim.core.settings import MapFile
 from gridsim.engine.cells import CellFields
 from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.sources import Sources
 from gridsim.forecasting.lessons import Sightings
-from gridsim.forecasting.policies import NEVER, policy_from, taken_as_past, with_records_dated
+from gridsim.forecasting.policies import policies_after, taken_as_past, with_policies_marked
 from gridsim.forecasting.prior import Prior, prior_for
-from gridsim.forecasting.stored_bank import stored_bank
+from gridsim.forecasting.stored_bank import BankState, stored_bank
 from gridsim.forecasting.surveys import Surveys, all_surveys, earlier_forecast
-from gridsim.forecasting.track_record import Arrays
 from gridsim.models.parts import Observable
 from gridsim.observing.evidence import USUAL_BRANCHES
 from gridsim.observing.survey import Survey
-from gridsim.scenario.scenario import Scenario, naming, sections_of
+from gridsim.results.saved_state import HeldState
+from gridsim.scenario.ensemble_section import Output
 from gridsim.scenario.search_sections import Forecast
 from gridsim.weather.record import year_ranges
 
@@ -38,8 +38,8 @@ _RUN_UP = 2  # years before the first survey: one to spread the members, and one
 
 @dataclass(frozen=True)
 class ForecastProblem:
-    scenario: Scenario  # as given, with its members and dates settled
-    past: Experiment
+    settled: Experiment  # as given, with its members, its start and its policies settled
+    past: Experiment  # of the surveyed years
     surveys: list[Survey]
     asked: Forecast
     variable: str
@@ -48,7 +48,7 @@ class ForecastProblem:
     sources: Sources  # of the surveys
     prior: Prior | None  # None for fixed parameters
     filters: int
-    stored: Arrays | None  # the bank of the forecast that it continues
+    stored: BankState | None  # the bank of the forecast that it continues
 
     @property
     def first_survey(self) -> int:
@@ -63,7 +63,7 @@ class ForecastProblem:
     @property
     def is_fitted_here(self) -> bool:
         """Whether this is the landscape to whose surveys the defaults were fitted."""
-        grid = sections_of(self.scenario).landscape.grid
+        grid = self.past.given.landscape.grid
         return isinstance(grid, MapFile) and str(grid.file) == self.observable.fitted_on
 
     def sightings(self, year: int) -> Sightings:
@@ -76,24 +76,29 @@ class ForecastProblem:
 
     def identity(self) -> dict[str, Any]:
         """What must be unchanged for it to resume."""
-        known, files = self.past.identity(), self.sources.readings
-        checksums = known["checksums"] | {key: record.checksums for key, record in files.items()}
         read = hashlib.sha256(pickle.dumps([vars(survey) for survey in self.surveys])).hexdigest()[:16]
-        return known | {
-            "checksums": checksums,
-            "the checksum of the surveys": read,
-            "asked": self.scenario.to_dict(),
-        }
+        own = {"the checksum of the surveys": read, "asked": plain(self.settled.given)}
+        return self.past.identity(self.sources.readings) | own
 
     def notices(self) -> list[str]:
-        of_past = [text for text in self.past.sources.notices() if "never acts" not in text]
-        return of_past + self.sources.notices()
+        return self.past.notices + self.sources.notices()
+
+    def future(self, learned: HeldState) -> Experiment:
+        given = self.settled.given
+        recorded = list(dict.fromkeys([self.variable, *given.recorded()]))
+        asked = self.asked.with_(variable=self.variable)
+        return self.settled.starting_from(learned).with_(
+            years=asked.ahead,
+            spraying=policies_after(given.spraying, learned.year),
+            output=given.output.with_(variables=recorded, stride=1),
+            forecast=asked if self.prior else asked.with_(learn="none"),
+        )
 
 
 def read_for(experiment: Experiment, given: Surveys, sources: Sources) -> list[Survey]:
     if experiment.model.observable is None:
         raise InputError(
-            f"{experiment.scenario.name}: the {experiment.model.name} model declares nothing that a survey can see."
+            f"{experiment.name}: the {experiment.model.name} model declares nothing that a survey can see."
         )
     seen, name = experiment.model.observable.seen, (experiment.sections.forecast or Forecast()).variable
     if name is not None and name not in seen:
@@ -117,9 +122,9 @@ def _cautions(experiment: Experiment, surveys: list[Survey], observable: Observa
     start = (
         experiment.saved.read(np.zeros(1, int))
         if experiment.saved
-        else setup.starting_state(setup.with_values(setup.extremes)[0])
+        else setup.starting_state(setup.extreme_sections)
     )
-    shares = [values for name, values in start.items() if re.fullmatch(r"(fir|\w*spruce)_share", name)]
+    shares = [start[name] for name in experiment.model.host_shares]
     bare = np.broadcast_to(
         sum(values.max(axis=-1) for values in shares) <= 0 if shares else False, experiment.grid.cells
     )
@@ -138,23 +143,44 @@ def _cautions(experiment: Experiment, surveys: list[Survey], observable: Observa
         )
 
 
-def _settled(scenario: Scenario, first_survey: int) -> Scenario:
-    given, changes = sections_of(scenario), dict[str, Any]()
+def _settled(experiment: Experiment, surveys: list[Survey], learns: bool) -> Experiment:
+    given, first, last = experiment.given, surveys[0].year, surveys[-1].year
     if given.ensemble.sweep or given.ensemble.table or given.ensemble.replicates:
         raise InputError(
             "ensemble: a forecast cannot sweep. Forecast first, and then sweep in a run with initial.from."
         )
-    if "from" not in given.initial:
-        if given.start_year is not None and given.start_year >= first_survey:
+    settled = with_policies_marked(experiment, last)
+    if given.output.samples_per_year > 1:
+        settled = settled.with_(output=given.output.with_(samples_per_year=1))
+    if learns and given.weather.mode == "resample":
+        settled = settled.with_(weather=given.weather.with_(known_until=last))
+    if experiment.saved is None:
+        if given.start_year is not None and given.start_year >= first:
             raise InputError(
-                f"start_year: the first survey is of {first_survey}. Leave start_year out, or set an "
-                "earlier one."
+                f"start_year: the first survey is of {first}. Leave start_year out, or set an earlier one."
             )
-        changes = {
-            "start_year": given.start_year or first_survey - _RUN_UP,
-            "ensemble.members": given.ensemble.members or DEFAULT_MEMBERS,
-        }
-    return scenario.with_settings(changes | {"output.samples_per_year": None})
+        multiple = np.clip(_MEMBER_CELLS // (experiment.grid.cells * DEFAULT_MEMBERS), 1, 4) if learns else 1
+        ensemble = given.ensemble.filled(members=int(multiple) * DEFAULT_MEMBERS)
+        settled = settled.with_(start_year=given.start_year or first - _RUN_UP, ensemble=ensemble)
+    if last <= settled.start_year:
+        raise InputError(
+            f"initial.from: the state is of {settled.start_year}, and the surveys end in {last}. Use "
+            "gridsim run to go on without new ones."
+        )
+    if settled.members < _LEAST_MEMBERS:
+        raise InputError(f"ensemble.members: a forecast needs at least {_LEAST_MEMBERS}.")
+    return settled
+
+
+def _beliefs(
+    experiment: Experiment, observable: Observable, asked: Forecast
+) -> tuple[BankState | None, Prior | None]:
+    """A forecast that is continued goes on as it began, with its bank or with fixed parameters."""
+    saved = experiment.saved
+    stored, prior = stored_bank(saved.path) if saved and asked.learn != "none" else (None, None)
+    if stored or (saved and asked.learn == "auto" and attribute_of(saved.path, "forecast_variable")):
+        return stored, prior
+    return None, prior_for(experiment, observable, asked.learn)
 
 
 def _as_asked(observable: Observable, asked: Forecast, variable: str) -> Observable:
@@ -169,64 +195,35 @@ def _as_asked(observable: Observable, asked: Forecast, variable: str) -> Observa
     )
 
 
-def prepare(scenario: Scenario, given: Any) -> ForecastProblem:
-    asked, sources = sections_of(scenario).forecast or Forecast(), Sources({})
-    outline = Experiment(scenario)
-    surveys, observable = read_for(outline, given, sources), outline.model.observable
-    assert observable is not None
+def prepare(experiment: Experiment, given: Surveys) -> ForecastProblem:
+    asked, sources, model = experiment.given.forecast or Forecast(), Sources({}), experiment.model
+    surveys = read_for(experiment, given, sources)
+    assert model.observable is not None
     # An observation that is no variable, such as a trap's catch, informs a forecast of the insects.
-    surveyed = [name for name in observable.seen if any(one.variable == name for one in surveys)]
-    variable = asked.variable or next(
-        (name for name in surveyed if name in outline.model.variables), outline.model.insects
-    )
-    last = surveys[-1].year
-    with naming(scenario):
-        scenario = _settled(with_records_dated(scenario, outline.setup.sections), surveys[0].year)
-        start = outline.start_year if outline.saved else sections_of(scenario).start_year or 0
-        if last <= start:
-            raise InputError(
-                f"initial.from: the state is of {start}, and the surveys end in {last}. Use gridsim "
-                "run to go on without new ones."
-            )
-        if old := sorted({survey.year for survey in surveys if survey.year <= start}):
-            sources.warn(
-                f"surveys: the state is of {start}, so those of {year_ranges(np.array(old))} are not "
-                "used again."
-            )
-        observable = _as_asked(observable, asked, variable)
-        stored, prior = stored_bank(outline.saved.path) if outline.saved else (None, None)
-        is_fixed = (
-            outline.saved is not None and attribute_of(outline.saved.path, "forecast_variable") and not stored
-        )
-        if stored is None or asked.learn == "none":
-            stored, prior = (
-                None,
-                prior_for(outline, observable, "none" if is_fixed and asked.learn == "auto" else asked.learn),
-            )
-        if prior and outline.saved is None and sections_of(outline.scenario).ensemble.members is None:
-            multiple = int(np.clip(_MEMBER_CELLS // (outline.grid.cells * DEFAULT_MEMBERS), 1, 4))
-            scenario = scenario.with_settings({"ensemble.members": multiple * DEFAULT_MEMBERS})
-        if prior and outline.sections.weather.mode == "resample":
-            scenario = scenario.with_settings({"weather.known_until": last})
-        for text in taken_as_past(scenario, outline.setup.sections, start + 1, last):
-            sources.warn(text)
-        changes = {"years": last - start, "output": {"member_maps": 0}}
-        past = Experiment(
-            policy_from(scenario, NEVER, last).with_settings(changes), prior.extremes() if prior else None
-        )
-        if past.members < _LEAST_MEMBERS:
-            raise InputError(f"ensemble.members: a forecast needs at least {_LEAST_MEMBERS}.")
+    surveyed = [name for name in model.observable.seen if any(one.variable == name for one in surveys)]
+    variable = asked.variable or next((name for name in surveyed if name in model.variables), model.insects)
+    observable, last = _as_asked(model.observable, asked, variable), surveys[-1].year
+    with naming(experiment.name):
+        stored, prior = _beliefs(experiment, observable, asked)
+        settled = _settled(experiment, surveys, prior is not None)
+    start, searched = settled.start_year, prior.extremes() if prior else {}
+    past = replace(settled, searched=searched, policies_act=False, regions={})
+    past = past.with_(years=last - start, output=Output(member_maps=0))
     past.rehearse()
-    for text in _cautions(past, surveys, observable):
+    if old := sorted({survey.year for survey in surveys if survey.year <= start}):
+        sources.warn(
+            f"surveys: the state is of {start}, so those of {year_ranges(np.array(old))} are not used again."
+        )
+    for text in (*taken_as_past(past, last), *_cautions(past, surveys, observable)):
         sources.warn(text)
-    if prior is None and outline.saved is None and last - surveys[0].year < _SHORT_RECORD:
+    if prior is None and past.saved is None and last - surveys[0].year < _SHORT_RECORD:
         sources.warn(
             "surveys: the record is short, so with fixed parameters the forecast leans on its starting state."
         )
-    filters = len(stored["weights"]) if stored else asked.filters or _filters(past, observable)
-    usual = 0.5 if observable.seen[variable].scale == "logit" else outline.sections.output.outbreak_level or 0
+    filters = len(stored.weights) if stored else asked.filters or _filters(past, observable)
+    usual = 0.5 if observable.seen[variable].scale == "logit" else settled.sections.output.outbreak_level or 0
     threshold = usual if asked.threshold is None else asked.threshold
     kept = [survey for survey in surveys if survey.year > start]
     return ForecastProblem(
-        scenario, past, kept, asked, variable, threshold, observable, sources, prior, filters, stored
+        settled, past, kept, asked, variable, threshold, observable, sources, prior, filters, stored
     )

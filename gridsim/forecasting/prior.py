@@ -12,11 +12,11 @@ from gridsim.core.settings import tidy
 from gridsim.core.streams import stream_key
 from gridsim.experiments.experiment import Experiment
 from gridsim.models.parts import Observable, Range
-from gridsim.scenario.scenario import sections_of
 
 # The filter's own settings. The first two are factors on the model's values.
 ERROR, DETECTION, LOCALISATION = "survey_error", "survey_detection", "localisation"
 OF_FILTER = (ERROR, DETECTION, LOCALISATION)
+_FLIGHT = "dispersal.mean_distance"
 _NEAR_DEFAULTS = 0.25  # of the draws
 _NEARNESS = 0.05  # their standard deviation, as a share of each range
 _DISTANCES = 6  # that a mean flight can take, since each needs a stencil of its own
@@ -59,7 +59,7 @@ class Prior:
 
     def values(self, places: np.ndarray) -> dict[str, np.ndarray]:
         lows, highs, logs = self._ends()
-        stepped = np.array([key.startswith("dispersal") for key in self.ranges], bool)
+        stepped = np.array([key == _FLIGHT for key in self.ranges], bool)
         along = lows + np.where(stepped, np.round(places * (_DISTANCES - 1)) / (_DISTANCES - 1), places) * (
             highs - lows
         )
@@ -67,16 +67,18 @@ class Prior:
         found = {key: values[:, n].clip(*own[:2]) for n, (key, own) in enumerate(self.ranges.items())}
         return {key: np.full(len(places), self.defaults[key]) for key in OF_FILTER} | found
 
-    def extremes(self) -> dict[str, tuple[float, float]]:
+    def extremes(self) -> dict[str, np.ndarray]:
         """Of the keys of the scenario."""
-        return {key: (own.low, own.high) for key, own in self.ranges.items() if key not in OF_FILTER}
+        return {
+            key: np.array([own.low, own.high]) for key, own in self.ranges.items() if key not in OF_FILTER
+        }
 
 
 def _candidates(
     experiment: Experiment, observable: Observable
 ) -> tuple[dict[str, Range], dict[str, Any], set[str]]:
     """All that could be learned, their defaults, and those that the model itself offers."""
-    declared, sections = sections_of(experiment.scenario).model.definition.parameters, experiment.sections
+    declared, sections = experiment.given.model.definition.parameters, experiment.sections
     ranges = {f"model.parameters.{name}": Range(*one.bounds) for name, one in declared.items() if one.bounds}
     offered = set(observable.prior or ranges)
     defaults = {
@@ -84,11 +86,7 @@ def _candidates(
         for name, value in sections.model.parameters.items()
         if name not in sections.model.yearly
     }
-    defaults |= {
-        "dispersal.mean_distance": sections.dispersal.mean_distance
-        if sections.dispersal.kernel != "none"
-        else None
-    }
+    defaults |= {_FLIGHT: sections.dispersal.mean_distance if sections.dispersal.kernel != "none" else None}
     ranges = {
         key: own
         for key, own in (ranges | observable.prior).items()
@@ -104,12 +102,10 @@ def _candidates(
 
 
 def _set_by_user(experiment: Experiment) -> set[str]:
-    given = sections_of(experiment.scenario)
+    given = experiment.given
     keys = {f"model.parameters.{name}" for name in (*given.model.parameters, *given.model.preset_values)}
     keys |= set(experiment.setup.varied) | (
-        {"dispersal.mean_distance"}
-        if {"mean_distance", "table"} & given.dispersal.model_fields_set
-        else set()
+        {_FLIGHT} if {"mean_distance", "table"} & given.dispersal.model_fields_set else set()
     )
     asked = given.forecast
     return keys | {

@@ -18,6 +18,7 @@ from gridsim.core.notes import fact, noting
 from gridsim.core.opening import attribute_of
 from gridsim.experiments.sources import Sources
 from gridsim.inputs.meanings.surveys.aerial import Mapped, as_maps, survey_of
+from gridsim.inputs.meanings.surveys.classes import UNKNOWN
 from gridsim.inputs.meanings.surveys.flown import Flown, read_flown
 from gridsim.inputs.meanings.surveys.pests import NO_BUDWORM, Census
 from gridsim.inputs.meanings.surveys.reading import Reader, read_surveys
@@ -145,8 +146,12 @@ def all_surveys(
     for number in range(len(files)):
         record = sources.readings[key := f"surveys[{number}]"]
         if not found or (key not in useful and not record.facts.get(NO_BUDWORM)):
-            unknown = [text for text in record.guesses if text.startswith("classes that are")]
-            mend = f"Its {unknown[0]}" if unknown else "Check its projection."
+            unknown = record.facts.get(UNKNOWN)
+            mend = (
+                f"Its classes that are {unknown} leave their land unknown."
+                if unknown
+                else "Check its projection."
+            )
             raise InputError(f"{record.name}: holds no value inside the landscape. {mend}")
     names = {survey.year: sources.readings[key].name for key, survey in found}
     _check_gaps(names | ({earlier.year: earlier.name} if earlier else {}), sources)

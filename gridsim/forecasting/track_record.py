@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,14 @@ from gridsim.observing.survey import Survey, mean_by_cell
 Arrays = dict[str, np.ndarray]
 RIVALS = ("model", "persistence", "no damage")
 SCORED = [lead for lead in LEADS if lead]
-_SUMS = ("products", "years", "squares", "errors", "contest")
 _HALF_TRUSTED = 2  # plots
 _FITS, _LEARNED, _ISSUED, _PERSISTENCE = range(-4, 0)  # the rows that follow the filters' own forecasts
+
+
+class Waiting(NamedTuple):
+    observation: str
+    year: int  # that was forecast
+    lead: int
 
 
 @dataclass
@@ -27,14 +32,15 @@ class TrackRecord:
     squares: np.ndarray  # each year's mean square of the surveys, summed
     errors: np.ndarray  # summed over years, by (lead, rival), and last the count of years
     contest: np.ndarray  # the summed errors of the learned mixture, and of the defaults
-    waiting: Arrays = field(default_factory=dict)  # by "observation year lead": forecasts by (filter, cell)
+    waiting: dict[Waiting, np.ndarray] = field(default_factory=dict)  # forecasts by (filter, cell)
     latest: Arrays = field(default_factory=dict)  # by observation: each cell's last survey
     rule: Weighing = field(default_factory=Weighing)
 
     @classmethod
     def empty(cls, filters: int) -> "TrackRecord":
         shapes = (filters, filters), (), (), (len(SCORED), len(RIVALS) + 1), (2,)
-        return cls.restored({name: np.zeros(shape) for name, shape in zip(_SUMS, shapes, strict=True)})
+        products, years, squares, errors, contest = map(np.zeros, shapes)
+        return cls(products, years, squares, errors, contest)
 
     def defaults_share(self) -> float:
         return share_of_defaults(self.contest[0], self.contest[1], float(self.years))
@@ -87,7 +93,7 @@ class TrackRecord:
             self.squares = self.squares + (square := np.mean(seen[cells] ** 2))
             importance = (square + 0.1 * self.squares / (self.years + 1) + 1e-6) ** -self.rule.evenness
             for lead, weight in LEADS.items():
-                if (forecast := self.waiting.get(f"{name} {year} {lead}") if lead else fit) is None:
+                if (forecast := self.waiting.get(Waiting(name, year, lead)) if lead else fit) is None:
                     continue
                 errors = (forecast[:, cells] - seen[cells]) * trust
                 own = errors[: len(self.products)]
@@ -99,7 +105,7 @@ class TrackRecord:
                     self.errors[SCORED.index(lead)] += [*(squares.sum(axis=1) / (trust[known] ** 2).sum()), 1]
             self.latest[name] = np.where(np.isfinite(seen), seen, self.latest.get(name, np.nan))
         self.years = self.years + bool(fits)
-        self.waiting = {key: maps for key, maps in self.waiting.items() if int(key.split()[-2]) > year}
+        self.waiting = {key: maps for key, maps in self.waiting.items() if key.year > year}
 
     def _wait(
         self, year: int, forecasts: Mapping[tuple[str, int], np.ndarray], mixtures: Sequence[np.ndarray]
@@ -108,21 +114,4 @@ class TrackRecord:
         for (name, lead), maps in forecasts.items():
             if lead:
                 rivals = [*(np.einsum("f,fc", weights, maps) for weights in mixtures), self.latest[name]]
-                self.waiting[f"{name} {year + lead} {lead}"] = np.vstack([maps, *rivals], dtype=np.float32)
-
-    def arrays(self) -> Arrays:
-        own = {name: getattr(self, name) for name in _SUMS}
-        return own | {
-            f"{part} {key}": maps
-            for part in ("waiting", "latest")
-            for key, maps in getattr(self, part).items()
-        }
-
-    @classmethod
-    def restored(cls, arrays: Arrays) -> "TrackRecord":
-        sums: dict[str, Any] = {name: np.array(arrays[name]) for name in _SUMS}
-        return cls(**sums, waiting=under("waiting ", arrays), latest=under("latest ", arrays))
-
-
-def under(prefix: str, arrays: Arrays) -> Arrays:
-    return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
+                self.waiting[Waiting(name, year + lead, lead)] = np.vstack([maps, *rivals], dtype=np.float32)

@@ -37,6 +37,7 @@ _KERNEL_SOURCES = (
     "management/",
     "landscape/",
     "forest/",
+    "weather/settings.py",
     "forecasting/filter.py",
     "observing/observation.py",
     "core/declarations.py",

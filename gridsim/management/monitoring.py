@@ -19,7 +19,8 @@ class Network(NamedTuple):
     tactics: np.ndarray  # the first of each network
     sizes: np.ndarray  # its cells
     ranks: np.ndarray  # by (network, cell)
-    order: np.ndarray  # by (network, rank): the cell, and a near one of lower rank
+    cells: np.ndarray  # by (network, rank)
+    neighbours: np.ndarray  # by (network, rank): a near cell of lower rank
 
 
 def _evenly(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -34,19 +35,19 @@ def _evenly(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
 def network_for(surveyed: Sequence[tuple[int, np.ndarray]], grid: Grid) -> Network:
     """From each network's first tactic and zone."""
     ranks = np.full((len(surveyed), grid.cells), 1e30, np.float32)
-    order = np.zeros((len(surveyed), grid.cells, 2), np.intp)
+    order, near = np.zeros((2, len(surveyed), grid.cells), np.intp)
     for number, (_, zone) in enumerate(surveyed):
         from scipy.spatial import KDTree
 
         cells = np.flatnonzero(zone)[_evenly(grid.rows[zone], grid.columns[zone])]
         places, known = np.column_stack([grid.x[grid.columns[cells]], grid.y[grid.rows[cells]]]), 1
-        ranks[number, cells], order[number, : len(cells)] = np.arange(len(cells)), cells[:, None]
+        ranks[number, cells], order[number, : len(cells)] = np.arange(len(cells)), cells
         while known < len(cells):
             end = min(known + 1 + known // 4, len(cells))
-            order[number, known:end, 1] = cells[KDTree(places[:known]).query(places[known:end])[1]]
+            near[number, known:end] = cells[KDTree(places[:known]).query(places[known:end])[1]]
             known = end
     firsts, sizes = [first for first, _ in surveyed], [zone.sum() for _, zone in surveyed]
-    return Network(np.array(firsts, np.intp), np.array(sizes, np.intp), ranks, order)
+    return Network(np.array(firsts, np.intp), np.array(sizes, np.intp), ranks, order, near)
 
 
 @process
@@ -67,7 +68,7 @@ def count_hazard(
         found = floor(truth * branches * exp(sqrt(variance) * noise[index] - variance / 2) + 0.5)
         seen[index] = where(plots > 0, found / branches, 0)
     for rank in range(1, networks.sizes[number]):
-        cell, near = networks.order[number, rank, 0], networks.order[number, rank, 1]
+        cell, near = networks.cells[number, rank], networks.neighbours[number, rank]
         has_no_plot = floor(tactic.plots + 0.5) <= rank
         if networks.ranks.ndim == 3:
             is_own = has_no_plot & (lane_numbers() == cell % WIDTH)

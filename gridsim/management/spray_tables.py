@@ -1,16 +1,17 @@
 """The tactics of a scenario, as tables for the kernel."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridsim.core.curves import height_at
+from gridsim.forest.timber import Timber
 from gridsim.landscape.grid import KM, Grid
 from gridsim.lanes.tables import Table, TableFields, table_of
 from gridsim.management.monitoring import PLOTS, Network, network_for
 from gridsim.management.schedule import DATES, with_zones
-from gridsim.management.settings import Spraying
+from gridsim.management.settings import Insecticide, Spraying
 
 HECTARES = 100  # in a km²
 RUNGS = 3  # the doses among which foliage protection chooses
@@ -29,6 +30,15 @@ _ROUNDING = 3e-6  # of a budget, which is held back so that no float32 sum passe
 HazardFor = Callable[[Any, Any], Any]  # the hazard that gives so much defoliation after this kill
 
 
+class Purses(NamedTuple):
+    """The budgets. The overall one is last."""
+
+    first_tactics: np.ndarray
+    end_tactics: np.ndarray
+    limit_area: np.ndarray
+    limit_dollars: np.ndarray
+
+
 class SprayTables(NamedTuple):
     table: Table  # the programme's slots, then each tactic's, then each purse's
     zones: np.ndarray  # (tactic, cell): the share that it may treat
@@ -37,19 +47,15 @@ class SprayTables(NamedTuple):
     on_adults: np.ndarray
     own_purses: np.ndarray  # or -1
     own_networks: np.ndarray  # or -1, if it sees the truth
-    purses: (
-        np.ndarray
-    )  # rows of first tactic, end tactic, limits area, limits dollars. The overall one is last.
+    purses: Purses
     overall_purse: int  # or -1
     networks: Network
     cell_area: float
 
 
-def needs_parts(sections: Any) -> bool:
+def needs_parts(tactics: Sequence[Spraying], insecticide: Insecticide) -> bool:
     """Whether any cell may be treated in part, or by what a survey saw."""
-    return any(one.has_budget for one in (sections.insecticide, *sections.spraying)) or any(
-        tactic.survey or tactic.kind == "prescribed" for tactic in sections.spraying
-    )
+    return insecticide.has_budget or any(one.has_budget or one.survey or one.file for one in tactics)
 
 
 def _steps(
@@ -59,18 +65,15 @@ def _steps(
     if tactic.max_defoliation is not None:  # a cell gets the least dose that should be enough
         for rung in range(RUNGS):
             threshold = hazard_for(tactic.max_defoliation, height_at(kills, tactic.dose * rung / RUNGS))
-            yield (
-                tactic.model_copy(update={"threshold": threshold, "dose": tactic.dose * (rung + 1) / RUNGS}),
-                zone,
-            )
+            yield tactic.with_(threshold=threshold, dose=tactic.dose * (rung + 1) / RUNGS), zone
     elif (blocks := tactic.blocks) is not None:
         for dose in np.unique(blocks.doses[blocks.shares > 0]).tolist() or [0]:
-            yield tactic.model_copy(update={"dose": dose}), zone * blocks.shares * (blocks.doses == dose)
+            yield tactic.with_(dose=dose), zone * blocks.shares * (blocks.doses == dose)
     else:
         yield tactic, zone
 
 
-def _purse(owner: Any, grid: Grid, whole_cells: bool) -> list[np.ndarray]:
+def _purse(owner: Spraying | Insecticide, grid: Grid, whole_cells: bool) -> list[np.ndarray]:
     cells = np.asarray(0 if owner.budget is None else owner.budget) / grid.cell_area
     whole = np.floor(cells + 1e-9)
     dollars = np.asarray(0 if owner.budget_dollars is None else owner.budget_dollars)
@@ -82,14 +85,20 @@ def _purse(owner: Any, grid: Grid, whole_cells: bool) -> list[np.ndarray]:
     )
 
 
-def spray_tables(sections: Any, grid: Grid, members: int, hazard_for: HazardFor) -> SprayTables:
-    insecticide, timber = sections.insecticide, sections.timber
+def spray_tables(
+    tactics: Sequence[Spraying],
+    insecticide: Insecticide,
+    timber: Timber | None,
+    grid: Grid,
+    members: int,
+    hazard_for: HazardFor,
+) -> SprayTables:
     rows = PROGRAMME.rows(
         dict(insecticide)
         | {"bills_hosts": timber is None or timber.billed_on == "host", "lowest_threshold": 0}
     )
     steps, zones, own_purses, own_networks, purses, surveyed = (list[Any]() for _ in range(6))
-    for tactic, zone in with_zones(sections.spraying, grid, "spraying"):
+    for tactic, zone in with_zones(tactics, grid, "spraying"):
         first = len(steps)
         kills, price = insecticide.effect_of(tactic, timber.spray_cost if timber else 0)
         plots = dict(tactic.survey or dict.fromkeys(PLOTS, 0))
@@ -111,25 +120,23 @@ def spray_tables(sections: Any, grid: Grid, members: int, hazard_for: HazardFor)
     purses += [(0, len(steps), insecticide)] * insecticide.has_budget
     for _, _, owner in purses:
         rows += _purse(owner, grid, insecticide.whole_cells)
-    across = (
-        {True: (grid.columns + 0.5) * grid.cell_width / KM, False: (grid.rows + 0.5) * grid.cell_height / KM}
-        if steps
-        else {}
+    southward, eastward = (
+        (grid.rows + 0.5) * grid.cell_height / KM,
+        (grid.columns + 0.5) * grid.cell_width / KM,
     )
+    band_km = [eastward if step.band_direction == "north-south" else southward for step in steps]
     limits = [
         (first, end, one.budget is not None, one.budget_dollars is not None) for first, end, one in purses
     ]
     return SprayTables(
         table=table_of(rows, members),
         zones=np.array(zones, np.float32).reshape(len(steps), grid.cells),
-        band_km=np.array(
-            [across[step.band_direction == "north-south"] for step in steps], np.float32
-        ).reshape(len(steps), grid.cells),
+        band_km=np.array(band_km, np.float32).reshape(len(steps), grid.cells),
         banded=np.array([step.kind == "bands" for step in steps], bool),
         on_adults=np.array([step.stage == "adult" for step in steps], bool),
         own_purses=np.array(own_purses, np.intp),
         own_networks=np.array(own_networks, np.intp),
-        purses=np.array(limits, np.intp).reshape(-1, 4),
+        purses=Purses(*np.array(limits, np.intp).reshape(-1, 4).T.copy()),
         overall_purse=len(purses) - 1 if insecticide.has_budget else -1,
         networks=network_for(surveyed, grid),
         cell_area=grid.cell_area,

@@ -20,7 +20,7 @@ _NEVER = np.inf
 
 
 class Sprayer(NamedTuple):
-    """The plan as one block of members sees it. The last four have rows with a place for each cell."""
+    """The tables as one vector of lanes sees it. The last four have rows with a place for each cell."""
 
     programme: Any
     tactics: Any
@@ -42,12 +42,13 @@ class Spray(NamedTuple):
 
 
 def rows_needed(tables: SprayTables) -> int:
-    return 2 * bool(len(tables.purses)) + len(tables.purses) + len(tables.networks.sizes)
+    purses = len(tables.purses.first_tactics)
+    return 2 * bool(purses) + purses + len(tables.networks.sizes)
 
 
 @process
 def sprayer_in(tables: SprayTables, slots: LaneArray, rows: LaneArray) -> Sprayer:
-    tactics, cells, purses = slots + _PROGRAMME_SLOTS, tables.zones.shape[1], tables.purses.shape[0]
+    tactics, cells, purses = slots + _PROGRAMME_SLOTS, tables.zones.shape[1], tables.purses.first_tactics.size
     bought = rows + 2 * cells * (purses > 0)
     return Sprayer(
         _programme_view((slots,), (0,)),
@@ -187,16 +188,14 @@ def survey_and_spend(
     for number in range(tables.networks.sizes.size):
         tactic = sprayer.tactics[tables.networks.tactics[number]]
         count_hazard(tables.networks, number, tactic, cells, noise, sprayer.seen + number * count)
-    for number in range(tables.purses.shape[0]):
-        first, end, bought = (
-            tables.purses[number, 0],
-            tables.purses[number, 1],
-            sprayer.bought + number * count,
-        )
+    for number in range(tables.purses.first_tactics.size):
+        first, end = tables.purses.first_tactics[number], tables.purses.end_tactics[number]
+        bought = sprayer.bought + number * count
         for index in range(count):
             bought[index] = 1
         for in_dollars in range(2):
-            if first == end or not tables.purses[number, 2 + in_dollars]:
+            limits = tables.purses.limit_dollars if in_dollars else tables.purses.limit_area
+            if first == end or not limits[number]:
                 continue
             for index in range(count):
                 cell = cells[index]

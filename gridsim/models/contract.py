@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsim.core.curves import height_at
-from gridsim.core.declarations import CurveParameter, Noise, Parameter, Variable, declare
+from gridsim.core.declarations import SHARE, CurveParameter, Noise, Parameter, Variable, declare
 from gridsim.lanes import Lanes, process, where
 from gridsim.lanes.tables import TableFields
 from gridsim.models.parts import Accounts, Forest, Integration, Observable, Protection
 from gridsim.weather.settings import GOOD, POOR
+
+CellValues = dict[str, np.ndarray]  # by variable, then ([class,] cell or 1, member or 1)
+Reader = Callable[[str], np.ndarray]  # of one variable's values
 
 
 class Cell:
@@ -24,7 +27,7 @@ class Cell:
     insecticide: Lanes = declare(
         Variable("dose × km²", "insecticide used this year", cf_units="km2", total=True, of_summer=True)
     )
-    resistance: Lanes = declare(Variable("1", "share of the spray's kill lost to resistance"))
+    resistance: Lanes = declare(Variable("1", "share of the spray's kill lost to resistance", limits=SHARE))
     outbreak: Lanes = declare(Variable("1", "share of cells above the outbreak level"))
 
 
@@ -53,6 +56,11 @@ def _nothing_to_count(cell: Any, p: Any, cell_area: float) -> None:
 
 
 @process
+def nothing_to_do(cell: Any, p: Any) -> None:
+    pass
+
+
+@process
 def no_process(cell: Any, p: Any, season: Season) -> None:
     pass
 
@@ -60,10 +68,11 @@ def no_process(cell: Any, p: Any, season: Season) -> None:
 class Processes(NamedTuple):
     """Compiled steps. Each takes a cell and the parameters first."""
 
-    begin: Callable[[Any, Any], None]  # work out the other variables from the starting state
+    begin: Callable[[Any, Any], None]  # fill in what the starting state leaves open
     grow: Callable[[Any, Any, Season], Lanes]  # one step; returns the emigrants, or NaN if it failed
     settle: Callable[[Any, Any, Lanes, Lanes], Lanes]  # arrivals and losses over the edge; NaN if it failed
     take_stock: Callable[[Any, Any, float], None] = _nothing_to_count  # follows any start, a saved one too
+    recount: Callable[[Any, Any], None] = nothing_to_do  # work out the variables that follow from others
     # A model with a forest has these two as well. The first comes before `grow`, and the second after it.
     feed: Callable[[Any, Any, Season], None] = no_process
     grow_trees: Callable[[Any, Any, Season], None] = no_process
@@ -89,6 +98,8 @@ class LocalModel(ABC):
     host_shares: tuple[str, ...] = ()  # keys of [initial] that together cannot exceed 1
     flight: dict[str, Any] = field(default_factory=dict)  # the defaults of [dispersal], if they are its own
     climate: str | None = None  # the parameter to which the model adds `p._warming`
+    edge_losses: str | None = None  # the variable that counts the insects that leave the landscape
+    hidden: dict[str, Variable] = field(default_factory=dict)  # carried between steps, and never recorded
     forest: Forest | None = None
     timber: Accounts | None = None
     protection: Protection | None = None
@@ -99,10 +110,8 @@ class LocalModel(ABC):
     def processes(self) -> Processes: ...
 
     @abstractmethod
-    def starting_state(
-        self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
-    ) -> dict[str, np.ndarray]:
-        """Variables from the values of [initial]. Both are by ([class,] cell or 1, member or 1)."""
+    def starting_state(self, initial: CellValues, describe: Callable[[int], str]) -> CellValues:
+        """Variables from the values of [initial]."""
 
     def code_key(self) -> str:
         """Differs between any two models whose compiled code differs."""
@@ -116,9 +125,15 @@ class LocalModel(ABC):
     def is_known_at_start(self, name: str) -> bool:
         return not (self.variables[name].of_summer or self.variables[name].detail)
 
-    def hidden_state(self) -> tuple[str, ...]:
-        """Numbers that a cell carries between steps, and that mean nothing to a user."""
-        return ()
+    @property
+    def state(self) -> dict[str, Variable]:
+        """All that a cell carries from one step to the next."""
+        return {name: one for name, one in (self.variables | self.hidden).items() if not one.detail}
+
+    def implied_by(self, changes: CellValues, before: Reader, p: Mapping[str, Any]) -> CellValues:
+        """What else changes when a user sets these variables, apart from what `recount` works out."""
+        pairs = ((share, area) for share in self.host_shares for area in self.variables[share].follows)
+        return {share: changes[area].sum(axis=0) for share, area in pairs if area in changes}
 
     def parameter_fields(self) -> TableFields:
         kinds = {

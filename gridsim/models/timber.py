@@ -1,18 +1,18 @@
 """Any model with age classes, counting wood and money too. Compiled apart, it costs others nothing."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from gridsim.core.curves import by_member, height_at
-from gridsim.core.declarations import SHARE, CurveParameter, Parameter, Variable, declare, declared
+from gridsim.core.declarations import AMOUNT, SHARE, CurveParameter, Parameter, Variable, declare, declared
 from gridsim.forest.ages import CLASS_AGES
 from gridsim.forest.timber import SITES
 from gridsim.lanes import Lanes, Mask, any_lane, process, where
 from gridsim.management.forestry import Action
-from gridsim.models.contract import LocalModel, Processes, Season
+from gridsim.models.contract import CellValues, LocalModel, Processes, Reader, Season
 from gridsim.models.parts import Accounts, Forest
 
 HECTARES = 100  # in a km²
@@ -41,7 +41,7 @@ class TimberCell:
         _volume("live wood lost to a change of fir share or ages; negative if gained", True)
     )
     revenue: Lanes = declare(_money("value of this year's harvest, less its cost"))
-    dead_volume: Lanes = declare(_volume("killed wood that could still be salvaged"))
+    dead_volume: Lanes = declare(replace(_volume("killed wood that could still be salvaged"), limits=AMOUNT))
     sawlog_volume: Lanes = declare(_volume("standing wood that is sold as sawlogs; 0 without a sawlog_price"))
     grown_volume: Lanes = declare(_volume("this year's growth, less deaths of other causes", True, True))
     salvaged_volume: Lanes = declare(_volume("dead wood in this year's harvest", True, True))
@@ -54,12 +54,10 @@ class WithTimber(LocalModel):
     def code_key(self) -> str:
         return f"{self.base.code_key()} with timber"
 
-    def hidden_state(self) -> tuple[str, ...]:
-        return self.base.hidden_state()
+    def implied_by(self, changes: CellValues, before: Reader, p: Mapping[str, Any]) -> CellValues:
+        return self.base.implied_by(changes, before, p)
 
-    def starting_state(
-        self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
-    ) -> dict[str, np.ndarray]:
+    def starting_state(self, initial: CellValues, describe: Callable[[int], str]) -> CellValues:
         return self.base.starting_state(initial, describe)
 
     def parameter_rows(self, values: Mapping[str, Any]) -> list[np.ndarray]:
@@ -169,7 +167,8 @@ def with_timber(base: LocalModel) -> LocalModel:
         "site_is_mapped": Parameter(0.0),
         **dict.fromkeys(_YIELDS, CurveParameter(None, sampled_at=CLASS_AGES * len(base.forest.species))),
     }
-    variables = declared(TimberCell, Variable)
+    variables, areas = declared(TimberCell, Variable), tuple(f"{name}_area" for name in base.forest.species)
+    variables |= {name: replace(variables[name], follows=areas) for name in ("wood_volume", "sawlog_volume")}
     changes: dict[str, Any] = {
         "parameters": base.parameters | parameters,
         "variables": base.variables | variables,

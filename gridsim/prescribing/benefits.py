@@ -47,7 +47,7 @@ def block_table(problem: Problem, blocks: Blocks, credited: np.ndarray) -> tuple
             problem.prices[cells] @ (blocks.shares * blocks.doses)[cells],
         )
         regions = ", ".join(
-            name for name, own in problem.experiment.setup.wanted.regions.items() if np.isin(cells, own).any()
+            name for name, own in problem.experiment.regions.items() if np.isin(cells, own).any()
         )
         area = blocks.shares[cells].sum() * grid.cell_area
         rows.append(

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridsim.ensemble.evaluations import Evaluations
-from gridsim.ensemble.workers import scheduler_for
+from gridsim.ensemble.job import job_for
 from gridsim.management.settings import Blocks
 from gridsim.prescribing.benefits import block_table, interval
 from gridsim.prescribing.credit import Credit
@@ -48,7 +47,7 @@ def budgets_of(forecast: Path) -> Budgets:
     problem = problem_from(
         forecast, Path("blocks.nc"), asked | dict.fromkeys(("product", "exclude", "include")), None
     )
-    with scheduler_for(None, None) as runner, trials_of(problem, runner, Evaluations(None)) as trials:
+    with job_for() as job, trials_of(problem, job) as trials:
         ranking = first_ranking(problem, trials, Credit(problem))
         dollars = _MEASURED * sum(problem.prices[cell] * dose for _, cell, dose in ranking.steps)
         totals = trials.measured([ranking.bought_with(own) for own in dollars], WOOD)[:, 0].sum(

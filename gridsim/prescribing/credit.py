@@ -13,10 +13,10 @@ class Credit:
 
     def __init__(self, problem: Problem) -> None:
         self._grid, self._moths = problem.experiment.grid, problem.moths + 1e-6 * problem.moths.max() + 1e-30
-        grid, setup = self._grid, problem.experiment.setup
-        dispersal = setup.with_values(problem.experiment.members_from(0, problem.experiment.members).values)[
-            0
-        ].dispersal
+        grid, experiment = self._grid, problem.experiment
+        dispersal = experiment.setup.sections_for(
+            experiment.members_from(0, experiment.members).values
+        ).dispersal
         typical = 0 if dispersal.kernel == "none" else np.mean(longest_flight(dispersal)) / 3.5
         self._shape = tuple(fft.next_fast_len(2 * side, real=True) for side in grid.mask.shape)
         down, across = (np.minimum(np.arange(side), side - np.arange(side)) for side in self._shape)

@@ -5,6 +5,7 @@ import logging
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +16,10 @@ import xarray as xr
 from gridsim.core.declarations import Variable
 from gridsim.core.errors import InputError
 from gridsim.core.netcdf import NETCDF_LOCK
-from gridsim.core.opening import open_result
-from gridsim.core.outputs import Outputs, claiming_if_given
-from gridsim.core.progress import progress_bar
+from gridsim.core.outputs import Outputs
 from gridsim.ensemble.assembly import assemble
-from gridsim.ensemble.evaluations import Evaluations
-from gridsim.ensemble.journal import Journal, fingerprint
-from gridsim.ensemble.resuming import write_resumably
-from gridsim.ensemble.scheduler import Scheduler
-from gridsim.ensemble.workers import scheduler_for
-from gridsim.experiments.experiment import Experiment
+from gridsim.ensemble.job import Job, job_for
+from gridsim.ensemble.journal import fingerprint
 from gridsim.prescribing import geopackage, search
 from gridsim.prescribing.benefits import Benefits, benefits_of, interval
 from gridsim.prescribing.credit import Credit
@@ -60,19 +55,8 @@ def _entries(problem: Problem, found: Benefits) -> Iterator[Entry]:
         yield entry_for(f"saved_by_budget{ending}", ("budget",), wood, note, found.curve[:, column])
 
 
-def _write(
-    problem: Problem,
-    path: Path,
-    runner: Scheduler,
-    journal: Journal | None,
-    progress: bool,
-    more: dict[str, Any],
-    places: Any,
-) -> None:
-    with (
-        trials_of(problem, runner, Evaluations(journal)) as trials,
-        progress_bar(search.ROUNDS + 2, "rounds", progress, 0) as advance,
-    ):
+def _write(problem: Problem, mark: str, places: list[tuple[str, Any]] | None, job: Job, path: Path) -> None:
+    with trials_of(problem, job) as trials, job.progress(search.ROUNDS + 2, "rounds") as advance:
         credit = Credit(problem)
         found = benefits_of(problem, trials, credit, *search.best_plan(problem, trials, credit, advance))
         advance(1)
@@ -82,8 +66,8 @@ def _write(
             "name",
             geopackage.names_of(geopackage.outlines(problem.experiment.grid, found.numbers), places),
         )
-    experiment = Experiment(problem.scenario, blocks=found.blocks)
-    assemble(experiment, path, runner, None, False)
+    experiment = problem.spraying(found.blocks)
+    assemble(experiment, job.aside(), path)
     totals, product = found.saved.sum(axis=0), experiment.sections.spraying[0].product
     low, high = interval(totals)
     attributes = {
@@ -99,8 +83,9 @@ def _write(
         "plan_outcomes": np.int32(len(totals)),
         "plan_blocks": json.dumps(found.table.to_dict("list"), ensure_ascii=False),
         "track_record": problem.record,
+        "fingerprint": mark,
     }
-    append(path, _entries(problem, found), attributes | more | ({"plan_product": product} if product else {}))
+    append(path, _entries(problem, found), attributes | ({"plan_product": product} if product else {}))
 
 
 def blocks_of(result: xr.Dataset) -> pd.DataFrame:
@@ -167,41 +152,23 @@ def prescribe(
         raise InputError(f"{output}: give the plan a name of its own, ending in .nc.")
     beside = (".html", ".gpkg") if geopackage.has_gis() else (".html",)
     with (
-        claiming_if_given(output, overwrite, beside, resume) as outputs,
-        tempfile.TemporaryDirectory() as name,
-        scheduler_for(workers, scheduler) as runner,
+        job_for(output, workers, scheduler, resume, overwrite, progress, beside) as job,
+        tempfile.TemporaryDirectory() as folder,
     ):
-        target = (outputs.path if outputs else Path(name, "blocks.nc")).resolve()
-        problem = problem_from(_as_file(forecast, Path(name)), target, asked, settings)
-        places = (
-            None
-            if names is None
-            else geopackage.named_places(names, problem.experiment.grid, problem.experiment.sources)
-        )
-        problem.experiment.sources.announce()
-        zones = {key: fingerprint({"": getattr(problem, key).tolist()}) for key in ("allowed", "required")}
-        identity = (
-            problem.experiment.identity()
-            | zones
-            | {
-                "dollars": problem.dollars,
-                "dose": list(problem.doses),
-                "goal": problem.goal,
-                "smallest block": problem.least_cells,
-            }
-        )
-        more = {"fingerprint": fingerprint(identity)}
-        if outputs is None:
-            _write(problem, target, runner, None, progress, more, places)
-            with NETCDF_LOCK, open_result(target) as opened:
-                result = opened.load()
-        else:
-            write_resumably(
-                outputs,
-                identity,
-                lambda journal: _write(problem, journal.draft, runner, journal, progress, more, places),
-            )
-            _write_beside(result := open_result(outputs.path), problem, outputs)
+        target = (job.outputs.path if job.outputs else Path(folder, "blocks.nc")).resolve()
+        problem = problem_from(_as_file(forecast, Path(folder)), target, asked, settings)
+        experiment, sources = problem.experiment, problem.sources
+        places = None if names is None else geopackage.named_places(names, experiment.grid, sources)
+        for text in (*experiment.notices, *sources.notices()):
+            log.warning(text)
+        identity = experiment.identity(sources.readings) | {"dollars": problem.dollars, "goal": problem.goal}
+        identity |= {"dose": list(problem.doses), "smallest block": problem.least_cells}
+        identity |= {
+            key: fingerprint({"": getattr(problem, key).tolist()}) for key in ("allowed", "required")
+        }
+        result = job.result(identity, partial(_write, problem, fingerprint(identity), places))
+        if job.outputs:
+            _write_beside(result, problem, job.outputs)
     if not float(result["treated_share"].max()):
         log.warning(
             NOTHING_WORTH

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -11,10 +11,13 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from gridsim.core.errors import InputError, suggestion
+from gridsim.core.keys import steps_of
 from gridsim.core.netcdf import is_netcdf
 from gridsim.core.opening import raw_result
-from gridsim.core.settings import MapFile, Zone, tidy
+from gridsim.core.settings import Zone, tidy
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.sources import Sources
 from gridsim.management.settings import Blocks
 from gridsim.management.spray_tables import HECTARES
 from gridsim.scenario.problems import problems
@@ -28,13 +31,14 @@ GOALS = {
 }
 _ALIASES = {"npv": "net-present-value", "value": "net-present-value"}
 _OF_FORECAST = "learned_outbreak"  # a variable that no other result has
+_PLAN = ("spraying", 0, "file")
 APPLICATIONS = (1.0, 2.0, 3.0)
 
 
 @dataclass(frozen=True)
 class Problem:
-    scenario: Scenario  # of the coming years, with one prescribed tactic
-    experiment: Experiment
+    experiment: Experiment  # of the coming years, with one prescribed tactic
+    sources: Sources  # of the zones
     dollars: float
     doses: tuple[float, ...]
     goal: str
@@ -50,6 +54,9 @@ class Problem:
     def year(self) -> int:
         return self.experiment.start_year + 1
 
+    def spraying(self, blocks: Blocks) -> Experiment:
+        return replace(self.experiment, maps=self.experiment.maps | {_PLAN: blocks})
+
     def cost_of(self, blocks: Blocks) -> float:
         return float(self.prices @ (blocks.shares * blocks.doses))
 
@@ -62,20 +69,14 @@ def _number(name: str, value: Any, may_be_zero: bool = False) -> float:
     return float(value)
 
 
-def _shares_in(experiment: Experiment, key: str, given: Any) -> np.ndarray:
+def _shares_in(experiment: Experiment, sources: Sources, key: str, given: Any) -> np.ndarray:
     if given is None:
         return np.zeros(experiment.grid.cells)
     try:
         zone = TypeAdapter(Zone).validate_python(str(given) if isinstance(given, Path) else given)
     except ValidationError as error:
         raise InputError(f"{key}: {'; '.join(text for _, text in problems(error))}") from None
-    if isinstance(zone, MapFile):
-        return (
-            experiment.sources.with_maps({key: zone}, experiment.model, experiment.grid)[key]
-            .clip(0, 1)
-            .round(6)
-        )
-    return experiment.grid.select(zone, key) * 1.0
+    return sources.cells_in(key, zone, experiment.grid).clip(0, 1).round(6)
 
 
 def is_forecast(path: Path) -> bool:
@@ -104,7 +105,7 @@ def _coming_years(
     sampled = {
         key: one
         for key, one in scenario.to_dict()["ensemble"].get("sample", {}).items()
-        if not key.startswith("spraying")
+        if tidy(steps_of(key)[0]) != "spraying"
     }
     changes = {
         "years": years,
@@ -134,22 +135,25 @@ def problem_from(
     if goal not in GOALS:
         raise InputError(f'goal: "{asked["goal"]}" is not known. {suggestion(str(goal), GOALS)}')
     scenario, record = _coming_years(path, output, asked["years"], asked["product"], settings)
-    experiment = Experiment(scenario, blocks=Blocks(np.zeros(1), np.zeros(1)))
+    experiment, sources = (
+        read_experiment(scenario, known={_PLAN: Blocks(np.zeros(1), np.zeros(1))}),
+        Sources({}),
+    )
     assert experiment.saved and experiment.model.forest and experiment.sections.timber
     state, sections = experiment.saved.read(np.arange(experiment.members)), experiment.sections
     hosts = experiment.model.forest.host_share(SimpleNamespace(**state)).max(axis=1).astype(float)
     if not hosts.any():
         raise InputError(f"{path}: its landscape has no host trees, so there is nothing to protect.")
     allowed, required = (
-        1 - _shares_in(experiment, "exclude", asked["exclude"]),
-        _shares_in(experiment, "include", asked["include"]),
+        1 - _shares_in(experiment, sources, "exclude", asked["exclude"]),
+        _shares_in(experiment, sources, "include", asked["include"]),
     )
     for cell in np.flatnonzero(required > allowed + 0.01)[:1]:
         raise InputError(
             f"include: {experiment.grid.describe(cell)} has land that must be sprayed and must not be."
         )
     price = sections.insecticide.effect_of(sections.spraying[0], experiment.sections.timber.spray_cost)[1]
-    price = max([price, *experiment.setup.extremes.get("timber.spray_cost", ())])
+    price = max([price, *experiment.extremes.get("timber.spray_cost", ())])
     prices, larvae = (
         hosts * price * HECTARES * experiment.grid.cell_area,
         state[experiment.model.hazard].mean(axis=1, dtype=float),
@@ -162,8 +166,8 @@ def problem_from(
     least_cells = _number("smallest_block", asked["smallest_block"], True) / experiment.grid.cell_area
     allowed = np.where(hosts > 0, allowed, required)
     return Problem(
-        scenario,
         experiment,
+        sources,
         dollars,
         doses,
         goal,

@@ -3,23 +3,24 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.engine.cells import SUMMED
 from gridsim.engine.crew import Crew
 from gridsim.engine.layout import Layout
-from gridsim.engine.setup import Members, Wanted
+from gridsim.engine.setup import Members, Sum, Wanted
+from gridsim.engine.simulator import Simulator
 from gridsim.ensemble.evaluations import Evaluations
-from gridsim.ensemble.scheduler import Scheduler, Submit
-from gridsim.ensemble.stops import Group
-from gridsim.experiments.resources import check_memory
+from gridsim.ensemble.job import Job
+from gridsim.ensemble.scheduler import Submit
+from gridsim.experiments.resources import needs_in_memory
 from gridsim.management.settings import Blocks
 from gridsim.prescribing.problem import Problem
 
 WOOD, VALUE, FOLIAGE = "wood", "value", "foliage"
-_HARVESTED = "harvested_volume" + SUMMED
+_HARVESTED = Sum("harvested_volume")
 _LANE_CELLS = 450_000  # in one trial, where the landscape allows it
 _MOST_WEATHERS = 8
 _NEW_WEATHER = 1_000_000  # added to a replicate
@@ -31,7 +32,7 @@ class _Shared(NamedTuple):
     doses: tuple[float, ...]
 
 
-class _Job(NamedTuple):
+class _Task(NamedTuple):
     members: np.ndarray
     replicates: np.ndarray
     plans: np.ndarray  # by (plan, share or dose, cell)
@@ -39,48 +40,45 @@ class _Job(NamedTuple):
     weights: np.ndarray | None  # of the lanes, over which the gains are then summed
 
 
-def _outcomes(group: Group, crew: Crew, names: tuple[str, ...]) -> np.ndarray:
+def _outcomes(simulator: Simulator, crew: Crew, names: tuple[str, ...]) -> np.ndarray:
     """By (outcome, cell, lane), at the end of the years."""
-    setup, timber = group.setup, group.setup.with_values(group.members.values)[0].timber
-    totals = {name: np.zeros((setup.grid.cells, len(group.members))) for name in (VALUE, FOLIAGE)}
+    setup, timber = simulator.setup, simulator.setup.sections_for(simulator.members.values).timber
+    assert timber is not None
+    totals = {name: np.zeros((setup.grid.cells, len(simulator.members))) for name in (VALUE, FOLIAGE)}
     if names == (WOOD,):
-        group.advance(crew, setup.years)
+        simulator.advance(setup.years, crew)
     for year in range(1, setup.years + 1 if names != (WOOD,) else 0):
-        group.advance(crew)
+        simulator.advance(1, crew)
         discount = (1.0 + timber.discount_rate) ** -year
-        totals[VALUE] += discount * (group.values_of("revenue") - group.values_of("spraying_cost"))
-        totals[FOLIAGE] -= group.values_of("defoliation")
-    totals[WOOD] = (wood := group.values_of("wood_volume").astype(float)) + group.values_of(_HARVESTED)
+        totals[VALUE] += discount * (simulator.values_of("revenue") - simulator.values_of("spraying_cost"))
+        totals[FOLIAGE] -= simulator.values_of("defoliation")
+    totals[WOOD] = (wood := simulator.values_of("wood_volume").astype(float)) + simulator.values_of(
+        _HARVESTED
+    )
     standing = (
-        wood * (timber.price - timber.harvest_cost) + group.values_of("sawlog_volume") * timber.sawlog_premium
+        wood * (timber.price - timber.harvest_cost)
+        + simulator.values_of("sawlog_volume") * timber.sawlog_premium
     )
     totals[VALUE] += np.maximum(standing, 0) * (1.0 + timber.discount_rate) ** -setup.years
     return np.array([totals[name] for name in names])
 
 
-def _try_plans(shared: _Shared, job: _Job, crew: Crew) -> np.ndarray:
+def _try_plans(shared: _Shared, task: _Task, crew: Crew) -> np.ndarray:
     """Gains by (plan, outcome, cell, lane). Without plans, the outcomes of no spraying."""
     everyone, tactic = shared.members, shared.layout.setup.sections.spraying[0]
-    state = {name: values[..., job.members] for name, values in (everyone.state or {}).items()}
-    start = Group(
-        Members(0, job.replicates, {key: own[job.members] for key, own in everyone.values.items()}, state)
-    )
-    start.layout = shared.layout
-    start.advance(crew, 0)
-    unsprayed, gains = _outcomes(start.fork(), crew, job.outcomes), []
-    for shares, doses in job.plans:
-        twin = start.fork()
-        twin.respray(
-            [
-                tactic.model_copy(update={"file": Blocks(shares * (doses == dose), doses)})
-                for dose in shared.doses
-            ]
-        )
-        gain = _outcomes(twin, crew, job.outcomes) - unsprayed
+    state = {name: values[..., task.members] for name, values in (everyone.state or {}).items()}
+    values = {key: own[task.members] for key, own in everyone.values.items()}
+    start = Simulator(shared.layout, Members(0, task.replicates, values, state))
+    start.advance(0, crew)
+    unsprayed, gains = _outcomes(start.fork(), crew, task.outcomes), []
+    for shares, doses in task.plans:
+        tactics = [tactic.with_(file=Blocks(shares * (doses == dose), doses)) for dose in shared.doses]
+        twin = start.fork(start.setup.with_sections(spraying=tactics))
+        gain = _outcomes(twin, crew, task.outcomes) - unsprayed
         gains.append(
             gain.astype(np.float32)
-            if job.weights is None
-            else (gain * job.weights).sum(axis=-1, keepdims=True)
+            if task.weights is None
+            else (gain * task.weights).sum(axis=-1, keepdims=True)
         )
     return np.array(gains or [unsprayed])
 
@@ -88,8 +86,8 @@ def _try_plans(shared: _Shared, job: _Job, crew: Crew) -> np.ndarray:
 class Trials:
     """Half of the members choose the plan. The other half measure it, under other weather."""
 
-    def __init__(self, problem: Problem, submit: Submit, evaluations: Evaluations) -> None:
-        self._problem, self._submit, self._evaluations = problem, submit, evaluations
+    def __init__(self, problem: Problem, shared: _Shared, submit: Submit, evaluations: Evaluations) -> None:
+        self._shared, self._problem, self._submit, self._evaluations = shared, problem, submit, evaluations
         count, cells = problem.experiment.members, problem.experiment.grid.cells
         is_chooser = np.arange(count) // 2 % 2 == 0  # members come in pairs of one draw of the parameters
         self._lanes = {}
@@ -114,8 +112,8 @@ class Trials:
 
         def run(stacked: np.ndarray) -> np.ndarray:
             parts = [slice(first, first + size) for first in range(0, len(members), size)]
-            jobs = (
-                _Job(
+            tasks = (
+                _Task(
                     members[own],
                     replicates[own],
                     stacked,
@@ -124,7 +122,8 @@ class Trials:
                 )
                 for own in parts
             )
-            gains = np.concatenate([wait() for wait in [self._submit(job) for job in jobs]], axis=-1)
+            waits = [self._submit(partial(_try_plans, self._shared, task)) for task in tasks]
+            gains = np.concatenate([wait() for wait in waits], axis=-1)
             return gains.sum(axis=-1) if is_summed else gains
 
         return self._evaluations.kept(f"{is_fresh} {outcomes} {is_summed}", run)(
@@ -150,23 +149,13 @@ def lanes_a_task(problem: Problem) -> int:
 
 
 @contextmanager
-def trials_of(problem: Problem, scheduler: Scheduler, evaluations: Evaluations) -> Iterator[Trials]:
+def trials_of(problem: Problem, job: Job) -> Iterator[Trials]:
     experiment, nothing = problem.experiment, np.zeros(problem.experiment.grid.cells)
-    check_memory(
-        experiment,
-        1,
-        1,
-        (experiment.members + 6 * scheduler.local_workers * lanes_a_task(problem))
-        * experiment.layout.cost(1).state,
-    )
-    idle = experiment.setup.sections.spraying[0].model_copy(update={"file": Blocks(nothing, nothing)})
-    sections = experiment.setup.sections.model_copy(update={"spraying": [idle] * len(problem.doses)})
-    layout = Layout(
-        replace(experiment.setup, sections=sections, wanted=Wanted((_HARVESTED,), stride=sections.years))
-    )
-    with scheduler.submitting(
-        _try_plans,
-        _Shared(layout, experiment.members_from(0, experiment.members), problem.doses),
-        scheduler.workers,
-    ) as submit:
-        yield Trials(problem, submit, evaluations)
+    states = experiment.members + 6 * job.scheduler.local_workers * lanes_a_task(problem)
+    job.require(needs_in_memory(experiment, 1, states * experiment.layout.state_bytes))
+    idle = experiment.setup.sections.spraying[0].with_(file=Blocks(nothing, nothing))
+    setup = experiment.setup.with_sections(spraying=[idle] * len(problem.doses))
+    layout = Layout(replace(setup, wanted=Wanted((_HARVESTED,), stride=setup.years)))
+    shared = _Shared(layout, experiment.members_from(0, experiment.members), problem.doses)
+    with job.scheduler.submitting([shared], job.scheduler.workers) as submit:
+        yield Trials(problem, shared, submit, job.evaluations())

@@ -2,21 +2,21 @@
 
 import datetime
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from gridsim.core.declarations import Variable
-from gridsim.engine.cells import SUMMED, CellFields
-from gridsim.engine.setup import Setup
+from gridsim.engine.setup import Setup, variable_of
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
 from gridsim.landscape.grid import Grid
 from gridsim.results.metrics import budget_metrics, metrics_of
 from gridsim.weather.settings import CLASSES
 
 NO_WEATHER = -1
+MEMBER_AXES = ("realization", "mapped_realization")
 _NANOSECOND_YEARS = range(1678, 2262)
 
 
@@ -33,17 +33,17 @@ class Entry:
 @dataclass(frozen=True)
 class Contents:
     setup: Setup
-    outputs: Sequence[str]
     members: int
     varied: Mapping[str, str]  # the dotted key of each coordinate
     attributes: dict[str, Any] = field(default_factory=dict)
 
     @property
+    def outputs(self) -> list[str]:
+        return [*map(variable_of, self.setup.wanted.outputs)]
+
+    @property
     def elapsed(self) -> np.ndarray:
-        return (
-            self.setup.wanted.mapped_steps(self.setup.years * self.setup.steps_per_year)
-            / self.setup.steps_per_year
-        )
+        return self.setup.mapped_steps / self.setup.steps_per_year
 
     def sizes(self) -> dict[str, int]:
         return {
@@ -63,7 +63,7 @@ class Contents:
         return sum(
             math.prod(sizes[d] for d in e.dimensions) * np.dtype(e.dtype).itemsize
             for e in self.data()
-            if not by_member_only or "realization" in "".join(e.dimensions)
+            if not by_member_only or set(MEMBER_AXES) & set(e.dimensions)
         )
 
     def data(self) -> Iterator[Entry]:
@@ -102,15 +102,16 @@ class Contents:
             ("time", "y", "x"),
             Variable("1", "share of members above the outbreak level"),
         )
-        for name, metric in (metrics_of(self.setup.model) | budget_metrics(self.setup.sections)).items():
+        metrics = metrics_of(self.setup.model) | budget_metrics(self.setup.sections)
+        for name, metric in metrics.items():
             yield entry_for(name, ("realization",), metric)
-        for name in (one.removesuffix(SUMMED) for one in self.setup.wanted.kept):
+        for name in map(variable_of, self.setup.wanted.kept):
             yield self._member_maps(f"{name}_map", name, ("time", "mapped_realization"), "kept members")
-        for name in CellFields(self.setup.model).state if self.setup.wanted.final_state else ():
+        for name in self.setup.model.state if self.setup.wanted.final_state else ():
             yield self._member_maps(f"final_{name}", name, ("realization",), "saved state")
 
     def _member_maps(self, entry: str, name: str, leading: tuple[str, ...], note: str) -> Entry:
-        variable = self.setup.model.variables.get(name, Variable("1", name.replace("_", " ")))
+        variable = (self.setup.model.variables | self.setup.model.hidden)[name]
         return entry_for(entry, (*leading, *["age_class"] * bool(variable.classes), "y", "x"), variable, note)
 
     def coordinates(self) -> Iterator[Entry]:

@@ -1,13 +1,13 @@
 """Each member's outbreak metrics, from its yearly series."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from gridsim.core.declarations import Variable
 from gridsim.engine.setup import Setup
 from gridsim.models.contract import LocalModel
+from gridsim.scenario.schema import Sections
 
 COLLAPSE_SHARE = 0.1
 QUIET_YEARS = 8
@@ -41,21 +41,28 @@ def metrics_of(model: LocalModel) -> dict[str, Variable]:
     return metrics
 
 
-def budget_metrics(sections: Any) -> dict[str, Variable]:
-    """Only where one kind of budget limits all the spraying, so that all of it is that budget's."""
-    return {
-        f"{key}_spent": Variable("1", f"share of all years' {key} that was spent")
+def shared_budgets(sections: Sections) -> list[str]:
+    """The kinds of budget that limit all the spraying, so that all of it is that budget's."""
+    return [
+        key
         for key in _BUDGETS
         if sections.spraying
         and (
             getattr(sections.insecticide, key) is not None
             or all(getattr(one, key) is not None for one in sections.spraying)
         )
+    ]
+
+
+def budget_metrics(sections: Sections) -> dict[str, Variable]:
+    return {
+        f"{key}_spent": Variable("1", f"share of all years' {key} that was spent")
+        for key in shared_budgets(sections)
     }
 
 
 def _share_spent(
-    key: str, series: Mapping[str, np.ndarray], sections: Any, summers: np.ndarray
+    key: str, series: Mapping[str, np.ndarray], sections: Sections, summers: np.ndarray
 ) -> np.ndarray:
     allowed, plots = np.zeros((2, *series["sprayed_area"][1:].shape))
     for tactic in sections.spraying:
@@ -80,7 +87,7 @@ def first_year(happens: np.ndarray) -> np.ndarray:
     return np.where(happens.any(axis=0), happens.argmax(axis=0), np.nan)
 
 
-def measure(series: Mapping[str, np.ndarray], setup: Setup, sections: Any) -> dict[str, np.ndarray]:
+def measure(series: Mapping[str, np.ndarray], setup: Setup, sections: Sections) -> dict[str, np.ndarray]:
     """Series are by (year, member).
 
     Collapse is the first year under a tenth of the start, and return the first over it again, at
@@ -103,10 +110,8 @@ def measure(series: Mapping[str, np.ndarray], setup: Setup, sections: Any) -> di
     }
     if "mature_fir" in series:
         metrics["least_mature_fir"] = series["mature_fir"].min(axis=0)
-    for name in budget_metrics(sections):
-        metrics[name] = _share_spent(
-            name.removesuffix("_spent"), series, sections, setup.start_year + years[1:]
-        )
+    for key in shared_budgets(sections):
+        metrics[f"{key}_spent"] = _share_spent(key, series, sections, setup.start_year + years[1:])
     if (timber := sections.timber) is not None:
         metrics |= {f"total_{name}": series[name][1:].sum(axis=0, dtype=float) for name in _TOTALLED}
         discount = (1.0 + np.asarray(timber.discount_rate)) ** -years.astype(float)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridsim.core.keys import short_name
-from gridsim.engine.cells import SUMMED
-from gridsim.engine.recording import Moments
-from gridsim.engine.setup import Members, Setup
+from gridsim.engine.recording import Moments, Recorded, Series
+from gridsim.engine.setup import Members, Setup, variable_of
+from gridsim.models.contract import CellValues
 from gridsim.results.contents import NO_WEATHER
 from gridsim.results.metrics import measure
+from gridsim.results.saved_state import FINAL
 
-Series = dict[str, np.ndarray]  # `sums`, `regional_sums` and `weather`, as the engine records them
+Arrays = dict[str, np.ndarray]
 
 
 @dataclass
@@ -20,45 +21,40 @@ class Part:
 
     first_member: int
     span: int
-    arrays: dict[str, np.ndarray]
+    arrays: Arrays
     moments: Moments | None = None
 
 
-def by_member(setup: Setup, members: Members, series: Series) -> dict[str, np.ndarray]:
-    """Every series at every step, and the metrics, once a batch has run to the end."""
-    wanted, variables = setup.wanted, setup.model.variables
+def own_maps(recorded: Recorded) -> Arrays:
+    return {f"{variable_of(name)}_map": maps for name, maps in recorded.kept.items()}
+
+
+def final_maps(state: CellValues) -> Arrays:
+    return {FINAL + name: np.moveaxis(values, -1, 0) for name, values in state.items()}
+
+
+def by_member(setup: Setup, members: Members, series: Series) -> Arrays:
+    """The series that were asked for and the metrics, once some members have run to the end."""
+    wanted, steps = setup.wanted, setup.mapped_steps if setup.wanted.stride > 1 else slice(None)
     sizes = np.array([len(cells) for cells in wanted.regions.values()], np.float32)[:, None]
-    sections, values_used = setup.with_values(members.values)
-    arrays = {
-        "realization": members.first + np.arange(len(members), dtype=np.int32),
-        "replicate": members.replicates.astype(np.int32),
-        **{short_name(key): values for key, values in values_used.items()},
-    }
-    weather = np.repeat(series["weather"].astype(np.int8), setup.steps_per_year, axis=0)
-    arrays["weather"] = np.pad(weather, ((1, 0), (0, 0)), constant_values=NO_WEATHER)
-    for name, sums, regional in zip(wanted.series, series["sums"], series["regional_sums"], strict=True):
-        is_total = variables[name.removesuffix(SUMMED)].total
-        arrays[name] = sums / np.float32(1 if is_total else setup.grid.cells)
-        if wanted.regions:
-            arrays[f"{name}_by_region"] = regional if is_total else regional / sizes
-    return arrays | measure(
-        {name: arrays[name][:: setup.steps_per_year] for name in wanted.series}, setup, sections
+    weather = np.repeat(series.weather.astype(np.int8), setup.steps_per_year, axis=0)
+    arrays, yearly = (
+        {
+            "realization": members.first + np.arange(len(members), dtype=np.int32),
+            "replicate": members.replicates.astype(np.int32),
+            **{short_name(key): values for key, values in setup.values_as_used(members.values).items()},
+            "weather": np.pad(weather, ((1, 0), (0, 0)), constant_values=NO_WEATHER)[steps],
+        },
+        {},
     )
-
-
-def as_recorded(setup: Setup, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Of `by_member`, the variables and steps that the file holds."""
-    steps = (
-        setup.wanted.mapped_steps(setup.years * setup.steps_per_year)
-        if setup.wanted.stride > 1
-        else slice(None)
-    )
-    asked = {
-        name + SUMMED * (name + SUMMED in setup.wanted.series) for name in setup.sections.output.variables
-    }
-    unasked = set(setup.wanted.series) - asked
-    return {
-        name.replace(SUMMED, ""): values[steps] if values.ndim > 1 else values
-        for name, values in arrays.items()
-        if name.removesuffix("_by_region") not in unasked
-    }
+    for place, tracked in enumerate(wanted.series):
+        name, is_total = variable_of(tracked), setup.model.variables[variable_of(tracked)].total
+        values = series.sums[:, place] / np.float32(1 if is_total else setup.grid.cells)
+        if isinstance(tracked, str):
+            yearly[name] = values[:: setup.steps_per_year]
+        if tracked in wanted.outputs:
+            arrays[name], regional = values[steps], series.regional_sums[steps, place]
+            arrays |= (
+                {f"{name}_by_region": regional if is_total else regional / sizes} if wanted.regions else {}
+            )
+    return arrays | measure(yearly, setup, setup.sections_for(members.values))

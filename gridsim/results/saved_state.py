@@ -8,15 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.core.declarations import Variable
 from gridsim.core.errors import InputError
 from gridsim.core.keys import short_name
 from gridsim.core.opening import raw_result
-from gridsim.engine.cells import CellFields
-from gridsim.engine.setup import State
 from gridsim.landscape.grid import Grid
-from gridsim.models.contract import LocalModel
+from gridsim.models.contract import CellValues, LocalModel
 from gridsim.results.contents import Entry, entry_for
+from gridsim.scenario.stored import stored_run
 
 FINAL, LEARNED = "final_", "learned_"
 
@@ -29,18 +27,19 @@ class SavedState(ABC):
     members: int
     has_design: bool  # some of its members share a replicate
     values: dict[str, np.ndarray]  # of the parameters that a forecast learned, by dotted key and member
+    made_with: dict[str, Any] | None  # the settings of the run that left it, if it is in a file
 
     @abstractmethod
-    def read(self, members: np.ndarray) -> State: ...
+    def read(self, members: np.ndarray) -> CellValues: ...
 
 
 @dataclass(frozen=True)
 class HeldState(SavedState):
     """In memory, on its way to `path`."""
 
-    state: State
+    state: CellValues
 
-    def read(self, members: np.ndarray) -> State:
+    def read(self, members: np.ndarray) -> CellValues:
         is_a_run = (np.diff(members) == 1).all()
         wanted = slice(members[0], members[-1] + 1) if is_a_run else members
         return {name: values[..., wanted] for name, values in self.state.items()}
@@ -52,7 +51,7 @@ class _StoredState(SavedState):
     prefix: str
     names: list[str]
 
-    def read(self, members: np.ndarray) -> State:
+    def read(self, members: np.ndarray) -> CellValues:
         wanted, order = np.unique(members, return_inverse=True)
         runs = np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1)
         state = {}
@@ -65,10 +64,10 @@ class _StoredState(SavedState):
         return state
 
 
-def learned_entries(model: LocalModel, state: State) -> Iterator[Entry]:
+def learned_entries(model: LocalModel, state: CellValues) -> Iterator[Entry]:
     """By cell, row by row from the north-west, since maps of every member would be mostly empty."""
     for name, values in state.items():
-        variable = model.variables.get(name, Variable("1", name.replace("_", " ")))
+        variable = model.state[name]
         dimensions = ("realization", *["age_class"] * bool(variable.classes), "cell")
         yield entry_for(LEARNED + name, dimensions, variable, "learned state", np.moveaxis(values, -1, 0))
 
@@ -81,14 +80,15 @@ def is_on(file: Any, grid: Grid) -> bool:
 
 def open_saved_state(path: Path, model: LocalModel, grid: Grid, learned: bool = False) -> SavedState:
     """The final state if there is one, unless the `learned` one is asked for."""
+    made_with = stored_run(path)[0]
     with raw_result(path) as file:
         if file.model != model.name:
             raise InputError(f"{path}: was run with the {file.model} model, not {model.name}.")
         has_final, has_learned = (f"{kind}outbreak" in file.variables for kind in (FINAL, LEARNED))
         prefix = LEARNED if has_learned and (learned or not has_final) else FINAL
         optional = {name for name, variable in model.variables.items() if variable.starts_at_zero}
-        names = [name for name in CellFields(model).state if prefix + name in file.variables]
-        if set(CellFields(model).state) - optional - set(names):
+        names = [name for name in model.state if prefix + name in file.variables]
+        if set(model.state) - optional - set(names):
             raise InputError(f"{path}: holds no saved state. Run it with output.save_state = true.")
         if not is_on(file, grid):
             raise InputError(f"{path}: was run on another landscape.")
@@ -96,5 +96,5 @@ def open_saved_state(path: Path, model: LocalModel, grid: Grid, learned: bool = 
         values = {key: file[short_name(key)][:] for key in getattr(file, "learned_parameters", "").split()}
         has_design = int(file["replicate"][-1]) != members - 1
         return _StoredState(
-            path, int(file.origin_year), year, members, has_design, values, grid, prefix, names
+            path, int(file.origin_year), year, members, has_design, values, made_with, grid, prefix, names
         )

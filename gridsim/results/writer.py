@@ -3,7 +3,6 @@
 import contextlib
 import datetime
 import math
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,14 +12,13 @@ import numpy as np
 
 from gridsim.core.netcdf import NETCDF_LOCK
 from gridsim.core.opening import FORMAT_VERSION
-from gridsim.engine.cells import SUMMED
 from gridsim.engine.recording import Moments
-from gridsim.results.contents import Contents, Entry
+from gridsim.engine.setup import variable_of
+from gridsim.results.contents import MEMBER_AXES, Contents, Entry
 from gridsim.results.parts import Part
 from gridsim.version import __version__
 
 _CHUNK_VALUES = 2**18
-_MEMBER_AXES = ("realization", "mapped_realization")
 
 
 def _set_attributes(owner: Any, attributes: Mapping[str, Any]) -> None:
@@ -33,10 +31,13 @@ def _set_attributes(owner: Any, attributes: Mapping[str, Any]) -> None:
 class Writer:
     def __init__(self, path: Path, contents: Contents, batch_members: int, in_spans: bool) -> None:
         self._contents, self._sizes = contents, contents.sizes()
-        self._block_members, self._in_spans = batch_members, in_spans
-        model, resumes = contents.setup.model, "from" in contents.setup.sections.initial
+        self._batch_members, self._in_spans = batch_members, in_spans
+        model, resumes = contents.setup.model, contents.setup.sections.saved_file is not None
         self._missing_at_start = {
-            name for name in contents.outputs if model.is_missing_at_start(name, resumes)
+            name + ending
+            for name in contents.outputs
+            if model.is_missing_at_start(name, resumes)
+            for ending in ("", "_mean", "_sd", "_map", "_by_region")
         }
         self._compression = contents.setup.sections.output.compression
         with NETCDF_LOCK:
@@ -53,8 +54,8 @@ class Writer:
     def _chunks(self, entry: Entry) -> list[int]:
         """A batch fills whole chunks, so none is read back or held in a cache."""
         shape = {dimension: self._sizes[dimension] for dimension in entry.dimensions}
-        for axis in set(_MEMBER_AXES) & set(shape):
-            shape[axis] = 1 if "x" in shape else min(shape[axis], self._block_members)
+        for axis in set(MEMBER_AXES) & set(shape):
+            shape[axis] = 1 if "x" in shape else min(shape[axis], self._batch_members)
         if "time" in shape and "x" in shape and self._in_spans:
             shape["time"] = 1
         elif "time" in shape:
@@ -100,7 +101,7 @@ class Writer:
                     variable[...] = entry.values
 
     def _put(self, name: str, values: np.ndarray, first_member: int = 0, first_frame: int = 0) -> None:
-        variable, starts = self._file[name], dict.fromkeys(_MEMBER_AXES, first_member)
+        variable, starts = self._file[name], dict.fromkeys(MEMBER_AXES, first_member)
         if "x" in variable.dimensions:
             values, starts["time"] = self._contents.setup.grid.spread(values), first_frame
         place = tuple(
@@ -109,10 +110,7 @@ class Writer:
         )
         if values.size:
             variable[place] = values
-            if (
-                not place[0].start
-                and re.sub(r"_(mean|sd|map|by_region)$", "", name) in self._missing_at_start
-            ):
+            if not place[0].start and name in self._missing_at_start:
                 variable[(0, *place[1:])] = np.nan
 
     def write(self, part: Part, first_frame: int) -> None:
@@ -123,7 +121,7 @@ class Writer:
     def write_maps(self, moments: Moments, first_frame: int) -> None:
         wanted = self._contents.setup.wanted
         with NETCDF_LOCK:
-            for index, name in enumerate(one.removesuffix(SUMMED) for one in wanted.series[: wanted.mapped]):
+            for index, name in enumerate(map(variable_of, wanted.series[: wanted.mapped])):
                 if name == "outbreak":
                     self._put("outbreak_probability", moments.mean[:, index], 0, first_frame)
                 if name in self._contents.outputs:

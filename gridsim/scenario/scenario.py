@@ -3,8 +3,7 @@
 import html
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,9 +12,11 @@ from pydantic import ValidationError
 
 from gridsim.core import limits
 from gridsim.core.embedded import abbreviated
-from gridsim.core.errors import InputError
+from gridsim.core.errors import InputError, NamedInputError
 from gridsim.core.keys import assign, key_of, locate, plain, steps_of, walk
 from gridsim.core.netcdf import is_netcdf
+from gridsim.core.notes import guess
+from gridsim.core.opening import attribute_of
 from gridsim.core.outputs import is_claiming, is_same_file, protect
 from gridsim.inputs.formats.files import files_behind
 from gridsim.inputs.formats.text import read_text
@@ -48,10 +49,10 @@ class Scenario:
         try:
             self._sections = Sections.model_validate(plain(settings or {}), context={"folder": Path(folder)})
         except RecursionError:
-            raise InputError(f"{name}: its lists or tables are nested too deeply.") from None
+            raise NamedInputError(f"{name}: its lists or tables are nested too deeply.") from None
         except ValidationError as error:
             lines = (": ".join(filter(None, (name, key, message))) for key, message in problems(error)[:10])
-            raise InputError("\n".join(lines)) from None
+            raise NamedInputError("\n".join(lines)) from None
 
     @classmethod
     def load(cls, source: Source) -> "Scenario":
@@ -69,6 +70,8 @@ class Scenario:
             settings, checksums = stored_run(path)
             scenario = cls(settings, name=name, folder=path.parent)
             scenario._checksums, scenario._file = checksums, path.resolve()
+            if changes := attribute_of(path, "interventions"):
+                guess(f"it was changed while it ran, and its scenario does not repeat that:\n{changes}", name)
             return scenario
         text = read_text(path, limits.SCENARIO_BYTES)
         try:
@@ -136,16 +139,6 @@ def sections_of(scenario: Scenario) -> Sections:
     return scenario._sections
 
 
-@contextmanager
-def naming(scenario: Scenario) -> Iterator[None]:
-    """Put the scenario's name in front of a complaint about one of its keys."""
-    try:
-        yield
-    except InputError as error:
-        named = str(error).startswith(f"{scenario.name}: ")
-        raise (error if named else InputError(f"{scenario.name}: {error}")) from None
-
-
 def checksums_of(scenario: Scenario) -> dict[str, dict[str, str]]:
     return scenario._checksums
 
@@ -159,7 +152,7 @@ def as_toml(settings: dict[str, Any]) -> str:
 
 def _protect_files(scenario: Scenario) -> None:
     """Its own, and all that it names, whether or not this command reads them."""
-    state = scenario._sections.initial.get("from")
+    state = scenario._sections.saved_file
     if (file := scenario._file) is not None:
         protect(file, "the scenario", is_continued=isinstance(state, Path) and is_same_file(file, state))
     for steps, value in walk(scenario._sections):

@@ -1,5 +1,6 @@
 """A whole scenario, section by section."""
 
+from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -112,6 +113,11 @@ class Sections(Settings):
     @property
     def definition(self) -> LocalModel:
         return self.model.definition if self.timber is None else with_timber(self.model.definition)
+
+    @property
+    def saved_file(self) -> Path | None:
+        """The result whose state this scenario starts from."""
+        return self.initial.get("from")
 
     def recorded(self) -> list[str]:
         model = self.definition

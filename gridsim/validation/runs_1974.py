@@ -1,14 +1,14 @@
 """The three management runs of Walters & Peterman (1974), as claims to measure."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from gridsim.core.settings import THIRDS
 from gridsim.ensemble.candidates import Candidates
-from gridsim.ensemble.scheduler import Scheduler
-from gridsim.experiments.experiment import Experiment
+from gridsim.ensemble.job import Job
+from gridsim.experiments.reading import read_experiment
 from gridsim.results.metrics import COLLAPSE_SHARE, first_year
 from gridsim.scenario.scenario import Scenario
 from gridsim.validation.claims import Claim
@@ -20,13 +20,14 @@ Typical = Callable[[np.ndarray], np.ndarray]
 _SOURCE = "Walters & Peterman 1974"
 _NEVER = 99.0
 _DESTROYED = 0.15  # mature fir, as a share of 1967's
-_RUNS = {
+_RUNS = {  # the years, what is recorded, and what is recorded by region
     "no-spraying": (
         60,
-        ("egg_density", "egg_density_by_region", "mature_fir", "collapse_year", "return_year", "weather"),
+        ("egg_density", "mature_fir", "collapse_year", "return_year", "weather"),
+        ("egg_density",),
     ),
-    "current-spraying": (30, ("egg_density", "egg_density_by_region", "mature_fir", "collapse_year")),
-    "high-dose-spraying": (60, ("egg_density", "mature_fir", "sprayed_area")),
+    "current-spraying": (30, ("egg_density", "mature_fir", "collapse_year"), ("egg_density",)),
+    "high-dose-spraying": (60, ("egg_density", "mature_fir", "sprayed_area"), ()),
 }
 
 
@@ -145,23 +146,24 @@ def batch_of(
     settings: Mapping[str, Any],
     varied: Mapping[str, float],
     recorded: Iterable[str],
-    scheduler: Scheduler,
+    job: Job,
+    by_region: Sequence[str] = (),
 ) -> Candidates:
     """A built-in scenario in which candidates replace the varied values."""
     bounds = {key: (value, value) for key, value in varied.items()}
-    return Candidates(Experiment(Scenario.load(name).with_settings(settings), bounds), recorded, scheduler)
+    return Candidates(
+        read_experiment(Scenario.load(name).with_settings(settings), bounds), recorded, job, by_region
+    )
 
 
 class ThreeRuns:
     """One parameter set, or many candidates, under the three policies."""
 
-    def __init__(
-        self, scheduler: Scheduler, seed: int, settings: Mapping[str, Any], varied: Mapping[str, float]
-    ) -> None:
+    def __init__(self, job: Job, seed: int, settings: Mapping[str, Any], varied: Mapping[str, float]) -> None:
         shared = {**settings, "ensemble.seed": seed, "output.regions": {name: name for name in THIRDS}}
         self._batches = [
-            batch_of(name, shared | {"years": years}, varied, names, scheduler)
-            for name, (years, names) in _RUNS.items()
+            batch_of(name, shared | {"years": years}, varied, names, job, by_region)
+            for name, (years, names, by_region) in _RUNS.items()
         ]
 
     def run(

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from gridsim.ensemble.job import job_for
 from gridsim.ensemble.running import run
-from gridsim.ensemble.workers import scheduler_for
 from gridsim.forest.ages import AGE_CLASSES
 from gridsim.scenario.scenario import Scenario, sections_of
 from gridsim.validation.claims import Claim, near
@@ -37,8 +37,8 @@ def _five_years(parameters: Mapping[str, Any]) -> Claim:
 
 def annual_claims(members: int, seed: int, settings: Mapping[str, Any], workers: int | None) -> list[Claim]:
     scenario = Scenario.load("current-spraying").with_settings(settings)
-    with scheduler_for(workers, None) as scheduler:
-        runs = ThreeRuns(scheduler, seed, settings, {}).run({}, range(members))
+    with job_for(workers=workers) as job:
+        runs = ThreeRuns(job, seed, settings, {}).run({}, range(members))
     parameters = sections_of(scenario).with_model_defaults().model.parameters
     return [
         *claims_of(runs),

@@ -1,6 +1,8 @@
 """A few members of a large landscape, each advanced through a span in its turn."""
 
 import copy
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -8,8 +10,8 @@ from gridsim.engine.batch import Batch
 from gridsim.engine.cell_lanes.kernel import add_member
 from gridsim.engine.cell_lanes.member import LargeMember
 from gridsim.engine.crew import Crew
-from gridsim.engine.recording import Moments, Recorded
-from gridsim.engine.setup import Members, Setup
+from gridsim.engine.recording import Moments, Recorded, side_by_side
+from gridsim.engine.setup import Members, Setup, Tracked
 from gridsim.landscape.field_flight import FieldFlight
 
 
@@ -18,53 +20,36 @@ class CellLanes(Batch):
         super().__init__(setup, members)
         self._members: list[LargeMember] = []
         flights: dict[tuple[float, ...], FieldFlight] = {}
-        for place in range(self.count):
-            own = tuple(
-                values[place] for key, values in members.values.items() if key.lower().startswith("dispersal")
-            )
+        for place in range(len(members)):
+            own = tuple(members.values[key][place] for key in setup.varied_in("dispersal"))
             self._members.append(LargeMember(setup, members.some(slice(place, place + 1)), flights.get(own)))
             flights[own] = self._members[-1].flight
 
-    def advance(self, years: int, crew: Crew) -> Recorded:
-        steps, self.years_done = self.steps_of(years), self.years_done + years
-        frames = self.frames_of(steps)
-        if self.count == 1:
-            return self._members[0].advance(steps, frames, bool(self.kept_count), crew)
-        shape = (frames.max() + 1, self.setup.wanted.mapped, self.setup.grid.cells)
+    def _take_steps(self, steps: range, frames: np.ndarray, crew: Crew) -> Recorded:
+        if len(self._members) == 1:
+            return self._members[0].advance(self.source, steps, frames, bool(self.kept_count), crew)
+        shape = (frames.max(initial=-1) + 1, self.setup.wanted.mapped, self.setup.grid.cells)
         mean, squares, parts = np.zeros(shape), np.zeros(shape), []
         for place, member in enumerate(self._members):
-            part = member.advance(steps, frames, place < self.kept_count, crew)
-            values = np.ascontiguousarray(part.moments.mean).ravel()
-            crew.share(
-                values.size // 2**18,
-                add_member,
-                values.size,
-                values,
-                place + 1,
-                mean.ravel(),
-                squares.ravel(),
-            )
+            part = member.advance(self.source, steps, frames, place < self.kept_count, crew)
+            values, sums = np.ascontiguousarray(part.moments.mean).ravel(), (mean.ravel(), squares.ravel())
+            crew.share(values.size // 2**18, add_member, values.size, values, place + 1, *sums)
             part.moments = Moments(place + 1, mean, squares)
             parts.append(part)
-        kept = parts[: self.kept_count]
-        return Recorded(
-            sums=np.concatenate([part.sums for part in parts], axis=-1),
-            regional_sums=np.concatenate([part.regional_sums for part in parts], axis=-1),
-            weather=np.concatenate([part.weather for part in parts], axis=-1),
-            moments=parts[-1].moments,
-            kept={name: np.concatenate([part.kept[name] for part in kept], axis=1) for name in parts[0].kept},
-            failures=np.concatenate([part.failures for part in parts]),
-        )
+        return side_by_side(parts, parts[-1].moments)
 
-    def values_of(self, name: str) -> np.ndarray:
+    def values_of(self, name: Tracked) -> np.ndarray:
         parts = [member.values_of(name) for member in self._members]
-        return parts[0][..., None] if self.count == 1 else np.stack(parts, axis=-1)
+        return parts[0][..., None] if len(parts) == 1 else np.stack(parts, axis=-1)
 
     def set_values(self, name: str, values: np.ndarray) -> None:
         for place, member in enumerate(self._members):
             member.set_values(name, values[..., place])
 
-    def fork(self) -> Batch:
+    def fork(self, setup: Setup, members: Members | None) -> Self:
+        if members or setup is not self.setup:
+            resting = self.at_rest()
+            return type(self)(setup, replace(members or resting, state=resting.state, sums=resting.sums))
         twin = copy.copy(self)
         twin._members = [member.fork() for member in self._members]
         return twin

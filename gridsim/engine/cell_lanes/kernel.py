@@ -1,13 +1,15 @@
-"""One stage of the year, over some chunks of one member's cells."""
+"""Some stages of the year, over some chunks of one member's cells."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridsim.engine.cells import Slots
-from gridsim.engine.cycle import Here, cycle_of, take_note
-from gridsim.engine.kernel_data import GROUP, Code, Now, Scratch, Span, Tables, now_at
+from gridsim.engine.cycle import beginning_of, decision_of, settling_of, summer_of, take_note
+from gridsim.engine.here import views_of
+from gridsim.engine.kernel_data import GROUP, Code, Scratch, Span, Tables, now_at
 from gridsim.engine.parameters import enter_year
+from gridsim.engine.recording import Failures
 from gridsim.landscape.flight import arrivals_and_losses
 from gridsim.lanes import WIDTH, LaneArray, Lanes, any_lane, cached_kernel, is_finite, lanes, process, where
 from gridsim.lanes.across import lane_numbers, lane_sum
@@ -16,8 +18,7 @@ from gridsim.lanes.memory import as_lanes, lane_of, write_lanes
 from gridsim.lanes.references import by_reference
 from gridsim.lanes.tables import fill
 
-# AUTUMN | SUMMER goes on into the next step, while a group of cells is in the cache.
-BEGIN, PLAN, SUMMER, AUTUMN = 1, 2, 4, 8
+BEGIN, DECIDE, SUMMER, AUTUMN = range(4)
 CHUNK = 32  # vectors. Each chunk has its own sums, so they are the same however threads share the work.
 
 
@@ -28,31 +29,43 @@ class Sheet(NamedTuple):
     arrivals: np.ndarray
     leaving: np.ndarray
     edges: int
-    resumes: bool
     slots: Slots  # of the series
-    sums: np.ndarray  # (variable, chunk)
-    failures: np.ndarray  # (chunk, step or cell) of its first failure; the step is 0 if all went well
+
+
+class Notes(NamedTuple):
+    """What a span records."""
+
+    frames: np.ndarray  # the place of each step among the maps, or -1
+    maps: np.ndarray  # (frame, variable, cell)
+    sums: np.ndarray  # (step, variable, chunk)
+    failures: Failures  # by chunk
+
+
+class Stages(NamedTuple):
+    """What one pass does to each chunk, in order."""
+
+    kinds: np.ndarray
+    steps: np.ndarray
+    source: int  # of the state, for BEGIN
 
 
 @process
-def _note_failure(sheet: Sheet, values: Lanes, step: int, index: int) -> None:
+def _note_failure(failures: Failures, cells: int, values: Lanes, step: int, index: int) -> None:
     if any_lane(~is_finite(values)):
-        for lane in range(min(WIDTH, sheet.cells - index * WIDTH)):
-            if sheet.failures[index // CHUNK, 0] == 0 and not np.isfinite(lane_of(values, lane)):
-                sheet.failures[index // CHUNK, 0], sheet.failures[index // CHUNK, 1] = (
-                    step,
-                    index * WIDTH + lane,
-                )
+        for lane in range(min(WIDTH, cells - index * WIDTH)):
+            if failures.steps[index // CHUNK] == 0 and not np.isfinite(lane_of(values, lane)):
+                failures.steps[index // CHUNK], failures.cells[index // CHUNK] = step, index * WIDTH + lane
 
 
 @process
-def _record(sheet: Sheet, memory: LaneArray, chunk: int, end: int, maps: np.ndarray, frame: int) -> None:
-    for variable in range(sheet.sums.shape[0]):
+def _record(sheet: Sheet, notes: Notes, memory: LaneArray, chunk: int, end: int, row: int) -> None:
+    frame, maps = notes.frames[row], notes.maps
+    for variable in range(notes.sums.shape[1]):
         values, stride, total = memory + sheet.slots.starts[variable], sheet.slots.strides[variable], lanes(0)
         for index in range(chunk * CHUNK, end - 1):
             total += values[index * stride]
         total += where(lane_numbers() < sheet.cells - (end - 1) * WIDTH, values[(end - 1) * stride], 0)
-        sheet.sums[variable, chunk] = lane_sum(total)
+        notes.sums[row, variable, chunk] = lane_sum(total)
         if frame >= 0 and variable < maps.shape[1]:
             for index in range(chunk * CHUNK, end):
                 place = (frame * maps.shape[1] + variable) * maps.shape[2] + index * WIDTH
@@ -60,57 +73,48 @@ def _record(sheet: Sheet, memory: LaneArray, chunk: int, end: int, maps: np.ndar
 
 
 def build_kernel(code: Code) -> Any:
-    views, decide_spraying, live_summer, begin, settle_and_tend = cycle_of(code, streams=True)
-
-    @process
-    def summer(here: Here, sheet: Sheet, tables: Tables, span: Span, now: Now, first: int, end: int) -> None:
-        for group in range(first, end, GROUP):
-            live_summer(here, tables, span, now, group, min(group + GROUP, end))
-            for index in range(group, min(group + GROUP, end)):
-                as_lanes(sheet.emigrants)[index] = flying = here.flying[index - group]
-                _note_failure(sheet, flying, now.step, index)
-
-    @process
-    def settle(here: Here, sheet: Sheet, tables: Tables, now: Now, first: int, end: int) -> None:
-        arrivals, emigrants, leaving = (
-            as_lanes(sheet.arrivals),
-            as_lanes(sheet.emigrants),
-            as_lanes(sheet.leaving),
-        )
-        for index in range(first, end if now.closes_year else first):
-            landed, lost = arrivals_and_losses(arrivals[index], emigrants[index], leaving[index], sheet.edges)
-            _note_failure(sheet, settle_and_tend(here, tables, now, index, landed, lost), now.step, index)
+    views, begin, decide_spraying = views_of(code.model), beginning_of(code.model), decision_of(code)
+    live_summer, settle_and_tend = summer_of(code, streams=True), settling_of(code, streams=True)
 
     def sweep(
-        low: int,
-        high: int,
-        stage: int,
-        step: int,
-        shared: tuple[Span, Sheet, Tables],
-        own: Scratch,
-        maps: np.ndarray,
-        frame: int,
+        low: int, high: int, stages: Stages, shared: tuple[Span, Sheet, Tables, Notes], own: Scratch
     ) -> None:
         span, sheet, tables = by_reference(shared[0]), by_reference(shared[1]), by_reference(shared[2])
-        mode, scratch = flush_denormals(), by_reference(own)
+        mode, notes, scratch = flush_denormals(), by_reference(shared[3]), by_reference(own)
         here = by_reference(views(as_lanes(sheet.memory), tables, scratch, np.intp(0)))
-        now, coming = now_at(span, step), now_at(span, step + 1 if stage & AUTUMN else step)
+        emigrants, arrivals, leaving = (
+            as_lanes(sheet.emigrants),
+            as_lanes(sheet.arrivals),
+            as_lanes(sheet.leaving),
+        )
         fill(here.slots, tables.parameters.table, 0)
-        enter_year(here.slots, tables.parameters, span.yearly, max(now.year, 0), 0)
-        if stage == PLAN:
+        if stages.kinds[0] == DECIDE:
             fill(as_lanes(scratch.spraying), tables.spraying.table, 0)
             fill(as_lanes(scratch.forestry), tables.forestry.table, 0)
-            decide_spraying(here, tables, span, now)
+            decide_spraying(here, tables, span, now_at(span, stages.steps[0]))
         for chunk in range(low, high):
             first, end = chunk * CHUNK, min((chunk + 1) * CHUNK, sheet.emigrants.shape[0])
-            for index in range(first, end if stage == BEGIN else first):
-                begin(here, tables, index, sheet.resumes)
-            if stage & AUTUMN:
-                settle(here, sheet, tables, now, first, end)
-                take_note(here, span, now, scratch, first, end)
-                _record(sheet, here.memory, chunk, end, maps, frame)
-            if stage & SUMMER:
-                summer(here, sheet, tables, span, coming, first, end)
+            for number in range(stages.kinds.size):
+                kind, now = stages.kinds[number], now_at(span, stages.steps[number])
+                enter_year(here.slots, tables.parameters, span.yearly, max(now.year, 0), 0)
+                if kind == BEGIN:
+                    for index in range(first, end):
+                        begin(here, tables, index, stages.source)
+                elif kind == SUMMER:
+                    for group in range(first, end, GROUP):
+                        live_summer(here, tables, span, now, group, min(group + GROUP, end))
+                        for index in range(group, min(group + GROUP, end)):
+                            emigrants[index] = flying = here.flying[index - group]
+                            _note_failure(notes.failures, sheet.cells, flying, now.step, index)
+                elif kind == AUTUMN:
+                    for index in range(first, end if now.closes_year else first):
+                        landed, lost = arrivals_and_losses(
+                            arrivals[index], emigrants[index], leaving[index], sheet.edges
+                        )
+                        outcome = settle_and_tend(here, tables, now, index, landed, lost)
+                        _note_failure(notes.failures, sheet.cells, outcome, now.step, index)
+                    take_note(here, span, now, scratch, first, end)
+                    _record(sheet, notes, here.memory, chunk, end, now.step - span.first_step)
         restore_denormals(mode)
 
     return cached_kernel(sweep, code.key())

@@ -1,22 +1,22 @@
-"""One member of a large landscape, and its annual cycle."""
+"""One member of a large landscape, and how a year's stages go over its map."""
 
 import copy
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from gridsim.engine.batch import kernel_for, scratch_for, span_for, tables_for
+from gridsim.engine.batch import kernel_for, scratch_for, span_for, start_of, tables_for
 from gridsim.engine.cell_lanes import kernel
-from gridsim.engine.cell_lanes.kernel import AUTUMN, BEGIN, CHUNK, PLAN, SUMMER, Sheet
+from gridsim.engine.cell_lanes.kernel import AUTUMN, BEGIN, CHUNK, DECIDE, SUMMER, Notes, Sheet, Stages
 from gridsim.engine.cells import DETAIL, CellFields, Memory
 from gridsim.engine.crew import Crew
 from gridsim.engine.cycle import step_of
-from gridsim.engine.kernel_data import Now, Scratch, Span, Tables, now_at
+from gridsim.engine.kernel_data import CARRIED, Now, Scratch, Span, Tables, now_at
 from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_tables
-from gridsim.engine.recording import Moments, Recorded
-from gridsim.engine.setup import Members, Setup
+from gridsim.engine.recording import Failures, Moments, Recorded, Series, no_failures
+from gridsim.engine.setup import Members, Setup, Tracked
 from gridsim.landscape.field_flight import FieldFlight
 from gridsim.landscape.flight import EDGES
 from gridsim.lanes import WIDTH
@@ -67,37 +67,75 @@ class _YearlyNoise:
         slots.reshape(len(noises), -1)[:, :cells] = draws.reshape(len(noises), cells)
 
 
+class _Passes:
+    """A stage that needs only its own cell waits. Those that wait then go over the map together, in their
+    order, so that each chunk of cells comes from main memory once a year.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        source: int,
+        shared: tuple[Span, Sheet, Tables, Notes],
+        scratch_from: Callable[[int], Scratch],
+        share: Callable[..., None],
+    ) -> None:
+        self._source, self._shared, self._scratch_from, self._share = (
+            source,
+            shared,
+            cache(scratch_from),
+            share,
+        )
+        self._chunks, example = shared[-1].failures.steps.size, self._stages([(BEGIN, 0)])
+        self._sweep = entry_point(
+            kernel_for(kernel.build_kernel, setup), 0, 0, example, shared, self._scratch_from(0)
+        )
+        self.waiting = [] if source == CARRIED else [(BEGIN, 0)]  # each is a kind of stage, and its step
+
+    def _stages(self, stages: list[tuple[int, int]]) -> Stages:
+        kinds, steps = np.array(stages, np.intp).T.copy()
+        return Stages(kinds, steps, self._source)
+
+    def run(self, stages: list[tuple[int, int]], chunks: int) -> None:
+        own = self._stages(stages)
+        self._share(
+            lambda low, high: self._sweep(low, high, own, self._shared, self._scratch_from(low)), chunks
+        )
+
+    def catch_up(self) -> None:
+        if self.waiting:
+            self.run(self.waiting, self._chunks)
+            self.waiting = []
+
+
 class LargeMember:
     def __init__(self, setup: Setup, member: Members, flight: FieldFlight | None) -> None:
         """`flight` is another member's, if they share one."""
         self._setup, self._replicates, cells = setup, member.replicates, setup.grid.cells
-        self._sections = sections = setup.with_values(member.values)[0]
+        self._sections = sections = setup.sections_for(member.values)
         self.flight = flight or FieldFlight(sections.dispersal, setup.grid)
         vectors, series = -(-cells // WIDTH), setup.wanted.series
         self._memory = memory = Memory(CellFields(setup.model), vectors, series)
         self._tables = _by_lane(tables_for(setup, sections, 1))
         self._scratch = scratch_for(setup, self._tables, memory, max(len(setup.noises) * vectors, 1))
         self._noise = _YearlyNoise(setup, member.replicates) if setup.noises else None
-        self._spot_size = memory.layout.shelf_slots[DETAIL] + 8  # apart, so that threads share no cache line
+        self._spot_size = memory.fields.shelf_slots[DETAIL] + 8  # apart, so that threads share no cache line
         self._sheet = Sheet(
             cells=cells,
             memory=zeroed_lanes(memory.size + _SPOTS * self._spot_size),
             emigrants=zeroed_lanes(vectors),
             arrivals=zeroed_lanes(vectors),
             leaving=in_lanes(self.flight.leaving),
-            edges=EDGES[sections.dispersal.edges],
-            resumes=member.state is not None,
+            edges=EDGES[sections.dispersal.edges or "absorbing"],
             slots=memory.slots(series),
-            sums=np.zeros((len(series), -(-vectors // CHUNK))),
-            failures=np.zeros((-(-vectors // CHUNK), 2), np.intp),
         )
         regions = setup.wanted.regions.values()
         self._regions = np.cumsum([0, *map(len, regions)]), np.concatenate([np.empty(0, np.intp), *regions])
-        self._has_begun = False
-        for name, values in (member.state or setup.starting_state(sections)).items():
+        self._chunks = -(-vectors // CHUNK)
+        for name, values in start_of(setup, sections, member).items():
             self.set_values(name, values[..., 0])
 
-    def set_values(self, name: str, values: np.ndarray) -> None:
+    def set_values(self, name: Tracked, values: np.ndarray) -> None:
         single = values.astype(np.float32)
         self._memory.view(self._sheet.memory, name)[...] = (
             single[..., None] if single.shape[-1] == 1 else in_lanes(single)
@@ -109,97 +147,81 @@ class LargeMember:
         twin._sheet = self._sheet._replace(memory=copy_of(self._sheet.memory))
         return twin
 
-    def values_of(self, name: str) -> np.ndarray:
+    def values_of(self, name: Tracked) -> np.ndarray:
         """By ([class,] cell)."""
         values = self._memory.view(self._sheet.memory, name)
         return np.array(values, order="C").reshape(*values.shape[:-2], -1)[..., : self._sheet.cells]
 
     def _scratch_from(self, chunk: int) -> Scratch:
         """Each thread has its own parameter slots, and its own spot for details that are not recorded."""
-        shelves = self._scratch.shelves.copy()
-        if not self._memory.strides[DETAIL]:
-            shelves[DETAIL] = (
-                self._memory.size + chunk * _SPOTS // len(self._sheet.failures) * self._spot_size
+        own, shelving = self._scratch, self._scratch.shelving
+        if not shelving.detail_stride:
+            shelving = shelving._replace(
+                details=self._memory.size + chunk * _SPOTS // self._chunks * self._spot_size
             )
-        private = ["parameters", "group", *["held"] * (self._setup.steps_per_year == 1)]
-        return self._scratch._replace(
-            shelves=shelves, **{name: zeroed_lanes(len(getattr(self._scratch, name))) for name in private}
+        return own._replace(
+            shelving=shelving,
+            parameters=zeroed_lanes(len(own.parameters)),
+            group=zeroed_lanes(len(own.group)),
+            held=zeroed_lanes(len(own.held)) if self._setup.steps_per_year == 1 else own.held,
         )
 
-    def _stages(self, span: Span, maps: np.ndarray, share: Callable[..., None]) -> Callable[..., None]:
-        shared = (span, self._sheet, self._tables)
-        sweep = entry_point(
-            kernel_for(kernel.build_kernel, self._setup), 0, 0, 0, 0, shared, self._scratch, maps, 0
-        )
-        own: dict[int, Scratch] = {}
-
-        def part(low: int, high: int, stage: int, step: int, frame: int) -> None:
-            if low not in own:
-                own[low] = self._scratch_from(low)
-            sweep(low, high, stage, step, shared, own[low], maps, frame)
-
-        return lambda stage, step, frame=-1: share(
-            part, 0 if stage == PLAN else len(self._sheet.failures), stage, step, frame
-        )
-
-    def advance(self, steps: range, frames: np.ndarray, is_kept: bool, crew: Crew) -> Recorded:
-        wanted, sheet = self._setup.wanted, self._sheet
+    def advance(self, source: int, steps: range, frames: np.ndarray, is_kept: bool, crew: Crew) -> Recorded:
+        wanted, sheet, count = self._setup.wanted, self._sheet, frames.max(initial=-1) + 1
         span, classes = span_for(self._setup, self._sections, self._replicates, steps, in_lanes)
-        maps = np.empty((frames.max() + 1, wanted.mapped, sheet.emigrants.size), np.float32)
-        sums = np.zeros((len(steps), len(wanted.series), 1 + len(wanted.regions)))
-        lengths, failures = self._memory.layout.lengths, np.zeros((1, 2), np.intp)
+        maps = np.empty((count, wanted.mapped, sheet.emigrants.size), np.float32)
+        notes = Notes(
+            frames, maps, np.zeros((len(steps), len(wanted.series), self._chunks)), no_failures(self._chunks)
+        )
+        regional, mapped = (
+            np.zeros((len(steps), len(wanted.series), len(wanted.regions))),
+            maps[..., : sheet.cells],
+        )
         others = [name for name in wanted.kept if is_kept and name not in wanted.series[: wanted.mapped]]
-        kept = {name: np.empty((len(maps), lengths[name], sheet.cells), np.float32) for name in others}
+        kept = {
+            name: np.empty((count, self._memory.fields.length_of(name), sheet.cells), np.float32)
+            for name in others
+        }
         share = partial(crew.share, sheet.cells // _CELLS_A_THREAD)
-        run = self._stages(span, maps, share)
-        if not self._has_begun:
-            run(BEGIN, 0)
-            self._has_begun = True
+        passes = _Passes(self._setup, source, (span, sheet, self._tables, notes), self._scratch_from, share)
 
-        # A step can begin in one cell before the last has ended in another, unless something reads them all.
-        runs_ahead = not (rows_needed(self._tables.spraying) or wanted.regions or others or span.yearly.size)
-        begun: set[int] = set()
+        def decide_spraying(_: None, now: Now) -> None:
+            if self._noise:
+                self._noise.fill(self._scratch.noise, int(now.calendar_year))
+            if rows_needed(self._tables.spraying):  # budgets and plots look at every cell
+                passes.catch_up()
+            passes.run([(DECIDE, now.step)], 0)
 
-        def open_year(_: int, now: Now) -> None:
-            if now.step not in begun:
-                if self._noise:
-                    self._noise.fill(self._scratch.noise, int(now.calendar_year))
-                run(PLAN, now.step)
+        def summer(_: None, now: Now) -> None:
+            passes.waiting.append((SUMMER, now.step))
 
-        def summer(_: int, now: Now) -> None:
-            if now.step not in begun:
-                run(SUMMER, now.step)
-
-        def moths_fly(_: int, now: Now) -> None:
+        def moths_fly(_: None, now: Now) -> None:
+            passes.catch_up()
             self.flight.disperse(sheet.emigrants.ravel(), sheet.arrivals.ravel(), share)
 
-        def autumn(frame: int, now: Now) -> None:
-            if runs_ahead and (coming := now_at(span, now.step + 1)).step in steps:
-                if coming.opens_year:
-                    open_year(frame, coming)
-                begun.add(coming.step)
-            run(AUTUMN | SUMMER * (now.step + 1 in begun), now.step, frame)
-
-        take_step = step_of(open_year, summer, moths_fly, autumn, compiled=False)
-        for step, frame, totals in zip(steps, frames.tolist(), sums, strict=True):
-            take_step(frame, now_at(span, step))
-            totals[:, 0] = sheet.sums.sum(axis=1)
+        def autumn(_: None, now: Now) -> None:
+            row = now.step - steps.start
+            passes.waiting.append((AUTUMN, now.step))
             if wanted.regions:
-                kernel.sum_regions(sheet.memory, sheet.slots, *self._regions, totals[:, 1:])
-            for name in others if frame >= 0 else ():
-                kept[name][frame] = self.values_of(name)
-            if sheet.failures.any():
-                failures[0] = min(sheet.failures[sheet.failures[:, 0] > 0].tolist())
-            if crew.stop[0] or failures.any():
-                break
+                passes.catch_up()
+                kernel.sum_regions(sheet.memory, sheet.slots, *self._regions, regional[row])
+            for name in others if frames[row] >= 0 else ():
+                passes.catch_up()
+                kept[name][frames[row]] = self.values_of(name)
 
-        by_variable, mapped = sums.astype(np.float32).swapaxes(0, 1)[..., None], maps[..., : sheet.cells]
+        take_step = step_of(decide_spraying, summer, moths_fly, autumn)
+        for step in steps:
+            if not (crew.stop[0] or notes.failures.steps.any()):
+                take_step(None, now_at(span, step))
+        passes.catch_up()
+
+        failed = np.transpose(notes.failures)[notes.failures.steps > 0].tolist()
+        failures = Failures(*np.array([min(failed, default=[0, 0])]).T)
+        sums, by_region = (one.astype(np.float32)[..., None] for one in (notes.sums.sum(axis=-1), regional))
         kept |= {name: mapped[:, place] for place, name in enumerate(wanted.series[: wanted.mapped])}
         return Recorded(
-            sums=by_variable[:, :, 0],
-            regional_sums=by_variable[:, :, 1:],
-            weather=prevailing(classes),
-            moments=Moments(1, mapped, None),
-            kept={name: kept[name][:, None] for name in wanted.kept if is_kept},
-            failures=failures,
+            Series(sums, by_region, prevailing(classes), failures.steps[None] > 0),
+            Moments(1, mapped, None),
+            {name: kept[name][:, None] for name in wanted.kept if is_kept},
+            failures,
         )

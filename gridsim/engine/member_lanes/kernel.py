@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsim.engine.cells import Start, load_start
-from gridsim.engine.cycle import Here, cycle_of, step_of, take_note
-from gridsim.engine.kernel_data import GROUP, Code, Now, Scratch, Span, Tables, now_at
+from gridsim.engine.cycle import beginning_of, decision_of, settling_of, step_of, summer_of, take_note
+from gridsim.engine.here import Here, views_of
+from gridsim.engine.kernel_data import CARRIED, GROUP, Code, Now, Scratch, Span, Tables, now_at
 from gridsim.engine.member_lanes.tallies import Tallies, note_failures, record_group, record_regions_and_maps
 from gridsim.engine.noise import NoiseTables, draw_noise
 from gridsim.engine.parameters import enter_year
@@ -26,7 +27,7 @@ class Workspace(NamedTuple):
     memory: np.ndarray  # lanes
     memory_size: int  # of one vector of members
     memory_stride: int  # from one vector's to the next; 0 if each in turn uses the same
-    is_loaded: bool
+    source: int  # of the state
     stop: np.ndarray
     weights: np.ndarray
     emigrants: np.ndarray
@@ -51,8 +52,9 @@ class _Vector(NamedTuple):
 
 
 def build_kernel(code: Code) -> Any:
-    views, decide_spraying, live_summer, begin, settle_and_tend = cycle_of(code)
-    has_noise, is_general = bool(code.model.noise) or code.is_general, code.is_general
+    views, begin, decide_spraying = views_of(code.model), beginning_of(code.model), decision_of(code)
+    live_summer, settle_and_tend = summer_of(code, streams=False), settling_of(code, streams=False)
+    has_noise, has_wind = bool(code.model.noise) or code.treats_in_part, code.has_wind
 
     @process
     def open_year(v: _Vector, now: Now) -> None:
@@ -78,7 +80,7 @@ def build_kernel(code: Code) -> Any:
         work, flight = v.work, v.flight
         arrivals, field, weights = as_lanes(work.arrivals), as_lanes(work.emigrants), as_lanes(work.weights)
         copy_halo(field, flight)
-        if is_general and flight.runs.size:
+        if has_wind:
             disperse(arrivals, field, flight, weights)
         else:
             disperse_folded(arrivals, field, flight.folded, flight.positions, weights, as_lanes(work.folds))
@@ -105,7 +107,7 @@ def build_kernel(code: Code) -> Any:
             )
         record_regions_and_maps(v.out, here.memory, row, here.first_lane)
 
-    step = step_of(open_year, summer, moths_fly, autumn)
+    step = process(step_of(open_year, summer, moths_fly, autumn))
 
     @process
     def advance_vector(v: _Vector, start: Start) -> None:
@@ -117,10 +119,10 @@ def build_kernel(code: Code) -> Any:
             fill(as_lanes(work.weights), flight.weights, first)
             find_leaving_shares(as_lanes(work.leaving), flight, as_lanes(work.weights))
         enter_year(here.slots, tables.parameters, v.span.yearly, 0, first)
-        if not work.is_loaded:
+        if start.slots.starts.size:
             load_start(here.memory, work.memory_size, start, work.cells, first)
-            for index in range(work.cells):
-                begin(here, tables, index, start.resumes)
+        for index in range(work.cells * (work.source != CARRIED)):
+            begin(here, tables, index, work.source)
         for number in range(v.span.first_step, v.span.end_step):
             if not work.stop[0]:
                 step(v, now_at(v.span, number))

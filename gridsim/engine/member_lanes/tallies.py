@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsim.engine.cells import Memory, Slots
-from gridsim.engine.recording import Moments
+from gridsim.engine.recording import Failures, Moments, no_failures
 from gridsim.engine.setup import Wanted
 from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, is_finite, lanes, process
 from gridsim.lanes.memory import item, lane_of, read_lanes, write_lanes
@@ -16,23 +16,23 @@ RUN_CELLS = 272  # float32 sums start afresh after so many, which keeps their er
 
 class Tallies(NamedTuple):
     slots: Slots
-    series: np.ndarray  # (variable, step, member)
+    series: np.ndarray  # (step, variable, member)
     frames: np.ndarray  # the place of each step among the maps, or -1
     origins: np.ndarray  # (frame, group, variable, cell): the first member, from which squares count
     sums: np.ndarray  # (frame, group, variable, values or squares, cell): in the order of use
     region_ends: np.ndarray
     region_cells: np.ndarray
-    regional: np.ndarray  # (variable, step, region, member)
+    regional: np.ndarray  # (step, variable, region, member)
     kept_slots: Slots
     kept: np.ndarray  # (frame, member, slot, cell)
-    failures: np.ndarray
+    failures: Failures
 
 
 def tallies_for(
     wanted: Wanted, memory: Memory, frames: np.ndarray, members: int, kept_members: int
 ) -> Tallies:
-    maps = (frames.max() + 1, memory.padded_cells // TALLY_CELLS, wanted.mapped)
-    by_step, padded_members = (len(wanted.series), len(frames)), members + -members % WIDTH
+    maps = (frames.max(initial=-1) + 1, memory.padded_cells // TALLY_CELLS, wanted.mapped)
+    by_step, padded_members = (len(frames), len(wanted.series)), members + -members % WIDTH
     kept_slots = memory.slots(wanted.kept)
     return Tallies(
         slots=memory.slots(wanted.series),
@@ -45,7 +45,7 @@ def tallies_for(
         regional=np.zeros((*by_step, len(wanted.regions), padded_members), np.float32),
         kept_slots=kept_slots,
         kept=np.zeros((maps[0], kept_members, len(kept_slots.starts), memory.cells), np.float32),
-        failures=np.zeros((members, 2), np.intp),
+        failures=no_failures(members),
     )
 
 
@@ -64,11 +64,11 @@ def moments_of(out: Tallies, members: int, cells: int) -> Moments:
 
 
 @process
-def note_failures(failures: np.ndarray, values: Lanes, step: int, cell: int, first_member: int) -> None:
+def note_failures(failures: Failures, values: Lanes, step: int, cell: int, first_member: int) -> None:
     if any_lane(~is_finite(values)):
-        for member in range(first_member, min(first_member + WIDTH, failures.shape[0])):
-            if failures[member, 0] == 0 and not np.isfinite(lane_of(values, member - first_member)):
-                failures[member, 0], failures[member, 1] = step, cell
+        for member in range(first_member, min(first_member + WIDTH, failures.steps.size)):
+            if failures.steps[member] == 0 and not np.isfinite(lane_of(values, member - first_member)):
+                failures.steps[member], failures.cells[member] = step, cell
 
 
 @process
@@ -84,7 +84,7 @@ def record_group(
     """Add one group of cells, while it is still in the cache, to the step's totals and maps."""
     frame, first_cell = out.frames[row], group * TALLY_CELLS
     _, groups, mapped, _ = out.origins.shape
-    (variables, rows, members), is_full = out.series.shape, not any_lane(~counted)
+    (_, variables, members), is_full = out.series.shape, not any_lane(~counted)
     first_place, mapped = (frame * groups + group) * mapped * TALLY_CELLS, mapped * (frame >= 0)
     for variable in range(mapped * (first_member == 0)):
         for cell in range(TALLY_CELLS):
@@ -105,14 +105,14 @@ def record_group(
             totals[variable] += _group_total(values, stride)
     if group == groups - 1 or (first_cell + TALLY_CELLS) % RUN_CELLS == 0:
         for variable in range(variables):
-            place = (variable * rows + row) * members + first_member
+            place = (row * variables + variable) * members + first_member
             write_lanes(out.series, place, read_lanes(out.series, place) + totals[variable])
             totals[variable] = 0
 
 
 @process
 def record_regions_and_maps(out: Tallies, memory: LaneArray, row: int, first_member: int) -> None:
-    variables, rows, regions, members = out.regional.shape
+    _, variables, regions, members = out.regional.shape
     for variable in range(variables):
         start, stride = out.slots.starts[variable], out.slots.strides[variable]
         for region in range(regions):
@@ -123,7 +123,9 @@ def record_regions_and_maps(out: Tallies, memory: LaneArray, row: int, first_mem
                     run += memory[start + out.region_cells[entry] * stride]
                 total += run
             write_lanes(
-                out.regional, ((variable * rows + row) * regions + region) * members + first_member, total
+                out.regional,
+                ((row * variables + variable) * regions + region) * members + first_member,
+                total,
             )
     frame, slots = out.frames[row], out.kept_slots
     for member in range(first_member, min(first_member + WIDTH, out.kept.shape[1] * (frame >= 0))):

@@ -100,9 +100,10 @@ def build_model(
             raise InputError(f'{place}model "{name}": {str(error).rstrip(".")}.') from error
 
     variables = {
-        key: Variable(s.units, s.description or key, cf_units=s.cf_units) for key, s in states.items()
+        key: Variable(s.units, s.description or key, cf_units=s.cf_units, limits=s.limits)
+        for key, s in states.items()
     }
-    variables |= {key: variable for key, (variable, _) in derived.items()}
+    variables |= {key: replace(variable, follows=tuple(names)) for key, (variable, _) in derived.items()}
     check_seen(name, variables, seen or {})
     scales = {key: _scale_within(state.limits) for key, state in states.items()}
     program = traced(change, lambda result, state: _in_order(result, names, None if rates else state))
@@ -126,6 +127,7 @@ def build_model(
         outputs=(*variables, "sprayed_area", "insecticide"),
         insects=insects,
         insects_per=insects_per,
+        hidden={"step_size": Variable("1", "step size")},
         hazard=hazard or insects,
         outbreak_level=float(outbreak_level),
         presets={key: dict(values) for key, values in (presets or {}).items()},

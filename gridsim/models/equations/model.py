@@ -1,7 +1,7 @@
 """A local model made of traced equations."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from gridsim.lanes import LaneArray, Lanes, process, where
 from gridsim.lanes.memory import stack_array
 from gridsim.lanes.program import Program, compiled
 from gridsim.lanes.views import fields_from
-from gridsim.models.contract import LocalModel, Processes, Season, weather_effect
+from gridsim.models.contract import CellValues, LocalModel, Processes, Season, nothing_to_do, weather_effect
 from gridsim.models.equations.integrator import FIRST_STEP, admissibility, integrator
 
 SEASON = ("time", "weather")
@@ -28,9 +28,6 @@ class EquationModel(LocalModel):
     derive: Program
     insects_per: str | None
 
-    def hidden_state(self) -> tuple[str, ...]:
-        return ("step_size",)
-
     def code_key(self) -> str:
         code = (
             self.change,
@@ -44,9 +41,7 @@ class EquationModel(LocalModel):
             (code, list(self.parameters), list(self.variables), self.insects, self.insects_per, self.hazard)
         )
 
-    def starting_state(
-        self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
-    ) -> dict[str, np.ndarray]:
+    def starting_state(self, initial: CellValues, describe: Callable[[int], str]) -> CellValues:
         return dict(initial) | {"step_size": np.full((1, 1), FIRST_STEP)}
 
     def _limits(self) -> np.ndarray:
@@ -68,7 +63,7 @@ class EquationModel(LocalModel):
         integrate = integrator(change, restart, self.restart is not None, count, admissible)
 
         @process
-        def begin(cell: Any, p: Any) -> None:
+        def recount(cell: Any, p: Any) -> None:
             derive(states_of(cell), p, states_of(cell) + count)
 
         @process
@@ -97,7 +92,7 @@ class EquationModel(LocalModel):
                 emigrants = states[insects] * p.dispersing_share * (states[hosts] if per_host else 1.0)
                 states[insects] *= 1 - p.dispersing_share
             else:
-                begin(cell, p)
+                recount(cell, p)
             return where(sound, emigrants, math.nan)
 
         @process
@@ -106,7 +101,7 @@ class EquationModel(LocalModel):
             if per_host:
                 arrivals = where(states[hosts] > _LEAST_HOSTS, arrivals / states[hosts], 0)
             states[insects] += arrivals
-            begin(cell, p)
+            recount(cell, p)
             return where(admissible(states), 0, math.nan)
 
-        return Processes(begin, grow, settle)
+        return Processes(nothing_to_do, grow, settle, recount=recount)

@@ -1,9 +1,8 @@
 """The parameters of the model, and what a cell holds."""
 
-import math
 from typing import Any
 
-from gridsim.core.declarations import POSITIVE, SHARE, Noise, Parameter, Variable, declare
+from gridsim.core.declarations import AMOUNT, POSITIVE, SHARE, SIGNED, Noise, Parameter, Variable, declare
 from gridsim.forest.ages import AGE_CLASSES
 from gridsim.lanes import LaneArray, Lanes
 from gridsim.models.contract import Cell
@@ -11,7 +10,7 @@ from gridsim.models.natural_enemies import fitted
 
 L2 = "second instars per branch"
 LOG = "log growth a year"
-_SIGNED = (-math.inf, math.inf)
+_AREAS = ("fir_area", "white_spruce_area", "red_spruce_area", "black_spruce_area")
 
 
 def _fitted(name: str, units: str, description: str, low: float, high: float, **details: Any) -> Any:
@@ -24,7 +23,7 @@ def _published(value: float, description: str, low: float, high: float) -> Any:
 
 
 class Parameters:
-    growth: Lanes = _fitted("growth", LOG, "growth with mates, food and no enemies", 0.3, 3, limits=_SIGNED)
+    growth: Lanes = _fitted("growth", LOG, "growth with mates, food and no enemies", 0.3, 3, limits=SIGNED)
     least_mating: Lanes = _published(
         0.418, "share of females that mate when very sparse; 1 for no threshold", 0.2, 1
     )
@@ -119,12 +118,12 @@ class Parameters:
     _warming: Lanes
 
 
-def _share(description: str, **details: bool) -> Any:
-    return Variable("1", description, **details)  # type: ignore[arg-type]
+def _share(description: str, **details: Any) -> Any:
+    return Variable("1", description, **details)
 
 
 def _by_age(species: str) -> Any:
-    return Variable("1", f"share of land in each age class of {species}", classes=AGE_CLASSES)
+    return Variable("1", f"share of land in each age class of {species}", classes=AGE_CLASSES, limits=SHARE)
 
 
 def _area(description: str) -> Any:
@@ -133,27 +132,31 @@ def _area(description: str) -> Any:
 
 class FieldCell(Cell):
     l2_density: Lanes = declare(
-        Variable(L2, "second instars in autumn, which feed next summer", cf_units="1")
+        Variable(L2, "second instars in autumn, which feed next summer", cf_units="1", limits=AMOUNT)
     )
     parasitism: Lanes = _share("share of larvae killed by natural enemies", of_summer=True)
-    defoliation: Lanes = _share("share of fir's new growth eaten", of_summer=True)
+    defoliation: Lanes = _share("share of fir's new growth eaten", of_summer=True, limits=SHARE)
     defoliated_share: Lanes = _share(
         "share of the land that an aerial survey would map as defoliated", of_summer=True
     )
     stress: Lanes = _share("cumulative defoliation of fir")
-    mature_fir: Lanes = _share("share of land in fir of 39 years and older")
+    mature_fir: Lanes = _share("share of land in fir of 39 years and older", follows=("fir_area",))
     killed_area: Lanes = _area("hosts killed by budworm this year")
     harvested_area: Lanes = _area("hosts harvested this year")
-    enemies: Lanes = _share("pressure of natural enemies, against their greatest")
-    site_condition: Lanes = declare(Variable(LOG, "a site's lasting effect on growth", cf_units="year-1"))
-    site_visibility: Lanes = _share(
-        "how far the most that a survey can map here lies above most_seen", starts_at_zero=True
+    enemies: Lanes = _share("pressure of natural enemies, against their greatest", limits=SHARE)
+    site_condition: Lanes = declare(
+        Variable(LOG, "a site's lasting effect on growth", cf_units="year-1", limits=SIGNED)
     )
-    fir_share: Lanes = _share("share of land in fir")
-    white_spruce_share: Lanes = _share("share of land in white spruce")
-    red_spruce_share: Lanes = _share("share of land in red spruce")
-    black_spruce_share: Lanes = _share("share of land in black spruce")
-    mature_hosts: Lanes = _share("share of land in mature hosts, weighted by their defoliation")
+    site_visibility: Lanes = _share(
+        "how far the most that a survey can map here lies above most_seen", starts_at_zero=True, limits=SIGNED
+    )
+    fir_share: Lanes = _share("share of land in fir", follows=("fir_area",))
+    white_spruce_share: Lanes = _share("share of land in white spruce", follows=("white_spruce_area",))
+    red_spruce_share: Lanes = _share("share of land in red spruce", follows=("red_spruce_area",))
+    black_spruce_share: Lanes = _share("share of land in black spruce", follows=("black_spruce_area",))
+    mature_hosts: Lanes = _share(
+        "share of land in mature hosts, weighted by their defoliation", follows=_AREAS
+    )
     # Hidden: defoliation 1 to 4 years before `defoliation`.
     defoliation_1: Lanes
     defoliation_2: Lanes

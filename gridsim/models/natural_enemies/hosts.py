@@ -3,15 +3,14 @@
 from typing import Any, NamedTuple
 
 from gridsim.forest import damage
+from gridsim.forest.ageing import Stands, ageing, entering
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS, MATURE_CLASS
-from gridsim.forest.damage import HARMLESS, MEMORY, Frailty, five_year_survival, growth_kept, killed_in_a_year
+from gridsim.forest.damage import HARMLESS, MEMORY, Frailty, growth_kept
 from gridsim.forest.stands import volume_of
-from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, lanes, process, quick_log, where
-from gridsim.lanes.across import lane_bits, lane_numbers, lowest_lane
-from gridsim.lanes.memory import lane_of, preload, stack_array, write_down_lane
+from gridsim.lanes import LaneArray, Lanes, Mask, any_lane, lanes, process, quick_log, where
 from gridsim.models.natural_enemies.declarations import FieldCell, Parameters
 
-_new_rates = stack_array(AGE_CLASSES + WIDTH)
+grow_older = ageing()
 SPECIES_COUNT = 4
 _USUAL_HOSTS, _FEWEST_HOSTS = 0.25, 0.03  # of the land
 
@@ -47,59 +46,17 @@ def defoliate(cell: FieldCell, eaten: Lanes, p: Parameters) -> None:
 
 
 @process
-def _kill(area: LaneArray, frailty: Frailty, cumulative: Lanes, yields: LaneArray) -> tuple[Lanes, Lanes]:
-    """At the yearly rate that gives the five-year share. Killed land starts again in the first class."""
-    height, fall = five_year_survival(frailty, cumulative)
-    rates, dying = _new_rates(), lane_bits(cumulative >= HARMLESS)
-    for age in range(1, AGE_CLASSES):
-        rates[age] = 0
-    while dying:  # most often one or two lanes, so each takes its turn, with its ages side by side
-        lane = lowest_lane(dying)
-        for first in range(1, AGE_CLASSES, WIDTH):
-            ages = (lane_numbers() + (first + 0.5)) * CLASS_YEARS
-            survival = lane_of(height, lane) - lane_of(fall, lane) * ages
-            write_down_lane(rates + first, lane, killed_in_a_year(survival))
-        dying &= dying - 1
-    killed = wood = more_killed = more_wood = lanes(0)
-    for age in range(1, AGE_CLASSES):
-        dead = area[age] * rates[age]
-        area[age] -= dead
-        killed, more_killed = more_killed + dead, killed
-        wood, more_wood = more_wood + dead * yields[age], wood
-    killed, wood = killed + more_killed, wood + more_wood
-    area[0] += killed
-    return killed, wood
-
-
-@process
-def _age_some(
-    area: LaneArray, yields: LaneArray, rates: tuple[Lanes, Lanes], arriving: Lanes, first: int, end: int
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Returns the area that leaves the last of these classes, and their area and wood."""
-    total = wood = more_wood = lanes(0)  # two sums take turns, so that neither waits for its last
-    for age in range(first, end):
-        before = area[age]
-        area[age] = after = before * rates[0] + arriving
-        arriving, total = before * rates[1], total + after
-        wood, more_wood = more_wood + after * yields[age], wood
-        if age % 2:
-            preload(area, age + SPECIES_COUNT * AGE_CLASSES)  # only for speed: the next cell
-    return arriving, total, wood + more_wood
-
-
-@process
 def _age(
     area: LaneArray, share: Lanes, cumulative: Lanes, p: Parameters, yields: LaneArray
 ) -> tuple[Lanes, Lanes]:
     """Returns the mature area and the wood. Slow growth is slow ageing, so a class stands for a size."""
     surviving = 1 - p.natural_mortality
     rising = surviving * growth_kept(cumulative) * (1 / CLASS_YEARS)
-    staying, arriving = surviving - rising, share * p.natural_mortality
-    rates = staying, rising
-    arriving, _, young_wood = _age_some(area, yields, rates, arriving, 0, MATURE_CLASS)
-    arriving, mature, wood = _age_some(area, yields, rates, arriving, MATURE_CLASS, AGE_CLASSES - 1)
-    area[AGE_CLASSES - 1] = oldest = area[AGE_CLASSES - 1] * surviving + arriving
-    return mature + oldest, young_wood + (wood + oldest * yields[AGE_CLASSES - 1])
+    stands, last = Stands(area, yields, surviving - rising, rising, False), AGE_CLASSES - 1
+    young, _ = grow_older(stands, area, entering(share * p.natural_mortality), 0, MATURE_CLASS)
+    older, mature = grow_older(stands, area, entering(young.rising_area), MATURE_CLASS, last)
+    area[last] = oldest = area[last] * surviving + older.rising_area
+    return mature + oldest, young.stock + (older.stock + oldest * yields[last])
 
 
 @process
@@ -108,7 +65,7 @@ def _year_of(
 ) -> _Year:
     killed = killed_wood = mature = wood = lanes(0)
     if any_lane((cumulative >= HARMLESS) & (share > 0)):
-        killed, killed_wood = _kill(area, frailty, cumulative, yields)
+        killed, killed_wood = damage.kill(area, frailty, cumulative, yields)
     if any_lane(share > 0):
         mature, wood = _age(area, share, cumulative, p, yields)
     return _Year(killed, killed_wood, mature, wood)

@@ -1,14 +1,12 @@
 """The field model without its trees, at a tenth of the memory. A forecast learns its parameters with it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-import numpy as np
-
 from gridsim.core.declarations import Hidden
 from gridsim.lanes import process
-from gridsim.models.contract import LocalModel, Processes, Season
+from gridsim.models.contract import CellValues, LocalModel, Processes, Season, nothing_to_do
 from gridsim.models.natural_enemies.budworm import settle
 from gridsim.models.natural_enemies.declarations import FieldCell, Parameters
 from gridsim.models.natural_enemies.summer import breed, feed_larvae
@@ -24,11 +22,6 @@ _FROM_FOREST = (
 
 
 @process
-def _begin(cell: FieldCell, p: Parameters) -> None:
-    pass
-
-
-@process
 def _feed(cell: FieldCell, p: Parameters, season: Season) -> None:
     cell.defoliation = feed_larvae(cell, p, season)
 
@@ -39,11 +32,9 @@ class InsectsAlone(LocalModel):
         return f"{self.name} without trees"
 
     def processes(self) -> Processes:
-        return Processes(_begin, breed, settle, feed=_feed)
+        return Processes(nothing_to_do, breed, settle, feed=_feed)
 
-    def starting_state(
-        self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
-    ) -> dict[str, np.ndarray]:
+    def starting_state(self, initial: CellValues, describe: Callable[[int], str]) -> CellValues:
         return {name: values for name, values in initial.items() if name in self.variables}
 
 
@@ -59,6 +50,6 @@ def with_insects_alone(model: LocalModel) -> LocalModel:
         model.observable, hidden=model.observable.hidden | {"site_visibility": Hidden("linear", spread=1.0)}
     )
     own: dict[str, Any] = {field.name: getattr(model, field.name) for field in fields(LocalModel)}
-    own.update(variables=variables, forest=None, observable=observable)
+    own.update(variables=variables, forest=None, hidden={}, observable=observable)
     alone = InsectsAlone(**own)
     return replace(model, observable=replace(model.observable, insects_alone=alone, from_forest=_FROM_FOREST))

@@ -6,23 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.core.declarations import (
-    POSITIVE,
-    SHARE,
-    Noise,
-    Parameter,
-    Shares,
-    Variable,
-    declared,
-)
+from gridsim.core.declarations import POSITIVE, SHARE, Noise, Parameter, Shares, Variable, declared
 from gridsim.forest.ages import AGE_CLASSES, check_host_shares, starting_ages
+from gridsim.forest.damage import MEMORY
 from gridsim.lanes import Lanes, lanes, process
-from gridsim.models.contract import LocalModel, Processes, Season
+from gridsim.models.contract import CellValues, LocalModel, Processes, Reader, Season, nothing_to_do
 from gridsim.models.natural_enemies import fitted, hosts
-from gridsim.models.natural_enemies.budworm import (
-    host_share,
-    settle,
-)
+from gridsim.models.natural_enemies.budworm import host_share, settle
 from gridsim.models.natural_enemies.declarations import L2, FieldCell, Parameters
 from gridsim.models.natural_enemies.insects_alone import with_insects_alone
 from gridsim.models.natural_enemies.observed import OBSERVABLE
@@ -30,16 +20,11 @@ from gridsim.models.natural_enemies.summer import breed, feed_larvae
 from gridsim.models.natural_enemies.tending import tend
 from gridsim.models.parts import Forest, Protection
 
-SPECIES = {
-    "fir": 0.3,
-    "white_spruce": 0.05,
-    "red_spruce": 0.05,
-    "black_spruce": 0.2,
-}  # and their usual shares
+SPECIES = {"fir": 0.3, "white_spruce": 0.05, "red_spruce": 0.05, "black_spruce": 0.2}  # with usual shares
 
 
 @process
-def begin(cell: FieldCell, p: Parameters) -> None:
+def recount(cell: FieldCell, p: Parameters) -> None:
     hosts.take_stock(cell, p, lanes(0) == 0)
 
 
@@ -67,14 +52,20 @@ def hazard_for(defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> An
 @dataclass(frozen=True, kw_only=True)
 class NaturalEnemies(LocalModel):
     def processes(self) -> Processes:
-        return Processes(begin, breed, settle, feed=feed, grow_trees=grow_trees)
+        return Processes(nothing_to_do, breed, settle, recount=recount, feed=feed, grow_trees=grow_trees)
 
-    def hidden_state(self) -> tuple[str, ...]:
-        return tuple(f"defoliation_{years}" for years in range(1, 5))
+    def implied_by(self, changes: CellValues, before: Reader, p: Mapping[str, Any]) -> CellValues:
+        """Stress is a weighted sum of the last years' defoliation."""
+        implied, weights = (
+            super().implied_by(changes, before, p),
+            zip(("defoliation", *self.hidden), MEMORY, strict=False),
+        )
+        shifts = [weight * (changes[name] - before(name)) for name, weight in weights if name in changes]
+        if shifts and "stress" not in changes:
+            implied["stress"] = np.maximum(before("stress") + sum(shifts), 0)
+        return implied
 
-    def starting_state(
-        self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
-    ) -> dict[str, np.ndarray]:
+    def starting_state(self, initial: CellValues, describe: Callable[[int], str]) -> CellValues:
         shares = {name: initial[name] for name in self.host_shares}
         check_host_shares(shares, describe)
         wooded = np.asarray(sum(shares.values()))
@@ -117,6 +108,7 @@ _MODEL = NaturalEnemies(
         *("l2_density", "parasitism", "defoliation", "defoliated_share", "mature_fir"),
         *("sprayed_area", "insecticide", "killed_area", "harvested_area"),
     ),
+    hidden={f"defoliation_{n}": Variable("1", f"defoliation {n}", limits=SHARE) for n in range(1, 5)},
     insects="l2_density",
     host_shares=tuple(f"{species}_share" for species in SPECIES),
     hazard="l2_density",

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridsim.core.declarations import SHARE, CurveParameter, Parameter, Variable, declare
+from gridsim.core.declarations import AMOUNT, SHARE, CurveParameter, Parameter, Variable, declare
 from gridsim.forest.ages import AGE_CLASSES, CLASS_AGES, CLASS_YEARS
 from gridsim.lanes import Curve, LaneArray, Lanes
 from gridsim.models.contract import Cell
@@ -124,19 +124,27 @@ def _area(description: str) -> Any:
 
 
 class ForestCell(Cell):
-    egg_density: Lanes = declare(Variable(EGGS, "egg density on host foliage", cf_units=_PER_BRANCH))
+    egg_density: Lanes = declare(
+        Variable(EGGS, "egg density on host foliage", cf_units=_PER_BRANCH, limits=AMOUNT)
+    )
     larval_density: Lanes = declare(
         Variable(LARVAE, "third-instar larvae after spraying", cf_units=_PER_BRANCH, of_summer=True)
     )
-    defoliation: Lanes = declare(Variable("1", "share of new growth eaten", of_summer=True))
-    stress: Lanes = declare(Variable("1", "stress index, in years of complete defoliation"))
-    foliage: Lanes = declare(Variable(BRANCHES, "fir foliage over all land", cf_units="acre-1"))
-    mature_fir: Lanes = declare(Variable("1", "share of land in fir of 39 years and older"))
+    defoliation: Lanes = declare(Variable("1", "share of new growth eaten", of_summer=True, limits=SHARE))
+    stress: Lanes = declare(Variable("1", "stress index, in years of complete defoliation", limits=AMOUNT))
+    foliage: Lanes = declare(
+        Variable(BRANCHES, "fir foliage over all land", cf_units="acre-1", follows=("fir_foliage",))
+    )
+    mature_fir: Lanes = declare(
+        Variable("1", "share of land in fir of 39 years and older", follows=("fir_area",))
+    )
     killed_area: Lanes = _area("fir killed by budworm this year")
     harvested_area: Lanes = _area("fir harvested this year")
-    fir_share: Lanes = declare(Variable("1", "share of land in fir"))
-    spruce_share: Lanes = declare(Variable("1", "share of land in spruce"))
-    host_share: Lanes = declare(Variable("1", "share of land in spruce or in fir over 12 years"))
+    fir_share: Lanes = declare(Variable("1", "share of land in fir", follows=("fir_area",)))
+    spruce_share: Lanes = declare(Variable("1", "share of land in spruce", limits=SHARE))
+    host_share: Lanes = declare(
+        Variable("1", "share of land in spruce or in fir over 12 years", follows=("fir_area", "spruce_share"))
+    )
     habitat: Lanes = declare(Variable("1", "host share when the moths flew", of_summer=True))
     eggs_at_home: Lanes = _eggs("eggs laid in their mother's cell", detail=False)
 
@@ -149,8 +157,14 @@ class ForestCell(Cell):
     eggs_lost_over_edge: Lanes = _eggs("eggs from here that left the landscape")
 
     fir_area: LaneArray = declare(
-        Variable("1", "share of land in each age class of fir", classes=AGE_CLASSES)
+        Variable("1", "share of land in each age class of fir", classes=AGE_CLASSES, limits=SHARE)
     )
     fir_foliage: LaneArray = declare(
-        Variable(BRANCHES, "foliage of each age class over all land", cf_units="acre-1", classes=AGE_CLASSES)
+        Variable(
+            BRANCHES,
+            "foliage of each age class over all land",
+            cf_units="acre-1",
+            classes=AGE_CLASSES,
+            limits=AMOUNT,
+        )
     )

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.core.curves import first_reaching
+from gridsim.core.curves import first_reaching, height_at
 from gridsim.core.declarations import POSITIVE, SHARE, Hidden, Parameter, Seen, Shares, Variable, declared
-from gridsim.forest.ages import AGE_CLASSES, check_host_shares, starting_ages
+from gridsim.forest.ages import AGE_CLASSES, CLASS_AGES, check_host_shares, starting_ages
 from gridsim.lanes import Lanes, lanes, minimum, process
-from gridsim.models.contract import LocalModel, Processes, Season
+from gridsim.models.contract import CellValues, LocalModel, Processes, Reader, Season
 from gridsim.models.parts import Forest, Observable, Protection
 from gridsim.models.walters_peterman import fitted, wood
 from gridsim.models.walters_peterman.budworm import adults_from, larvae_from, lay_eggs, settle
@@ -25,6 +25,10 @@ from gridsim.observing.observation import seen_directly
 def begin(cell: ForestCell, p: Parameters) -> None:
     for age in range(AGE_CLASSES):
         cell.fir_foliage[age] = cell.fir_area[age] * p.max_foliage[age]
+
+
+@process
+def recount(cell: ForestCell, p: Parameters) -> None:
     take_stock(cell, lanes(0) == 0)
 
 
@@ -67,11 +71,22 @@ def hazard_for(defoliation: Any, kill: Any, parameters: Mapping[str, Any]) -> An
 @dataclass(frozen=True, kw_only=True)
 class WaltersPeterman(LocalModel):
     def processes(self) -> Processes:
-        return Processes(begin, grow, settle, feed=feed, grow_trees=grow_trees)
+        return Processes(begin, grow, settle, recount=recount, feed=feed, grow_trees=grow_trees)
 
-    def starting_state(
-        self, initial: Mapping[str, np.ndarray], describe: Callable[[int], str]
-    ) -> dict[str, np.ndarray]:
+    def implied_by(self, changes: CellValues, before: Reader, p: Mapping[str, Any]) -> CellValues:
+        """A class whose area is set stays as green as it was. One that had no area is unharmed."""
+        implied = super().implied_by(changes, before, p)
+        if "fir_area" in changes and "fir_foliage" not in changes:
+            old, new, most = (
+                before("fir_area"),
+                changes["fir_area"],
+                height_at(p["max_foliage"], np.array(CLASS_AGES)[:, None]),
+            )
+            scaled = before("fir_foliage") * (new / np.where(old > 0, old, np.float64(1)))
+            implied["fir_foliage"] = np.where(old > 0, scaled, new * most[:, None])
+        return implied
+
+    def starting_state(self, initial: CellValues, describe: Callable[[int], str]) -> CellValues:
         check_host_shares({name: initial[name] for name in self.host_shares}, describe)
         state = {name: initial[name] for name in ("egg_density", "stress", "fir_share", "spruce_share")}
         return state | {
@@ -109,6 +124,7 @@ WALTERS_PETERMAN = WaltersPeterman(
     ),
     insects="egg_density",
     hazard="egg_density",
+    edge_losses="eggs_lost_over_edge",
     outbreak_level=100.0,
     host_shares=("fir_share", "spruce_share"),
     stylised_start=("egg_density", "stress"),

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridsim.core.errors import InputError, suggestion
-from gridsim.core.notes import first_few, guess
+from gridsim.core.notes import fact, first_few, guess
 from gridsim.inputs.formats.numbers import MISSING, parse_number
 from gridsim.inputs.formats.rasters import GAP_CODES
 from gridsim.inputs.formats.tables import simple_name
@@ -14,6 +14,7 @@ from gridsim.inputs.meanings.surveys.sheet import Sheet
 from gridsim.inputs.meanings.surveys.survey import SurveyFile
 from gridsim.observing.survey import EATEN
 
+UNKNOWN = "left unknown"  # a fact about a file: the classes that say nothing of their land
 DAMAGED = 4  # of no stated severity
 NAMES = {"none": 0, "light": 1, "moderate": 2, "severe": 3, "damaged": DAMAGED, "unknown": np.nan}
 _WORDS = {
@@ -112,6 +113,7 @@ def classes_in(sheet: Sheet, column: str) -> np.ndarray:
     if is_agencys:
         classes = _with_agencys_others(sheet, column, classes, codes)
     if unknown := [f'"{text}"' if text else "blank" for text in distinct if np.isnan(meanings[text] or 0)]:
+        fact(**{UNKNOWN: first_few(unknown)})
         guess(f"classes that are {first_few(unknown)} leave their land unknown, not clear.")
     if is_agencys and (finer := sheet.table.take(*layout.refined_by)):
         known = {_key(code): NAMES[name] for code, name in layout.refinements.items()}

@@ -1,0 +1,57 @@
+"""Named views of a batch's memory, for one vector of lanes."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from gridsim.engine.cells import CellFields
+from gridsim.engine.halves import Shelves
+from gridsim.engine.kernel_data import GROUP, HELD, Scratch, Tables
+from gridsim.lanes import LaneArray, process
+from gridsim.lanes.memory import as_lanes
+from gridsim.lanes.views import view_of
+from gridsim.management.forestry import actions_in
+from gridsim.management.spraying import Sprayer, sprayer_in
+from gridsim.models.contract import LocalModel
+
+_held_view, _HELD_SLOTS = HELD.view, HELD.size
+
+
+class Here(NamedTuple):
+    cells: Any  # rows of the model's cell
+    p: Any  # its parameters
+    slots: LaneArray  # the memory behind them
+    sprayer: Sprayer
+    actions: Any  # rows of forestry's Action
+    held: Any  # rows of HELD
+    noise: LaneArray
+    shelves: Shelves
+    flying: LaneArray  # the emigrants of the group of cells that last had its summer
+    memory: LaneArray
+    first_lane: int
+
+
+def views_of(model: LocalModel) -> Callable[[LaneArray, Tables, Scratch, Any], Here]:
+    fields = CellFields(model)
+    cell_view, parameter_view = view_of(fields.fields), model.parameter_fields().view
+    number_slots, age_slots, _ = fields.shelf_slots
+
+    @process
+    def views(memory: LaneArray, tables: Tables, scratch: Scratch, first_lane: int) -> Here:
+        shelving, slots, own = scratch.shelving, as_lanes(scratch.parameters), as_lanes(scratch.group)
+        starts = (memory + shelving.numbers, memory + shelving.by_age, memory + shelving.details)
+        strides = (int(number_slots), int(age_slots), shelving.detail_stride)
+        return Here(
+            cell_view(starts, strides),
+            parameter_view((slots,), (0,)),
+            slots,
+            sprayer_in(tables.spraying, as_lanes(scratch.spraying), as_lanes(scratch.rows)),
+            actions_in(as_lanes(scratch.forestry)),
+            _held_view((as_lanes(scratch.held),), (_HELD_SLOTS,)),
+            as_lanes(scratch.noise),
+            Shelves(starts, strides, own + 2 * GROUP),
+            own,
+            memory,
+            first_lane,
+        )
+
+    return views

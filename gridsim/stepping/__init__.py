@@ -1,0 +1,1 @@
+"""The public Simulation, which a user advances, reads, changes and forks."""
