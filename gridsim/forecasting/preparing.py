@@ -164,8 +164,8 @@ def _settled(experiment: Experiment, surveys: list[Survey], learns: bool) -> Exp
         settled = settled.with_(start_year=given.start_year or first - _RUN_UP, ensemble=ensemble)
     if last <= settled.start_year:
         raise InputError(
-            f"initial.from: the state is of {settled.start_year}, and the surveys end in {last}. Use "
-            "gridsim run to go on without new ones."
+            f"initial.from: the state is of {settled.start_year}, and the surveys end in {last}. "
+            "Use gridsim run to go on without new ones."
         )
     if settled.members < _LEAST_MEMBERS:
         raise InputError(f"ensemble.members: a forecast needs at least {_LEAST_MEMBERS}.")

@@ -66,7 +66,10 @@ def ageing(survivors_of: Callable[[Any, int, bool], Survivors] | None = None) ->
         total = more_at_risk = more_stock = lanes(0)  # two sums take turns, so neither waits for its last
         for age in range(first, end):
             left = left_of(year, age, is_attacked)
-            stands.area[age] = area = multiply_add(left.area, stands.staying, rising_area)
+            if has_foliage:
+                stands.area[age] = area = multiply_add(left.area, stands.staying, rising_area)
+            else:
+                stands.area[age] = area = left.area * stands.staying + rising_area
             rising_area, total = left.area * stands.rising, total + area
             if is_attacked:
                 at_risk, more_at_risk = more_at_risk + left.at_risk, at_risk
