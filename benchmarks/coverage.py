@@ -37,7 +37,7 @@ for _sampling in ("random", "latin-hypercube", "sobol"):
 
 def imitation(design: dict[str, Any], seed: int, policy: float) -> xr.Dataset:
     """A result with gridsim's own draws, and an outcome whose mean is known to rise by `policy`."""
-    members = Design(Ensemble(**design, seed=seed), Sources({}), 0)
+    members = Design(Ensemble(**design, seed=seed), None, 0, ())
     points, replicates = np.divmod(np.arange(members.members), members.replicates)
     values = members.values(points, replicates, members.replicates)
     weather = np.random.default_rng(seed).normal(size=members.replicates)[replicates]

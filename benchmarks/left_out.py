@@ -17,7 +17,8 @@ import pandas as pd
 
 from benchmarks.forecasts import LEADS, QUEBEC, scenario_of
 from gridsim.cli.options import print_table
-from gridsim.ensemble.workers import scheduler_for
+from gridsim.ensemble.job import job_for
+from gridsim.experiments.reading import read_experiment
 from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.learning import learn_through
 from gridsim.forecasting.preparing import prepare
@@ -36,12 +37,12 @@ class Replay(NamedTuple):
 
 
 def replay_of(scenario: Any, table: pd.DataFrame) -> Replay:
-    problem, years = prepare(prepared(scenario, None, {}), table), []
+    problem, years = prepare(read_experiment(prepared(scenario, None, {})), table), []
     bank = Bank(problem)
     weigh = bank.record.weigh
     bank.record.weigh = lambda *given: (years.append(given), weigh(*given))[1]
-    with scheduler_for(None, None) as runner:
-        learn_through(bank, problem.surveys[-1].year, runner, None, False)
+    with job_for() as job:
+        learn_through(bank, problem.surveys[-1].year, job)
     cells = problem.past.grid.cells
     return Replay(years, {one.year: mean_by_cell([one], SHARE, one.year, cells) for one in problem.surveys})
 

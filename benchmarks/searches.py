@@ -9,7 +9,8 @@ import gridsim
 from gridsim.analysis.optimization import Scorer, non_dominated
 from gridsim.analysis.space import Space
 from gridsim.bench.timing import seconds
-from gridsim.ensemble.workers import scheduler_for
+from gridsim.ensemble.job import job_for
+from gridsim.experiments.reading import read_experiment
 from gridsim.scenario.scenario import sections_of
 
 
@@ -20,11 +21,11 @@ def front_against_grid(scenario: gridsim.Scenario) -> tuple[float, float]:
     space = Space(scenario, asked.vary, "optimization")
     levels = int(np.ceil((asked.population * asked.generations) ** (1 / len(space.keys)) - 1e-9))
     grid = np.array(list(itertools.product(np.linspace(0, 1, levels), repeat=len(space.keys))))
-    with scheduler_for(None, None) as runner:
-        best = grid[non_dominated(Scorer(scenario, asked, space, runner).costs(grid, asked.replicates))]
-        fresh = Scorer(
-            scenario.with_settings({"ensemble.seed": sections.ensemble.seed + 1}), asked, space, runner
-        )
+    experiment = read_experiment(scenario, space.bounds())
+    with job_for() as job:
+        best = grid[non_dominated(Scorer(experiment, asked, space, job).costs(grid, asked.replicates))]
+        reseeded = experiment.with_(ensemble=sections.ensemble.with_(seed=sections.ensemble.seed + 1))
+        fresh = Scorer(reseeded, asked, space, job)
         gridded = fresh.costs(best, asked.rescore)
     searched = np.column_stack([front[name] for name in asked.minimize + asked.maximize]) * fresh.signs
     both = np.concatenate([searched, gridded])

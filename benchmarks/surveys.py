@@ -11,19 +11,21 @@ import shapely
 
 import gridsim
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.reading import read_experiment
 
 _READ = """
 import resource, sys, time, gridsim
 from gridsim.forecasting.preparing import read_for
-from gridsim.experiments.experiment import Plan
-plan, began = Plan(gridsim.Scenario.load("quebec")), time.perf_counter()
-read_for(plan, {"file": sys.argv[1], "fill": 0}, plan.sources)
+from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.sources import Sources
+experiment, began = read_experiment(gridsim.Scenario.load("quebec")), time.perf_counter()
+read_for(experiment, {"file": sys.argv[1], "fill": 0}, Sources({}))
 print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
 """
 
 
 def main() -> None:
-    grid, random, seconds = Experiment(gridsim.Scenario.load("quebec")).grid, np.random.default_rng(0), []
+    grid, random, seconds = read_experiment(gridsim.Scenario.load("quebec")).grid, np.random.default_rng(0), []
     for count in (50_000, 500_000):
         cells = random.integers(grid.cells, size=count)
         x, y = np.array([grid.x[grid.columns[cells]], grid.y[grid.rows[cells]]]) + random.uniform(

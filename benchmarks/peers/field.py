@@ -33,7 +33,7 @@ def _smoothers(experiment: Experiment) -> dict[str, np.ndarray | None]:
 def field_peer(experiment: Experiment, batch: int) -> Callable[[], np.ndarray]:
     """Its function gives the ensemble's mean series, by (year, name)."""
     p, timber, (cut,) = (
-        experiment.setup.parameters_of({}),
+        experiment.setup.sections.parameter_values() | experiment.setup.mapped_parameters(),
         experiment.settings["timber"],
         experiment.sections.forestry,
     )

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gridsim.engine.simulator import Simulator
 from gridsim.core.curves import height_at
 from gridsim.engine.crew import Crew
 from gridsim.experiments.experiment import Experiment
@@ -75,11 +76,10 @@ def problem_of(experiment: Experiment, transfer: Any = None) -> Problem:
 
 def check_same_answers(name: str, experiment: Experiment, outputs: Outputs) -> None:
     """Thresholds let rounding flip single cells, so this compares ensemble means."""
-    ours = experiment.layout.batch(experiment.members_from(0, experiment.members)).advance(
-        experiment.sections.years, Crew()
-    )
+    simulator = Simulator(experiment.layout, experiment.members_from(0, experiment.members))
+    ours = simulator.advance(experiment.sections.years, Crew()).series
     series, sums, _ = outputs
-    expected_series = ours.sums[: series.shape[1], 1:].mean(axis=-1).T
+    expected_series = ours.sums[1:, : series.shape[1]].mean(axis=-1)
     for theirs, expected in (
         (series.mean(axis=-1), expected_series),
         (sums / experiment.members, ours.moments.mean[1:]),

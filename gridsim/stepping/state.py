@@ -77,17 +77,12 @@ class StateMaps:
         for name, one in self._variables.items():
             sizes = self._sizes(name)
             lazy: Any = indexing.LazilyIndexedArray(_LazyMaps(snapshot, name, (*sizes.values(),)))
-            values = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
-            variables[name] = xr.Variable(sizes, values, {"long_name": one.description, "units": one.units})
-        labels = {
-            short_name(key): own
-            for key, own in simulator.setup.values_as_used(simulator.members.values).items()
-        }
-        labels |= {"replicate": simulator.members.replicates}
-        state = xr.Dataset(variables, self._axes)
-        return state.assign_coords(
-            {name: ("realization", own.copy()) for name, own in labels.items()}, year=simulator.year
-        )
+            cached = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
+            variables[name] = xr.Variable(sizes, cached, {"long_name": one.description, "units": one.units})
+        members = simulator.members
+        values = {short_name(key): own for key, own in simulator.setup.values_as_used(members.values).items()}
+        labels = {name: ("realization", own.copy()) for name, own in {"replicate": members.replicates, **values}.items()}
+        return xr.Dataset(variables, self._axes).assign_coords({**labels, "year": simulator.year})
 
     def _aligned(self, name: str, given: xr.DataArray) -> np.ndarray:
         """Places and ages go by their labels. Members go by their order, so that they can be drawn anew."""

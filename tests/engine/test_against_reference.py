@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 import gridsim
+from gridsim.engine.simulator import Simulator
 from gridsim.engine.crew import Crew
 from gridsim.engine.setup import Members
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.reading import read_experiment
 from gridsim.landscape.kernels import landing_shares
 from gridsim.weather.draws import draw_weather
 from tests import reference
@@ -80,15 +82,15 @@ def random_state(random, forest, count):
 def test_one_step_from_random_states(case, lanes):
     members, random = 5, np.random.default_rng(7)
     output = {"save_state": True, "member_maps": members, "variables": ["adult_density"]}
-    experiment = Experiment(
+    experiment = read_experiment(
         gridsim.Scenario(CASES[case] | {"years": 1, "ensemble": {"members": members}, "output": output})
     )
     forest = forest_of(experiment)
     states = [random_state(random, forest, experiment.grid.cells) for _ in range(members)]
     stacked = {name: np.stack([state[name] for state in states], axis=-1) for name in states[0]}
     experiment.layout.lanes_are_cells = lanes == "cells"
-    block = experiment.layout.batch(Members(0, np.arange(members), {}, stacked))
-    adults, after = block.advance(1, Crew()).kept["adult_density"], block.state()
+    simulator = Simulator(experiment.layout, Members(0, np.arange(members), {}, stacked))
+    adults, after = simulator.advance(1, Crew()).kept["adult_density"], simulator.state()
     weather = draw_weather(
         experiment.sections.weather, None, experiment.grid, 1, np.arange(members), 1967, np.array([1968])
     )
@@ -103,7 +105,7 @@ def test_one_step_from_random_states(case, lanes):
 @pytest.mark.parametrize("case", ["province", "managed"])
 def test_ensemble_statistics_over_whole_runs(case):
     scenario = gridsim.Scenario(CASES[case] | {"ensemble": {"members": 24}, "output": {"age_classes": True}})
-    result, forest = gridsim.run(scenario), forest_of(Experiment(scenario))
+    result, forest = gridsim.run(scenario), forest_of(read_experiment(scenario))
     start = {
         name: cells(result[f"{name}_map"][0, 0]).astype(float)
         for name in ("egg_density", "stress", "fir_area", "fir_foliage")

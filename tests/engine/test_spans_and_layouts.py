@@ -1,12 +1,16 @@
 """Spans, lanes of cells and threads change no member."""
 
+import pickle
+
 import numpy as np
 import pytest
 
 import gridsim
+from gridsim.engine.simulator import Simulator
 from gridsim.engine.crew import Crew
 from gridsim.engine.setup import Members
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.reading import read_experiment
 from tests.engine.test_against_reference import MANAGED
 from tests.support import assert_same_members, assert_same_run, cells, rectangle, run
 
@@ -29,16 +33,14 @@ SCENARIOS = {
 @pytest.mark.parametrize("lanes_are_cells", [False, True])
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_spans_and_a_state_handed_back_give_the_bits_of_one_call(name, lanes_are_cells):
-    experiment = Experiment(gridsim.Scenario(SCENARIOS[name] | {"years": 9, "ensemble": {"members": 3}}))
+    experiment = read_experiment(gridsim.Scenario(SCENARIOS[name] | {"years": 9, "ensemble": {"members": 3}}))
     experiment.layout.lanes_are_cells, members = lanes_are_cells, experiment.members_from(0)
-    whole, first = (experiment.layout.batch(members) for _ in range(2))
+    whole, first = (Simulator(experiment.layout, members) for _ in range(2))
     expected, parts = whole.advance(9, Crew()), [first.advance(2, Crew()), first.advance(3, Crew())]
-    second = experiment.layout.batch(Members(0, members.replicates, {}, first.state(), 5))
+    second = pickle.loads(pickle.dumps(first))
     parts.append(second.advance(4, Crew()))
-    np.testing.assert_array_equal(np.concatenate([part.sums for part in parts], axis=1), expected.sums)
-    np.testing.assert_array_equal(
-        np.concatenate([part.moments.mean for part in parts]), expected.moments.mean
-    )
+    np.testing.assert_array_equal(np.concatenate([part.series.sums for part in parts]), expected.series.sums)
+    np.testing.assert_array_equal(np.concatenate([part.moments.mean for part in parts]), expected.moments.mean)
     np.testing.assert_equal(second.state(), whole.state())
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import gridsim
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.reading import read_experiment
 from tests.support import ONE_CELL, write
 
 AGES = np.arange(10, 90, 10)
@@ -16,7 +17,7 @@ ACRE = 0.40468564224  # hectares
 
 def planned(source):
     timber = {"yields": source}
-    return Experiment(
+    return read_experiment(
         gridsim.Scenario({"landscape": ONE_CELL, "model": {"name": "natural-enemies"}, "timber": timber})
     )
 
@@ -30,7 +31,7 @@ def curves(source):
 
 
 def said(source):
-    return " ".join(planned(source).sources.notices())
+    return " ".join(planned(source).notices)
 
 
 def table(columns, name="y.csv"):

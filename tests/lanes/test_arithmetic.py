@@ -3,9 +3,9 @@ import pytest
 
 from gridsim.lanes import WIDTH, cached_kernel, exp, log, quick_exp, quick_log
 from gridsim.lanes.memory import as_lanes, read_lanes, write_lanes, zeroed_lanes
-from gridsim.lanes.tables import Layout, fill, table_of
+from gridsim.lanes.tables import TableFields, fill, table_of
 
-CURVE = Layout({"curve": [[0, 0]] * 3})  # three points take the quick code
+CURVE = TableFields({"curve": [[0, 0]] * 3})  # three points take the quick code
 curve_view = CURVE.view
 
 

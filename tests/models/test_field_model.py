@@ -3,11 +3,13 @@ import pandas as pd
 import pytest
 
 import gridsim
+from gridsim.engine.simulator import Simulator
 from gridsim.engine.cells import CellFields
 from gridsim.engine.crew import Crew
 from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_tables
 from gridsim.engine.setup import Members
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.reading import read_experiment
 from gridsim.landscape.kernels import landing_shares
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import zeroed_lanes
@@ -53,7 +55,7 @@ def test_one_year_agrees_with_plain_numpy(lanes):
         "model.parameters.degree_days": 1250,
         "spraying": [{"tactic": "early-intervention", "dose": 2}],
     }
-    experiment = Experiment(gridsim.Scenario(FIELD).with_settings(settings))
+    experiment = read_experiment(gridsim.Scenario(FIELD).with_settings(settings))
     p, grid, yields = (
         experiment.settings["model"]["parameters"],
         experiment.grid,
@@ -61,9 +63,9 @@ def test_one_year_agrees_with_plain_numpy(lanes):
     )
     state = random_state(np.random.default_rng(3), (grid.cells, 4), p)
     experiment.layout.lanes_are_cells = lanes == "cells"
-    blank = {name: np.zeros((grid.cells, 4)) for name in CellFields(experiment.model).state}
-    block = experiment.layout.batch(Members(0, np.arange(4), {}, blank | state))
-    block.advance(1, Crew())
+    blank = {name: np.zeros((grid.cells, 4)) for name in experiment.model.state}
+    simulator = Simulator(experiment.layout, Members(0, np.arange(4), {}, blank | state))
+    simulator.advance(1, Crew())
     transfer = transfer_matrix(grid.mask, landing_shares(experiment.sections.dispersal, grid)[0], "absorbing")
     sprayed = state["l2_density"] > 6.5
     expected = reference.year(state, p, noise_of(experiment, 1968), 0.78 * sprayed, transfer, 625)
@@ -77,7 +79,7 @@ def test_one_year_agrees_with_plain_numpy(lanes):
         * 62_500
         * sum(state[f"{name}_share"] for name in reference.SPECIES),
     }
-    after = block.state()
+    after = simulator.state()
     shared = expected.keys() & after.keys()
     assert len(shared) > 22 and killed.max() > 1e5
     for name in shared:
@@ -197,7 +199,7 @@ def test_hosts_past_the_whole_of_a_cell_are_refused_by_cell():
 
 def test_quebec_holds_every_surveyed_cell(shared_data):
     x, y = pd.read_csv(shared_data / "quebec" / "defoliation_25km.csv")[["x", "y"]].to_numpy().T
-    grid = Experiment(gridsim.Scenario.load("quebec")).grid
+    grid = read_experiment(gridsim.Scenario.load("quebec")).grid
     found = grid.cells_at(x, y)
     assert found.min() == 0 and len(set(found)) == grid.cells == 1188
     np.testing.assert_array_equal((grid.x[grid.columns[found]], grid.y[grid.rows[found]]), (x, y))

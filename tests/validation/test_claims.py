@@ -5,6 +5,7 @@ import pytest
 
 import gridsim
 from fits import annual_model, field_model
+from gridsim.ensemble.job import Job
 from gridsim.analysis.fitting import Fit
 from gridsim.ensemble.evaluations import Evaluations
 from gridsim.ensemble.workers import Threads
@@ -53,7 +54,7 @@ def test_the_defaults_are_what_the_fitted_numbers_make():
 
 def test_the_fit_still_runs(monkeypatch):
     monkeypatch.setattr(annual_model, "_WEATHERS", 8)
-    best = annual_model.fit(Threads(2), Fit(Evaluations(None), 0, lambda cost: None), generations=1, polish=0)
+    best = annual_model.fit(Job(Threads(2)), Fit(Evaluations(None), 0, lambda cost: None), generations=1, polish=0)
     assert all(low <= value <= high for value, (low, high) in zip(best, BOUNDS.values(), strict=True))
 
 
