@@ -13,7 +13,6 @@ import xarray as xr
 import gridsim
 from gridsim.cli.options import print_table
 from gridsim.experiments.design import Design
-from gridsim.experiments.sources import Sources
 from gridsim.results.summaries import difference, share_weather
 from gridsim.scenario.ensemble_section import Ensemble
 

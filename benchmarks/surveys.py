@@ -10,7 +10,6 @@ import numpy as np
 import shapely
 
 import gridsim
-from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.reading import read_experiment
 
 _READ = """
@@ -25,7 +24,11 @@ print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_m
 
 
 def main() -> None:
-    grid, random, seconds = read_experiment(gridsim.Scenario.load("quebec")).grid, np.random.default_rng(0), []
+    grid, random, seconds = (
+        read_experiment(gridsim.Scenario.load("quebec")).grid,
+        np.random.default_rng(0),
+        [],
+    )
     for count in (50_000, 500_000):
         cells = random.integers(grid.cells, size=count)
         x, y = np.array([grid.x[grid.columns[cells]], grid.y[grid.rows[cells]]]) + random.uniform(

@@ -10,7 +10,6 @@ from typer.testing import CliRunner
 
 import gridsim
 from gridsim.cli.main import app
-from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.reading import read_experiment
 
 ROOT = Path(__file__).parent.parent

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.engine.simulator import Simulator
 from gridsim.core.curves import height_at
 from gridsim.engine.crew import Crew
+from gridsim.engine.simulator import Simulator
 from gridsim.experiments.experiment import Experiment
 from gridsim.forest.ages import CLASS_AGES
 from gridsim.landscape.kernels import landing_shares

@@ -1,6 +1,7 @@
 """Where each variable of each cell lies in memory. Where lanes are cells, a "cell" here is a vector."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -41,10 +42,10 @@ class CellFields:
 
     def by_name(self, maps: np.ndarray, names: Sequence[Tracked]) -> dict[Tracked, np.ndarray]:
         """Split an axis of slots, the last but one."""
-        parts = np.split(maps, np.cumsum([*map(self.length_of, names)])[:-1], axis=-2)
+        ends = pairwise(accumulate(map(self.length_of, names), initial=0))
         return {
-            name: part if part.shape[-2] > 1 else part[..., 0, :]
-            for name, part in zip(names, parts, strict=True)
+            name: maps[..., first if end == first + 1 else slice(first, end), :]
+            for name, (first, end) in zip(names, ends, strict=True)
         }
 
 

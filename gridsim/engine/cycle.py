@@ -1,17 +1,16 @@
 """The year. `step_of` gives its order, and a layout says only how it visits the cells.
 
-Each part is built for one `Code`, so that the compiler drops what a run does not use. `streams` says that the
-state is too large for the cache, and changes only the speed.
+Each part is built for one `Code`, so that the compiler drops what a run does not use.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-from gridsim.engine.cells import BY_AGE, NUMBERS, CellFields
 from gridsim.engine.halves import blend_halves, keep_half, swap_halves
 from gridsim.engine.here import Here
 from gridsim.engine.kernel_data import CHANGED, GROUP, NEW, Code, Now, Scratch, Span, Tables
 from gridsim.engine.parameters import enter_cell, enter_year
+from gridsim.engine.streaming import ask_for_numbers, asks_for_ages
 from gridsim.lanes import Lanes, any_lane, lanes, process, where
 from gridsim.lanes.across import at_cell
 from gridsim.lanes.memory import preload, read_lanes
@@ -135,18 +134,12 @@ def _season(here: Here, tables: Tables, span: Span, now: Now, index: int) -> Sea
     )
 
 
-def _life_of(model: LocalModel, streams: bool) -> OfGroup:
-    processes, noises, age_slots = model.processes(), len(model.noise), CellFields(model).shelf_slots[BY_AGE]
+def _life_of(model: LocalModel) -> OfGroup:
+    processes, noises, ask_numbers = model.processes(), len(model.noise), ask_for_numbers(model)
+    ask_early, ask_midway, ask_late = asks_for_ages(model)
     feed, grow, grow_trees = processes.feed, processes.grow, processes.grow_trees
     feeds_apart, has_trees = feed is not no_process, bool(model.forest)
     first_noise = min((model.parameter_fields().fields[name].offset for name in model.noise), default=0)
-
-    @process
-    def ask_for_ages(here: Here, index: int, first: int, end: int) -> None:
-        """They come from main memory while the insects are worked out."""
-        if streams:
-            for slot in range(first, end, 2):
-                preload(here.shelves.starts[BY_AGE], index * age_slots + slot)
 
     @process
     def live(here: Here, tables: Tables, span: Span, now: Now, first: int, end: int) -> None:
@@ -154,24 +147,26 @@ def _life_of(model: LocalModel, streams: bool) -> OfGroup:
         if feeds_apart:
             for index in range(first, end):
                 feed(here.cells[index], here.p, _season(here, tables, span, now, index))
-                ask_for_ages(here, index, 0, age_slots // 4)
+                ask_early(here, index)
         for index in range(first, end):
             for number in range(noises):
                 here.slots[first_noise + number] = here.noise[number * tables.spraying.zones.shape[1] + index]
             season = _season(here, tables, span, now, index)
             here.flying[index - first] = grow(here.cells[index], here.p, season)
-            ask_for_ages(here, index, age_slots // 4, age_slots // 2)
+            ask_midway(here, index)
         if has_trees:
             for index in range(first, end):
                 grow_trees(here.cells[index], here.p, _season(here, tables, span, now, index))
+                ask_late(here, index)
+                ask_numbers(here, index)
 
     return live
 
 
-def summer_of(code: Code, streams: bool) -> OfGroup:
+def summer_of(code: Code) -> OfGroup:
     """It leaves the emigrants in `here.flying`, with NaN in the lanes that failed."""
     splits = code.treats_in_part and not code.model.integration  # equations take the cell's mean kill
-    spray, live = _spraying_of(code, splits), _life_of(code.model, streams)
+    spray, live = _spraying_of(code, splits), _life_of(code.model)
 
     @process
     def summer(here: Here, tables: Tables, span: Span, now: Now, first: int, end: int) -> None:
@@ -191,11 +186,11 @@ def summer_of(code: Code, streams: bool) -> OfGroup:
     return summer
 
 
-def settling_of(code: Code, streams: bool) -> Callable[[Here, Tables, Now, int, Lanes, Lanes], Lanes]:
+def settling_of(code: Code) -> Callable[[Here, Tables, Now, int, Lanes, Lanes], Lanes]:
     """It gives NaN in the lanes that failed."""
     model, tends = code.model, code.tends
     settle, tend = model.processes().settle, model.forest.tending() if model.forest and tends else _no_trees
-    number_slots = CellFields(model).shelf_slots[NUMBERS]
+    ask_numbers = ask_for_numbers(model)
 
     @process
     def settle_and_tend(
@@ -203,8 +198,7 @@ def settling_of(code: Code, streams: bool) -> Callable[[Here, Tables, Now, int, 
     ) -> Lanes:
         cell, zones = here.cells[index], tables.forestry.zones
         enter_cell(here.slots, tables.parameters, index)
-        for slot in range(0, number_slots * streams, 2):
-            preload(here.shelves.starts[NUMBERS], (index + GROUP) * number_slots + slot)
+        ask_numbers(here, index)
         outcome = settle(cell, here.p, arrivals, lost)
         if tends:
             for number in range(zones.shape[0]):

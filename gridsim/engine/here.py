@@ -28,15 +28,16 @@ class Here(NamedTuple):
     flying: LaneArray  # the emigrants of the group of cells that last had its summer
     memory: LaneArray
     first_lane: int
+    streams: bool  # the state is not in the cache
 
 
-def views_of(model: LocalModel) -> Callable[[LaneArray, Tables, Scratch, Any], Here]:
+def views_of(model: LocalModel) -> Callable[[LaneArray, Tables, Scratch, Any, bool], Here]:
     fields = CellFields(model)
     cell_view, parameter_view = view_of(fields.fields), model.parameter_fields().view
     number_slots, age_slots, _ = fields.shelf_slots
 
     @process
-    def views(memory: LaneArray, tables: Tables, scratch: Scratch, first_lane: int) -> Here:
+    def views(memory: LaneArray, tables: Tables, scratch: Scratch, first_lane: int, streams: bool) -> Here:
         shelving, slots, own = scratch.shelving, as_lanes(scratch.parameters), as_lanes(scratch.group)
         starts = (memory + shelving.numbers, memory + shelving.by_age, memory + shelving.details)
         strides = (int(number_slots), int(age_slots), shelving.detail_stride)
@@ -52,6 +53,7 @@ def views_of(model: LocalModel) -> Callable[[LaneArray, Tables, Scratch, Any], H
             own,
             memory,
             first_lane,
+            streams,
         )
 
     return views

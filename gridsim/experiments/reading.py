@@ -12,6 +12,7 @@ from gridsim.experiments.design import read_table
 from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.sources import Sources
 from gridsim.experiments.varying import implied_by_varying
+from gridsim.management.settings import Treatment
 from gridsim.scenario.scenario import Scenario, checksums_of, sections_of
 
 
@@ -43,8 +44,10 @@ def read_changes(experiment: Experiment, scenario: Scenario) -> Experiment:
     given, sources = sections_of(scenario), Sources({})
 
     def is_unchanged(steps: tuple[str | int, ...]) -> bool:
-        owner = steps[:2] if steps[0] in ("spraying", "forestry") else steps  # dates say how a zone is read
-        return plain(locate(given, owner)[1]) == plain(locate(experiment.given, owner)[1])
+        owner = locate(given, steps[:2])[1]  # the dates of a treatment say how its files are read
+        dates = ("year", "first_year", "last_year", "file") if isinstance(owner, Treatment) else ()
+        places = [steps, *((*steps[:2], key) for key in dates)]
+        return all(plain(locate(given, one)[1]) == plain(locate(experiment.given, one)[1]) for one in places)
 
     sources.readings |= experiment.readings
     known = {place: values for place, values in experiment.maps.items() if is_unchanged(place)}

@@ -133,8 +133,8 @@ def _cautions(experiment: Experiment, surveys: list[Survey], observable: Observa
     ):
         yield (
             f"surveys: they report insects or damage in {len(damaged):,} cells where the map has no "
-            "host, first "
-            f"{experiment.grid.describe(damaged[0])}. The model keeps those cells empty. Check the map of hosts."
+            f"host, first {experiment.grid.describe(damaged[0])}. The model keeps those cells empty. "
+            "Check the map of hosts."
         )
     if any(one.variable == "l2_density" and one.branches is None for one in surveys):
         yield (

@@ -87,6 +87,8 @@ class Scenario:
 
     def with_settings(self, changes: Mapping[str, Any]) -> "Scenario":
         """Set dotted keys, as `--set` does. None removes a key. Paths are relative to the working folder."""
+        if not isinstance(changes, Mapping):
+            raise InputError(f"settings: must be a dict of dotted keys, not {changes!r:.60}.")
         settings = self.to_dict()
         defaults = plain(self._sections.with_model_defaults(), defaults_too=True)
         ensemble = self._sections.ensemble

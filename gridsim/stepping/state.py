@@ -81,7 +81,10 @@ class StateMaps:
             variables[name] = xr.Variable(sizes, cached, {"long_name": one.description, "units": one.units})
         members = simulator.members
         values = {short_name(key): own for key, own in simulator.setup.values_as_used(members.values).items()}
-        labels = {name: ("realization", own.copy()) for name, own in {"replicate": members.replicates, **values}.items()}
+        labels = {
+            name: ("realization", own.copy())
+            for name, own in {"replicate": members.replicates, **values}.items()
+        }
         return xr.Dataset(variables, self._axes).assign_coords({**labels, "year": simulator.year})
 
     def _aligned(self, name: str, given: xr.DataArray) -> np.ndarray:

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 
 import gridsim
-from gridsim.engine.simulator import Simulator
 from gridsim.engine.crew import Crew
 from gridsim.engine.setup import Members
-from gridsim.experiments.experiment import Experiment
+from gridsim.engine.simulator import Simulator
 from gridsim.experiments.reading import read_experiment
 from gridsim.landscape.kernels import landing_shares
 from gridsim.weather.draws import draw_weather

@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 import gridsim
-from gridsim.engine.simulator import Simulator
 from gridsim.engine.crew import Crew
-from gridsim.engine.setup import Members
-from gridsim.experiments.experiment import Experiment
+from gridsim.engine.simulator import Simulator
 from gridsim.experiments.reading import read_experiment
 from tests.engine.test_against_reference import MANAGED
 from tests.support import assert_same_members, assert_same_run, cells, rectangle, run
@@ -40,7 +38,9 @@ def test_spans_and_a_state_handed_back_give_the_bits_of_one_call(name, lanes_are
     second = pickle.loads(pickle.dumps(first))
     parts.append(second.advance(4, Crew()))
     np.testing.assert_array_equal(np.concatenate([part.series.sums for part in parts]), expected.series.sums)
-    np.testing.assert_array_equal(np.concatenate([part.moments.mean for part in parts]), expected.moments.mean)
+    np.testing.assert_array_equal(
+        np.concatenate([part.moments.mean for part in parts]), expected.moments.mean
+    )
     np.testing.assert_equal(second.state(), whole.state())
 
 

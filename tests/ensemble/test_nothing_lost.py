@@ -12,7 +12,6 @@ from gridsim.bench.timing import tasks_of
 from gridsim.engine.cell_lanes.batch import CellLanes
 from gridsim.ensemble.journal import Journal, journal_for
 from gridsim.ensemble.workers import Threads
-from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.reading import read_experiment
 from tests.support import assert_same_run, command, python, write
 

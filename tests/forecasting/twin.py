@@ -4,7 +4,6 @@ import numpy as np
 from scipy import stats
 
 import gridsim
-from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.reading import read_experiment
 from gridsim.forecasting.prior import OF_FILTER, prior_for
 from tests.support import cells

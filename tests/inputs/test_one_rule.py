@@ -12,7 +12,6 @@ import pytest
 
 import gridsim
 from gridsim.core.settings import MapFile
-from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.reading import read_experiment
 from gridsim.inputs.formats.units import conversion
 from tests.inputs.support import LANDSCAPE, NORTH, SHARES, TO_DEGREES, WEST, X, Y, csv, fir_share, tiff

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import gridsim
-from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.reading import read_experiment
 from tests.support import ONE_CELL, write
 

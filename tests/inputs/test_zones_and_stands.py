@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import gridsim
-from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.reading import read_experiment
 from tests.inputs.support import LANDSCAPE, NORTH, WEST, csv, tiff
 from tests.support import assert_same_members, run, setup_of

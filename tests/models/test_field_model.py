@@ -3,12 +3,10 @@ import pandas as pd
 import pytest
 
 import gridsim
-from gridsim.engine.simulator import Simulator
-from gridsim.engine.cells import CellFields
 from gridsim.engine.crew import Crew
 from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_tables
 from gridsim.engine.setup import Members
-from gridsim.experiments.experiment import Experiment
+from gridsim.engine.simulator import Simulator
 from gridsim.experiments.reading import read_experiment
 from gridsim.landscape.kernels import landing_shares
 from gridsim.lanes import WIDTH

@@ -5,9 +5,9 @@ import pytest
 
 import gridsim
 from fits import annual_model, field_model
-from gridsim.ensemble.job import Job
 from gridsim.analysis.fitting import Fit
 from gridsim.ensemble.evaluations import Evaluations
+from gridsim.ensemble.job import Job
 from gridsim.ensemble.workers import Threads
 from gridsim.models.natural_enemies import fitted as field_fitted
 from gridsim.models.walters_peterman import fitted
@@ -54,7 +54,9 @@ def test_the_defaults_are_what_the_fitted_numbers_make():
 
 def test_the_fit_still_runs(monkeypatch):
     monkeypatch.setattr(annual_model, "_WEATHERS", 8)
-    best = annual_model.fit(Job(Threads(2)), Fit(Evaluations(None), 0, lambda cost: None), generations=1, polish=0)
+    best = annual_model.fit(
+        Job(Threads(2)), Fit(Evaluations(None), 0, lambda cost: None), generations=1, polish=0
+    )
     assert all(low <= value <= high for value, (low, high) in zip(best, BOUNDS.values(), strict=True))
 
 

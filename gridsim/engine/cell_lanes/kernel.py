@@ -74,14 +74,14 @@ def _record(sheet: Sheet, notes: Notes, memory: LaneArray, chunk: int, end: int,
 
 def build_kernel(code: Code) -> Any:
     views, begin, decide_spraying = views_of(code.model), beginning_of(code.model), decision_of(code)
-    live_summer, settle_and_tend = summer_of(code, streams=True), settling_of(code, streams=True)
+    live_summer, settle_and_tend = summer_of(code), settling_of(code)
 
     def sweep(
         low: int, high: int, stages: Stages, shared: tuple[Span, Sheet, Tables, Notes], own: Scratch
     ) -> None:
         span, sheet, tables = by_reference(shared[0]), by_reference(shared[1]), by_reference(shared[2])
         mode, notes, scratch = flush_denormals(), by_reference(shared[3]), by_reference(own)
-        here = by_reference(views(as_lanes(sheet.memory), tables, scratch, np.intp(0)))
+        here = by_reference(views(as_lanes(sheet.memory), tables, scratch, np.intp(0), True))
         emigrants, arrivals, leaving = (
             as_lanes(sheet.emigrants),
             as_lanes(sheet.arrivals),

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -9,24 +10,27 @@ import numpy as np
 from gridsim.engine.batch import Batch, kernel_for, scratch_for, span_for, start_of, tables_for
 from gridsim.engine.cells import CellFields, Memory, start_from
 from gridsim.engine.crew import Crew
-from gridsim.engine.member_lanes.kernel import Workspace, build_kernel
-from gridsim.engine.member_lanes.tallies import moments_of, tallies_for
+from gridsim.engine.kernel_data import Scratch, Span
+from gridsim.engine.member_lanes.kernel import Stored, Workspace, build_kernel, workspace_for
+from gridsim.engine.member_lanes.tallies import Tallies, map_state, moments_of, tallies_for
 from gridsim.engine.noise import lanes_needed, noise_keys, noise_tables
 from gridsim.engine.parameters import ParameterTables
 from gridsim.engine.recording import Recorded, Series
 from gridsim.engine.setup import Members, Setup, Tracked
-from gridsim.landscape.flight import RUN, flight_for
-from gridsim.landscape.folded import lanes_to_fold
+from gridsim.landscape.flight import flight_for
 from gridsim.lanes import WIDTH
 from gridsim.lanes.compiling import entry_point
 from gridsim.lanes.memory import copy_of, zeroed_lanes
 from gridsim.lanes.tables import whole_vectors
 from gridsim.weather.draws import prevailing
 
+_CELLS_A_THREAD = 8000  # vectors of them. Fewer do not repay the handing over.
 _VECTOR = np.dtype((np.void, 4 * WIDTH))  # NumPy copies these much faster than their numbers one by one
 
 
 class MemberLanes(Batch):
+    _kernel: Callable[..., None] | None
+
     def __init__(self, setup: Setup, members: Members, keeps_state: bool) -> None:
         """Without `keeps_state` it can advance only once, and all its members pass through one memory."""
         super().__init__(setup, members)
@@ -44,30 +48,58 @@ class MemberLanes(Batch):
         if parameters is None:
             counts_losses = setup.model.edge_losses in setup.wanted.series
             self._flight = flight_for(sections.dispersal, setup.grid, count, setup.is_windy, counts_losses)
-        self._tables, self._noise = (
-            tables_for(setup, sections, count, parameters),
-            noise_tables(setup.noises, setup.grid),
-        )
-        self._scratch = scratch_for(setup, self._tables, self._memory, lanes_needed(self._noise))
-        self._kernel: Callable[..., None] | None = None
+        self._tables = tables = tables_for(setup, sections, count, parameters)
+        self._noise, memory, flight = noise_tables(setup.noises, setup.grid), self._memory, self._flight
+        noise_lanes, self._kernel = lanes_needed(self._noise), None
 
-    def _workspace(self, crew: Crew) -> Workspace:
-        flight, cells = self._flight, self.setup.grid.cells
-        return Workspace(
-            members=self._count,
-            cells=cells,
-            memory=self._state,
-            memory_size=self._memory.size,
-            memory_stride=self._memory.size * self._keeps_state,
-            source=self.source,
-            stop=crew.stop,
-            weights=zeroed_lanes(flight.weights.shared.size),
-            folds=zeroed_lanes(lanes_to_fold(flight.folded)),
-            emigrants=zeroed_lanes(flight.outside.size),
-            leaving=zeroed_lanes(cells),
-            arrivals=zeroed_lanes(cells + RUN),
-            totals=zeroed_lanes(len(self.setup.wanted.series)),
-        )
+        @cache
+        def room_for(thread: int) -> tuple[Workspace, Scratch]:
+            return workspace_for(flight, len(setup.wanted.series)), scratch_for(
+                setup, tables, memory, noise_lanes
+            )
+
+        self._room_for = room_for
+
+    def _run(self, span: Span, keys: np.ndarray, out: Tallies, crew: Crew) -> None:
+        """A single step waits on main memory, so threads share its members. Its maps are made afterwards,
+        since sums across members must be taken in one order.
+        """
+        vectors, setup = -(-self._count // WIDTH), self.setup
+        is_single = self._keeps_state and len(out.frames) == 1
+        threads = min(crew.threads, vectors * setup.grid.cells // _CELLS_A_THREAD) if is_single else 1
+        unmapped = out._replace(origins=out.origins[:, :, :0].copy()) if threads > 1 else out
+
+        size = self._memory.size
+        state = Stored(self._count, self._state, size, size * self._keeps_state, self.source, crew.stop)
+
+        def advance(low: int, high: int) -> None:
+            work, scratch = self._room_for(low)
+            arguments = (
+                low,
+                high,
+                span,
+                state,
+                work,
+                self._start,
+                self._tables,
+                scratch,
+                self._flight,
+                self._noise,
+                keys,
+                unmapped,
+            )
+            self._kernel = self._kernel or entry_point(
+                kernel_for(build_kernel, setup, setup.is_windy), *arguments
+            )
+            self._kernel(*arguments)
+
+        def map_some(low: int, high: int) -> None:
+            spare = out._replace(series=np.zeros_like(out.series[:, : setup.wanted.mapped]))
+            map_state(low, high, spare, self._state, zeroed_lanes(setup.wanted.mapped))
+
+        crew.share(threads, advance, vectors)
+        if threads > 1 and out.origins.size:
+            crew.share(threads, map_some, out.origins.shape[1])
 
     def _take_steps(self, steps: range, frames: np.ndarray, crew: Crew) -> Recorded:
         setup, count, replicates = self.setup, self._count, self.members.replicates
@@ -75,12 +107,7 @@ class MemberLanes(Batch):
         summers = setup.summers(span.first_year, len(classes))[:, None]
         keys = noise_keys(setup.noises, setup.seed, whole_vectors(replicates, count, int), summers)
         out = tallies_for(setup.wanted, self._memory, frames, count, self.kept_count)
-        shared = (self._start, self._tables, self._scratch, self._flight, self._noise)
-        arguments = (span, self._workspace(crew), *shared, keys, out)
-        self._kernel = self._kernel or entry_point(
-            kernel_for(build_kernel, setup, setup.is_windy), *arguments
-        )
-        self._kernel(*arguments)
+        self._run(span, keys, out, crew)
         if self._start.slots.starts.size:  # it is not needed again, and is as large as the state
             self._start = start_from({}, self._memory, count, True)
         weather = np.broadcast_to(prevailing(classes), (len(classes), count))

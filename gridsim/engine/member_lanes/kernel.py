@@ -11,24 +11,38 @@ from gridsim.engine.kernel_data import CARRIED, GROUP, Code, Now, Scratch, Span,
 from gridsim.engine.member_lanes.tallies import Tallies, note_failures, record_group, record_regions_and_maps
 from gridsim.engine.noise import NoiseTables, draw_noise
 from gridsim.engine.parameters import enter_year
-from gridsim.landscape.flight import Flight, arrivals_and_losses, copy_halo, disperse, find_leaving_shares
-from gridsim.landscape.folded import disperse_folded
+from gridsim.landscape.flight import (
+    RUN,
+    Flight,
+    arrivals_and_losses,
+    copy_halo,
+    disperse,
+    find_leaving_shares,
+)
+from gridsim.landscape.folded import disperse_folded, lanes_to_fold
 from gridsim.lanes import WIDTH, any_lane, cached_kernel, is_finite, lanes, process
 from gridsim.lanes.across import lane_numbers
 from gridsim.lanes.denormals import flush_denormals, restore_denormals
-from gridsim.lanes.memory import as_lanes, item
+from gridsim.lanes.memory import as_lanes, item, zeroed_lanes
 from gridsim.lanes.references import by_reference
 from gridsim.lanes.tables import fill
 
 
-class Workspace(NamedTuple):
+class Stored(NamedTuple):
+    """A batch's state."""
+
     members: int
-    cells: int
     memory: np.ndarray  # lanes
-    memory_size: int  # of one vector of members
-    memory_stride: int  # from one vector's to the next; 0 if each in turn uses the same
-    source: int  # of the state
+    size: int  # of one vector of members
+    stride: int  # from one vector's to the next; 0 if each in turn uses the same
+    source: int
     stop: np.ndarray
+
+
+class Workspace(NamedTuple):
+    """One thread's. Its arrays hold lanes."""
+
+    cells: int
     weights: np.ndarray
     emigrants: np.ndarray
     leaving: np.ndarray
@@ -37,11 +51,18 @@ class Workspace(NamedTuple):
     totals: np.ndarray
 
 
+def workspace_for(flight: Flight, series: int) -> Workspace:
+    cells, folds = flight.positions.size, lanes_to_fold(flight.folded)
+    sizes = flight.weights.shared.size, flight.outside.size, cells, cells + RUN, folds, series
+    return Workspace(cells, *map(zeroed_lanes, sizes))
+
+
 class _Vector(NamedTuple):
     """One vector of members on the whole landscape."""
 
     here: Here
     span: Span
+    state: Stored
     work: Workspace
     tables: Tables
     scratch: Scratch
@@ -53,7 +74,7 @@ class _Vector(NamedTuple):
 
 def build_kernel(code: Code) -> Any:
     views, begin, decide_spraying = views_of(code.model), beginning_of(code.model), decision_of(code)
-    live_summer, settle_and_tend = summer_of(code, streams=False), settling_of(code, streams=False)
+    live_summer, settle_and_tend = summer_of(code), settling_of(code)
     has_noise, has_wind = bool(code.model.noise) or code.treats_in_part, code.has_wind
 
     @process
@@ -93,7 +114,7 @@ def build_kernel(code: Code) -> Any:
             as_lanes(work.emigrants),
             as_lanes(work.leaving),
         )
-        counted = lane_numbers() < work.members - here.first_lane
+        counted = lane_numbers() < v.state.members - here.first_lane
         for first in range(0, work.cells, GROUP):
             end = min(first + GROUP, work.cells)
             for index in range(first, end if now.closes_year else first):
@@ -110,25 +131,28 @@ def build_kernel(code: Code) -> Any:
     step = process(step_of(open_year, summer, moths_fly, autumn))
 
     @process
-    def advance_vector(v: _Vector, start: Start) -> None:
+    def advance_vector(v: _Vector, start: Start, is_first: bool) -> None:
         here, tables, work, flight, first = v.here, v.tables, v.work, v.flight, v.here.first_lane
         fill(here.slots, tables.parameters.table, first)
         fill(as_lanes(v.scratch.spraying), tables.spraying.table, first)
         fill(as_lanes(v.scratch.forestry), tables.forestry.table, first)
-        if flight.weights.own_slots.size or not first:
+        if flight.weights.own_slots.size or is_first:
             fill(as_lanes(work.weights), flight.weights, first)
             find_leaving_shares(as_lanes(work.leaving), flight, as_lanes(work.weights))
         enter_year(here.slots, tables.parameters, v.span.yearly, 0, first)
         if start.slots.starts.size:
-            load_start(here.memory, work.memory_size, start, work.cells, first)
-        for index in range(work.cells * (work.source != CARRIED)):
-            begin(here, tables, index, work.source)
+            load_start(here.memory, v.state.size, start, work.cells, first)
+        for index in range(work.cells * (v.state.source != CARRIED)):
+            begin(here, tables, index, v.state.source)
         for number in range(v.span.first_step, v.span.end_step):
-            if not work.stop[0]:
+            if not v.state.stop[0]:
                 step(v, now_at(v.span, number))
 
     def advance(
+        low: int,
+        high: int,
         span: Span,
+        state: Stored,
         work: Workspace,
         start: Start,
         tables: Tables,
@@ -138,12 +162,12 @@ def build_kernel(code: Code) -> Any:
         keys: np.ndarray,
         out: Tallies,
     ) -> None:
-        mode = flush_denormals()
-        for first in range(0, work.members, WIDTH):
-            memory = as_lanes(work.memory) + first // WIDTH * work.memory_stride
-            here = views(memory, by_reference(tables), by_reference(scratch), first)
-            vector = _Vector(here, span, work, tables, scratch, flight, noise, keys, out)
-            advance_vector(by_reference(vector), by_reference(start))
+        mode, streams = flush_denormals(), span.end_step - span.first_step == 1
+        for first in range(low * WIDTH, high * WIDTH, WIDTH):
+            memory = as_lanes(state.memory) + first // WIDTH * state.stride
+            here = views(memory, by_reference(tables), by_reference(scratch), first, streams)
+            vector = _Vector(here, span, state, work, tables, scratch, flight, noise, keys, out)
+            advance_vector(by_reference(vector), by_reference(start), first == low * WIDTH)
         restore_denormals(mode)
 
     return cached_kernel(advance, code.key())

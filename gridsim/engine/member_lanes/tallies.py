@@ -7,8 +7,10 @@ import numpy as np
 from gridsim.engine.cells import Memory, Slots
 from gridsim.engine.recording import Failures, Moments, no_failures
 from gridsim.engine.setup import Wanted
-from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, is_finite, lanes, process
-from gridsim.lanes.memory import item, lane_of, read_lanes, write_lanes
+from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, cached_kernel, is_finite, lanes, process
+from gridsim.lanes.across import lane_numbers
+from gridsim.lanes.denormals import flush_denormals, restore_denormals
+from gridsim.lanes.memory import as_lanes, item, lane_of, read_lanes, write_lanes
 from gridsim.lanes.reduction import TALLY_CELLS, is_all_zero, tally
 
 RUN_CELLS = 272  # float32 sums start afresh after so many, which keeps their error under 1e-5
@@ -108,6 +110,20 @@ def record_group(
             place = (row * variables + variable) * members + first_member
             write_lanes(out.series, place, read_lanes(out.series, place) + totals[variable])
             totals[variable] = 0
+
+
+@cached_kernel
+def map_state(low: int, high: int, out: Tallies, state: np.ndarray, totals: np.ndarray) -> None:
+    """The maps of one step, from the state that it left, for some groups of cells. The bits are the same."""
+    mode, members, vectors = flush_denormals(), out.failures.steps.size, out.series.shape[2] // WIDTH
+    for first in range(0, members, WIDTH):
+        memory, counted = (
+            as_lanes(state) + first // WIDTH * (len(state) // vectors),
+            lane_numbers() < members - first,
+        )
+        for group in range(low, high):
+            record_group(out, memory, as_lanes(totals), group, 0, first, counted)
+    restore_denormals(mode)
 
 
 @process
