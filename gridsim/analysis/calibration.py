@@ -48,11 +48,8 @@ def _read(experiment: Experiment, asked: Calibration, path: Path | Embedded) -> 
         not experiment.model.is_known_at_start(variable) and experiment.saved is None
     )
     if first < experiment.start_year:
-        why = (
-            "before the run"
-            if first == observed.years[0]
-            else f"but {variable} has a value only after a summer of the run"
-        )
+        is_first = first == observed.years[0]
+        why = "before the run" if is_first else f"but {variable} has a value only after a summer of the run"
         raise InputError(f"{path}: begins in {observed.years[0]}, {why}. Pass --set start_year={first}.")
     years = np.unique(observed.years)
     if asked.hold_out >= len(years) or (observed.years <= years[-asked.hold_out - 1]).sum() < 3:
@@ -66,10 +63,8 @@ def _search(misfit: Misfit, seed: int, job: Job) -> tuple[np.ndarray, np.ndarray
     asked, count = misfit.asked, len(misfit.space.keys)
     walkers, random = max(32, 6 * count), np.random.default_rng(seed)
     with job.progress(asked.generations + asked.steps, "steps") as advance:
-        fit, first = (
-            Fit(job.evaluations(), seed, lambda _: advance(1)),
-            spread_population(2 * walkers, count, seed),
-        )
+        fit = Fit(job.evaluations(), seed, lambda _: advance(1))
+        first = spread_population(2 * walkers, count, seed)
         population, costs = fit.evolve("best", misfit.cost, first, asked.generations)
         if costs[0] >= 1e30:
             raise RunError("the model could not be computed for any candidate. Narrow the ranges.")
@@ -120,10 +115,8 @@ def _band(misfit: Misfit, draws: np.ndarray, seed: int) -> np.ndarray:
     typical, scales = misfit.typical(draws)
     runs = misfit.on_error_scale(misfit.simulate(draws, fresh) * scales[:, None])
     # Each draw has its own size of error, from the posterior given its misfit.
-    random, errors = (
-        np.random.default_rng(seed),
-        misfit.errors(typical[misfit.steps, misfit.places])[misfit.fitted],
-    )
+    random = np.random.default_rng(seed)
+    errors = misfit.errors(typical[misfit.steps, misfit.places])[misfit.fitted]
     fits_scale = misfit.asked.scale == "fit"
     sizes = np.sqrt((errors**2).sum(axis=0) / random.chisquare(len(errors) - fits_scale, len(draws)))
     runs += random.normal(0, sizes[:, None] * np.sqrt(1 + fits_scale / len(errors)), runs.shape[2:])

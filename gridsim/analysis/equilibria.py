@@ -74,11 +74,9 @@ def _add_ludwig(result: xr.Dataset, p: Mapping[str, Any], course: xr.Dataset, sc
     for name, values in ludwig_theory.hysteresis_loop(p).items():
         result[f"loop_{name}"] = ("loop", values)
     budworm, density = course["budworm"].values, course["larval_density"].values
-    path = (
-        np.divide(budworm, density, out=np.full(budworm.shape, np.nan), where=density > 0)
-        if schedule
-        else branch_area
-    )
+    path = branch_area
+    if schedule:
+        path = np.divide(budworm, density, out=np.full(budworm.shape, np.nan), where=density > 0)
     path = course["branch_area"].values if has_forest else np.broadcast_to(path, budworm.shape)
     energy = course["energy"].values if "energy_threshold" in p else np.ones_like(budworm)
     result["path_branch_area"], result["path_larval_density"] = ("elapsed", path), ("elapsed", density)
@@ -87,11 +85,8 @@ def _add_ludwig(result: xr.Dataset, p: Mapping[str, Any], course: xr.Dataset, sc
     if has_forest and p["consumption"] > 0:
         result["M"] = ludwig_theory.scaled_damage(p)
         result["perpetual_outbreak"] = ((), bool(result["M"] < 1 / 4), {"long_name": "possible if M < 1/4"})
-        result["fatal_budworm"] = (
-            (),
-            ludwig_theory.fatal_budworm(p),
-            {"long_name": "larvae per acre that no forest bears"},
-        )
+        words = {"long_name": "larvae per acre that no forest bears"}
+        result["fatal_budworm"] = ((), ludwig_theory.fatal_budworm(p), words)
         for name, curve in ludwig_theory.forest_plane(p, ludwig_theory.fatal_budworm(p) / 2).items():
             result[name] = (("energy_or_branch_area", f"{name}_point"), curve)
 

@@ -75,12 +75,8 @@ def forest_plane(p: Parameters, budworm: float) -> dict[str, np.ndarray]:
         """Energy and branch area as shares of their greatest."""
         energy, branches = state
         starving = eaten / (top * full * branches)
-        return np.array(
-            [
-                p["energy_growth"] * energy * (1 - energy) - starving,
-                p["branch_growth"] * branches * (1 - branches / energy),
-            ]
-        )
+        growing = p["branch_growth"] * branches * (1 - branches / energy)
+        return np.array([p["energy_growth"] * energy * (1 - energy) - starving, growing])
 
     saddle = np.full(2, crossings[0])
     slopes = np.column_stack(
@@ -93,16 +89,9 @@ def forest_plane(p: Parameters, budworm: float) -> dict[str, np.ndarray]:
 
     leaves_the_plot.terminal = True  # type: ignore[attr-defined]
     # The separatrix is the saddle's stable manifold, so it is traced backward in time.
+    starts = [saddle + side * 1e-6 * vectors[:, values.argmin()] for side in (-1, 1)]
     arms = [
-        solve_ivp(
-            rates,
-            (0, -2000),
-            saddle + side * 1e-6 * vectors[:, values.argmin()],
-            events=leaves_the_plot,
-            rtol=1e-10,
-            atol=1e-12,
-        ).y
-        for side in (-1, 1)
+        solve_ivp(rates, (0, -2000), one, events=leaves_the_plot, rtol=1e-10, atol=1e-12).y for one in starts
     ]
     shares = {
         "branch_isocline": np.array([share, share]),

@@ -25,10 +25,8 @@ class Misfit:
         job: Job,
     ) -> None:
         self.asked, self.space, self.observed = asked, space, observed
-        cells, self.places = np.unique(
-            np.zeros(len(observed.years), int) if observed.cells is None else observed.cells,
-            return_inverse=True,
-        )
+        surveyed = np.zeros(len(observed.years), int) if observed.cells is None else observed.cells
+        cells, self.places = np.unique(surveyed, return_inverse=True)
         if observed.cells is None:
             self._name, self.runs = variable, Candidates(experiment, [variable], job)
         else:

@@ -32,11 +32,8 @@ class Scorer:
     def costs(self, unit: np.ndarray, replicates: int) -> np.ndarray:
         candidates = self._space.settings(self._space.values(unit)) if self._space else {}
         costs = self.outcomes.measure(candidates, range(replicates)) * self.signs[:, None, None]
-        return (
-            costs.mean(axis=-1)
-            if self._asked.bad_case is None
-            else np.quantile(costs, self._asked.bad_case, axis=-1)
-        ).T
+        bad_case = self._asked.bad_case
+        return (costs.mean(axis=-1) if bad_case is None else np.quantile(costs, bad_case, axis=-1)).T
 
 
 def non_dominated(costs: np.ndarray) -> np.ndarray:

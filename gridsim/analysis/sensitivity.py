@@ -168,10 +168,8 @@ def _indices(
             others.append(_by_weather(outcomes, space, drawn(weather + 1), np.array([weather]))[:, 0])
             advance(len(unit))
         share, share_margin = _weather_share(outcomes, space, len(unit), sections.ensemble.seed)
-    means, members = (
-        values[:, : asked.replicates].mean(axis=1),
-        values.size * outcomes.runs.experiment.design.points,
-    )
+    means = values[:, : asked.replicates].mean(axis=1)
+    members = values.size * outcomes.runs.experiment.design.points
     if np.ptp(means) == 0:
         raise InputError(
             f"{loaded.name}: {asked.metric} is {means[0]:g} at every point, so nothing affects it. "
@@ -192,11 +190,10 @@ def _indices(
         names = ["ST_conf", "S1_conf"] if is_sobol else ["mu_star_conf"] * len(theirs)
         return analysed(outputs, names, 100 if is_sobol else 500) / 1.96
 
-    of_points = (
-        _point_errors(values, asked.replicates, others, analysed, bootstrapped)
-        if is_sobol
-        else _Errors(bootstrapped(means) ** 2, max(samples - 1, 1))
-    )
+    if is_sobol:
+        of_points = _point_errors(values, asked.replicates, others, analysed, bootstrapped)
+    else:
+        of_points = _Errors(bootstrapped(means) ** 2, max(samples - 1, 1))
     margins = _margins(of_points, _weather_errors(values, asked.replicates, analysed))
     result = space.described(loaded)
     for name, column, margin in zip(theirs, analysed(means), margins, strict=True):
@@ -205,10 +202,6 @@ def _indices(
             result[f"{name}_margin"] = ("parameter", margin)
     result["weather_share"], result["weather_share_margin"] = share, share_margin
     result["censored_share"] = censored / members
-    result.attrs |= {
-        "method": asked.method,
-        "metric": asked.metric,
-        "units": outcomes.declared[asked.metric].units,
-        "members": members,
-    }
+    units = outcomes.declared[asked.metric].units
+    result.attrs |= {"method": asked.method, "metric": asked.metric, "units": units, "members": members}
     return result.sortby(next(iter(theirs)), ascending=False)

@@ -100,11 +100,8 @@ class Space:
         )
 
     def settings(self, values: np.ndarray) -> dict[str, Any]:
-        return {
-            key: value
-            for factor, column in zip(self.factors, values.T, strict=True)
-            for key, value in factor.settings(column).items()
-        }
+        parts = (factor.settings(column) for factor, column in zip(self.factors, values.T, strict=True))
+        return {key: value for part in parts for key, value in part.items()}
 
     def bounds(self) -> dict[str, np.ndarray]:
         return self.settings(np.array([(factor.low, factor.high) for factor in self.factors]).T)
@@ -115,11 +112,8 @@ class Space:
             name: ("parameter", [getattr(factor, name) for factor in self.factors])
             for name in ("low", "high", "logarithmic")
         }
-        attributes = {
-            "title": self._sections.title or scenario.name,
-            "scenario": scenario.to_toml(),
-            "gridsim_version": __version__,
-        }
+        title = self._sections.title or scenario.name
+        attributes = {"title": title, "scenario": scenario.to_toml(), "gridsim_version": __version__}
         return xr.Dataset(ranges, {"parameter": self.keys}, attributes)
 
 

@@ -18,6 +18,7 @@ from gridsim.cli.options import (
     Seed,
     Workers,
     draw,
+    job_options,
     load,
     output_for,
     parse_changes,
@@ -94,14 +95,8 @@ def equilibria(
             for real, imaginary in parts
             if imaginary >= 0
         )
-        rows.append(
-            [
-                name,
-                *(_figures(point[state].item()) for state in states),
-                "stable" if point["stable"] else "unstable",
-                eigenvalues,
-            ]
-        )
+        stability = "stable" if point["stable"] else "unstable"
+        rows.append([name, *(_figures(point[state].item()) for state in states), stability, eigenvalues])
     print_table(["equilibrium", *states, "stability", "eigenvalues"], rows)
     facts = [
         (name, _figures(fact.item()), fact.attrs.get("long_name", ""))
@@ -146,30 +141,22 @@ def sensitivity(
     """Rank parameters by their effect on an outbreak metric."""
     output = output or output_for(scenario, "-sensitivity.nc")
     with claim_outputs(output, (".nc", ".png"), overwrite, resume) as outputs:
+        asked: dict[str, Any] = {
+            "metric": metric,
+            "method": method,
+            "samples": samples,
+            "replicates": replicates,
+        }
+        job = job_options(output, workers, scheduler, resume, overwrite)
         result = gridsim.sensitivity(
-            load(scenario, changes, models),
-            vary=_ranges(vary),
-            metric=metric,
-            method=method,
-            samples=samples,
-            replicates=replicates,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            output=output,
-            resume=resume,
-            overwrite=overwrite,
-            progress=True,
+            load(scenario, changes, models), vary=_ranges(vary), seed=seed, **asked, **job
         )
     names = [str(name) for name in result.data_vars if f"{name}_margin" in result and result[name].dims]
-    rows = (
-        [
-            key,
-            f"{one['low']:.4g} to {one['high']:.4g}",
-            *(f"{one[name]:.3f} ± {one[f'{name}_margin']:.3f}" for name in names),
-        ]
-        for key, one in ((key, result.sel(parameter=key)) for key in result["parameter"].values)
-    )
+    rows = []
+    for key in result["parameter"].values:
+        one = result.sel(parameter=key)
+        indices = (f"{one[name]:.3f} ± {one[f'{name}_margin']:.3f}" for name in names)
+        rows.append([key, f"{one['low']:.4g} to {one['high']:.4g}", *indices])
     print_table(["parameter", "range", *names], rows)
     say(
         f"{result.attrs['members']:,} members. Weather, kept apart, "
@@ -209,34 +196,25 @@ def calibrate(
     output = output or output_for(scenario, "-fit.nc")
     shortcuts = {"calibration.column": column, "calibration.where": parse_changes(where, "--where") or None}
     with claim_outputs(output, (".nc", ".png", ".toml"), overwrite, resume) as outputs:
-        result = gridsim.calibrate(
-            load(scenario, changes, models, shortcuts),
-            observations,
-            vary=_ranges(vary),
-            variable=variable,
-            scale=scale and parse_changes([f"scale={scale}"])["scale"],
-            hold_out=hold_out,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            output=output,
-            resume=resume,
-            overwrite=overwrite,
-            progress=True,
-        )
+        loaded = load(scenario, changes, models, shortcuts)
+        factor = scale and parse_changes([f"scale={scale}"])["scale"]
+        asked: dict[str, Any] = {
+            "vary": _ranges(vary),
+            "variable": variable,
+            "scale": factor,
+            "hold_out": hold_out,
+        }
+        job = job_options(output, workers, scheduler, resume, overwrite)
+        result = gridsim.calibrate(loaded, observations, seed=seed, **asked, **job)
     low, high = result["posterior"].quantile([0.05, 0.95], "draw").values
     columns = (result["parameter"].values, result["best"].values, low, high, result["verdict"].values)
-    print_table(
-        ["parameter", "best", "5%", "95%", "verdict"],
-        (list(map(_figures, row)) for row in zip(*columns, strict=True)),
-    )
+    rows = (list(map(_figures, row)) for row in zip(*columns, strict=True))
+    print_table(["parameter", "best", "5%", "95%", "verdict"], rows)
     errors = [(name, f"{result[name]:.3g}") for name in result.data_vars if str(name).endswith("_error")]
     print()
     print_table(["quantity", "value"], [("scale", _figures(result["scale"].item())), *errors])
-    say(
-        "Errors are root mean squares, "
-        f"in {'powers of ten' if result.attrs['errors'] == 'log' else 'observed units'}."
-    )
+    units = "powers of ten" if result.attrs["errors"] == "log" else "observed units"
+    say(f"Errors are root mean squares, in {units}.")
     if not result["chain_length"] >= 20:
         say(
             f"The chain is only {result['chain_length']:.0f} autocorrelation times long, "
@@ -269,19 +247,14 @@ def optimize(
 ) -> None:
     """Search management settings for the best trade-offs."""
     with claim_outputs(output, (".csv", ".png"), overwrite, resume) as outputs:
+        asked: dict[str, Any] = {
+            "minimize": minimize or None,
+            "maximize": maximize or None,
+            "bad_case": bad_case,
+        }
+        job = job_options(output, workers, scheduler, resume, overwrite)
         result = gridsim.optimize(
-            load(scenario, changes, models),
-            vary=_ranges(vary),
-            minimize=minimize or None,
-            maximize=maximize or None,
-            bad_case=bad_case,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            output=output,
-            resume=resume,
-            overwrite=overwrite,
-            progress=True,
+            load(scenario, changes, models), vary=_ranges(vary), seed=seed, **asked, **job
         )
     say(
         f"{result.sizes['policy']} policies, scored on {result.attrs['weathers']} fresh weathers "

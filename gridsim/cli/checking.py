@@ -69,10 +69,8 @@ def bench(
     machine = describe_machine()
     print("\n".join(f"{name}: {value}" for name, value in machine.items()), end="\n\n", flush=True)
     measures = measure_all(repeats)
-    print_table(
-        ["measure", "median", "unit", "least", "most", "repeats", "warm-up"],
-        [measure.row() for measure in measures],
-    )
+    headings = ["measure", "median", "unit", "least", "most", "repeats", "warm-up"]
+    print_table(headings, [measure.row() for measure in measures])
     if saved:
         timings = {"gridsim_bench": 1, "machine": machine, "measures": [vars(m) for m in measures]}
         write(saved, lambda path: write_text(path, json.dumps(timings, indent=1)))

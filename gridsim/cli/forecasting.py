@@ -1,8 +1,9 @@
 """Commands that learn from surveys."""
 
 import time
+from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -20,6 +21,7 @@ from gridsim.cli.options import (
     Seed,
     Workers,
     draw,
+    job_options,
     load,
     output_for,
     print_table,
@@ -66,30 +68,16 @@ def forecast(
 ) -> None:
     """Learn from every past survey, and forecast the years after the last."""
     began, output = time.monotonic(), output or output_for(scenario, "-forecast.nc")
-    options: dict[str, Any] = {
-        "ahead": ahead,
-        "threshold": threshold,
-        "members": members,
-        "seed": seed,
-        "workers": workers,
-        "scheduler": scheduler,
-        "output": output,
-        "resume": resume,
-        "overwrite": overwrite,
-    }
+    options = job_options(output, workers, scheduler, resume, overwrite)
+    options |= {"ahead": ahead, "threshold": threshold, "members": members, "seed": seed}
     if plot and output.suffix.lower() != ".nc":
         raise InputError(f"{output}: end the name with .nc.")
     with claiming(output, overwrite, [".png", ".learned.png"] * plot, resume, is_no_spray_plan) as outputs:
-        result = gridsim.forecast(
-            load(scenario, changes, models), survey_names(surveys), progress=True, **options
-        )
+        result = gridsim.forecast(load(scenario, changes, models), survey_names(surveys), **options)
     name = result.attrs["forecast_variable"]
     low, middle, high = result[name].quantile([0.05, 0.5, 0.95], "realization").values
-    rows = zip(
-        result["year"].values,
-        *([f"{value:.3g}" for value in part] for part in (middle, low, high)),
-        strict=True,
-    )
+    columns = ([f"{value:.3g}" for value in part] for part in (middle, low, high))
+    rows = zip(result["year"].values, *columns, strict=True)
     print_table(["year", f"median {name} of the landscape", "5%", "95%"], rows)
     say(
         f"Learned from the surveys of {result.attrs['surveyed_years']}. The model: "
@@ -111,15 +99,10 @@ def _print_scores(result: "xarray.Dataset", name: str) -> None:
         return "-" if value != value else f"{value:.3g}" + (f" ± {margin:.2g}" if margin == margin else "")
 
     methods = result["forecaster"].values
-    rows = (
-        [
-            period,
-            lead,
-            *(shown(result.sel(period=period, lead=lead, forecaster=method)) for method in methods),
-        ]
-        for period in result["period"].values
-        for lead in result["lead"].values
-    )
+    rows = []
+    for period, lead in product(result["period"].values, result["lead"].values):
+        own = result.sel(period=period, lead=lead)
+        rows.append([period, lead, *(shown(own.sel(forecaster=method)) for method in methods)])
     print_table([name.replace("_", " "), "years ahead", *methods], rows)
     print()
 
@@ -144,20 +127,11 @@ def hindcast(
 ) -> None:
     """Forecast from each past year, and compare the errors with those of simple rules."""
     output = output or Path(output_for(scenario, "-hindcast.nc"))
-    options: dict[str, Any] = {
-        "ahead": ahead,
-        "threshold": threshold,
-        "members": members,
-        "seed": seed,
-        "workers": workers,
-        "scheduler": scheduler,
-        "output": output,
-        "resume": resume,
-        "overwrite": overwrite,
-    }
+    options = job_options(output, workers, scheduler, resume, overwrite)
+    options |= {"ahead": ahead, "threshold": threshold, "members": members, "seed": seed}
     with claim_outputs(output, (".nc", ".png"), overwrite, resume) as outputs:
         result = gridsim.hindcast(
-            load(scenario, changes, models), survey_names(surveys), start=start, progress=True, **options
+            load(scenario, changes, models), survey_names(surveys), start=start, **options
         )
     for name in ("squared_error", "crps", "brier_score"):
         _print_scores(result, name)

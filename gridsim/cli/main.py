@@ -61,10 +61,8 @@ def _without_tracebacks(command: Callable[..., None]) -> Callable[..., None]:
         except BrokenPipeError:
             raise
         except OSError as error:
-            status, message = (
-                1,
-                f"{error.filename or 'Reading or writing failed'}: {error.strerror or error}.",
-            )
+            status = 1
+            message = f"{error.filename or 'Reading or writing failed'}: {error.strerror or error}."
         except MemoryError:
             status, message = 1, "Out of memory. Use fewer workers, or record less."
         say(message)

@@ -54,6 +54,14 @@ Models = Annotated[
 ]
 
 
+def job_options(
+    output: Path | None, workers: int | None, scheduler: str | None, resume: bool, overwrite: bool
+) -> dict[str, Any]:
+    """The arguments that every long job's function takes."""
+    where = {"output": output, "workers": workers, "scheduler": scheduler}
+    return {**where, "resume": resume, "overwrite": overwrite, "progress": True}
+
+
 def say(message: str) -> None:
     print(message, file=sys.stderr)
 

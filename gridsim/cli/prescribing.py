@@ -7,7 +7,17 @@ from typing import Annotated
 from typer import Argument, Option
 
 import gridsim
-from gridsim.cli.options import Address, Changes, Overwrite, Resume, Workers, parse_changes, say, survey_names
+from gridsim.cli.options import (
+    Address,
+    Changes,
+    Overwrite,
+    Resume,
+    Workers,
+    job_options,
+    parse_changes,
+    say,
+    survey_names,
+)
 
 _MAP = "FILE"
 
@@ -50,24 +60,11 @@ def prescribe(
     never, always, places = (name and survey_names([name])[0] for name in (exclude, include, names))
     files = [output, *(output.parent / f"{output.stem}{ending}" for ending in (".html", ".gpkg"))]
     before = _times_of(files)
+    options = job_options(output, workers, scheduler, resume, overwrite)
+    options |= {"settings": parse_changes(changes)}
+    options |= {"exclude": never, "include": always, "smallest_block": smallest_block, "names": places}
     plan = gridsim.prescribe(
-        forecast,
-        dollars=dollars,
-        dose=dose,
-        years=years,
-        goal=goal,
-        product=product,
-        exclude=never,
-        include=always,
-        smallest_block=smallest_block,
-        names=places,
-        settings=parse_changes(changes),
-        output=output,
-        workers=workers,
-        scheduler=scheduler,
-        resume=resume,
-        overwrite=overwrite,
-        progress=True,
+        forecast, dollars=dollars, dose=dose, years=years, goal=goal, product=product, **options
     )
     told, count = plan.attrs, int(plan["block"].max())
     if count:

@@ -67,22 +67,15 @@ def check(
         print()
         print_table(HEADINGS, yearly_totals(read, grid.cell_area))
         print("Areas are km². Plots give no area, so their classes are counted in plots.\n")
-    print(
-        f"Landscape: {grid.cells:,} cells of {grid.cell_width / 1000:.4g} × "
-        f"{grid.cell_height / 1000:.4g} km, "
-        f"{grid.cells * grid.cell_area:,.0f} km², in {name_of(grid.crs)}"
-    )
-    print(
-        f"Run: {experiment.model.name}, {experiment.members:,} members, {experiment.start_year} to "
-        f"{experiment.start_year + experiment.sections.years}"
-    )
+    sides, area = f"{grid.cell_width / 1000:.4g} × {grid.cell_height / 1000:.4g}", grid.cells * grid.cell_area
+    print(f"Landscape: {grid.cells:,} cells of {sides} km, {area:,.0f} km², in {name_of(grid.crs)}")
+    first, last = experiment.start_year, experiment.start_year + experiment.sections.years
+    print(f"Run: {experiment.model.name}, {experiment.members:,} members, {first} to {last}")
     cores, disk = threads.workers, needs.disk + needs.journal
     print(f"  memory       about {size_in_words(needs.memory(cores))}, beside the libraries")
     print(f"  disk         {size_in_words(needs.disk)}, and {size_in_words(disk)} while it is written")
-    print(
-        f"  time         roughly {time_in_words(resources.seconds_needed(experiment, cores))} on {cores} "
-        "cores, once compiled"
-    )
+    seconds = resources.seconds_needed(experiment, cores)
+    print(f"  time         roughly {time_in_words(seconds)} on {cores} cores, once compiled")
     for text in (*experiment.warnings(), *sources.warnings):
         print(f"Warning: {text}")
     Job(threads).require(replace(needs, disk=disk), Path.cwd())

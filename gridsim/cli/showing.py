@@ -74,21 +74,14 @@ def plot(
     if kind is not Kind.fan and len(runs) != 1 + (kind is Kind.difference):
         raise InputError(f"--kind {kind} takes {'two results' if kind is Kind.difference else 'one result'}.")
     picture: Any = plots.save_animation if kind is Kind.animation else getattr(plots, kind.name)
-    given: dict[str, Any] = {
-        "variables": variables,
-        "years": years,
-        "member": member,
-        "threshold": threshold,
-        "outline": outline,
-    }
+    given: dict[str, Any] = {"variables": variables, "years": years, "member": member}
+    given |= {"threshold": threshold, "outline": outline}
     if kind is not Kind.fan and variables and len(variables) == 1:
         given |= {"variables": None, "variable": variables[0]}
     arguments = {name: value for name, value in given.items() if value not in (None, [])}
     for name in arguments.keys() - inspect.signature(picture).parameters.keys():
-        raise InputError(
-            f"--kind {kind} does not take "
-            f"{'several variables' if name == 'variables' else '--' + name.removesuffix('s')}."
-        )
+        option = "several variables" if name == "variables" else "--" + name.removesuffix("s")
+        raise InputError(f"--kind {kind} does not take {option}.")
     with claiming(output, overwrite) as outputs:
         for path in results:
             protect(path, "a result")

@@ -121,9 +121,5 @@ def declare(declaration: object) -> Any:
 
 def declared(record: type, kind: type[Declaration]) -> dict[str, Declaration]:
     """The declarations of a record class and its bases, in order."""
-    return {
-        name: value
-        for base in reversed(record.__mro__)
-        for name, value in vars(base).items()
-        if isinstance(value, kind)
-    }
+    attributes = (pair for base in reversed(record.__mro__) for pair in vars(base).items())
+    return {name: value for name, value in attributes if isinstance(value, kind)}

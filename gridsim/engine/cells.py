@@ -97,12 +97,8 @@ class Start(NamedTuple):
 
 def start_from(state: Mapping[Tracked, np.ndarray], memory: Memory, members: int, is_running: bool) -> Start:
     """`state` holds arrays by ([class,] cell or 1, member or 1)."""
-    rows = [
-        np.broadcast_to(values, (*values.shape[:-2], memory.cells, values.shape[-1])).reshape(
-            -1, values.shape[-1]
-        )
-        for values in state.values()
-    ]
+    whole = (np.broadcast_to(one, (*one.shape[:-2], memory.cells, one.shape[-1])) for one in state.values())
+    rows = [values.reshape(-1, values.shape[-1]) for values in whole]
     if not (is_running and rows and members > 1):
         return Start(table_of(rows, members), memory.slots(state))
     # Nearly all of a running state differs by member, and looking for what does not would copy it twice more.

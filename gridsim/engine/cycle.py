@@ -68,11 +68,8 @@ def beginning_of(model: LocalModel) -> Callable[[Here, Tables, int, int], None]:
 
 
 def decision_of(code: Code) -> Callable[[Here, Tables, Span, Now], None]:
-    treats_in_part, noises, host_share = (
-        code.treats_in_part,
-        len(code.model.noise),
-        _host_share_of(code.model),
-    )
+    treats_in_part, noises = code.treats_in_part, len(code.model.noise)
+    host_share = _host_share_of(code.model)
 
     @process
     def decide_spraying(here: Here, tables: Tables, span: Span, now: Now) -> None:
@@ -86,11 +83,8 @@ def decision_of(code: Code) -> Callable[[Here, Tables, Span, Now], None]:
 
 
 def _spraying_of(code: Code, splits: bool) -> Callable[[Here, Tables, Span, int, int], bool]:
-    treats_in_part, bills, host_share = (
-        code.treats_in_part,
-        bool(code.model.timber),
-        _host_share_of(code.model),
-    )
+    treats_in_part, bills = code.treats_in_part, bool(code.model.timber)
+    host_share = _host_share_of(code.model)
     treatment_of = spraying.treatment_in_parts if treats_in_part else spraying.whole_treatment
 
     @process

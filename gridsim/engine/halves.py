@@ -16,10 +16,8 @@ class Shelves(NamedTuple):
 def _exchange(shelves: Shelves, first: int, end: int, both_ways: bool) -> None:
     other = shelves.other
     for shelf in range(3):
-        own, size = (
-            shelves.starts[shelf] + first * shelves.strides[shelf],
-            (end - first) * shelves.strides[shelf],
-        )
+        own = shelves.starts[shelf] + first * shelves.strides[shelf]
+        size = (end - first) * shelves.strides[shelf]
         for slot in range(size):
             theirs, other[slot] = other[slot], own[slot]
             if both_ways:

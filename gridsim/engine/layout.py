@@ -43,10 +43,8 @@ class Layout:
         self._taps = math.prod(2 * side + 1 for side in self._reach)
         self._cells, self._flights_differ = CellFields(setup.model), bool(setup.varied_in("dispersal"))
         self.state_bytes = 4 * sum(self._cells.shelf_slots) * grid.cells
-        self.lanes_are_cells = (
-            grid.cells >= (_FINE_CELLS if grid.cell_area <= _FINE_AREA else _LARGE_CELLS)
-            or max(self._reach) > limits.EXACT_REACH + 1
-        )
+        is_large = grid.cells >= (_FINE_CELLS if grid.cell_area <= _FINE_AREA else _LARGE_CELLS)
+        self.lanes_are_cells = is_large or max(self._reach) > limits.EXACT_REACH + 1
         self._work = grid.cells * setup.steps_per_year * (_INTEGRATION_COST if setup.model.integration else 1)
         if self.lanes_are_cells:
             fitting = min(_STATE_BYTES // (self.state_bytes + self._flight_bytes(1)), _MOST_LARGE_MEMBERS)
@@ -88,10 +86,8 @@ class Layout:
         if not self.lanes_are_cells:
             return (4 * WIDTH + 24) * padded + 60 * (2 * down + 1) * grid.cells // 4 + 50 * self._taps
         wraps = self.setup.sections.dispersal.edges == "periodic"
-        one = (
-            20 * (padded if wraps else (grid.mask.shape[0] + 16) * (grid.mask.shape[1] + 32))
-            + 16 * grid.cells
-        )
+        field = padded if wraps else (grid.mask.shape[0] + 16) * (grid.mask.shape[1] + 32)
+        one = 20 * field + 16 * grid.cells
         return one * (members if self._flights_differ else 1)
 
     def _frame_bytes(self, members: int) -> tuple[int, int]:
@@ -136,20 +132,12 @@ class Layout:
         if self.lanes_are_cells:
             noise = 4 * WIDTH * cells * len(setup.model.noise)
             held = state + members * (noise + cells * (rows + 12)) + self._flight_bytes(members) + series
-            passing = (
-                working
-                + weather
-                + state * self._starts_differ()
-                + 60 * setup.grid.mask.size
-                + 80 * self._taps
-            )
+            making_the_flight = 60 * setup.grid.mask.size + 80 * self._taps
+            passing = working + weather + state * self._starts_differ() + making_the_flight
         else:
             vectors = -(-members // WIDTH) if len(spans) > 1 or wanted.final_state else 1
-            held = (
-                WIDTH * (vectors * self.state_bytes + cells * (rows + 8))
-                + self._flight_bytes(members)
-                + 2 * series
-            )
+            in_lanes = WIDTH * (vectors * self.state_bytes + cells * (rows + 8))
+            held = in_lanes + self._flight_bytes(members) + 2 * series
             own = 28 * self._taps * self._flights_differ + 3 * self.state_bytes * self._starts_differ()
             passing = working + weather + starts + members * own
         longest = max((self._cells.length_of(name) for name in wanted.kept), default=0)

@@ -120,10 +120,8 @@ def draw_noise(draws: LaneArray, tables: NoiseTables, keys: np.ndarray, year: in
             continue
         across, first_cell = white + node_rows * node_columns, 0  # by (column, row of nodes)
         for column in range(tables.first_columns.shape[1]):
-            near, weights = (
-                white + tables.first_columns[number, column],
-                _taps(tables.column_weights[number, column]),
-            )
+            near = white + tables.first_columns[number, column]
+            weights = _taps(tables.column_weights[number, column])
             for row in range(tables.used_rows[number, column, 0], tables.used_rows[number, column, 1]):
                 across[column * node_rows + row] = _averaged(near + row * node_columns, weights)
         for row in range(tables.row_ends.size):

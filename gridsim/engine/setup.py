@@ -121,11 +121,8 @@ class Setup:
 
     def values_as_used(self, values: Mapping[str, np.ndarray]) -> Values:
         """Under their proper keys, and rounded where a key takes whole numbers."""
-        return {
-            key_of(one.steps): np.round(values[key]) if one.is_whole else values[key]
-            for key, one in self.varied.items()
-            if key in values
-        }
+        given = ((one, values[key]) for key, one in self.varied.items() if key in values)
+        return {key_of(one.steps): np.round(own) if one.is_whole else own for one, own in given}
 
     def sections_for(self, values: Mapping[str, np.ndarray]) -> Sections:
         """With an array over members at each varied key."""
@@ -140,11 +137,8 @@ class Setup:
 
     def mapped_parameters(self) -> dict[str, np.ndarray]:
         """By (cell, 1)."""
-        return {
-            name: self._by_cell(value, is_map=True)
-            for name, value in self.sections.parameter_values().items()
-            if isinstance(value, Focus | np.ndarray)
-        }
+        values = self.sections.parameter_values().items()
+        return {name: self._by_cell(one, True) for name, one in values if isinstance(one, Focus | np.ndarray)}
 
     def _by_cell(self, value: Any, is_map: bool) -> np.ndarray:
         """As ([class,] cell or 1, member or 1)."""
@@ -155,10 +149,8 @@ class Setup:
         return by_member(value)[:, None] if isinstance(value, list) else by_member([value])
 
     def _initial(self, sections: Sections, names: Iterable[str]) -> CellValues:
-        return {
-            name: self._by_cell(sections.initial[name], isinstance(self.sections.initial[name], np.ndarray))
-            for name in names
-        }
+        is_map = {name: isinstance(self.sections.initial[name], np.ndarray) for name in names}
+        return {name: self._by_cell(sections.initial[name], is_map[name]) for name in is_map}
 
     def _room_for_unset_hosts(self, sections: Sections) -> np.ndarray:
         """The part of their defaults that fits on the land."""

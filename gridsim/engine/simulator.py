@@ -124,10 +124,8 @@ class Simulator:
             own = members.replicates if replicates is None else replicates
             members = replace(members, values={**members.values, **(values or {})}, replicates=own)
         twin = Simulator(self.layout.under(setup) if setup else self.layout, members, self._batch_members)
-        twin._batches = [
-            batch.fork(twin.setup, None if is_alike else members.some(places))
-            for batch, places in self._parts()
-        ]
+        for batch, places in self._parts():
+            twin._batches.append(batch.fork(twin.setup, None if is_alike else members.some(places)))
         return twin
 
     def at_rest(self) -> Members:

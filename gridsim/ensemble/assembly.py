@@ -80,10 +80,8 @@ class _Assembly:
             self._counts[span] = merged.count
             self._unsaved.add(span)
             is_complete = merged.count == self._experiment.members
-            too_many = (
-                len(self._held) > 1
-                and sum(2 * one.mean.nbytes for one in self._held.values()) > HELD_MAP_BYTES
-            )
+            held_bytes = sum(2 * one.mean.nbytes for one in self._held.values())
+            too_many = len(self._held) > 1 and held_bytes > HELD_MAP_BYTES
             if is_complete or too_many or self._maps_pace.is_due():
                 self.save_maps()
             if is_complete:
@@ -117,10 +115,8 @@ def assemble(experiment: Experiment, job: Job, path: Path) -> None:
     job.require(needs_of_run(experiment), path.parent)
     experiment.rehearse()
     members, size, years = experiment.members, experiment.layout.batch_members, experiment.setup.years
-    in_spans, resumes = (
-        len(experiment.layout.spans(members)) > 1,
-        bool(job.journal and job.journal.has_work()),
-    )
+    in_spans = len(experiment.layout.spans(members)) > 1
+    resumes = bool(job.journal and job.journal.has_work())
     with Writer(path, experiment.contents, size, in_spans) as writer:
         assembly, done = _Assembly(experiment, writer, job.journal), 0
         unfinished = [(first, 0) for first in range(0, members, size)]
@@ -157,14 +153,12 @@ def note_spending(experiment: Experiment, path: Path) -> str | None:
     if not any(one.has_budget for one in (sections.insecticide, *sections.spraying)):
         return None
     with raw_result(path) as file:
-        lines = [
-            f"It spent {file[f'{key}_spent'][:].mean():.0%} of its {key}, over all years and members."
-            for key in shared_budgets(sections)
-        ]
+        spent = {key: file[f"{key}_spent"][:].mean() for key in shared_budgets(sections)}
         area = file["total_sprayed_area"][:].mean() / sections.years
-    text = (
-        " ".join(lines)
-        or f"It sprayed {area:,.0f} km² a year on average, which counts the tactics that have no budget too."
-    )
+    text = " ".join(f"It spent {spent[key]:.0%} of its {key}, over all years and members." for key in spent)
+    if not spent:
+        text = (
+            f"It sprayed {area:,.0f} km² a year on average, which counts the tactics that have no budget too."
+        )
     append(path, [], {"spending": text})
     return text

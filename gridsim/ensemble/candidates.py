@@ -25,10 +25,8 @@ class Candidates:
         model, self._job = experiment.model, job
         self._names = tuple(dict.fromkeys([*names, *(f"{name}_by_region" for name in by_region)]))
         asked = tuple(name for name in (*self._names, *by_region) if name in model.variables)
-        regions, series = (
-            experiment.regions if by_region else {},
-            dict.fromkeys([*asked, *series_for_metrics(model)]),
-        )
+        regions = experiment.regions if by_region else {}
+        series = dict.fromkeys([*asked, *series_for_metrics(model)])
         self.experiment = replace(experiment, records_only=Wanted(tuple(series), asked, regions=regions))
         self._series = len(asked) + len(by_region) * (len(regions) - 1)
         job.require(needs_in_memory(self.experiment, self.experiment.layout.batch_members))

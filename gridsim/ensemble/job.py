@@ -70,12 +70,11 @@ class Job:
     ) -> Path:
         """Whatever happens, the output is whole or absent."""
         assert self.outputs is not None
-        write_resumably(
-            self.outputs,
-            identity,
-            lambda journal: write(replace(self, journal=journal), journal.draft),
-            refuse_if_stale,
-        )
+
+        def write_draft(journal: Journal) -> None:
+            write(replace(self, journal=journal), journal.draft)
+
+        write_resumably(self.outputs, identity, write_draft, refuse_if_stale)
         return self.outputs.path
 
     def in_memory(self, write: Write) -> "xarray.Dataset":

@@ -47,11 +47,8 @@ def refuse_if_changed(path: Path, old: dict[str, Any], new: dict[str, Any]) -> N
         )
     before, now = (settings.get("checksums", {}) for settings in (old, new))
     changes = [*map(str, differences(old | {"checksums": None}, new | {"checksums": None}))]
-    changes += [
-        f"the checksum of {key} has changed ({changed_files(sums, now[key])})"
-        for key, sums in before.items()
-        if sums != now.get(key, sums)
-    ]
+    for key in (key for key in before if before[key] != now.get(key, before[key])):
+        changes.append(f"the checksum of {key} has changed ({changed_files(before[key], now[key])})")
     changes += [f"{key} is given in only one of the two" for key in sorted(before.keys() ^ now.keys())]
     if changes:
         raise InputError(

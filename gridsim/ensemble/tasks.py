@@ -30,10 +30,8 @@ class Task:
             return part, replace(self, span=self.span + 1, series=series)
         arrays, failed = by_member(simulator.setup, simulator.members, series), series.failed.max(axis=0)
         if self.names is not None:
-            arrays = {
-                name: np.where(failed, np.nan, arrays[name]) if failed.any() else arrays[name]
-                for name in self.names
-            }
+            arrays = {name: arrays[name] for name in self.names}
+            arrays |= {name: np.where(failed, np.nan, one) for name, one in arrays.items() if failed.any()}
             arrays["failed"] = failed
         part.arrays |= arrays | (final_maps(simulator.state()) if simulator.setup.wanted.final_state else {})
         return part, None

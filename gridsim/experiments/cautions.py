@@ -38,10 +38,8 @@ def _doses(sections: Sections) -> Iterator[str]:
 
 def _weather(given: Sections, sections: Sections) -> Iterator[str]:
     names = [f"weather_{kind}" for kind in ("poor", "good")]
-    idle = all(
-        np.all(sections.model.parameters.get(name, 1) == 1) and name not in sections.model.yearly
-        for name in names
-    )
+    parameters, yearly = sections.model.parameters, sections.model.yearly
+    idle = all(np.all(parameters.get(name, 1) == 1) and name not in yearly for name in names)
     by_climate = given.definition.climate is not None and given.weather.warming is not None
     if by_climate and not np.any(
         getattr(climate := sections.model.parameters[given.definition.climate or ""], "peak", climate)
@@ -76,9 +74,8 @@ def _edge(given: Sections, sections: Sections, grid: Grid) -> Iterator[str]:
         lost = share_leaving(dispersal, grid)
         if lost > _MOST_LOST:
             yield (
-                f"About {round(lost * 20) / 20:.0%} of the moths that fly leave over the edge, and "
-                "none fly in. If the land "
-                'outside is like the land inside, set dispersal.edges = "continuing".'
+                f"About {round(lost * 20) / 20:.0%} of the moths that fly leave over the edge, and none fly "
+                'in. If the land outside is like the land inside, set dispersal.edges = "continuing".'
             )
 
 
@@ -115,10 +112,5 @@ def changes_since(saved: SavedState, settings: dict[str, Any]) -> Iterator[str]:
 
 def cautions(given: Sections, sections: Sections, grid: Grid) -> list[str]:
     """`sections` are resolved, and hold the least and greatest value of each varied key."""
-    return [
-        *_landscape(given, grid),
-        *_doses(sections),
-        *_edge(given, sections, grid),
-        *_money(given, sections, grid),
-        *_weather(given, sections),
-    ]
+    of_place = [*_landscape(given, grid), *_doses(sections), *_edge(given, sections, grid)]
+    return [*of_place, *_money(given, sections, grid), *_weather(given, sections)]

@@ -76,13 +76,10 @@ class Experiment:
         )
 
     def starting_from(self, saved: SavedState) -> "Experiment":
-        return replace(
-            self,
-            given=self.given.with_(start_year=None, initial={"from": saved.path}),
-            saved=saved,
-            maps={place: values for place, values in self.maps.items() if place[0] != "initial"},
-            readings={key: one for key, one in self.readings.items() if steps_of(key)[0] != "initial"},
-        )
+        maps = {place: values for place, values in self.maps.items() if place[0] != "initial"}
+        readings = {key: one for key, one in self.readings.items() if steps_of(key)[0] != "initial"}
+        given = self.given.with_(start_year=None, initial={"from": saved.path})
+        return replace(self, given=given, saved=saved, maps=maps, readings=readings)
 
     @cached_property
     def model(self) -> LocalModel:
@@ -154,10 +151,8 @@ class Experiment:
 
     def _wanted(self) -> Wanted:
         output, variables = self.sections.output, self.model.variables
-        outputs: list[Tracked] = [
-            Sum(name) if output.stride > 1 and variables[name].is_flow else name
-            for name in self.sections.recorded()
-        ]
+        summed = {name for name, one in variables.items() if one.is_flow and output.stride > 1}
+        outputs: list[Tracked] = [Sum(name) if name in summed else name for name in self.sections.recorded()]
         mapped = list(dict.fromkeys([*outputs, "outbreak"]))
         by_age = [name for name, variable in variables.items() if variable.classes and output.age_classes]
         if by_age and not output.member_maps:
@@ -177,14 +172,10 @@ class Experiment:
     def setup(self) -> Setup:
         sections = self.implied_sections
         varied = varied_in(sections, self.extremes)
-        chosen = {
-            *self.given.initial,
-            *(one.steps[-1] for one in varied.values() if one.section == "initial"),
-        }
+        chosen = {*self.given.initial, *(one.steps[1] for one in varied.values() if one.section == "initial")}
+        sections = sections.with_(ensemble=Ensemble(), output=sections.output.with_(regions={}))
         return Setup(
-            with_places(sections, self.maps).with_(
-                ensemble=Ensemble(), output=sections.output.with_(regions={})
-            ),
+            with_places(sections, self.maps),
             self.model,
             self.grid,
             self.record,

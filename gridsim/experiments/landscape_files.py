@@ -27,12 +27,8 @@ def write_landscape(scenario: Scenario, outputs: Outputs, scenario_file: Path) -
         start, grid = experiment.setup.starting_state(experiment.setup.sections), experiment.grid
     state = {name: values[..., 0] for name, values in start.items()}
     longitude, latitude = grid.longitude_latitude()
-    columns: dict[str, Any] = {
-        "row": grid.rows,
-        "column": grid.columns,
-        "x": grid.x[grid.columns],
-        "y": grid.y[grid.rows],
-    }
+    columns: dict[str, Any] = {"row": grid.rows, "column": grid.columns}
+    columns |= {"x": grid.x[grid.columns], "y": grid.y[grid.rows]}
     columns |= {
         "latitude": latitude[grid.mask].round(5),
         "longitude": longitude[grid.mask].round(5),
@@ -42,15 +38,12 @@ def write_landscape(scenario: Scenario, outputs: Outputs, scenario_file: Path) -
     columns |= {name: np.broadcast_to(state[name], grid.cells) for name in initial}
     if "fir_area" in state:
         shares = state["fir_area"] / np.where(state["fir_share"] > 0, state["fir_share"], 1)
-        columns |= {
-            name: np.broadcast_to(share, grid.cells)
-            for name, share in zip(class_columns(len(shares)), shares, strict=True)
-        }
+        columns |= zip(
+            class_columns(len(shares)), np.broadcast_to(shares, (len(shares), grid.cells)), strict=True
+        )
         initial["age_composition"] = CELLS
     sizes = {"cell_width": grid.cell_width / KM, "cell_height": grid.cell_height / KM}
-    settings = scenario.to_dict() | {
-        "landscape": {"grid": CELLS, "crs": grid.crs, **sizes},
-        "initial": initial,
-    }
+    landscape = {"grid": CELLS, "crs": grid.crs, **sizes}
+    settings = scenario.to_dict() | {"landscape": landscape, "initial": initial}
     outputs.write(lambda path: write_csv([pd.DataFrame(columns)], path))
     outputs.write(lambda path: write_text(path, as_toml(settings)), scenario_file)

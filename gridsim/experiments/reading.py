@@ -31,12 +31,8 @@ def read_experiment(
             regions[name] = np.flatnonzero(
                 grid.select(sources.cells_in(key, zone, grid) if isinstance(zone, MapFile) else zone, key)
             )
-        return _completed(
-            Experiment(scenario.name, given, grid, saved, table, regions, ends),
-            scenario,
-            sources,
-            known or {},
-        )
+        outline = Experiment(scenario.name, given, grid, saved, table, regions, ends)
+        return _completed(outline, scenario, sources, known or {})
 
 
 def read_changes(experiment: Experiment, scenario: Scenario) -> Experiment:

@@ -157,10 +157,8 @@ def model_controls(scenario: Scenario) -> Iterator[Control]:
         if key in varied or name in sections.model.yearly:
             continue
         if isinstance(declared, CurveParameter):
-            heights, text = (
-                tuple(height for _, height in value),
-                f"Multiplies the curve of {declared.description}.",
-            )
+            heights = tuple(height for _, height in value)
+            text = f"Multiplies the curve of {declared.description}."
             yield Control(
                 key,
                 _labelled(name, "factor on the curve"),

@@ -77,11 +77,9 @@ class Page:
         self._runner = Latest(
             run_for_page, lambda *given: document.add_next_tick_callback(partial(self._take, *given))
         )
-        self._map, self._fan, self._history = (
-            MapView(self._experiment.grid),
-            BandView("fan"),
-            BandView("history"),
-        )
+        self._map = MapView(self._experiment.grid)
+        self._fan = BandView("fan")
+        self._history = BandView("history")
         self._message, self._gap = (
             parts.text("message", color="#b3261e", **{"min-height": "1.5em"}),
             parts.table("difference"),

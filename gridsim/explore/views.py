@@ -44,10 +44,8 @@ class MapView:
             self.figure.add_tools(lasso, BoxSelectTool(description="Draw a rectangular spray zone"))
             self.figure.toolbar.active_drag = lasso
         self._colours = LinearColorMapper(_PALETTE, low=0, high=1, nan_color="#00000000")
-        self._image, self._zone = (
-            ColumnDataSource({"image": []}, name=f"{name} data"),
-            ColumnDataSource({"x": [], "y": []}, name="zone data" if draws_zones else None),
-        )
+        self._image = ColumnDataSource({"image": []}, name=f"{name} data")
+        self._zone = ColumnDataSource({"x": [], "y": []}, name="zone data" if draws_zones else None)
         west, south, east, north = np.divide(grid.bounds, KM).tolist()
         self.figure.image(
             "image",

@@ -60,10 +60,8 @@ class Bank:
         self._hidden = (model.observable or problem.observable).hidden
         self._shared = [name for name in learning.model.state if name not in problem.observable.from_forest]
         self.places = self.prior.draws(problem.filters, setup.seed)
-        self.record, self.weights = (
-            TrackRecord.empty(problem.filters),
-            np.full(problem.filters, 1 / problem.filters),
-        )
+        self.record = TrackRecord.empty(problem.filters)
+        self.weights = np.full(problem.filters, 1 / problem.filters)
         self.history = History(
             np.empty(0, int), np.empty((0, experiment.grid.cells), np.float32), np.empty(0)
         )
@@ -122,24 +120,16 @@ class Bank:
         (start,) = visit(self._followers, [partial(starting_forest, names if self._is_light else ())])
         self._spreads = tuple(name for name in self._hidden if name in given)
         if not self._is_light and given:  # its forest and its insects are one state, which the user has set
-            self._filters, self._spreads = (
-                [self._filters_of(task) for task in tasks],
-                tuple(self._hidden),
-            )
+            self._filters = [self._filters_of(task) for task in tasks]
+            self._spreads = tuple(self._hidden)
             return
-        usual, cells = (
-            setup.starting_state(setup.sections_for(self._followers[0].members.values)),
-            np.ones((setup.grid.cells, 1)),
-        )
-        first = (
-            {name: usual[name][..., :1] * cells for name in self._shared if name in usual} | start
-            if self._is_light
-            else None
-        )
-        states = visit(
-            [Simulator(self.layouts.long_run, self._members(task, first)) for task in tasks],
-            [SpinUp(self._correction(task)) for task in tasks],
-        )
+        usual = setup.starting_state(setup.sections_for(self._followers[0].members.values))
+        cells = np.ones((setup.grid.cells, 1))
+        first = None
+        if self._is_light:
+            first = {name: usual[name][..., :1] * cells for name in self._shared if name in usual} | start
+        long_runs = [Simulator(self.layouts.long_run, self._members(task, first)) for task in tasks]
+        states = visit(long_runs, [SpinUp(self._correction(task)) for task in tasks])
         self._filters = [
             self._filters_of(task, state | start) for task, state in zip(tasks, states, strict=True)
         ]
@@ -147,16 +137,10 @@ class Bank:
     def _lesson(self, task: int, year: int) -> BankLesson:
         problem, own, kinds = self.problem, self._own(task), self.problem.observable.observations
         surveys = [one for one in problem.surveys if one.year == year]
-        sightings = [
-            pair
-            for one in surveys
-            for pair in sightings_of(one, kinds, own[ERROR], own[DETECTION], problem.past.grid.cell_area)
-        ]
-        so_far = {
-            name: kind
-            for name, kind in kinds.items()
-            if name in self.record.latest or any(one.variable == name for one in surveys)
-        }
+        factors, area = (own[ERROR], own[DETECTION]), problem.past.grid.cell_area
+        sightings = [pair for one in surveys for pair in sightings_of(one, kinds, *factors, area)]
+        surveyed = {*self.record.latest, *(one.variable for one in surveys)}
+        so_far = {name: kind for name, kind in kinds.items() if name in surveyed}
         return BankLesson(self._correction(task), sightings, self._spreads, so_far, problem.variable)
 
     def _values_of(self, name: str, members: np.ndarray) -> np.ndarray:
@@ -169,10 +153,8 @@ class Bank:
         forecasts = {
             key: np.concatenate([one.forecasts[key] for one in reports]) for key in reports[0].forecasts
         }
-        means, likelihoods, broken = (
-            np.concatenate([getattr(one, part) for one in reports])
-            for part in ("means", "log_likelihoods", "broken")
-        )
+        parts = zip(*((one.means, one.log_likelihoods, one.broken) for one in reports), strict=True)
+        means, likelihoods, broken = map(np.concatenate, parts)
         self.weights = self.record.weigh(
             year, problem.surveys, problem.observable.observations, forecasts, problem.variable, broken
         )
@@ -235,12 +217,8 @@ class Bank:
         return BankState(self.places, self.weights, state, self._forest, self.record, self.history)
 
     def _take_over(self, bank: BankState, years_done: int) -> None:
-        self.places, self.weights, self.record, self.history = (
-            bank.places,
-            bank.weights,
-            bank.record,
-            bank.history,
-        )
+        self.places, self.weights = bank.places, bank.weights
+        self.record, self.history = bank.record, bank.history
         whole, count = Members(0, np.arange(len(self.weights) * SIZE), {}, bank.state), FILTERS_A_TASK * SIZE
         states = (whole.some(slice(first, first + count)).state for first in range(0, len(whole), count))
         self._filters = [self._filters_of(task, state, years_done) for task, state in enumerate(states)]

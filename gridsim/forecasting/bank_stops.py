@@ -88,11 +88,9 @@ class BankLesson:
         broken = _advance(simulator, crew)
         alike = {name: self.correction.hidden[name] for name in self.spreads}
         replace(self.correction, hidden=alike).shake(simulator, "spread")
-        fits = (
-            self.correction.apply(simulator, crew, self.sightings)
-            if self.sightings
-            else np.zeros(len(broken))
-        )
+        fits = np.zeros(len(broken))
+        if self.sightings:
+            fits = self.correction.apply(simulator, crew, self.sightings)
         forecasts, parameters = {}, simulator.parameters()
         twin = simulator.fork() if self.sightings else simulator
         for lead in range(max(LEADS) + 1 if self.sightings else 0):

@@ -150,22 +150,14 @@ def _observe(
                 pulls.reaches[which, number] = 0
                 continue
             for member in range(0, padded, WIDTH):
-                counted, place = (
-                    lane_numbers() < members - member,
-                    (which * len(owners) + number) * padded + member,
-                )
+                counted = lane_numbers() < members - member
+                place = (which * len(owners) + number) * padded + member
                 gap = where(counted, read_lanes(predicted, start + member) - mean, 0)
                 write_lanes(pulls.probes, place, gap * (1 / spread))
                 write_lanes(pulls.moves, place, where(counted, shift + shrinkage * gap, 0))
             if work.size and kind != EXACT:
-                _moves_by_rank(
-                    predicted[owners[number], which, cell, :members],
-                    value,
-                    kind,
-                    error,
-                    pulls.moves[which, number],
-                    work,
-                )
+                own = predicted[owners[number], which, cell, :members]
+                _moves_by_rank(own, value, kind, error, pulls.moves[which, number], work)
             for other in range(maps):
                 _pull_neighbours(predicted, (other * filters + which) * cells * padded, pulls, which, number)
 
@@ -202,10 +194,8 @@ class Update:
     ) -> None:
         """A localisation is a filter's. Each evidence has its own predictions, by (cell, member)."""
         self._filters = filters = len(localisations)
-        self._members, cells = (
-            predicted[0].shape[1] // filters,
-            np.concatenate([one.cells for one in evidence]),
-        )
+        self._members = predicted[0].shape[1] // filters
+        cells = np.concatenate([one.cells for one in evidence])
         reaches = np.tile(_REACH * localisations[:, None], len(cells))
         # Fewer cells than this fit in the reach, however many were surveyed.
         side = min(grid.cell_width, grid.cell_height) / KM
@@ -224,15 +214,8 @@ class Update:
         ]
         owners = np.repeat(np.arange(len(evidence)), [len(one.cells) for one in evidence])
         self.log_likelihoods = np.zeros(filters)  # of this year's evidence, given all before it
-        _observe(
-            maps,
-            self._members,
-            owners,
-            np.array(seen, float, order="C"),
-            self._pulls,
-            self.log_likelihoods,
-            np.empty((3, self._members * by_rank)),
-        )
+        numbers, work = np.array(seen, float, order="C"), np.empty((3, self._members * by_rank))
+        _observe(maps, self._members, owners, numbers, self._pulls, self.log_likelihoods, work)
 
     def _by_filter(self, values: np.ndarray) -> np.ndarray:
         """By (filter, cell, member), padded with zeros."""

@@ -23,7 +23,7 @@ from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.learning import learn_through, learner_for
 from gridsim.forecasting.needs import needs_of
 from gridsim.forecasting.outlook import own_record, uncertainty, what_was_learned
-from gridsim.forecasting.preparing import ForecastProblem, prepare
+from gridsim.forecasting.preparing import ForecastProblem, prepare, shortcuts_for
 from gridsim.forecasting.stored_bank import store_bank
 from gridsim.forecasting.surveys import Surveys
 from gridsim.results.saved_state import HeldState, learned_entries
@@ -57,11 +57,8 @@ def _write(problem: ForecastProblem, job: Job, path: Path) -> None:
     job.require(needs_of(problem, is_hindcast=False), path.parent)
     learner, past, last = learner_for(problem), problem.past, problem.surveys[-1].year
     learn_through(learner, last, job)
-    state, values, bank = (
-        learner.state(),
-        learner.parameters(),
-        learner if isinstance(learner, Bank) else None,
-    )
+    state, values = learner.state(), learner.parameters()
+    bank = learner if isinstance(learner, Bank) else None
     record, warnings = own_record(bank)
     learned, kept = (list(what_was_learned(bank)), bank.learned()) if bank else ([], None)
     del learner, bank
@@ -82,15 +79,8 @@ def _write(problem: ForecastProblem, job: Job, path: Path) -> None:
         "assumptions": "\n".join([*problem.notices(), *warnings]) or "none",
         "track_record": "\n".join([record, *warnings]),
     }
-    append(
-        path,
-        [
-            *uncertainty(problem, experiment, state, job.scheduler),
-            *learned,
-            *learned_entries(experiment.model, state),
-        ],
-        attributes,
-    )
+    outlook = uncertainty(problem, experiment, state, job.scheduler)
+    append(path, [*outlook, *learned, *learned_entries(experiment.model, state)], attributes)
     if kept and problem.prior:
         store_bank(path, kept, problem.prior)
 
@@ -119,12 +109,7 @@ def forecast(
     next year's forecast, or as `initial.from` of any run or search. `scheduler` and `resume` are
     as in `run`.
     """
-    shortcuts = {
-        "forecast.ahead": ahead,
-        "forecast.threshold": threshold,
-        "ensemble.members": members,
-        "ensemble.seed": seed,
-    }
+    shortcuts = shortcuts_for(ahead, threshold, members, seed)
     with job_for(
         output, workers, scheduler, resume, overwrite, progress, may_continue=is_no_spray_plan
     ) as job:

@@ -19,9 +19,9 @@ from gridsim.forecasting.baselines import last_known, logistic_forecast, regress
 from gridsim.forecasting.forecast import fitted_years
 from gridsim.forecasting.learning import learn_through, learner_for
 from gridsim.forecasting.needs import needs_of
-from gridsim.forecasting.preparing import ForecastProblem, prepare
+from gridsim.forecasting.preparing import ForecastProblem, prepare, shortcuts_for
 from gridsim.forecasting.surveys import Surveys
-from gridsim.observing.survey import mean_by_cell
+from gridsim.observing.survey import Survey, mean_by_cell
 from gridsim.scenario.scenario import Source, as_toml, prepared
 from gridsim.version import __version__
 
@@ -34,12 +34,10 @@ class _Baselines:
     """None sees a survey after its origin, except that the regression is fitted once, to `trained_until`."""
 
     def __init__(self, problem: ForecastProblem, years: np.ndarray, trained_until: int) -> None:
-        sound = [
-            one.only(one.plots >= _LEAST_PLOTS)
-            if one.counts_plots and one.plots.max() >= _LEAST_PLOTS
-            else one
-            for one in problem.surveys
-        ]
+        def is_choosy(survey: Survey) -> bool:
+            return survey.counts_plots and survey.plots.max() >= _LEAST_PLOTS
+
+        sound = [one.only(one.plots >= _LEAST_PLOTS) if is_choosy(one) else one for one in problem.surveys]
         self.series = np.array(
             [mean_by_cell(sound, problem.variable, year, problem.past.grid.cells) for year in years]
         )
@@ -88,10 +86,8 @@ def _defeats(result: xr.Dataset) -> Iterator[str]:
         for lead in result["lead"].values.tolist():
             one = result.sel(period=period, lead=lead)
             for method in METHODS[1:]:
-                gap, margin = (
-                    float(one[name].sel(forecaster=method))
-                    for name in ("squared_error_gap", "squared_error_gap_margin")
-                )
+                own = one.sel(forecaster=method)
+                gap, margin = float(own["squared_error_gap"]), float(own["squared_error_gap_margin"])
                 if gap < 0:
                     sure = "clearly" if -gap > margin else "within the noise"
                     yield f"{period}, {lead} year{'s' * (lead > 1)} ahead: {method} beats the model, {sure}."
@@ -139,12 +135,7 @@ def hindcast(
     score less the model's. The periods split the years that were forecast at the model's last fitted one.
     With `output` the result is written there too, and an interrupted hindcast can `resume`.
     """
-    shortcuts = {
-        "forecast.ahead": ahead,
-        "forecast.threshold": threshold,
-        "ensemble.members": members,
-        "ensemble.seed": seed,
-    }
+    shortcuts = shortcuts_for(ahead, threshold, members, seed)
     with job_for(output, workers, scheduler, resume, overwrite, progress) as job:
         problem = prepare(read_experiment(prepared(scenario, settings, shortcuts)), surveys)
         for text in problem.notices():
@@ -155,10 +146,8 @@ def hindcast(
 
 def _scored(problem: ForecastProblem, start: int | None, job: Job) -> xr.Dataset:
     job.require(needs_of(problem, is_hindcast=True))
-    years, leads = (
-        np.arange(problem.surveys[0].year, problem.surveys[-1].year + 1),
-        np.arange(1, problem.asked.ahead + 1),
-    )
+    years = np.arange(problem.surveys[0].year, problem.surveys[-1].year + 1)
+    leads = np.arange(1, problem.asked.ahead + 1)
     start = min(int(years[0]) + 1, int(years[-1]) - 1) if start is None else start
     if not years[0] <= start < years[-1]:
         raise InputError(

@@ -35,10 +35,8 @@ class OneFilter:
         """Advance to this year and take in its surveys. Returns the years ahead, by (cell, member)."""
         problem = self.problem
         is_first = problem.past.saved is None and year == problem.past.start_year + 1
-        return visit(
-            self._filters,
-            [Lesson(self._correction, problem.sightings(year), is_first, problem.variable, ahead)],
-        )[0]
+        lesson = Lesson(self._correction, problem.sightings(year), is_first, problem.variable, ahead)
+        return visit(self._filters, [lesson])[0]
 
     def state(self) -> CellValues:
         return self._filters[0].state()

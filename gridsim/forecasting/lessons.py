@@ -61,18 +61,11 @@ class Correction:
         predicted = [
             to_scale(one.predict(simulator.values_of, parameters), one.seen.scale) for one, _ in sightings
         ]
-        update = Update(
-            simulator.setup.grid,
-            self.localisations,
-            predicted,
-            [evidence for _, evidence in sightings],
-            self.by_rank,
-        )
-        tracked = dict(self.hidden) | {
-            one.name: replace(self.hidden.get(one.name, Hidden("linear")), scale=one.seen.scale)
-            for one, _ in sightings
-            if one.name in variables
-        }
+        evidence = [one for _, one in sightings]
+        update = Update(simulator.setup.grid, self.localisations, predicted, evidence, self.by_rank)
+        tracked = dict(self.hidden)
+        for one in (one for one, _ in sightings if one.name in variables):
+            tracked[one.name] = replace(self.hidden.get(one.name, Hidden("linear")), scale=one.seen.scale)
 
         def correct(low: int, high: int) -> None:
             for name, how in list(tracked.items())[low:high]:

@@ -11,21 +11,14 @@ _FIXED_BYTES = 150 * 2**20  # kernels, xarray, and the netCDF library's buffers
 
 def _memory_parts(problem: ForecastProblem, workers: int, is_hindcast: bool) -> dict[str, int]:
     """The growth of this process, under the advice that would shrink each part."""
-    experiment, cells, ahead, own = (
-        problem.past,
-        problem.past.grid.cells,
-        problem.asked.ahead,
-        problem.past.layout.cost(1),
-    )
+    experiment, ahead = problem.past, problem.asked.ahead
+    cells, own = experiment.grid.cells, experiment.layout.cost(1)
     # Where lanes are cells, each member has its own flight and noise.
     of_cells = (own.held - own.state) * experiment.layout.lanes_are_cells
     members = experiment.members * (4 * own.state + of_cells)
     mapped, years = len(experiment.model.outputs) + 1, problem.surveys[-1].year - problem.surveys[0].year + 1
-    of_leads = (
-        4 * experiment.members + 24 * years
-        if is_hindcast
-        else 40 * mapped + 24 * len(problem.asked.quantiles) * experiment.grid.mask.size // cells
-    )
+    of_maps = 40 * mapped + 24 * len(problem.asked.quantiles) * experiment.grid.mask.size // cells
+    of_leads = 4 * experiment.members + 24 * years if is_hindcast else of_maps
     parts = {"Lower --members.": members, "Lower --ahead.": (ahead + 1) * cells * of_leads}
     if problem.prior:
         state = 4 * cells * sum(CellFields(problem.observable.insects_alone or experiment.model).shelf_slots)

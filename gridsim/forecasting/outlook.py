@@ -18,7 +18,7 @@ from gridsim.forecasting.preparing import ForecastProblem
 from gridsim.forecasting.track_record import RIVALS, SCORED
 from gridsim.models.contract import CellValues
 from gridsim.observing.survey import mean_by_cell
-from gridsim.results.contents import Entry, entry_for
+from gridsim.results.contents import Entry, entry_for, exact_entry
 
 SOURCES = {"state": "the hidden state", "parameters": "the parameters", "weather": "the weather to come"}
 _OTHER_WEATHER = 50_000_000  # added to a replicate
@@ -78,26 +78,12 @@ def uncertainty(
         ((frames, chances, split),) = visit(
             [Simulator(layout, experiment.members_from(0, experiment.members))], [stop]
         )
-    variable, seen = (
-        experiment.model.variables[name],
-        mean_by_cell(problem.surveys, name, experiment.start_year, grid.cells),
-    )
+    variable = experiment.model.variables[name]
+    seen = mean_by_cell(problem.surveys, name, experiment.start_year, grid.cells)
     passing = Variable("1", f"chance that {name} is over {problem.threshold:g}")
-    yield Entry(
-        "quantile",
-        ("quantile",),
-        {"long_name": "share of members below", "units": "1"},
-        "f8",
-        None,
-        np.array(shares),
-    )
-    yield entry_for(
-        f"{name}_quantile",
-        ("time", "quantile", "y", "x"),
-        variable,
-        "quantiles across members",
-        grid.spread(frames),
-    )
+    yield exact_entry("quantile", "quantile", "share of members below", np.array(shares))
+    dimensions = ("time", "quantile", "y", "x")
+    yield entry_for(f"{name}_quantile", dimensions, variable, "quantiles across members", grid.spread(frames))
     yield entry_for("exceedance_probability", ("time", "y", "x"), passing, values=grid.spread(chances))
     yield entry_for(f"{name}_surveyed", ("y", "x"), variable, "the last survey", grid.spread(seen))
     yield _spraying_doubt(experiment, state[experiment.model.hazard])
@@ -114,35 +100,14 @@ def what_was_learned(bank: Bank) -> Iterator[Entry]:
         for stage, values in (("prior", before), ("posterior", after)):
             attributes = {"long_name": f"{stage} draws of {key}", "scale": "log" if own.is_log else "linear"}
             yield Entry(f"{stage}_{short_name(key)}", ("draw",), attributes, "f8", None, values[key])
-    yield Entry(
-        "draw_weight",
-        ("draw",),
-        {"long_name": "weight of each posterior draw", "units": "1"},
-        "f8",
-        None,
-        bank.weights,
-    )
-    yield Entry(
-        "past_year",
-        ("past_year",),
-        {"long_name": "calendar year", "units": "1"},
-        "i4",
-        None,
-        history.years,
-    )
+    yield exact_entry("draw_weight", "draw", "weight of each posterior draw", bank.weights)
+    yield exact_entry("past_year", "past_year", "calendar year", history.years, "i4")
     fit = Variable("1", "log-likelihood of the year's surveys, given all before them")
     yield entry_for("log_likelihood", ("past_year",), fit, values=history.fits)
-    variable, maps = (
-        problem.past.model.variables[problem.variable],
-        problem.past.grid.spread(history.means),
-    )
-    yield entry_for(
-        f"{problem.variable}_past",
-        ("past_year", "y", "x"),
-        variable,
-        "mean once that year's survey was seen",
-        maps,
-    )
+    variable = problem.past.model.variables[problem.variable]
+    maps = problem.past.grid.spread(history.means)
+    note = "mean once that year's survey was seen"
+    yield entry_for(f"{problem.variable}_past", ("past_year", "y", "x"), variable, note, maps)
 
 
 def own_record(bank: Bank | None) -> tuple[str, list[str]]:
@@ -160,10 +125,8 @@ def own_record(bank: Bank | None) -> tuple[str, list[str]]:
             told = ", ".join(
                 f"{name} {error / years:.3g}" for name, error in zip(RIVALS, errors, strict=True)
             )
-            lines.append(
-                f"Past forecasts {ahead}, {error_name} over {years:.0f} "
-                f"year{'s' * (int(years) != 1)}: {told}."
-            )
+            span = f"{years:.0f} year{'s' * (int(years) != 1)}"
+            lines.append(f"Past forecasts {ahead}, {error_name} over {span}: {told}.")
         if years >= _ENOUGH_YEARS and min(errors[1:]) < errors[0]:
             rule = ('"the same as the last survey" (persistence)', '"no damage"')[int(np.argmin(errors[1:]))]
             warnings.append(f"On these surveys the simple rule {rule} has beaten this forecast {ahead}.")
@@ -176,8 +139,7 @@ def own_record(bank: Bank | None) -> tuple[str, list[str]]:
         lead for lead, row in zip(SCORED, bank.record.errors, strict=True) if row[-1] < _ENOUGH_YEARS
     ]:
         warnings.append(
-            f"The record is too short to tell whether this forecast beats a simple rule {unknown[0]} "
-            "or more years "
-            "ahead. It rests largely on what was assumed before any survey."
+            f"The record is too short to tell whether this forecast beats a simple rule {unknown[0]} or more "
+            "years ahead. It rests largely on what was assumed before any survey."
         )
     return "\n".join(lines) or "No past forecast could be checked yet.", warnings

@@ -68,11 +68,8 @@ class ForecastProblem:
 
     def sightings(self, year: int) -> Sightings:
         kinds = self.observable.observations
-        return [
-            (kinds[one.variable], kinds[one.variable].evidence(one))
-            for one in self.surveys
-            if one.year == year
-        ]
+        surveys = (one for one in self.surveys if one.year == year)
+        return [(kinds[one.variable], kinds[one.variable].evidence(one)) for one in surveys]
 
     def identity(self) -> dict[str, Any]:
         """What must be unchanged for it to resume."""
@@ -93,6 +90,17 @@ class ForecastProblem:
             output=given.output.with_(variables=recorded, stride=1),
             forecast=asked if self.prior else asked.with_(learn="none"),
         )
+
+
+def shortcuts_for(
+    ahead: int | None, threshold: float | None, members: int | None, seed: int | None
+) -> dict[str, Any]:
+    return {
+        "forecast.ahead": ahead,
+        "forecast.threshold": threshold,
+        "ensemble.members": members,
+        "ensemble.seed": seed,
+    }
 
 
 def read_for(experiment: Experiment, given: Surveys, sources: Sources) -> list[Survey]:
@@ -119,11 +127,8 @@ def _filters(experiment: Experiment, observable: Observable) -> int:
 
 def _cautions(experiment: Experiment, surveys: list[Survey], observable: Observable) -> Iterator[str]:
     setup = experiment.setup
-    start = (
-        experiment.saved.read(np.zeros(1, int))
-        if experiment.saved
-        else setup.starting_state(setup.extreme_sections)
-    )
+    saved = experiment.saved
+    start = saved.read(np.zeros(1, int)) if saved else setup.starting_state(setup.extreme_sections)
     shares = [start[name] for name in experiment.model.host_shares]
     bare = np.broadcast_to(
         sum(values.max(axis=-1) for values in shares) <= 0 if shares else False, experiment.grid.cells
@@ -188,10 +193,9 @@ def _as_asked(observable: Observable, asked: Forecast, variable: str) -> Observa
     seen = replace(
         own.seen, error=asked.error or own.seen.error, detection=asked.detection or own.seen.detection
     )
+    observations = observable.observations | {variable: replace(own, seen=seen)}
     return replace(
-        observable,
-        observations=observable.observations | {variable: replace(own, seen=seen)},
-        localisation=asked.localisation or observable.localisation,
+        observable, observations=observations, localisation=asked.localisation or observable.localisation
     )
 
 

@@ -81,23 +81,14 @@ def _candidates(
     declared, sections = experiment.given.model.definition.parameters, experiment.sections
     ranges = {f"model.parameters.{name}": Range(*one.bounds) for name, one in declared.items() if one.bounds}
     offered = set(observable.prior or ranges)
-    defaults = {
-        f"model.parameters.{name}": value
-        for name, value in sections.model.parameters.items()
-        if name not in sections.model.yearly
-    }
+    values, yearly = sections.model.parameters, sections.model.yearly
+    defaults = {f"model.parameters.{name}": value for name, value in values.items() if name not in yearly}
     defaults |= {_FLIGHT: sections.dispersal.mean_distance if sections.dispersal.kernel != "none" else None}
-    ranges = {
-        key: own
-        for key, own in (ranges | observable.prior).items()
-        if isinstance(defaults.get(key), float | int)
-    }
+    ranges |= observable.prior
+    ranges = {key: own for key, own in ranges.items() if isinstance(defaults.get(key), float | int)}
     reach = observable.localisation
-    ranges |= {
-        ERROR: Range(0.5, 1.4, True),
-        DETECTION: Range(0.1, 1.5, True),
-        LOCALISATION: Range(0.7 * reach, 2.5 * reach, True),
-    }
+    ranges |= {ERROR: Range(0.5, 1.4, True), DETECTION: Range(0.1, 1.5, True)}
+    ranges |= {LOCALISATION: Range(0.7 * reach, 2.5 * reach, True)}
     return ranges, defaults | {ERROR: 1.0, DETECTION: 1.0, LOCALISATION: reach}, offered
 
 
@@ -108,11 +99,8 @@ def _set_by_user(experiment: Experiment) -> set[str]:
         {_FLIGHT} if {"mean_distance", "table"} & given.dispersal.model_fields_set else set()
     )
     asked = given.forecast
-    return keys | {
-        key
-        for key, own in zip(OF_FILTER, ("error", "detection", "localisation"), strict=True)
-        if getattr(asked, own, None)
-    }
+    own = (asked.error, asked.detection, asked.localisation) if asked else ()
+    return keys | {key for key, value in zip(OF_FILTER, own, strict=False) if value}
 
 
 def prior_for(experiment: Experiment, observable: Observable, learn: str | list[str]) -> Prior | None:
@@ -135,17 +123,10 @@ def prior_for(experiment: Experiment, observable: Observable, learn: str | list[
                     f'forecast.learn: "{name}" cannot be learned here. {suggestion(name, known)}'
                 )
         keys = [key for key in ranges if key in {names[tidy(name)] for name in learn}]
-    widened = {
-        key: Range(
-            min(ranges[key].low, own := float(defaults[key])),
-            max(ranges[key].high, own),
-            ranges[key].is_log and own > 0,
-        )
-        for key in keys
-    }
+    widened = {}
+    for key in keys:
+        (low, high, is_log), own = ranges[key], float(defaults[key])
+        widened[key] = Range(min(low, own), max(high, own), is_log and own > 0)
     second = observable.second_fit.values if observable.second_fit else {}
-    return Prior(
-        widened,
-        {key: float(defaults[key]) for key in (*keys, *OF_FILTER)},
-        {key: second[key] for key in keys if key in second.keys() - _set_by_user(experiment)},
-    )
+    refitted = {key: second[key] for key in keys if key in second.keys() - _set_by_user(experiment)}
+    return Prior(widened, {key: float(defaults[key]) for key in (*keys, *OF_FILTER)}, refitted)

@@ -54,10 +54,8 @@ def from_arrays(arrays: dict[str, Any]) -> BankState:
         for lead, maps in by_lead.items()
     }
     sums: dict[str, Any] = {name: np.array(own[name]) for name in _SUMS}
-    record, history = (
-        TrackRecord(**sums, waiting=waiting, latest=own.get("latest", {})),
-        History(**arrays["history"]),
-    )
+    record = TrackRecord(**sums, waiting=waiting, latest=own.get("latest", {}))
+    history = History(**arrays["history"])
     return BankState(
         arrays["places"], arrays["weights"], arrays["state"], arrays.get("forest", {}), record, history
     )

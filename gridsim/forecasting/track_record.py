@@ -55,13 +55,8 @@ class TrackRecord:
         broken: np.ndarray,
     ) -> np.ndarray:
         """Check what was forecast for this year, keep its own `forecasts`, and give the filters' weights."""
-        self._check(
-            year,
-            surveys,
-            kinds,
-            {name: maps for (name, lead), maps in forecasts.items() if not lead},
-            variable,
-        )
+        now = {name: maps for (name, lead), maps in forecasts.items() if not lead}
+        self._check(year, surveys, kinds, now, variable)
         self.products += np.diag(broken * 1e3 * self.products.max(initial=1e-6))
         doubt, anchors = self.rule.doubt_after(float(self.years)), are_anchors(len(self.products))
         learned, fits = stacked(self.products, doubt), np.zeros(len(anchors))

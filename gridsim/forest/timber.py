@@ -68,11 +68,9 @@ class YieldFile(MapFile):
 
 
 def _quality(given: Any, info: ValidationInfo) -> Any:
-    return (
-        MapFile.model_validate(given, context=info.context)
-        if names_a_file(given)
-        else check_number(given, (0, 1))
-    )
+    if names_a_file(given):
+        return MapFile.model_validate(given, context=info.context)
+    return check_number(given, (0, 1))
 
 
 def _yields(given: Any, info: ValidationInfo) -> Any:

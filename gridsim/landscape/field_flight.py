@@ -56,11 +56,9 @@ class _Level:
         offsets, firsts, counts = _runs((lines - down) * width + places - across, np.arange(len(lines))).T
         mirrors = offsets - 2 * (places[firsts] - across)
         self.strips = np.column_stack([offsets, firsts, firsts + counts, mirrors])
-        wanted = (
-            np.ones(tiled, bool)
-            if needed is None
-            else np.pad(needed, [(0, a - b) for a, b in zip(tiled, shape, strict=True)])
-        )
+        wanted = np.ones(tiled, bool)
+        if needed is not None:
+            wanted = np.pad(needed, [(0, a - b) for a, b in zip(tiled, shape, strict=True)])
         tile_rows, tile_columns = np.nonzero(
             wanted.reshape(-1, TILE_ROWS, tiled[1] // TILE_COLUMNS, TILE_COLUMNS).any(axis=(1, 3))
         )
@@ -88,11 +86,9 @@ class FieldFlight:
         margins = [(size // 2 * self._is_periodic,) * 2 for size in shares.shape]
         self._is_source, self._is_target = np.pad(grid.mask, margins, "wrap"), np.pad(grid.mask, margins)
         self._numbers = np.pad(grid.numbers, margins, "wrap")[self._is_source]
-        self.leaving = (
-            np.zeros(grid.cells, np.float32)
-            if self._is_periodic
-            else self._leaving_shares(stencils, -1 if dispersal.edges != "continuing" else 1)
-        )
+        self.leaving = np.zeros(grid.cells, np.float32)
+        if not self._is_periodic:
+            self.leaving = self._leaving_shares(stencils, 1 if dispersal.edges == "continuing" else -1)
         self._use(stencils)
         self._reach = _reach_of(shares) if len(stencils) > 1 else None
         self._nearest_left: np.ndarray | None = None
@@ -123,16 +119,8 @@ class FieldFlight:
             corners = np.array([fine.top, fine.left, coarse.top, coarse.left])
             share(kernels.restrict, coarse.shape[0], fine.source, coarse.source, corners, coarse.shape[1])
         for number, level in reversed(list(enumerate(levels))):
-            share(
-                kernels.gather,
-                len(level.tiles),
-                level.tiles,
-                level.strips,
-                level.weights,
-                level.source,
-                level.target,
-                level.folds,
-            )
+            arrays = (level.tiles, level.strips, level.weights, level.source, level.target, level.folds)
+            share(kernels.gather, len(level.tiles), *arrays)
             if number + 1 < len(levels):
                 share(
                     kernels.prolong, level.shape[0], levels[number + 1].target, level.target, level.shape[1]

@@ -38,10 +38,8 @@ def gather(
             for tap in range(np.uintp(strips[strip, 1]), np.uintp(strips[strip, 2])):
                 left, right = read_lanes(source, place), read_lanes(source, place + WIDTH)
                 if folds:
-                    left, right = (
-                        left + read_lanes(source, mirror),
-                        right + read_lanes(source, mirror + WIDTH),
-                    )
+                    left = left + read_lanes(source, mirror)
+                    right = right + read_lanes(source, mirror + WIDTH)
                 a0, a1 = a0 + left * weights[tap, 0], a1 + right * weights[tap, 0]
                 b0, b1 = b0 + left * weights[tap, 1], b1 + right * weights[tap, 1]
                 c0, c1 = c0 + left * weights[tap, 2], c1 + right * weights[tap, 2]

@@ -123,15 +123,8 @@ def disperse(arrivals: LaneArray, field: LaneArray, flight: Flight, weights: Lan
         a0 = a1 = a2 = a3 = a4 = a5 = a6 = a7 = lanes(0)
         while strip < flight.runs[run, 1]:
             source = field + flight.strips[strip, 0]
-            s0, s1, s2, s3, s4, s5, s6 = (
-                source[0],
-                source[1],
-                source[2],
-                source[3],
-                source[4],
-                source[5],
-                source[6],
-            )
+            s0, s1, s2, s3 = source[0], source[1], source[2], source[3]
+            s4, s5, s6 = source[4], source[5], source[6]
             for tap in range(flight.strips[strip, 1], flight.strips[strip, 2]):
                 w, s7 = weights[tap], source[7]
                 a0, a1, a2, a3 = a0 + w * s0, a1 + w * s1, a2 + w * s2, a3 + w * s3

@@ -34,12 +34,8 @@ def folded_for(quarter: np.ndarray, is_source: np.ndarray, rows: np.ndarray, col
         )
         table.append((row * is_source.shape[1] + left + near[0], near[-1] + 1 - near[0], end))
     heights = (quarter * np.arange(1, down + 2)[:, None]).max(axis=0)
-    return Folded(
-        heights[: np.flatnonzero(heights)[-1] + 1].clip(1).astype(np.intp),
-        np.array(table, np.intp),
-        int(down),
-        is_source.shape[1],
-    )
+    used = heights[: np.flatnonzero(heights)[-1] + 1].clip(1).astype(np.intp)
+    return Folded(used, np.array(table, np.intp), int(down), is_source.shape[1])
 
 
 def lanes_to_fold(folded: Folded) -> int:
@@ -98,10 +94,8 @@ def disperse_folded(
 
         for first in range(0, count, _RUN):
             for gap in range(folded.down + 1):
-                above, below = (
-                    field + (start + first - gap * folded.width),
-                    field + (start + first + gap * folded.width),
-                )
+                above = field + (start + first - gap * folded.width)
+                below = field + (start + first + gap * folded.width)
                 for column in range(_RUN):
                     pairs[gap * _RUN + column] = above[column] + below[column]
             own = weights

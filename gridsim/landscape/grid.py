@@ -60,12 +60,8 @@ class Grid:
     def bounds(self) -> tuple[float, float, float, float]:
         """West, south, east and north."""
         rows, columns = self.mask.shape
-        return (
-            self.west,
-            self.north - rows * self.cell_height,
-            self.west + columns * self.cell_width,
-            self.north,
-        )
+        south, east = self.north - rows * self.cell_height, self.west + columns * self.cell_width
+        return self.west, south, east, self.north
 
     @cached_property
     def numbers(self) -> np.ndarray:

@@ -132,11 +132,6 @@ def landing_shares(dispersal: Dispersal, grid: Grid) -> np.ndarray:
         np.vstack([flights, shares]), axis=1, return_index=True, return_inverse=True
     )
     weights = np.zeros((len(distinct), 2 * rows + 1, 2 * columns + 1))
-    _land_rings(
-        weights,
-        np.ascontiguousarray(shares[:, distinct]),
-        np.ascontiguousarray(flights[:, distinct]),
-        wide,
-        high,
-    )
+    own_shares, own_flights = (np.ascontiguousarray(one[:, distinct]) for one in (shares, flights))
+    _land_rings(weights, own_shares, own_flights, wide, high)
     return weights[owners.ravel()]

@@ -87,10 +87,8 @@ class Landscape(Settings):
     def cell_size(self, default: tuple[float, float] | None = None) -> tuple[float, float]:
         """Width and height in metres."""
         width, height = default or (new_brunswick.CELL_WIDTH, new_brunswick.CELL_HEIGHT)
-        return (
-            self.cell_width * KM if self.cell_width else width,
-            self.cell_height * KM if self.cell_height else height,
-        )
+        width = self.cell_width * KM if self.cell_width else width
+        return width, self.cell_height * KM if self.cell_height else height
 
     def built_in_grid(self) -> Grid:
         if self.grid == GRIDS[1] and (side := self.cell_width or self.cell_height):

@@ -77,12 +77,8 @@ def _purse(owner: Spraying | Insecticide, grid: Grid, whole_cells: bool) -> list
     cells = np.asarray(0 if owner.budget is None else owner.budget) / grid.cell_area
     whole = np.floor(cells + 1e-9)
     dollars = np.asarray(0 if owner.budget_dollars is None else owner.budget_dollars)
-    return PURSE.rows(
-        {
-            "cells": whole if whole_cells else np.maximum(whole, cells * (1 - _ROUNDING)),
-            "dollars": dollars * (1 - _ROUNDING),
-        }
-    )
+    area = whole if whole_cells else np.maximum(whole, cells * (1 - _ROUNDING))
+    return PURSE.rows({"cells": area, "dollars": dollars * (1 - _ROUNDING)})
 
 
 def spray_tables(
@@ -93,10 +89,8 @@ def spray_tables(
     members: int,
     hazard_for: HazardFor,
 ) -> SprayTables:
-    rows = PROGRAMME.rows(
-        dict(insecticide)
-        | {"bills_hosts": timber is None or timber.billed_on == "host", "lowest_threshold": 0}
-    )
+    bills_hosts = timber is None or timber.billed_on == "host"
+    rows = PROGRAMME.rows(dict(insecticide) | {"bills_hosts": bills_hosts, "lowest_threshold": 0})
     steps, zones, own_purses, own_networks, purses, surveyed = (list[Any]() for _ in range(6))
     for tactic, zone in with_zones(tactics, grid, "spraying"):
         first = len(steps)
@@ -120,10 +114,8 @@ def spray_tables(
     purses += [(0, len(steps), insecticide)] * insecticide.has_budget
     for _, _, owner in purses:
         rows += _purse(owner, grid, insecticide.whole_cells)
-    southward, eastward = (
-        (grid.rows + 0.5) * grid.cell_height / KM,
-        (grid.columns + 0.5) * grid.cell_width / KM,
-    )
+    southward = (grid.rows + 0.5) * grid.cell_height / KM
+    eastward = (grid.columns + 0.5) * grid.cell_width / KM
     band_km = [eastward if step.band_direction == "north-south" else southward for step in steps]
     limits = [
         (first, end, one.budget is not None, one.budget_dollars is not None) for first, end, one in purses

@@ -143,11 +143,8 @@ def treatment_in_parts(tables: SprayTables, sprayer: Sprayer, cell: Any, index: 
     share, dose, larval_kill, adult_kill, price = _layered(
         tables, sprayer, 0, tables.zones.shape[0], cell, index
     )
-    paid = (
-        lanes(1)
-        if tables.overall_purse < 0
-        else sprayer.bought[tables.overall_purse * tables.zones.shape[1] + index]
-    )
+    purse = tables.overall_purse
+    paid = lanes(1) if purse < 0 else sprayer.bought[purse * tables.zones.shape[1] + index]
     return Spray(share * paid, dose * paid, larval_kill * paid, adult_kill * paid, price * paid)
 
 
@@ -171,10 +168,8 @@ def date_tactics(tables: SprayTables, sprayer: Sprayer, year: float) -> None:
     for number in range(tables.zones.shape[0]):
         tactic = sprayer.tactics[number]
         due = is_due(tactic, year)
-        tactic.threshold_now, tactic.plots_now = (
-            where(due, tactic.threshold, _NEVER),
-            where(due, tactic.plots, 0),
-        )
+        tactic.threshold_now = where(due, tactic.threshold, _NEVER)
+        tactic.plots_now = where(due, tactic.plots, 0)
         tactic.band_start = tactic.band_offset + tactic.band_shift * (year - tactic.first_year)
         sprayer.programme.lowest_threshold = minimum(sprayer.programme.lowest_threshold, tactic.threshold_now)
 
@@ -217,10 +212,8 @@ def leave_unsprayed(sprayer: Sprayer, cell: Any) -> None:
 @process
 def spray(tables: SprayTables, sprayer: Sprayer, cell: Any, treatment: Spray) -> tuple[Lanes, Lanes]:
     """Record a cell's spraying, and return the shares of its larvae and adults killed, over all of it."""
-    cell.sprayed_area, cell.insecticide = (
-        tables.cell_area * treatment.share,
-        tables.cell_area * treatment.dose,
-    )
+    cell.sprayed_area = tables.cell_area * treatment.share
+    cell.insecticide = tables.cell_area * treatment.dose
     susceptible = 1 - cell.resistance
     larval_kill, adult_kill = treatment.larval_kill * susceptible, treatment.adult_kill * susceptible
     selection = larval_kill + adult_kill * (1 - larval_kill)

@@ -75,11 +75,8 @@ class WithTimber(LocalModel):
     def processes(self) -> Processes:
         assert self.forest is not None
         base, volume, grow_and_count = self.base.processes(), self.forest.volume, self.forest.grow_and_count
-        settle_insects, count_sawlogs, enter_site = (
-            base.settle,
-            _sawlog_counter(volume),
-            _site_enterer(self.forest),
-        )
+        settle_insects, count_sawlogs = base.settle, _sawlog_counter(volume)
+        enter_site = _site_enterer(self.forest)
 
         @process
         def take_stock(cell: Any, p: Any, cell_area: float) -> None:

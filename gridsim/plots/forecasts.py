@@ -28,10 +28,8 @@ def forecast(result: Result, *, outline: Outline = None, ax: Any = None) -> Figu
     )
     surveyed, first = result[f"{name}_surveyed"].values[None], int(years[0] - result["elapsed"].values[0])
     means = np.concatenate([surveyed, frames_of(result, name, result[f"{name}_mean"], steps)])
-    titles, legend = (
-        [f"Survey of {first}", *(f"Forecast for {year}" for year in years[steps])],
-        label(title_of(name), units_of(result, name), 22),
-    )
+    titles = [f"Survey of {first}", *(f"Forecast for {year}" for year in years[steps])]
+    legend = label(title_of(name), units_of(result, name), 22)
     if ax is not None:
         count = min(room_for(ax, 4), len(means))
         figure, axes = sheet(ax, count, 4, (0, 0), "")
@@ -92,10 +90,8 @@ def learned(result: Result, *, ax: Any = None) -> Figure:
     )
     for one, name in zip(axes[1:], names, strict=False):
         before, after = result[f"prior_{name}"], result[f"posterior_{name}"].values
-        is_log, ends = (
-            before.attrs["scale"] == "log",
-            (min(before.values.min(), after.min()), max(before.values.max(), after.max())),
-        )
+        is_log = before.attrs["scale"] == "log"
+        ends = (min(before.values.min(), after.min()), max(before.values.max(), after.max()))
         bins = (np.geomspace if is_log else np.linspace)(*ends, 11)
         one.hist(
             before,

@@ -146,10 +146,8 @@ def spread(
     """The standard deviation across members: where the future is least sure."""
     result = opened(result)
     name, steps = chosen_variable(result, variable), chosen_steps(result, years, room_for(ax, 6))
-    frames, legend = (
-        frames_of(result, name, result[f"{name}_sd"], steps),
-        label(title_of(name), units_of(result, name)),
-    )
+    frames = frames_of(result, name, result[f"{name}_sd"], steps)
+    legend = label(title_of(name), units_of(result, name))
     return _by_year(
         result, frames, steps, "standard deviation across members", legend, ax, outline=outline, cmap="magma"
     )
@@ -160,10 +158,8 @@ def outbreak_probability(
 ) -> Figure:
     """The share of members in which each cell is above the outbreak level."""
     result = opened(result)
-    steps, level = (
-        chosen_steps(result, years, room_for(ax, 6)),
-        settings_of(result)["output"]["outbreak_level"],
-    )
+    steps = chosen_steps(result, years, room_for(ax, 6))
+    level = settings_of(result)["output"]["outbreak_level"]
     frames, hazard = frames_of(result, "", result["outbreak_probability"], steps), hazard_of(result)
     what = (
         f"{level * result[hazard].attrs.get('metric_factor', 1):.4g} {units_of(result, hazard)}"

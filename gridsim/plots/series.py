@@ -141,10 +141,8 @@ def regions(result: Result, variable: str | None = None, *, ax: Any = None) -> F
     name = chosen_variable(result, variable)
     if "region" not in result.dims:
         raise InputError("this result has no regions. Name some in output.regions.")
-    title, policies = (
-        f"{result.attrs['title']}: {title_of(name).lower()} by region; {BANDS}",
-        policies_of(result),
-    )
+    title = f"{result.attrs['title']}: {title_of(name).lower()} by region; {BANDS}"
+    policies = policies_of(result)
     figure, axes = sheet(ax, result.sizes["region"], 3, (4.1, 3), title)
     for place, (one, region) in enumerate(zip(axes, result["region_name"].values, strict=True)):
         series = result[f"{name}_by_region"][:, place]

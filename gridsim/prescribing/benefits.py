@@ -42,37 +42,16 @@ def block_table(problem: Problem, blocks: Blocks, credited: np.ndarray) -> tuple
         numbers = np.where(own > 0, own + numbers.max(), numbers)
     for number in range(1, numbers.max() + 1):
         cells = np.flatnonzero(numbers == number)
-        saved, cost = (
-            credited[:, cells].sum(axis=1),
-            problem.prices[cells] @ (blocks.shares * blocks.doses)[cells],
-        )
+        saved = credited[:, cells].sum(axis=1)
+        cost = problem.prices[cells] @ (blocks.shares * blocks.doses)[cells]
         regions = ", ".join(
             name for name, own in problem.experiment.regions.items() if np.isin(cells, own).any()
         )
         area = blocks.shares[cells].sum() * grid.cell_area
-        rows.append(
-            (
-                number,
-                regions,
-                area,
-                blocks.doses[cells[0]],
-                cost,
-                saved.mean(),
-                *interval(saved),
-                saved.mean() / max(cost, 1e-9),
-            )
-        )
-    names = [
-        "rank",
-        "region",
-        "area_km2",
-        "dose",
-        "cost",
-        "saved_m3",
-        "saved_m3_low",
-        "saved_m3_high",
-        "m3_per_dollar",
-    ]
+        dose, worth = blocks.doses[cells[0]], saved.mean() / max(cost, 1e-9)
+        rows.append((number, regions, area, dose, cost, saved.mean(), *interval(saved), worth))
+    names = ["rank", "region", "area_km2", "dose", "cost"]
+    names += ["saved_m3", "saved_m3_low", "saved_m3_high", "m3_per_dollar"]
     table = pd.DataFrame(rows, columns=names).sort_values(
         "m3_per_dollar", ascending=False, kind="stable", ignore_index=True
     )
@@ -87,20 +66,11 @@ def benefits_of(
     saved, values = trials.measured([blocks], WOOD, VALUE)[0].astype(float)
     least = problem.prices @ problem.required * problem.doses[0]
     shares = [share for share in BUDGETS if share != 1 and share * problem.dollars > least]
-    others = [
-        by_larvae(problem).bought_with(problem.dollars),
-        *(ranking.bought_with(share * problem.dollars) for share in shares),
-    ]
+    others = [by_larvae(problem).bought_with(problem.dollars)]
+    others += [ranking.bought_with(share * problem.dollars) for share in shares]
     usual, *totals = trials.measured(others, WOOD)[:, 0].sum(axis=1, dtype=float)
     points = sorted(zip([*shares, 1], [*totals, saved.sum(axis=0)], strict=True), key=lambda point: point[0])
     curve = np.array([(share * problem.dollars, own.mean(), *interval(own)) for share, own in points])
     credited = np.array([credit.shared_out(one, blocks.shares) for one in saved.T])
-    return Benefits(
-        blocks,
-        problem.cost_of(blocks),
-        saved,
-        values.sum(axis=0),
-        float(usual.mean()),
-        curve,
-        *block_table(problem, blocks, credited),
-    )
+    cost, (numbers, table) = problem.cost_of(blocks), block_table(problem, blocks, credited)
+    return Benefits(blocks, cost, saved, values.sum(axis=0), float(usual.mean()), curve, numbers, table)

@@ -25,19 +25,14 @@ _DOSE_COLOURS = ("#f2a444", "#d0521b", "#731a0c")
 def _map(result: xr.Dataset, table: pd.DataFrame) -> Figure:
     figure, grid, doses = new_figure(4.6, 3.9), grid_of(result), result["dose"].values
     (axes,), used = panels(figure, 1, 1), np.unique(table["dose"]).tolist()
-    colours = ListedColormap(
-        ["#e4e8e2", *_DOSE_COLOURS[-len(used) or 3 :][: len(used)]]
-        if len(used) != 1
-        else ["#e4e8e2", _DOSE_COLOURS[1]]
-    )
+    shades = [_DOSE_COLOURS[1]] if len(used) == 1 else _DOSE_COLOURS[-len(used) or 3 :][: len(used)]
+    colours = ListedColormap(["#e4e8e2", *shades])
     levels = np.where(np.isnan(doses), np.nan, np.searchsorted(used, doses - 1e-4) + (doses > 0))
     norm = BoundaryNorm(np.arange(len(used) + 2) - 0.5, len(used) + 1)
     image = draw_on_earth(axes, grid, levels, outline_km(grid), True, cmap=colours, norm=norm)
     bar = figure.colorbar(image, ticks=range(len(used) + 1), orientation="horizontal", shrink=0.8, aspect=35)
-    bar.set_ticklabels(
-        ["not sprayed", *(f"{dose:g} application{'s' * (float(dose) != 1)}" for dose in used)],
-        fontsize="small",
-    )
+    labels = (f"{dose:g} application{'s' * (float(dose) != 1)}" for dose in used)
+    bar.set_ticklabels(["not sprayed", *labels], fontsize="small")
     step, labels = 0.06 * np.ptp(axes.get_xlim()), np.full((1, 2), np.inf)
     for rank in table["rank"][:_LISTED]:
         rows, columns = np.nonzero(result["block"].values == rank)
@@ -60,13 +55,8 @@ def _curve(result: xr.Dataset) -> Figure:
     axes.fill_between(dollars, low, high, color=COLOURS[0], alpha=0.15, linewidth=0, label="90% of outcomes")
     axes.plot(dollars, mean, color=COLOURS[0], label="mean")
     axes.plot(attributes["plan_dollars"], attributes["plan_saved"], "o", color=COLOURS[0], label="this plan")
-    axes.plot(
-        attributes["plan_dollars"],
-        attributes["plan_saved_by_larvae"],
-        "x",
-        color=COLOURS[1],
-        label="most larvae first",
-    )
+    usual = attributes["plan_dollars"], attributes["plan_saved_by_larvae"]
+    axes.plot(*usual, "x", color=COLOURS[1], label="most larvae first")
     axes.set(xlabel="budget (dollars)", ylabel="wood saved (m³)", xlim=(0, None))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(

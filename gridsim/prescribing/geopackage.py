@@ -28,10 +28,8 @@ def outlines(grid: Grid, numbers: np.ndarray) -> list[Any]:
     shapely, shapes = import_extra("shapely", "gis"), []
     for number in range(1, numbers.max() + 1):
         rows, columns = (part[numbers == number] + np.array([[0], [1]]) for part in (grid.rows, grid.columns))
-        (west, east), (north, south) = (
-            grid.west + columns * grid.cell_width,
-            grid.north - rows * grid.cell_height,
-        )
+        west, east = grid.west + columns * grid.cell_width
+        north, south = grid.north - rows * grid.cell_height
         shapes.append(
             shapely.multipolygons(shapely.get_parts(shapely.union_all(shapely.box(west, south, east, north))))
         )
@@ -66,16 +64,10 @@ def names_of(shapes: list[Any], places: list[tuple[str, Any]]) -> list[str]:
 def as_bytes(grid: Grid, numbers: np.ndarray, table: pd.DataFrame) -> bytes:
     pyogrio, shapely, stream = import_extra("pyogrio", "gis"), import_extra("shapely", "gis"), io.BytesIO()
     kinds = {"rank": np.int32, "region": object, "name": object}
-    pyogrio.raw.write(
-        stream,
-        shapely.to_wkb(np.array(outlines(grid, numbers), object)),
-        [table[name].to_numpy(kinds.get(name, float)) for name in table],
-        list(table),
-        layer="blocks",
-        driver="GPKG",
-        geometry_type="MultiPolygon",
-        crs=grid.crs,
-    )
+    shapes = shapely.to_wkb(np.array(outlines(grid, numbers), object))
+    columns = [table[name].to_numpy(kinds.get(name, float)) for name in table]
+    layer = {"layer": "blocks", "driver": "GPKG", "geometry_type": "MultiPolygon", "crs": grid.crs}
+    pyogrio.raw.write(stream, shapes, columns, list(table), **layer)
     return stream.getvalue()
 
 

@@ -25,7 +25,7 @@ from gridsim.prescribing.benefits import Benefits, benefits_of, interval
 from gridsim.prescribing.credit import Credit
 from gridsim.prescribing.problem import GOALS, Problem, problem_from
 from gridsim.prescribing.trials import trials_of
-from gridsim.results.contents import Entry, entry_for
+from gridsim.results.contents import Entry, entry_for, exact_entry
 from gridsim.results.writer import append, write_dataset
 
 log = logging.getLogger("gridsim")
@@ -33,22 +33,18 @@ NOTHING_WORTH = "Nothing is worth spraying: no cell gains enough towards this go
 
 
 def _entries(problem: Problem, found: Benefits) -> Iterator[Entry]:
-    blocks, wood = (
-        found.blocks,
-        Variable("m³", "mean wood that the plan saves, standing or harvested", cf_units="m3"),
-    )
+    blocks = found.blocks
+    wood = Variable("m³", "mean wood that the plan saves, standing or harvested", cf_units="m3")
+    rank = Variable("1", "rank of the block, from 1 for the most wood a dollar; 0 if not sprayed")
     maps = {
         "treated_share": (Variable("1", "share of the cell that is sprayed"), blocks.shares),
         "dose": (Variable("1", "applications on the sprayed part"), blocks.doses * (blocks.shares > 0)),
         "saved_volume": (wood, found.saved.mean(axis=1)),
-        "block": (
-            Variable("1", "rank of the block, from 1 for the most wood a dollar; 0 if not sprayed"),
-            found.numbers,
-        ),
+        "block": (rank, found.numbers),
     }
     for name, (variable, values) in maps.items():
         yield entry_for(name, ("y", "x"), variable, values=problem.experiment.grid.spread(values))
-    yield Entry("budget", ("budget",), {"long_name": "dollars", "units": "1"}, "f8", None, found.curve[:, 0])
+    yield exact_entry("budget", "budget", "dollars", found.curve[:, 0])
     for column, (ending, note) in enumerate(
         {"": "mean", "_low": "5% quantile", "_high": "95% quantile"}.items(), start=1
     ):
@@ -61,11 +57,8 @@ def _write(problem: Problem, mark: str, places: list[tuple[str, Any]] | None, jo
         found = benefits_of(problem, trials, credit, *search.best_plan(problem, trials, credit, advance))
         advance(1)
     if places:
-        found.table.insert(
-            1,
-            "name",
-            geopackage.names_of(geopackage.outlines(problem.experiment.grid, found.numbers), places),
-        )
+        shapes = geopackage.outlines(problem.experiment.grid, found.numbers)
+        found.table.insert(1, "name", geopackage.names_of(shapes, places))
     experiment = problem.spraying(found.blocks)
     assemble(experiment, job.aside(), path)
     totals, product = found.saved.sum(axis=0), experiment.sections.spraying[0].product
@@ -170,9 +163,5 @@ def prescribe(
         if job.outputs:
             _write_beside(result, problem, job.outputs)
     if not float(result["treated_share"].max()):
-        log.warning(
-            NOTHING_WORTH
-            if not problem.least_cells
-            else f"{NOTHING_WORTH} The smallest block may cost too much."
-        )
+        log.warning(NOTHING_WORTH + " The smallest block may cost too much." * bool(problem.least_cells))
     return result

@@ -93,33 +93,18 @@ def _coming_years(
     with raw_result(path) as file:
         if _OF_FORECAST not in file.variables:
             raise InputError(f"{path}: is no forecast. Make one from your surveys with gridsim forecast.")
-        summer, record = (
-            int(file["year"][0]) + 1,
-            getattr(file, "track_record", "Its past forecasts were not scored."),
-        )
+        summer = int(file["year"][0]) + 1
+        record = getattr(file, "track_record", "Its past forecasts were not scored.")
     scenario = prepared(path, None, {})
     given = sections_of(scenario)
     if given.model.definition.forest is None:
         raise InputError(f"{path}: the {given.model.name} model has no wood to save.")
     tactic = {"tactic": "prescribed", "file": output, "year": summer, "product": product}
-    sampled = {
-        key: one
-        for key, one in scenario.to_dict()["ensemble"].get("sample", {}).items()
-        if tidy(steps_of(key)[0]) != "spraying"
-    }
-    changes = {
-        "years": years,
-        "spraying": [tactic],
-        "insecticide.budget": None,
-        "insecticide.budget_dollars": None,
-    }
-    changes |= {
-        "timber.billed_on": "host",
-        "output.variables": None,
-        "output.member_maps": 0,
-        "output.age_classes": None,
-        "output.save_state": None,
-    }
+    sampled = scenario.to_dict()["ensemble"].get("sample", {})
+    sampled = {key: one for key, one in sampled.items() if tidy(steps_of(key)[0]) != "spraying"}
+    changes = {"years": years, "spraying": [tactic], "timber.billed_on": "host", "output.member_maps": 0}
+    changes |= {"insecticide.budget": None, "insecticide.budget_dollars": None}
+    changes |= {"output.variables": None, "output.age_classes": None, "output.save_state": None}
     return scenario.with_settings(changes | {"ensemble.sample": sampled} | dict(settings or {})), record
 
 
@@ -127,37 +112,29 @@ def problem_from(
     path: Path, output: Path, asked: Mapping[str, Any], settings: Mapping[str, Any] | None
 ) -> Problem:
     """`asked` are the arguments of `prescribe`."""
-    dollars, goal = (
-        _number("dollars", asked["dollars"]),
-        _ALIASES.get(tidy(asked["goal"]), tidy(asked["goal"])),
-    )
+    dollars = _number("dollars", asked["dollars"])
+    goal = _ALIASES.get(tidy(asked["goal"]), tidy(asked["goal"]))
     doses = APPLICATIONS if asked["dose"] is None else (_number("dose", asked["dose"]),)
     if goal not in GOALS:
         raise InputError(f'goal: "{asked["goal"]}" is not known. {suggestion(str(goal), GOALS)}')
     scenario, record = _coming_years(path, output, asked["years"], asked["product"], settings)
-    experiment, sources = (
-        read_experiment(scenario, known={_PLAN: Blocks(np.zeros(1), np.zeros(1))}),
-        Sources({}),
-    )
+    experiment = read_experiment(scenario, known={_PLAN: Blocks(np.zeros(1), np.zeros(1))})
+    sources = Sources({})
     assert experiment.saved and experiment.model.forest and experiment.sections.timber
     state, sections = experiment.saved.read(np.arange(experiment.members)), experiment.sections
     hosts = experiment.model.forest.host_share(SimpleNamespace(**state)).max(axis=1).astype(float)
     if not hosts.any():
         raise InputError(f"{path}: its landscape has no host trees, so there is nothing to protect.")
-    allowed, required = (
-        1 - _shares_in(experiment, sources, "exclude", asked["exclude"]),
-        _shares_in(experiment, sources, "include", asked["include"]),
-    )
+    allowed = 1 - _shares_in(experiment, sources, "exclude", asked["exclude"])
+    required = _shares_in(experiment, sources, "include", asked["include"])
     for cell in np.flatnonzero(required > allowed + 0.01)[:1]:
         raise InputError(
             f"include: {experiment.grid.describe(cell)} has land that must be sprayed and must not be."
         )
     price = sections.insecticide.effect_of(sections.spraying[0], experiment.sections.timber.spray_cost)[1]
     price = max([price, *experiment.extremes.get("timber.spray_cost", ())])
-    prices, larvae = (
-        hosts * price * HECTARES * experiment.grid.cell_area,
-        state[experiment.model.hazard].mean(axis=1, dtype=float),
-    )
+    prices = hosts * price * HECTARES * experiment.grid.cell_area
+    larvae = state[experiment.model.hazard].mean(axis=1, dtype=float)
     required = np.minimum(required, allowed)
     if (least := prices @ required * doses[0]) > dollars:
         raise InputError(
@@ -165,17 +142,5 @@ def problem_from(
         )
     least_cells = _number("smallest_block", asked["smallest_block"], True) / experiment.grid.cell_area
     allowed = np.where(hosts > 0, allowed, required)
-    return Problem(
-        experiment,
-        sources,
-        dollars,
-        doses,
-        goal,
-        prices,
-        allowed,
-        required,
-        least_cells,
-        larvae,
-        larvae * hosts,
-        record,
-    )
+    limits, insects = (allowed, required, least_cells), (larvae, larvae * hosts)
+    return Problem(experiment, sources, dollars, doses, goal, prices, *limits, *insects, record)

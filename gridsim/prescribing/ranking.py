@@ -66,11 +66,9 @@ class Ranking:
             loss, cell, dose = heapq.heappop(queue)
             is_new = shares[cell] == 0
             block = self._smallest_block(cell, shares) if is_new and problem.least_cells else [cell]
-            own = (
-                np.array([dose, *np.where(doses > 0, doses, self.first_doses)[block[1:]]])[: len(block)]
-                if len(block) != 1
-                else np.array([max(dose, doses[cell])])
-            )
+            own = np.array([dose, *np.where(doses > 0, doses, self.first_doses)[block[1:]]])[: len(block)]
+            if len(block) == 1:
+                own = np.array([max(dose, doses[cell])])
             if not block or (is_new and dose != self.first_doses[cell]):
                 continue
             full = problem.prices[block] * own
@@ -83,14 +81,10 @@ class Ranking:
                 continue
             new = problem.allowed[block].copy()
             new[-1] -= max(costs.sum() - left, 0) / max(full[-1], 1e-9)
-            is_joined = (
-                any(
-                    shares[other] > problem.required[other]
-                    for other in self._beside(block[-1])
-                    if other not in block
-                )
-                if is_new and problem.least_cells
-                else True
+            is_joined = not (is_new and problem.least_cells) or any(
+                shares[other] > problem.required[other]
+                for other in self._beside(block[-1])
+                if other not in block
             )
             if new[-1] >= max(shares[block[-1]], _LEAST_SHARE) and (
                 is_joined or new.sum() >= problem.least_cells - 1e-9

@@ -70,11 +70,8 @@ def _ranked_again(
         cells = np.flatnonzero(abs(change) > 0.05)
         measured = credit.shared_out(own - gains, abs(change))[cells] / change[cells]
         old = worth[np.searchsorted(problem.doses, doses[cells]), cells]
-        worth[:, cells] += (
-            _TRUST
-            * (measured - old)
-            * np.where(old > 0, worth[:, cells] / np.where(old > 0, old, 1), 1).clip(-3, 3)
-        )
+        in_proportion = np.where(old > 0, worth[:, cells] / np.where(old > 0, old, 1), 1).clip(-3, 3)
+        worth[:, cells] += _TRUST * (measured - old) * in_proportion
     return _ranking(problem, worth)
 
 
@@ -88,13 +85,8 @@ def _exchanges(problem: Problem, ranking: Ranking, plan: Blocks) -> list[Ranking
             places = 2.0 * (plan.shares >= problem.allowed) * (plan.shares > 0) + 1.0 * (plan.shares > 0)
             places[out], places[new] = 0.5, 2
             doses = np.where(plan.shares > 0, plan.doses, ranking.first_doses)
-            found.append(
-                Ranking(
-                    problem,
-                    ranking.worth
-                    + scale * places * problem.prices * doses * (np.array(problem.doses)[:, None] == doses),
-                )
-            )
+            bonus = scale * places * problem.prices * doses * (np.array(problem.doses)[:, None] == doses)
+            found.append(Ranking(problem, ranking.worth + bonus))
     return found
 
 

@@ -55,10 +55,8 @@ def _outcomes(simulator: Simulator, crew: Crew, names: tuple[str, ...]) -> np.nd
     totals[WOOD] = (wood := simulator.values_of("wood_volume").astype(float)) + simulator.values_of(
         _HARVESTED
     )
-    standing = (
-        wood * (timber.price - timber.harvest_cost)
-        + simulator.values_of("sawlog_volume") * timber.sawlog_premium
-    )
+    premium = simulator.values_of("sawlog_volume") * timber.sawlog_premium
+    standing = wood * (timber.price - timber.harvest_cost) + premium
     totals[VALUE] += np.maximum(standing, 0) * (1.0 + timber.discount_rate) ** -setup.years
     return np.array([totals[name] for name in names])
 
@@ -75,10 +73,9 @@ def _try_plans(shared: _Shared, task: _Task, crew: Crew) -> np.ndarray:
         tactics = [tactic.with_(file=Blocks(shares * (doses == dose), doses)) for dose in shared.doses]
         twin = start.fork(start.setup.with_sections(spraying=tactics))
         gain = _outcomes(twin, crew, task.outcomes) - unsprayed
+        weights = task.weights
         gains.append(
-            gain.astype(np.float32)
-            if task.weights is None
-            else (gain * task.weights).sum(axis=-1, keepdims=True)
+            gain.astype(np.float32) if weights is None else (gain * weights).sum(axis=-1, keepdims=True)
         )
     return np.array(gains or [unsprayed])
 
@@ -94,10 +91,8 @@ class Trials:
         for side, own in enumerate((np.flatnonzero(is_chooser), np.flatnonzero(~is_chooser))):
             most = max(1, _MOST_WEATHERS * 64 // len(own))  # more members need fewer weathers each
             weathers = np.arange(np.clip(_LANE_CELLS // (cells * len(own)), 1, most))
-            self._lanes[bool(side)] = (
-                np.tile(own, len(weathers)),
-                (own + _NEW_WEATHER * (1 + 2 * weathers[:, None] + side)).ravel(),
-            )
+            replicates = own + _NEW_WEATHER * (1 + 2 * weathers[:, None] + side)
+            self._lanes[bool(side)] = np.tile(own, len(weathers)), replicates.ravel()
         lanes = len(self._lanes[False][0])
         self._weights = np.full(lanes, 1 / lanes)
         if problem.goal == "cautious":
@@ -112,17 +107,11 @@ class Trials:
 
         def run(stacked: np.ndarray) -> np.ndarray:
             parts = [slice(first, first + size) for first in range(0, len(members), size)]
-            tasks = (
-                _Task(
-                    members[own],
-                    replicates[own],
-                    stacked,
-                    outcomes,
-                    self._weights[own] if is_summed else None,
-                )
-                for own in parts
-            )
-            waits = [self._submit(partial(_try_plans, self._shared, task)) for task in tasks]
+            waits = []
+            for own in parts:
+                weights = self._weights[own] if is_summed else None
+                task = _Task(members[own], replicates[own], stacked, outcomes, weights)
+                waits.append(self._submit(partial(_try_plans, self._shared, task)))
             gains = np.concatenate([wait() for wait in waits], axis=-1)
             return gains.sum(axis=-1) if is_summed else gains
 

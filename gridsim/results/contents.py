@@ -70,23 +70,14 @@ class Contents:
         yield Entry(
             "realization", ("realization",), _named("ensemble member", "1", "realization"), "i4", None
         )
-        yield Entry(
-            "replicate",
-            ("realization",),
-            _named("members of one replicate share their weather", "1"),
-            "i4",
-            None,
+        yield exact_entry(
+            "replicate", "realization", "members of one replicate share their weather", None, "i4"
         )
         for name, key in self.varied.items():
             yield Entry(name, ("realization",), {"long_name": key, "scenario_key": key}, "f8", None)
         flags = {"flag_values": np.arange(len(CLASSES), dtype="i1"), "flag_meanings": " ".join(CLASSES)}
-        yield Entry(
-            "weather",
-            ("time", "realization"),
-            _named("weather class of most cells") | flags,
-            "i1",
-            NO_WEATHER,
-        )
+        weather = _named("weather class of most cells") | flags
+        yield Entry("weather", ("time", "realization"), weather, "i1", NO_WEATHER)
         for name in self.outputs:
             variable = self.setup.model.variables[name]
             over = "total" if variable.total else "mean"
@@ -97,11 +88,8 @@ class Contents:
                 yield entry_for(
                     f"{name}_by_region", ("time", "region", "realization"), variable, f"regional {over}"
                 )
-        yield entry_for(
-            "outbreak_probability",
-            ("time", "y", "x"),
-            Variable("1", "share of members above the outbreak level"),
-        )
+        outbreaks = Variable("1", "share of members above the outbreak level")
+        yield entry_for("outbreak_probability", ("time", "y", "x"), outbreaks)
         metrics = metrics_of(self.setup.model) | budget_metrics(self.setup.sections)
         for name, metric in metrics.items():
             yield entry_for(name, ("realization",), metric)
@@ -146,14 +134,8 @@ class Contents:
         if "region" in used:
             # Characters, since HDF5 can crash when a file with variable-length strings is opened twice.
             letters = self._region_letters()
-            yield Entry(
-                "region_name",
-                ("region", "letter"),
-                _named("region") | {"_Encoding": "utf-8"},
-                "S1",
-                None,
-                letters,
-            )
+            text = _named("region") | {"_Encoding": "utf-8"}
+            yield Entry("region_name", ("region", "letter"), text, "S1", None, letters)
 
     def _region_letters(self) -> np.ndarray:
         names = np.array([name.encode() for name in self.setup.wanted.regions], bytes)
@@ -163,46 +145,33 @@ class Contents:
         """A step is dated 31 December. Outside the years that NumPy can date, there are no leap days."""
         years = range(self.setup.start_year, self.setup.start_year + self.setup.years + 1)
         if years[0] in _NANOSECOND_YEARS and years[-1] in _NANOSECOND_YEARS:
-            calendar, ends = (
-                "proleptic_gregorian",
-                np.array([datetime.date(y, 12, 31).toordinal() for y in years]),
-            )
+            calendar = "proleptic_gregorian"
+            ends = np.array([datetime.date(y, 12, 31).toordinal() for y in years])
         else:
             calendar, ends = "noleap", np.arange(len(years)) * 365
         days = np.interp(self.elapsed, np.arange(len(years)), ends - ends[0])
         time = _named("time", f"days since {self.setup.start_year:04d}-12-31 00:00:00", "time")
-        yield Entry(
-            "time",
-            ("time",),
-            time | {"calendar": calendar, "axis": "T"},
-            "f8",
-            None,
-            np.round(days * 64) / 64,
-        )
-        yield Entry(
-            "year",
-            ("time",),
-            _named("calendar year", "1"),
-            "i4",
-            None,
-            self.setup.start_year + np.ceil(self.elapsed),
+        time |= {"calendar": calendar, "axis": "T"}
+        yield Entry("time", ("time",), time, "f8", None, np.round(days * 64) / 64)
+        yield exact_entry(
+            "year", "time", "calendar year", self.setup.start_year + np.ceil(self.elapsed), "i4"
         )
         yield Entry("elapsed", ("time",), _named("years since the start", "year"), "f8", None, self.elapsed)
 
     def labels(self) -> list[str]:
         """The variables that xarray should take as coordinates."""
-        return [
-            "year",
-            "elapsed",
-            "replicate",
-            *self.varied,
-            *["region_name"] * bool(self.setup.wanted.regions),
-        ]
+        regions = ["region_name"] if self.setup.wanted.regions else []
+        return ["year", "elapsed", "replicate", *self.varied, *regions]
 
 
 def _named(long_name: str, units: str = "", standard_name: str = "") -> dict[str, Any]:
     attributes = {"long_name": long_name, "units": units, "standard_name": standard_name}
     return {key: value for key, value in attributes.items() if value}
+
+
+def exact_entry(name: str, dimension: str, long_name: str, values: Any, dtype: str = "f8") -> Entry:
+    """Labels or weights along one dimension, of which none is missing."""
+    return Entry(name, (dimension,), _named(long_name, "1"), dtype, None, values)
 
 
 def entry_for(
@@ -240,7 +209,5 @@ def _grid_mapping(crs: Any, grid: Grid) -> dict[str, Any]:
             "comment": "crs_wkt is exact; the CF parameters are its nearest named projection",
         }
     transform = (grid.west, grid.cell_width, 0.0, grid.north, 0.0, -grid.cell_height)
-    return attributes | {
-        "long_name": "projection",
-        "GeoTransform": " ".join(repr(float(part)) for part in transform),
-    }
+    numbers = " ".join(repr(float(part)) for part in transform)
+    return attributes | {"long_name": "projection", "GeoTransform": numbers}

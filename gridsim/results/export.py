@@ -24,11 +24,8 @@ _ROWS_AT_ONCE = 200_000
 
 def as_text(text: str) -> str:
     """A leading apostrophe keeps a spreadsheet from reading text as a formula."""
-    return (
-        f"'{text}"
-        if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-        else text
-    )
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_formula else text
 
 
 def write_csv(frames: Iterable[pd.DataFrame], path: Path) -> None:
@@ -68,13 +65,12 @@ def map_names(result: xr.Dataset) -> list[str]:
 
 def _chosen_maps(result: xr.Dataset, variables: Sequence[str], statistics: Sequence[str]) -> list[str]:
     known = map_names(result)
-    return [
-        chosen
-        for name in variables
-        for chosen in (
+    maps = []
+    for name in variables:
+        maps += (
             [name] if name in known else [f"{chosen_variable(result, name)}_{kind}" for kind in statistics]
         )
-    ]
+    return maps
 
 
 def _table(result: xr.Dataset, table: str, variables: Sequence[str]) -> Iterator[pd.DataFrame]:
@@ -102,13 +98,8 @@ def _write_geotiff(result: xr.Dataset, name: str, path: Path) -> None:
     maps, crs = result[name], result["crs"].attrs
     place = rasterio.Affine.from_gdal(*map(float, crs["GeoTransform"].split()))
     count, height, width = maps.shape
-    layout = {
-        "dtype": "float32",
-        "nodata": np.nan,
-        "compress": "deflate",
-        "interleave": "band",
-        "BIGTIFF": "IF_SAFER",
-    }
+    layout = {"dtype": "float32", "nodata": np.nan, "interleave": "band"}
+    layout |= {"compress": "deflate", "BIGTIFF": "IF_SAFER"}
     with (
         replacing(path) as temporary,
         rasterio.open(temporary, "w", "GTiff", width, height, count, crs["crs_wkt"], place, **layout) as file,

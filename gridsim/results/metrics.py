@@ -17,15 +17,15 @@ _BUDGETS = {"budget": "sprayed_area", "budget_dollars": "spraying_cost"}
 
 def metrics_of(model: LocalModel) -> dict[str, Variable]:
     insects = model.variables[model.insects]
+
+    def in_years(description: str) -> Variable:
+        return Variable("years", description, cf_units="year")
+
     metrics = {
-        "collapse_year": Variable(
-            "years", "years from the start until the outbreak collapses", cf_units="year"
-        ),
-        "return_year": Variable("years", "years from the start until it returns", cf_units="year"),
+        "collapse_year": in_years("years from the start until the outbreak collapses"),
+        "return_year": in_years("years from the start until it returns"),
         "peak_density": Variable(insects.units, f"highest yearly {model.insects}", cf_units=insects.cf_units),
-        "years_in_outbreak": Variable(
-            "years", f"years with mean {model.hazard} over the outbreak level", cf_units="year"
-        ),
+        "years_in_outbreak": in_years(f"years with mean {model.hazard} over the outbreak level"),
         "total_sprayed_area": Variable("km²", "area sprayed in all years", cf_units="km2"),
     }
     if "mature_fir" in model.variables:
@@ -43,22 +43,14 @@ def metrics_of(model: LocalModel) -> dict[str, Variable]:
 
 def shared_budgets(sections: Sections) -> list[str]:
     """The kinds of budget that limit all the spraying, so that all of it is that budget's."""
-    return [
-        key
-        for key in _BUDGETS
-        if sections.spraying
-        and (
-            getattr(sections.insecticide, key) is not None
-            or all(getattr(one, key) is not None for one in sections.spraying)
-        )
-    ]
+    shared = [key for key in _BUDGETS if all(getattr(one, key) is not None for one in sections.spraying)]
+    overall = [key for key in _BUDGETS if getattr(sections.insecticide, key) is not None]
+    return [key for key in _BUDGETS if sections.spraying and key in shared + overall]
 
 
 def budget_metrics(sections: Sections) -> dict[str, Variable]:
-    return {
-        f"{key}_spent": Variable("1", f"share of all years' {key} that was spent")
-        for key in shared_budgets(sections)
-    }
+    words = "share of all years' {} that was spent"
+    return {f"{key}_spent": Variable("1", words.format(key)) for key in shared_budgets(sections)}
 
 
 def _share_spent(

@@ -38,15 +38,10 @@ def by_member(setup: Setup, members: Members, series: Series) -> Arrays:
     wanted, steps = setup.wanted, setup.mapped_steps if setup.wanted.stride > 1 else slice(None)
     sizes = np.array([len(cells) for cells in wanted.regions.values()], np.float32)[:, None]
     weather = np.repeat(series.weather.astype(np.int8), setup.steps_per_year, axis=0)
-    arrays, yearly = (
-        {
-            "realization": members.first + np.arange(len(members), dtype=np.int32),
-            "replicate": members.replicates.astype(np.int32),
-            **{short_name(key): values for key, values in setup.values_as_used(members.values).items()},
-            "weather": np.pad(weather, ((1, 0), (0, 0)), constant_values=NO_WEATHER)[steps],
-        },
-        {},
-    )
+    yearly, arrays = {}, {short_name(key): own for key, own in setup.values_as_used(members.values).items()}
+    arrays["realization"] = members.first + np.arange(len(members), dtype=np.int32)
+    arrays["replicate"] = members.replicates.astype(np.int32)
+    arrays["weather"] = np.pad(weather, ((1, 0), (0, 0)), constant_values=NO_WEATHER)[steps]
     for place, tracked in enumerate(wanted.series):
         name, is_total = variable_of(tracked), setup.model.variables[variable_of(tracked)].total
         values = series.sums[:, place] / np.float32(1 if is_total else setup.grid.cells)

@@ -18,6 +18,7 @@ from gridsim.results.contents import MEMBER_AXES, Contents, Entry
 from gridsim.results.parts import Part
 from gridsim.version import __version__
 
+_ENDINGS = ("", "_mean", "_sd", "_map", "_by_region")  # of the entries of one variable
 _CHUNK_VALUES = 2**18
 
 
@@ -33,12 +34,8 @@ class Writer:
         self._contents, self._sizes = contents, contents.sizes()
         self._batch_members, self._in_spans = batch_members, in_spans
         model, resumes = contents.setup.model, contents.setup.sections.saved_file is not None
-        self._missing_at_start = {
-            name + ending
-            for name in contents.outputs
-            if model.is_missing_at_start(name, resumes)
-            for ending in ("", "_mean", "_sd", "_map", "_by_region")
-        }
+        missing = [name for name in contents.outputs if model.is_missing_at_start(name, resumes)]
+        self._missing_at_start = {name + ending for name in missing for ending in _ENDINGS}
         self._compression = contents.setup.sections.output.compression
         with NETCDF_LOCK:
             self._file = netCDF4.Dataset(path, "w")

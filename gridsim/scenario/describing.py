@@ -24,18 +24,8 @@ def summary_of(sections: Sections, name: str) -> Iterator[tuple[str, str]]:
     given = plain(sections)
     start = "a saved state" if "from" in sections.initial else sections.start_year or DEFAULT_START_YEAR
     yield "Title", sections.title or name
-    yield (
-        "Model",
-        ": ".join(
-            filter(
-                None,
-                (
-                    sections.definition.description,
-                    _words({k: v for k, v in given.get("model", {}).items() if k != "name"}),
-                ),
-            )
-        ),
-    )
+    model = _words({key: value for key, value in given.get("model", {}).items() if key != "name"})
+    yield "Model", ": ".join(filter(None, (sections.definition.description, model)))
     yield "Landscape", _words(given.get("landscape", {})) or "New Brunswick, 265 cells"
     yield "Years", f"{sections.years} from {start}"
     yield "Ensemble", _words(given.get("ensemble", {})) or f"{DEFAULT_MEMBERS} members"

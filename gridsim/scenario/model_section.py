@@ -65,11 +65,8 @@ def _with_defaults(
     values = {
         name: given.get(name, preset.get(name, declared.default)) for name, declared in declarations.items()
     }
-    return {
-        name: Focus(**value) if isinstance(value, dict) else value
-        for name, value in values.items()
-        if value is not None
-    }
+    values = {name: value for name, value in values.items() if value is not None}
+    return {name: Focus(**value) if isinstance(value, dict) else value for name, value in values.items()}
 
 
 class Model(Settings):
@@ -148,15 +145,11 @@ class Model(Settings):
     def _fits_the_model(self) -> Self:
         model = self.definition
         if not model.integration:
-            self.refuse(
-                ["tolerance", "shortest_season"],
-                f"has no meaning for {model.name}, which has no differential equations.",
-            )
+            cause = f"has no meaning for {model.name}, which has no differential equations."
+            self.refuse(["tolerance", "shortest_season"], cause)
         if self.preset is not None and self.preset not in model.presets:
-            raise KeyProblem(
-                "preset",
-                f'{model.name} has no preset "{self.preset}". {suggestion(self.preset, model.presets)}',
-            )
+            mend = suggestion(self.preset, model.presets)
+            raise KeyProblem("preset", f'{model.name} has no preset "{self.preset}". {mend}')
         return self
 
     def resolved(self) -> Self:

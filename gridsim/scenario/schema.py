@@ -88,10 +88,8 @@ class Sections(Settings):
             *((f"spraying[{n}]", one) for n, one in enumerate(self.spraying)),
         ):
             if owner.budget_dollars is not None and self.timber is None:
-                raise KeyProblem(
-                    f"{key}.budget_dollars",
-                    "needs a [timber] section, which holds the price of spraying. It may be empty.",
-                )
+                cause = "needs a [timber] section, which holds the price of spraying. It may be empty."
+                raise KeyProblem(f"{key}.budget_dollars", cause)
         with within("output.variables"):
             self.recorded()
         return self
@@ -128,24 +126,18 @@ class Sections(Settings):
         return list(match_keys(dict.fromkeys(given), known, f"variable for the {model.name} model"))
 
     def with_model_defaults(self) -> Self:
-        return self.model_copy(
-            update={
-                "model": self.model.resolved(),
-                "initial": self.model.resolved_initial(self.initial),
-                "dispersal": self.dispersal.with_defaults(self.model.definition.flight),
-                "insecticide": self.insecticide.filled(
-                    larval_mortality=self.model.definition.larval_mortality
-                ),
-            }
+        return self.with_(
+            model=self.model.resolved(),
+            initial=self.model.resolved_initial(self.initial),
+            dispersal=self.dispersal.with_defaults(self.model.definition.flight),
+            insecticide=self.insecticide.filled(larval_mortality=self.model.definition.larval_mortality),
         )
 
     def parameter_values(self) -> dict[str, Any]:
         """All that the model's processes find in `p`, once resolved."""
         tolerance, season = self.model.tolerance, self.model.shortest_season
-        steps = {
-            "tolerance": 0 if tolerance is None else tolerance,
-            "_longest_step": 1 if season is None else season,
-        }
+        steps = {"tolerance": 0 if tolerance is None else tolerance}
+        steps |= {"_longest_step": 1 if season is None else season}
         return self.model.parameters | steps | (self.timber.parameter_values() if self.timber else {})
 
     def resolved(self, grid: Grid, origin: int, start_year: int) -> Self:
@@ -153,13 +145,11 @@ class Sections(Settings):
         level = self.model.preset_values.get("outbreak_level", self.model.definition.outbreak_level)
         output = self.output.filled(outbreak_level=level).model_copy(update={"variables": self.recorded()})
         filled = self.with_model_defaults()
-        return filled.model_copy(
-            update={
-                "start_year": start_year,
-                "dispersal": filled.dispersal.resolved(grid),
-                "weather": self.weather.resolved(origin, start_year + self.years),
-                "spraying": [tactic.resolved(origin, level) for tactic in self.spraying],
-                "forestry": [action.resolved(origin) for action in self.forestry],
-                "output": output,
-            }
+        return filled.with_(
+            start_year=start_year,
+            dispersal=filled.dispersal.resolved(grid),
+            weather=self.weather.resolved(origin, start_year + self.years),
+            spraying=[tactic.resolved(origin, level) for tactic in self.spraying],
+            forestry=[action.resolved(origin) for action in self.forestry],
+            output=output,
         )

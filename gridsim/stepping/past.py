@@ -24,14 +24,11 @@ def _with_frames(records: list[Recorded], frames: slice = slice(None)) -> Record
 
     moments, last = [one.moments for one in records], records[-1]
     squares = [one.squares for one in moments if one.squares is not None]
-    return Recorded(
-        in_a_row([one.series for one in records]),
-        Moments(
-            last.moments.count, joined([one.mean for one in moments]), joined(squares) if squares else None
-        ),
-        {name: joined([one.kept[name] for one in records]) for name in last.kept},
-        last.failures,
+    maps = Moments(
+        last.moments.count, joined([one.mean for one in moments]), joined(squares) if squares else None
     )
+    kept = {name: joined([one.kept[name] for one in records]) for name in last.kept}
+    return Recorded(in_a_row([one.series for one in records]), maps, kept, last.failures)
 
 
 @dataclass(frozen=True)

@@ -49,11 +49,8 @@ class _LazyMaps(BackendArray):
 
 class StateMaps:
     def __init__(self, experiment: Experiment) -> None:
-        self._grid, self._variables, self._members = (
-            experiment.grid,
-            experiment.model.state,
-            experiment.members,
-        )
+        self._grid, self._variables = experiment.grid, experiment.model.state
+        self._members = experiment.members
 
     @cached_property
     def _axes(self) -> xr.Coordinates:
@@ -65,12 +62,8 @@ class StateMaps:
 
     def _sizes(self, name: str) -> dict[str, int]:
         (rows, columns), classes = self._grid.mask.shape, self._variables[name].classes
-        return {
-            "realization": self._members,
-            **({"age_class": classes} if classes else {}),
-            "y": rows,
-            "x": columns,
-        }
+        ages = {"age_class": classes} if classes else {}
+        return {"realization": self._members, **ages, "y": rows, "x": columns}
 
     def dataset(self, snapshot: Snapshot) -> xr.Dataset:
         simulator, variables = snapshot.simulator, dict[str, Any]()
@@ -81,10 +74,8 @@ class StateMaps:
             variables[name] = xr.Variable(sizes, cached, {"long_name": one.description, "units": one.units})
         members = simulator.members
         values = {short_name(key): own for key, own in simulator.setup.values_as_used(members.values).items()}
-        labels = {
-            name: ("realization", own.copy())
-            for name, own in {"replicate": members.replicates, **values}.items()
-        }
+        values |= {"replicate": members.replicates}
+        labels = {name: ("realization", own.copy()) for name, own in values.items()}
         return xr.Dataset(variables, self._axes).assign_coords({**labels, "year": simulator.year})
 
     def _aligned(self, name: str, given: xr.DataArray) -> np.ndarray:

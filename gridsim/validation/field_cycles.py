@@ -59,10 +59,8 @@ def cycle_claims(shares: np.ndarray, densities: np.ndarray, pairs: np.ndarray) -
     for member, series in enumerate(landscape.T):
         for peak in outbreak_peaks(series):
             if 20 <= peak <= len(series) - _WINDOW:
-                around, window = (
-                    densities[peak - 20 : peak + 20, member],
-                    shares[peak - _BEFORE_PEAK :][:_WINDOW, member],
-                )
+                around = densities[peak - 20 : peak + 20, member]
+                window = shares[peak - _BEFORE_PEAK :][:_WINDOW, member]
                 in_outbreak = around.max(axis=0) >= min(20, around.max())
                 swings.append(np.median(around.max(axis=0)[in_outbreak] / around.min(axis=0)[in_outbreak]))
                 found.append([correlations(part, pairs) for part in (window, np.diff(window, axis=0))])

@@ -74,11 +74,9 @@ def settings_from(free: Mapping[str, np.ndarray]) -> dict[str, Any]:
     adults = [[x, x * survival(x)] for x in _LARVAE]
     most_adults = np.max([y for _, y in adults], axis=0)
     at_five = _mortality_at_five(free["tolerated_stress"])
-    seedlings, half_age, pole = (
-        free["seedling_foliage"],
-        free["half_foliage_age"],
-        free["pole_susceptibility"],
-    )
+    seedlings = free["seedling_foliage"]
+    half_age = free["half_foliage_age"]
+    pole = free["pole_susceptibility"]
     spot = {"radius": free["outbreak_radius"], "elongation": free["outbreak_elongation"]}
     escape = 1 - free["current_kill"]
     parameters: dict[str, Any] = {

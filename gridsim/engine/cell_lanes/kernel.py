@@ -82,11 +82,8 @@ def build_kernel(code: Code) -> Any:
         span, sheet, tables = by_reference(shared[0]), by_reference(shared[1]), by_reference(shared[2])
         mode, notes, scratch = flush_denormals(), by_reference(shared[3]), by_reference(own)
         here = by_reference(views(as_lanes(sheet.memory), tables, scratch, np.intp(0), True))
-        emigrants, arrivals, leaving = (
-            as_lanes(sheet.emigrants),
-            as_lanes(sheet.arrivals),
-            as_lanes(sheet.leaving),
-        )
+        emigrants, arrivals = as_lanes(sheet.emigrants), as_lanes(sheet.arrivals)
+        leaving = as_lanes(sheet.leaving)
         fill(here.slots, tables.parameters.table, 0)
         if stages.kinds[0] == DECIDE:
             fill(as_lanes(scratch.spraying), tables.spraying.table, 0)

@@ -80,12 +80,8 @@ class _Passes:
         scratch_from: Callable[[int], Scratch],
         share: Callable[..., None],
     ) -> None:
-        self._source, self._shared, self._scratch_from, self._share = (
-            source,
-            shared,
-            cache(scratch_from),
-            share,
-        )
+        self._source, self._shared, self._share = source, shared, share
+        self._scratch_from = cache(scratch_from)
         self._chunks, example = shared[-1].failures.steps.size, self._stages([(BEGIN, 0)])
         self._sweep = entry_point(
             kernel_for(kernel.build_kernel, setup), 0, 0, example, shared, self._scratch_from(0)
@@ -173,15 +169,11 @@ class LargeMember:
         notes = Notes(
             frames, maps, np.zeros((len(steps), len(wanted.series), self._chunks)), no_failures(self._chunks)
         )
-        regional, mapped = (
-            np.zeros((len(steps), len(wanted.series), len(wanted.regions))),
-            maps[..., : sheet.cells],
-        )
+        regional = np.zeros((len(steps), len(wanted.series), len(wanted.regions)))
+        mapped = maps[..., : sheet.cells]
         others = [name for name in wanted.kept if is_kept and name not in wanted.series[: wanted.mapped]]
-        kept = {
-            name: np.empty((count, self._memory.fields.length_of(name), sheet.cells), np.float32)
-            for name in others
-        }
+        length_of = self._memory.fields.length_of
+        kept = {name: np.empty((count, length_of(name), sheet.cells), np.float32) for name in others}
         share = partial(crew.share, sheet.cells // _CELLS_A_THREAD)
         passes = _Passes(self._setup, source, (span, sheet, self._tables, notes), self._scratch_from, share)
 
@@ -219,9 +211,6 @@ class LargeMember:
         failures = Failures(*np.array([min(failed, default=[0, 0])]).T)
         sums, by_region = (one.astype(np.float32)[..., None] for one in (notes.sums.sum(axis=-1), regional))
         kept |= {name: mapped[:, place] for place, name in enumerate(wanted.series[: wanted.mapped])}
-        return Recorded(
-            Series(sums, by_region, prevailing(classes), failures.steps[None] > 0),
-            Moments(1, mapped, None),
-            {name: kept[name][:, None] for name in wanted.kept if is_kept},
-            failures,
-        )
+        series = Series(sums, by_region, prevailing(classes), failures.steps[None] > 0)
+        own_maps = {name: kept[name][:, None] for name in wanted.kept if is_kept}
+        return Recorded(series, Moments(1, mapped, None), own_maps, failures)

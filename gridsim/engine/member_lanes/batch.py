@@ -74,20 +74,8 @@ class MemberLanes(Batch):
 
         def advance(low: int, high: int) -> None:
             work, scratch = self._room_for(low)
-            arguments = (
-                low,
-                high,
-                span,
-                state,
-                work,
-                self._start,
-                self._tables,
-                scratch,
-                self._flight,
-                self._noise,
-                keys,
-                unmapped,
-            )
+            shared = (self._flight, self._noise, keys, unmapped)
+            arguments = (low, high, span, state, work, self._start, self._tables, scratch, *shared)
             self._kernel = self._kernel or entry_point(
                 kernel_for(build_kernel, setup, setup.is_windy), *arguments
             )
@@ -111,12 +99,11 @@ class MemberLanes(Batch):
         if self._start.slots.starts.size:  # it is not needed again, and is as large as the state
             self._start = start_from({}, self._memory, count, True)
         weather = np.broadcast_to(prevailing(classes), (len(classes), count))
-        return Recorded(
-            Series(out.series[..., :count], out.regional[..., :count], weather, out.failures.steps[None] > 0),
-            moments_of(out, count, setup.grid.cells),
-            self._memory.fields.by_name(out.kept, setup.wanted.kept) if self.kept_count else {},
-            out.failures,
+        series = Series(
+            out.series[..., :count], out.regional[..., :count], weather, out.failures.steps[None] > 0
         )
+        kept = self._memory.fields.by_name(out.kept, setup.wanted.kept) if self.kept_count else {}
+        return Recorded(series, moments_of(out, count, setup.grid.cells), kept, out.failures)
 
     def _view(self, name: Tracked) -> np.ndarray:
         """By ([class,] cell, vector, lane)."""

@@ -109,11 +109,8 @@ def build_kernel(code: Code) -> Any:
     @process
     def autumn(v: _Vector, now: Now) -> None:
         here, work, flight, row = v.here, v.work, v.flight, now.step - v.span.first_step
-        arrivals, emigrants, leaving = (
-            as_lanes(work.arrivals),
-            as_lanes(work.emigrants),
-            as_lanes(work.leaving),
-        )
+        arrivals, emigrants = as_lanes(work.arrivals), as_lanes(work.emigrants)
+        leaving = as_lanes(work.leaving)
         counted = lane_numbers() < v.state.members - here.first_lane
         for first in range(0, work.cells, GROUP):
             end = min(first + GROUP, work.cells)

@@ -117,10 +117,8 @@ def map_state(low: int, high: int, out: Tallies, state: np.ndarray, totals: np.n
     """The maps of one step, from the state that it left, for some groups of cells. The bits are the same."""
     mode, members, vectors = flush_denormals(), out.failures.steps.size, out.series.shape[2] // WIDTH
     for first in range(0, members, WIDTH):
-        memory, counted = (
-            as_lanes(state) + first // WIDTH * (len(state) // vectors),
-            lane_numbers() < members - first,
-        )
+        memory = as_lanes(state) + first // WIDTH * (len(state) // vectors)
+        counted = lane_numbers() < members - first
         for group in range(low, high):
             record_group(out, memory, as_lanes(totals), group, 0, first, counted)
     restore_denormals(mode)
@@ -138,11 +136,8 @@ def record_regions_and_maps(out: Tallies, memory: LaneArray, row: int, first_mem
                 for entry in range(first, min(first + RUN_CELLS, end)):
                     run += memory[start + out.region_cells[entry] * stride]
                 total += run
-            write_lanes(
-                out.regional,
-                ((row * variables + variable) * regions + region) * members + first_member,
-                total,
-            )
+            place = ((row * variables + variable) * regions + region) * members + first_member
+            write_lanes(out.regional, place, total)
     frame, slots = out.frames[row], out.kept_slots
     for member in range(first_member, min(first_member + WIDTH, out.kept.shape[1] * (frame >= 0))):
         for slot in range(out.kept.shape[2]):

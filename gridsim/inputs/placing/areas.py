@@ -100,10 +100,8 @@ def shares_covered(shapes: np.ndarray, kinds: np.ndarray, grid: Grid) -> Any:
         return_index=True,
     )
     shapes, kinds, boxes = shapes[distinct], kinds[distinct], boxes[distinct]
-    rows, columns = (
-        (grid.north - boxes[:, [3, 1]]) / grid.cell_height,
-        (boxes[:, [0, 2]] - grid.west) / grid.cell_width,
-    )
+    rows = (grid.north - boxes[:, [3, 1]]) / grid.cell_height
+    columns = (boxes[:, [0, 2]] - grid.west) / grid.cell_width
     spans = np.floor(np.hstack([rows, columns])).astype(int)
     exact = _is_alone(shapes, boxes) & (
         (spans[:, 1] - spans[:, 0] + 1) * (spans[:, 3] - spans[:, 2] + 1) <= _MOST_CELLS

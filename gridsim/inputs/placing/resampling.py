@@ -105,10 +105,8 @@ def _projected_sums(raster: Raster, grid: Grid, way: Any, place: object) -> np.n
     )
     cuts = np.clip(math.sqrt(_PIECES / grid.mask.size), 4, 64)
     size = min(grid.cell_width, grid.cell_height) / cuts / unit * (stretch if stretch > 1.2 else 1)
-    (x, dx, columns), (y, dy, rows) = (
-        _pieces(raster.x_edges, west, east, size),
-        _pieces(raster.y_edges, south, north, size),
-    )
+    x, dx, columns = _pieces(raster.x_edges, west, east, size)
+    y, dy, rows = _pieces(raster.y_edges, south, north, size)
     across = _overlaps(raster.x_edges, x, dx, columns, (-360, 0, 360) if raster.crs.is_geographic else (0,))
     for strip, planes in _sums(raster, _overlaps(raster.y_edges, y, dy, rows), across, place):
         centres = x + (np.arange(columns) + 0.5) * dx, y + (np.arange(strip.start, strip.stop) + 0.5) * dy

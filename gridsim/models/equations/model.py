@@ -29,14 +29,8 @@ class EquationModel(LocalModel):
     insects_per: str | None
 
     def code_key(self) -> str:
-        code = (
-            self.change,
-            self.restart,
-            self.derive,
-            bool(self.integration),
-            self._limits().tolist(),
-            list(self.noise),
-        )
+        programs = self.change, self.restart, self.derive
+        code = (*programs, bool(self.integration), self._limits().tolist(), list(self.noise))
         return repr(
             (code, list(self.parameters), list(self.variables), self.insects, self.insects_per, self.hazard)
         )

@@ -76,30 +76,12 @@ def grow_hosts(cell: FieldCell, p: Parameters, cell_area: float, yields: LaneArr
     """Returns the m³ a hectare killed and standing. `yields` are by species and age."""
     stress, others = cell.stress, damage.RED_AND_BLACK_SPRUCE
     fir = _year_of(cell.fir_area, cell.fir_share, damage.FIR, stress, p, yields)
-    white = _year_of(
-        cell.white_spruce_area,
-        cell.white_spruce_share,
-        damage.WHITE_SPRUCE,
-        stress * p.white_spruce_damage,
-        p,
-        yields + AGE_CLASSES,
-    )
-    red = _year_of(
-        cell.red_spruce_area,
-        cell.red_spruce_share,
-        others,
-        stress * p.red_spruce_damage,
-        p,
-        yields + 2 * AGE_CLASSES,
-    )
-    black = _year_of(
-        cell.black_spruce_area,
-        cell.black_spruce_share,
-        others,
-        stress * p.black_spruce_damage,
-        p,
-        yields + 3 * AGE_CLASSES,
-    )
+    harm, wood = stress * p.white_spruce_damage, yields + AGE_CLASSES
+    white = _year_of(cell.white_spruce_area, cell.white_spruce_share, damage.WHITE_SPRUCE, harm, p, wood)
+    harm, wood = stress * p.red_spruce_damage, yields + 2 * AGE_CLASSES
+    red = _year_of(cell.red_spruce_area, cell.red_spruce_share, others, harm, p, wood)
+    harm, wood = stress * p.black_spruce_damage, yields + 3 * AGE_CLASSES
+    black = _year_of(cell.black_spruce_area, cell.black_spruce_share, others, harm, p, wood)
     cell.killed_area = cell_area * (fir.killed + white.killed + red.killed + black.killed)
     cell.mature_fir = fir.mature
     cell.mature_hosts = (

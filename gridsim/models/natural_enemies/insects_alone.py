@@ -41,11 +41,8 @@ class InsectsAlone(LocalModel):
 def with_insects_alone(model: LocalModel) -> LocalModel:
     assert model.observable is not None
     of_trees = ("mature_fir", "killed_area", "harvested_area")
-    variables = {
-        name: one
-        for name, one in model.variables.items()
-        if not (one.classes or one.detail or name in of_trees)
-    }
+    carried = {name: one for name, one in model.variables.items() if not (one.classes or one.detail)}
+    variables = {name: one for name, one in carried.items() if name not in of_trees}
     observable = replace(
         model.observable, hidden=model.observable.hidden | {"site_visibility": Hidden("linear", spread=1.0)}
     )

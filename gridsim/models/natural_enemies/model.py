@@ -56,10 +56,8 @@ class NaturalEnemies(LocalModel):
 
     def implied_by(self, changes: CellValues, before: Reader, p: Mapping[str, Any]) -> CellValues:
         """Stress is a weighted sum of the last years' defoliation."""
-        implied, weights = (
-            super().implied_by(changes, before, p),
-            zip(("defoliation", *self.hidden), MEMORY, strict=False),
-        )
+        implied = super().implied_by(changes, before, p)
+        weights = zip(("defoliation", *self.hidden), MEMORY, strict=False)
         shifts = [weight * (changes[name] - before(name)) for name, weight in weights if name in changes]
         if shifts and "stress" not in changes:
             implied["stress"] = np.maximum(before("stress") + sum(shifts), 0)
@@ -71,12 +69,8 @@ class NaturalEnemies(LocalModel):
         wooded = np.asarray(sum(shares.values()))
         ages = starting_ages(initial, wooded, describe)
         areas = {f"{species}_area": shares[f"{species}_share"] * ages for species in SPECIES}
-        return {
-            "l2_density": initial["l2_density"] * (wooded > 0),
-            "enemies": initial["enemies"],
-            **shares,
-            **areas,
-        }
+        insects = {"l2_density": initial["l2_density"] * (wooded > 0), "enemies": initial["enemies"]}
+        return insects | shares | areas
 
 
 _MODEL = NaturalEnemies(

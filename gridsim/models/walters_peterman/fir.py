@@ -29,11 +29,8 @@ def stress_after(stress: Lanes, defoliation: Lanes, p: Parameters) -> Lanes:
 @process
 def survivors(year: Year, age: int, is_attacked: bool) -> Survivors:
     """Budworm kills by the age of the stand. The foliage that it leaves regrows towards that age's most."""
-    area, foliage, susceptibility = (
-        year.cell.fir_area[age],
-        year.cell.fir_foliage[age],
-        year.p.susceptibility[age],
-    )
+    area, foliage = year.cell.fir_area[age], year.cell.fir_foliage[age]
+    susceptibility = year.p.susceptibility[age]
     surviving = year.surviving - year.killed * susceptibility if is_attacked else year.surviving
     most = year.p.max_foliage[age] * (area * surviving)
     foliage = foliage * (year.foliage_kept * surviving) + year.regrowth * most

@@ -77,11 +77,8 @@ class WaltersPeterman(LocalModel):
         """A class whose area is set stays as green as it was. One that had no area is unharmed."""
         implied = super().implied_by(changes, before, p)
         if "fir_area" in changes and "fir_foliage" not in changes:
-            old, new, most = (
-                before("fir_area"),
-                changes["fir_area"],
-                height_at(p["max_foliage"], np.array(CLASS_AGES)[:, None]),
-            )
+            old, new = before("fir_area"), changes["fir_area"]
+            most = height_at(p["max_foliage"], np.array(CLASS_AGES)[:, None])
             scaled = before("fir_foliage") * (new / np.where(old > 0, old, np.float64(1)))
             implied["fir_foliage"] = np.where(old > 0, scaled, new * most[:, None])
         return implied
