@@ -31,6 +31,7 @@ nav:
       - Run large ensembles: ensembles.md
       - Run on Slurm: slurm.md
       - Analyse results with xarray: recipes.md
+      - Step a simulation yourself: stepping.md
       - Search parameters and policies: analyses.md
       - Write your own model: own-models.md
       - When something goes wrong: troubleshooting.md

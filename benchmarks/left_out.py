@@ -18,7 +18,7 @@ import pandas as pd
 from benchmarks.forecasts import LEADS, QUEBEC, scenario_of
 from gridsim.cli.options import print_table
 from gridsim.ensemble.job import job_for
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.learning import learn_through
 from gridsim.forecasting.preparing import prepare
@@ -37,7 +37,7 @@ class Replay(NamedTuple):
 
 
 def replay_of(scenario: Any, table: pd.DataFrame) -> Replay:
-    problem, years = prepare(read_experiment(prepared(scenario, None, {})), table), []
+    problem, years = prepare(Experiment(prepared(scenario, None, {})), table), []
     bank = Bank(problem)
     weigh = bank.record.weigh
     bank.record.weigh = lambda *given: (years.append(given), weigh(*given))[1]

@@ -10,7 +10,7 @@ from gridsim.analysis.optimization import Scorer, non_dominated
 from gridsim.analysis.space import Space
 from gridsim.bench.timing import seconds
 from gridsim.ensemble.job import job_for
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from gridsim.scenario.scenario import sections_of
 
 
@@ -21,7 +21,7 @@ def front_against_grid(scenario: gridsim.Scenario) -> tuple[float, float]:
     space = Space(scenario, asked.vary, "optimization")
     levels = int(np.ceil((asked.population * asked.generations) ** (1 / len(space.keys)) - 1e-9))
     grid = np.array(list(itertools.product(np.linspace(0, 1, levels), repeat=len(space.keys))))
-    experiment = read_experiment(scenario, space.bounds())
+    experiment = Experiment(scenario, space.bounds())
     with job_for() as job:
         best = grid[non_dominated(Scorer(experiment, asked, space, job).costs(grid, asked.replicates))]
         reseeded = experiment.with_(ensemble=sections.ensemble.with_(seed=sections.ensemble.seed + 1))

@@ -10,14 +10,14 @@ import numpy as np
 import shapely
 
 import gridsim
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 
 _READ = """
 import resource, sys, time, gridsim
 from gridsim.forecasting.preparing import read_for
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.sources import Sources
-experiment, began = read_experiment(gridsim.Scenario.load("quebec")), time.perf_counter()
+experiment, began = Experiment(gridsim.Scenario.load("quebec")), time.perf_counter()
 read_for(experiment, {"file": sys.argv[1], "fill": 0}, Sources({}))
 print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
 """
@@ -25,7 +25,7 @@ print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_m
 
 def main() -> None:
     grid, random, seconds = (
-        read_experiment(gridsim.Scenario.load("quebec")).grid,
+        Experiment(gridsim.Scenario.load("quebec")).grid,
         np.random.default_rng(0),
         [],
     )

@@ -23,7 +23,7 @@ from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Wanted
 from gridsim.engine.simulator import Simulator
 from gridsim.ensemble.stops import stopping_layout, years_ahead
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.sources import Sources
 from gridsim.forecasting.baselines import logistic_forecast, regression_terms
 from gridsim.forecasting.lessons import Correction, Lesson
@@ -80,7 +80,7 @@ class Judge:
         self.aim = aim
         settings = {"timber": None, "model.parameters.least_mating": aim.least_mating}
         searched = {key: BOUNDS[name] for name, key in _KEYS.items()}
-        quebec = read_experiment(Scenario.load("quebec").with_settings(settings), searched)
+        quebec = Experiment(Scenario.load("quebec").with_settings(settings), searched)
         wanted = Wanted(("outbreak",), kept=(SHARE, "l2_density"), kept_members=_FREE_MEMBERS)
         self.free = replace(quebec.with_(years=_FREE_YEARS).setup, wanted=wanted)
         self.pairs, grid = pairs_by_distance(quebec.grid), quebec.grid

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import gridsim
 from gridsim.cli.main import app
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 
 ROOT = Path(__file__).parent.parent
 NASTY = '</script><img src=x onerror="window.hacked=1"> $\\frac$'
@@ -28,7 +28,7 @@ def run(members=1, years=1, variables=None, **sections):
 
 
 def setup_of(**sections):
-    return read_experiment(gridsim.Scenario(sections)).setup
+    return Experiment(gridsim.Scenario(sections)).setup
 
 
 def cells(maps):

@@ -15,7 +15,8 @@ OTHER_EXTRAS = ("SALib", "cma", "emcee", "pymoo", "bokeh", "geopandas", "odf", "
 
 
 @pytest.mark.parametrize(
-    "page", ["tutorial.md", "forecast-tutorial.md", "plan-tutorial.md", "recipes.md", "own-models.md"]
+    "page",
+    ["tutorial.md", "forecast-tutorial.md", "plan-tutorial.md", "recipes.md", "own-models.md", "stepping.md"],
 )
 def test_the_examples_run_on_the_install_that_they_name(page, monkeypatch, few_weathers):
     import matplotlib

@@ -193,7 +193,7 @@ def commands_page() -> Iterator[str]:
 
 def _described(name: str, thing: Any, level: int = 3) -> Iterator[str]:
     yield f"{'#' * level} {name}"
-    with contextlib.suppress(ValueError):  # an exception has no signature
+    with contextlib.suppress(ValueError, TypeError):  # an exception or a property has no signature
         parts = [
             one.replace(annotation=one.empty)
             for one in inspect.signature(thing).parameters.values()
@@ -206,6 +206,12 @@ def _described(name: str, thing: Any, level: int = 3) -> Iterator[str]:
     yield from filter(None, [inspect.cleandoc(thing.__doc__ or "")])
 
 
+PARTS = {
+    "Scenario": ("load", "with_settings", "to_dict", "to_toml"),
+    "Simulation": ("advance", "state", "set_state", "fork", "result", "year", "years_left"),
+}
+
+
 def python_page() -> Iterator[str]:
     yield from (
         "# Python functions",
@@ -216,8 +222,8 @@ def python_page() -> Iterator[str]:
         yield f"## {module.__name__}"
         for name in (name for name in module.__all__ if callable(getattr(module, name))):
             yield from _described(f"{module.__name__}.{name}", thing := getattr(module, name))
-            for part in ("load", "with_settings", "to_dict", "to_toml") if thing is gridsim.Scenario else ():
-                yield from _described(f"Scenario.{part}", getattr(thing, part), 4)
+            for part in PARTS.get(name, ()):
+                yield from _described(f"{name}.{part}", getattr(thing, part), 4)
 
 
 def pages() -> dict[Path, str]:

@@ -18,7 +18,6 @@ from gridsim.ensemble.job import Job, job_for
 from gridsim.ensemble.journal import fingerprint
 from gridsim.ensemble.small_results import small_result
 from gridsim.experiments.experiment import Experiment
-from gridsim.experiments.reading import read_experiment
 from gridsim.inputs.formats.files import one_of, reading
 from gridsim.inputs.meanings.calibration_series import Asked, Observations, read_observations
 from gridsim.scenario.scenario import Scenario, Source, sections_of
@@ -153,7 +152,7 @@ def calibrate(
         sections = sections_of(loaded)
         asked = sections.calibration or Calibration()
         space = Space(loaded, asked.vary, "calibration")
-        experiment = read_experiment(loaded, space.bounds())
+        experiment = Experiment(loaded, space.bounds())
         experiment.announce()
         variable, observed, years = _read(
             experiment, asked, embedded(observations) if is_data(observations) else Path(observations)

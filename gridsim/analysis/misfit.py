@@ -1,7 +1,5 @@
 """How far candidates' runs lie from the observations."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gridsim.analysis.space import Space
@@ -30,7 +28,7 @@ class Misfit:
         if observed.cells is None:
             self._name, self.runs = variable, Candidates(experiment, [variable], job)
         else:
-            by_cell = replace(experiment, regions={str(cell): np.array([cell]) for cell in cells})
+            by_cell = experiment.with_(regions={str(cell): np.array([cell]) for cell in cells})
             self._name, self.runs = f"{variable}_by_region", Candidates(by_cell, [], job, [variable])
         self.steps = observed.years - experiment.start_year
         years = np.unique(observed.years)

@@ -14,7 +14,6 @@ from gridsim.core.errors import InputError, import_extra
 from gridsim.ensemble.job import Job, job_for
 from gridsim.ensemble.small_results import small_result
 from gridsim.experiments.experiment import Experiment
-from gridsim.experiments.reading import read_experiment
 from gridsim.inputs.formats.files import one_of, reading
 from gridsim.inputs.formats.rule import opened_table
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
@@ -100,12 +99,12 @@ def optimize(
                 f"{loaded.name}: optimization: name each objective once, with --minimize or --maximize."
             )
         space = Space(loaded, asked.vary, "optimization")
-        experiment = read_experiment(loaded, space.bounds())
+        experiment = Experiment(loaded, space.bounds())
 
         def fresh_scorer(one: Experiment, space: Space | None = None) -> Scorer:
             return Scorer(one.with_(ensemble=one.given.ensemble.with_(seed=seed + 1)), asked, space, job)
 
-        rivals = [fresh_scorer(read_experiment(_with_management_of(name, loaded))) for name in asked.compare]
+        rivals = [fresh_scorer(Experiment(_with_management_of(name, loaded))) for name in asked.compare]
         searching = Scorer(experiment, asked, space, job)
         experiment.announce()
 

@@ -13,7 +13,7 @@ from gridsim.analysis.space import Space, search_scenario, usual_ranges
 from gridsim.core.errors import InputError, import_extra
 from gridsim.ensemble.job import Job, job_for
 from gridsim.ensemble.small_results import small_result
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from gridsim.scenario.scenario import Scenario, Source, sections_of
 from gridsim.scenario.search_sections import Sensitivity
 
@@ -128,7 +128,7 @@ def sensitivity(
                 f"{loaded.name}: sensitivity.samples: "
                 f"that makes more than the limit of {_MOST_MEMBERS:,} members."
             )
-        outcomes = Outcomes(read_experiment(loaded, space.bounds()), [asked.metric], job)
+        outcomes = Outcomes(Experiment(loaded, space.bounds()), [asked.metric], job)
         outcomes.runs.experiment.announce()
 
         def compute(job: Job) -> xr.Dataset:

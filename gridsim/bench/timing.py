@@ -13,7 +13,6 @@ from gridsim.core.formatting import figures
 from gridsim.ensemble.tasks import Task, task_for
 from gridsim.ensemble.workers import Threads
 from gridsim.experiments.experiment import Experiment
-from gridsim.experiments.reading import read_experiment
 from gridsim.scenario.scenario import Scenario
 
 # The child reports its own peak memory, since a parent cannot read it once the child has gone.
@@ -74,7 +73,7 @@ def interleaved(timers: Mapping[str, Callable[[], float]], repeats: int) -> dict
 
 def experiment_for(scenario: str, members: int, settings: Mapping[str, Any] | None = None) -> Experiment:
     """A century, with the default output."""
-    return read_experiment(
+    return Experiment(
         Scenario.load(scenario).with_settings({"years": 100, "ensemble.members": members, **(settings or {})})
     )
 

@@ -43,10 +43,10 @@ def check(
     figure = output or (output_for(scenario, "-check.png") if plot else None)
     with claiming_if_given(figure, overwrite) as outputs:
         loaded = load(scenario, changes, models, {"ensemble.members": members, "years": years})
-        from gridsim.experiments.reading import read_experiment
+        from gridsim.experiments.experiment import Experiment
         from gridsim.experiments.sources import Sources
 
-        experiment, sources, read = read_experiment(loaded), Sources({}), []
+        experiment, sources, read = Experiment(loaded), Sources({}), []
         if surveys:
             from gridsim.forecasting.preparing import read_for
 

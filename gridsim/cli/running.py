@@ -55,10 +55,10 @@ def run(
         )
         from gridsim.ensemble.job import job_for
         from gridsim.ensemble.running import run_to_file
-        from gridsim.experiments.reading import read_experiment
+        from gridsim.experiments.experiment import Experiment
 
         with job_for(output, workers, scheduler, resume, overwrite, progress=True) as job:
-            experiment = read_experiment(loaded)
+            experiment = Experiment(loaded)
             experiment.announce()
             run_to_file(experiment, job)
     sizes = {"member": experiment.members, "year": experiment.sections.years, "cell": experiment.grid.cells}

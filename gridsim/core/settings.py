@@ -265,7 +265,7 @@ Span = Annotated[Pair, AfterValidator(_ordered)]
 
 
 class Box(Settings):
-    """A block of cells. Rows count from 0 in the north, columns from 0 in the west."""
+    """A rectangle of cells. Rows count from 0 in the north, columns from 0 in the west."""
 
     rows: Span | None = setting(None, description="[first, last].", otherwise="all")
     columns: Span | None = setting(None, description="[first, last].", otherwise="all")

@@ -10,7 +10,7 @@ from gridsim.engine.setup import Sum, Tracked, variable_of
 from gridsim.lanes import WIDTH, LaneArray, process
 from gridsim.lanes.memory import read_lanes
 from gridsim.lanes.reduction import TALLY_CELLS
-from gridsim.lanes.tables import Table, table_of
+from gridsim.lanes.tables import SlotTable, table_of
 from gridsim.lanes.views import SHELVES, Field
 from gridsim.models.contract import LocalModel
 
@@ -91,7 +91,7 @@ class Memory:
 
 
 class Start(NamedTuple):
-    values: Table  # by slot, then by cell
+    values: SlotTable  # by slot, then by cell
     slots: Slots
 
 
@@ -105,7 +105,7 @@ def start_from(state: Mapping[Tracked, np.ndarray], memory: Memory, members: int
     own = np.empty((sum(map(len, rows)), members + -members % WIDTH), np.float32)
     np.concatenate([np.broadcast_to(one, (len(one), members)) for one in rows], out=own[:, :members])
     own[:, members:] = own[:, members - 1 : members]
-    return Start(Table(own[:, 0].copy(), np.arange(len(own)), own), memory.slots(state))
+    return Start(SlotTable(own[:, 0].copy(), np.arange(len(own)), own), memory.slots(state))
 
 
 @process

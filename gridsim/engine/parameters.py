@@ -12,12 +12,12 @@ from gridsim.engine.setup import Setup
 from gridsim.lanes import LaneArray, process
 from gridsim.lanes.across import at_cell
 from gridsim.lanes.memory import item, read_lanes
-from gridsim.lanes.tables import Table, table_of, whole_vectors
+from gridsim.lanes.tables import SlotTable, table_of, whole_vectors
 from gridsim.scenario.schema import Sections
 
 
 class ParameterTables(NamedTuple):
-    table: Table
+    table: SlotTable
     mapped_slots: np.ndarray
     mapped: np.ndarray  # (mapped parameter, cell)
     yearly_slots: np.ndarray

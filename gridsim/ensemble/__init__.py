@@ -1,1 +1,1 @@
-"""Run a plan: its tasks, their scheduling, the journal, and the assembly of the result."""
+"""Run an experiment: its job and tasks, their scheduling, the journal, and the assembly of the result."""

@@ -27,7 +27,7 @@ class Candidates:
         asked = tuple(name for name in (*self._names, *by_region) if name in model.variables)
         regions = experiment.regions if by_region else {}
         series = dict.fromkeys([*asked, *series_for_metrics(model)])
-        self.experiment = replace(experiment, records_only=Wanted(tuple(series), asked, regions=regions))
+        self.experiment = experiment.with_(records_only=Wanted(tuple(series), asked, regions=regions))
         self._series = len(asked) + len(by_region) * (len(regions) - 1)
         job.require(needs_in_memory(self.experiment, self.experiment.layout.batch_members))
         self.experiment.rehearse()

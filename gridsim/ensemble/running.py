@@ -18,7 +18,6 @@ from gridsim.ensemble.job import Job, job_for
 from gridsim.ensemble.journal import refuse_if_changed
 from gridsim.ensemble.workers import Threads
 from gridsim.experiments.experiment import Experiment
-from gridsim.experiments.reading import read_experiment
 from gridsim.experiments.resources import moment_bytes
 from gridsim.scenario.scenario import Source, prepared
 from gridsim.scenario.stored import stored_run
@@ -52,7 +51,7 @@ def run(
     """
     shortcuts = {"ensemble.members": members, "years": years, "ensemble.seed": seed}
     with job_for(output, workers, scheduler, resume, overwrite, progress, may_continue=is_plain_run) as job:
-        experiment = read_experiment(prepared(scenario, settings, shortcuts))
+        experiment = Experiment(prepared(scenario, settings, shortcuts))
         experiment.announce()
         return open_result(run_to_file(experiment, job)) if job.outputs else run_in_memory(experiment, job)
 

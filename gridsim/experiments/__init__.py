@@ -1,1 +1,1 @@
-"""From a scenario to a plan: files read, defaults filled in, members designed and every check made."""
+"""From a scenario to an experiment: files read, defaults filled in, members designed and every check made."""

@@ -3,8 +3,8 @@
 import hashlib
 import json
 import logging
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
 from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
@@ -18,16 +18,16 @@ from gridsim.core.settings import tidy
 from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Setup, Sum, Tracked, Values, Wanted
 from gridsim.experiments.cautions import cautions, changes_since, idle_treatments
-from gridsim.experiments.design import Design
-from gridsim.experiments.varying import varied_in
-from gridsim.landscape.grid import Grid
+from gridsim.experiments.design import Design, read_table
+from gridsim.experiments.sources import Sources, reads_alike
+from gridsim.experiments.varying import implied_by_varying, varied_in
 from gridsim.management.settings import Forestry, Spraying
 from gridsim.models.contract import LocalModel
 from gridsim.results.contents import Contents
 from gridsim.results.metrics import series_for_metrics
 from gridsim.results.saved_state import HeldState, SavedState
 from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS, Ensemble, Output
-from gridsim.scenario.scenario import as_toml
+from gridsim.scenario.scenario import Scenario, as_toml, checksums_of, sections_of
 from gridsim.scenario.schema import DEFAULT_START_YEAR, Sections
 from gridsim.scenario.search_sections import Forecast
 from gridsim.version import __version__
@@ -36,7 +36,7 @@ from gridsim.weather.settings import Weather
 
 
 class Changes(TypedDict, total=False):
-    """None may name a new file, or move a treatment to another place in its list."""
+    """Sections, and then the experiment's own fields. None may name a new file, or reorder treatments."""
 
     years: int
     start_year: int | None
@@ -46,28 +46,66 @@ class Changes(TypedDict, total=False):
     ensemble: Ensemble
     output: Output
     forecast: Forecast
+    initial: dict[str, Any]
+    saved: SavedState
+    searched: Values
+    regions: dict[str, np.ndarray]
+    maps: Places
+    readings: dict[str, Reading]
+    policies_act: bool
+    records_only: Wanted
 
 
-@dataclass(frozen=True)
 class Experiment:
-    """`read_experiment` makes one. Its variants are cheap, and read nothing."""
+    """The one place where a scenario's files are read. It never changes, and its variants read nothing.
 
-    name: str  # heads any error message
-    given: Sections  # without defaults
-    grid: Grid
-    saved: SavedState | None
-    table: Values | None  # the design's
-    regions: dict[str, np.ndarray]  # cell numbers
-    searched: Values  # the extremes of each key that a search or a filter will set
-    implied: Places = field(default_factory=dict)  # by the keys that are varied
-    maps: Places = field(default_factory=dict)  # what stands in for each file
-    record: Record | None = None
-    readings: dict[str, Reading] = field(default_factory=dict)
-    policies_act: bool = True
-    records_only: Wanted | None = None  # for what needs no result file
+    `searched` holds the extremes of each key that a search will set. `known` values stand in for files.
+    """
 
-    def with_(self, **sections: Unpack[Changes]) -> "Experiment":
-        return replace(self, given=self.given.with_(**sections))
+    def __init__(
+        self,
+        scenario: Scenario,
+        searched: Mapping[str, Iterable[float]] | None = None,
+        known: Places | None = None,
+    ) -> None:
+        self.name, self.given, sources = scenario.name, sections_of(scenario), Sources(checksums_of(scenario))
+        self.searched = {key: np.array(list(pair)) for key, pair in (searched or {}).items()}
+        self.policies_act = True
+        self.records_only: Wanted | None = None  # for what needs no result file
+        with naming(self.name):
+            self.grid = sources.grid(self.given.landscape)
+            self.saved = sources.saved_state(self.given, self.grid)
+            self.table = read_table(self.given.ensemble, sources)
+            self.regions = sources.regions(self.given.output, self.grid)
+            self._read_the_rest(scenario, sources, known or {}, None)
+
+    def _read_the_rest(
+        self, scenario: Scenario, sources: Sources, known: Places, record: Record | None
+    ) -> None:
+        self.implied = implied_by_varying(scenario, self.extremes)
+        sections = self._implied_sections()
+        self.record = record or sources.record(sections.weather, self.grid)
+        self.maps, self.readings = sources.maps(self.given, sections, self.grid, known), sources.readings
+        _ = self.layout  # so that a fault shows now
+
+    def changed_to(self, scenario: Scenario) -> "Experiment":
+        """One with the same landscape, start, design and output. Only new files are read."""
+        twin, sources = self.with_(), Sources({})
+        twin.given, sources.readings = sections_of(scenario), dict(self.readings)
+        known = {place: one for place, one in self.maps.items() if reads_alike(self.given, twin.given, place)}
+        record = self.record if reads_alike(self.given, twin.given, ("weather",)) else None
+        with naming(self.name):
+            twin._read_the_rest(scenario, sources, known, record)
+        return twin
+
+    def with_(self, **changes: Unpack[Changes]) -> "Experiment":
+        twin = object.__new__(Experiment)
+        own = {
+            name: changes.get(name, one) for name, one in vars(self).items() if not hasattr(Experiment, name)
+        }
+        vars(twin).update(own)  # all but what is cached
+        twin.given = self.given.with_(**{name: one for name, one in changes.items() if name not in own})
+        return twin
 
     def for_years(self, years: int) -> "Experiment":
         """Each year stays as it was, since a drift of the weather keeps its end."""
@@ -78,8 +116,9 @@ class Experiment:
     def starting_from(self, saved: SavedState) -> "Experiment":
         maps = {place: values for place, values in self.maps.items() if place[0] != "initial"}
         readings = {key: one for key, one in self.readings.items() if steps_of(key)[0] != "initial"}
-        given = self.given.with_(start_year=None, initial={"from": saved.path})
-        return replace(self, given=given, saved=saved, maps=maps, readings=readings)
+        return self.with_(
+            start_year=None, initial={"from": saved.path}, saved=saved, maps=maps, readings=readings
+        )
 
     @cached_property
     def model(self) -> LocalModel:
@@ -105,8 +144,7 @@ class Experiment:
         """With every default written out, as a result records them."""
         return self._resolved(self.given)
 
-    @property
-    def implied_sections(self) -> Sections:
+    def _implied_sections(self) -> Sections:
         return self._resolved(with_places(self.given, self.implied))
 
     @cached_property
@@ -170,7 +208,7 @@ class Experiment:
 
     @cached_property
     def setup(self) -> Setup:
-        sections = self.implied_sections
+        sections = self._implied_sections()
         varied = varied_in(sections, self.extremes)
         chosen = {*self.given.initial, *(one.steps[1] for one in varied.values() if one.section == "initial")}
         sections = sections.with_(ensemble=Ensemble(), output=sections.output.with_(regions={}))

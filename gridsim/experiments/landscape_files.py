@@ -9,7 +9,7 @@ import pandas as pd
 from gridsim.core.errors import InputError, naming
 from gridsim.core.files import write_text
 from gridsim.core.outputs import Outputs
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from gridsim.inputs.meanings.inventories import class_columns
 from gridsim.landscape.grid import KM
 from gridsim.results.export import write_csv
@@ -20,7 +20,7 @@ CELLS, SCENARIO = "cells.csv", "scenario.toml"
 
 def write_landscape(scenario: Scenario, outputs: Outputs, scenario_file: Path) -> None:
     """The table is the first of the `outputs`."""
-    experiment = read_experiment(scenario.with_settings({"ensemble": None}))
+    experiment = Experiment(scenario.with_settings({"ensemble": None}))
     with naming(scenario.name):
         if experiment.saved is not None:
             raise InputError("initial.from: a saved state differs by member, so it is not one landscape.")

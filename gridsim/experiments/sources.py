@@ -9,7 +9,7 @@ import numpy as np
 
 from gridsim.core.declarations import Parameter, Shares
 from gridsim.core.errors import InputError
-from gridsim.core.keys import Places, Steps, key_of, locate, walk
+from gridsim.core.keys import Places, Steps, key_of, locate, plain, walk
 from gridsim.core.notes import Reading, fact, first_few
 from gridsim.core.settings import MapFile, Zone
 from gridsim.forest.timber import YieldFile
@@ -18,6 +18,7 @@ from gridsim.landscape.grid import Grid, ZoneByYear
 from gridsim.landscape.settings import Landscape
 from gridsim.results.blocks import read_blocks
 from gridsim.results.saved_state import SavedState, open_saved_state
+from gridsim.scenario.ensemble_section import Output
 from gridsim.scenario.schema import Sections
 from gridsim.weather.record import Record
 from gridsim.weather.settings import Weather
@@ -27,6 +28,13 @@ _NO_PRODUCT = "only a map of one number a cell can be a product."
 
 def changed_files(before: Mapping[str, str], now: Mapping[str, str]) -> str:
     return first_few([name for name in {**before, **now} if before.get(name) != now.get(name)])
+
+
+def reads_alike(old: Sections, new: Sections, place: Steps) -> bool:
+    """Whether the file at this place would give the same. A treatment's dates say how its files are read."""
+    dates = ("year", "first_year", "last_year", "file") if place[0] in ("spraying", "forestry") else ()
+    places = [place, *((*place[:2], key) for key in dates)]
+    return all(plain(locate(old, one)[1]) == plain(locate(new, one)[1]) for one in places)
 
 
 class Sources:
@@ -79,6 +87,12 @@ class Sources:
         name = first_few(weather.file) if isinstance(weather.file, list) else str(weather.file)
         with self.reading("weather.file", weather.file) as paths:
             return read_record(paths, name, weather, grid)
+
+    def regions(self, output: Output, grid: Grid) -> dict[str, np.ndarray]:
+        """The numbers of each one's cells."""
+        keys = {name: f"output.regions.{name}" for name in output.regions}
+        shares = {name: self.cells_in(keys[name], zone, grid) for name, zone in output.regions.items()}
+        return {name: np.flatnonzero(grid.select(own, keys[name])) for name, own in shares.items()}
 
     def cells_in(self, key: str, zone: Zone, grid: Grid) -> np.ndarray:
         """The share of each cell."""

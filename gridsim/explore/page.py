@@ -28,7 +28,6 @@ from matplotlib.path import Path as Polygon
 from gridsim.core.errors import InputError, RunError
 from gridsim.ensemble.running import run_in_memory
 from gridsim.experiments.experiment import Experiment
-from gridsim.experiments.reading import read_experiment
 from gridsim.explore import controls, parts
 from gridsim.explore.controls import Control
 from gridsim.explore.latest import Latest
@@ -58,7 +57,7 @@ link.click();
 
 def run_for_page(scenario: Scenario) -> Run:
     """Members' own maps are not shown, and leaving them out changes no number."""
-    experiment = read_experiment(scenario)
+    experiment = Experiment(scenario)
     experiment = experiment.with_(
         output=experiment.given.output.with_(member_maps=0, age_classes=False, save_state=False)
     )

@@ -18,7 +18,7 @@ from gridsim.core.opening import attribute_of, is_no_spray_plan
 from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.job import Job, job_for
 from gridsim.ensemble.journal import fingerprint
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.learning import learn_through, learner_for
 from gridsim.forecasting.needs import needs_of
@@ -113,7 +113,8 @@ def forecast(
     with job_for(
         output, workers, scheduler, resume, overwrite, progress, may_continue=is_no_spray_plan
     ) as job:
-        problem = prepare(read_experiment(prepared(scenario, settings, shortcuts)), surveys)
+        experiment = Experiment(prepared(scenario, settings, shortcuts))
+        problem = prepare(experiment, surveys)
         for key in problem.past.setup.varied_in("initial"):
             raise InputError(
                 f"{problem.past.name}: {key}: a forecast learns its state, so it cannot be sampled."

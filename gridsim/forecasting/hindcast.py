@@ -13,7 +13,7 @@ from gridsim.core.errors import InputError
 from gridsim.core.keys import plain
 from gridsim.ensemble.job import Job, job_for
 from gridsim.ensemble.small_results import small_result
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting import scores
 from gridsim.forecasting.baselines import last_known, logistic_forecast, regression_terms
 from gridsim.forecasting.forecast import fitted_years
@@ -137,7 +137,8 @@ def hindcast(
     """
     shortcuts = shortcuts_for(ahead, threshold, members, seed)
     with job_for(output, workers, scheduler, resume, overwrite, progress) as job:
-        problem = prepare(read_experiment(prepared(scenario, settings, shortcuts)), surveys)
+        experiment = Experiment(prepared(scenario, settings, shortcuts))
+        problem = prepare(experiment, surveys)
         for text in problem.notices():
             logging.getLogger("gridsim").warning(text)
         compute = partial(_scored, problem, start)

@@ -211,8 +211,8 @@ def prepare(experiment: Experiment, given: Surveys) -> ForecastProblem:
         stored, prior = _beliefs(experiment, observable, asked)
         settled = _settled(experiment, surveys, prior is not None)
     start, searched = settled.start_year, prior.extremes() if prior else {}
-    past = replace(settled, searched=searched, policies_act=False, regions={})
-    past = past.with_(years=last - start, output=Output(member_maps=0))
+    past = settled.with_(searched=searched, policies_act=False)
+    past = past.with_(years=last - start, output=Output(member_maps=0), regions={})
     past.rehearse()
     if old := sorted({survey.year for survey in surveys if survey.year <= start}):
         sources.warn(

@@ -11,7 +11,7 @@ from gridsim.core.keys import short_name
 from gridsim.core.settings import tidy
 from gridsim.core.streams import stream_key
 from gridsim.experiments.experiment import Experiment
-from gridsim.models.parts import Observable, Range
+from gridsim.models.parts import Observable, PriorRange
 
 # The filter's own settings. The first two are factors on the model's values.
 ERROR, DETECTION, LOCALISATION = "survey_error", "survey_detection", "localisation"
@@ -31,7 +31,7 @@ def are_anchors(count: int) -> np.ndarray:
 class Prior:
     """A draw is a place from 0 to 1 along each range."""
 
-    ranges: dict[str, Range]  # by dotted key, or by the name of a setting of the filter
+    ranges: dict[str, PriorRange]  # by dotted key, or by the name of a setting of the filter
     defaults: dict[str, float]
     second: dict[str, float]  # what the second fit has in their place
 
@@ -76,10 +76,12 @@ class Prior:
 
 def _candidates(
     experiment: Experiment, observable: Observable
-) -> tuple[dict[str, Range], dict[str, Any], set[str]]:
+) -> tuple[dict[str, PriorRange], dict[str, Any], set[str]]:
     """All that could be learned, their defaults, and those that the model itself offers."""
     declared, sections = experiment.given.model.definition.parameters, experiment.sections
-    ranges = {f"model.parameters.{name}": Range(*one.bounds) for name, one in declared.items() if one.bounds}
+    ranges = {
+        f"model.parameters.{name}": PriorRange(*one.bounds) for name, one in declared.items() if one.bounds
+    }
     offered = set(observable.prior or ranges)
     values, yearly = sections.model.parameters, sections.model.yearly
     defaults = {f"model.parameters.{name}": value for name, value in values.items() if name not in yearly}
@@ -87,8 +89,8 @@ def _candidates(
     ranges |= observable.prior
     ranges = {key: own for key, own in ranges.items() if isinstance(defaults.get(key), float | int)}
     reach = observable.localisation
-    ranges |= {ERROR: Range(0.5, 1.4, True), DETECTION: Range(0.1, 1.5, True)}
-    ranges |= {LOCALISATION: Range(0.7 * reach, 2.5 * reach, True)}
+    ranges |= {ERROR: PriorRange(0.5, 1.4, True), DETECTION: PriorRange(0.1, 1.5, True)}
+    ranges |= {LOCALISATION: PriorRange(0.7 * reach, 2.5 * reach, True)}
     return ranges, defaults | {ERROR: 1.0, DETECTION: 1.0, LOCALISATION: reach}, offered
 
 
@@ -126,7 +128,7 @@ def prior_for(experiment: Experiment, observable: Observable, learn: str | list[
     widened = {}
     for key in keys:
         (low, high, is_log), own = ranges[key], float(defaults[key])
-        widened[key] = Range(min(low, own), max(high, own), is_log and own > 0)
+        widened[key] = PriorRange(min(low, own), max(high, own), is_log and own > 0)
     second = observable.second_fit.values if observable.second_fit else {}
     refitted = {key: second[key] for key in keys if key in second.keys() - _set_by_user(experiment)}
     return Prior(widened, {key: float(defaults[key]) for key in (*keys, *OF_FILTER)}, refitted)

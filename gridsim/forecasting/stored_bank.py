@@ -15,7 +15,7 @@ from gridsim.core.opening import raw_result
 from gridsim.forecasting.prior import Prior
 from gridsim.forecasting.track_record import TrackRecord, Waiting
 from gridsim.models.contract import CellValues
-from gridsim.models.parts import Range
+from gridsim.models.parts import PriorRange
 
 _GROUP = "bank"
 _SUMS = ("products", "years", "squares", "errors", "contest")
@@ -83,6 +83,6 @@ def stored_bank(path: Path) -> tuple[BankState, Prior] | tuple[None, None]:
         group = file[_GROUP]
         group.set_auto_mask(False)
         prior = json.loads(group.prior)
-        ranges = {key: Range(*own) for key, own in prior["ranges"].items()}
+        ranges = {key: PriorRange(*own) for key, own in prior["ranges"].items()}
         arrays = {one.long_name: np.asarray(one[...]) for one in group.variables.values()}
         return from_arrays(nested(arrays, " ")), Prior(**prior | {"ranges": ranges})

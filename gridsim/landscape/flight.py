@@ -9,7 +9,7 @@ from gridsim.landscape.grid import Grid
 from gridsim.landscape.kernels import landing_shares
 from gridsim.landscape.settings import Dispersal
 from gridsim.lanes import LaneArray, Lanes, lanes, maximum, process
-from gridsim.lanes.tables import Table, table_of
+from gridsim.lanes.tables import SlotTable, table_of
 
 RUN = 8  # neighbours in a row that are gathered together
 EDGES = {"absorbing": 0, "periodic": 0, "reflecting": 1, "continuing": 2}
@@ -17,7 +17,7 @@ _REFLECTING, _CONTINUING = EDGES["reflecting"], EDGES["continuing"]
 
 
 class Flight(NamedTuple):
-    weights: Table  # one for each tap of the stencil, or of its quarter
+    weights: SlotTable  # one for each tap of the stencil, or of its quarter
     positions: np.ndarray  # of each cell in the field
     runs: np.ndarray  # rows of (first cell, end of its strips)
     strips: np.ndarray  # rows of (first source, first tap, end tap): one row of the stencil over one run

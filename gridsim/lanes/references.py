@@ -1,6 +1,6 @@
 """Named tuples that are passed by their address.
 
-Numba passes a tuple as all the numbers in it, which for a kernel's plans is hundreds. Writing and optimising
+Numba passes a tuple as all the numbers in it, which for a kernel's tables is hundreds. Writing and optimising
 those lists would take most of the time that a kernel needs to compile.
 """
 

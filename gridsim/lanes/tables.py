@@ -15,22 +15,22 @@ from gridsim.lanes.views import Field, view_of
 CURVE_SLOTS = 3 + 2 * limits.CURVE_POINTS
 
 
-class Table(NamedTuple):
+class SlotTable(NamedTuple):
     shared: np.ndarray  # float32, a value for every slot
     own_slots: np.ndarray  # the slots that differ by member
     own: np.ndarray  # float32 (own slot, member)
 
 
 def whole_vectors(values: np.ndarray, members: int, dtype: Any = np.float32) -> np.ndarray:
-    """Stretch the last axis over whole batches. Spare lanes repeat the last member, so they behave."""
+    """Stretch the last axis over whole vectors. Spare lanes repeat the last member, so they behave."""
     padded = np.empty((*values.shape[:-1], -(-members // WIDTH) * WIDTH), dtype)
     padded[..., :members] = values
     padded[..., members:] = values[..., -1:]
     return padded
 
 
-def table_of(rows: Iterable[np.ndarray], members: int) -> Table:
-    """Join blocks of shape (slots, 1) or (slots, members)."""
+def table_of(rows: Iterable[np.ndarray], members: int) -> SlotTable:
+    """Join arrays of shape (slots, 1) or (slots, members)."""
     shared, own_slots, own = [np.empty(0)], [np.empty(0, np.intp)], [np.empty((0, members))]
     start = 0
     for part in rows:
@@ -40,7 +40,7 @@ def table_of(rows: Iterable[np.ndarray], members: int) -> Table:
             own_slots.append(start + differing)
             own.append(part[differing])
         start += len(part)
-    return Table(
+    return SlotTable(
         np.concatenate(shared, dtype=np.float32),
         np.concatenate(own_slots),
         whole_vectors(np.concatenate(own), members),
@@ -48,7 +48,7 @@ def table_of(rows: Iterable[np.ndarray], members: int) -> Table:
 
 
 @process
-def fill(slots: LaneArray, table: Table, first_member: int) -> None:
+def fill(slots: LaneArray, table: SlotTable, first_member: int) -> None:
     for slot in range(table.shared.size):
         slots[slot] = table.shared[slot]
     for row in range(table.own_slots.size):

@@ -1,6 +1,6 @@
 """Records of named lanes, so that a process writes `cell.stress` and no index arithmetic.
 
-A record's fields lie in up to three banks of memory, which keeps what is read together close
+A record's fields lie on up to three shelves of memory, which keeps what is read together close
 together. `records[i]` is the i-th record of a row of them.
 """
 
@@ -86,7 +86,7 @@ def _nth_record(context: Any, builder: Any, _: Any, values: Any) -> Any:
 
 
 def view_of(fields: dict[str, Field]) -> Any:
-    """A compiled function from a tuple of banks and a tuple of their strides to a row of records."""
+    """A compiled function from a tuple of shelves and a tuple of their strides to a row of records."""
     record_type = ViewType(fields)
 
     @intrinsic

@@ -9,7 +9,7 @@ from gridsim.core.curves import by_member
 from gridsim.forest.ages import AGE_CLASSES
 from gridsim.landscape.grid import Grid
 from gridsim.lanes import LaneArray, Lanes, process
-from gridsim.lanes.tables import Table, TableFields, table_of
+from gridsim.lanes.tables import SlotTable, TableFields, table_of
 from gridsim.management.schedule import DATES, with_zones
 from gridsim.management.settings import Forestry
 
@@ -40,7 +40,7 @@ _action_view, _ACTION_SLOTS = _ACTION.view, _ACTION.size
 
 
 class ForestryTables(NamedTuple):
-    table: Table
+    table: SlotTable
     zones: np.ndarray  # (action, cell)
 
 

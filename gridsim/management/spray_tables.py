@@ -8,7 +8,7 @@ import numpy as np
 from gridsim.core.curves import height_at
 from gridsim.forest.timber import Timber
 from gridsim.landscape.grid import KM, Grid
-from gridsim.lanes.tables import Table, TableFields, table_of
+from gridsim.lanes.tables import SlotTable, TableFields, table_of
 from gridsim.management.monitoring import PLOTS, Network, network_for
 from gridsim.management.schedule import DATES, with_zones
 from gridsim.management.settings import Insecticide, Spraying
@@ -40,7 +40,7 @@ class Purses(NamedTuple):
 
 
 class SprayTables(NamedTuple):
-    table: Table  # the programme's slots, then each tactic's, then each purse's
+    table: SlotTable  # the programme's slots, then each tactic's, then each purse's
     zones: np.ndarray  # (tactic, cell): the share that it may treat
     band_km: np.ndarray  # (tactic, cell): the distance across the bands
     banded: np.ndarray  # this and the next three are by tactic

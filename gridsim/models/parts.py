@@ -49,7 +49,7 @@ class Integration:
     shortest_season: float | None = None  # years, if rates may come and go within one
 
 
-class Range(NamedTuple):
+class PriorRange(NamedTuple):
     """Of a parameter before any survey. Draws are even, or even in the logarithm."""
 
     low: float
@@ -75,7 +75,7 @@ class Observable:
     fitted_on: str | None = None  # the built-in map of their landscape
     second_fit: SecondFit | None = None
     # By dotted key. Without it, each parameter's bounds are its range.
-    prior: dict[str, Range] = field(default_factory=dict)
+    prior: dict[str, PriorRange] = field(default_factory=dict)
     insects_alone: Any = None  # a lighter model without trees, for learning, which is given `from_forest`
     from_forest: tuple[str, ...] = ()
 

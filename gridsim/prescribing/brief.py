@@ -31,8 +31,8 @@ def _map(result: xr.Dataset, table: pd.DataFrame) -> Figure:
     norm = BoundaryNorm(np.arange(len(used) + 2) - 0.5, len(used) + 1)
     image = draw_on_earth(axes, grid, levels, outline_km(grid), True, cmap=colours, norm=norm)
     bar = figure.colorbar(image, ticks=range(len(used) + 1), orientation="horizontal", shrink=0.8, aspect=35)
-    labels = (f"{dose:g} application{'s' * (float(dose) != 1)}" for dose in used)
-    bar.set_ticklabels(["not sprayed", *labels], fontsize="small")
+    ticks = (f"{dose:g} application{'s' * (float(dose) != 1)}" for dose in used)
+    bar.set_ticklabels(["not sprayed", *ticks], fontsize="small")
     step, labels = 0.06 * np.ptp(axes.get_xlim()), np.full((1, 2), np.inf)
     for rank in table["rank"][:_LISTED]:
         rows, columns = np.nonzero(result["block"].values == rank)

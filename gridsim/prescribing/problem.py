@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -16,7 +16,6 @@ from gridsim.core.netcdf import is_netcdf
 from gridsim.core.opening import raw_result
 from gridsim.core.settings import Zone, tidy
 from gridsim.experiments.experiment import Experiment
-from gridsim.experiments.reading import read_experiment
 from gridsim.experiments.sources import Sources
 from gridsim.management.settings import Blocks
 from gridsim.management.spray_tables import HECTARES
@@ -55,7 +54,7 @@ class Problem:
         return self.experiment.start_year + 1
 
     def spraying(self, blocks: Blocks) -> Experiment:
-        return replace(self.experiment, maps=self.experiment.maps | {_PLAN: blocks})
+        return self.experiment.with_(maps=self.experiment.maps | {_PLAN: blocks})
 
     def cost_of(self, blocks: Blocks) -> float:
         return float(self.prices @ (blocks.shares * blocks.doses))
@@ -100,12 +99,12 @@ def _coming_years(
     if given.model.definition.forest is None:
         raise InputError(f"{path}: the {given.model.name} model has no wood to save.")
     tactic = {"tactic": "prescribed", "file": output, "year": summer, "product": product}
-    sampled = scenario.to_dict()["ensemble"].get("sample", {})
-    sampled = {key: one for key, one in sampled.items() if tidy(steps_of(key)[0]) != "spraying"}
+    sampled = [key for key in given.ensemble.sample if tidy(steps_of(key)[0]) == "spraying"]
     changes = {"years": years, "spraying": [tactic], "timber.billed_on": "host", "output.member_maps": 0}
     changes |= {"insecticide.budget": None, "insecticide.budget_dollars": None}
     changes |= {"output.variables": None, "output.age_classes": None, "output.save_state": None}
-    return scenario.with_settings(changes | {"ensemble.sample": sampled} | dict(settings or {})), record
+    changes |= {f"ensemble.sample.{key}": None for key in sampled}
+    return scenario.with_settings(changes | dict(settings or {})), record
 
 
 def problem_from(
@@ -118,7 +117,7 @@ def problem_from(
     if goal not in GOALS:
         raise InputError(f'goal: "{asked["goal"]}" is not known. {suggestion(str(goal), GOALS)}')
     scenario, record = _coming_years(path, output, asked["years"], asked["product"], settings)
-    experiment = read_experiment(scenario, known={_PLAN: Blocks(np.zeros(1), np.zeros(1))})
+    experiment = Experiment(scenario, known={_PLAN: Blocks(np.zeros(1), np.zeros(1))})
     sources = Sources({})
     assert experiment.saved and experiment.model.forest and experiment.sections.timber
     state, sections = experiment.saved.read(np.arange(experiment.members)), experiment.sections

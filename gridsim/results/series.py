@@ -1,4 +1,4 @@
-"""The series of an open result, read a block at a time, so that a million members fit in memory."""
+"""The series of an open result, read in slices, so that a million members fit in memory."""
 
 from collections.abc import Iterator, Sequence
 

@@ -15,7 +15,6 @@ from gridsim.engine.crew import Crew
 from gridsim.engine.simulator import Simulator
 from gridsim.experiments.cautions import idle_treatments
 from gridsim.experiments.experiment import Experiment
-from gridsim.experiments.reading import read_changes
 from gridsim.landscape.grid import Grid
 from gridsim.models.contract import CellValues, Reader
 from gridsim.scenario.scenario import Scenario, sections_of
@@ -132,7 +131,7 @@ def forked(
             raise InputError(f"{key}: differs by member in this ensemble, so a fork cannot set it.")
     if (last := experiment.start_year + new.years) < year:
         raise InputError(f"years: {new.years} would end in {last}, and the simulation has reached {year}.")
-    twin, sections = read_changes(experiment, changed), {one.steps[0] for one in found}
+    twin, sections = experiment.changed_to(changed), {one.steps[0] for one in found}
     warnings = [text for text in twin.notices if text not in experiment.notices]
     if sections & set(_MANAGEMENT):
         then, now = (

@@ -20,7 +20,6 @@ from gridsim.engine.simulator import Simulator
 from gridsim.ensemble.job import Job
 from gridsim.ensemble.workers import Threads
 from gridsim.experiments.experiment import Experiment
-from gridsim.experiments.reading import read_experiment
 from gridsim.experiments.resources import needs_in_steps
 from gridsim.scenario.scenario import Source, prepared
 from gridsim.stepping.changing import change_state, forked
@@ -50,7 +49,7 @@ class Simulation:
         self._crew, self._turn = Crew(self._job.scheduler.workers), threading.RLock()  # forks share both
         self._snapshot: weakref.ref[Snapshot] | None = None
         self._fault: str | None = None
-        experiment = read_experiment(self._scenario)
+        experiment = Experiment(self._scenario)
         experiment.announce()
         self._begin(experiment)
 

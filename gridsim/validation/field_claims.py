@@ -10,7 +10,6 @@ from gridsim.ensemble.job import Job
 from gridsim.ensemble.running import run, run_in_memory
 from gridsim.ensemble.workers import Threads
 from gridsim.experiments.experiment import Experiment
-from gridsim.experiments.reading import read_experiment
 from gridsim.forest.ages import AGE_CLASSES, CLASS_AGES
 from gridsim.scenario.scenario import Scenario
 from gridsim.validation.claims import Claim, near
@@ -23,7 +22,7 @@ _CHECKED_AGE, _CHECK_VALUES = 60, {40: 0.049, 60: 0.184, 80: 0.490, 90: 0.739}
 
 def _free_experiment(seed: int, settings: Mapping[str, Any]) -> Experiment:
     own = {"years": _YEARS, "timber": None, "ensemble.members": _MEMBERS, "ensemble.seed": seed}
-    return read_experiment(Scenario.load("quebec").with_settings(own | dict(settings)))
+    return Experiment(Scenario.load("quebec").with_settings(own | dict(settings)))
 
 
 def free_run_claims(seed: int, settings: Mapping[str, Any], workers: int | None) -> list[Claim]:

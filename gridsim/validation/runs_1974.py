@@ -8,7 +8,7 @@ import numpy as np
 from gridsim.core.settings import THIRDS
 from gridsim.ensemble.candidates import Candidates
 from gridsim.ensemble.job import Job
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from gridsim.results.metrics import COLLAPSE_SHARE, first_year
 from gridsim.scenario.scenario import Scenario
 from gridsim.validation.claims import Claim
@@ -152,7 +152,7 @@ def batch_of(
     """A built-in scenario in which candidates replace the varied values."""
     bounds = {key: (value, value) for key, value in varied.items()}
     return Candidates(
-        read_experiment(Scenario.load(name).with_settings(settings), bounds), recorded, job, by_region
+        Experiment(Scenario.load(name).with_settings(settings), bounds), recorded, job, by_region
     )
 
 

@@ -201,7 +201,7 @@ def test_a_candidate_equals_the_plain_run_with_its_values(seed):
     from gridsim.ensemble.candidates import Candidates
     from gridsim.ensemble.job import Job
     from gridsim.ensemble.workers import Threads
-    from gridsim.experiments.reading import read_experiment
+    from gridsim.experiments.experiment import Experiment
 
     random = np.random.default_rng(seed)
     sample = {"initial.fir_share": {"low": 0.3, "high": 0.8}, "dispersal.wind_east": {"low": -9, "high": 9}}
@@ -217,8 +217,6 @@ def test_a_candidate_equals_the_plain_run_with_its_values(seed):
         {"years": 9, "spraying": [{}], "ensemble": ensemble, "weather": weather, "landscape": landscape}
     )
     doses = random.uniform(0, 3, 3)
-    runs = Candidates(
-        read_experiment(scenario, {"spraying[0].dose": (0, 3)}), ["egg_density"], Job(Threads(2))
-    )
+    runs = Candidates(Experiment(scenario, {"spraying[0].dose": (0, 3)}), ["egg_density"], Job(Threads(2)))
     plain = gridsim.run(scenario, settings={"spraying[0].dose": doses[1]})["egg_density"]
     np.testing.assert_array_equal(runs.run({"spraying[0].dose": doses}, range(5))["egg_density"][:, 1], plain)

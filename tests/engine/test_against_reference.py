@@ -5,7 +5,7 @@ import gridsim
 from gridsim.engine.crew import Crew
 from gridsim.engine.setup import Members
 from gridsim.engine.simulator import Simulator
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from gridsim.landscape.kernels import landing_shares
 from gridsim.weather.draws import draw_weather
 from tests import reference
@@ -81,7 +81,7 @@ def random_state(random, forest, count):
 def test_one_step_from_random_states(case, lanes):
     members, random = 5, np.random.default_rng(7)
     output = {"save_state": True, "member_maps": members, "variables": ["adult_density"]}
-    experiment = read_experiment(
+    experiment = Experiment(
         gridsim.Scenario(CASES[case] | {"years": 1, "ensemble": {"members": members}, "output": output})
     )
     forest = forest_of(experiment)
@@ -104,7 +104,7 @@ def test_one_step_from_random_states(case, lanes):
 @pytest.mark.parametrize("case", ["province", "managed"])
 def test_ensemble_statistics_over_whole_runs(case):
     scenario = gridsim.Scenario(CASES[case] | {"ensemble": {"members": 24}, "output": {"age_classes": True}})
-    result, forest = gridsim.run(scenario), forest_of(read_experiment(scenario))
+    result, forest = gridsim.run(scenario), forest_of(Experiment(scenario))
     start = {
         name: cells(result[f"{name}_map"][0, 0]).astype(float)
         for name in ("egg_density", "stress", "fir_area", "fir_foliage")

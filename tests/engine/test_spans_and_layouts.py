@@ -8,7 +8,7 @@ import pytest
 import gridsim
 from gridsim.engine.crew import Crew
 from gridsim.engine.simulator import Simulator
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from tests.engine.test_against_reference import MANAGED
 from tests.support import assert_same_members, assert_same_run, cells, rectangle, run
 
@@ -31,7 +31,7 @@ SCENARIOS = {
 @pytest.mark.parametrize("lanes_are_cells", [False, True])
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_spans_and_a_state_handed_back_give_the_bits_of_one_call(name, lanes_are_cells):
-    experiment = read_experiment(gridsim.Scenario(SCENARIOS[name] | {"years": 9, "ensemble": {"members": 3}}))
+    experiment = Experiment(gridsim.Scenario(SCENARIOS[name] | {"years": 9, "ensemble": {"members": 3}}))
     experiment.layout.lanes_are_cells, members = lanes_are_cells, experiment.members_from(0)
     whole, first = (Simulator(experiment.layout, members) for _ in range(2))
     expected, parts = whole.advance(9, Crew()), [first.advance(2, Crew()), first.advance(3, Crew())]

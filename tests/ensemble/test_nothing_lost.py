@@ -12,7 +12,7 @@ from gridsim.bench.timing import tasks_of
 from gridsim.engine.cell_lanes.batch import CellLanes
 from gridsim.ensemble.journal import Journal, journal_for
 from gridsim.ensemble.workers import Threads
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from tests.support import assert_same_run, command, python, write
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
@@ -154,7 +154,7 @@ def test_a_worker_is_killed_mid_run(unbroken, client, monkeypatch):
 
 
 def test_the_window_of_tasks_is_bounded_and_parts_come_in_order():
-    experiment, started, taken = read_experiment(gridsim.Scenario.load("s.toml")), [], []
+    experiment, started, taken = Experiment(gridsim.Scenario.load("s.toml")), [], []
 
     def tasks():
         for task in tasks_of(experiment):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import gridsim
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting.prior import OF_FILTER, prior_for
 from tests.support import cells
 
@@ -41,7 +41,7 @@ def truth_from_the_prior(scenario, years, seed):
     """One member, in any phase of its own long run, with parameters drawn as a forecast draws its own."""
 
     scenario, random = gridsim.Scenario.load(scenario), np.random.default_rng(seed)
-    experiment = read_experiment(scenario)
+    experiment = Experiment(scenario)
     prior = prior_for(experiment, experiment.model.observable, "auto")
     values = prior.values(prior.draws(16, 1000 + seed)[[random.integers(1, 16)]])
     settings = {key: float(own[0]) for key, own in values.items() if key not in OF_FILTER}

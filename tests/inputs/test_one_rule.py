@@ -12,7 +12,7 @@ import pytest
 
 import gridsim
 from gridsim.core.settings import MapFile
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from gridsim.inputs.formats.units import conversion
 from tests.inputs.support import LANDSCAPE, NORTH, SHARES, TO_DEGREES, WEST, X, Y, csv, fir_share, tiff
 from tests.support import ROOT, rectangle, setup_of, write
@@ -23,7 +23,7 @@ FIELD = {"model": {"name": "natural-enemies"}, "landscape": LANDSCAPE}
 
 
 def said(**sections):
-    return " ".join(read_experiment(gridsim.Scenario(FIELD | sections)).notices)
+    return " ".join(Experiment(gridsim.Scenario(FIELD | sections)).notices)
 
 
 def test_whatever_opens_a_table_accounts_for_its_columns():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gridsim
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from tests.support import ONE_CELL, write
 
 AGES = np.arange(10, 90, 10)
@@ -16,7 +16,7 @@ ACRE = 0.40468564224  # hectares
 
 def planned(source):
     timber = {"yields": source}
-    return read_experiment(
+    return Experiment(
         gridsim.Scenario({"landscape": ONE_CELL, "model": {"name": "natural-enemies"}, "timber": timber})
     )
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gridsim
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from tests.inputs.support import LANDSCAPE, NORTH, WEST, csv, tiff
 from tests.support import assert_same_members, run, setup_of
 
@@ -137,7 +137,7 @@ def test_a_year_of_origin_is_no_age():
 def test_default_spruce_gives_way_to_a_map_of_fir(model):
     fir = np.array([[1, 0.95, 0.9], [0.1, 0, 0.5]])
     scenario = gridsim.Scenario(FIELD | {"model": {"name": model}, "initial": {"fir_share": tiff(fir)}})
-    assert "cut to the land that is left" in " ".join(read_experiment(scenario).notices)
+    assert "cut to the land that is left" in " ".join(Experiment(scenario).notices)
     with gridsim.run(scenario, members=2, years=2, output="a.nc") as first:
         assert_same_members(first, gridsim.run("a.nc"))
     spruce = {"natural-enemies": "red_spruce_share", "walters-peterman": "spruce_share"}[model]

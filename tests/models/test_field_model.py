@@ -7,7 +7,7 @@ from gridsim.engine.crew import Crew
 from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_tables
 from gridsim.engine.setup import Members
 from gridsim.engine.simulator import Simulator
-from gridsim.experiments.reading import read_experiment
+from gridsim.experiments.experiment import Experiment
 from gridsim.landscape.kernels import landing_shares
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import zeroed_lanes
@@ -53,7 +53,7 @@ def test_one_year_agrees_with_plain_numpy(lanes):
         "model.parameters.degree_days": 1250,
         "spraying": [{"tactic": "early-intervention", "dose": 2}],
     }
-    experiment = read_experiment(gridsim.Scenario(FIELD).with_settings(settings))
+    experiment = Experiment(gridsim.Scenario(FIELD).with_settings(settings))
     p, grid, yields = (
         experiment.settings["model"]["parameters"],
         experiment.grid,
@@ -197,7 +197,7 @@ def test_hosts_past_the_whole_of_a_cell_are_refused_by_cell():
 
 def test_quebec_holds_every_surveyed_cell(shared_data):
     x, y = pd.read_csv(shared_data / "quebec" / "defoliation_25km.csv")[["x", "y"]].to_numpy().T
-    grid = read_experiment(gridsim.Scenario.load("quebec")).grid
+    grid = Experiment(gridsim.Scenario.load("quebec")).grid
     found = grid.cells_at(x, y)
     assert found.min() == 0 and len(set(found)) == grid.cells == 1188
     np.testing.assert_array_equal((grid.x[grid.columns[found]], grid.y[grid.rows[found]]), (x, y))

@@ -22,7 +22,7 @@ BEGIN, DECIDE, SUMMER, AUTUMN = range(4)
 CHUNK = 32  # vectors. Each chunk has its own sums, so they are the same however threads share the work.
 
 
-class Sheet(NamedTuple):
+class WholeMap(NamedTuple):
     cells: int
     memory: np.ndarray  # this and the next three hold lanes
     emigrants: np.ndarray
@@ -58,13 +58,13 @@ def _note_failure(failures: Failures, cells: int, values: Lanes, step: int, inde
 
 
 @process
-def _record(sheet: Sheet, notes: Notes, memory: LaneArray, chunk: int, end: int, row: int) -> None:
+def _record(whole: WholeMap, notes: Notes, memory: LaneArray, chunk: int, end: int, row: int) -> None:
     frame, maps = notes.frames[row], notes.maps
     for variable in range(notes.sums.shape[1]):
-        values, stride, total = memory + sheet.slots.starts[variable], sheet.slots.strides[variable], lanes(0)
+        values, stride, total = memory + whole.slots.starts[variable], whole.slots.strides[variable], lanes(0)
         for index in range(chunk * CHUNK, end - 1):
             total += values[index * stride]
-        total += where(lane_numbers() < sheet.cells - (end - 1) * WIDTH, values[(end - 1) * stride], 0)
+        total += where(lane_numbers() < whole.cells - (end - 1) * WIDTH, values[(end - 1) * stride], 0)
         notes.sums[row, variable, chunk] = lane_sum(total)
         if frame >= 0 and variable < maps.shape[1]:
             for index in range(chunk * CHUNK, end):
@@ -76,21 +76,21 @@ def build_kernel(code: Code) -> Any:
     views, begin, decide_spraying = views_of(code.model), beginning_of(code.model), decision_of(code)
     live_summer, settle_and_tend = summer_of(code), settling_of(code)
 
-    def sweep(
-        low: int, high: int, stages: Stages, shared: tuple[Span, Sheet, Tables, Notes], own: Scratch
+    def one_pass(
+        low: int, high: int, stages: Stages, shared: tuple[Span, WholeMap, Tables, Notes], own: Scratch
     ) -> None:
-        span, sheet, tables = by_reference(shared[0]), by_reference(shared[1]), by_reference(shared[2])
+        span, whole, tables = by_reference(shared[0]), by_reference(shared[1]), by_reference(shared[2])
         mode, notes, scratch = flush_denormals(), by_reference(shared[3]), by_reference(own)
-        here = by_reference(views(as_lanes(sheet.memory), tables, scratch, np.intp(0), True))
-        emigrants, arrivals = as_lanes(sheet.emigrants), as_lanes(sheet.arrivals)
-        leaving = as_lanes(sheet.leaving)
+        here = by_reference(views(as_lanes(whole.memory), tables, scratch, np.intp(0), True))
+        emigrants, arrivals = as_lanes(whole.emigrants), as_lanes(whole.arrivals)
+        leaving = as_lanes(whole.leaving)
         fill(here.slots, tables.parameters.table, 0)
         if stages.kinds[0] == DECIDE:
             fill(as_lanes(scratch.spraying), tables.spraying.table, 0)
             fill(as_lanes(scratch.forestry), tables.forestry.table, 0)
             decide_spraying(here, tables, span, now_at(span, stages.steps[0]))
         for chunk in range(low, high):
-            first, end = chunk * CHUNK, min((chunk + 1) * CHUNK, sheet.emigrants.shape[0])
+            first, end = chunk * CHUNK, min((chunk + 1) * CHUNK, whole.emigrants.shape[0])
             for number in range(stages.kinds.size):
                 kind, now = stages.kinds[number], now_at(span, stages.steps[number])
                 enter_year(here.slots, tables.parameters, span.yearly, max(now.year, 0), 0)
@@ -102,19 +102,19 @@ def build_kernel(code: Code) -> Any:
                         live_summer(here, tables, span, now, group, min(group + GROUP, end))
                         for index in range(group, min(group + GROUP, end)):
                             emigrants[index] = flying = here.flying[index - group]
-                            _note_failure(notes.failures, sheet.cells, flying, now.step, index)
+                            _note_failure(notes.failures, whole.cells, flying, now.step, index)
                 elif kind == AUTUMN:
                     for index in range(first, end if now.closes_year else first):
                         landed, lost = arrivals_and_losses(
-                            arrivals[index], emigrants[index], leaving[index], sheet.edges
+                            arrivals[index], emigrants[index], leaving[index], whole.edges
                         )
                         outcome = settle_and_tend(here, tables, now, index, landed, lost)
-                        _note_failure(notes.failures, sheet.cells, outcome, now.step, index)
+                        _note_failure(notes.failures, whole.cells, outcome, now.step, index)
                     take_note(here, span, now, scratch, first, end)
-                    _record(sheet, notes, here.memory, chunk, end, now.step - span.first_step)
+                    _record(whole, notes, here.memory, chunk, end, now.step - span.first_step)
         restore_denormals(mode)
 
-    return cached_kernel(sweep, code.key())
+    return cached_kernel(one_pass, code.key())
 
 
 @cached_kernel

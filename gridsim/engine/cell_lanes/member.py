@@ -9,7 +9,7 @@ import numpy as np
 
 from gridsim.engine.batch import kernel_for, scratch_for, span_for, start_of, tables_for
 from gridsim.engine.cell_lanes import kernel
-from gridsim.engine.cell_lanes.kernel import AUTUMN, BEGIN, CHUNK, DECIDE, SUMMER, Notes, Sheet, Stages
+from gridsim.engine.cell_lanes.kernel import AUTUMN, BEGIN, CHUNK, DECIDE, SUMMER, Notes, Stages, WholeMap
 from gridsim.engine.cells import DETAIL, CellFields, Memory
 from gridsim.engine.crew import Crew
 from gridsim.engine.cycle import step_of
@@ -76,14 +76,14 @@ class _Passes:
         self,
         setup: Setup,
         source: int,
-        shared: tuple[Span, Sheet, Tables, Notes],
+        shared: tuple[Span, WholeMap, Tables, Notes],
         scratch_from: Callable[[int], Scratch],
         share: Callable[..., None],
     ) -> None:
         self._source, self._shared, self._share = source, shared, share
         self._scratch_from = cache(scratch_from)
         self._chunks, example = shared[-1].failures.steps.size, self._stages([(BEGIN, 0)])
-        self._sweep = entry_point(
+        self._kernel = entry_point(
             kernel_for(kernel.build_kernel, setup), 0, 0, example, shared, self._scratch_from(0)
         )
         self.waiting = [] if source == CARRIED else [(BEGIN, 0)]  # each is a kind of stage, and its step
@@ -95,7 +95,7 @@ class _Passes:
     def run(self, stages: list[tuple[int, int]], chunks: int) -> None:
         own = self._stages(stages)
         self._share(
-            lambda low, high: self._sweep(low, high, own, self._shared, self._scratch_from(low)), chunks
+            lambda low, high: self._kernel(low, high, own, self._shared, self._scratch_from(low)), chunks
         )
 
     def catch_up(self) -> None:
@@ -116,7 +116,7 @@ class LargeMember:
         self._scratch = scratch_for(setup, self._tables, memory, max(len(setup.noises) * vectors, 1))
         self._noise = _YearlyNoise(setup, member.replicates) if setup.noises else None
         self._spot_size = memory.fields.shelf_slots[DETAIL] + 8  # apart, so that threads share no cache line
-        self._sheet = Sheet(
+        self._whole = WholeMap(
             cells=cells,
             memory=zeroed_lanes(memory.size + _SPOTS * self._spot_size),
             emigrants=zeroed_lanes(vectors),
@@ -133,20 +133,20 @@ class LargeMember:
 
     def set_values(self, name: Tracked, values: np.ndarray) -> None:
         single = values.astype(np.float32)
-        self._memory.view(self._sheet.memory, name)[...] = (
+        self._memory.view(self._whole.memory, name)[...] = (
             single[..., None] if single.shape[-1] == 1 else in_lanes(single)
         )
 
     def fork(self) -> "LargeMember":
         """It shares the scratch memory, so the two must take turns."""
         twin = copy.copy(self)
-        twin._sheet = self._sheet._replace(memory=copy_of(self._sheet.memory))
+        twin._whole = self._whole._replace(memory=copy_of(self._whole.memory))
         return twin
 
     def values_of(self, name: Tracked) -> np.ndarray:
         """By ([class,] cell)."""
-        values = self._memory.view(self._sheet.memory, name)
-        return np.array(values, order="C").reshape(*values.shape[:-2], -1)[..., : self._sheet.cells]
+        values = self._memory.view(self._whole.memory, name)
+        return np.array(values, order="C").reshape(*values.shape[:-2], -1)[..., : self._whole.cells]
 
     def _scratch_from(self, chunk: int) -> Scratch:
         """Each thread has its own parameter slots, and its own spot for details that are not recorded."""
@@ -163,19 +163,19 @@ class LargeMember:
         )
 
     def advance(self, source: int, steps: range, frames: np.ndarray, is_kept: bool, crew: Crew) -> Recorded:
-        wanted, sheet, count = self._setup.wanted, self._sheet, frames.max(initial=-1) + 1
+        wanted, whole, count = self._setup.wanted, self._whole, frames.max(initial=-1) + 1
         span, classes = span_for(self._setup, self._sections, self._replicates, steps, in_lanes)
-        maps = np.empty((count, wanted.mapped, sheet.emigrants.size), np.float32)
+        maps = np.empty((count, wanted.mapped, whole.emigrants.size), np.float32)
         notes = Notes(
             frames, maps, np.zeros((len(steps), len(wanted.series), self._chunks)), no_failures(self._chunks)
         )
         regional = np.zeros((len(steps), len(wanted.series), len(wanted.regions)))
-        mapped = maps[..., : sheet.cells]
+        mapped = maps[..., : whole.cells]
         others = [name for name in wanted.kept if is_kept and name not in wanted.series[: wanted.mapped]]
         length_of = self._memory.fields.length_of
-        kept = {name: np.empty((count, length_of(name), sheet.cells), np.float32) for name in others}
-        share = partial(crew.share, sheet.cells // _CELLS_A_THREAD)
-        passes = _Passes(self._setup, source, (span, sheet, self._tables, notes), self._scratch_from, share)
+        kept = {name: np.empty((count, length_of(name), whole.cells), np.float32) for name in others}
+        share = partial(crew.share, whole.cells // _CELLS_A_THREAD)
+        passes = _Passes(self._setup, source, (span, whole, self._tables, notes), self._scratch_from, share)
 
         def decide_spraying(_: None, now: Now) -> None:
             if self._noise:
@@ -189,14 +189,14 @@ class LargeMember:
 
         def moths_fly(_: None, now: Now) -> None:
             passes.catch_up()
-            self.flight.disperse(sheet.emigrants.ravel(), sheet.arrivals.ravel(), share)
+            self.flight.disperse(whole.emigrants.ravel(), whole.arrivals.ravel(), share)
 
         def autumn(_: None, now: Now) -> None:
             row = now.step - steps.start
             passes.waiting.append((AUTUMN, now.step))
             if wanted.regions:
                 passes.catch_up()
-                kernel.sum_regions(sheet.memory, sheet.slots, *self._regions, regional[row])
+                kernel.sum_regions(whole.memory, whole.slots, *self._regions, regional[row])
             for name in others if frames[row] >= 0 else ():
                 passes.catch_up()
                 kept[name][frames[row]] = self.values_of(name)

@@ -2,30 +2,30 @@
 
 from gridsim.core.declarations import Hidden, Seen
 from gridsim.models.natural_enemies import fitted
-from gridsim.models.parts import Observable, Range, SecondFit
+from gridsim.models.parts import Observable, PriorRange, SecondFit
 from gridsim.observing.observation import seen_directly
 
 # Wide enough for outbreaks of two years that cover a part of each cell, and for Quebec's of fifteen.
 _PARAMETERS = {
-    "growth": Range(-0.3, 2.5),
-    "least_mating": Range(0.2, 1),
-    "mating_density": Range(0.1, 6, True),
-    "crowding": Range(0.02, 1.2),
-    "enemy_strength": Range(1, 8),
-    "enemy_density": Range(0.5, 40, True),
-    "enemy_rise": Range(0.03, 0.7, True),
-    "enemy_fall": Range(0.04, 0.7, True),
-    "restless_share": Range(0.02, 0.4),
-    "immigrants": Range(0.003, 0.3, True),
-    "provincial_sd": Range(0, 0.3),
-    "regional_sd": Range(0.1, 1),
-    "district_sd": Range(0.1, 1),
-    "local_sd": Range(0.3, 1.2),
-    "site_memory": Range(0.5, 0.98),
-    "site_sd": Range(0, 0.4),
-    "visible_density": Range(6, 25, True),
-    "visibility": Range(0.8, 2.8),
-    "most_seen": Range(0.1, 1, True),
+    "growth": PriorRange(-0.3, 2.5),
+    "least_mating": PriorRange(0.2, 1),
+    "mating_density": PriorRange(0.1, 6, True),
+    "crowding": PriorRange(0.02, 1.2),
+    "enemy_strength": PriorRange(1, 8),
+    "enemy_density": PriorRange(0.5, 40, True),
+    "enemy_rise": PriorRange(0.03, 0.7, True),
+    "enemy_fall": PriorRange(0.04, 0.7, True),
+    "restless_share": PriorRange(0.02, 0.4),
+    "immigrants": PriorRange(0.003, 0.3, True),
+    "provincial_sd": PriorRange(0, 0.3),
+    "regional_sd": PriorRange(0.1, 1),
+    "district_sd": PriorRange(0.1, 1),
+    "local_sd": PriorRange(0.3, 1.2),
+    "site_memory": PriorRange(0.5, 0.98),
+    "site_sd": PriorRange(0, 0.4),
+    "visible_density": PriorRange(6, 25, True),
+    "visibility": PriorRange(0.8, 2.8),
+    "most_seen": PriorRange(0.1, 1, True),
 }
 
 OBSERVABLE = Observable(
@@ -49,5 +49,5 @@ OBSERVABLE = Observable(
         {f"model.parameters.{name}": value for name, value in fitted.SECOND.items()}, fitted.SECOND_LAST_YEAR
     ),
     prior={f"model.parameters.{name}": own for name, own in _PARAMETERS.items()}
-    | {"dispersal.mean_distance": Range(15, 100, True)},
+    | {"dispersal.mean_distance": PriorRange(15, 100, True)},
 )
