@@ -77,9 +77,9 @@ def problem_of(experiment: Experiment, transfer: Any = None) -> Problem:
 def check_same_answers(name: str, experiment: Experiment, outputs: Outputs) -> None:
     """Thresholds let rounding flip single cells, so this compares ensemble means."""
     simulator = Simulator(experiment.layout, experiment.members_from(0, experiment.members))
-    ours = simulator.advance(experiment.sections.years, Crew()).series
+    ours = simulator.advance(experiment.sections.years, Crew())
     series, sums, _ = outputs
-    expected_series = ours.sums[1:, : series.shape[1]].mean(axis=-1)
+    expected_series = ours.series.sums[1:, : series.shape[1]].mean(axis=-1)
     for theirs, expected in (
         (series.mean(axis=-1), expected_series),
         (sums / experiment.members, ours.moments.mean[1:]),

@@ -25,7 +25,7 @@ def _length(axis: dict[str, np.ndarray]) -> int:
     return len(next(iter(axis.values())))
 
 
-def read_table(ensemble: Ensemble, sources: Sources) -> dict[str, np.ndarray] | None:
+def design_table(ensemble: Ensemble, sources: Sources) -> dict[str, np.ndarray] | None:
     if ensemble.table is None:
         return None
     columns = {}

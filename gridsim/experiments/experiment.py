@@ -18,7 +18,7 @@ from gridsim.core.settings import tidy
 from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Setup, Sum, Tracked, Values, Wanted
 from gridsim.experiments.cautions import cautions, changes_since, idle_treatments
-from gridsim.experiments.design import Design, read_table
+from gridsim.experiments.design import Design, design_table
 from gridsim.experiments.sources import Sources, reads_alike
 from gridsim.experiments.varying import implied_by_varying, varied_in
 from gridsim.management.settings import Forestry, Spraying
@@ -75,7 +75,7 @@ class Experiment:
         with naming(self.name):
             self.grid = sources.grid(self.given.landscape)
             self.saved = sources.saved_state(self.given, self.grid)
-            self.table = read_table(self.given.ensemble, sources)
+            self.table = design_table(self.given.ensemble, sources)
             self.regions = sources.regions(self.given.output, self.grid)
             self._read_the_rest(scenario, sources, known or {}, None)
 

@@ -29,22 +29,23 @@ class Snapshot:
         with self._turn:
             return self.simulator.setup.grid.spread(np.moveaxis(self.simulator.values_of(name), -1, 0))
 
-    def __deepcopy__(self, _: Any) -> "Snapshot":
-        return self
-
 
 class _LazyMaps(BackendArray):
     def __init__(self, snapshot: Snapshot, name: str, shape: tuple[int, ...]) -> None:
-        self._snapshot, self._name, self.shape, self.dtype = snapshot, name, shape, np.dtype(np.float32)
+        self._source: Snapshot | np.ndarray = snapshot
+        self._name, self.shape, self.dtype = name, shape, np.dtype(np.float32)
+
+    def _values(self) -> np.ndarray:
+        if isinstance(self._source, Snapshot):
+            self._source = self._source.maps(self._name)
+        return self._source
 
     def __getitem__(self, key: Any) -> Any:
         basic = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(
-            key, self.shape, basic, self._snapshot.maps(self._name).__getitem__
-        )
+        return indexing.explicit_indexing_adapter(key, self.shape, basic, self._values().__getitem__)
 
     def __reduce__(self) -> Any:
-        return indexing.NumpyIndexingAdapter, (self._snapshot.maps(self._name),)
+        return indexing.NumpyIndexingAdapter, (self._values(),)
 
 
 class StateMaps:

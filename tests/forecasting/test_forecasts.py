@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import gridsim
+from gridsim.experiments.sources import Sources
 from tests.forecasting.twin import SHARE, surveys_of
 from tests.support import cells, command, rectangle
 
@@ -120,6 +121,34 @@ def test_dated_spraying_is_the_past_and_undated_is_a_policy(surveys):
     )
     assert (policy["l2_density"][0] == plain["l2_density"][0]).all() and policy["sprayed_area"][1].min() > 0
     assert (past["l2_density"][0] != plain["l2_density"][0]).all() and past["sprayed_area"][1:].max() == 0
+
+
+def test_a_policy_keeps_a_later_start_of_its_own(surveys):
+    policy = {"tactic": "everywhere", "policy": True, "first_year": 1973}
+    result = forecast(surveys[surveys.year <= 1970], SMALL | {"spraying": [policy]}, settings=FIXED)
+    assert (result["sprayed_area"][1:, 0] > 0).values.tolist() == [False, False, True, True, True]
+
+
+def test_a_forecast_reads_its_scenario_and_each_file_once(surveys, monkeypatch):
+    summers = pd.DataFrame({"year": range(1960, 1972), "weather": ["poor", "average", "good"] * 4})
+    summers.to_csv("summers.csv", index=False)
+    scenario = gridsim.Scenario(
+        SMALL | {"weather": {"file": "summers.csv", "mode": "resample"}, "spraying": [{}]}
+    )
+    read, reading = [], Sources.reading
+    monkeypatch.setattr(
+        Sources, "reading", lambda self, key, *more: read.append(key) or reading(self, key, *more)
+    )
+    monkeypatch.setattr(gridsim.Scenario, "__init__", lambda *_, **__: pytest.fail("It was checked again."))
+    result = gridsim.forecast(scenario, surveys[surveys.year <= 1970])
+    assert read == ["weather.file", "surveys[0]"] and "draw_weight" in result
+
+
+def test_prices_can_be_sampled_and_a_start_cannot(surveys):
+    early, prices = surveys[surveys.year <= 1970], {"timber.price": {"low": 5, "high": 9}}
+    assert np.ptp(forecast(early, settings={"ensemble.sample": prices})["timber_price"].values) > 2
+    with pytest.raises(gridsim.InputError, match=r"initial\.enemies: a forecast learns its state"):
+        forecast(early, settings={"ensemble.sample": {"initial.enemies": {"low": 0, "high": 1}}})
 
 
 def test_the_1974_model_learns_from_egg_counts():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gridsim
+from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting.preparing import prepare
 from tests.inputs.support import tiff
 from tests.inputs.test_agency_surveys import NORTH, SHARE, WEST, box, saved
@@ -15,7 +16,7 @@ CLEAR = dict.fromkeys(range(12), 0)
 
 def classes(source):
     """The class of each cell that has one, in the only year."""
-    (survey,) = prepare(gridsim.Scenario(SCENARIO), source).surveys
+    (survey,) = prepare(Experiment(gridsim.Scenario(SCENARIO)), source).surveys
     worst = np.where(survey.values > 0.5, survey.by_class.argmax(axis=0) + 1, 0)
     return dict(zip(survey.cells.tolist(), worst.tolist(), strict=True))
 
@@ -57,7 +58,9 @@ EXTENTS = ["Very Light (1-3%)", "Light (4-10%)", "Moderate (11-29%)", "Severe (3
     ],
 )
 def test_the_forest_services_share_of_trees(columns, name):
-    (survey,) = prepare(gridsim.Scenario(SCENARIO), saved(name, CELLS[:6], **USFS, **columns)).surveys
+    (survey,) = prepare(
+        Experiment(gridsim.Scenario(SCENARIO)), saved(name, CELLS[:6], **USFS, **columns)
+    ).surveys
     np.testing.assert_allclose(survey.values[:6], [0.02, 0.07, 0.2, 0.4, 0.75, 1], atol=1e-6)
     np.testing.assert_allclose(survey.by_class[2], survey.values, atol=1e-6)
 

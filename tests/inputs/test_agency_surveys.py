@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gridsim
+from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting.preparing import prepare
 from tests.inputs.support import tiff
 from tests.inputs.test_survey_series import GRID, SCENARIO, in_first_cell, notices, read
@@ -89,7 +90,7 @@ def test_other_pests_shuffling_splitting_and_saving_change_nothing(layout, seed,
         )
     for cpg in tmp_path.glob("*.cpg"):
         cpg.unlink()
-    surveys = prepare(gridsim.Scenario(SCENARIO), files).surveys
+    surveys = prepare(Experiment(gridsim.Scenario(SCENARIO)), files).surveys
     assert [one.year for one in surveys] == [2018, 2019, 2020]
     np.testing.assert_allclose([one.by_class for one in surveys], truth, atol=1e-6)
     np.testing.assert_allclose([one.values for one in surveys], truth.sum(axis=1), atol=1e-6)
@@ -97,7 +98,7 @@ def test_other_pests_shuffling_splitting_and_saving_change_nothing(layout, seed,
 
 def test_overlaps_count_once_and_a_hectare_stays_a_hectare():
     name = saved("a.gpkg", [box(0, 0, 5), box(0, 0, 5, 10), box(25, 15, 0.1)], year=2020, severity=[3, 1, 1])
-    (survey,) = prepare(gridsim.Scenario(SCENARIO), {"file": name, "fill": 0}).surveys
+    (survey,) = prepare(Experiment(gridsim.Scenario(SCENARIO)), {"file": name, "fill": 0}).surveys
     np.testing.assert_allclose(survey.by_class[:, 0], [0.25, 0, 0.25])
     assert survey.values[6] == pytest.approx(1e-4)
 
@@ -179,7 +180,10 @@ def test_a_table_that_does_not_is_refused_with_the_key(columns, advice):
 
 def test_larvae_are_not_eggs_and_a_mistyped_year_is_caught_across_files():
     with pytest.raises(gridsim.InputError, match="second-instar larvae"):
-        prepare(gridsim.Scenario({"landscape": SCENARIO["landscape"]}), in_first_cell(year=[2020], L2=4))
+        prepare(
+            Experiment(gridsim.Scenario({"landscape": SCENARIO["landscape"]})),
+            in_first_cell(year=[2020], L2=4),
+        )
     with pytest.raises(gridsim.InputError, match=r"\b21\b"):
         read(in_first_cell(year=[2020], l2=4), in_first_cell(year=[21], l2=4))
 

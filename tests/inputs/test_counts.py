@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gridsim
+from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting.preparing import prepare
 from tests.inputs.support import TO_DEGREES
 from tests.inputs.test_survey_series import GRID, SCENARIO, in_first_cell, notices, read
@@ -157,7 +158,7 @@ def test_new_brunswicks_open_counts(saved):
         }
     )
     (table.to_excel if saved.endswith("xlsx") else table.to_csv)(saved, index=False)
-    surveys = prepare(gridsim.Scenario(SCENARIO), saved).surveys
+    surveys = prepare(Experiment(gridsim.Scenario(SCENARIO)), saved).surveys
     assert [(one.variable, one.year) for one in surveys] == [(L2, 2021), (L2, 2022)]
     np.testing.assert_allclose(
         np.concatenate([one.values for one in surveys]), found.mean(axis=0), atol=0.006

@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 import gridsim
+from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting.preparing import prepare
 from tests.inputs.support import tiff
 from tests.support import rectangle, setup_of, write
@@ -19,7 +20,7 @@ GRID = setup_of(**SCENARIO).grid
 
 def read(*files):
     """Each survey's values by cell, under its variable and year."""
-    surveys = prepare(gridsim.Scenario(SCENARIO), list(files)).surveys
+    surveys = prepare(Experiment(gridsim.Scenario(SCENARIO)), list(files)).surveys
     return {
         (one.variable, one.year): dict(zip(one.cells.tolist(), one.values.round(2).tolist(), strict=True))
         for one in surveys
@@ -27,7 +28,7 @@ def read(*files):
 
 
 def notices(*files):
-    return " ".join(prepare(gridsim.Scenario(SCENARIO), list(files)).notices())
+    return " ".join(prepare(Experiment(gridsim.Scenario(SCENARIO)), list(files)).notices())
 
 
 def in_first_cell(**columns):
@@ -81,7 +82,7 @@ def test_a_raster_of_damage_alone_keeps_its_area():
 
 
 def test_the_real_raster_of_2013_maps_no_more_than_it_holds(shared_data):
-    problem = prepare(gridsim.Scenario.load("quebec"), shared_data / "gis" / "TBE_2013.tif")
+    problem = prepare(Experiment(gridsim.Scenario.load("quebec")), shared_data / "gis" / "TBE_2013.tif")
     assert 0.8 < problem.surveys[0].values.sum() * 625 / 30_825 < 1  # some lies off the lattice
 
 
@@ -121,7 +122,7 @@ def test_a_mistyped_year_is_named():
 
 def test_files_that_overlap_count_once_and_files_that_differ_are_named():
     both = pd.DataFrame({"x": GRID.x[:2], "y": GRID.y[0], "year": 2013, "defoliated_share": 0.2, "plots": 3})
-    surveys = prepare(gridsim.Scenario(SCENARIO), [both[:1], both]).surveys
+    surveys = prepare(Experiment(gridsim.Scenario(SCENARIO)), [both[:1], both]).surveys
     assert [one.cells.tolist() for one in surveys] == [[0], [1]]
     result = gridsim.forecast(SCENARIO, [both, both[1:].assign(defoliated_share=0.6, plots=1)], ahead=1)
     assert "differ on 1 values, first for the cell in row 0, column 1 in 2013" in result.assumptions

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gridsim
+from gridsim.core.keys import plain
 from gridsim.experiments.experiment import Experiment
 from tests.support import ONE_CELL, write
 
@@ -14,7 +15,7 @@ SPRUCE = FIR[::-1].cumsum() / 8
 ACRE = 0.40468564224  # hectares
 
 
-def planned(source):
+def read(source):
     timber = {"yields": source}
     return Experiment(
         gridsim.Scenario({"landscape": ONE_CELL, "model": {"name": "natural-enemies"}, "timber": timber})
@@ -23,14 +24,14 @@ def planned(source):
 
 def curves(source):
     """Those that are not the defaults."""
-    yields, usual = (planned(one).setup.sections.timber.yields for one in (source, {}))
+    yields, usual = (read(one).setup.sections.timber.yields for one in (source, {}))
     return {
         host: np.array([own.poor, own.good]) for host, own in yields if own.poor != getattr(usual, host).poor
     }
 
 
 def said(source):
-    return " ".join(planned(source).notices)
+    return " ".join(read(source).notices)
 
 
 def table(columns, name="y.csv"):
@@ -182,7 +183,7 @@ def test_woodstocks_periods_are_not_guessed_and_its_faults_have_a_line():
 
 def test_the_standing_wood_follows_the_table():
     def wood(source):
-        return float(gridsim.run(planned(source).scenario, members=1, years=1).wood_volume[0, 0])
+        return float(gridsim.run(plain(read(source).given), members=1, years=1).wood_volume[0, 0])
 
     metric = wood(table({"age": AGES, "volume": FIR}))
     assert wood(table({"age": AGES, "Volume (m3/ac)": FIR})) == pytest.approx(metric / ACRE, rel=1e-5)

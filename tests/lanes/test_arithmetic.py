@@ -32,7 +32,7 @@ def on_lanes():
         count = len(x)
         x, y = (np.resize(np.float32(values), count + -count % WIDTH) for values in (x, y))
         out = np.zeros((6, len(x)), np.float32)
-        kernel(x, y, out, table_of(CURVE.blocks({"curve": points}), WIDTH), zeroed_lanes(CURVE.size))
+        kernel(x, y, out, table_of(CURVE.rows({"curve": points}), WIDTH), zeroed_lanes(CURVE.size))
         return dict(
             zip(("exp", "log", "power", "curve", "quick_exp", "quick_log"), out[:, :count], strict=True)
         )

@@ -25,6 +25,8 @@ def signatures():
             found[path] = [] if is_plain else _signature(value)
     for name in ("load", "with_settings", "to_dict", "to_toml"):
         found[f"gridsim.Scenario.{name}"] = _signature(getattr(gridsim.Scenario, name))
+    for name in ("advance", "set_state", "fork", "result"):
+        found[f"gridsim.Simulation.{name}"] = _signature(getattr(gridsim.Simulation, name))
     return found
 
 
