@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import trim_mean
 
+from fits.annual_curves import BOUNDS, settings_from
 from fits.writing import fit_module
 from gridsim.analysis.fitting import Fit, spread_population
 from gridsim.core.keys import key_of, locate, substituted, walk
@@ -16,7 +17,7 @@ from gridsim.models.walters_peterman import fitted
 from gridsim.results.metrics import COLLAPSE_SHARE
 from gridsim.validation.claims import Claim
 from gridsim.validation.runs_1974 import ThreeRuns, batch_of, claims_of
-from gridsim.validation.shapes import BOUNDS, settings_from, shape_claims
+from gridsim.validation.shapes import shape_claims
 
 FIT_SEED = 1974  # no check uses it
 CHECK_SEED = 2

@@ -6,7 +6,7 @@ from typing import Any
 
 from gridsim.analysis.fitting import Fit
 from gridsim.ensemble.job import Job, job_for
-from gridsim.version import __version__
+from gridsim.experiments.identity import Identity
 
 
 def fit_module(output: Path, options: dict[str, Any], seed: int, fit: Callable[[Fit], str]) -> None:
@@ -17,6 +17,6 @@ def fit_module(output: Path, options: dict[str, Any], seed: int, fit: Callable[[
         driver = Fit(job.evaluations(), seed, lambda best: print(f"best cost {best:.3f}", flush=True))
         path.write_text(fit(driver), encoding="utf-8")
 
-    identity = {key: str(value) for key, value in options.items()} | {"the gridsim version": __version__}
+    identity = Identity({key: str(value) for key, value in options.items()})
     with job_for(output, resume=resume, overwrite=True) as job:
         job.write(identity, write)

@@ -15,12 +15,12 @@ from gridsim.analysis.space import Space, search_scenario
 from gridsim.core.embedded import Embedded, embedded, is_data
 from gridsim.core.errors import InputError, RunError, import_extra, suggestion
 from gridsim.ensemble.job import Job, job_for
-from gridsim.ensemble.journal import fingerprint
 from gridsim.ensemble.small_results import small_result
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.identity import fingerprint
 from gridsim.inputs.formats.files import one_of, reading
 from gridsim.inputs.meanings.calibration_series import Asked, Observations, read_observations
-from gridsim.scenario.scenario import Scenario, Source, sections_of
+from gridsim.scenario.scenario import Source, sections_of
 from gridsim.scenario.search_sections import Calibration
 
 _DRAWS = 2000
@@ -160,18 +160,18 @@ def calibrate(
         yearly = experiment.for_years(years).with_(output=sections.output.with_(samples_per_year=1))
         misfit = Misfit(yearly, asked, variable, space, observed, job)
         seen = {name: np.asarray(values).tolist() for name, values in vars(observed).items()}
-        identity = experiment.identity() | {"the checksum of the observations": fingerprint(seen)}
-        return small_result(job, identity, lambda job: _fitted(loaded, misfit, variable, job))
+        identity = experiment.identity().plus({"the checksum of the observations": fingerprint(seen)})
+        return small_result(job, identity, lambda job: _fitted(misfit, variable, sections.years, job))
 
 
-def _fitted(loaded: Scenario, misfit: Misfit, variable: str, job: Job) -> xr.Dataset:
-    sections, setup = sections_of(loaded), misfit.runs.experiment.setup
+def _fitted(misfit: Misfit, variable: str, given_years: int, job: Job) -> xr.Dataset:
+    setup = misfit.runs.experiment.setup
     space, observed, asked, years = misfit.space, misfit.observed, misfit.asked, setup.years
     best, draws, chain_length = _search(misfit, setup.seed, job)
     typical, scales = misfit.typical(best[None])
     scores = _scores(misfit, misfit.errors(typical[misfit.steps, misfit.places])[:, 0])
     band = _band(misfit, draws[:_BAND_DRAWS], setup.seed)
-    result = space.described(loaded).assign_coords(year=setup.start_year + np.arange(years + 1))
+    result = space.described().assign_coords(year=setup.start_year + np.arange(years + 1))
     result["best"] = ("parameter", space.values(best[None])[0])
     result["posterior"] = (("draw", "parameter"), space.values(draws))
     result["verdict"] = ("parameter", _verdicts(space, draws))
@@ -185,7 +185,7 @@ def _fitted(loaded: Scenario, misfit: Misfit, variable: str, job: Job) -> xr.Dat
     }
     result = result.assign({name: ("observation", values) for name, values in by_observation.items()})
     result = result.assign(scores | {"scale": scales[0], "chain_length": chain_length})
-    fitted = loaded.with_settings(
-        space.settings(result["best"].values) | {"calibration": None, "years": max(years, sections.years)}
+    fitted = space.scenario_file(
+        result["best"].values, {"calibration": None, "years": max(years, given_years)}
     )
-    return result.assign_attrs(variable=variable, errors=asked.errors, fitted_scenario=fitted.to_toml())
+    return result.assign_attrs(variable=variable, errors=asked.errors, fitted_scenario=fitted)

@@ -110,29 +110,22 @@ def optimize(
 
         def compute(job: Job) -> xr.Dataset:
             unit = search(searching, asked, len(space.keys), seed, job)
-            return _rescored(loaded, asked, space, unit, fresh_scorer(experiment, space), rivals)
+            return _rescored(asked, space, unit, fresh_scorer(experiment, space), rivals)
 
         return small_result(job, experiment.identity(), compute, "policy")
 
 
 def _rescored(
-    loaded: Scenario,
-    asked: Optimization,
-    space: Space,
-    unit: np.ndarray,
-    scorer: Scorer,
-    rivals: list[Scorer],
+    asked: Optimization, space: Space, unit: np.ndarray, scorer: Scorer, rivals: list[Scorer]
 ) -> xr.Dataset:
-    names, seed = asked.minimize + asked.maximize, sections_of(loaded).ensemble.seed
+    names, setup = asked.minimize + asked.maximize, scorer.outcomes.runs.experiment.setup
     costs = scorer.costs(unit, asked.rescore)
     compared = np.reshape(
         [rival.costs(np.empty((1, 0)), asked.rescore) for rival in rivals], (-1, len(names))
     )
     front = non_dominated(costs)
-    result = space.described(loaded).assign_coords(policy=1 + np.arange(len(front)), compared=asked.compare)
-    for key, values in scorer.outcomes.runs.experiment.setup.values_as_used(
-        space.settings(space.values(unit[front]))
-    ).items():
+    result = space.described().assign_coords(policy=1 + np.arange(len(front)), compared=asked.compare)
+    for key, values in setup.values_as_used(space.settings(space.values(unit[front]))).items():
         result[key] = ("policy", values)
     for column, (name, sign) in enumerate(zip(names, scorer.signs, strict=True)):
         attributes = {
@@ -143,7 +136,7 @@ def _rescored(
         result[f"compared_{name}"] = ("compared", sign * compared[:, column])
     statistic = "means" if asked.bad_case is None else f"what {asked.bad_case:.0%} of weathers beat"
     return result.assign_attrs(
-        objectives=" ".join(names), statistic=statistic, weathers=asked.rescore, scoring_seed=str(seed + 1)
+        objectives=" ".join(names), statistic=statistic, weathers=asked.rescore, scoring_seed=str(setup.seed)
     )
 
 

@@ -14,7 +14,7 @@ from gridsim.core.errors import InputError, import_extra
 from gridsim.ensemble.job import Job, job_for
 from gridsim.ensemble.small_results import small_result
 from gridsim.experiments.experiment import Experiment
-from gridsim.scenario.scenario import Scenario, Source, sections_of
+from gridsim.scenario.scenario import Source, sections_of
 from gridsim.scenario.search_sections import Sensitivity
 
 _INDICES = {
@@ -119,8 +119,7 @@ def sensitivity(
     given = {"vary": vary, "metric": metric, "method": method, "samples": samples, "replicates": replicates}
     with job_for(output, workers, scheduler, resume, overwrite, progress) as job:
         loaded = search_scenario(scenario, settings, "sensitivity", given, seed)
-        sections = sections_of(loaded)
-        asked = sections.sensitivity or Sensitivity()
+        asked = sections_of(loaded).sensitivity or Sensitivity()
         space = Space(loaded, asked.vary or usual_ranges(loaded), "sensitivity")
         samples = asked.samples or (512 if asked.method == "sobol" else 64)
         if samples * (len(space.keys) + 2) * asked.replicates > _MOST_MEMBERS:
@@ -133,21 +132,19 @@ def sensitivity(
 
         def compute(job: Job) -> xr.Dataset:
             outcomes.evaluations = job.evaluations()
-            return _indices(loaded, asked, space, samples, outcomes, job)
+            return _indices(asked, space, samples, outcomes, job)
 
         return small_result(job, outcomes.runs.experiment.identity(), compute)
 
 
-def _indices(
-    loaded: Scenario, asked: Sensitivity, space: Space, samples: int, outcomes: Outcomes, job: Job
-) -> xr.Dataset:
-    sections = sections_of(loaded)
+def _indices(asked: Sensitivity, space: Space, samples: int, outcomes: Outcomes, job: Job) -> xr.Dataset:
+    experiment = outcomes.runs.experiment
     count, is_sobol, theirs = len(space.keys), asked.method == "sobol", _INDICES[asked.method]
     sampler, analyser = (
         import_extra(f"SALib.{part}.{asked.method}", "analysis") for part in ("sample", "analyze")
     )
     problem = {"num_vars": count, "names": space.keys, "bounds": [[0, 1]] * count}
-    options: dict[str, Any] = {"seed": sections.ensemble.seed % (2**32 - 1) + 1} | (
+    options: dict[str, Any] = {"seed": experiment.setup.seed % (2**32 - 1) + 1} | (
         {"calc_second_order": False} if is_sobol else {}
     )
 
@@ -167,12 +164,12 @@ def _indices(
         for weather in range(scramblings):
             others.append(_by_weather(outcomes, space, drawn(weather + 1), np.array([weather]))[:, 0])
             advance(len(unit))
-        share, share_margin = _weather_share(outcomes, space, len(unit), sections.ensemble.seed)
+        share, share_margin = _weather_share(outcomes, space, len(unit), experiment.setup.seed)
     means = values[:, : asked.replicates].mean(axis=1)
-    members = values.size * outcomes.runs.experiment.design.points
+    members = values.size * experiment.design.points
     if np.ptp(means) == 0:
         raise InputError(
-            f"{loaded.name}: {asked.metric} is {means[0]:g} at every point, so nothing affects it. "
+            f"{experiment.name}: {asked.metric} is {means[0]:g} at every point, so nothing affects it. "
             "Choose another metric."
         )
 
@@ -195,7 +192,7 @@ def _indices(
     else:
         of_points = _Errors(bootstrapped(means) ** 2, max(samples - 1, 1))
     margins = _margins(of_points, _weather_errors(values, asked.replicates, analysed))
-    result = space.described(loaded)
+    result = space.described()
     for name, column, margin in zip(theirs, analysed(means), margins, strict=True):
         result[name] = ("parameter", column)
         if is_sobol or name == "mu_star":

@@ -62,7 +62,7 @@ class Space:
     """Candidates are rows, either of values or of places in the unit cube."""
 
     def __init__(self, scenario: Scenario, ranges: Mapping[str, list[float]], section: str) -> None:
-        self._sections = sections_of(scenario).with_model_defaults()
+        self._scenario, self._sections = scenario, sections_of(scenario).with_model_defaults()
         model = self._sections.model.definition
         self._declared = {f"initial.{name}": value for name, value in model.initial.items()}
         self._declared |= {f"model.parameters.{name}": value for name, value in model.parameters.items()}
@@ -106,14 +106,18 @@ class Space:
     def bounds(self) -> dict[str, np.ndarray]:
         return self.settings(np.array([(factor.low, factor.high) for factor in self.factors]).T)
 
-    def described(self, scenario: Scenario) -> xr.Dataset:
+    def scenario_file(self, values: np.ndarray, others: Mapping[str, Any]) -> str:
+        """One candidate, for the user to run."""
+        return self._scenario.with_settings(self.settings(values) | dict(others)).to_toml()
+
+    def described(self) -> xr.Dataset:
         """What every search's result starts from."""
         ranges = {
             name: ("parameter", [getattr(factor, name) for factor in self.factors])
             for name in ("low", "high", "logarithmic")
         }
-        title = self._sections.title or scenario.name
-        attributes = {"title": title, "scenario": scenario.to_toml(), "gridsim_version": __version__}
+        title = self._sections.title or self._scenario.name
+        attributes = {"title": title, "scenario": self._scenario.to_toml(), "gridsim_version": __version__}
         return xr.Dataset(ranges, {"parameter": self.keys}, attributes)
 
 

@@ -141,15 +141,10 @@ def sensitivity(
     """Rank parameters by their effect on an outbreak metric."""
     output = output or output_for(scenario, "-sensitivity.nc")
     with claim_outputs(output, (".nc", ".png"), overwrite, resume) as outputs:
-        asked: dict[str, Any] = {
-            "metric": metric,
-            "method": method,
-            "samples": samples,
-            "replicates": replicates,
-        }
-        job = job_options(output, workers, scheduler, resume, overwrite)
+        job = job_options(output, workers, scheduler, resume, overwrite, seed=seed)
+        loaded, ranges = load(scenario, changes, models), _ranges(vary)
         result = gridsim.sensitivity(
-            load(scenario, changes, models), vary=_ranges(vary), seed=seed, **asked, **job
+            loaded, vary=ranges, metric=metric, method=method, samples=samples, replicates=replicates, **job
         )
     names = [str(name) for name in result.data_vars if f"{name}_margin" in result and result[name].dims]
     rows = []
@@ -198,14 +193,16 @@ def calibrate(
     with claim_outputs(output, (".nc", ".png", ".toml"), overwrite, resume) as outputs:
         loaded = load(scenario, changes, models, shortcuts)
         factor = scale and parse_changes([f"scale={scale}"])["scale"]
-        asked: dict[str, Any] = {
-            "vary": _ranges(vary),
-            "variable": variable,
-            "scale": factor,
-            "hold_out": hold_out,
-        }
-        job = job_options(output, workers, scheduler, resume, overwrite)
-        result = gridsim.calibrate(loaded, observations, seed=seed, **asked, **job)
+        job = job_options(output, workers, scheduler, resume, overwrite, seed=seed)
+        result = gridsim.calibrate(
+            loaded,
+            observations,
+            vary=_ranges(vary),
+            variable=variable,
+            scale=factor,
+            hold_out=hold_out,
+            **job,
+        )
     low, high = result["posterior"].quantile([0.05, 0.95], "draw").values
     columns = (result["parameter"].values, result["best"].values, low, high, result["verdict"].values)
     rows = (list(map(_figures, row)) for row in zip(*columns, strict=True))
@@ -247,14 +244,15 @@ def optimize(
 ) -> None:
     """Search management settings for the best trade-offs."""
     with claim_outputs(output, (".csv", ".png"), overwrite, resume) as outputs:
-        asked: dict[str, Any] = {
-            "minimize": minimize or None,
-            "maximize": maximize or None,
-            "bad_case": bad_case,
-        }
-        job = job_options(output, workers, scheduler, resume, overwrite)
+        job = job_options(output, workers, scheduler, resume, overwrite, seed=seed)
+        loaded, ranges = load(scenario, changes, models), _ranges(vary)
         result = gridsim.optimize(
-            load(scenario, changes, models), vary=_ranges(vary), seed=seed, **asked, **job
+            loaded,
+            vary=ranges,
+            minimize=minimize or None,
+            maximize=maximize or None,
+            bad_case=bad_case,
+            **job,
         )
     say(
         f"{result.sizes['policy']} policies, scored on {result.attrs['weathers']} fresh weathers "

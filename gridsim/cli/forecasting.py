@@ -68,8 +68,8 @@ def forecast(
 ) -> None:
     """Learn from every past survey, and forecast the years after the last."""
     began, output = time.monotonic(), output or output_for(scenario, "-forecast.nc")
-    options = job_options(output, workers, scheduler, resume, overwrite)
-    options |= {"ahead": ahead, "threshold": threshold, "members": members, "seed": seed}
+    options = job_options(output, workers, scheduler, resume, overwrite, seed=seed)
+    options |= {"ahead": ahead, "threshold": threshold, "members": members}
     if plot and output.suffix.lower() != ".nc":
         raise InputError(f"{output}: end the name with .nc.")
     with claiming(output, overwrite, [".png", ".learned.png"] * plot, resume, is_no_spray_plan) as outputs:
@@ -127,8 +127,8 @@ def hindcast(
 ) -> None:
     """Forecast from each past year, and compare the errors with those of simple rules."""
     output = output or Path(output_for(scenario, "-hindcast.nc"))
-    options = job_options(output, workers, scheduler, resume, overwrite)
-    options |= {"ahead": ahead, "threshold": threshold, "members": members, "seed": seed}
+    options = job_options(output, workers, scheduler, resume, overwrite, seed=seed)
+    options |= {"ahead": ahead, "threshold": threshold, "members": members}
     with claim_outputs(output, (".nc", ".png"), overwrite, resume) as outputs:
         result = gridsim.hindcast(
             load(scenario, changes, models), survey_names(surveys), start=start, **options

@@ -55,11 +55,11 @@ Models = Annotated[
 
 
 def job_options(
-    output: Path | None, workers: int | None, scheduler: str | None, resume: bool, overwrite: bool
+    output: Path, workers: int | None, scheduler: str | None, resume: bool, overwrite: bool, **more: Any
 ) -> dict[str, Any]:
     """The arguments that every long job's function takes."""
     where = {"output": output, "workers": workers, "scheduler": scheduler}
-    return {**where, "resume": resume, "overwrite": overwrite, "progress": True}
+    return {**where, "resume": resume, "overwrite": overwrite, "progress": True, **more}
 
 
 def say(message: str) -> None:

@@ -60,8 +60,7 @@ def prescribe(
     never, always, places = (name and survey_names([name])[0] for name in (exclude, include, names))
     files = [output, *(output.parent / f"{output.stem}{ending}" for ending in (".html", ".gpkg"))]
     before = _times_of(files)
-    options = job_options(output, workers, scheduler, resume, overwrite)
-    options |= {"settings": parse_changes(changes)}
+    options = job_options(output, workers, scheduler, resume, overwrite, settings=parse_changes(changes))
     options |= {"exclude": never, "include": always, "smallest_block": smallest_block, "names": places}
     plan = gridsim.prescribe(
         forecast, dollars=dollars, dose=dose, years=years, goal=goal, product=product, **options

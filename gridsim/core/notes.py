@@ -11,6 +11,11 @@ from gridsim.core.errors import InputError
 _NAMED = 5
 
 
+def warn(*texts: str) -> None:
+    for text in texts:
+        logging.getLogger("gridsim").warning(text)
+
+
 @dataclass
 class Reading:
     key: str  # in the scenario
@@ -23,8 +28,7 @@ class Reading:
         return [f"{self.key}: {self.name}: {text}" for text in self.guesses]
 
     def announce(self) -> None:
-        for text in self.notices():
-            logging.getLogger("gridsim").warning(text)
+        warn(*self.notices())
 
 
 @dataclass
@@ -52,7 +56,7 @@ def noting(reading: Reading, is_repeat: bool = False) -> Iterator[Reading]:
 def guess(text: str, place: object = None) -> None:
     """Outside a reading nobody will print it later, so it is logged now, under `place`."""
     if (current := _current.get()) is None:
-        logging.getLogger("gridsim").warning(f"{place}: {text}" if place else text)
+        warn(f"{place}: {text}" if place else text)
     elif text not in current.reading.guesses:
         current.reading.guesses.append(text)
 

@@ -3,7 +3,6 @@
 A command claims its outputs before it reads anything. Whatever opens a user's file then calls `protect`.
 """
 
-import logging
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,6 +11,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from gridsim.core.errors import InputError, RunError
+from gridsim.core.notes import warn
 
 Stamps = Mapping[str, Sequence[int]]  # the size and time of files, by name
 Continuable = Callable[[Path], bool] | None  # whether the output may replace the result that it continues
@@ -98,7 +98,7 @@ class Outputs:
         """Gives the path, unless a finished job already has that file."""
         path = self.path if beside is None else self.beside[beside]
         if self.was_complete and self.is_taken(path):
-            logging.getLogger("gridsim").warning(f"{path} exists, and is left as it is.")
+            warn(f"{path} exists, and is left as it is.")
             return None
         self.refuse_newcomer(path)
         try:

@@ -1,1 +1,1 @@
-"""Blocks of members, advanced through the annual cycle. It knows no biology and no files."""
+"""Batches of members, advanced through the annual cycle. It knows no biology and no files."""

@@ -44,11 +44,8 @@ class Batch(ABC):
         """`frames` are the place of each step among the span's maps, or -1."""
 
     @abstractmethod
-    def values_of(self, name: Tracked) -> np.ndarray:
-        """A copy of one variable, by ([class,] cell, member)."""
-
-    def some_values_of(self, name: str, members: np.ndarray) -> np.ndarray:
-        return self.values_of(name)[..., members]
+    def values_of(self, name: Tracked, chosen: np.ndarray | None = None) -> np.ndarray:
+        """A copy of one variable, by ([class,] cell, member), of all members or of those `chosen`."""
 
     @abstractmethod
     def set_values(self, name: str, values: np.ndarray) -> None: ...

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,9 @@ class Crew:
         parts = max(1, min(self.threads, most_threads, count))
         ends = [count * part // parts for part in range(parts + 1)]
         others = [self._helpers.submit(kernel, ends[n], ends[n + 1], *arguments) for n in range(1, parts)]
-        kernel(0, ends[1], *arguments)
+        try:
+            kernel(0, ends[1], *arguments)
+        finally:  # even after Ctrl-C, since a fork may use the same scratch memory next
+            wait(others)
         for other in others:
             other.result()

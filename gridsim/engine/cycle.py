@@ -11,10 +11,11 @@ from gridsim.engine.here import Here
 from gridsim.engine.kernel_data import CHANGED, GROUP, NEW, Code, Now, Scratch, Span, Tables
 from gridsim.engine.parameters import enter_cell, enter_year
 from gridsim.engine.streaming import ask_for_numbers, asks_for_ages
-from gridsim.lanes import Lanes, any_lane, lanes, process, where
+from gridsim.lanes import Lanes, Mask, any_lane, lanes, process, where
 from gridsim.lanes.across import at_cell
 from gridsim.lanes.memory import preload, read_lanes
 from gridsim.management import spraying
+from gridsim.management.forestry import Action
 from gridsim.management.schedule import is_due
 from gridsim.models.contract import LocalModel, Season, no_process
 
@@ -38,7 +39,7 @@ def step_of(decide_spraying: Visit, summer: Visit, moths_fly: Visit, autumn: Vis
 
 
 @process
-def _no_trees(cell: Any, p: Any, action: Any, due: Any, cell_area: float) -> None:
+def _no_trees(cell: Any, p: Any, action: Action, due: Mask, cell_area: float) -> None:
     pass
 
 
@@ -47,7 +48,7 @@ def _all_land(cell: Any) -> Lanes:
     return lanes(1)
 
 
-def _host_share_of(model: LocalModel) -> Callable[[Any], Lanes]:
+def _host_share_of(model: LocalModel) -> spraying.HostShare:
     return model.forest.host_share if model.forest else _all_land
 
 

@@ -1,9 +1,10 @@
 """A cell that is treated in part lives its summer twice, sprayed and not, and is then their mean."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from gridsim.engine.kernel_data import GROUP
+from gridsim.engine.kernel_data import GROUP, Held
 from gridsim.lanes import LaneArray, Lanes, process, where
+from gridsim.lanes.views import Rows
 
 
 class Shelves(NamedTuple):
@@ -31,7 +32,7 @@ def keep_half(shelves: Shelves, first: int, end: int) -> None:
 
 
 @process
-def swap_halves(shelves: Shelves, flying: LaneArray, held: Any, first: int, end: int) -> None:
+def swap_halves(shelves: Shelves, flying: LaneArray, held: Rows[Held], first: int, end: int) -> None:
     """Set the sprayed half aside, and bring back the spring's state with no kill."""
     _exchange(shelves, first, end, True)
     for place in range(end - first):
@@ -45,7 +46,7 @@ def _mixed(sprayed: Lanes, unsprayed: Lanes, share: Lanes) -> Lanes:
 
 
 @process
-def blend_halves(shelves: Shelves, flying: LaneArray, held: Any, first: int, end: int) -> None:
+def blend_halves(shelves: Shelves, flying: LaneArray, held: Rows[Held], first: int, end: int) -> None:
     other = shelves.other
     for shelf in range(3):
         stride = shelves.strides[shelf]

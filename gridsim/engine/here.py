@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from gridsim.engine.cells import CellFields
 from gridsim.engine.halves import Shelves
-from gridsim.engine.kernel_data import GROUP, HELD, Scratch, Tables
+from gridsim.engine.kernel_data import GROUP, HELD, Held, Scratch, Tables
 from gridsim.lanes import LaneArray, process
 from gridsim.lanes.memory import as_lanes
-from gridsim.lanes.views import view_of
-from gridsim.management.forestry import actions_in
+from gridsim.lanes.views import Rows, view_of
+from gridsim.management.forestry import Action, actions_in
 from gridsim.management.spraying import Sprayer, sprayer_in
 from gridsim.models.contract import LocalModel
 
@@ -17,12 +17,12 @@ _held_view, _HELD_SLOTS = HELD.view, HELD.size
 
 
 class Here(NamedTuple):
-    cells: Any  # rows of the model's cell
-    p: Any  # its parameters
+    cells: Rows[Any]  # each model has its own cell and parameters
+    p: Any
     slots: LaneArray  # the memory behind them
     sprayer: Sprayer
-    actions: Any  # rows of forestry's Action
-    held: Any  # rows of HELD
+    actions: Rows[Action]
+    held: Rows[Held]
     noise: LaneArray
     shelves: Shelves
     flying: LaneArray  # the emigrants of the group of cells that last had its summer

@@ -7,21 +7,31 @@ import numpy as np
 
 from gridsim.engine.cells import Slots
 from gridsim.engine.parameters import ParameterTables
-from gridsim.lanes import process
-from gridsim.lanes.tables import TableFields
+from gridsim.lanes import Lanes, process
+from gridsim.lanes.tables import fields_of
 from gridsim.management.forestry import ForestryTables
 from gridsim.management.spray_tables import SprayTables
 from gridsim.models.contract import LocalModel
 
 GROUP = 8  # cells that go through each process together
-# What spraying leaves for a cell's summer. The share is of the cell that was treated.
-HELD = TableFields(dict.fromkeys(("larval_kill", "adult_kill", "share", "cost"), "number"))
 
 # Where a batch's state has come from, which says how much of it must still be worked out.
 NEW = 0  # the scenario's starting values
 CHANGED = 1  # a user has set some variables, and others follow from them
 SAVED = 2  # another run, which may not have counted the wood
 CARRIED = 3  # this run's own last year
+
+
+class Held:
+    """What spraying leaves for a cell's summer."""
+
+    larval_kill: Lanes
+    adult_kill: Lanes
+    share: Lanes  # of the cell that was treated
+    cost: Lanes
+
+
+HELD = fields_of(Held)
 
 
 @dataclass(frozen=True)

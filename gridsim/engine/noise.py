@@ -13,7 +13,8 @@ from gridsim.lanes import LaneArray, Lanes, cached_kernel, lanes, process
 from gridsim.lanes.memory import as_lanes, item
 from gridsim.lanes.random import normal_from, uniform
 
-_BATCH = 256
+_AT_ONCE = 256
+_ROWS, _COLUMNS = _FIRST, _END = range(2)
 
 
 class NoiseTables(NamedTuple):
@@ -57,14 +58,14 @@ def noise_tables(noises: Mapping[str, Noise], grid: Grid) -> NoiseTables:
             tables.nodes[number] = down[-1] + TAPS, along[-1] + TAPS
             (top, end), node_rows = _extents(grid.mask.T).T, np.arange(down[-1] + TAPS)[:, None]
             tables.used_rows[number] = used = np.column_stack([down[top], (down[end - 1] + TAPS) * (end > 0)])
-            left, end = _extents((used[:, 0] <= node_rows) & (node_rows < used[:, 1])).T
+            left, end = _extents((used[:, _FIRST] <= node_rows) & (node_rows < used[:, _END])).T
             tables.used_nodes[number, : len(left)].T[...] = along[left], (along[end - 1] + TAPS) * (end > 0)
     return tables
 
 
 def lanes_needed(tables: NoiseTables) -> int:
     """The draws by (noise, cell), and room to smooth one lattice."""
-    smoothing = tables.nodes[:, 0] * (tables.nodes[:, 1] + tables.first_columns.shape[1])
+    smoothing = tables.nodes[:, _ROWS] * (tables.nodes[:, _COLUMNS] + tables.first_columns.shape[1])
     return len(tables.nodes) * tables.columns.size + int(smoothing.max(initial=1))
 
 
@@ -83,8 +84,8 @@ def noise_keys(
 @process
 def _draw(draws: LaneArray, keys: np.ndarray, key: int, first: int, end: int) -> None:
     """In two short loops, so that the processor can work on several numbers at once."""
-    for start in range(first, end, _BATCH):
-        stop = min(start + _BATCH, end)
+    for start in range(first, end, _AT_ONCE):
+        stop = min(start + _AT_ONCE, end)
         for counter in range(start, stop):
             draws[counter] = uniform(keys, key, key + keys.shape[3], counter)
         for counter in range(start, stop):
@@ -109,10 +110,10 @@ def draw_noise(draws: LaneArray, tables: NoiseTables, keys: np.ndarray, year: in
     noises, cells = tables.nodes.shape[0], tables.columns.size
     for number in range(noises):
         key, field = (year * noises + number) * 2 * keys.shape[3] + first_lane, draws + number * cells
-        node_rows, node_columns = tables.nodes[number, 0], tables.nodes[number, 1]
+        node_rows, node_columns = tables.nodes[number, _ROWS], tables.nodes[number, _COLUMNS]
         white = draws + noises * cells if node_rows else field
         for row in range(node_rows or 1):
-            first, end = tables.used_nodes[number, row, 0], tables.used_nodes[number, row, 1]
+            first, end = tables.used_nodes[number, row, _FIRST], tables.used_nodes[number, row, _END]
             _draw(
                 white, keys, key, row * node_columns + first, row * node_columns + end if node_rows else cells
             )
@@ -122,7 +123,8 @@ def draw_noise(draws: LaneArray, tables: NoiseTables, keys: np.ndarray, year: in
         for column in range(tables.first_columns.shape[1]):
             near = white + tables.first_columns[number, column]
             weights = _taps(tables.column_weights[number, column])
-            for row in range(tables.used_rows[number, column, 0], tables.used_rows[number, column, 1]):
+            first, end = tables.used_rows[number, column, _FIRST], tables.used_rows[number, column, _END]
+            for row in range(first, end):
                 across[column * node_rows + row] = _averaged(near + row * node_columns, weights)
         for row in range(tables.row_ends.size):
             near, weights = across + tables.first_rows[number, row], _taps(tables.row_weights[number, row])

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from gridsim.core.keys import Steps, key_of, substituted
 from gridsim.core.settings import Focus
 from gridsim.landscape.grid import Grid
 from gridsim.models.contract import CellValues, LocalModel
-from gridsim.scenario.schema import Sections
+from gridsim.scenario.schema import NewSections, Sections
 from gridsim.weather.record import Record
 
 Values = dict[str, np.ndarray]  # by varied key, then by member
@@ -106,7 +106,7 @@ class Setup:
         dispersal = self.extreme_sections.dispersal
         return bool(np.any(dispersal.wind_east) or np.any(dispersal.wind_north))
 
-    def with_sections(self, **sections: Any) -> "Setup":
+    def with_sections(self, **sections: Unpack[NewSections]) -> "Setup":
         """These take the place of the scenario's, and are the same for every member."""
         varied = {key: one for key, one in self.varied.items() if one.section not in sections}
         return replace(self, sections=self.sections.with_(**sections), varied=varied)

@@ -54,12 +54,11 @@ class Simulator:
             shares = (self.members.some(slice(first, first + size)) for first in range(0, count, size))
             self._batches = [self.layout.batch(share, not self._passes_once) for share in shares]
         parts: dict[int, Recorded] = {}
+        own_crew = crew.alone() if len(self._batches) > 1 else crew
 
         def advance_some(low: int, high: int) -> None:
             for number in range(low, high):
-                parts[number] = self._batches[number].advance(
-                    years, crew.alone() if self._batches[1:] else crew
-                )
+                parts[number] = self._batches[number].advance(years, own_crew)
 
         crew.share(len(self._batches), advance_some, len(self._batches))
         self.members, recorded = self.members.after(years), side_by_side([parts[n] for n in sorted(parts)])
@@ -78,27 +77,25 @@ class Simulator:
             f"year {year}. A state became infinite or undefined, left its limits, or changed too fast."
         )
 
-    def values_of(self, name: Tracked) -> np.ndarray:
-        """A copy, by ([class,] cell, member)."""
-        if self.members.state is not None and isinstance(name, str):
-            values = self.members.state[name]
-            return np.array(np.broadcast_to(values, (*values.shape[:-1], len(self.members))), np.float32)
-        parts = [batch.values_of(name) for batch in self._batches]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
-
-    def some_values_of(self, name: str, members: np.ndarray) -> np.ndarray:
+    def values_of(self, name: Tracked, chosen: np.ndarray | None = None) -> np.ndarray:
+        """A copy, by ([class,] cell, member), of all members or of those `chosen`."""
         if len(self._batches) == 1:
-            return self._batches[0].some_values_of(name, members)
-        return self.values_of(name)[..., members]
+            return self._batches[0].values_of(name, chosen)
+        if self.members.state is not None and isinstance(name, str):
+            values = np.array(self._for_each_member(self.members.state[name]), np.float32)
+        else:
+            values = np.concatenate([batch.values_of(name) for batch in self._batches], axis=-1)
+        return values if chosen is None else values[..., chosen]
+
+    def _for_each_member(self, values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, (*values.shape[:-1], len(self.members)))
 
     def set_values(self, name: str, values: np.ndarray) -> None:
         """Unchecked, and no other variable follows."""
         if self.members.state is not None:
             self.members = replace(self.members, state=self.members.state | {name: values.astype(np.float32)})
         for batch, places in self._parts():
-            batch.set_values(
-                name, np.broadcast_to(values, (*values.shape[:-1], len(self.members)))[..., places]
-            )
+            batch.set_values(name, self._for_each_member(values)[..., places])
 
     def recount(self, crew: Crew) -> None:
         """Work out anew the variables that follow from others."""

@@ -1,13 +1,13 @@
 """Take a run's parts, in order, into the file, the ensemble maps and the journal."""
 
 import contextlib
-import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from gridsim.core.errors import RunError, naming
+from gridsim.core.notes import warn
 from gridsim.core.opening import raw_result
 from gridsim.engine.recording import Moments
 from gridsim.ensemble.job import Job
@@ -127,9 +127,7 @@ def assemble(experiment: Experiment, job: Job, path: Path) -> None:
             within = [
                 f", and {sum(assembly.spans[:span]):,} years of the next" for _, span in unfinished[:in_spans]
             ]
-            logging.getLogger("gridsim").warning(
-                f"Resuming after {done:,} of {members:,} members{''.join(within)}."
-            )
+            warn(f"Resuming after {done:,} of {members:,} members{''.join(within)}.")
         unit, scale = ("member-years", 1) if in_spans else ("members", years)
         with (
             job.progress(members * years // scale, unit, done * years // scale) as advance,
@@ -144,7 +142,7 @@ def assemble(experiment: Experiment, job: Job, path: Path) -> None:
                     assembly.save_maps()
                 raise
     if text := note_spending(experiment, path):
-        logging.getLogger("gridsim").warning(text)
+        warn(text)
 
 
 def note_spending(experiment: Experiment, path: Path) -> str | None:

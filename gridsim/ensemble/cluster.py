@@ -1,7 +1,6 @@
 """Tasks on a dask cluster."""
 
 import io
-import logging
 import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +11,7 @@ from typing import Any
 from distributed import Client, KilledWorker
 
 from gridsim.core.errors import InputError, RunError
+from gridsim.core.notes import warn
 from gridsim.engine.crew import Crew
 from gridsim.ensemble.scheduler import Scheduler, Submit, Work
 from gridsim.experiments.experiment import Experiment
@@ -107,7 +107,7 @@ class Cluster(Scheduler):
                 with suppress(TimeoutError):
                     return future.result(timeout=_PATIENCE_SECONDS)
                 if not self._threads():
-                    logging.getLogger("gridsim").warning("The scheduler has no workers. Waiting for one.")
+                    warn("The scheduler has no workers. Waiting for one.")
 
     @contextmanager
     def submitting(self, shared: Sequence[object], at_once: int) -> Iterator[Submit]:

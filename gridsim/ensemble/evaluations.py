@@ -2,12 +2,12 @@
 
 import hashlib
 import io
-import logging
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from gridsim.core.notes import warn
 from gridsim.ensemble.journal import Journal
 
 _DIGEST, _LENGTH = 32, 8  # bytes
@@ -35,7 +35,7 @@ class Evaluations:
                 self._known[entry[:_DIGEST]] = np.load(io.BytesIO(entry[_DIGEST:]))
                 end = file.tell()
             file.truncate(end)
-        logging.getLogger("gridsim").warning(f"Resuming after {len(self._known):,} rounds of evaluations.")
+        warn(f"Resuming after {len(self._known):,} rounds of evaluations.")
 
     def _checksum(self, entry: bytes) -> bytes:
         return hashlib.sha256(self._job + entry).digest()

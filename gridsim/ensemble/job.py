@@ -21,12 +21,12 @@ from gridsim.ensemble.journal import Journal
 from gridsim.ensemble.resuming import write_resumably
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.workers import scheduler_for
+from gridsim.experiments.identity import Identity
 from gridsim.experiments.resources import Needs
 
 if TYPE_CHECKING:
     import xarray
 
-Identity = dict[str, Any]  # what must be unchanged for a job to resume
 Write = Callable[["Job", Path], None]  # fills a file. The job that it gets has the journal.
 
 

@@ -5,9 +5,7 @@ a new netCDF file from them. Each checksum covers the job and the file's name as
 sound file in the wrong place counts as damaged too.
 """
 
-import hashlib
 import json
-import logging
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -21,45 +19,22 @@ from filelock import FileLock, Timeout
 
 from gridsim.core.errors import InputError
 from gridsim.core.files import replacing, write_text
-from gridsim.core.keys import differences, flattened, nested
+from gridsim.core.keys import flattened, nested
+from gridsim.core.notes import warn
 from gridsim.core.outputs import Stamps, journal_folder
 from gridsim.engine.recording import Moments, Series
 from gridsim.ensemble.tasks import Task, task_for
-from gridsim.experiments.sources import changed_files
+from gridsim.experiments.identity import Identity, fingerprint
 from gridsim.results.parts import Part
 from gridsim.version import __version__
 
-_VERSION = "the gridsim version"
 _PROGRESS = r"progress(-\d+|-learning)?\.npz|progress-evaluations"
 _OWN_FILES = rf"{_PROGRESS}|(\d+(-\d+)?|task)\.npz|manifest\.json|result\.nc|\.[0-9a-f]{{12}}\.\w+"
 
 
-def fingerprint(identity: Any) -> str:
-    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]
-
-
-def refuse_if_changed(path: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
-    """Both are settings, with the checksums of their inputs by key and file under "checksums"."""
-    if old.get(_VERSION) != new.get(_VERSION):
-        raise InputError(
-            f"{path}: its unfinished run is of gridsim {old.get(_VERSION)}, and this is {new.get(_VERSION)}. "
-            "Resume it with that version, or pass --overwrite without --resume to start afresh."
-        )
-    before, now = (settings.get("checksums", {}) for settings in (old, new))
-    changes = [*map(str, differences(old | {"checksums": None}, new | {"checksums": None}))]
-    for key in (key for key in before if before[key] != now.get(key, before[key])):
-        changes.append(f"the checksum of {key} has changed ({changed_files(before[key], now[key])})")
-    changes += [f"{key} is given in only one of the two" for key in sorted(before.keys() ^ now.keys())]
-    if changes:
-        raise InputError(
-            f"{path}: cannot resume, because {'; '.join(changes[:5])}. "
-            "Undo that, or pass --overwrite without --resume to start afresh."
-        )
-
-
 @dataclass(frozen=True)
 class Manifest:
-    identity: dict[str, Any]
+    identity: Identity
     permitted: Stamps  # the files that the job was told to overwrite
 
 
@@ -79,9 +54,7 @@ class Journal:
     def report_damage(self, name: str) -> None:
         if name not in self._reported:
             self._reported.add(name)
-            logging.getLogger("gridsim").warning(
-                f"{self.folder / name} is damaged or missing, so the work that depends on it is done again."
-            )
+            warn(f"{self.folder / name} is damaged or missing, so the work that depends on it is done again.")
 
     def manifest(self) -> Manifest | None:
         """What the unfinished run was, if it finished anything."""
@@ -89,11 +62,12 @@ class Journal:
             return None
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             stored = json.loads(self._manifest.read_bytes())
-            if "checksum" not in stored and stored["identity"][_VERSION] != __version__:
-                return Manifest(stored["identity"], {})  # of a release that kept none. It is only refused.
+            identity = Identity.from_stored(stored["identity"])
+            if "checksum" not in stored and identity.version != __version__:
+                return Manifest(identity, {})  # of a release that kept none. It is only refused.
             if stored.pop("checksum") == fingerprint(stored):
-                self.job = fingerprint(stored["identity"])
-                return Manifest(**stored)
+                self.job = identity.fingerprint
+                return Manifest(identity, stored["permitted"])
         self.report_damage(self._manifest.name)
         return None
 
@@ -104,8 +78,8 @@ class Journal:
 
     def start(self, manifest: Manifest) -> None:
         self.clear()
-        stored = json.loads(json.dumps(vars(manifest)))
-        self.job = fingerprint(stored["identity"])
+        stored = {"identity": manifest.identity.stored(), "permitted": manifest.permitted}
+        self.job = manifest.identity.fingerprint
         write_text(self._manifest, json.dumps(stored | {"checksum": fingerprint(stored)}))
 
     def _seal(self, name: str, archive: zipfile.ZipFile) -> bytes:

@@ -1,22 +1,21 @@
 """How any long job keeps its work in a journal and goes on after an interruption."""
 
 import contextlib
-import json
-import logging
 import os
 import shutil
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 from gridsim.core.errors import InputError, RunError
 from gridsim.core.formatting import size_in_words
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.notes import warn
 from gridsim.core.opening import attribute_of
 from gridsim.core.outputs import Outputs
 from gridsim.engine.simulator import MemberFailed
-from gridsim.ensemble.journal import Journal, Manifest, fingerprint, journal_for, refuse_if_changed
+from gridsim.ensemble.journal import Journal, Manifest, journal_for
+from gridsim.experiments.identity import Identity
 
 CHECKPOINT_SECONDS = 2.0
 CHECKPOINT_SHARE = 0.05  # of a job's time, at most
@@ -47,7 +46,7 @@ def of_another_job(output: Path) -> InputError:
 
 def write_resumably(
     outputs: Outputs,
-    identity: dict[str, Any],
+    identity: Identity,
     write: Callable[[Journal], None],
     refuse_if_stale: Callable[[], None] | None = None,
 ) -> None:
@@ -56,7 +55,7 @@ def write_resumably(
     with NETCDF_LOCK.at_work(), journal_for(output) as journal:
         unfinished = journal.manifest()
         if resume and unfinished:
-            refuse_if_changed(output, unfinished.identity, json.loads(json.dumps(identity)))
+            identity.refuse_other(unfinished.identity, output)
             outputs.permitted = unfinished.permitted
         elif unfinished and not outputs.overwrite:
             raise InputError(
@@ -65,9 +64,9 @@ def write_resumably(
         if resume and outputs.is_taken(output):
             if refuse_if_stale:
                 refuse_if_stale()
-            elif attribute_of(output, "fingerprint") != fingerprint(identity):
+            elif attribute_of(output, "fingerprint") != identity.fingerprint:
                 raise of_another_job(output)
-            logging.getLogger("gridsim").warning(f"{output} is already complete.")
+            warn(f"{output} is already complete.")
             outputs.was_complete = True
             journal.clear()
             return

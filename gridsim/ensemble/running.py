@@ -1,6 +1,5 @@
 """Run a scenario, into a file or into memory."""
 
-import logging
 import os
 import tomllib
 from collections.abc import Mapping
@@ -12,20 +11,19 @@ from gridsim.core.errors import InputError
 from gridsim.core.formatting import size_in_words
 from gridsim.core.machine import spare_memory
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.notes import warn
 from gridsim.core.opening import is_plain_run, open_result
 from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.job import Job, job_for
-from gridsim.ensemble.journal import refuse_if_changed
 from gridsim.ensemble.workers import Threads
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.identity import Identity
 from gridsim.experiments.resources import moment_bytes
 from gridsim.scenario.scenario import Source, prepared
 from gridsim.scenario.stored import stored_run
 
 if TYPE_CHECKING:
     import xarray
-
-log = logging.getLogger("gridsim")
 
 
 @NETCDF_LOCK.at_work()
@@ -69,7 +67,7 @@ def run_in_memory(experiment: Experiment, job: Job | None = None) -> "xarray.Dat
 def run_to_file(experiment: Experiment, job: Job) -> Path:
     assert job.outputs is not None
     if (output := job.outputs.path).suffix.lower() not in ("", ".nc", ".nc4", ".cdf", ".netcdf"):
-        log.warning(f"{output}: will be netCDF, whatever its name. gridsim export writes CSV and GeoTIFF.")
+        warn(f"{output}: will be netCDF, whatever its name. gridsim export writes CSV and GeoTIFF.")
     return job.write(
         experiment.identity(), partial(assemble, experiment), lambda: _refuse_if_stale(output, experiment)
     )
@@ -77,11 +75,12 @@ def run_to_file(experiment: Experiment, job: Job) -> Path:
 
 def _refuse_if_stale(output: Path, experiment: Experiment) -> None:
     settings, checksums = stored_run(output)
-    now = tomllib.loads(experiment.contents.attributes["scenario"]) | {"checksums": experiment.checksums()}
+    now = tomllib.loads(experiment.contents.attributes["scenario"])
     if not checksums and settings["dispersal"]["method"] == "exact" and not experiment.layout.lanes_are_cells:
         settings["dispersal"]["method"] = now["dispersal"]["method"]  # both mean the same on this landscape
-    refuse_if_changed(output, settings | {"checksums": experiment.checksums() | checksums}, now)
-    if unchecked := [key for key in experiment.checksums() if key not in checksums]:
+    own = experiment.identity().checksums
+    Identity(now, own).refuse_other(Identity(settings, own | checksums), output)
+    if unchecked := [key for key in own if key not in checksums]:
         raise InputError(
             f"{output}: is complete, but has no checksum of {unchecked[0]}, which may have changed since. "
             "Pass --overwrite without --resume to run it again."

@@ -4,7 +4,6 @@ A CSV has no room for a fingerprint, or for the rest of the result. So the whole
 cache folder, under the checksum of the CSV. If that copy is gone, the job is repeated and compared.
 """
 
-import logging
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,9 +13,10 @@ import xarray as xr
 
 from gridsim.core.files import write_bytes
 from gridsim.core.netcdf import NETCDF_LOCK
-from gridsim.ensemble.job import Identity, Job
-from gridsim.ensemble.journal import fingerprint
+from gridsim.core.notes import warn
+from gridsim.ensemble.job import Job
 from gridsim.ensemble.resuming import of_another_job
+from gridsim.experiments.identity import Identity
 from gridsim.inputs.formats.files import checksum
 from gridsim.lanes.compiling import cache_folder
 from gridsim.results.export import write_csv
@@ -49,9 +49,7 @@ def _result_behind(table: Path, mark: str, rows: str, compute: Callable[[], xr.D
     if own := [path for path in copies if path.stem.startswith(mark)]:
         return _loaded(own[0])
     if not copies:
-        logging.getLogger("gridsim").warning(
-            f"{table}: does not say what made it, so the job is repeated, to compare the two."
-        )
+        warn(f"{table}: does not say what made it, so the job is repeated, to compare the two.")
         with tempfile.TemporaryDirectory() as scratch:
             _write_table(result := compute(), rows, again := Path(scratch, "again.csv"))
             if checksum(again) == checksum(table):
@@ -63,7 +61,7 @@ def small_result(job: Job, identity: Identity, compute: Compute, table_rows: str
     """An output in .csv gets the table along `table_rows`, if it has one."""
     if job.outputs is None:
         return compute(job)
-    mark, output, found = fingerprint(identity), job.outputs.path, list[xr.Dataset]()
+    mark, output, found = identity.fingerprint, job.outputs.path, list[xr.Dataset]()
     rows = table_rows if output.suffix.lower() == ".csv" else None
 
     def marked(own: Job = job) -> xr.Dataset:

@@ -2,51 +2,38 @@
 
 import hashlib
 import json
-import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from functools import cached_property, reduce
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
 from gridsim.core.errors import InputError, naming
 from gridsim.core.keys import Places, key_of, plain, short_name, steps_of, with_places
-from gridsim.core.notes import Reading, first_few
+from gridsim.core.notes import Reading, first_few, warn
 from gridsim.core.settings import tidy
 from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Setup, Sum, Tracked, Values, Wanted
 from gridsim.experiments.cautions import cautions, changes_since, idle_treatments
 from gridsim.experiments.design import Design, design_table
+from gridsim.experiments.identity import Identity
 from gridsim.experiments.sources import Sources, reads_alike
 from gridsim.experiments.varying import implied_by_varying, varied_in
-from gridsim.management.settings import Forestry, Spraying
 from gridsim.models.contract import LocalModel
 from gridsim.results.contents import Contents
 from gridsim.results.metrics import series_for_metrics
 from gridsim.results.saved_state import HeldState, SavedState
-from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS, Ensemble, Output
+from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS, Ensemble
 from gridsim.scenario.scenario import Scenario, as_toml, checksums_of, sections_of
-from gridsim.scenario.schema import DEFAULT_START_YEAR, Sections
-from gridsim.scenario.search_sections import Forecast
-from gridsim.version import __version__
+from gridsim.scenario.schema import DEFAULT_START_YEAR, NewSections, Sections
 from gridsim.weather.record import Record
-from gridsim.weather.settings import Weather
 
 
-class Changes(TypedDict, total=False):
-    """Sections, and then the experiment's own fields. None may name a new file, or reorder treatments."""
+class Changes(NewSections, total=False):
+    """With the experiment's own fields. None may name a new file, or reorder treatments."""
 
-    years: int
-    start_year: int | None
-    weather: Weather
-    spraying: list[Spraying]
-    forestry: list[Forestry]
-    ensemble: Ensemble
-    output: Output
-    forecast: Forecast
-    initial: dict[str, Any]
     saved: SavedState
     searched: Values
     regions: dict[str, np.ndarray]
@@ -281,8 +268,7 @@ class Experiment:
         return [*guesses, *self.warnings()]
 
     def announce(self) -> None:
-        for text in self.notices:
-            logging.getLogger("gridsim").warning(text)
+        warn(*self.notices)
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -312,12 +298,8 @@ class Experiment:
         keys = [key_of(one.steps) for one in self.setup.varied.values()]
         return Contents(self.setup, self.members, {short_name(key): key for key in keys}, attributes)
 
-    def checksums(self) -> dict[str, dict[str, str]]:
-        return {key: reading.checksums for key, reading in self.readings.items()}
-
-    def identity(self, others: Mapping[str, Reading] = {}) -> dict[str, Any]:
-        """What must be unchanged for a job to resume. `others` are the files that the job itself read."""
+    def identity(self, others: Mapping[str, Reading] = {}) -> Identity:
+        """`others` are the files that the job itself read."""
         code = hashlib.sha256(self.model.code_key().encode()).hexdigest()[:16]
-        versions = {"the gridsim version": __version__, "the checksum of the equations": code}
-        checksums = self.checksums() | {key: reading.checksums for key, reading in others.items()}
-        return self.settings | {"checksums": checksums} | versions
+        checksums = {key: one.checksums for key, one in {**self.readings, **others}.items()}
+        return Identity(self.settings, checksums).plus({"the checksum of the equations": code})

@@ -16,6 +16,7 @@ from gridsim.landscape.projections import DEGREES, moved
 from gridsim.plots.pages import encoded, number
 from gridsim.plots.style import COLOURS, GREY
 from gridsim.prescribing import geopackage
+from gridsim.prescribing.benefits import BudgetCurve
 from gridsim.prescribing.budgets import DOSE, YEARS, Budgets
 
 _DOWNLOAD = """
@@ -44,7 +45,7 @@ class PlanTab:
         self._button.on_click(self._send)
         self._file = Div(name="file", visible=False, render_as_text=True, disable_math=True)
         self._file.js_on_change("text", CustomJS(code=_DOWNLOAD))
-        self._points = ColumnDataSource({name: [] for name in ("dollars", "mean", "low", "high")})
+        self._points = ColumnDataSource({name: [] for name in BudgetCurve._fields})
         self._mark = Span(dimension="height", line_color=GREY, line_dash="dotted")
         self.curve = self._curve_figure()
         beside = column(self._table, self.curve, self._button, self._file)
@@ -71,13 +72,11 @@ class PlanTab:
             self._note.text = "Nothing is worth spraying in this forecast."
             return
         self._note.text = (
-            f"{DOSE} applications in {budgets.problem.year}, on the cells that save the most wood a "
-            "dollar after "
-            f"{YEARS} years. gridsim prescribe improves this ranking for one budget. The gain is "
-            "measured inside "
-            "the model, and is not field advice."
+            f"{DOSE} applications in {budgets.problem.year}, on the cells that save the most wood a dollar "
+            f"after {YEARS} years. gridsim prescribe improves this ranking for one budget. The gain is "
+            "measured inside the model, and is not field advice."
         )
-        self._points.data = dict(zip(self._points.data, budgets.curve.T, strict=True))
+        self._points.data = budgets.curve._asdict()
         step = 10.0 ** np.floor(np.log10(budgets.most / 200))
         self.dollars.update(
             end=budgets.most, step=step, value=step * round(budgets.most / 20 / step), disabled=False

@@ -145,7 +145,7 @@ class Bank:
 
     def _values_of(self, name: str, members: np.ndarray) -> np.ndarray:
         tasks, places = np.divmod(members, FILTERS_A_TASK * SIZE)
-        parts = [self._filters[task].some_values_of(name, places[tasks == task]) for task in np.unique(tasks)]
+        parts = [self._filters[task].values_of(name, places[tasks == task]) for task in np.unique(tasks)]
         return np.concatenate(parts, axis=-1)[..., np.argsort(np.argsort(tasks, kind="stable"))]
 
     def _weigh(self, year: int, reports: list[Report]) -> None:

@@ -1,7 +1,6 @@
 """A forecast is an ordinary run from the learned state, with maps of its uncertainty."""
 
 import json
-import logging
 import os
 import re
 from collections.abc import Mapping
@@ -14,10 +13,10 @@ import numpy as np
 
 from gridsim.core.errors import InputError
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.notes import warn
 from gridsim.core.opening import attribute_of, is_no_spray_plan
 from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.job import Job, job_for
-from gridsim.ensemble.journal import fingerprint
 from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.learning import learn_through, learner_for
@@ -67,10 +66,9 @@ def _write(problem: ForecastProblem, job: Job, path: Path) -> None:
         HeldState(output, past.origin, last, past.members, False, values, None, state)
     )
     assemble(experiment, job.aside(), path)
-    for text in warnings:
-        logging.getLogger("gridsim").warning(text)
+    warn(*warnings)
     attributes = {
-        "fingerprint": fingerprint(problem.identity()),
+        "fingerprint": problem.identity().fingerprint,
         "forecast_variable": problem.variable,
         "forecast_threshold": float(problem.threshold),
         "surveyed_years": _surveyed_years(problem),
@@ -119,6 +117,5 @@ def forecast(
             raise InputError(
                 f"{problem.past.name}: {key}: a forecast learns its state, so it cannot be sampled."
             )
-        for text in problem.notices():
-            logging.getLogger("gridsim").warning(text)
+        warn(*problem.notices())
         return job.result(problem.identity(), partial(_write, problem))

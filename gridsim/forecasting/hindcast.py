@@ -1,6 +1,5 @@
 """Forecast from each past year, and score each lead beside forecasts that need no model."""
 
-import logging
 import os
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -11,6 +10,7 @@ import xarray as xr
 
 from gridsim.core.errors import InputError
 from gridsim.core.keys import plain
+from gridsim.core.notes import warn
 from gridsim.ensemble.job import Job, job_for
 from gridsim.ensemble.small_results import small_result
 from gridsim.experiments.experiment import Experiment
@@ -139,10 +139,9 @@ def hindcast(
     with job_for(output, workers, scheduler, resume, overwrite, progress) as job:
         experiment = Experiment(prepared(scenario, settings, shortcuts))
         problem = prepare(experiment, surveys)
-        for text in problem.notices():
-            logging.getLogger("gridsim").warning(text)
+        warn(*problem.notices())
         compute = partial(_scored, problem, start)
-        return small_result(job, problem.identity() | {"--from": start}, compute)
+        return small_result(job, problem.identity().plus({"--from": start}), compute)
 
 
 def _scored(problem: ForecastProblem, start: int | None, job: Job) -> xr.Dataset:

@@ -1,6 +1,5 @@
 """Take members through the surveyed years, a stop a year, with checkpoints in the journal."""
 
-import logging
 from collections.abc import Callable, MutableMapping
 from dataclasses import replace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridsim.core.errors import naming
+from gridsim.core.notes import warn
 from gridsim.engine.simulator import Simulator
 from gridsim.ensemble.job import Job
 from gridsim.ensemble.resuming import Pacer
@@ -74,7 +74,7 @@ def learn_through(
         year = int(kept["year"])
         learner.restore(year - start, kept["learner"])
         tallies.update(kept.get("tallies", {}))
-        logging.getLogger("gridsim").warning(f"Resuming after {year}.")
+        warn(f"Resuming after {year}.")
         del kept
     with (
         naming(experiment.name),

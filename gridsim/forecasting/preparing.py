@@ -14,6 +14,7 @@ from gridsim.core.opening import attribute_of
 from gridsim.core.settings import MapFile
 from gridsim.engine.cells import CellFields
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.identity import Identity
 from gridsim.experiments.sources import Sources
 from gridsim.forecasting.lessons import Sightings
 from gridsim.forecasting.policies import policies_after, taken_as_past, with_policies_marked
@@ -71,11 +72,10 @@ class ForecastProblem:
         surveys = (one for one in self.surveys if one.year == year)
         return [(kinds[one.variable], kinds[one.variable].evidence(one)) for one in surveys]
 
-    def identity(self) -> dict[str, Any]:
-        """What must be unchanged for it to resume."""
+    def identity(self) -> Identity:
         read = hashlib.sha256(pickle.dumps([vars(survey) for survey in self.surveys])).hexdigest()[:16]
         own = {"the checksum of the surveys": read, "asked": plain(self.settled.given)}
-        return self.past.identity(self.sources.readings) | own
+        return self.past.identity(self.sources.readings).plus(own)
 
     def notices(self) -> list[str]:
         return self.past.notices + self.sources.notices()

@@ -14,18 +14,23 @@ from gridsim.lanes.tables import SlotTable, table_of
 RUN = 8  # neighbours in a row that are gathered together
 EDGES = {"absorbing": 0, "periodic": 0, "reflecting": 1, "continuing": 2}
 _REFLECTING, _CONTINUING = EDGES["reflecting"], EDGES["continuing"]
+# The columns of the tables below.
+_FIRST_CELL, _END_STRIP = range(2)  # of a run
+_SOURCE, _FIRST_TAP, _END_TAP = range(3)  # of a strip
+_COPY, _ORIGINAL = range(2)  # of the halo
+_OFFSET, _WEIGHT = range(2)  # of a tap
 
 
 class Flight(NamedTuple):
     weights: SlotTable  # one for each tap of the stencil, or of its quarter
     positions: np.ndarray  # of each cell in the field
-    runs: np.ndarray  # rows of (first cell, end of its strips)
-    strips: np.ndarray  # rows of (first source, first tap, end tap): one row of the stencil over one run
-    halo: np.ndarray  # rows of (position, the position that it copies), for periodic edges
+    runs: np.ndarray
+    strips: np.ndarray  # each is one row of the stencil over one run
+    halo: np.ndarray  # positions that copy others, for periodic edges
     outside: np.ndarray  # whether each position of the field is lost land
     edges: int
     folded: Folded  # in place of the runs, where there is no wind
-    taps: np.ndarray  # rows of (offset, weight) by which the edge is measured. Empty if nothing reads that.
+    taps: np.ndarray  # by which the edge is measured. Empty if nothing reads that.
 
 
 def _first_cells(positions: np.ndarray) -> np.ndarray:
@@ -68,7 +73,7 @@ def flight_for(dispersal: Dispersal, grid: Grid, members: int, is_windy: bool, c
     if is_windy:
         firsts = _first_cells(positions)
         strips = _strips(positions, firsts, offsets, outside)
-        needed = strips[..., 2] > strips[..., 1]
+        needed = strips[..., _END_TAP] > strips[..., _FIRST_TAP]
         runs, strips = np.column_stack([firsts, np.cumsum(needed.sum(axis=1))]), strips[needed]
         weights, places = shares[:, tap_rows, tap_columns].T, np.arange(len(offsets))
     else:
@@ -101,15 +106,15 @@ def find_leaving_shares(leaving: LaneArray, flight: Flight, weights: LaneArray) 
     for cell in range(flight.positions.size):
         share = lanes(0)
         for tap in range(flight.taps.shape[0]):
-            if flight.outside[flight.positions[cell] + flight.taps[tap, 0]]:
-                share += weights[flight.taps[tap, 1]]
+            if flight.outside[flight.positions[cell] + flight.taps[tap, _OFFSET]]:
+                share += weights[flight.taps[tap, _WEIGHT]]
         leaving[cell] = share
 
 
 @process
 def copy_halo(field: LaneArray, flight: Flight) -> None:
     for copy in range(flight.halo.shape[0]):
-        field[flight.halo[copy, 0]] = field[flight.halo[copy, 1]]
+        field[flight.halo[copy, _COPY]] = field[flight.halo[copy, _ORIGINAL]]
 
 
 @process
@@ -121,17 +126,17 @@ def disperse(arrivals: LaneArray, field: LaneArray, flight: Flight, weights: Lan
     strip = 0
     for run in range(flight.runs.shape[0]):
         a0 = a1 = a2 = a3 = a4 = a5 = a6 = a7 = lanes(0)
-        while strip < flight.runs[run, 1]:
-            source = field + flight.strips[strip, 0]
+        while strip < flight.runs[run, _END_STRIP]:
+            source = field + flight.strips[strip, _SOURCE]
             s0, s1, s2, s3 = source[0], source[1], source[2], source[3]
             s4, s5, s6 = source[4], source[5], source[6]
-            for tap in range(flight.strips[strip, 1], flight.strips[strip, 2]):
+            for tap in range(flight.strips[strip, _FIRST_TAP], flight.strips[strip, _END_TAP]):
                 w, s7 = weights[tap], source[7]
                 a0, a1, a2, a3 = a0 + w * s0, a1 + w * s1, a2 + w * s2, a3 + w * s3
                 a4, a5, a6, a7 = a4 + w * s4, a5 + w * s5, a6 + w * s6, a7 + w * s7
                 s0, s1, s2, s3, s4, s5, s6, source = s1, s2, s3, s4, s5, s6, s7, source + 1
             strip += 1
-        sums = arrivals + flight.runs[run, 0]
+        sums = arrivals + flight.runs[run, _FIRST_CELL]
         sums[0], sums[1], sums[2], sums[3] = a0, a1, a2, a3
         sums[4], sums[5], sums[6], sums[7] = a4, a5, a6, a7
 

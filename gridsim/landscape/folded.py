@@ -12,13 +12,12 @@ from gridsim.lanes import LaneArray, lanes, process
 from gridsim.lanes.memory import item
 
 _RUN = 8  # columns of sources that are weighted together
+_FIRST_SOURCE, _SOURCES, _END_CELL = range(3)  # of a row of targets
 
 
 class Folded(NamedTuple):
     heights: np.ndarray  # the rows of the stencil's quarter that each of its columns has
-    rows: (
-        np.ndarray
-    )  # for each row of targets: the field's first source, the count of sources, and the end cell
+    rows: np.ndarray  # of targets
     down: int
     width: int  # of the field
 
@@ -90,8 +89,7 @@ def disperse_folded(
     length = folded.width + 4 * reach + _RUN  # of the sums for one column of the stencil
     sums = scratch + (folded.down + 1) * _RUN + 2 * reach  # the margin on the left stays zero
     for row in range(folded.rows.shape[0]):
-        start, count = folded.rows[row, 0], folded.rows[row, 1]
-
+        start, count = folded.rows[row, _FIRST_SOURCE], folded.rows[row, _SOURCES]
         for first in range(0, count, _RUN):
             for gap in range(folded.down + 1):
                 above = field + (start + first - gap * folded.width)
@@ -103,7 +101,7 @@ def disperse_folded(
                 height = item(folded.heights, gap)
                 _weigh(sums + (gap * length + first), pairs, own, height)
                 own = own + height
-        end, weighed = folded.rows[row, 2], count + -count % _RUN
+        end, weighed = folded.rows[row, _END_CELL], count + -count % _RUN
         for column in range(weighed, positions[end - 1] - start + reach + 1):
             for gap in range(reach + 1):
                 sums[gap * length + column] = 0

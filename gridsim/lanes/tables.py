@@ -1,7 +1,7 @@
 """Values on their way into the kernel. Any may differ by member, and none is compiled in."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
@@ -95,3 +95,8 @@ class TableFields:
             else:
                 rows.append(by_member(values[name] if field.kind == "array" else [values[name]]))
         return rows
+
+
+def fields_of(record: type, **lengths: int) -> TableFields:
+    """From a class that annotates its slots. `lengths` are those of its arrays."""
+    return TableFields({name: lengths.get(name, "number") for name in get_type_hints(record)})

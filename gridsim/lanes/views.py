@@ -6,7 +6,7 @@ together. `records[i]` is the i-th record of a row of them.
 
 import hashlib
 import operator
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 from llvmlite import ir
 from numba import types
@@ -19,6 +19,7 @@ from gridsim.lanes import instructions
 from gridsim.lanes.memory import LANE_ARRAY, POINTER, CurveType, advance
 from gridsim.lanes.vector import LANES, represent
 
+Record = TypeVar("Record", covariant=True)
 SHELVES = 3
 _KINDS = {"number": LANES, "array": LANE_ARRAY}
 _STRUCT = ir.LiteralStructType([POINTER] * SHELVES + [cgutils.intp_t] * SHELVES)
@@ -29,6 +30,12 @@ class Field(NamedTuple):
     offset: int
     shelf: int = 0
     usual_points: int = 2  # of a curve
+
+
+class Rows(Protocol[Record]):
+    """What a view gives: records in a row."""
+
+    def __getitem__(self, index: int) -> Record: ...
 
 
 class ViewType(types.Type):

@@ -9,14 +9,15 @@ from gridsim.core.curves import by_member
 from gridsim.forest.ages import AGE_CLASSES
 from gridsim.landscape.grid import Grid
 from gridsim.lanes import LaneArray, Lanes, process
-from gridsim.lanes.tables import SlotTable, TableFields, table_of
-from gridsim.management.schedule import DATES, with_zones
+from gridsim.lanes.tables import SlotTable, fields_of, table_of
+from gridsim.lanes.views import Rows
+from gridsim.management.schedule import Dates, with_zones
 from gridsim.management.settings import Forestry
 
 NO_CHANGE = -1.0
 
 
-class Action:
+class Action(Dates):
     """Every action has all four parts. Those that were not asked for do nothing."""
 
     above_age: Lanes
@@ -26,16 +27,7 @@ class Action:
     age_composition: LaneArray  # sums to 1, or starts with NO_CHANGE
 
 
-_ACTION = TableFields(
-    {
-        **DATES,
-        "above_age": "number",
-        "share": "number",
-        "salvage": "number",
-        "fir_share": "number",
-        "age_composition": AGE_CLASSES,
-    }
-)
+_ACTION = fields_of(Action, age_composition=AGE_CLASSES)
 _action_view, _ACTION_SLOTS = _ACTION.view, _ACTION.size
 
 
@@ -62,5 +54,5 @@ def forestry_tables(actions: Sequence[Forestry], grid: Grid, members: int) -> Fo
 
 
 @process
-def actions_in(slots: LaneArray) -> Any:
+def actions_in(slots: LaneArray) -> Rows[Action]:
     return _action_view((slots,), (_ACTION_SLOTS,))

@@ -9,8 +9,14 @@ from gridsim.landscape.grid import Grid
 from gridsim.lanes import WIDTH, LaneArray, Lanes, exp, floor, log, maximum, process, sqrt, where
 from gridsim.lanes.across import at_cell, lane_numbers
 from gridsim.lanes.memory import lane_of
+from gridsim.lanes.views import Rows
 
-PLOTS = ("plots", "branches", "plot_cost", "plot_error")
+
+class Plots:
+    plots: Lanes
+    branches: Lanes
+    plot_cost: Lanes
+    plot_error: Lanes
 
 
 class Network(NamedTuple):
@@ -58,7 +64,7 @@ def plots_in(networks: Network, number: int, plots: Lanes, index: int) -> Lanes:
 
 @process
 def count_hazard(
-    networks: Network, number: int, tactic: Any, cells: Any, noise: LaneArray, seen: LaneArray
+    networks: Network, number: int, tactic: Plots, cells: Rows[Any], noise: LaneArray, seen: LaneArray
 ) -> None:
     """A mean of whole insects. Its variance is that of Poisson counts on plots that differ."""
     for index in range(networks.ranks.shape[1]):

@@ -1,5 +1,7 @@
 """Insecticides, apart from the tactics that deliver them."""
 
+from typing import Any
+
 from gridsim.core.settings import Amount, Settings, ShareCurve, setting
 
 
@@ -10,16 +12,12 @@ class Product(Settings):
     larval_mortality: ShareCurve | None = setting(None, description="Points [applications, share killed].")
 
 
-# With where the cost and the kill come from.
-BUILT_IN = {
-    "btk": (
-        {"cost": 38.5, "larval_mortality": [[0.0, 0.0], [1.0, 0.55], [2.0, 0.78], [3.0, 0.87]]},
-        "its cost is published for a trial in Quebec, and its kill is assumed",
-    ),
-    "tebufenozide": (
-        {"cost": 134.0, "larval_mortality": [[0.0, 0.0], [1.0, 0.8], [2.0, 0.96], [3.0, 0.98]]},
-        "its cost is published for Maine's programme of 2025, in US dollars; the kill of one "
-        "application is the "
-        "middle of the published 61 to 98%, and that of more is assumed",
-    ),
+BUILT_IN: dict[str, dict[str, Any]] = {
+    "btk": {"cost": 38.5, "larval_mortality": [[0.0, 0.0], [1.0, 0.55], [2.0, 0.78], [3.0, 0.87]]},
+    "tebufenozide": {"cost": 134.0, "larval_mortality": [[0.0, 0.0], [1.0, 0.8], [2.0, 0.96], [3.0, 0.98]]},
+}
+ORIGINS = {
+    "btk": "its cost is published for a trial in Quebec, and its kill is assumed",
+    "tebufenozide": "its cost is published for Maine's programme of 2025, in US dollars; the kill of one "
+    "application is the middle of the published 61 to 98%, and that of more is assumed",
 }

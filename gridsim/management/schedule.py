@@ -1,7 +1,7 @@
 """When and where a treatment is due."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,8 +9,13 @@ from gridsim.landscape.grid import Grid, ZoneByYear
 from gridsim.lanes import Lanes, Mask, floor, process
 from gridsim.management.settings import Treatment
 
-DATES = dict.fromkeys(("first_year", "last_year", "every"), "number")
 T = TypeVar("T", bound=Treatment)
+
+
+class Dates:
+    first_year: Lanes
+    last_year: Lanes
+    every: Lanes
 
 
 @process
@@ -19,7 +24,7 @@ def remainder(x: Lanes, divisor: Lanes) -> Lanes:
 
 
 @process
-def is_due(treatment: Any, year: float) -> Mask:
+def is_due(treatment: Dates, year: float) -> Mask:
     in_span = (treatment.first_year <= year) & (treatment.last_year >= year)
     return in_span & (remainder(year - treatment.first_year, treatment.every) < 0.5)
 

@@ -250,7 +250,7 @@ class Insecticide(_Budgeted):
     def product(self, name: str) -> Product:
         if name not in self.products and name not in BUILT_IN:
             raise ValueError(f'"{name}" is no product. {suggestion(name, [*BUILT_IN, *self.products])}')
-        product = self.products.get(name, Product()).filled(**BUILT_IN.get(name, ({},))[0])
+        product = self.products.get(name, Product()).filled(**BUILT_IN.get(name, {}))
         if product.cost is None or product.larval_mortality is None:
             raise ValueError(f"insecticide.products.{name} needs both a cost and a larval_mortality.")
         return product

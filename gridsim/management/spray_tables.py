@@ -8,26 +8,51 @@ import numpy as np
 from gridsim.core.curves import height_at
 from gridsim.forest.timber import Timber
 from gridsim.landscape.grid import KM, Grid
-from gridsim.lanes.tables import SlotTable, TableFields, table_of
-from gridsim.management.monitoring import PLOTS, Network, network_for
-from gridsim.management.schedule import DATES, with_zones
+from gridsim.lanes import Lanes
+from gridsim.lanes.tables import SlotTable, fields_of, table_of
+from gridsim.management.monitoring import Network, Plots, network_for
+from gridsim.management.schedule import Dates, with_zones
 from gridsim.management.settings import Insecticide, Spraying
 
 HECTARES = 100  # in a km²
 RUNGS = 3  # the doses among which foliage protection chooses
-_OPTIONAL = {"threshold": -1, "min_stress": 0, "min_defoliation": 0, "band_width": 1, "band_spacing": 1}
-_OPTIONAL |= {"band_offset": 0, "band_shift": 0}
-_THIS_YEAR = ("threshold_now", "band_start", "plots_now")
-TACTIC = TableFields(
-    DATES | dict.fromkeys((*_OPTIONAL, *_THIS_YEAR, *PLOTS, "dose", "kill", "price"), "number")
-)
-PURSE = TableFields(dict.fromkeys(("cells", "dollars"), "number"))
-PROGRAMME = TableFields(
-    dict.fromkeys(("resistance_gain", "resistance_loss", "bills_hosts", "lowest_threshold"), "number")
-)
+_IF_UNSET = {"threshold": -1, "band_width": 1, "band_spacing": 1}  # and any other slot is 0
 _ROUNDING = 3e-6  # of a budget, which is held back so that no float32 sum passes it
 
 HazardFor = Callable[[Any, Any], Any]  # the hazard that gives so much defoliation after this kill
+
+
+class Tactic(Dates, Plots):
+    """Slots take the settings of the same name. The last three are worked out in each year."""
+
+    threshold: Lanes
+    min_stress: Lanes
+    min_defoliation: Lanes
+    band_width: Lanes
+    band_spacing: Lanes
+    band_offset: Lanes
+    band_shift: Lanes
+    dose: Lanes
+    kill: Lanes
+    price: Lanes  # of a whole cell
+    threshold_now: Lanes
+    band_start: Lanes
+    plots_now: Lanes
+
+
+class Purse:
+    cells: Lanes
+    dollars: Lanes
+
+
+class Programme:
+    resistance_gain: Lanes
+    resistance_loss: Lanes
+    bills_hosts: Lanes
+    lowest_threshold: Lanes  # of the tactics that are due this year
+
+
+TACTIC, PURSE, PROGRAMME = map(fields_of, (Tactic, Purse, Programme))
 
 
 class Purses(NamedTuple):
@@ -95,16 +120,11 @@ def spray_tables(
     for tactic, zone in with_zones(tactics, grid, "spraying"):
         first = len(steps)
         kills, price = insecticide.effect_of(tactic, timber.spray_cost if timber else 0)
-        plots = dict(tactic.survey or dict.fromkeys(PLOTS, 0))
+        unset = dict.fromkeys(TACTIC.fields, 0) | _IF_UNSET | dict(tactic.survey or {})
         for step, own_zone in _steps(tactic, kills, zone, hazard_for):
-            values = (
-                _OPTIONAL | {key: value for key, value in step if value is not None} | step.dates() | plots
-            )
-            derived = {
-                "kill": height_at(kills, step.dose),
-                "price": price * step.dose * HECTARES * grid.cell_area,
-            }
-            rows += TACTIC.rows(values | derived | dict.fromkeys(_THIS_YEAR, 0))
+            values = unset | {key: value for key, value in step if value is not None} | step.dates()
+            kill, whole_price = height_at(kills, step.dose), price * step.dose * HECTARES * grid.cell_area
+            rows += TACTIC.rows(values | {"kill": kill, "price": whole_price})
             steps.append(step)
             zones.append(own_zone)
             own_purses.append(len(purses) if tactic.has_budget else -1)

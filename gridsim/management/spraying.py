@@ -1,5 +1,6 @@
 """Which cells are sprayed in a year, over what part, at what dose, and what share that kills."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,23 +9,36 @@ from gridsim.lanes import LaneArray, Lanes, any_lane, lanes, maximum, minimum, p
 from gridsim.lanes.across import at_cell
 from gridsim.lanes.memory import item
 from gridsim.lanes.vector import multiply_add
+from gridsim.lanes.views import Rows
 from gridsim.management.budget import UNWANTED, spend
 from gridsim.management.monitoring import count_hazard, plots_in
 from gridsim.management.schedule import is_due, remainder
-from gridsim.management.spray_tables import PROGRAMME, PURSE, TACTIC, SprayTables
+from gridsim.management.spray_tables import PROGRAMME, PURSE, TACTIC, Programme, Purse, SprayTables, Tactic
 
 _tactic_view, _TACTIC_SLOTS = TACTIC.view, TACTIC.size
 _purse_view, _PURSE_SLOTS = PURSE.view, PURSE.size
 _programme_view, _PROGRAMME_SLOTS = PROGRAMME.view, PROGRAMME.size
 _NEVER = np.inf
+HostShare = Callable[[Any], Lanes]  # a process, of a cell
+
+
+class SprayedCell:
+    """What spraying reads and writes of any model's cell."""
+
+    hazard: Lanes
+    hazard_stress: Lanes
+    hazard_defoliation: Lanes
+    sprayed_area: Lanes
+    insecticide: Lanes
+    resistance: Lanes
 
 
 class Sprayer(NamedTuple):
     """The tables as one vector of lanes sees it. The last four have rows with a place for each cell."""
 
-    programme: Any
-    tactics: Any
-    purses: Any
+    programme: Programme
+    tactics: Rows[Tactic]
+    purses: Rows[Purse]
     priority: LaneArray
     costs: LaneArray
     bought: LaneArray  # a row for each purse: the part that it pays for
@@ -62,7 +76,9 @@ def sprayer_in(tables: SprayTables, slots: LaneArray, rows: LaneArray) -> Spraye
 
 
 @process
-def _wants(tables: SprayTables, tactic: Any, number: int, hazard: Lanes, cell: Any, index: int) -> Lanes:
+def _wants(
+    tables: SprayTables, tactic: Tactic, number: int, hazard: Lanes, cell: SprayedCell, index: int
+) -> Lanes:
     """The share of the cell that the tactic would treat."""
     is_due = (hazard > tactic.threshold_now) & (cell.hazard_stress >= tactic.min_stress)
     share = where(
@@ -75,13 +91,13 @@ def _wants(tables: SprayTables, tactic: Any, number: int, hazard: Lanes, cell: A
 
 
 @process
-def may_spray(tables: SprayTables, sprayer: Sprayer, cell: Any) -> bool:
+def may_spray(tables: SprayTables, sprayer: Sprayer, cell: SprayedCell) -> bool:
     """A quick test, which most cells fail in most years. Plots cost money whatever they find."""
     return any_lane(cell.hazard > sprayer.programme.lowest_threshold) or tables.networks.sizes.size > 0
 
 
 @process
-def whole_treatment(tables: SprayTables, sprayer: Sprayer, cell: Any, index: int) -> Spray:
+def whole_treatment(tables: SprayTables, sprayer: Sprayer, cell: SprayedCell, index: int) -> Spray:
     """Where every tactic treats whole cells. At each stage the highest dose is used."""
     larval_dose = larval_kill = larval_price = adult_dose = adult_kill = adult_price = lanes(0)
     for number in range(tables.zones.shape[0]):
@@ -102,13 +118,13 @@ def whole_treatment(tables: SprayTables, sprayer: Sprayer, cell: Any, index: int
 
 
 @process
-def _hazard_for(tables: SprayTables, sprayer: Sprayer, number: int, cell: Any, index: int) -> Lanes:
+def _hazard_for(tables: SprayTables, sprayer: Sprayer, number: int, cell: SprayedCell, index: int) -> Lanes:
     network = tables.own_networks[number]
     return cell.hazard if network < 0 else sprayer.seen[network * tables.zones.shape[1] + index]
 
 
 @process
-def _share_of(tables: SprayTables, sprayer: Sprayer, number: int, cell: Any, index: int) -> Lanes:
+def _share_of(tables: SprayTables, sprayer: Sprayer, number: int, cell: SprayedCell, index: int) -> Lanes:
     tactic, purse = sprayer.tactics[number], tables.own_purses[number]
     wanted = _wants(tables, tactic, number, _hazard_for(tables, sprayer, number, cell, index), cell, index)
     share = where(tactic.dose > 0, wanted, 0)
@@ -116,7 +132,9 @@ def _share_of(tables: SprayTables, sprayer: Sprayer, number: int, cell: Any, ind
 
 
 @process
-def _layered(tables: SprayTables, sprayer: Sprayer, first: int, end: int, cell: Any, index: int) -> Spray:
+def _layered(
+    tables: SprayTables, sprayer: Sprayer, first: int, end: int, cell: SprayedCell, index: int
+) -> Spray:
     """Tactics treat a cell from the same side, and each counts where no higher dose of its stage lies."""
     treated = dose = larval_kill = adult_kill = price = lanes(0)
     for number in range(first, end):
@@ -139,7 +157,7 @@ def _layered(tables: SprayTables, sprayer: Sprayer, first: int, end: int, cell: 
 
 
 @process
-def treatment_in_parts(tables: SprayTables, sprayer: Sprayer, cell: Any, index: int) -> Spray:
+def treatment_in_parts(tables: SprayTables, sprayer: Sprayer, cell: SprayedCell, index: int) -> Spray:
     share, dose, larval_kill, adult_kill, price = _layered(
         tables, sprayer, 0, tables.zones.shape[0], cell, index
     )
@@ -176,9 +194,9 @@ def date_tactics(tables: SprayTables, sprayer: Sprayer, year: float) -> None:
 
 @process
 def survey_and_spend(
-    tables: SprayTables, sprayer: Sprayer, cells: Any, host_share: Any, noise: LaneArray
+    tables: SprayTables, sprayer: Sprayer, cells: Rows[SprayedCell], host_share: HostShare, noise: LaneArray
 ) -> None:
-    """It needs last year's hazard in every cell. `host_share` is a process of a cell."""
+    """It needs last year's hazard in every cell."""
     count = tables.zones.shape[1]
     for number in range(tables.networks.sizes.size):
         tactic = sprayer.tactics[tables.networks.tactics[number]]
@@ -204,13 +222,13 @@ def survey_and_spend(
 
 
 @process
-def leave_unsprayed(sprayer: Sprayer, cell: Any) -> None:
+def leave_unsprayed(sprayer: Sprayer, cell: SprayedCell) -> None:
     cell.sprayed_area = cell.insecticide = 0
     cell.resistance = cell.resistance * (1 - sprayer.programme.resistance_loss)
 
 
 @process
-def spray(tables: SprayTables, sprayer: Sprayer, cell: Any, treatment: Spray) -> tuple[Lanes, Lanes]:
+def spray(tables: SprayTables, sprayer: Sprayer, cell: SprayedCell, treatment: Spray) -> tuple[Lanes, Lanes]:
     """Record a cell's spraying, and return the shares of its larvae and adults killed, over all of it."""
     cell.sprayed_area = tables.cell_area * treatment.share
     cell.insecticide = tables.cell_area * treatment.dose

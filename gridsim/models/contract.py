@@ -11,7 +11,7 @@ from gridsim.core.curves import height_at
 from gridsim.core.declarations import SHARE, CurveParameter, Noise, Parameter, Variable, declare
 from gridsim.lanes import Lanes, process, where
 from gridsim.lanes.tables import TableFields
-from gridsim.models.parts import Accounts, Forest, Integration, Observable, Protection
+from gridsim.models.parts import Forest, Integration, Observable, Protection
 from gridsim.weather.settings import GOOD, POOR
 
 CellValues = dict[str, np.ndarray]  # by variable, then ([class,] cell or 1, member or 1)
@@ -101,7 +101,7 @@ class LocalModel(ABC):
     edge_losses: str | None = None  # the variable that counts the insects that leave the landscape
     hidden: dict[str, Variable] = field(default_factory=dict)  # carried between steps, and never recorded
     forest: Forest | None = None
-    timber: Accounts | None = None
+    timber: tuple[str, ...] = ()  # if it counts wood, the variables that give a run's value
     protection: Protection | None = None
     integration: Integration | None = None
     observable: Observable | None = None

@@ -23,18 +23,6 @@ class Forest:
 
 
 @dataclass(frozen=True)
-class Accounts:
-    """The variables from which a run's value is worked out."""
-
-    stock: str
-    income: str
-    expense: str
-    sawlogs: str
-    killed: str
-    harvested: str
-
-
-@dataclass(frozen=True)
 class Protection:
     """What foliage protection needs to choose a dose."""
 

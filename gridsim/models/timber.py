@@ -13,12 +13,11 @@ from gridsim.forest.timber import SITES
 from gridsim.lanes import Lanes, Mask, any_lane, process, where
 from gridsim.management.forestry import Action
 from gridsim.models.contract import CellValues, LocalModel, Processes, Reader, Season
-from gridsim.models.parts import Accounts, Forest
+from gridsim.models.parts import Forest
 
 HECTARES = 100  # in a km²
 _NUMBERS = ("price", "sawlog_premium", "harvest_cost", "salvage_value", "dead_wood_loss")
-
-
+_ACCOUNTS = ("wood_volume", "revenue", "spraying_cost", "sawlog_volume", "killed_volume", "harvested_volume")
 _YIELDS = ("poor_yields", "good_yields", "yields")  # by species and age; the last is the cell's own
 
 
@@ -171,9 +170,7 @@ def with_timber(base: LocalModel) -> LocalModel:
         "variables": base.variables | variables,
         "outputs": (*base.outputs, *list(variables)[:5]),
         "forest": _CountedForest(**vars(base.forest)),
-        "timber": Accounts(
-            "wood_volume", "revenue", "spraying_cost", "sawlog_volume", "killed_volume", "harvested_volume"
-        ),
+        "timber": _ACCOUNTS,
     }
     return WithTimber(
         base=base, **{field.name: getattr(base, field.name) for field in fields(LocalModel)} | changes

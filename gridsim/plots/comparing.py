@@ -1,12 +1,12 @@
 """Outcomes of several runs side by side."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from gridsim.core.errors import InputError
+from gridsim.core.notes import warn
 from gridsim.plots.reading import Result, listed, opened
 from gridsim.results.likeness import alike
 from gridsim.results.series import by_member, metric_names, series_names
@@ -23,8 +23,7 @@ def compare(*results: "Result | Sequence[Result]") -> pd.DataFrame:
     if not runs:
         raise InputError("compare needs at least one result.")
     runs, notes = alike(runs)
-    for text in notes:
-        logging.getLogger("gridsim").warning(text)
+    warn(*notes)
     base, titles, rows = runs[0], [run.attrs["title"] for run in runs], []
     labels = [
         title if titles.count(title) == 1 else f"{title} ({place + 1})" for place, title in enumerate(titles)

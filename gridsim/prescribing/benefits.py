@@ -1,6 +1,7 @@
 """What a plan buys, measured on members and weather that its choice never saw."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,20 @@ def interval(outcomes: np.ndarray) -> np.ndarray:
     return np.quantile(outcomes, [0.05, 0.95], axis=-1, method="weibull")
 
 
+class BudgetCurve(NamedTuple):
+    """The wood saved with each budget."""
+
+    dollars: np.ndarray
+    mean: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def curve_of(dollars: np.ndarray, saved: np.ndarray) -> BudgetCurve:
+    """`saved` is by (budget, outcome)."""
+    return BudgetCurve(dollars, saved.mean(axis=1), *interval(saved))
+
+
 @dataclass(frozen=True)
 class Benefits:
     blocks: Blocks
@@ -27,7 +42,7 @@ class Benefits:
     saved: np.ndarray  # m³ by (cell, outcome)
     values: np.ndarray  # the change in net present value, by outcome
     by_larvae: float  # m³ that the same money saves on the cells with the most larvae
-    curve: np.ndarray  # rows of dollars, and the mean, low and high of the wood saved
+    curve: BudgetCurve
     numbers: np.ndarray  # of each cell's block, from 1 for the best, or 0
     table: pd.DataFrame  # of the blocks
 
@@ -69,8 +84,8 @@ def benefits_of(
     others = [by_larvae(problem).bought_with(problem.dollars)]
     others += [ranking.bought_with(share * problem.dollars) for share in shares]
     usual, *totals = trials.measured(others, WOOD)[:, 0].sum(axis=1, dtype=float)
-    points = sorted(zip([*shares, 1], [*totals, saved.sum(axis=0)], strict=True), key=lambda point: point[0])
-    curve = np.array([(share * problem.dollars, own.mean(), *interval(own)) for share, own in points])
+    dollars = np.array([*shares, 1]) * problem.dollars
+    curve = curve_of(np.sort(dollars), np.array([*totals, saved.sum(axis=0)])[dollars.argsort()])
     credited = np.array([credit.shared_out(one, blocks.shares) for one in saved.T])
     cost, (numbers, table) = problem.cost_of(blocks), block_table(problem, blocks, credited)
     return Benefits(blocks, cost, saved, values.sum(axis=0), float(usual.mean()), curve, numbers, table)

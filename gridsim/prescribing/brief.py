@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from gridsim.core.files import write_text
-from gridsim.management.products import BUILT_IN
+from gridsim.management.products import ORIGINS
 from gridsim.plots.geography import draw_on_earth, grid_of, outline_km
 from gridsim.plots.pages import number, picture_of, rendered
 from gridsim.plots.reading import settings_of
@@ -69,7 +69,7 @@ def _curve(result: xr.Dataset) -> Figure:
 
 def write_brief(result: xr.Dataset, table: pd.DataFrame, path: Path) -> None:
     settings, product = settings_of(result), result.attrs.get("plan_product")
-    is_built_in = product in BUILT_IN and product not in settings["insecticide"].get("products", {})
+    is_built_in = product in ORIGINS and product not in settings["insecticide"].get("products", {})
     page = rendered(
         Path(__file__).with_name("brief.html"),
         plan=result.attrs,
@@ -80,7 +80,7 @@ def write_brief(result: xr.Dataset, table: pd.DataFrame, path: Path) -> None:
         count=len(table),
         members=result.sizes["realization"],
         illustrative=[name for name in illustrative(result) if not (product and name == "cost of spraying")],
-        product=f"The product is {product}" + (f": {BUILT_IN[product][1]}" if is_built_in else "")
+        product=f"The product is {product}" + (f": {ORIGINS[product]}" if is_built_in else "")
         if product
         else "The share killed by each dose is the scenario's, which by default is assumed",
         map=picture_of(_map(result, table), 150),

@@ -8,9 +8,9 @@ import pandas as pd
 
 from gridsim.ensemble.job import job_for
 from gridsim.management.settings import Blocks
-from gridsim.prescribing.benefits import block_table, interval
+from gridsim.prescribing.benefits import BudgetCurve, block_table, curve_of
 from gridsim.prescribing.credit import Credit
-from gridsim.prescribing.problem import Problem, problem_from
+from gridsim.prescribing.problem import Problem, Request, problem_from
 from gridsim.prescribing.ranking import Ranking
 from gridsim.prescribing.search import first_ranking
 from gridsim.prescribing.trials import WOOD, trials_of
@@ -23,16 +23,17 @@ _MEASURED = np.linspace(0, 1, 11)[1:] ** 2  # as shares of the most. Small budge
 class Budgets:
     problem: Problem
     ranking: Ranking
-    curve: np.ndarray  # rows of dollars, and the mean, low and high of the wood saved, from no dollars up
+    curve: BudgetCurve  # from no dollars up
 
     @property
     def most(self) -> float:
         """The cost of all that is worth spraying."""
-        return float(self.curve[-1, 0])
+        return float(self.curve.dollars[-1])
 
     def saved(self, dollars: float) -> list[float]:
         """Mean, low and high, between the budgets that were measured on fresh members."""
-        return [float(np.interp(dollars, self.curve[:, 0], column)) for column in self.curve.T[1:]]
+        measured, *saved = self.curve
+        return [float(np.interp(dollars, measured, column)) for column in saved]
 
     def blocks(self, plan: Blocks) -> tuple[np.ndarray, pd.DataFrame]:
         """The measured total is shared among the blocks as the ranking shares it, so they get no interval."""
@@ -43,15 +44,10 @@ class Budgets:
 
 
 def budgets_of(forecast: Path) -> Budgets:
-    asked = {"dollars": 1, "dose": DOSE, "years": YEARS, "goal": "wood", "smallest_block": 0}
-    problem = problem_from(
-        forecast, Path("blocks.nc"), asked | dict.fromkeys(("product", "exclude", "include")), None
-    )
+    problem = problem_from(forecast, Path("blocks.nc"), Request(1, DOSE, YEARS))
     with job_for() as job, trials_of(problem, job) as trials:
         ranking = first_ranking(problem, trials, Credit(problem))
         dollars = _MEASURED * sum(problem.prices[cell] * dose for _, cell, dose in ranking.steps)
-        totals = trials.measured([ranking.bought_with(own) for own in dollars], WOOD)[:, 0].sum(
-            axis=1, dtype=float
-        )
-    curve = np.column_stack([dollars, totals.mean(axis=1), *interval(totals)])
-    return Budgets(problem, ranking, np.vstack([np.zeros(4), curve]))
+        saved = trials.measured([ranking.bought_with(own) for own in dollars], WOOD)[:, 0]
+    totals = saved.sum(axis=1, dtype=float)
+    return Budgets(problem, ranking, curve_of(np.append(0, dollars), np.pad(totals, ((1, 0), (0, 0)))))

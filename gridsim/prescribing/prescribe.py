@@ -1,7 +1,6 @@
 """A spray plan is an ordinary run of its blocks from the forecast, with maps of what it does and saves."""
 
 import json
-import logging
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -16,24 +15,23 @@ import xarray as xr
 from gridsim.core.declarations import Variable
 from gridsim.core.errors import InputError
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.notes import warn
 from gridsim.core.outputs import Outputs
 from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.job import Job, job_for
-from gridsim.ensemble.journal import fingerprint
 from gridsim.prescribing import geopackage, search
 from gridsim.prescribing.benefits import Benefits, benefits_of, interval
 from gridsim.prescribing.credit import Credit
-from gridsim.prescribing.problem import GOALS, Problem, problem_from
+from gridsim.prescribing.problem import GOALS, Problem, Request, problem_from
 from gridsim.prescribing.trials import trials_of
 from gridsim.results.contents import Entry, entry_for, exact_entry
 from gridsim.results.writer import append, write_dataset
 
-log = logging.getLogger("gridsim")
 NOTHING_WORTH = "Nothing is worth spraying: no cell gains enough towards this goal, so the plan is empty."
 
 
 def _entries(problem: Problem, found: Benefits) -> Iterator[Entry]:
-    blocks = found.blocks
+    blocks, curve = found.blocks, found.curve
     wood = Variable("m³", "mean wood that the plan saves, standing or harvested", cf_units="m3")
     rank = Variable("1", "rank of the block, from 1 for the most wood a dollar; 0 if not sprayed")
     maps = {
@@ -44,14 +42,13 @@ def _entries(problem: Problem, found: Benefits) -> Iterator[Entry]:
     }
     for name, (variable, values) in maps.items():
         yield entry_for(name, ("y", "x"), variable, values=problem.experiment.grid.spread(values))
-    yield exact_entry("budget", "budget", "dollars", found.curve[:, 0])
-    for column, (ending, note) in enumerate(
-        {"": "mean", "_low": "5% quantile", "_high": "95% quantile"}.items(), start=1
-    ):
-        yield entry_for(f"saved_by_budget{ending}", ("budget",), wood, note, found.curve[:, column])
+    yield exact_entry("budget", "budget", "dollars", curve.dollars)
+    yield entry_for("saved_by_budget", ("budget",), wood, "mean", curve.mean)
+    yield entry_for("saved_by_budget_low", ("budget",), wood, "5% quantile", curve.low)
+    yield entry_for("saved_by_budget_high", ("budget",), wood, "95% quantile", curve.high)
 
 
-def _write(problem: Problem, mark: str, places: list[tuple[str, Any]] | None, job: Job, path: Path) -> None:
+def _write(problem: Problem, places: list[tuple[str, Any]] | None, job: Job, path: Path) -> None:
     with trials_of(problem, job) as trials, job.progress(search.ROUNDS + 2, "rounds") as advance:
         credit = Credit(problem)
         found = benefits_of(problem, trials, credit, *search.best_plan(problem, trials, credit, advance))
@@ -76,7 +73,7 @@ def _write(problem: Problem, mark: str, places: list[tuple[str, Any]] | None, jo
         "plan_outcomes": np.int32(len(totals)),
         "plan_blocks": json.dumps(found.table.to_dict("list"), ensure_ascii=False),
         "track_record": problem.record,
-        "fingerprint": mark,
+        "fingerprint": problem.identity().fingerprint,
     }
     append(path, _entries(problem, found), attributes | ({"plan_product": product} if product else {}))
 
@@ -94,7 +91,7 @@ def _write_beside(result: xr.Dataset, problem: Problem, outputs: Outputs) -> Non
         numbers = result["block"].values[grid.mask].astype(int)
         outputs.write(lambda path: geopackage.write_geopackage(path, grid, numbers, table), ".gpkg")
     else:
-        log.warning("No GeoPackage is written, since the gis extra is not installed.")
+        warn("No GeoPackage is written, since the gis extra is not installed.")
 
 
 def _as_file(forecast: Any, folder: Path) -> Path:
@@ -139,8 +136,7 @@ def prescribe(
     brief (.html) and the blocks (.gpkg) are written beside the result. The gain is measured inside the model:
     it is no field advice.
     """
-    asked = {"dollars": dollars, "dose": dose, "years": years, "goal": goal, "product": product}
-    asked |= {"exclude": exclude, "include": include, "smallest_block": smallest_block}
+    asked = Request(dollars, dose, years, goal, product, exclude, include, smallest_block, settings)
     if output is not None and Path(output).suffix.lower() in (".html", ".gpkg"):
         raise InputError(f"{output}: give the plan a name of its own, ending in .nc.")
     beside = (".html", ".gpkg") if geopackage.has_gis() else (".html",)
@@ -149,19 +145,13 @@ def prescribe(
         tempfile.TemporaryDirectory() as folder,
     ):
         target = (job.outputs.path if job.outputs else Path(folder, "blocks.nc")).resolve()
-        problem = problem_from(_as_file(forecast, Path(folder)), target, asked, settings)
+        problem = problem_from(_as_file(forecast, Path(folder)), target, asked)
         experiment, sources = problem.experiment, problem.sources
         places = None if names is None else geopackage.named_places(names, experiment.grid, sources)
-        for text in (*experiment.notices, *sources.notices()):
-            log.warning(text)
-        identity = experiment.identity(sources.readings) | {"dollars": problem.dollars, "goal": problem.goal}
-        identity |= {"dose": list(problem.doses), "smallest block": problem.least_cells}
-        identity |= {
-            key: fingerprint({"": getattr(problem, key).tolist()}) for key in ("allowed", "required")
-        }
-        result = job.result(identity, partial(_write, problem, fingerprint(identity), places))
+        warn(*experiment.notices, *sources.notices())
+        result = job.result(problem.identity(), partial(_write, problem, places))
         if job.outputs:
             _write_beside(result, problem, job.outputs)
     if not float(result["treated_share"].max()):
-        log.warning(NOTHING_WORTH + " The smallest block may cost too much." * bool(problem.least_cells))
+        warn(NOTHING_WORTH + " The smallest block may cost too much." * bool(problem.least_cells))
     return result

@@ -16,6 +16,7 @@ from gridsim.core.netcdf import is_netcdf
 from gridsim.core.opening import raw_result
 from gridsim.core.settings import Zone, tidy
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.identity import Identity, fingerprint
 from gridsim.experiments.sources import Sources
 from gridsim.management.settings import Blocks
 from gridsim.management.spray_tables import HECTARES
@@ -32,6 +33,21 @@ _ALIASES = {"npv": "net-present-value", "value": "net-present-value"}
 _OF_FORECAST = "learned_outbreak"  # a variable that no other result has
 _PLAN = ("spraying", 0, "file")
 APPLICATIONS = (1.0, 2.0, 3.0)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `prescribe`, not yet checked."""
+
+    dollars: float
+    dose: float | None
+    years: int
+    goal: str = "wood"
+    product: str | None = None
+    exclude: Any = None
+    include: Any = None
+    smallest_block: float = 0
+    settings: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -55,6 +71,16 @@ class Problem:
 
     def spraying(self, blocks: Blocks) -> Experiment:
         return self.experiment.with_(maps=self.experiment.maps | {_PLAN: blocks})
+
+    def identity(self) -> Identity:
+        asked = {
+            "dollars": self.dollars,
+            "goal": self.goal,
+            "dose": self.doses,
+            "smallest block": self.least_cells,
+        }
+        zones = {key: fingerprint(getattr(self, key).tolist()) for key in ("allowed", "required")}
+        return self.experiment.identity(self.sources.readings).plus(asked | zones)
 
     def cost_of(self, blocks: Blocks) -> float:
         return float(self.prices @ (blocks.shares * blocks.doses))
@@ -85,9 +111,7 @@ def is_forecast(path: Path) -> bool:
         return _OF_FORECAST in file.variables
 
 
-def _coming_years(
-    path: Path, output: Path, years: int, product: str | None, settings: Mapping[str, Any] | None
-) -> tuple[Scenario, str]:
+def _coming_years(path: Path, output: Path, asked: Request) -> tuple[Scenario, str]:
     """With the forecast's own record."""
     with raw_result(path) as file:
         if _OF_FORECAST not in file.variables:
@@ -98,25 +122,27 @@ def _coming_years(
     given = sections_of(scenario)
     if given.model.definition.forest is None:
         raise InputError(f"{path}: the {given.model.name} model has no wood to save.")
-    tactic = {"tactic": "prescribed", "file": output, "year": summer, "product": product}
+    tactic = {"tactic": "prescribed", "file": output, "year": summer, "product": asked.product}
     sampled = [key for key in given.ensemble.sample if tidy(steps_of(key)[0]) == "spraying"]
-    changes = {"years": years, "spraying": [tactic], "timber.billed_on": "host", "output.member_maps": 0}
+    changes = {
+        "years": asked.years,
+        "spraying": [tactic],
+        "timber.billed_on": "host",
+        "output.member_maps": 0,
+    }
     changes |= {"insecticide.budget": None, "insecticide.budget_dollars": None}
     changes |= {"output.variables": None, "output.age_classes": None, "output.save_state": None}
     changes |= {f"ensemble.sample.{key}": None for key in sampled}
-    return scenario.with_settings(changes | dict(settings or {})), record
+    return scenario.with_settings(changes | dict(asked.settings or {})), record
 
 
-def problem_from(
-    path: Path, output: Path, asked: Mapping[str, Any], settings: Mapping[str, Any] | None
-) -> Problem:
-    """`asked` are the arguments of `prescribe`."""
-    dollars = _number("dollars", asked["dollars"])
-    goal = _ALIASES.get(tidy(asked["goal"]), tidy(asked["goal"]))
-    doses = APPLICATIONS if asked["dose"] is None else (_number("dose", asked["dose"]),)
+def problem_from(path: Path, output: Path, asked: Request) -> Problem:
+    dollars = _number("dollars", asked.dollars)
+    goal = _ALIASES.get(tidy(asked.goal), tidy(asked.goal))
+    doses = APPLICATIONS if asked.dose is None else (_number("dose", asked.dose),)
     if goal not in GOALS:
-        raise InputError(f'goal: "{asked["goal"]}" is not known. {suggestion(str(goal), GOALS)}')
-    scenario, record = _coming_years(path, output, asked["years"], asked["product"], settings)
+        raise InputError(f'goal: "{asked.goal}" is not known. {suggestion(str(goal), GOALS)}')
+    scenario, record = _coming_years(path, output, asked)
     experiment = Experiment(scenario, known={_PLAN: Blocks(np.zeros(1), np.zeros(1))})
     sources = Sources({})
     assert experiment.saved and experiment.model.forest and experiment.sections.timber
@@ -124,8 +150,8 @@ def problem_from(
     hosts = experiment.model.forest.host_share(SimpleNamespace(**state)).max(axis=1).astype(float)
     if not hosts.any():
         raise InputError(f"{path}: its landscape has no host trees, so there is nothing to protect.")
-    allowed = 1 - _shares_in(experiment, sources, "exclude", asked["exclude"])
-    required = _shares_in(experiment, sources, "include", asked["include"])
+    allowed = 1 - _shares_in(experiment, sources, "exclude", asked.exclude)
+    required = _shares_in(experiment, sources, "include", asked.include)
     for cell in np.flatnonzero(required > allowed + 0.01)[:1]:
         raise InputError(
             f"include: {experiment.grid.describe(cell)} has land that must be sprayed and must not be."
@@ -139,7 +165,7 @@ def problem_from(
         raise InputError(
             f"include: spraying that land costs ${least:,.0f}, which is more than the ${dollars:,.0f} given."
         )
-    least_cells = _number("smallest_block", asked["smallest_block"], True) / experiment.grid.cell_area
+    least_cells = _number("smallest_block", asked.smallest_block, True) / experiment.grid.cell_area
     allowed = np.where(hosts > 0, allowed, required)
     limits, insects = (allowed, required, least_cells), (larvae, larvae * hosts)
     return Problem(experiment, sources, dollars, doses, goal, prices, *limits, *insects, record)

@@ -69,8 +69,7 @@ def _share_spent(
 
 
 def series_for_metrics(model: LocalModel) -> list[str]:
-    wanted: tuple[str, ...] = ("outbreak", model.insects, model.hazard, "sprayed_area", "mature_fir")
-    wanted += tuple(vars(model.timber).values()) if model.timber else ()
+    wanted = ("outbreak", model.insects, model.hazard, "sprayed_area", "mature_fir", *model.timber)
     return [name for name in wanted if name in model.variables]
 
 

@@ -1,7 +1,7 @@
 """A whole scenario, section by section."""
 
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypedDict
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -20,6 +20,21 @@ from gridsim.scenario.search_sections import Calibration, Forecast, Optimization
 from gridsim.weather.settings import Weather
 
 DEFAULT_START_YEAR = 1967
+
+
+class NewSections(TypedDict, total=False):
+    """Those that a variant of an experiment can replace."""
+
+    years: int
+    start_year: int | None
+    initial: dict[str, Any]
+    weather: Weather
+    spraying: list[Spraying]
+    forestry: list[Forestry]
+    timber: Timber | None
+    ensemble: Ensemble
+    output: Output
+    forecast: Forecast
 
 
 class Sections(Settings):

@@ -1,7 +1,6 @@
 """The public face of a `Simulator`. It checks what a user asks, keeps the record, and speaks xarray."""
 
 import copy
-import logging
 import threading
 import weakref
 from collections.abc import Iterator, Mapping
@@ -15,6 +14,7 @@ import xarray as xr
 
 from gridsim.core.errors import InputError, RunError
 from gridsim.core.netcdf import NETCDF_LOCK
+from gridsim.core.notes import warn
 from gridsim.engine.crew import Crew
 from gridsim.engine.simulator import Simulator
 from gridsim.ensemble.job import Job
@@ -148,8 +148,7 @@ class Simulation:
                 )
             else:
                 twin._begin(experiment)
-        for text in change.warnings:
-            logging.getLogger("gridsim").warning(text)
+        warn(*change.warnings)
         return twin
 
     @NETCDF_LOCK.at_work()

@@ -81,10 +81,11 @@ def test_any_damage_to_any_file(name, outbreak, few_weathers, monkeypatch, caplo
 
 def test_every_bit_of_a_part_is_checked_or_changes_nothing():
     from gridsim.ensemble.journal import Manifest
+    from gridsim.experiments.identity import Identity
 
     JOURNAL.mkdir()
     journal, arrays = Journal(JOURNAL), {"count": np.array(3), "mean": np.arange(3.0), "squares": np.ones(3)}
-    journal.start(Manifest({"years": 2}, {}))
+    journal.start(Manifest(Identity({"years": 2}), {}))
     journal.save("progress-0", arrays)
     data, refused = (path := JOURNAL / "progress-0.npz").read_bytes(), 0
     for place in range(len(data)):
@@ -93,7 +94,7 @@ def test_every_bit_of_a_part_is_checked_or_changes_nothing():
         refused += loaded is None
         np.testing.assert_equal(loaded or arrays, arrays)
     assert refused > len(data) / 2
-    journal.start(Manifest({"years": 3}, {}))
+    journal.start(Manifest(Identity({"years": 3}), {}))
     path.write_bytes(data)
     assert journal.load("progress-0") is None
 

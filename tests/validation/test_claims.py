@@ -5,6 +5,7 @@ import pytest
 
 import gridsim
 from fits import annual_model, field_model
+from fits.annual_curves import BOUNDS
 from gridsim.analysis.fitting import Fit
 from gridsim.ensemble.evaluations import Evaluations
 from gridsim.ensemble.job import Job
@@ -12,7 +13,6 @@ from gridsim.ensemble.workers import Threads
 from gridsim.models.natural_enemies import fitted as field_fitted
 from gridsim.models.walters_peterman import fitted
 from gridsim.validation.field_claims import free_run_claims
-from gridsim.validation.shapes import BOUNDS
 from gridsim.validation.table import annual_claims, rows_of
 from tests.support import command
 

@@ -38,8 +38,9 @@ class CellLanes(Batch):
             parts.append(part)
         return side_by_side(parts, parts[-1].moments)
 
-    def values_of(self, name: Tracked) -> np.ndarray:
-        parts = [member.values_of(name) for member in self._members]
+    def values_of(self, name: Tracked, chosen: np.ndarray | None = None) -> np.ndarray:
+        places = range(len(self._members)) if chosen is None else chosen
+        parts = [self._members[place].values_of(name) for place in places]
         return parts[0][..., None] if len(parts) == 1 else np.stack(parts, axis=-1)
 
     def set_values(self, name: str, values: np.ndarray) -> None:

@@ -41,6 +41,15 @@ class Notes(NamedTuple):
     failures: Failures  # by chunk
 
 
+class Shared(NamedTuple):
+    """By all the threads, through a span."""
+
+    span: Span
+    whole: WholeMap
+    tables: Tables
+    notes: Notes
+
+
 class Stages(NamedTuple):
     """What one pass does to each chunk, in order."""
 
@@ -76,11 +85,9 @@ def build_kernel(code: Code) -> Any:
     views, begin, decide_spraying = views_of(code.model), beginning_of(code.model), decision_of(code)
     live_summer, settle_and_tend = summer_of(code), settling_of(code)
 
-    def one_pass(
-        low: int, high: int, stages: Stages, shared: tuple[Span, WholeMap, Tables, Notes], own: Scratch
-    ) -> None:
-        span, whole, tables = by_reference(shared[0]), by_reference(shared[1]), by_reference(shared[2])
-        mode, notes, scratch = flush_denormals(), by_reference(shared[3]), by_reference(own)
+    def one_pass(low: int, high: int, stages: Stages, shared: Shared, own: Scratch) -> None:
+        span, whole, notes = by_reference(shared.span), by_reference(shared.whole), by_reference(shared.notes)
+        mode, tables, scratch = flush_denormals(), by_reference(shared.tables), by_reference(own)
         here = by_reference(views(as_lanes(whole.memory), tables, scratch, np.intp(0), True))
         emigrants, arrivals = as_lanes(whole.emigrants), as_lanes(whole.arrivals)
         leaving = as_lanes(whole.leaving)

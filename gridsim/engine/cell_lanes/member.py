@@ -9,11 +9,11 @@ import numpy as np
 
 from gridsim.engine.batch import kernel_for, scratch_for, span_for, start_of, tables_for
 from gridsim.engine.cell_lanes import kernel
-from gridsim.engine.cell_lanes.kernel import AUTUMN, BEGIN, CHUNK, DECIDE, SUMMER, Notes, Stages, WholeMap
+from gridsim.engine.cell_lanes.kernel import AUTUMN, BEGIN, CHUNK, DECIDE, SUMMER, Notes, Shared, WholeMap
 from gridsim.engine.cells import DETAIL, CellFields, Memory
 from gridsim.engine.crew import Crew
 from gridsim.engine.cycle import step_of
-from gridsim.engine.kernel_data import CARRIED, Now, Scratch, Span, Tables, now_at
+from gridsim.engine.kernel_data import CARRIED, Now, Scratch, Tables, now_at
 from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_tables
 from gridsim.engine.recording import Failures, Moments, Recorded, Series, no_failures
 from gridsim.engine.setup import Members, Setup, Tracked
@@ -76,21 +76,21 @@ class _Passes:
         self,
         setup: Setup,
         source: int,
-        shared: tuple[Span, WholeMap, Tables, Notes],
+        shared: Shared,
         scratch_from: Callable[[int], Scratch],
         share: Callable[..., None],
     ) -> None:
         self._source, self._shared, self._share = source, shared, share
         self._scratch_from = cache(scratch_from)
-        self._chunks, example = shared[-1].failures.steps.size, self._stages([(BEGIN, 0)])
+        self._chunks, example = shared.notes.failures.steps.size, self._stages([(BEGIN, 0)])
         self._kernel = entry_point(
             kernel_for(kernel.build_kernel, setup), 0, 0, example, shared, self._scratch_from(0)
         )
         self.waiting = [] if source == CARRIED else [(BEGIN, 0)]  # each is a kind of stage, and its step
 
-    def _stages(self, stages: list[tuple[int, int]]) -> Stages:
+    def _stages(self, stages: list[tuple[int, int]]) -> kernel.Stages:
         kinds, steps = np.array(stages, np.intp).T.copy()
-        return Stages(kinds, steps, self._source)
+        return kernel.Stages(kinds, steps, self._source)
 
     def run(self, stages: list[tuple[int, int]], chunks: int) -> None:
         own = self._stages(stages)
@@ -175,7 +175,8 @@ class LargeMember:
         length_of = self._memory.fields.length_of
         kept = {name: np.empty((count, length_of(name), whole.cells), np.float32) for name in others}
         share = partial(crew.share, whole.cells // _CELLS_A_THREAD)
-        passes = _Passes(self._setup, source, (span, whole, self._tables, notes), self._scratch_from, share)
+        shared = Shared(span, whole, self._tables, notes)
+        passes = _Passes(self._setup, source, shared, self._scratch_from, share)
 
         def decide_spraying(_: None, now: Now) -> None:
             if self._noise:

@@ -54,9 +54,8 @@ class MemberLanes(Batch):
 
         @cache
         def room_for(thread: int) -> tuple[Workspace, Scratch]:
-            return workspace_for(flight, len(setup.wanted.series)), scratch_for(
-                setup, tables, memory, noise_lanes
-            )
+            scratch = scratch_for(setup, tables, memory, noise_lanes)
+            return workspace_for(flight, len(setup.wanted.series)), scratch
 
         self._room_for = room_for
 
@@ -110,12 +109,11 @@ class MemberLanes(Batch):
         assert self._keeps_state and not self._start.slots.starts.size
         return np.moveaxis(self._memory.view(self._state.reshape(-1, self._memory.size, WIDTH), name), 0, -2)
 
-    def values_of(self, name: Tracked) -> np.ndarray:
+    def values_of(self, name: Tracked, chosen: np.ndarray | None = None) -> np.ndarray:
+        if chosen is not None:
+            return self._view(name)[..., chosen // WIDTH, chosen % WIDTH]
         values = self._view(name).view(_VECTOR).copy().view(np.float32)
         return values.reshape(*values.shape[:-2], -1)[..., : self._count]
-
-    def some_values_of(self, name: str, members: np.ndarray) -> np.ndarray:
-        return self._view(name)[..., members // WIDTH, members % WIDTH]
 
     def set_values(self, name: str, values: np.ndarray) -> None:
         view = self._view(name).view(_VECTOR)
