@@ -48,6 +48,8 @@ def taken_as_past(past: Experiment, last_survey: int) -> Iterator[str]:
     for index, (tactic, read) in enumerate(
         zip(past.given.spraying, past.setup.sections.spraying, strict=False)
     ):
+        if tactic.policy and tactic.year and tactic.year <= last_survey:
+            yield f"spraying[{index}] never acts: it is a policy, and {tactic.year} has been surveyed."
         first = max(tactic.first_year or 0, past.start_year + 1)
         has_own_years = tactic.year or tactic.file or isinstance(read.cells, ZoneByYear)
         if not (tactic.policy or has_own_years) and first <= last_survey:

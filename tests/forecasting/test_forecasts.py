@@ -129,6 +129,14 @@ def test_a_policy_keeps_a_later_start_of_its_own(surveys):
     assert (result["sprayed_area"][1:, 0] > 0).values.tolist() == [False, False, True, True, True]
 
 
+def test_a_policy_for_a_surveyed_year_is_said_to_be_idle(surveys):
+    policies = [{"tactic": "everywhere", "policy": True, "year": year} for year in (1969, 1972)]
+    result = forecast(surveys[surveys.year <= 1970], SMALL | {"spraying": policies}, settings=FIXED)
+    assert (result["sprayed_area"][1:, 0] > 0).values.tolist() == [False, True, False, False, False]
+    assert "spraying[0] never acts" in result.attrs["assumptions"]
+    assert "spraying[1]" not in result.attrs["assumptions"]
+
+
 def test_a_forecast_reads_its_scenario_and_each_file_once(surveys, monkeypatch):
     summers = pd.DataFrame({"year": range(1960, 1972), "weather": ["poor", "average", "good"] * 4})
     summers.to_csv("summers.csv", index=False)
