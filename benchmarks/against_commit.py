@@ -1,4 +1,4 @@
-"""What a further member, a first run and a forecast cost, here and at another commit."""
+"""What a further member, a first run and whole commands cost, here and at another commit."""
 
 import argparse
 import os
@@ -15,6 +15,15 @@ from gridsim.bench.timing import interleaved, seconds
 from gridsim.cli.options import print_table
 
 CHECKOUT = Path(__file__).parent.parent
+
+_FINE = "--set landscape.grid=new-brunswick-full --set landscape.cell_width=1 --set landscape.cell_height=1"
+_COMMANDS = {
+    "A small run": "run no-spraying",
+    "20,000 members": "run current-spraying --members 20000",
+    "Four members on 1 km cells": f"run current-spraying --members 4 --set output.stride=20 {_FINE}",
+    "Differential equations": "run ludwig-new-brunswick --members 1024",
+    "A search": "optimize spray-tradeoff",
+}
 
 # Only public names, so that any release can run it.
 _TIMER = """
@@ -69,6 +78,8 @@ def rows(folder: str, surveys: Path | None) -> Iterator[list[str]]:
         partial(command_in, one, "run", "no-spraying", "--plot", is_cold=True) for one in (CHECKOUT, folder)
     )
     yield row("A first run, with an empty cache, s", *first, 3)
+    for name, line in _COMMANDS.items():
+        yield row(f"{name}, s", *(partial(command_in, one, *line.split()) for one in (CHECKOUT, folder)), 5)
     if surveys:  # a commit that cannot learn has no key to turn it off
         line, fixed = ("forecast", "quebec", surveys.resolve()), ("--set", "forecast.learn=none")
         knows = Path(folder, "gridsim/forecasting/bank.py").exists()

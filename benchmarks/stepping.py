@@ -25,7 +25,7 @@ def row(name: str, workers: int | None) -> list[str]:
         "stepped": partial(stepped, workers, False),
         "read": partial(stepped, workers, True),
     }
-    run, *others = interleaved({key: partial(seconds, one) for key, one in actions.items()}, 9).values()
+    run, *others = interleaved({key: partial(seconds, one) for key, one in actions.items()}, 25).values()
     return [name, f"{run.median:.2f}", *(ratio(one, run) for one in others)]
 
 

@@ -26,7 +26,8 @@ class Crew:
         others = [self._helpers.submit(kernel, ends[n], ends[n + 1], *arguments) for n in range(1, parts)]
         try:
             kernel(0, ends[1], *arguments)
-        finally:  # even after Ctrl-C, since a fork may use the same scratch memory next
+        except BaseException:  # such as Ctrl-C. A fork may use the same scratch memory next.
             wait(others)
+            raise
         for other in others:
             other.result()

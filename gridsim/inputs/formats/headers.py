@@ -80,9 +80,9 @@ def _extent(cells: list[str]) -> int:
 
 def _names_years(cells: list[str]) -> bool:
     """A header may have a column for each year, after its names."""
-    numbers, words = [cell for cell in cells if is_number(cell)], {simple_name(cell) for cell in cells}
-    if any(map(is_wkt, cells)) or not all(re.fullmatch(r"(19|20)\d\d", number) for number in numbers):
+    if any(is_wkt(cell) or (is_number(cell) and not re.fullmatch(r"(19|20)\d\d", cell)) for cell in cells):
         return False
+    numbers, words = [cell for cell in cells if is_number(cell)], {simple_name(cell) for cell in cells}
     if any(pair <= words for pair in _PLACES) or words & {"wkt", "geometry", "geom", "the_geom", "point"}:
         return True
     in_order = all(0 < int(after) - int(before) <= 5 for before, after in pairwise(numbers))
