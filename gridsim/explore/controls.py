@@ -10,12 +10,12 @@ from gridsim.core.errors import InputError
 from gridsim.core.keys import locate, steps_of
 from gridsim.core.settings import Settings, if_left_out
 from gridsim.inputs.formats.numbers import parse_number
-from gridsim.management.settings import Spraying, Tactic
+from gridsim.management.settings import Spraying, TacticName
 from gridsim.scenario.scenario import Scenario, sections_of
 from gridsim.weather.settings import CLASSES, Weather
 
 NO_SPRAYING = "none"
-TACTICS = (NO_SPRAYING, *(name for name in get_args(Tactic) if name != "prescribed"))  # that needs a file
+TACTICS = (NO_SPRAYING, *(name for name in get_args(TacticName) if name != "prescribed"))  # that needs a file
 _TACTIC_KEYS = {
     "hazard": ("threshold",),
     "early-intervention": ("threshold",),

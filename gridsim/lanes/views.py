@@ -19,7 +19,7 @@ from gridsim.lanes import instructions
 from gridsim.lanes.memory import LANE_ARRAY, POINTER, CurveType, advance
 from gridsim.lanes.vector import LANES, represent
 
-Record = TypeVar("Record", covariant=True)
+T = TypeVar("T", covariant=True)
 SHELVES = 3
 _KINDS = {"number": LANES, "array": LANE_ARRAY}
 _STRUCT = ir.LiteralStructType([POINTER] * SHELVES + [cgutils.intp_t] * SHELVES)
@@ -32,10 +32,10 @@ class Field(NamedTuple):
     usual_points: int = 2  # of a curve
 
 
-class Rows(Protocol[Record]):
+class Rows(Protocol[T]):
     """What a view gives: records in a row."""
 
-    def __getitem__(self, index: int) -> Record: ...
+    def __getitem__(self, index: int) -> T: ...
 
 
 class ViewType(types.Type):

@@ -12,7 +12,7 @@ from gridsim.lanes.memory import lane_of
 from gridsim.lanes.views import Rows
 
 
-class Plots:
+class PlotSlots:
     plots: Lanes
     branches: Lanes
     plot_cost: Lanes
@@ -64,7 +64,7 @@ def plots_in(networks: Network, number: int, plots: Lanes, index: int) -> Lanes:
 
 @process
 def count_hazard(
-    networks: Network, number: int, tactic: Plots, cells: Rows[Any], noise: LaneArray, seen: LaneArray
+    networks: Network, number: int, tactic: PlotSlots, cells: Rows[Any], noise: LaneArray, seen: LaneArray
 ) -> None:
     """A mean of whole insects. Its variance is that of Poisson counts on plots that differ."""
     for index in range(networks.ranks.shape[1]):

@@ -65,7 +65,7 @@ class Treatment(Settings):
         return self.model_copy(update=dates)
 
 
-Tactic = Literal[
+TacticName = Literal[
     "hazard", "early-intervention", "foliage-protection", "bands", "everywhere", "cells", "prescribed"
 ]
 EARLY_THRESHOLD = 6.5  # second instars a branch, above which New Brunswick treats
@@ -124,7 +124,7 @@ class _Budgeted(Settings):
 class Spraying(_Budgeted, Treatment):
     """One tactic. Where several reach a cell at the same stage, the highest dose is used."""
 
-    tactic: Annotated[Tactic, Choice] | None = setting(
+    tactic: Annotated[TacticName, Choice] | None = setting(
         None,
         description="hazard, early-intervention, foliage-protection, bands, everywhere, cells or prescribed.",
         otherwise="hazard; cells if only `cells` is given",

@@ -10,7 +10,7 @@ from gridsim.forest.timber import Timber
 from gridsim.landscape.grid import KM, Grid
 from gridsim.lanes import Lanes
 from gridsim.lanes.tables import SlotTable, fields_of, table_of
-from gridsim.management.monitoring import Network, Plots, network_for
+from gridsim.management.monitoring import Network, PlotSlots, network_for
 from gridsim.management.schedule import Dates, with_zones
 from gridsim.management.settings import Insecticide, Spraying
 
@@ -22,7 +22,7 @@ _ROUNDING = 3e-6  # of a budget, which is held back so that no float32 sum passe
 HazardFor = Callable[[Any, Any], Any]  # the hazard that gives so much defoliation after this kill
 
 
-class Tactic(Dates, Plots):
+class Tactic(Dates, PlotSlots):
     """Slots take the settings of the same name. The last three are worked out in each year."""
 
     threshold: Lanes

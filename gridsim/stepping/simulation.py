@@ -1,13 +1,12 @@
 """The public face of a `Simulator`. It checks what a user asks, keeps the record, and speaks xarray."""
 
-import copy
 import threading
 import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import xarray as xr
@@ -132,8 +131,8 @@ class Simulation:
         They can change the management, the parameters, dispersal, the weather, the seed and the years.
         """
         with self._in_turn() as simulator:
-            twin = copy.copy(self)
-            twin._snapshot = None
+            twin = object.__new__(type(self))
+            vars(twin).update(vars(self), _snapshot=None)
             if not settings:
                 self._job.require(needs_in_steps(self._experiment))
                 twin._simulator = simulator.fork()
@@ -158,6 +157,14 @@ class Simulation:
             past = self._past if self._past.records else self._past.then(simulator, 0, self._crew)
             result = self._job.in_memory(partial(past.write, self._experiment, simulator))
         return result.drop_vars(past.unknown(self._experiment))
+
+    def __copy__(self, memo: object = None) -> "Simulation":
+        return self.fork()  # or both would advance one state, each with a record of only its own years
+
+    __deepcopy__ = __copy__
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Simulation cannot be pickled. Keep its result, with output.save_state = true.")
 
     def __repr__(self) -> str:
         experiment = self._experiment

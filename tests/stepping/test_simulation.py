@@ -2,12 +2,14 @@
 
 import copy
 import pickle
+import time
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import gridsim
+from gridsim.engine.crew import Crew
 from tests.engine.test_spans_and_layouts import SCENARIOS
 from tests.support import cells, command
 
@@ -155,6 +157,42 @@ def test_a_state_is_a_copy_that_outlives_steps_changes_and_pickling(lanes):
     for state in (pickle.loads(pickle.dumps(held)), held, deep):
         xr.testing.assert_identical(state, expected)
     assert expected["fir_area"].dims == ("realization", "age_class", "y", "x") and expected["year"] == 1969
+
+
+@pytest.mark.parametrize("copied", [copy.copy, copy.deepcopy])
+def test_a_copy_is_a_fork(copied):
+    simulation = gridsim.Simulation(members=3, years=4)
+    simulation.advance(2)
+    twin = copied(simulation)
+    twin.advance(2)
+    assert_same_bits(simulation.result(), gridsim.run(members=3, years=2))
+    assert_same_bits(twin.result(), gridsim.run(members=3, years=4))
+    with pytest.raises(TypeError, match="save_state"):
+        pickle.dumps(simulation)
+
+
+def test_a_changed_simulation_saves_a_state_that_a_run_continues():
+    simulation = gridsim.Simulation(members=3, years=5, settings={"output.save_state": True})
+    simulation.advance(2)
+    simulation.set_state(stress=1)
+    simulation.result().to_netcdf("so-far.nc")
+    simulation.advance(3)
+    later = gridsim.run(members=3, years=3, settings={"initial.from": "so-far.nc"})
+    np.testing.assert_array_equal(later["egg_density"][1:], simulation.result()["egg_density"][3:])
+
+
+def test_an_interrupted_step_leaves_no_thread_in_the_memory_that_forks_share():
+    ended = []
+
+    def work(low, high):
+        if not low:
+            raise KeyboardInterrupt
+        time.sleep(0.1)
+        ended.append(low)
+
+    with pytest.raises(KeyboardInterrupt):
+        Crew(2).share(2, work, 2)
+    assert ended == [1]
 
 
 def test_setting_the_start_is_starting_there(lanes):
