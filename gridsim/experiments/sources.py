@@ -55,7 +55,7 @@ class Sources:
             yield paths
         self.readings[key] = record
 
-    def warn(self, text: str) -> None:
+    def keep_warning(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
 

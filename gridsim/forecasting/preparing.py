@@ -125,7 +125,7 @@ def _filters(experiment: Experiment, observable: Observable) -> int:
     return int(np.clip(_BANK_VALUES // (slots * experiment.grid.cells) // 16 * 16, 16, 128))
 
 
-def _cautions(experiment: Experiment, surveys: list[Survey], observable: Observable) -> Iterator[str]:
+def _cautions(experiment: Experiment, surveys: list[Survey]) -> Iterator[str]:
     setup = experiment.setup
     saved = experiment.saved
     start = saved.read(np.zeros(1, int)) if saved else setup.starting_state(setup.extreme_sections)
@@ -215,13 +215,13 @@ def prepare(experiment: Experiment, given: Surveys) -> ForecastProblem:
     past = past.with_(years=last - start, output=Output(member_maps=0), regions={})
     past.rehearse()
     if old := sorted({survey.year for survey in surveys if survey.year <= start}):
-        sources.warn(
+        sources.keep_warning(
             f"surveys: the state is of {start}, so those of {year_ranges(np.array(old))} are not used again."
         )
-    for text in (*taken_as_past(past, last), *_cautions(past, surveys, observable)):
-        sources.warn(text)
+    for text in (*taken_as_past(past, last), *_cautions(past, surveys)):
+        sources.keep_warning(text)
     if prior is None and past.saved is None and last - surveys[0].year < _SHORT_RECORD:
-        sources.warn(
+        sources.keep_warning(
             "surveys: the record is short, so with fixed parameters the forecast leans on its starting state."
         )
     filters = len(stored.weights) if stored else asked.filters or _filters(past, observable)

@@ -73,9 +73,9 @@ def _joined(surveys: list[Survey], grid: Grid, sources: Sources) -> list[Survey]
         if is_new.any():
             kept.append(survey.only(is_new))
     if repeated:
-        sources.warn(f"surveys: {repeated:,} values are given twice, and count once.")
+        sources.keep_warning(f"surveys: {repeated:,} values are given twice, and count once.")
     if differing:
-        sources.warn(
+        sources.keep_warning(
             f"surveys: files differ on {len(differing):,} values, first for {differing[0]}. Both count, "
             "as separate samples. If one corrects the other, leave the old one out."
         )
@@ -92,7 +92,7 @@ def _check_gaps(files: Mapping[int, str], sources: Sources) -> None:
             )
             if after - before > LONGEST_GAP:
                 raise InputError(doubt)
-            sources.warn(doubt)
+            sources.keep_warning(doubt)
 
 
 def _read(files: list[SurveyFile], reader: Reader, sources: Sources) -> list[tuple[str, Survey | Mapped]]:
