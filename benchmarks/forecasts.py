@@ -130,11 +130,11 @@ def quebec(_: Path, data: Path) -> Iterator[Row]:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    studies = {problem.__name__: problem for problem in (cost, sizes, twins, records, quebec)}
+    studies = {study.__name__: study for study in (cost, sizes, twins, records, quebec)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="+", choices=studies)
     parser.add_argument("--data", type=Path, help="The folder that holds quebec/ and outbreaks/")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        rows = [row for name in options.problem for row in studies[name](Path(folder), options.data)]
+        rows = [row for name in options.study for row in studies[name](Path(folder), options.data)]
     print_table(["Measure", "Result"], rows, markdown=True)

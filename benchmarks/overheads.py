@@ -123,11 +123,10 @@ def million(folder: Path) -> Iterator[Row]:
 
 if __name__ == "__main__":
     studies = {
-        problem.__name__: problem
-        for problem in (command, scaling, start_up, variation, million, live_controls)
+        study.__name__: study for study in (command, scaling, start_up, variation, million, live_controls)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="+", choices=studies)
     with tempfile.TemporaryDirectory() as folder:
-        rows = [row for name in parser.parse_args().problem for row in studies[name](Path(folder))]
+        rows = [row for name in parser.parse_args().study for row in studies[name](Path(folder))]
     print_table(["Measure", "Result"], rows, markdown=True)
