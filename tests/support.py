@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 import gridsim
 from gridsim.cli.main import app
 from gridsim.experiments.experiment import Experiment
+from gridsim.weather.draws import draw_weather
 
 ROOT = Path(__file__).parent.parent
 NASTY = '</script><img src=x onerror="window.hacked=1"> $\\frac$'
@@ -29,6 +30,13 @@ def run(members=1, years=1, variables=None, **sections):
 
 def setup_of(**sections):
     return Experiment(gridsim.Scenario(sections)).setup
+
+
+def weather_of(setup, members, years):
+    """By (year, cell or 1, member)."""
+    weather, replicates = setup.sections.weather, np.arange(members)
+    classes = draw_weather(weather, setup.record, setup.grid, setup.seed, replicates, setup.origin, years)
+    return np.moveaxis(classes, 0, -2).reshape(*classes.shape[1:3], -1)[..., :members]
 
 
 def cells(maps):

@@ -16,7 +16,7 @@ from gridsim.engine.simulator import Simulator
 from gridsim.experiments.experiment import Experiment
 from gridsim.forest.ages import CLASS_AGES
 from gridsim.landscape.kernels import landing_shares
-from gridsim.weather.draws import draw_weather
+from gridsim.weather.draws import draw_weather, prevailing
 
 Outputs = tuple[
     np.ndarray, np.ndarray, np.ndarray
@@ -53,9 +53,10 @@ def problem_of(experiment: Experiment, transfer: Any = None) -> Problem:
         "outbreak_level": sections.output.outbreak_level,
     }
     summers, replicates = experiment.start_year + 1 + np.arange(sections.years), np.arange(experiment.members)
-    weather = draw_weather(
-        sections.weather, None, grid, experiment.setup.seed, replicates, experiment.origin, summers
-    )[:, 0]
+    seed, origin = experiment.setup.seed, experiment.origin
+    weather = prevailing(
+        draw_weather(sections.weather, None, grid, seed, replicates, origin, summers), len(replicates)
+    )
     return Problem(
         numbers={name: np.float32(value) for name, value in numbers.items()},
         curves={

@@ -27,7 +27,9 @@ def search_scenario(
 ) -> Scenario:
     """With a search's `given` arguments as keys of its own section."""
     shortcuts = {f"{section}.{key}": value for key, value in given.items()}
-    return prepared(source, settings, shortcuts | {"ensemble.seed": seed})
+    scenario = prepared(source, settings, shortcuts | {"ensemble.seed": seed})
+    sections_of(scenario).refuse_what_only_runs_do("a search", but=["output.member_series"])
+    return scenario
 
 
 @dataclass(frozen=True)

@@ -103,16 +103,14 @@ def _writing(repeats: int, folder: Path) -> Iterator[Measure]:
     experiments = [
         experiment_for("current-spraying", 1024, {"output.compression": level}) for level in (0, 1)
     ]
-    part, _ = next(tasks_of(experiments[0])).advance(Crew())
+    part, _ = next(tasks_of(experiments[0]))().advance(Crew())
 
     def write(experiment: Experiment) -> None:
         assert part.moments is not None
-        with Writer(
-            folder / "written.nc", experiment.contents, experiment.layout.batch_members, False
-        ) as writer:
+        with Writer(folder / "written.nc", experiment.contents, experiment.layout) as writer:
             writer.begin()
-            writer.write(part, 0)
-            writer.write_maps(part.moments, 0)
+            writer.write(part, 0, Crew())
+            writer.write_maps(part.moments, 0, Crew())
 
     names = ("writing", "writing with zlib")
     timers = {

@@ -6,10 +6,12 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from gridsim.core.errors import RunError
 from gridsim.core.formatting import figures
+from gridsim.ensemble.scheduler import MakeTask
 from gridsim.ensemble.tasks import Task, task_for
 from gridsim.ensemble.workers import Threads
 from gridsim.experiments.experiment import Experiment
@@ -78,10 +80,14 @@ def experiment_for(scenario: str, members: int, settings: Mapping[str, Any] | No
     )
 
 
-def tasks_of(experiment: Experiment, members: int | None = None) -> Iterator[Task]:
+def tasks_of(experiment: Experiment, members: int | None = None) -> Iterator[MakeTask]:
+    def task_from(first: int) -> Task:
+        return task_for(layout, experiment.members_from(first), layout.spans(experiment.members))
+
     layout = experiment.layout
-    for first in range(0, members or experiment.members, layout.batch_members):
-        yield task_for(layout, experiment.members_from(first), layout.spans(experiment.members))
+    return (
+        partial(task_from, first) for first in range(0, members or experiment.members, layout.batch_members)
+    )
 
 
 def computing_seconds(experiment: Experiment, workers: int = 1, members: int | None = None) -> float:

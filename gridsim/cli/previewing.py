@@ -54,6 +54,7 @@ def check(
     from gridsim.ensemble.job import Job
     from gridsim.ensemble.workers import Threads
     from gridsim.experiments import resources
+    from gridsim.experiments.alike import alike_notices
     from gridsim.landscape.projections import name_of
 
     grid, threads, needs = experiment.grid, Threads(None), resources.needs_of_run(experiment)
@@ -70,15 +71,18 @@ def check(
     sides, area = f"{grid.cell_width / 1000:.4g} × {grid.cell_height / 1000:.4g}", grid.cells * grid.cell_area
     print(f"Landscape: {grid.cells:,} cells of {sides} km, {area:,.0f} km², in {name_of(grid.crs)}")
     first, last = experiment.start_year, experiment.start_year + experiment.sections.years
-    print(f"Run: {experiment.model.name}, {experiment.members:,} members, {first} to {last}")
+    most = "until its precision is reached, at most " * bool(experiment.precision)
+    print(f"Run: {experiment.model.name}, {most}{experiment.members:,} members, {first} to {last}")
     cores, disk = threads.workers, needs.disk + needs.journal
     print(f"  memory       about {size_in_words(needs.memory(cores))}, beside the libraries")
     print(f"  disk         {size_in_words(needs.disk)}, and {size_in_words(disk)} while it is written")
     seconds = resources.seconds_needed(experiment, cores)
-    print(f"  time         roughly {time_in_words(seconds)} on {cores} cores, once compiled")
-    for text in (*experiment.warnings(), *sources.warnings):
+    print(
+        f"  time         roughly {time_in_words(seconds)} on {cores} core{'s' * (cores > 1)}, once compiled"
+    )
+    for text in (*experiment.warnings(), *alike_notices(experiment), *sources.warnings):
         print(f"Warning: {text}")
-    Job(threads).require(replace(needs, disk=disk), Path.cwd())
+    Job(threads).require(replace(needs, disk=disk), None if experiment.precision else Path.cwd())
     experiment.rehearse()
     if outputs:
         from gridsim.plots.layers import layers, survey_years

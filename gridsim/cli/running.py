@@ -26,8 +26,9 @@ from gridsim.cli.options import (
 )
 from gridsim.core.errors import InputError
 from gridsim.core.files import write_bytes
-from gridsim.core.formatting import figures, size_in_words
-from gridsim.core.opening import is_plain_run, raw_result
+from gridsim.core.formatting import size_in_words
+from gridsim.core.notes import warn
+from gridsim.core.opening import attribute_of, is_plain_run
 from gridsim.core.outputs import claiming
 from gridsim.scenario import catalogue
 
@@ -55,34 +56,25 @@ def run(
         )
         from gridsim.ensemble.job import job_for
         from gridsim.ensemble.running import run_to_file
+        from gridsim.experiments.alike import alike_notices
         from gridsim.experiments.experiment import Experiment
+        from gridsim.results.headlines import headlines
 
         with job_for(output, workers, scheduler, resume, overwrite, progress=True) as job:
             experiment = Experiment(loaded)
-            experiment.announce()
+            warn(*experiment.notices, *alike_notices(experiment))
             run_to_file(experiment, job)
-    sizes = {"member": experiment.members, "year": experiment.sections.years, "cell": experiment.grid.cells}
+    members = int(attribute_of(output, "members") or experiment.members)  # a precision may have stopped it
+    sizes = {"member": members, "year": experiment.sections.years, "cell": experiment.grid.cells}
     shape = " × ".join(f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in sizes.items())
     say(f"{experiment.sections.title}: {shape} in {time.monotonic() - began:.1f} s.")
-    say(_outcome(output))
+    say("\n".join(headlines(output, experiment.design.sampling(members // experiment.design.points))))
     if not outputs.was_complete:
         say(f"Wrote {output} ({size_in_words(output.stat().st_size)}).")
     if plot:
         from gridsim.plots.overview import summary
 
         draw(outputs, lambda: summary(output), ".png")
-
-
-def _outcome(path: Path) -> str:
-    import numpy as np
-
-    with raw_result(path) as file:
-        peak = file["peak_density"]
-        parts = [f"peak {figures(np.median(peak[:]))} {peak.units_in_words}".removesuffix(" 1")]
-        for event in ("collapse", "return"):
-            year = np.median(np.nan_to_num(file[f"{event}_year"][:], nan=1e9))
-            parts.append(f"{event} in year {year:g}" if year < 1e8 else f"no {event}")
-    return f"Medians: {', '.join(parts)}."
 
 
 def scenarios(

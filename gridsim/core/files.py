@@ -8,14 +8,21 @@ from pathlib import Path
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a temporary path with the same suffix, and move it into place if the block succeeds."""
+def temporary_beside(path: Path) -> Iterator[Path]:
+    """With the same suffix."""
     temporary = path.with_name(f".{secrets.token_hex(6)}{path.suffix}")
     try:
         yield temporary
-        os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a temporary path, and move it into place if the block succeeds."""
+    with temporary_beside(path) as temporary:
+        yield temporary
+        os.replace(temporary, path)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -30,6 +30,9 @@ def usable_cores() -> int:
     for quota, period in (*_group_values("", "cpu.max"), *(first + second for first, second in older)):
         if quota.isdecimal():
             cores = min(cores, math.ceil(int(quota) / int(period)))
+    for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):  # Slurm need not pin a job to its CPUs
+        if (granted := os.environ.get(name, "")).isdecimal() and int(granted):
+            cores = min(cores, int(granted))
     return cores
 
 

@@ -14,13 +14,13 @@ from gridsim.engine.kernel_data import CARRIED, GROUP, HELD, NEW, SAVED, Code, S
 from gridsim.engine.parameters import ParameterTables, parameter_tables, yearly_values
 from gridsim.engine.recording import Recorded
 from gridsim.engine.setup import Members, Setup, Sum, Tracked
+from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import zeroed_lanes
-from gridsim.lanes.tables import whole_vectors
 from gridsim.management.forestry import forestry_tables
 from gridsim.management.spray_tables import needs_parts, spray_tables
 from gridsim.management.spraying import rows_needed
 from gridsim.scenario.schema import Sections
-from gridsim.weather.draws import draw_weather
+from gridsim.weather.draws import draw_weather, prevailing
 
 
 class Batch(ABC):
@@ -108,7 +108,7 @@ def span_for(
     steps: range,
     in_lanes: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> tuple[Span, np.ndarray]:
-    """With the weather by (year, cell or 1, member or 1), which `in_lanes` lays out for lanes of cells."""
+    """With the class of the most cells, by (year, member). `in_lanes` lays a map out for lanes of cells."""
     done = max(steps.start - 1, 0) // setup.steps_per_year
     years = (steps.stop - 1) // setup.steps_per_year - done
     first_year = done if years else max(done - 1, 0)  # even a span of no years needs one year's parameters
@@ -116,10 +116,10 @@ def span_for(
     classes = draw_weather(
         sections.weather, setup.record, setup.grid, setup.seed, replicates, setup.origin, summers
     )
-    if in_lanes and classes.shape[1] > 1:
-        weather = in_lanes(classes[..., 0].astype(np.int8))
+    if in_lanes and classes.shape[2] > 1:
+        weather = in_lanes(classes[..., 0])
     else:
-        weather = whole_vectors(classes, len(replicates), np.int8)
+        weather = classes if classes.shape[3] == WIDTH else classes.repeat(WIDTH, axis=3)
     span = Span(
         first_step=steps.start,
         end_step=steps.stop,
@@ -133,7 +133,7 @@ def span_for(
         weather=weather,
         yearly=yearly_values(setup, sections, replicates, summers),
     )
-    return span, classes[:years]
+    return span, prevailing(classes, len(replicates))[:years]
 
 
 _kernels: dict[tuple[Callable[[Code], Any], str], Any] = {}

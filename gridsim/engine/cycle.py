@@ -11,7 +11,7 @@ from gridsim.engine.here import Here
 from gridsim.engine.kernel_data import CHANGED, GROUP, NEW, Code, Now, Scratch, Span, Tables
 from gridsim.engine.parameters import enter_cell, enter_year
 from gridsim.engine.streaming import ask_for_numbers, asks_for_ages
-from gridsim.lanes import Lanes, Mask, any_lane, lanes, process, where
+from gridsim.lanes import WIDTH, Lanes, Mask, any_lane, lanes, process, where
 from gridsim.lanes.across import at_cell
 from gridsim.lanes.memory import preload, read_lanes
 from gridsim.management import spraying
@@ -118,10 +118,9 @@ def _spraying_of(code: Code, splits: bool) -> Callable[[Here, Tables, Span, int,
 def _season(here: Here, tables: Tables, span: Span, now: Now, index: int) -> Season:
     """Enter a cell, and say what this step does to it."""
     enter_cell(here.slots, tables.parameters, index)
-    held, (_, places, width) = here.held[index & span.held_mask], span.weather.shape
-    weather = read_lanes(
-        span.weather, (now.year * places + (index if places > 1 else 0)) * width + here.first_lane
-    )
+    held, (_, years, places, _) = here.held[index & span.held_mask], span.weather.shape
+    summer = (here.first_lane * years + now.year * WIDTH) * places
+    weather = read_lanes(span.weather, summer + (index * WIDTH if places > 1 else 0))
     length, area = 1 / span.steps_per_year, tables.spraying.cell_area
     opens, closes = now.opens_year, now.closes_year
     return Season(

@@ -59,7 +59,7 @@ class Span(NamedTuple):
     outbreak_level: float
     stride: int  # steps between records
     held_mask: int  # of a cell's number: its place in the group, or all of it if a year has several steps
-    weather: np.ndarray  # int8 (year, cell or 1, lane)
+    weather: np.ndarray  # int8 (vector of members, year, cell or 1, lane)
     yearly: np.ndarray  # (yearly parameter, year, lane)
 
 

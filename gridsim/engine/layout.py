@@ -8,6 +8,8 @@ import copy
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from gridsim.core import limits
 from gridsim.engine.batch import Batch
 from gridsim.engine.cells import CellFields
@@ -66,7 +68,7 @@ class Layout:
         """A member-year's."""
         weather, record = self.setup.sections.weather, self.setup.record
         by_cell = weather.correlation_distance is not None or (record and len(record.cell_sites) > 1)
-        return 2 * self.setup.grid.cells * bool(by_cell)
+        return self.setup.grid.cells * bool(by_cell) * (1 + self.lanes_are_cells)
 
     def series_bytes(self) -> int:
         """A member's."""
@@ -78,7 +80,8 @@ class Layout:
         setup, wanted = self.setup, self.setup.wanted
         state = 2 * self.state_bytes * (wanted.final_state or self._starts_differ())
         stencil = 28 * self._taps * (self._flights_differ and not self.lanes_are_cells)
-        return max(self.series_bytes() + setup.years * self._weather_bytes() + state + stencil, 1)
+        weather = setup.years * self._weather_bytes() // 3  # it is gone before the part is handed back
+        return max(self.series_bytes() + weather + state + stencil, 1)
 
     def _flight_bytes(self, members: int) -> int:
         grid, (down, across) = self.setup.grid, self._reach
@@ -113,6 +116,11 @@ class Layout:
         if self.lanes_are_cells:
             years = max(1, min(years, _CELL_STEPS // (4 * self._work * members)))
         return [min(years, setup.years - done) for done in range(0, setup.years, years)]
+
+    def first_frames(self, members: int) -> list[int]:
+        """Of each span, and last their end."""
+        ends = np.cumsum(self.spans(members)) * self.setup.steps_per_year
+        return [0, *np.searchsorted(self.setup.mapped_steps, ends, "right").tolist()]
 
     def frames(self, years: int) -> int:
         """The most in a span."""

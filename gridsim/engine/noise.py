@@ -7,10 +7,11 @@ import numpy as np
 
 from gridsim.core.declarations import Noise
 from gridsim.core.streams import random_bits
+from gridsim.engine.setup import Setup
 from gridsim.landscape.grid import KM, Grid
-from gridsim.landscape.smoothing import TAPS, smoothing_along
+from gridsim.landscape.smoothing import TAPS, matrix_along, smoothing_along
 from gridsim.lanes import LaneArray, Lanes, cached_kernel, lanes, process
-from gridsim.lanes.memory import as_lanes, item
+from gridsim.lanes.memory import as_lanes, item, read_lanes
 from gridsim.lanes.random import normal_from, uniform
 
 _AT_ONCE = 256
@@ -29,6 +30,20 @@ class NoiseTables(NamedTuple):
     used_nodes: np.ndarray  # (noise, row of nodes, first or end)
     row_ends: np.ndarray  # the number of cells up to each row's end
     columns: np.ndarray  # of each cell
+    pulls: np.ndarray  # (noise, cell): a cell's covariance with the standardised mean. Only if that is even.
+    sum_sds: np.ndarray  # of each noise over the landscape
+
+
+class NoiseKeys(NamedTuple):
+    bits: np.ndarray  # (row, noise, half, lane)
+    means: np.ndarray  # (row, noise, lane): over the landscape, standardised. Only under even sampling.
+
+
+def _covariances(grid: Grid, km: float) -> np.ndarray:
+    """Of each cell with the sum over all of them."""
+    sides = zip(grid.mask.shape, (grid.cell_height, grid.cell_width), strict=True)
+    down, along = (matrix_along(cells, size / KM, km) for cells, size in sides)
+    return (down @ (down.T @ grid.mask.astype(float) @ along) @ along.T)[grid.mask]
 
 
 def _extents(is_used: np.ndarray) -> np.ndarray:
@@ -37,7 +52,8 @@ def _extents(is_used: np.ndarray) -> np.ndarray:
     return np.column_stack([is_used.argmax(axis=1), ends * is_used.any(axis=1)])
 
 
-def noise_tables(noises: Mapping[str, Noise], grid: Grid) -> NoiseTables:
+def noise_tables(noises: Mapping[str, Noise], setup: Setup) -> NoiseTables:
+    grid, is_even = setup.grid, setup.sections.weather.is_even
     count, (rows, columns) = len(noises), grid.mask.shape
     tables = NoiseTables(
         np.zeros((count, 2), np.intp),
@@ -49,6 +65,8 @@ def noise_tables(noises: Mapping[str, Noise], grid: Grid) -> NoiseTables:
         np.zeros((count, 2 * rows + TAPS, 2), np.intp),
         grid.mask.sum(axis=1).cumsum(),
         grid.columns[: grid.cells * bool(noises)].astype(np.int32),
+        np.zeros((count, grid.cells * is_even), np.float32),
+        np.ones(count),
     )
     for number, noise in enumerate(noises.values()):
         if km := noise.correlation_distance:
@@ -60,6 +78,9 @@ def noise_tables(noises: Mapping[str, Noise], grid: Grid) -> NoiseTables:
             tables.used_rows[number] = used = np.column_stack([down[top], (down[end - 1] + TAPS) * (end > 0)])
             left, end = _extents((used[:, _FIRST] <= node_rows) & (node_rows < used[:, _END])).T
             tables.used_nodes[number, : len(left)].T[...] = along[left], (along[end - 1] + TAPS) * (end > 0)
+            if is_even:
+                tables.sum_sds[number] = np.sqrt((covariances := _covariances(grid, km)).sum())
+                tables.pulls[number] = covariances / tables.sum_sds[number]
     return tables
 
 
@@ -70,15 +91,20 @@ def lanes_needed(tables: NoiseTables) -> int:
 
 
 def noise_keys(
-    noises: Mapping[str, Noise], seed: int, replicates: np.ndarray, years: np.ndarray
-) -> np.ndarray:
-    """By (row, noise, half, lane), where `replicates` and `years` broadcast to (row, lane)."""
+    noises: Mapping[str, Noise], setup: Setup, replicates: np.ndarray, years: np.ndarray
+) -> NoiseKeys:
+    """`replicates` and `years` broadcast to (row, lane)."""
     rows, width = np.broadcast_shapes(replicates.shape, years.shape)
     keys = np.zeros((rows, len(noises), 2, width), np.uint32)
+    means = np.zeros((rows * setup.sections.weather.is_even, len(noises), width), np.float32)
     for number, name in enumerate(noises):
-        bits = random_bits(seed, f"noise {name}", replicates, years)
+        bits = random_bits(setup.seed, f"noise {name}", replicates, years)
         keys[:, number, 0], keys[:, number, 1] = bits >> np.uint64(32), bits & np.uint64(2**32 - 1)
-    return keys
+        if means.size:
+            from scipy.special import ndtri
+
+            means[:, number] = ndtri(setup.yearly_shares(f"noise {name}", replicates, years))
+    return NoiseKeys(keys, means)
 
 
 @process
@@ -106,8 +132,19 @@ def _averaged(near: LaneArray, w: tuple[Lanes, ...]) -> Lanes:
 
 
 @process
-def draw_noise(draws: LaneArray, tables: NoiseTables, keys: np.ndarray, year: int, first_lane: int) -> None:
-    noises, cells = tables.nodes.shape[0], tables.columns.size
+def _give_mean(field: LaneArray, tables: NoiseTables, number: int, mean: Lanes) -> None:
+    """A Gaussian field that is given another standard normal mean in this way keeps its distribution."""
+    cells, total = tables.columns.size, lanes(0)
+    for cell in range(cells):
+        total += field[cell]
+    shift = mean - total * (1 / tables.sum_sds[number])
+    for cell in range(cells):
+        field[cell] += shift * item(tables.pulls, number * cells + cell)
+
+
+@process
+def draw_noise(draws: LaneArray, tables: NoiseTables, own: NoiseKeys, year: int, first_lane: int) -> None:
+    noises, cells, keys = tables.nodes.shape[0], tables.columns.size, own.bits
     for number in range(noises):
         key, field = (year * noises + number) * 2 * keys.shape[3] + first_lane, draws + number * cells
         node_rows, node_columns = tables.nodes[number, _ROWS], tables.nodes[number, _COLUMNS]
@@ -131,8 +168,11 @@ def draw_noise(draws: LaneArray, tables: NoiseTables, keys: np.ndarray, year: in
             for cell in range(first_cell, tables.row_ends[row]):
                 field[cell] = _averaged(near + item(tables.columns, cell) * node_rows, weights)
             first_cell = tables.row_ends[row]
+        if tables.pulls.size:
+            mean = read_lanes(own.means, (year * noises + number) * keys.shape[3] + first_lane)
+            _give_mean(field, tables, number, mean)
 
 
 @cached_kernel
-def draw_noise_now(draws: np.ndarray, tables: NoiseTables, keys: np.ndarray) -> None:
+def draw_noise_now(draws: np.ndarray, tables: NoiseTables, keys: NoiseKeys) -> None:
     draw_noise(as_lanes(draws), tables, keys, 0, 0)

@@ -7,7 +7,6 @@ import numpy as np
 
 from gridsim.core.curves import height_at
 from gridsim.core.distributions import Distribution
-from gridsim.core.streams import uniform
 from gridsim.engine.setup import Setup
 from gridsim.lanes import LaneArray, process
 from gridsim.lanes.across import at_cell
@@ -47,7 +46,7 @@ def parameter_tables(setup: Setup, sections: Sections, members: int) -> Paramete
 def yearly_values(setup: Setup, sections: Sections, replicates: np.ndarray, years: np.ndarray) -> np.ndarray:
     """By (yearly parameter, year, member)."""
     courses = [
-        course.quantile(uniform(setup.seed, f"yearly {name}", replicates, years[:, None]))
+        course.quantile(setup.yearly_shares(f"yearly {name}", replicates, years[:, None]))
         if isinstance(course, Distribution)
         else height_at(course, years[:, None] - setup.origin)
         for name, course in sections.model.yearly.items()

@@ -7,7 +7,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridsim.engine.crew import Crew
 from gridsim.engine.setup import Tracked
+from gridsim.lanes import cached_kernel
+
+_VALUES_A_THREAD = 2**17
+
+
+@cached_kernel
+def _absorb(
+    low: int,
+    high: int,
+    mean: np.ndarray,
+    squares: np.ndarray,
+    other_mean: np.ndarray,
+    other_squares: np.ndarray,
+    count: int,
+    more: int,
+) -> None:
+    """The pairwise update of Chan, Golub & LeVeque (1983)."""
+    share, weight = more / (count + more), count * more / (count + more)
+    for place in range(np.uintp(low), np.uintp(high)):
+        gap = other_mean[place] - mean[place]
+        mean[place] += gap * share
+        squares[place] = gap * gap * weight + squares[place] + other_squares[place]
 
 
 @dataclass
@@ -18,18 +41,18 @@ class Moments:
     mean: np.ndarray
     squares: np.ndarray | None  # a single member has none
 
-    def merged(self, other: "Moments") -> "Moments":
-        """The pairwise update of Chan, Golub & LeVeque (1983)."""
-        count = self.count + other.count
-        gap = np.subtract(other.mean, self.mean, dtype=float)
-        mean = gap * (other.count / count)
-        mean += self.mean
-        gap *= gap
-        gap *= self.count * other.count / count
-        for squares in (self.squares, other.squares):
-            if squares is not None:
-                gap += squares
-        return Moments(count, mean, gap)
+    def _flat(self) -> tuple[np.ndarray, np.ndarray]:
+        squares = np.zeros(self.mean.size) if self.squares is None else self.squares
+        return np.ascontiguousarray(self.mean, float).ravel(), np.ascontiguousarray(squares, float).ravel()
+
+    def absorbing(self, other: "Moments", crew: Crew | None = None) -> "Moments":
+        """Of the members of both. It may take over the arrays of this one, which is then of no more use."""
+        mean, squares = self._flat()
+        arguments = (mean, squares, *other._flat(), self.count, other.count)
+        (crew or Crew()).share(mean.size // _VALUES_A_THREAD, _absorb, mean.size, *arguments)
+        return Moments(
+            self.count + other.count, mean.reshape(self.mean.shape), squares.reshape(self.mean.shape)
+        )
 
     def sd(self, variable: int) -> np.ndarray:
         """The sample standard deviation. Of a single member it is 0."""
@@ -81,7 +104,7 @@ def side_by_side(parts: Sequence[Recorded], moments: Moments | None = None) -> R
         return parts[0]
     return Recorded(
         in_a_row([part.series for part in parts], -1),
-        moments or reduce(Moments.merged, (part.moments for part in parts)),
+        moments or reduce(Moments.absorbing, (part.moments for part in parts)),
         {key: np.concatenate([part.kept[key] for part in parts if part.kept], 1) for key in parts[0].kept},
         Failures(*np.concatenate([part.failures for part in parts], -1)),
     )

@@ -14,6 +14,7 @@ from gridsim.core.settings import Focus
 from gridsim.landscape.grid import Grid
 from gridsim.models.contract import CellValues, LocalModel
 from gridsim.scenario.schema import NewSections, Sections
+from gridsim.weather.draws import yearly_shares
 from gridsim.weather.record import Record
 
 Values = dict[str, np.ndarray]  # by varied key, then by member
@@ -44,6 +45,7 @@ class Wanted:
     stride: int = 1  # steps between maps
     regions: dict[str, np.ndarray] = field(default_factory=dict)  # cell numbers
     final_state: bool = False
+    member_series: bool = True  # or else only their metrics are handed back
     maps_every_stop: bool = False  # since a result may be asked for after any year
 
 
@@ -94,6 +96,9 @@ class Setup:
 
     def summers(self, years_done: int, years: int) -> np.ndarray:
         return self.start_year + 1 + years_done + np.arange(years)
+
+    def yearly_shares(self, stream: str, replicates: np.ndarray, years: np.ndarray) -> np.ndarray:
+        return yearly_shares(self.sections.weather, self.seed, stream, replicates, self.origin, years)
 
     @property
     def noises(self) -> dict[str, Noise]:

@@ -1,110 +1,128 @@
-"""Take a run's parts, in order, into the file, the ensemble maps and the journal."""
+"""Run an experiment into a file. Workers write their own parts, and the ensemble maps are summed in order."""
 
 import contextlib
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from gridsim.core.errors import RunError, naming
+from gridsim.core.machine import usable_cores
 from gridsim.core.notes import warn
-from gridsim.core.opening import raw_result
+from gridsim.engine.crew import Crew
 from gridsim.engine.recording import Moments
 from gridsim.ensemble.job import Job
-from gridsim.ensemble.journal import Journal
+from gridsim.ensemble.journal import MAPS, Progress
 from gridsim.ensemble.resuming import Pacer
+from gridsim.ensemble.scheduler import MakeTask
 from gridsim.ensemble.tasks import Task, task_for
 from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.resources import HELD_MAP_BYTES, needs_of_run
-from gridsim.results.metrics import shared_budgets
 from gridsim.results.parts import Part
-from gridsim.results.writer import Writer, append
+from gridsim.results.writer import Writer
 
 
 class _Assembly:
     """Taking a part twice changes nothing, so a resumed run can repeat whatever it is unsure of."""
 
-    def __init__(self, experiment: Experiment, writer: Writer, journal: Journal | None) -> None:
-        self._experiment, self._writer, self._journal, setup = experiment, writer, journal, experiment.setup
+    def __init__(self, experiment: Experiment, writer: Writer, job: Job) -> None:
+        self._experiment, self._writer, self._journal = experiment, writer, job.journal
+        self._crew = Crew(min(job.scheduler.workers, usable_cores()))
         self.spans = experiment.layout.spans(experiment.members)
-        ends = np.cumsum(self.spans) * setup.steps_per_year
-        self._first_frames = [0, *np.searchsorted(setup.mapped_steps, ends, "right")]
-        self._counts = [0] * len(self.spans)  # the members in each span's ensemble maps
-        self._held: dict[int, Moments] = {}
+        self._first_frames = experiment.layout.first_frames(experiment.members)
+        self._progress = [Progress() for _ in self.spans]
+        self._held: dict[int, Moments] = {}  # of the spans that wait for more members
         self._unsaved: set[int] = set()
         self._maps_pace, self._state_pace = Pacer(at_once=True), Pacer()
         self._oldest = 0  # the first member of the first batch that has not ended
         self.report: Callable[[int], None] = lambda member_years: None
 
     def recover(self) -> list[tuple[int, int]]:
-        """Write what the journal holds. Gives each unfinished batch's first member and missing span."""
-        experiment, journal, size = self._experiment, self._journal, self._experiment.layout.batch_members
+        """Check the file against the journal. Gives each unfinished batch's first member and missing span."""
+        experiment, journal = self._experiment, self._journal
         assert journal is not None
         for span in range(len(self.spans)):
-            if moments := journal.moments(span):
-                self._counts[span] = moments.count
-                if moments.count == experiment.members:
-                    self._writer.write_maps(moments, self._first_frames[span])
-        unfinished = []
-        for first in range(0, experiment.members, size):
-            for span, count in enumerate(self._counts):
-                if count <= first or (part := journal.part(first, span)) is None:
-                    unfinished.append((first, span))
-                    break
-                self._writer.write(part, self._first_frames[span])
-        return unfinished
+            progress, moments = journal.progress(span)
+            for first, receipts in list(progress.receipts.items()):
+                if (confirmed := self._writer.confirmed(receipts)) is None:
+                    journal.report_damage(self._writer.path.name)
+                    del progress.receipts[first]
+                else:
+                    progress.receipts[first] = confirmed
+            if moments or MAPS in progress.receipts:
+                self._progress[span] = progress
+                journal.keep_progress(span, progress, moments)  # compressed chunks have moved
+        return [
+            (first, missing[0])
+            for first in range(0, experiment.members, experiment.layout.batch_members)
+            if (missing := [span for span, one in enumerate(self._progress) if not one.has(first)])
+        ]
 
-    def tasks(self, unfinished: list[tuple[int, int]]) -> Iterator[Task]:
+    def _task(self, first: int) -> Task:
+        return task_for(self._experiment.layout, self._experiment.members_from(first), self.spans)
+
+    def tasks(self, unfinished: list[tuple[int, int]]) -> Iterator[MakeTask]:
         """Only the first may go on from a kept state: a later one could overtake it."""
         for place, (first, span) in enumerate(unfinished):
-            task = task_for(self._experiment.layout, self._experiment.members_from(first), self.spans)
-            if not place:
-                self._oldest = first
-                if span and self._journal:
-                    task = self._journal.carried_on(task, span)
-                    self.report(task.simulator.members.years_done * len(task.simulator.members))
-            yield task
+            self._oldest = self._oldest if place else first
+            if span and self._journal and not place:
+                task = self._journal.carried_on(self._task(first), span)
+                self.report(task.simulator.members.years_done * len(task.simulator.members))
+                yield [task].pop
+            else:
+                yield partial(self._task, first)
+
+    def store(self, part: Part, crew: Crew) -> None:
+        if crew.stop[0]:  # so the part may have been cut short
+            raise CancelledError
+        part.receipts, part.arrays = self._writer.write(part, self._first_frames[part.span], crew), {}
+
+    def _add_to_maps(self, part: Part, moments: Moments) -> None:
+        span, progress = part.span, self._progress[part.span]
+        if part.first_member:
+            before = self._held.pop(span, None) or (self._journal and self._journal.progress(span)[1])
+            if not before:
+                raise RunError("The ensemble's maps so far were damaged on the disk during the run.")
+            moments = before.absorbing(moments, self._crew)
+        if moments.count == self._experiment.members:
+            progress.receipts[MAPS] = self._writer.write_maps(moments, self._first_frames[span], self._crew)
+        else:
+            self._held[span] = moments
+        progress.count = moments.count
 
     def take(self, part: Part) -> None:
-        assert part.moments is not None
-        span, journal, count = part.span, self._journal, part.moments.count
-        if journal:
-            journal.keep_part(part)
-        if self._counts[span] == part.first_member:
-            before = self._held.pop(span, None) or (
-                journal.moments(span) if journal and part.first_member else None
-            )
-            if part.first_member and before is None:
-                raise RunError("The ensemble's maps so far were damaged on the disk during the run.")
-            self._held[span] = merged = before.merged(part.moments) if before else part.moments
-            self._counts[span] = merged.count
-            self._unsaved.add(span)
-            is_complete = merged.count == self._experiment.members
-            held_bytes = sum(2 * one.mean.nbytes for one in self._held.values())
-            too_many = len(self._held) > 1 and held_bytes > HELD_MAP_BYTES
-            if is_complete or too_many or self._maps_pace.is_due():
-                self.save_maps()
-            if is_complete:
-                self._writer.write_maps(self._held.pop(span), self._first_frames[span])
-            if too_many and journal:
-                self._held.clear()
-        self._writer.write(part, self._first_frames[span])
-        if span == len(self.spans) - 1:
+        assert part.moments is not None and part.receipts is not None
+        progress, count = self._progress[part.span], part.moments.count
+        if self._journal:
+            progress.receipts[part.first_member] = part.receipts
+        if progress.count == part.first_member:
+            self._add_to_maps(part, part.moments)
+        self._unsaved.add(part.span)
+        held_bytes = sum(2 * one.mean.nbytes for one in self._held.values())
+        too_many = len(self._held) > 1 and held_bytes > HELD_MAP_BYTES
+        if MAPS in progress.receipts or too_many or self._maps_pace.is_due():
+            self.save_progress()
+        if too_many and self._journal:
+            self._held.clear()
+        if part.span == len(self.spans) - 1:
             self._oldest = part.first_member + count
-        self.report(count * self.spans[span])
+        self.report(count * self.spans[part.span])
 
-    def save_maps(self) -> None:
+    def save_progress(self) -> None:
         with self._maps_pace.timing():
-            for span in sorted(self._unsaved & self._held.keys()) if self._journal else ():
-                assert self._journal is not None
-                self._journal.keep_moments(span, self._held[span])
+            for span in sorted(self._unsaved):
+                progress, moments = self._progress[span], self._held.get(span)
+                if self._journal and (
+                    moments.count == progress.count if moments else MAPS in progress.receipts
+                ):
+                    self._journal.keep_progress(span, progress, moments)
             self._unsaved.clear()
 
     def pause(self, part: Part, task: Task) -> bool:
         if not (self._journal and part.first_member == self._oldest and self._state_pace.is_due()):
             return False
         self.take(part)
-        self.save_maps()
+        self.save_progress()
         with self._state_pace.timing():
             self._journal.keep_task(task)
         return True
@@ -116,18 +134,19 @@ def assemble(experiment: Experiment, job: Job, path: Path) -> None:
     experiment.rehearse()
     members, size, years = experiment.members, experiment.layout.batch_members, experiment.setup.years
     in_spans = len(experiment.layout.spans(members)) > 1
-    resumes = bool(job.journal and job.journal.has_work())
-    with Writer(path, experiment.contents, size, in_spans) as writer:
-        assembly, done = _Assembly(experiment, writer, job.journal), 0
+    resumes = bool(job.journal and job.journal.has_progress())
+    with Writer(path, experiment.contents, experiment.layout) as writer:
+        assembly, done = _Assembly(experiment, writer, job), 0
         unfinished = [(first, 0) for first in range(0, members, size)]
         if resumes:
-            writer.begin()
+            writer.begin(resumes)
             unfinished = assembly.recover()
             done = members - sum(min(size, members - first) for first, _ in unfinished)
             within = [
                 f", and {sum(assembly.spans[:span]):,} years of the next" for _, span in unfinished[:in_spans]
             ]
-            warn(f"Resuming after {done:,} of {members:,} members{''.join(within)}.")
+            before = experiment.replicates.start * experiment.design.points  # in the rounds before this one
+            warn(f"Resuming after {before + done:,} of {before + members:,} members{''.join(within)}.")
         unit, scale = ("member-years", 1) if in_spans else ("members", years)
         with (
             job.progress(members * years // scale, unit, done * years // scale) as advance,
@@ -136,27 +155,10 @@ def assemble(experiment: Experiment, job: Job, path: Path) -> None:
             assembly.report = lambda member_years: advance(member_years // scale)
             tasks, meanwhile = assembly.tasks(unfinished), (lambda: None) if resumes else writer.begin
             try:
-                job.scheduler.run(experiment, members, tasks, assembly.take, meanwhile, assembly.pause)
+                job.scheduler.run(
+                    experiment, members, tasks, assembly.take, assembly.store, meanwhile, assembly.pause
+                )
             except BaseException:
                 with contextlib.suppress(OSError):
-                    assembly.save_maps()
+                    assembly.save_progress()
                 raise
-    if text := note_spending(experiment, path):
-        warn(text)
-
-
-def note_spending(experiment: Experiment, path: Path) -> str | None:
-    """Add to a result how much of its budgets it spent."""
-    sections = experiment.setup.sections
-    if not any(one.has_budget for one in (sections.insecticide, *sections.spraying)):
-        return None
-    with raw_result(path) as file:
-        spent = {key: file[f"{key}_spent"][:].mean() for key in shared_budgets(sections)}
-        area = file["total_sprayed_area"][:].mean() / sections.years
-    text = " ".join(f"It spent {spent[key]:.0%} of its {key}, over all years and members." for key in spent)
-    if not spent:
-        text = (
-            f"It sprayed {area:,.0f} km² a year on average, which counts the tactics that have no budget too."
-        )
-    append(path, [], {"spending": text})
-    return text

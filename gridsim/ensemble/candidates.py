@@ -1,7 +1,8 @@
 """Run an experiment for many candidate settings, in memory. Searches and validation are built on this."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,17 +49,17 @@ class Candidates:
             needs_in_memory(experiment, members, 12 * self._series * (layout.setup.steps + 1) * members)
         )
 
-        def tasks() -> Iterator[Task]:
-            for first in range(0, members, size):
-                chosen, points, places = np.unravel_index(np.arange(first, min(first + size, members)), shape)
-                batch = experiment.members_at(first, points, weathers[chosen, places], of_replicates)
-                values = {key: np.asarray(column, float)[chosen] for key, column in candidates.items()}
-                yield task_for(
-                    layout, replace(batch, values=batch.values | values), layout.spans(members), self._names
-                )
+        def task_from(first: int) -> Task:
+            chosen, points, places = np.unravel_index(np.arange(first, min(first + size, members)), shape)
+            batch = experiment.members_at(first, points, weathers[chosen, places], of_replicates)
+            values = {key: np.asarray(column, float)[chosen] for key, column in candidates.items()}
+            return task_for(
+                layout, replace(batch, values=batch.values | values), layout.spans(members), self._names
+            )
 
         parts: list[Part] = []
-        self._job.scheduler.run(experiment, members, tasks(), parts.append)
+        tasks = (partial(task_from, first) for first in range(0, members, size))
+        self._job.scheduler.run(experiment, members, tasks, parts.append)
         ended = [part.arrays for part in parts if part.arrays]
         joined = {name: np.concatenate([arrays[name] for arrays in ended], axis=-1) for name in ended[0]}
         return {name: values.reshape(*values.shape[:-1], count, -1) for name, values in joined.items()}

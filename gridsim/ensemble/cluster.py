@@ -1,48 +1,65 @@
 """Tasks on a dask cluster."""
 
 import io
+import itertools
 import pickle
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import numpy as np
 from distributed import Client, KilledWorker
 
 from gridsim.core.errors import InputError, RunError
+from gridsim.core.machine import usable_cores
 from gridsim.core.notes import warn
 from gridsim.engine.crew import Crew
-from gridsim.ensemble.scheduler import Scheduler, Submit, Work
+from gridsim.ensemble.lost_workers import tried_alone
+from gridsim.ensemble.scheduler import Scheduler, Submit, Then, Work
 from gridsim.experiments.experiment import Experiment
 from gridsim.version import __version__
 
 _PATIENCE_SECONDS = 30
 _BACKLOG_BYTES = 512 * 2**20  # for each worker: an adaptive cluster grows only when it sees tasks waiting
 _MOST_BACKLOG = 2048
+_MOST_RECEIVERS = 8
+_OWN_FRAME_BYTES = 2**16
+
+Packed = list[Any]  # a pickle, then its large arrays, which dask sends without copying them
 
 
-def _packed(content: Any, shared: Sequence[object]) -> bytes:
+def _packed(content: Any, shared: Sequence[object]) -> Packed:
     """With only a number in place of each object that is `shared`."""
-    numbers, stream = {id(one): number for number, one in enumerate(shared)}, io.BytesIO()
+    numbers, stream, arrays = {id(one): number for number, one in enumerate(shared)}, io.BytesIO(), []
 
     class Pickler(pickle.Pickler):
         def persistent_id(self, one: Any) -> int | None:
             return numbers.get(id(one))
 
-    Pickler(stream, pickle.HIGHEST_PROTOCOL).dump(content)
-    return stream.getvalue()
+    def set_aside(buffer: pickle.PickleBuffer) -> bool:
+        if is_large := buffer.raw().nbytes >= _OWN_FRAME_BYTES:
+            arrays.append(np.frombuffer(buffer.raw(), np.uint8))
+        return not is_large
+
+    Pickler(stream, pickle.HIGHEST_PROTOCOL, buffer_callback=set_aside).dump(content)
+    return [stream.getvalue(), *arrays]
 
 
-def _unpacked(packed: bytes, shared: Sequence[object]) -> Any:
+def _unpacked(packed: Packed, shared: Sequence[object], as_copy: bool = True) -> Any:
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, number: int) -> object:
             return shared[number]
 
-    return Unpickler(io.BytesIO(packed)).load()
+    arrays = [one.copy() if as_copy or not one.flags.writeable else one for one in packed[1:]]
+    return Unpickler(io.BytesIO(packed[0]), buffers=arrays).load()
 
 
-def on_worker(packed: bytes, shared: Sequence[object] | None = None) -> Any:
+def on_worker(packed: Packed, shared: Sequence[object] | None = None) -> Any:
     """Unpack what is shared, or else do some work. That is a fresh copy each time, since it may run twice."""
     return _unpacked(packed, ()) if shared is None else _packed(_unpacked(packed, shared)(Crew()), shared)
 
@@ -50,7 +67,7 @@ def on_worker(packed: bytes, shared: Sequence[object] | None = None) -> Any:
 def _if_same_version() -> Callable[..., Any]:
     """Nested, so that it travels as code: another gridsim could not even unpack our objects."""
 
-    def call(version: str, packed: bytes, *shared: Any) -> Any:
+    def call(version: str, packed: Packed, *shared: Any) -> Any:
         import gridsim
 
         if gridsim.__version__ != version:
@@ -68,14 +85,111 @@ def _if_same_version() -> Callable[..., Any]:
 def _naming_the_cluster(client: Any) -> Iterator[None]:
     try:
         yield
-    except KilledWorker:
-        raise RunError("every worker that tried one of the tasks died. They may lack memory.") from None
     except ImportError as error:
         raise RunError(f"a worker lacks {error.name}. Install the same gridsim on all.") from None
     except Exception as error:
         if isinstance(error, CancelledError | OSError) or client.status != "running":
             raise RunError("the connection to the scheduler was lost.") from None
         raise
+
+
+def _threads_of(client: Any) -> dict[str, int]:
+    """By worker."""
+    with _naming_the_cluster(client):
+        if client.status != "running" or client.scheduler is None:
+            raise CancelledError
+        return client.nthreads(callback_timeout=10)
+
+
+@dataclass(eq=False)
+class _Sent:
+    packed: Packed
+    priority: int
+    future: Any = None
+    result: Packed | None = None
+
+
+class _Dispatch:
+    """The work of one job. Earlier work goes first, so that what is awaited is what runs."""
+
+    def __init__(self, client: Any, shared: Sequence[object]) -> None:
+        self._client, self._shared, self._call = client, shared, _if_same_version()
+        self._numbers, self._flying = itertools.count(), dict[int, _Sent]()
+        self._receivers = ThreadPoolExecutor(min(usable_cores(), _MOST_RECEIVERS), "gridsim-receiver")
+        self._recovering, self._warned = threading.Lock(), time.monotonic()
+        self._ended: Exception | None = None
+        self._on_workers: Any = None
+
+    def _send(self, packed: Packed, priority: int, **options: Any) -> Any:
+        with _naming_the_cluster(self._client):
+            submit = partial(self._client.submit, self._call, __version__, pure=False)
+            # Submitted, not scattered: if its worker dies, the scheduler can make it again.
+            if self._on_workers is None or self._on_workers.status == "error":
+                self._on_workers = submit(_packed(self._shared, ()), priority=2)
+            return submit(packed, self._on_workers, priority=priority, **options)
+
+    def _workers(self) -> list[str]:
+        """For whoever waits."""
+        if self._ended:
+            raise self._ended
+        if (workers := _threads_of(self._client)) or time.monotonic() < self._warned + _PATIENCE_SECONDS:
+            return list(workers)
+        self._warned = time.monotonic()
+        warn("The scheduler has no workers. Waiting for one.")
+        return []
+
+    def _result(self, future: Any, only_on: str | None = None) -> Packed | None:
+        """None if it was lost with its workers."""
+        with _naming_the_cluster(self._client), suppress(KilledWorker):
+            while True:
+                with suppress(TimeoutError):
+                    return future.result(timeout=0.5 if only_on else 5)
+                if only_on not in (*self._workers(), None):
+                    break
+        return None
+
+    def _attempt(self, sent: _Sent, worker: str) -> Packed | None:
+        future = self._send(sent.packed, 1, workers=[worker])
+        try:
+            return self._result(future, worker)
+        finally:
+            future.release()
+
+    def _recover(self) -> None:
+        """Send again all that was lost, once the oldest has shown that it can be done."""
+        flying = list(self._flying.values())
+        lost = [one for one in flying if one.result is None and one.future.status == "error"]
+        try:
+            for one in lost[:1]:
+                one.result = tried_alone(self._client, self._workers, partial(self._attempt, one))
+        except RunError as error:
+            self._ended = error
+            raise
+        for one in lost[1:]:
+            one.future = self._send(one.packed, one.priority)
+
+    def _outcome(self, sent: _Sent, then: Then | None) -> Any:
+        while (result := sent.result or self._result(future := sent.future)) is None:
+            with self._recovering:
+                if sent.future is future and sent.result is None:
+                    self._recover()
+        self._flying.pop(sent.priority).future.release()
+        outcome = _unpacked(result, self._shared, as_copy=False)
+        if then:
+            then(outcome, Crew())
+        return outcome
+
+    def submit(self, work: Work, then: Then | None = None) -> Callable[[], Any]:
+        sent = _Sent(_packed(work, self._shared), -next(self._numbers))
+        sent.future, self._flying[sent.priority] = self._send(sent.packed, sent.priority), sent
+        wait = partial(self._outcome, sent, then)
+        return self._receivers.submit(wait).result if then else wait
+
+    def close(self) -> None:
+        self._ended = CancelledError()
+        self._receivers.shutdown(wait=False, cancel_futures=True)
+        for sent in list(self._flying.values()):
+            sent.future.release()
 
 
 class Cluster(Scheduler):
@@ -85,14 +199,8 @@ class Cluster(Scheduler):
     @property
     def workers(self) -> int:
         if time.monotonic() > self._counted[0] + 1:
-            self._counted = time.monotonic(), max(1, self._threads())
+            self._counted = time.monotonic(), max(1, sum(_threads_of(self._client).values()))
         return self._counted[1]
-
-    def _threads(self) -> int:
-        with _naming_the_cluster(self._client):
-            if self._client.status != "running" or self._client.scheduler is None:
-                raise CancelledError
-            return sum(self._client.nthreads(callback_timeout=10).values())
 
     def window(self, experiment: Experiment, members: int) -> int:
         cost, workers = experiment.layout.cost(members), self.workers
@@ -101,38 +209,10 @@ class Cluster(Scheduler):
         )
         return max(2 * workers, min(min(workers, 8) * _BACKLOG_BYTES // size, _MOST_BACKLOG))
 
-    def _outcome(self, future: Any) -> bytes:
-        with _naming_the_cluster(self._client):
-            while True:
-                with suppress(TimeoutError):
-                    return future.result(timeout=_PATIENCE_SECONDS)
-                if not self._threads():
-                    warn("The scheduler has no workers. Waiting for one.")
-
     @contextmanager
     def submitting(self, shared: Sequence[object], at_once: int) -> Iterator[Submit]:
-        call, flying = _if_same_version(), set()
-
-        def send(packed: bytes, *futures: Any) -> Any:
-            with _naming_the_cluster(self._client):
-                return self._client.submit(call, __version__, packed, *futures, pure=False)
-
-        def submit(work: Work) -> Callable[[], Any]:
-            flying.add(future := send(_packed(work, shared), on_workers))
-
-            def wait() -> Any:
-                flying.remove(future)
-                return _unpacked(self._outcome(future), shared)
-
-            return wait
-
-        # Submitted, not scattered: if its worker dies, the scheduler can make it again.
-        on_workers = send(_packed(shared, ()))
-        try:
-            yield submit
-        finally:
-            for future in flying:
-                future.release()
+        with closing(_Dispatch(self._client, shared)) as dispatch:
+            yield dispatch.submit
 
 
 @contextmanager

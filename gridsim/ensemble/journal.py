@@ -1,16 +1,17 @@
 """The folder beside an unfinished result, from which a run resumes.
 
-A killed writer can leave a netCDF file unreadable, so finished parts are also kept here. Resuming writes
-a new netCDF file from them. Each checksum covers the job and the file's name as well as its bytes, so a
-sound file in the wrong place counts as damaged too.
+A run's values lie only in its draft, and the journal has a checksum of each chunk of them. The checksum of
+one of its own files covers the job and the file's name as well as its bytes, so a sound file in the wrong
+place counts as damaged too.
 """
 
+import copy
 import json
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,11 +26,26 @@ from gridsim.core.outputs import Stamps, journal_folder
 from gridsim.engine.recording import Moments, Series
 from gridsim.ensemble.tasks import Task, task_for
 from gridsim.experiments.identity import Identity, fingerprint
-from gridsim.results.parts import Part
+from gridsim.results.writer import NO_RECEIPTS, Receipts
 from gridsim.version import __version__
 
-_PROGRESS = r"progress(-\d+|-learning)?\.npz|progress-evaluations"
-_OWN_FILES = rf"{_PROGRESS}|(\d+(-\d+)?|task)\.npz|manifest\.json|result\.nc|\.[0-9a-f]{{12}}\.\w+"
+_PIECE = r"(piece-\d+-)?"
+_PROGRESS = rf"{_PIECE}progress(-\d+|-learning)?\.npz|progress-evaluations"
+_OWN_FILES = (
+    rf"{_PROGRESS}|{_PIECE}(task\.npz|result\.nc)|\d+(-\d+)?\.npz|manifest\.json|\.[0-9a-f]{{12}}\.\w+"
+)
+MAPS = -1  # among the first members of batches, it stands for the ensemble maps
+
+
+@dataclass
+class Progress:
+    """Of one span of a run."""
+
+    count: int = 0  # the members in its ensemble maps
+    receipts: dict[int, Receipts] = field(default_factory=dict)  # by the first member of each batch
+
+    def has(self, first_member: int) -> bool:
+        return first_member < self.count and first_member in self.receipts
 
 
 @dataclass(frozen=True)
@@ -43,6 +59,14 @@ class Journal:
         self.folder, self.draft, self._manifest = folder, folder / "result.nc", folder / "manifest.json"
         self.job = ""  # the fingerprint of its identity, once it has started or resumed
         self._reported: set[str] = set()
+        self._prefix = ""
+
+    def of_piece(self, number: int) -> "Journal":
+        """For one of several runs from which the result is put together. It has a draft of its own."""
+        own = copy.copy(self)
+        own._prefix = f"piece-{number}-"
+        own.draft = self.folder / f"{own._prefix}result.nc"
+        return own
 
     def _files(self, pattern: str = _OWN_FILES) -> list[Path]:
         """Whatever else is in the folder is the user's."""
@@ -50,6 +74,17 @@ class Journal:
 
     def has_work(self) -> bool:
         return bool(self._files(_PROGRESS))
+
+    def has_progress(self) -> bool:
+        """Whether its draft holds part of a run."""
+        return bool(self._files(rf"{self._prefix}progress-\d+\.npz"))
+
+    def tidy(self) -> None:
+        """Remove what no resume could use."""
+        for path in self._files(r"\.[0-9a-f]{12}\.\w+"):
+            path.unlink(missing_ok=True)
+        if not self.has_progress():
+            self.draft.unlink(missing_ok=True)
 
     def report_damage(self, name: str) -> None:
         if name not in self._reported:
@@ -88,6 +123,7 @@ class Journal:
         return fingerprint([self.job, name, members]).encode()
 
     def load(self, name: str) -> dict[str, Any] | None:
+        name = self._prefix + name
         path, arrays = self.folder / f"{name}.npz", {}
         if not path.exists():
             return None
@@ -104,29 +140,33 @@ class Journal:
 
     def save(self, name: str, arrays: Mapping[str, Any]) -> None:
         """Arrays by name, or tables of them."""
+        name = self._prefix + name
         with replacing(self.folder / f"{name}.npz") as temporary, zipfile.ZipFile(temporary, "w") as archive:
             for key, values in flattened(arrays, "/").items():
                 with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, np.asarray(values, order="C"))
             archive.comment = self._seal(name, archive)
 
-    def moments(self, span: int) -> Moments | None:
-        """The ensemble maps of one span, whose count says which members they hold."""
-        stored = self.load(f"progress-{span}")
-        return Moments(int(stored["count"]), stored["mean"], stored.get("squares")) if stored else None
+    def progress(self, span: int) -> tuple[Progress, Moments | None]:
+        """With the ensemble maps so far, unless they are whole and in the draft."""
+        if (stored := self.load(f"progress-{span}")) is None:
+            return Progress(), None
+        count, by_batch = (
+            int(stored["count"]),
+            np.split(stored["receipts"], np.cumsum(stored["lengths"], dtype=int)),
+        )
+        moments = Moments(count, stored["mean"], stored.get("squares")) if "mean" in stored else None
+        return Progress(count, dict(zip(stored["batches"].tolist(), by_batch[:-1], strict=True))), moments
 
-    def keep_moments(self, span: int, moments: Moments) -> None:
-        self.save(f"progress-{span}", {key: part for key, part in vars(moments).items() if part is not None})
-
-    def part(self, first_member: int, span: int) -> Part | None:
-        """One that the ensemble maps hold, so it was kept."""
-        if (arrays := self.load(name := f"{first_member}-{span}")) is None:
-            self.report_damage(f"{name}.npz")
-            return None
-        return Part(first_member, span, arrays)
-
-    def keep_part(self, part: Part) -> None:
-        self.save(f"{part.first_member}-{part.span}", part.arrays)
+    def keep_progress(self, span: int, progress: Progress, moments: Moments | None) -> None:
+        receipts = progress.receipts
+        maps = {key: part for key, part in vars(moments).items() if part is not None} if moments else {}
+        own = {
+            "batches": list(receipts),
+            "lengths": list(map(len, receipts.values())),
+            "count": progress.count,
+        }
+        self.save(f"progress-{span}", maps | own | {"receipts": np.vstack([NO_RECEIPTS, *receipts.values()])})
 
     def keep_task(self, task: Task) -> None:
         """Only the last one is kept."""
@@ -147,7 +187,9 @@ class Journal:
         )
 
     def bytes(self) -> int:
-        return sum(path.stat().st_size for path in self._files())
+        """Of the disk, for its draft. One that is not yet filled takes less than its size."""
+        found = self.draft.stat() if self.draft.is_file() else None
+        return min(found.st_size, 512 * getattr(found, "st_blocks", found.st_size)) if found else 0
 
 
 @contextmanager

@@ -74,7 +74,7 @@ def write_resumably(
         try:
             if not (resume and unfinished):
                 journal.start(Manifest(identity, outputs.stamps()))
-            journal.draft.unlink(missing_ok=True)
+            journal.tidy()
             write(journal)
             _publish(journal.draft, outputs)
         except MemberFailed:
@@ -83,7 +83,7 @@ def write_resumably(
         except (OSError, RuntimeError) as error:
             raise _explained(error, output, journal) from error
         finally:
-            journal.draft.unlink(missing_ok=True)
+            journal.tidy()
         journal.clear()
 
 

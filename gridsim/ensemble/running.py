@@ -13,9 +13,10 @@ from gridsim.core.machine import spare_memory
 from gridsim.core.netcdf import NETCDF_LOCK
 from gridsim.core.notes import warn
 from gridsim.core.opening import is_plain_run, open_result
-from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.job import Job, job_for
+from gridsim.ensemble.pieces import fill
 from gridsim.ensemble.workers import Threads
+from gridsim.experiments.alike import alike_notices
 from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.identity import Identity
 from gridsim.experiments.resources import moment_bytes
@@ -50,18 +51,21 @@ def run(
     shortcuts = {"ensemble.members": members, "years": years, "ensemble.seed": seed}
     with job_for(output, workers, scheduler, resume, overwrite, progress, may_continue=is_plain_run) as job:
         experiment = Experiment(prepared(scenario, settings, shortcuts))
-        experiment.announce()
+        warn(*experiment.notices, *alike_notices(experiment))
         return open_result(run_to_file(experiment, job)) if job.outputs else run_in_memory(experiment, job)
 
 
-def run_in_memory(experiment: Experiment, job: Job | None = None) -> "xarray.Dataset":
+def _refuse_too_large(experiment: Experiment) -> None:
     size = experiment.contents.bytes()
     if size + moment_bytes(experiment) > spare_memory()[0] / 2:
         raise InputError(
             f"{experiment.name}: the result takes {size_in_words(size)}, too much for memory. "
             'Pass output="result.nc".'
         )
-    return (job or Job(Threads(None))).in_memory(partial(assemble, experiment))
+
+
+def run_in_memory(experiment: Experiment, job: Job | None = None) -> "xarray.Dataset":
+    return (job or Job(Threads(None))).in_memory(partial(fill, experiment, check=_refuse_too_large))
 
 
 def run_to_file(experiment: Experiment, job: Job) -> Path:
@@ -69,7 +73,7 @@ def run_to_file(experiment: Experiment, job: Job) -> Path:
     if (output := job.outputs.path).suffix.lower() not in ("", ".nc", ".nc4", ".cdf", ".netcdf"):
         warn(f"{output}: will be netCDF, whatever its name. gridsim export writes CSV and GeoTIFF.")
     return job.write(
-        experiment.identity(), partial(assemble, experiment), lambda: _refuse_if_stale(output, experiment)
+        experiment.identity(), partial(fill, experiment), lambda: _refuse_if_stale(output, experiment)
     )
 
 

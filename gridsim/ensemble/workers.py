@@ -8,11 +8,18 @@ from typing import Any
 from gridsim.core.errors import InputError
 from gridsim.core.machine import usable_cores
 from gridsim.engine.crew import Crew
-from gridsim.ensemble.scheduler import Scheduler, Submit
+from gridsim.ensemble.scheduler import MakeTask, Scheduler, Submit, Then, Work
 from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.resources import batches_in_flight
 
 MOST_WORKERS = 4096
+
+
+def _done(work: Work, then: Then | None, crew: Crew) -> Any:
+    outcome = work(crew)
+    if then:
+        then(outcome, crew)
+    return outcome
 
 
 class Threads(Scheduler):
@@ -32,13 +39,16 @@ class Threads(Scheduler):
     def window(self, experiment: Experiment, members: int) -> int:
         return batches_in_flight(experiment, self.workers, members)
 
+    def first_span(self, make: MakeTask) -> Work:
+        return lambda crew: make().advance(crew)
+
     @contextmanager
     def submitting(self, shared: Sequence[object], at_once: int) -> Iterator[Submit]:
         """Cores that no task needs help those that run."""
         at_once = max(1, min(self.workers, at_once))
         pool, crew = ThreadPoolExecutor(at_once, "gridsim"), Crew(-(-self.workers // at_once), at_once)
         try:
-            yield lambda work: pool.submit(work, crew).result
+            yield lambda work, then=None: pool.submit(_done, work, then, crew).result
         finally:
             crew.stop[0] = True
             pool.shutdown(wait=False, cancel_futures=True)

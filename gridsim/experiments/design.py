@@ -1,6 +1,7 @@
 """Which values each member has, and whose weather it shares."""
 
 import math
+import threading
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -10,6 +11,7 @@ import numpy as np
 
 from gridsim.core import limits
 from gridsim.core.errors import InputError
+from gridsim.core.even import even_by_key
 from gridsim.core.keys import key_of, steps_of
 from gridsim.core.notes import guess
 from gridsim.core.settings import tidy
@@ -18,7 +20,10 @@ from gridsim.experiments.sources import Sources
 from gridsim.inputs.formats.files import one_of
 from gridsim.inputs.formats.rule import opened_table
 from gridsim.inputs.formats.units import looks_like_a_unit
+from gridsim.results.intervals import Sampling
 from gridsim.scenario.ensemble_section import Ensemble, Range
+
+_DRAWING = threading.Lock()  # or every worker would draw the whole sample at the start
 
 
 def _length(axis: dict[str, np.ndarray]) -> int:
@@ -45,27 +50,23 @@ def design_table(ensemble: Ensemble, sources: Sources) -> dict[str, np.ndarray] 
     return dict(sorted(columns.items(), key=lambda column: tidy(column[0])))
 
 
-def _draws(ensemble: Ensemble, count: int) -> dict[str, np.ndarray]:
-    keys = list(ensemble.sample)
-    if not keys:
-        return {}
-    if ensemble.sampling == "random":
-        shares = [uniform(ensemble.seed, f"sample {key}", np.arange(count)) for key in keys]
-    else:
-        from scipy.stats import qmc
+def _stratified_draws(ensemble: Ensemble, count: int) -> dict[str, np.ndarray]:
+    from scipy.stats import qmc
 
-        sampler = qmc.Sobol if ensemble.sampling == "sobol" else qmc.LatinHypercube
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The balance properties")
-            shares = list(sampler(len(keys), rng=stream_key(ensemble.seed, "sample")).random(count).T)
-    return {key: ensemble.sample[key].quantile(column) for key, column in zip(keys, shares, strict=True)}
+    sampler = qmc.Sobol if ensemble.sampling == "sobol" else qmc.LatinHypercube
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")
+        shares = sampler(len(ensemble.sample), rng=stream_key(ensemble.seed, "sample")).random(count).T
+    return {key: one.quantile(own) for (key, one), own in zip(ensemble.sample.items(), shares, strict=True)}
 
 
 def count_members(ensemble: Ensemble, points: int, has_axes: bool, default_members: int) -> tuple[int, int]:
     """Members and replicates."""
     asked = ensemble.members
     if has_axes:
-        replicates = ensemble.replicates or -(-(asked or 1) // points)
+        replicates = ensemble.replicates or -(
+            -(asked or (default_members if ensemble.precision else 1)) // points
+        )
         if asked and ensemble.replicates and asked != points * replicates:
             raise InputError(
                 f"ensemble.members: {points:,} points × {replicates:,} replicates is not {asked:,}. "
@@ -94,7 +95,9 @@ class Design:
         table: dict[str, np.ndarray] | None,
         default_members: int,
         searched: Iterable[str],
+        is_even: bool = False,
     ) -> None:
+        self.is_even = is_even
         taken = set(map(tidy, searched))
 
         def free(by_key: Mapping[str, Any]) -> dict[str, Any]:
@@ -118,10 +121,16 @@ class Design:
         )
         self.points = members // self.replicates if self._draws_are_points else self.points
         self._draws = self.points if self._draws_are_points else self.replicates
-        if self._draws * len(ensemble.sample) > limits.SAMPLED_VALUES:
+        self.samples_each_replicate = bool(self._ensemble.sample) and not self._draws_are_points
+        is_spread = bool(self._ensemble.sample) and ensemble.sampling != "random"
+        self._is_stratified = is_spread and not (is_even and self.samples_each_replicate)
+        if self._is_stratified and self._draws * len(ensemble.sample) > limits.SAMPLED_VALUES:
             raise InputError(
-                f"ensemble.sample: more than the limit of {limits.SAMPLED_VALUES:,} values to draw."
+                f"ensemble.sample: more than the limit of {limits.SAMPLED_VALUES:,} values to draw at once. "
+                'Set ensemble.sampling = "random", or weather.sampling = "even".'
             )
+        if ensemble.precision:
+            self._refuse_what_cannot_grow()
         keys = [*(key for axis in whole_table for key in axis), *ensemble.sweep, *ensemble.sample]
         for key in keys:
             if sum(tidy(key) == tidy(other) for other in keys) > 1:
@@ -130,14 +139,31 @@ class Design:
             f"Running {members:,} members, to give every design point {self.replicates:,} replicates."
         ]
         self.notices *= ensemble.members not in (None, members)
+        if is_spread and not self._is_stratified:
+            self.notices.append(
+                f"ensemble.sampling: even weather spreads the sampled values with the summers, which takes "
+                f'the place of "{ensemble.sampling}".'
+            )
         self._drawn: dict[int, dict[str, np.ndarray]] = {}
+
+    def _refuse_what_cannot_grow(self) -> None:
+        if self._draws_are_points:
+            raise InputError(
+                "ensemble.precision: needs each member of a sample to have its own weather. Leave out "
+                "ensemble.replicates."
+            )
+        if self._is_stratified and self._ensemble.sampling == "latin-hypercube":
+            raise InputError(
+                'ensemble.precision: a Latin hypercube cannot grow. Set weather.sampling = "even", which '
+                'spreads the sample too, or ensemble.sampling = "sobol".'
+            )
 
     @property
     def members(self) -> int:
         return self.points * self.replicates
 
     def bytes(self) -> int:
-        return 24 * len(self._ensemble.sample) * self._draws
+        return 24 * len(self._ensemble.sample) * self._draws * self._is_stratified
 
     def extremes(self) -> dict[str, np.ndarray]:
         """The least and greatest value that each key can take."""
@@ -154,13 +180,43 @@ class Design:
             for key, axis in self._ensemble.sweep.items()
         ]
 
-    def values(self, points: np.ndarray, replicates: np.ndarray, of_replicates: int) -> dict[str, np.ndarray]:
-        """Stratified draws depend on how many replicates there are, which a search sets for itself."""
-        count, places = (self.points, points) if self._draws_are_points else (of_replicates, replicates)
-        if count not in self._drawn:
-            self._drawn[count] = _draws(self._ensemble, count)
-        varied = {key: draws[places] for key, draws in self._drawn[count].items()}
+    def _all_draws(self, count: int) -> dict[str, np.ndarray]:
+        with _DRAWING:
+            if count not in self._drawn:
+                self._drawn[count] = _stratified_draws(self._ensemble, count)
+        return self._drawn[count]
+
+    def _sampled(self, places: np.ndarray, count: int) -> dict[str, np.ndarray]:
+        if self._is_stratified:
+            return {key: draws[places] for key, draws in self._all_draws(count).items()}
+        seed, is_even = self._ensemble.seed, self.is_even and self.samples_each_replicate
+        return {
+            key: one.quantile(
+                even_by_key(seed, key, number, places) if is_even else uniform(seed, f"sample {key}", places)
+            )
+            for number, (key, one) in enumerate(self._ensemble.sample.items())
+        }
+
+    def _swept(self, points: Any) -> dict[str, np.ndarray]:
+        varied: dict[str, np.ndarray] = {}
         for axis in reversed(self._axes):
             points, rows = np.divmod(points, _length(axis))
             varied |= {key: values[rows] for key, values in axis.items()}
         return varied
+
+    def values(self, points: np.ndarray, replicates: np.ndarray, of_replicates: int) -> dict[str, np.ndarray]:
+        """Stratified draws depend on how many replicates there are, which a search sets for itself."""
+        places, count = (points, self.points) if self._draws_are_points else (replicates, of_replicates)
+        return self._sampled(places, count) | self._swept(points)
+
+    def label(self, point: int) -> str:
+        return " and ".join(f"{key} = {value:g}" for key, value in sorted(self._swept(point).items()))
+
+    def sampling(self, replicates: int, points: int | None = None) -> Sampling:
+        """Of so many replicates, for the margin of a mean over all the points, or over so many."""
+        count = self.points if self._draws_are_points else replicates
+        draws = [*self._all_draws(count).values()] if self._is_stratified else []
+        is_sobol = self._ensemble.sampling == "sobol"
+        return Sampling(
+            points or self.points, range(replicates), self.is_even, self._draws_are_points, draws, is_sobol
+        )

@@ -13,7 +13,7 @@ import numpy as np
 from gridsim.core.errors import InputError, naming
 from gridsim.core.keys import Places, key_of, plain, short_name, steps_of, with_places
 from gridsim.core.notes import Reading, first_few, warn
-from gridsim.core.settings import tidy
+from gridsim.core.settings import KeyProblem, match_keys, tidy
 from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Setup, Sum, Tracked, Values, Wanted
 from gridsim.experiments.cautions import cautions, changes_since, idle_treatments
@@ -23,9 +23,9 @@ from gridsim.experiments.sources import Sources, reads_alike
 from gridsim.experiments.varying import implied_by_varying, varied_in
 from gridsim.models.contract import LocalModel
 from gridsim.results.contents import Contents
-from gridsim.results.metrics import series_for_metrics
+from gridsim.results.metrics import budget_metrics, metrics_of, series_for_metrics
 from gridsim.results.saved_state import HeldState, SavedState
-from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS, Ensemble
+from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS, MOST_FOR_A_PRECISION, Ensemble
 from gridsim.scenario.scenario import Scenario, as_toml, checksums_of, sections_of
 from gridsim.scenario.schema import DEFAULT_START_YEAR, NewSections, Sections
 from gridsim.weather.record import Record
@@ -41,6 +41,7 @@ class Changes(NewSections, total=False):
     readings: dict[str, Reading]
     policies_act: bool
     records_only: Wanted
+    only: range
 
 
 class Experiment:
@@ -59,6 +60,7 @@ class Experiment:
         self.searched = {key: np.array(list(pair)) for key, pair in (searched or {}).items()}
         self.policies_act = True
         self.records_only: Wanted | None = None  # for what needs no result file
+        self.only: range | None = None  # of the design's replicates
         with naming(self.name):
             self.grid = sources.grid(self.given.landscape)
             self.saved = sources.saved_state(self.given, self.grid)
@@ -73,7 +75,7 @@ class Experiment:
         sections = self._implied_sections()
         self.record = record or sources.record(sections.weather, self.grid)
         self.maps, self.readings = sources.maps(self.given, sections, self.grid, known), sources.readings
-        _ = self.layout  # so that a fault shows now
+        _ = self.layout, self.precision  # so that a fault shows now
 
     def changed_to(self, scenario: Scenario) -> "Experiment":
         """One with the same landscape, start, design and output. Only new files are read."""
@@ -120,8 +122,24 @@ class Experiment:
         return self.saved.origin_year if self.saved else self.start_year
 
     @property
+    def replicates(self) -> range:
+        return self.only or range(self.design.replicates)
+
+    @property
     def members(self) -> int:
-        return self.design.members
+        return self.design.points * len(self.replicates)
+
+    @cached_property
+    def precision(self) -> dict[str, float]:
+        """The margin that is asked of each outcome, as a share of its mean."""
+        if not (asked := self.given.ensemble.precision):
+            return {}
+        series = self.sections.recorded() if self.given.output.member_series else []
+        known = [*metrics_of(self.model), *budget_metrics(self.sections), *series]
+        try:
+            return match_keys(asked, known, "outcome of this run")
+        except KeyProblem as error:
+            raise InputError(f"ensemble.precision.{error.key}: {error}") from None
 
     def _resolved(self, sections: Sections) -> Sections:
         return sections.resolved(self.grid, self.origin, self.start_year).filled(title=Path(self.name).stem)
@@ -137,9 +155,12 @@ class Experiment:
     @cached_property
     def design(self) -> Design:
         saved = self.saved
-        design = Design(
-            self.given.ensemble, self.table, saved.members if saved else DEFAULT_MEMBERS, self.searched
-        )
+        ensemble, has_starts = self.given.ensemble, bool(saved and saved.members > 1)
+        usual = saved.members if saved else DEFAULT_MEMBERS
+        usual = MOST_FOR_A_PRECISION if ensemble.precision and not has_starts else usual
+        design = Design(ensemble, self.table, usual, self.searched, self.given.weather.is_even)
+        if ensemble.precision and saved and saved.has_design:
+            raise InputError(f"ensemble.precision: {saved.path} holds a design, which fixes the members.")
         needed = design.members if saved and saved.has_design else design.replicates
         if (
             saved
@@ -191,6 +212,7 @@ class Experiment:
             stride=output.stride,
             regions=self.regions,
             final_state=output.save_state,
+            member_series=output.member_series,
         )
 
     @cached_property
@@ -230,8 +252,8 @@ class Experiment:
     def members_from(self, first: int, count: int | None = None) -> Members:
         """By default a batch of them."""
         numbers = np.arange(first, min(first + (count or self.layout.batch_members), self.members))
-        points, replicates = np.divmod(numbers, self.design.replicates)
-        return self.members_at(first, points, replicates, self.design.replicates)
+        points, places = np.divmod(numbers, len(self.replicates))
+        return self.members_at(first, points, self.replicates.start + places, self.replicates.stop)
 
     def rehearse(self) -> None:
         """Meet now the faults that a late batch or span would."""
@@ -273,7 +295,7 @@ class Experiment:
     @cached_property
     def settings(self) -> dict[str, Any]:
         """With every default written out."""
-        ensemble = self.sections.ensemble.with_(members=self.members)
+        ensemble = self.sections.ensemble.with_(members=self.design.members)
         settings = plain(self.sections.with_(ensemble=ensemble), defaults_too=True)
         for key in self.learned:  # each member has its own
             *sections, name = key.split(".")

@@ -3,10 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from gridsim.experiments.alike import replicates_are_alike
 from gridsim.experiments.experiment import Experiment
 
 HELD_MAP_BYTES = 64 * 2**20  # of ensemble maps that wait for more members; past it they wait on disk
-SMALLER = "Record fewer output.variables, raise output.stride, or keep fewer members or output.member_maps."
+SMALLER = (
+    "Record fewer output.variables, raise output.stride, set output.member_series = false, "
+    "or keep fewer members or output.member_maps."
+)
 _FIXED_BYTES = 48 * 2**20  # the kernel, and the netCDF library's buffers
 
 
@@ -56,11 +60,17 @@ def needs_in_memory(experiment: Experiment, members: int | None = None, more: in
     return Needs(experiment.name, lambda workers: memory_needed(experiment, workers, members) + more, advice)
 
 
+def _one_replicate(experiment: Experiment) -> Experiment:
+    return experiment.with_(only=range(1))
+
+
 def needs_of_run(experiment: Experiment) -> Needs:
     """Compression is not counted on."""
     layout, members, contents = experiment.layout, experiment.members, experiment.contents
     states = 2 * layout.cost(members).state * (len(layout.spans(members)) > 1)
-    journal = contents.bytes(by_member_only=True) + moment_bytes(experiment) + states
+    journal = moment_bytes(experiment) * (members > layout.batch_members) + states
+    if experiment.only is None and (experiment.precision or replicates_are_alike(experiment)):
+        journal += contents.bytes() if experiment.precision else _one_replicate(experiment).contents.bytes()
     return replace(needs_in_memory(experiment), disk=contents.bytes(), journal=journal)
 
 
@@ -79,6 +89,7 @@ def needs_in_steps(experiment: Experiment) -> Needs:
 
 
 def seconds_needed(experiment: Experiment, workers: int) -> float:
+    experiment = _one_replicate(experiment) if replicates_are_alike(experiment) else experiment
     batches = -(-experiment.members // experiment.layout.batch_members)
     return experiment.layout.seconds(experiment.members) / (
         workers if experiment.layout.lanes_are_cells else min(workers, batches)

@@ -64,6 +64,7 @@ def serve(
 ) -> None:
     """Until it is interrupted. Port 0 takes any free one. With a `forecast`, the page has a spray plan."""
     given = sections_of(scenario)
+    given.refuse_what_only_runs_do("the live page", but=["weather.sampling"])
     if not (given.ensemble.members or given.ensemble.replicates or "from" in given.initial):
         scenario = scenario.with_settings({"ensemble.members": USUAL_MEMBERS})
     first = run_for_page(scenario)

@@ -15,8 +15,8 @@ from gridsim.core.errors import InputError
 from gridsim.core.netcdf import NETCDF_LOCK
 from gridsim.core.notes import warn
 from gridsim.core.opening import attribute_of, is_no_spray_plan
-from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.job import Job, job_for
+from gridsim.ensemble.pieces import fill
 from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.learning import learn_through, learner_for
@@ -65,7 +65,7 @@ def _write(problem: ForecastProblem, job: Job, path: Path) -> None:
     experiment = problem.future(
         HeldState(output, past.origin, last, past.members, False, values, None, state)
     )
-    assemble(experiment, job.aside(), path)
+    fill(experiment, job.aside(), path)
     warn(*warnings)
     attributes = {
         "fingerprint": problem.identity().fingerprint,

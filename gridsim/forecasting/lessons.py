@@ -30,10 +30,10 @@ def _errors(simulator: Simulator, name: str, localisation: float) -> np.ndarray:
         f"of the filter {number} {name}": Noise(correlation_distance=km if np.isfinite(km) else None)
         for number, km in enumerate((localisation / 2, _WIDE * localisation))
     }
-    tables, parts = noise_tables(noises, setup.grid), []
+    tables, parts = noise_tables(noises, setup), []
     draws = zeroed_lanes(lanes_needed(tables))
     for some in whole_vectors(replicates, len(replicates), int).reshape(-1, 1, WIDTH):
-        draw_noise_now(draws, tables, noise_keys(noises, setup.seed, some, np.array([[simulator.year]])))
+        draw_noise_now(draws, tables, noise_keys(noises, setup, some, np.array([[simulator.year]])))
         parts.append(draws[: 2 * setup.grid.cells].reshape(2, -1, WIDTH).sum(axis=0) / np.sqrt(2))
     return np.concatenate(parts, axis=1)[:, : len(replicates)]
 

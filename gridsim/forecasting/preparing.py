@@ -154,6 +154,7 @@ def _settled(experiment: Experiment, surveys: list[Survey], learns: bool) -> Exp
         raise InputError(
             "ensemble: a forecast cannot sweep. Forecast first, and then sweep in a run with initial.from."
         )
+    given.refuse_what_only_runs_do("a forecast")
     settled = with_policies_marked(experiment, last)
     if given.output.samples_per_year > 1:
         settled = settled.with_(output=given.output.with_(samples_per_year=1))

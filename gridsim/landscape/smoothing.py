@@ -1,5 +1,7 @@
 """Smooth random fields, as moving averages of independent numbers on a lattice."""
 
+from typing import Any
+
 import numpy as np
 
 TAPS = 6
@@ -16,3 +18,12 @@ def smoothing_along(cells: int, cell_km: float, distance: float) -> tuple[np.nda
     gaps = (first[:, None] + np.arange(TAPS) - (TAPS // 2 - 1) - along[:, None]) * (spacing / distance)
     weights = np.exp(-2 * (gaps**2 - (gaps**2).min(axis=1, keepdims=True)))
     return first.astype(np.int32), weights / np.linalg.norm(weights, axis=1, keepdims=True)
+
+
+def matrix_along(cells: int, cell_km: float, distance: float) -> Any:
+    """The same weights as a sparse matrix, by (cell, node)."""
+    from scipy import sparse
+
+    first, weights = smoothing_along(cells, cell_km, distance)
+    places = (np.arange(cells).repeat(TAPS), (first[:, None] + np.arange(TAPS)).ravel())
+    return sparse.csr_array((weights.ravel(), places))

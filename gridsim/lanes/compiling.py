@@ -37,11 +37,12 @@ _KERNEL_SOURCES = (
     "management/",
     "landscape/",
     "forest/",
-    "weather/settings.py",
+    "weather/",
     "forecasting/filter.py",
     "observing/observation.py",
     "core/declarations.py",
     "core/limits.py",
+    "core/streams.py",
 )
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 

@@ -173,6 +173,20 @@ def write_lanes(typing: Any, array: Any, start: Any, value: Any) -> Any:
 
 
 @intrinsic
+def write_classes(typing: Any, array: Any, start: Any, value: Any) -> Any:
+    """Store small whole numbers in a contiguous int8 array, from a flat index."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        small = builder.trunc(
+            builder.fptosi(values[2], instructions.INTS), ir.VectorType(ir.IntType(8), WIDTH)
+        )
+        instructions.store(builder, small, element(context, builder, array, *values[:2]))
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, LANES), emit
+
+
+@intrinsic
 def item(typing: Any, array: Any, index: Any) -> Any:
     """One element of a contiguous array, by a flat index. Numba's own way first looks for a negative one."""
 

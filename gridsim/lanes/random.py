@@ -52,10 +52,21 @@ def uniform(keys: np.ndarray, first: int, second: int, counter: int) -> Lanes:
 
 
 @process
-def normal_from(x: Lanes) -> Lanes:
-    """Of a `uniform` number. Draws stop at ±5.4."""
-    depth = -quick_log((1 - x) * (1 + x))
+def _normal(x: Lanes, one_less_square: Lanes) -> Lanes:
+    depth = -quick_log(one_less_square)
     factor = _centre(depth - 2.5)
     if any_lane(depth >= 5):
         factor = where(depth >= 5, _tail(sqrt(depth) - 3), factor)
     return x * factor
+
+
+@process
+def normal_from(x: Lanes) -> Lanes:
+    """Of a `uniform` number. Draws stop at ±5.4."""
+    return _normal(x, (1 - x) * (1 + x))
+
+
+@process
+def normal_beyond(tail: Lanes) -> Lanes:
+    """The draw beyond which lies this chance, whose sign gives the side. It keeps its precision far out."""
+    return _normal(where(tail < 0, -1, 1) - 2 * tail, 4 * abs(tail) * (1 - abs(tail)))

@@ -29,6 +29,12 @@ def whole_vectors(values: np.ndarray, members: int, dtype: Any = np.float32) -> 
     return padded
 
 
+def by_vector(values: np.ndarray, members: int, dtype: Any) -> np.ndarray:
+    """A last axis of members becomes a first one of vectors, and a last one of lanes."""
+    padded = whole_vectors(values, members, dtype)
+    return np.ascontiguousarray(np.moveaxis(padded.reshape(*values.shape[:-1], -1, WIDTH), -2, 0))
+
+
 def table_of(rows: Iterable[np.ndarray], members: int) -> SlotTable:
     """Join arrays of shape (slots, 1) or (slots, members)."""
     shared, own_slots, own = [np.empty(0)], [np.empty(0, np.intp)], [np.empty((0, members))]

@@ -93,6 +93,7 @@ class LocalModel(ABC):
     outbreak_level: float
     larval_mortality: list[list[float]]  # the default of [insecticide]
     noise: dict[str, Noise] = field(default_factory=dict)  # found among the parameters
+    noise_scales: tuple[str, ...] = ()  # parameters that silence all of it, if each is 0
     presets: dict[str, dict[str, Any]] = field(default_factory=dict)  # the first is the default
     stylised_start: tuple[str, ...] = ()  # keys of [initial] whose default is a made-up map
     host_shares: tuple[str, ...] = ()  # keys of [initial] that together cannot exceed 1

@@ -9,7 +9,7 @@ from gridsim.core.errors import InputError
 from gridsim.core.notes import warn
 from gridsim.plots.reading import Result, listed, opened
 from gridsim.results.likeness import alike
-from gridsim.results.series import by_member, metric_names, series_names
+from gridsim.results.series import by_member, has_member_series, metric_names, series_names
 from gridsim.results.summaries import difference, mean_with_margin, pairing, share_weather
 
 
@@ -23,15 +23,18 @@ def compare(*results: "Result | Sequence[Result]") -> pd.DataFrame:
     if not runs:
         raise InputError("compare needs at least one result.")
     runs, notes = alike(runs)
+    if not all(map(has_member_series, runs)):
+        notes.append("Members' series were not kept, so only the metrics are compared.")
+        if not all(map(metric_names, runs)):
+            raise InputError(f"{' '.join(notes)} Nothing is left to compare.")
     warn(*notes)
     base, titles, rows = runs[0], [run.attrs["title"] for run in runs], []
     labels = [
         title if titles.count(title) == 1 else f"{title} ({place + 1})" for place, title in enumerate(titles)
     ]
     pairings = ["", *(pairing(base, run) for run in runs[1:])]
-    for name in (
-        name for name in series_names(base) + metric_names(base) if all(name in run for run in runs)
-    ):
+    series = series_names(base) if all(map(has_member_series, runs)) else []
+    for name in (name for name in series + metric_names(base) if all(name in run for run in runs)):
         for place, run in enumerate(runs):
             own, units = mean_with_margin(run, name), run[name].attrs["units_in_words"]
             row = {"outcome": name, "run": labels[place], "units": "" if units == "1" else units}

@@ -74,7 +74,9 @@ def _with_dimension(result: xr.Dataset, dimension: str) -> xr.Dataset:
                 ("landscape", "regional", "mean", "standard", "kept", "quant")
             )
             or name.endswith("_probability"),
-            "realization": not is_map and name != "crs",
+            "realization": not is_map
+            and name != "crs"
+            and "across members" not in values.attrs.get("comment", ""),
             "mapped_realization": name.endswith("_map"),
             "region": name.endswith("_by_region"),
         }.get(dimension, is_map)

@@ -21,7 +21,7 @@ from gridsim.plots.reading import (
     units_of,
 )
 from gridsim.plots.style import COLOURS, GREY, label, literal, room_for, sheet
-from gridsim.results.series import chosen_variable, decimal_years, quantiles, series_names
+from gridsim.results.series import chosen_variable, decimal_years, has_member_series, quantiles, series_names
 
 BANDS = "median, with the middle 50% and 90% of members"
 _MOST_FANS, _MOST_LINES = 4, 40  # more fans would hide each other, so they become their medians
@@ -38,10 +38,15 @@ _LEADING = (
 Fan = tuple[str, xr.Dataset, xr.DataArray]  # its label, its result, and a series by (time, realization)
 
 
+def _by_member(series: xr.DataArray) -> xr.DataArray:
+    """A mean that was kept in place of the members is drawn as one line."""
+    return series if "realization" in series.dims else series.expand_dims("realization", 1)
+
+
 def _fans(results: Sequence[xr.Dataset], name: str) -> list[Fan]:
     fans = []
     for result in (one for one in results if name in one):
-        policies = policies_of(result)
+        policies = policies_of(result) if has_member_series(result) else {"": np.arange(1)}
         for policy, members in policies.items():
             title = ": ".join(filter(None, (result.attrs["title"] * (len(results) > 1), policy)))
             fans.append((title, result, result[name][:, members] if len(policies) > 1 else result[name]))
@@ -52,7 +57,7 @@ def _draw(axes: Any, fans: Sequence[Fan], name: str, title: str) -> None:
     fans = fans[:: -(-len(fans) // _MOST_LINES)]
     colours = COLOURS if len(fans) <= len(COLOURS) else colormaps["viridis"](np.linspace(0, 0.95, len(fans)))
     for (legend, result, series), colour in zip(fans, colours, strict=False):
-        years, bands = decimal_years(result), quantiles(series, [0.05, 0.25, 0.5, 0.75, 0.95])
+        years, bands = decimal_years(result), quantiles(_by_member(series), [0.05, 0.25, 0.5, 0.75, 0.95])
         lowest, lower, median, upper, highest = blank_start(result, name, bands.T).T
         if len(fans) <= _MOST_FANS:
             axes.fill_between(years, lowest, highest, color=colour, alpha=0.15, linewidth=0)
@@ -97,6 +102,10 @@ def draw_fans(
             bbox_to_anchor=(1, 1),
             ncols=1 + len(fans) // 14,
         )
+    if not all(map(has_member_series, results)):
+        return "the mean of all members, whose own series were not kept" + f"; or the {BANDS}" * any(
+            map(has_member_series, results)
+        )
     return (
         BANDS
         if len(fans) <= _MOST_FANS
@@ -112,7 +121,7 @@ def leading_variables(result: xr.Dataset, count: int) -> list[str]:
     ordered = (name for name in dict.fromkeys([first, *_LEADING, *recorded]) if name in recorded)
     shown: list[str] = []
     for name in ordered:
-        if len(shown) < count and (name == first or (result[name][:, :1000] != 0).any()):
+        if len(shown) < count and (name == first or (_by_member(result[name])[:, :1000] != 0).any()):
             shown.append(name)
     return shown
 

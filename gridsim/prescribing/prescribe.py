@@ -17,8 +17,8 @@ from gridsim.core.errors import InputError
 from gridsim.core.netcdf import NETCDF_LOCK
 from gridsim.core.notes import warn
 from gridsim.core.outputs import Outputs
-from gridsim.ensemble.assembly import assemble
 from gridsim.ensemble.job import Job, job_for
+from gridsim.ensemble.pieces import fill
 from gridsim.prescribing import geopackage, search
 from gridsim.prescribing.benefits import Benefits, benefits_of, interval
 from gridsim.prescribing.credit import Credit
@@ -57,7 +57,7 @@ def _write(problem: Problem, places: list[tuple[str, Any]] | None, job: Job, pat
         shapes = geopackage.outlines(problem.experiment.grid, found.numbers)
         found.table.insert(1, "name", geopackage.names_of(shapes, places))
     experiment = problem.spraying(found.blocks)
-    assemble(experiment, job.aside(), path)
+    fill(experiment, job.aside(), path)
     totals, product = found.saved.sum(axis=0), experiment.sections.spraying[0].product
     low, high = interval(totals)
     attributes = {

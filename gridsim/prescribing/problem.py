@@ -133,7 +133,9 @@ def _coming_years(path: Path, output: Path, asked: Request) -> tuple[Scenario, s
     changes |= {"insecticide.budget": None, "insecticide.budget_dollars": None}
     changes |= {"output.variables": None, "output.age_classes": None, "output.save_state": None}
     changes |= {f"ensemble.sample.{key}": None for key in sampled}
-    return scenario.with_settings(changes | dict(asked.settings or {})), record
+    coming = scenario.with_settings(changes | dict(asked.settings or {}))
+    sections_of(coming).refuse_what_only_runs_do("a spray plan")
+    return coming, record
 
 
 def problem_from(path: Path, output: Path, asked: Request) -> Problem:

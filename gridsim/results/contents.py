@@ -57,13 +57,11 @@ class Contents:
             "x": self.setup.grid.mask.shape[1],
         }
 
-    def bytes(self, by_member_only: bool = False) -> int:
+    def bytes(self) -> int:
         """Uncompressed."""
         sizes = self.sizes()
         return sum(
-            math.prod(sizes[d] for d in e.dimensions) * np.dtype(e.dtype).itemsize
-            for e in self.data()
-            if not by_member_only or set(MEMBER_AXES) & set(e.dimensions)
+            math.prod(sizes[d] for d in e.dimensions) * np.dtype(e.dtype).itemsize for e in self.data()
         )
 
     def data(self) -> Iterator[Entry]:
@@ -77,11 +75,15 @@ class Contents:
             yield Entry(name, ("realization",), {"long_name": key, "scenario_key": key}, "f8", None)
         flags = {"flag_values": np.arange(len(CLASSES), dtype="i1"), "flag_meanings": " ".join(CLASSES)}
         weather = _named("weather class of most cells") | flags
-        yield Entry("weather", ("time", "realization"), weather, "i1", NO_WEATHER)
+        if by_member := self.setup.wanted.member_series:
+            yield Entry("weather", ("time", "realization"), weather, "i1", NO_WEATHER)
         for name in self.outputs:
             variable = self.setup.model.variables[name]
             over = "total" if variable.total else "mean"
-            yield entry_for(name, ("time", "realization"), variable, f"landscape {over}")
+            if by_member:
+                yield entry_for(name, ("time", "realization"), variable, f"landscape {over}")
+            else:
+                yield entry_for(name, ("time",), variable, f"landscape {over}, as a mean across members")
             yield entry_for(f"{name}_mean", ("time", "y", "x"), variable, "mean across members")
             yield entry_for(f"{name}_sd", ("time", "y", "x"), variable, "standard deviation across members")
             if self.setup.wanted.regions:

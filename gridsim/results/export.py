@@ -12,6 +12,7 @@ from gridsim.core.files import replacing
 from gridsim.results.series import (
     chosen_variable,
     decimal_years,
+    has_member_series,
     member_slices,
     metric_names,
     series_names,
@@ -79,6 +80,8 @@ def _table(result: xr.Dataset, table: str, variables: Sequence[str]) -> Iterator
     if table == "members":
         return _by_members(result, metric_names(result), ["replicate"])
     names = [chosen_variable(result, name) for name in dict.fromkeys(variables)] or series_names(result)
+    if table == "series" and not has_member_series(result):
+        raise InputError("this result keeps no member's series. Export --table members, or --table maps.")
     if table == "series":
         return _by_members(result, [*names, "weather"], _time_columns(result))
     if table != "regions":

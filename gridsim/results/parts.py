@@ -23,6 +23,7 @@ class Part:
     span: int
     arrays: Arrays
     moments: Moments | None = None
+    receipts: np.ndarray | None = None  # in place of the arrays, once they are in the file
 
 
 def own_maps(recorded: Recorded) -> Arrays:
@@ -33,21 +34,26 @@ def final_maps(state: CellValues) -> Arrays:
     return {FINAL + name: np.moveaxis(values, -1, 0) for name, values in state.items()}
 
 
+def weather_record(setup: Setup, classes: np.ndarray) -> np.ndarray:
+    """From (year, member) to the file's times."""
+    by_step = np.repeat(classes.astype(np.int8), setup.steps_per_year, axis=0)
+    return np.pad(by_step, ((1, 0), (0, 0)), constant_values=NO_WEATHER)[setup.mapped_steps]
+
+
 def by_member(setup: Setup, members: Members, series: Series) -> Arrays:
     """The series that were asked for and the metrics, once some members have run to the end."""
     wanted, steps = setup.wanted, setup.mapped_steps if setup.wanted.stride > 1 else slice(None)
     sizes = np.array([len(cells) for cells in wanted.regions.values()], np.float32)[:, None]
-    weather = np.repeat(series.weather.astype(np.int8), setup.steps_per_year, axis=0)
     yearly, arrays = {}, {short_name(key): own for key, own in setup.values_as_used(members.values).items()}
     arrays["realization"] = members.first + np.arange(len(members), dtype=np.int32)
     arrays["replicate"] = members.replicates.astype(np.int32)
-    arrays["weather"] = np.pad(weather, ((1, 0), (0, 0)), constant_values=NO_WEATHER)[steps]
+    arrays |= {"weather": weather_record(setup, series.weather)} if wanted.member_series else {}
     for place, tracked in enumerate(wanted.series):
         name, is_total = variable_of(tracked), setup.model.variables[variable_of(tracked)].total
         values = series.sums[:, place] / np.float32(1 if is_total else setup.grid.cells)
         if isinstance(tracked, str):
             yearly[name] = values[:: setup.steps_per_year]
-        if tracked in wanted.outputs:
+        if tracked in wanted.outputs and wanted.member_series:
             arrays[name], regional = values[steps], series.regional_sums[steps, place]
             arrays |= (
                 {f"{name}_by_region": regional if is_total else regional / sizes} if wanted.regions else {}

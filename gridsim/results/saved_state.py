@@ -13,6 +13,7 @@ from gridsim.core.keys import short_name
 from gridsim.core.opening import raw_result
 from gridsim.landscape.grid import Grid
 from gridsim.models.contract import CellValues, LocalModel
+from gridsim.results.chunks import Chunks, readable_chunks
 from gridsim.results.contents import Entry, entry_for
 from gridsim.scenario.stored import stored_run
 
@@ -50,17 +51,24 @@ class _StoredState(SavedState):
     grid: Grid
     prefix: str
     names: list[str]
+    chunks: dict[str, Chunks] | None  # by which threads read it side by side
+
+    def _stored(self, name: str, runs: list[np.ndarray]) -> list[np.ndarray]:
+        if self.chunks is None:
+            with raw_result(self.path) as file:
+                return [file[name][run[0] : run[-1] + 1] for run in runs]
+        with self.path.open("rb") as stream:
+            return [self.chunks[name].along(stream, 0, run[0], len(run)) for run in runs]
 
     def read(self, members: np.ndarray) -> CellValues:
         wanted, order = np.unique(members, return_inverse=True)
-        runs = np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1)
-        state = {}
-        with raw_result(self.path) as file:
-            for name in self.names:
-                values = np.concatenate([file[self.prefix + name][run[0] : run[-1] + 1] for run in runs])
-                state[name] = np.moveaxis(
-                    (values[..., self.grid.mask] if self.prefix == FINAL else values)[order], 0, -1
-                )
+        runs, state = np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1), {}
+        for name in self.names:
+            parts = self._stored(self.prefix + name, runs)
+            values = np.concatenate(parts) if len(parts) > 1 else parts[0]
+            if self.prefix == FINAL:
+                values = values.reshape(*values.shape[:-2], -1).take(np.flatnonzero(self.grid.mask), axis=-1)
+            state[name] = np.moveaxis(values if np.array_equal(wanted, members) else values[order], 0, -1)
         return state
 
 
@@ -95,6 +103,8 @@ def open_saved_state(path: Path, model: LocalModel, grid: Grid, learned: bool = 
         members, year = file.dimensions["realization"].size, int(file["year"][-1 if prefix == FINAL else 0])
         values = {key: file[short_name(key)][:] for key in getattr(file, "learned_parameters", "").split()}
         has_design = int(file["replicate"][-1]) != members - 1
-        return _StoredState(
-            path, int(file.origin_year), year, members, has_design, values, made_with, grid, prefix, names
-        )
+        origin = int(file.origin_year)
+    chunks = readable_chunks(path, [prefix + name for name in names])
+    return _StoredState(
+        path, origin, year, members, has_design, values, made_with, grid, prefix, names, chunks
+    )

@@ -29,6 +29,10 @@ def series_names(result: xr.Dataset) -> list[str]:
     return [str(name) for name in result.data_vars if f"{name}_mean" in result]
 
 
+def has_member_series(result: xr.Dataset) -> bool:
+    return all("realization" in result[name].dims for name in series_names(result))
+
+
 def metric_names(result: xr.Dataset) -> list[str]:
     return [str(name) for name, values in result.data_vars.items() if values.dims == ("realization",)]
 

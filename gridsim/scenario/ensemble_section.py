@@ -24,6 +24,7 @@ from gridsim.core.settings import (
 from gridsim.scenario.problems import within
 
 DEFAULT_MEMBERS = 256
+MOST_FOR_A_PRECISION = 100_000
 
 
 class Range(Settings):
@@ -63,8 +64,8 @@ class Ensemble(Settings):
         None,
         ge=1,
         le=limits.MEMBERS,
-        description="With a design, rounded up to whole replicates.",
-        otherwise="256; in a forecast, 128 to 512",
+        description="With a design, rounded up to whole replicates. With a precision, the most.",
+        otherwise="256; with a precision, 100,000; in a forecast, 128 to 512",
     )
     seed: Annotated[Whole, BeforeValidator(_seed)] = setting(
         1, ge=0, description="The same seed gives the same random weather, and so the same result."
@@ -84,6 +85,10 @@ class Ensemble(Settings):
     )
     table: FilePath | None = setting(
         None, description="A CSV with a column for each dotted key and a row for each point."
+    )
+
+    precision: dict[str, Annotated[Number, Field(gt=0, lt=1)]] = setting(
+        {}, description="By outcome: add members until its 95% margin is this share of its mean."
     )
 
     @field_validator("sweep")
@@ -128,6 +133,9 @@ class Output(Settings):
         4, ge=0, le=limits.MEMBERS, description="Keep full maps for so many members."
     )
     age_classes: bool = setting(False, description="Keep their fir area and foliage by age class too.")
+    member_series: bool = setting(
+        True, description="Keep each member's yearly series. With false, only its metrics are kept."
+    )
     regions: dict[str, Zone] = setting({}, description="Named zones, each of which gets series of its own.")
     outbreak_level: Amount | None = setting(
         None, description="A cell is in outbreak above this hazard.", otherwise="the model's"

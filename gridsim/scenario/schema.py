@@ -1,11 +1,13 @@
 """A whole scenario, section by section."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Self, TypedDict
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from gridsim.core import limits
+from gridsim.core.errors import InputError
 from gridsim.core.settings import Focus, KeyProblem, MapFile, Settings, Whole, Year, match_keys, setting, tidy
 from gridsim.forest.timber import Timber
 from gridsim.landscape.grid import Grid
@@ -84,6 +86,10 @@ class Sections(Settings):
                 raise KeyProblem(
                     f"forestry[{index}].action", "salvage needs a [timber] section, which may be empty."
                 )
+        if self.output.regions and not self.output.member_series:
+            raise KeyProblem(
+                "output.regions", "give only members' series, which member_series = false drops."
+            )
         if self.output.age_classes and not model.forest:
             raise KeyProblem("output.age_classes", f"{meaningless}.")
         if self.output.samples_per_year > 1 and not model.integration:
@@ -122,6 +128,17 @@ class Sections(Settings):
         for name in model.protection.reads:
             if name in self.model.yearly or isinstance(self.model.parameters.get(name), MapFile | Focus):
                 raise KeyProblem(key, f"needs model.parameters.{name} to be the same in every cell and year.")
+
+    def refuse_what_only_runs_do(self, job: str, but: Collection[str] = ()) -> None:
+        """Other jobs choose their own members, and take their margins from independent ones."""
+        given = {
+            "ensemble.precision": (self.ensemble.precision, "Leave it out."),
+            "weather.sampling": (self.weather.is_even, 'Set it to "random".'),
+            "output.member_series": (not self.output.member_series, "Leave it out."),
+        }
+        for key, (is_given, advice) in given.items():
+            if is_given and key not in but:
+                raise InputError(f"{key}: applies to a run, and not to {job}. {advice}")
 
     @property
     def definition(self) -> LocalModel:

@@ -8,6 +8,8 @@ from typing import Any
 from gridsim.core.keys import walk
 from gridsim.core.opening import raw_result
 
+_SINCE_THIRD_RELEASE = (("weather", "sampling", "random"), ("output", "member_series", True))
+
 
 def _from_first_release(settings: dict[str, Any]) -> None:
     """It wrote scale = 1 for every map, which would now switch off the reading of per cent."""
@@ -36,6 +38,8 @@ def stored_run(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, str]]]:
             settings["spraying"][0]["file"] = str(path.resolve())
     if "whole_cells" not in settings.get("insecticide", {}):
         _from_before_third_release(settings)
+    for section, key, value in _SINCE_THIRD_RELEASE:
+        settings.setdefault(section, {}).setdefault(key, value)
     if inputs is None:
         _from_first_release(settings)
     return settings, {one["key"]: one["checksums"] for one in json.loads(inputs or "[]")}

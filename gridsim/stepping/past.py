@@ -8,11 +8,11 @@ import numpy as np
 from gridsim.engine.crew import Crew
 from gridsim.engine.recording import Moments, Recorded, in_a_row
 from gridsim.engine.simulator import Simulator
-from gridsim.ensemble.assembly import note_spending
 from gridsim.ensemble.job import Job
 from gridsim.experiments.experiment import Experiment
 from gridsim.results.metrics import budget_metrics
 from gridsim.results.parts import Part, by_member, final_maps, own_maps
+from gridsim.results.spending import note_spending
 from gridsim.results.writer import Writer, append
 
 
@@ -56,11 +56,11 @@ class Past:
         so_far = experiment.for_years(members.years_done)
         arrays = own_maps(whole) | by_member(so_far.setup, members, whole.series)
         arrays |= final_maps(simulator.state()) if so_far.setup.wanted.final_state else {}
-        with Writer(path, so_far.contents, len(members), in_spans=False) as writer:
+        with Writer(path, so_far.contents, so_far.layout) as writer:
             writer.begin()
-            writer.write(Part(0, 0, arrays), 0)
-            writer.write_maps(whole.moments, 0)
+            writer.write(Part(0, 0, arrays), 0, crew := Crew(job.scheduler.local_workers))
+            writer.write_maps(whole.moments, 0, crew)
         if self.interventions:
             append(path, [], {"interventions": "\n".join(self.interventions)})
         if members.years_done and not self.budgets_moved:
-            note_spending(so_far, path)
+            note_spending(so_far.setup.sections, path)

@@ -48,7 +48,8 @@ class Simulation:
         self._crew, self._turn = Crew(self._job.scheduler.workers), threading.RLock()  # forks share both
         self._snapshot: weakref.ref[Snapshot] | None = None
         self._fault: str | None = None
-        experiment = Experiment(self._scenario)
+        experiment, allowed = Experiment(self._scenario), ["weather.sampling", "output.member_series"]
+        experiment.given.refuse_what_only_runs_do("a simulation in steps", but=allowed)
         experiment.announce()
         self._begin(experiment)
 

@@ -1,21 +1,32 @@
 """The weather class of every summer, cell and member."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from gridsim.core.curves import by_member
-from gridsim.core.streams import uniform
-from gridsim.landscape.grid import KM, Grid
-from gridsim.landscape.smoothing import TAPS, smoothing_along
+from gridsim.core.even import even_by_year
+from gridsim.core.streams import random_bits, uniform
+from gridsim.landscape.grid import Grid
+from gridsim.lanes import WIDTH, cached_kernel, lanes, where
+from gridsim.lanes.memory import read_lanes, write_classes
+from gridsim.lanes.tables import by_vector
 from gridsim.weather.record import Record
-from gridsim.weather.settings import CLASSES, Frequencies, Weather
+from gridsim.weather.regional import Summers, regional_classes
+from gridsim.weather.settings import AVERAGE, CLASSES, GOOD, POOR, Frequencies, Weather
 
 # Standard deviations of a summer's score for each °C, under the default rule. Derived from the mean of
 # New Brunswick's stations in 1961-1990, where June and July's daily maximum has a deviation of 0.85 °C.
 SCORE_PER_DEGREE = 0.71
-_MOST_MODES = 2048  # cells along an axis: eigenvectors cost their cube, so a longer one takes moving averages
+
+
+def yearly_shares(
+    weather: Weather, seed: int, stream: str, replicates: np.ndarray, origin: int, years: Any
+) -> np.ndarray:
+    """Uniform numbers for the broadcast replicates and years, sampled as the weather is."""
+    if weather.is_even:
+        return even_by_year(seed, stream, replicates, years - origin - 1)
+    return uniform(seed, stream, replicates, years)
 
 
 def draw_weather(
@@ -27,20 +38,20 @@ def draw_weather(
     origin: int,
     years: np.ndarray,
 ) -> np.ndarray:
-    """Classes by (year, cell or 1, member or 1)."""
-    summers = years - origin - 1
+    """Classes by (vector, year, cell or 1, lane). Lanes are members, and a lone one may have only one."""
+    summers, members = years - origin - 1, len(replicates)
     if weather.sequence is not None:
-        return np.take([CLASSES.index(name) for name in weather.sequence], summers, mode="wrap")[
-            :, None, None
-        ]
+        classes = np.take([CLASSES.index(name) for name in weather.sequence], summers, mode="wrap")
+        return by_vector(classes[:, None, None], members, np.int8)
     if record is not None and weather.rule is not None:
         if weather.first_year is not None:
             places = record.places((summers[:, None] + weather.first_year).astype(int))
         else:
-            places = (uniform(seed, "weather", replicates, years[:, None]) * len(record.years)).astype(int)
+            draws = yearly_shares(weather, seed, "weather", replicates, origin, years[:, None])
             is_known = np.isin(years, record.years) & (years <= (weather.known_until or 0))
-            places = np.where(is_known[:, None], np.searchsorted(record.years, years)[:, None], places)
-        return record.classes(weather, places, weather.degrees_warmer(years))
+            known = np.searchsorted(record.years, years)[:, None]
+            places = np.where(is_known[:, None], known, (draws * len(record.years)).astype(int))
+        return record.classes(weather, places, weather.degrees_warmer(years), members)
     cuts = _cuts(weather, years)
     if weather.warming is not None:
         from scipy.special import ndtr, ndtri
@@ -48,9 +59,24 @@ def draw_weather(
         shift = weather.degrees_warmer(years) * SCORE_PER_DEGREE
         cuts = np.where(shift == 0, cuts, ndtr(ndtri(np.clip(cuts, 0, 1)) - shift))
     if weather.correlation_distance is not None:
-        return _regional(weather.correlation_distance, cuts, grid, seed, replicates, years)
-    draws = uniform(seed, "weather", replicates, years[:, None])
-    return ((draws >= cuts[0]).astype(np.int8) + (draws >= cuts[1]))[:, None]
+        own = _regional_summers(weather, cuts, seed, replicates, origin, years[:, None])
+        return regional_classes(weather.correlation_distance, own, grid)
+    draws = yearly_shares(weather, seed, "weather", replicates, origin, years[:, None])
+    return by_vector(((draws >= cuts[0]).astype(np.int8) + (draws >= cuts[1]))[:, None], members, np.int8)
+
+
+def _regional_summers(
+    weather: Weather, cuts: np.ndarray, seed: int, replicates: np.ndarray, origin: int, years: np.ndarray
+) -> Summers:
+    """The broadest mode decides most of a whole landscape's summer, so that is what is spread evenly."""
+    from scipy.special import ndtri
+
+    keys = random_bits(seed, "regional weather", replicates, years)
+    if weather.is_even:
+        broadest = yearly_shares(weather, seed, "weather", replicates, origin, years)
+    else:
+        broadest = uniform(seed, "regional weather", replicates, years, 0, 0)
+    return Summers(keys, broadest, *np.broadcast_to(ndtri(np.clip(cuts, 0, 1)), (2, *keys.shape)))
 
 
 def _cumulative(frequencies: Frequencies | None) -> np.ndarray:
@@ -69,43 +95,28 @@ def _cuts(weather: Weather, years: np.ndarray) -> np.ndarray:
     return first * (1 - along) + _cumulative(weather.final_frequencies) * along
 
 
-@lru_cache(maxsize=8)
-def _modes(start: float, step: float, cells: int, distance: float) -> Any:
-    """A matrix whose product with its transpose is the correlation exp(-(d / distance)²) along one axis."""
-    if cells > _MOST_MODES:
-        from scipy import sparse
-
-        first, weights = smoothing_along(cells, abs(step) / KM, distance)
-        places = (np.arange(cells).repeat(TAPS), (first[:, None] + np.arange(TAPS)).ravel())
-        return sparse.csr_array((weights.ravel(), places))
-    metres = start + (np.arange(cells) + 0.5) * step
-    variance, shapes = np.linalg.eigh(np.exp(-(((metres[:, None] - metres) / (distance * KM)) ** 2)))
-    kept = np.flatnonzero(variance > 1e-4 * variance[-1])[::-1]
-    modes = shapes[:, kept] * np.sqrt(variance[kept]) * np.where(shapes[0, kept] < 0, -1, 1)
-    return modes / np.linalg.norm(modes, axis=1, keepdims=True)
+@cached_kernel
+def _find_commonest(commonest: np.ndarray, classes: np.ndarray) -> None:
+    cells = classes.shape[2]
+    for summer in range(classes.shape[0] * classes.shape[1]):
+        poor = good = lanes(0)
+        for cell in range(summer * cells, (summer + 1) * cells):
+            kind = read_lanes(classes, cell * WIDTH)
+            poor, good = poor + where(kind == POOR, 1, 0), good + where(kind == GOOD, 1, 0)
+        average = cells - poor - good
+        kind = where((poor >= average) & (poor >= good), POOR, where(average >= good, AVERAGE, GOOD))
+        write_classes(commonest, summer * WIDTH, kind)
 
 
-def _regional(
-    distance: float, cuts: np.ndarray, grid: Grid, seed: int, replicates: np.ndarray, years: np.ndarray
-) -> np.ndarray:
-    """Cut a smooth Gaussian field, so that each cell keeps the stated frequencies."""
-    from scipy.special import ndtri
-
-    levels = np.broadcast_to(ndtri(np.clip(cuts, 0, 1)), (2, len(years), len(replicates)))
-    classes = np.empty((len(replicates), len(years), grid.cells), np.int8)
-    for member, (replicate, km) in enumerate(np.broadcast(replicates, distance)):
-        down = _modes(grid.north, -grid.cell_height, grid.mask.shape[0], float(km))
-        across = _modes(grid.west, grid.cell_width, grid.mask.shape[1], float(km))
-        rows, columns = np.ogrid[: down.shape[1], : across.shape[1]]
-        noise = ndtri(uniform(seed, "regional weather", replicate, years[:, None, None], rows, columns))
-        field = np.array([(down @ one @ across.T)[grid.mask] for one in noise])
-        classes[member] = (field >= levels[0, :, member, None]).astype(np.int8)
-        classes[member] += field >= levels[1, :, member, None]
-    return classes.transpose(1, 2, 0)
-
-
-def prevailing(classes: np.ndarray) -> np.ndarray:
+def prevailing(classes: np.ndarray, members: int) -> np.ndarray:
     """The class of the most cells, by (year, member)."""
-    if classes.shape[1] == 1:
-        return classes[:, 0]
-    return np.argmax([(classes == kind).sum(axis=1) for kind in range(len(CLASSES))], axis=0)
+    vectors, years, cells, width = classes.shape
+    if cells == 1:
+        commonest = classes[:, :, 0]
+    elif width == 1:
+        commonest = np.argmax([(classes == kind).sum(axis=2) for kind in range(len(CLASSES))], axis=0)
+    else:
+        _find_commonest(
+            commonest := np.empty((vectors, years, width), np.int8), np.ascontiguousarray(classes)
+        )
+    return commonest.swapaxes(0, 1).reshape(years, vectors * width)[:, :members]

@@ -1,11 +1,61 @@
 """Class the summers of a station record."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gridsim.core.errors import InputError
+from gridsim.lanes import WIDTH, cached_kernel, process
+from gridsim.lanes.memory import item, read_lanes, write_classes
 from gridsim.weather.settings import AVERAGE, Rule, Weather
+
+
+class _Ranking(NamedTuple):
+    """The last axis of each is the members, or has one place for them all."""
+
+    scores: np.ndarray  # by (summer, site)
+    gain: np.ndarray  # by site, for each degree
+    poor_below: np.ndarray
+    good_above: np.ndarray
+
+
+@process
+def _of(values: np.ndarray, place: int, member: int) -> float:
+    return item(values, place * values.shape[-1] + min(member, values.shape[-1] - 1))
+
+
+@cached_kernel
+def _classify(
+    classes: np.ndarray,
+    ranking: _Ranking,
+    places: np.ndarray,
+    warming: np.ndarray,
+    donors: np.ndarray,
+    cell_sites: np.ndarray,
+    by_site: np.ndarray,
+) -> None:
+    (vectors, years, cells, width), sites = classes.shape, donors.shape[1]
+    for vector in range(vectors):
+        for year in range(years):
+            for lane in range(width):
+                member = min(vector * width + lane, places.shape[1] - 1)
+                first, degrees = places[year, member] * sites, warming[year, member]
+                for site in range(sites):
+                    donor = item(donors, first + site)
+                    score = (
+                        _of(ranking.scores, first + donor, member)
+                        + _of(ranking.gain, donor, member) * degrees
+                    )
+                    score = np.rint(score * 1e9) / 1e9
+                    is_poor = score < _of(ranking.poor_below, donor, member)
+                    by_site[site, lane] = AVERAGE - is_poor + (score > _of(ranking.good_above, donor, member))
+            for cell in range(cells):
+                place = (vector * years + year) * cells + cell
+                if width == WIDTH:
+                    write_classes(classes, place * WIDTH, read_lanes(by_site, item(cell_sites, cell) * WIDTH))
+                else:
+                    classes[vector, year, cell, 0] = item(by_site, item(cell_sites, cell))
 
 
 @dataclass(frozen=True)
@@ -31,30 +81,33 @@ class Record:
                 scores = scores + (values - mean)[..., None] * gains[-1]
         return scores, gains[0]
 
-    def classes(self, weather: Weather, places: np.ndarray, warming: np.ndarray) -> np.ndarray:
-        """By (year, cell or 1, member or 1). `places` in the record and °C are by (year, member or 1)."""
+    def _ranking(self, weather: Weather) -> _Ranking:
         if self.given_classes is not None:
-            by_site = np.take_along_axis(self.given_classes, self.donors, axis=1).astype(np.int8)
-            return by_site[places].transpose(0, 2, 1)[:, self.cell_sites]
+            cut = np.ones((self.donors.shape[1], 1))
+            return _Ranking(
+                self.given_classes[..., None].astype(float), 0 * cut, AVERAGE * cut, AVERAGE * cut
+            )
         assert weather.rule is not None
         first, last = weather.baseline or (self.years[0], self.years[-1])
         in_baseline = (self.years >= first) & (self.years <= last)
         scores, gain = self._scores(weather.rule, in_baseline)
         poor_below = _cut(scores[in_baseline], weather.rule.poor_share)
         good_above = -_cut(-scores[in_baseline], weather.rule.good_share)
+        return _Ranking(*(np.ascontiguousarray(one, float) for one in (scores, gain, poor_below, good_above)))
 
-        def of(values: np.ndarray, *index: np.ndarray) -> np.ndarray:
-            return values[(*index, np.arange(values.shape[-1]))]
-
-        by_year = []
-        for place, degrees in zip(places, warming, strict=True):
-            sites = self.donors[place].T
-            score = (of(scores, place, sites) + of(gain, sites) * degrees).round(9)
-            classes = (
-                AVERAGE - (score < of(poor_below, sites)).astype(np.int8) + (score > of(good_above, sites))
-            )
-            by_year.append(classes[self.cell_sites])
-        return np.array(by_year)
+    def classes(self, weather: Weather, places: np.ndarray, warming: np.ndarray, members: int) -> np.ndarray:
+        """By (vector, year, cell or 1, lane). `places` in the record and °C are by (year, member or 1)."""
+        width, shape = WIDTH if members > 1 else 1, (len(places), members)
+        classes = np.empty((-(-members // width), len(places), len(self.cell_sites), width), np.int8)
+        own = (
+            np.array(np.broadcast_to(one, shape), kind, order="C")
+            for one, kind in ((places, int), (warming, float))
+        )
+        sites = (np.ascontiguousarray(one, int) for one in (self.donors, self.cell_sites))
+        _classify(
+            classes, self._ranking(weather), *own, *sites, np.empty((self.donors.shape[1], width), np.int8)
+        )
+        return classes
 
     def places(self, years: np.ndarray) -> np.ndarray:
         missing = np.setdiff1d(years, self.years)

@@ -117,6 +117,10 @@ class Weather(Settings):
         description="Regional weather: km at which correlation falls to 1/e.",
         otherwise="all cells share a class",
     )
+    sampling: Annotated[Literal["random", "even"], Choice] = setting(
+        "random",
+        description="random, or even: spread the summers evenly over the members, so fewer are needed.",
+    )
     sequence: list[Annotated[Literal["poor", "average", "good"], Choice]] | None = setting(
         None,
         min_length=1,
@@ -177,6 +181,10 @@ class Weather(Settings):
         if self.warming is not None and self.rule and not self.rule.temperature_weight:
             raise KeyProblem("warming", "has no effect while rule.temperature_weight is 0.")
         return self
+
+    @property
+    def is_even(self) -> bool:
+        return self.sampling == "even"
 
     def degrees_warmer(self, years: np.ndarray) -> np.ndarray:
         """By (year, member or 1)."""

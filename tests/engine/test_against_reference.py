@@ -7,9 +7,8 @@ from gridsim.engine.setup import Members
 from gridsim.engine.simulator import Simulator
 from gridsim.experiments.experiment import Experiment
 from gridsim.landscape.kernels import landing_shares
-from gridsim.weather.draws import draw_weather
 from tests import reference
-from tests.support import cells, rectangle
+from tests.support import cells, rectangle, weather_of
 
 MANAGED = {
     "spraying": [
@@ -90,9 +89,7 @@ def test_one_step_from_random_states(case, lanes):
     experiment.layout.lanes_are_cells = lanes == "cells"
     simulator = Simulator(experiment.layout, Members(0, np.arange(members), {}, stacked))
     adults, after = simulator.advance(1, Crew()).kept["adult_density"], simulator.state()
-    weather = draw_weather(
-        experiment.sections.weather, None, experiment.grid, 1, np.arange(members), 1967, np.array([1968])
-    )
+    weather = weather_of(experiment.setup, members, np.array([1968]))
     for member, state in enumerate(states):
         for name, expected in forest.year(state, 1968, weather[0, :, member]).items():
             found = adults[1, member].ravel() if name == "adult_density" else after[name][..., member]

@@ -62,7 +62,7 @@ def test_any_damage_to_any_file(name, outbreak, few_weathers, monkeypatch, caplo
             JOBS[name](outbreak, output="out.nc")
     unbroken, random = JOBS[name](outbreak), np.random.default_rng(list(JOBS).index(name))
     files = {path: path.read_bytes() for path in sorted(JOURNAL.iterdir()) if path.name != "lock"}
-    assert len(files) >= (6 if name == "run" else 2)
+    assert len(files) >= (5 if name == "run" else 2)
     for path, data in files.items():
         for kind in ("one bit", "zeros", "cut", "another file", "gone"):
             JOURNAL.mkdir(exist_ok=True)

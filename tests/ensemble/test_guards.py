@@ -98,12 +98,12 @@ def test_a_killed_scheduler_is_named_and_the_run_resumes(monkeypatch):
             time.sleep(0.1)
         address, original = (
             Path("at.json").read_text().split('"address": "')[1].split('"')[0],
-            Journal.keep_part,
+            Journal.keep_progress,
         )
         monkeypatch.setattr("gridsim.engine.layout._CELL_STEPS", 600_000)
         arguments = ("run", "no-spraying", "--members", 600, "--set", 'output.variables=["stress"]')
         with monkeypatch.context() as patch:
-            patch.setattr(Journal, "keep_part", lambda *given: processes[0].kill() or original(*given))
+            patch.setattr(Journal, "keep_progress", lambda *given: processes[0].kill() or original(*given))
             said = command(*arguments, "--scheduler", address, status=1)
     finally:
         for process in processes:

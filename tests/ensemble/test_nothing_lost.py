@@ -10,9 +10,10 @@ import pytest
 import gridsim
 from gridsim.bench.timing import tasks_of
 from gridsim.engine.cell_lanes.batch import CellLanes
-from gridsim.ensemble.journal import Journal, journal_for
+from gridsim.ensemble.journal import journal_for
 from gridsim.ensemble.workers import Threads
 from gridsim.experiments.experiment import Experiment
+from gridsim.results.writer import Writer
 from tests.support import assert_same_run, command, python, write
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
@@ -120,9 +121,11 @@ def test_resuming_refuses_a_change_and_mends_a_damaged_block(monkeypatch):
     write("w.csv", "year,weather\n1,good\n2,good")
     assert "checksum of weather.file" in command("run", "s.toml", "--resume", *weather, status=2)
     write("w.csv", "year,weather\n1,good\n2,poor")
-    block = Path("s.nc.partial/64-2.npz")
-    block.write_bytes(block.read_bytes()[:500] + b"damage" + block.read_bytes()[506:])
-    command("run", "s.toml", "--resume", *weather)
+    draft = Path("s.nc.partial/result.nc")
+    data = bytearray(draft.read_bytes())
+    data[:3000], data[len(data) // 2] = bytes(3000), data[len(data) // 2] ^ 1
+    draft.write_bytes(data)
+    assert "result.nc is damaged" in command("run", "s.toml", "--resume", *weather)
     assert_same_run(gridsim.run("s.nc"), gridsim.open_result("s.nc"))
 
 
@@ -140,14 +143,14 @@ def test_threads_and_a_cluster_give_the_same_members(unbroken, client):
 
 
 def test_a_worker_is_killed_mid_run(unbroken, client, monkeypatch):
-    victim, original = next(iter(client.run(os.getpid).values())), Journal.keep_part
+    victim, original = next(iter(client.run(os.getpid).values())), Writer.write
 
-    def add_and_kill(journal, part):
+    def add_and_kill(writer, part, *more):
         if part.first_member == part.span == 0:
             os.kill(victim, signal.SIGKILL)
-        original(journal, part)
+        return original(writer, part, *more)
 
-    monkeypatch.setattr(Journal, "keep_part", add_and_kill)
+    monkeypatch.setattr(Writer, "write", add_and_kill)
     assert_same_run(unbroken, gridsim.run("s.toml", scheduler=client, output="s.nc"))
     client.wait_for_workers(2, timeout=60)
     assert victim not in client.run(os.getpid).values()

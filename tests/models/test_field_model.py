@@ -37,10 +37,10 @@ def random_state(random, shape, p):
 
 def noise_of(experiment, year):
     noises, grid = experiment.model.noise, experiment.grid
-    layout = noise_tables(noises, grid)
+    layout = noise_tables(noises, experiment.setup)
     draws = zeroed_lanes(lanes_needed(layout))
     draw_noise_now(
-        draws, layout, noise_keys(noises, experiment.setup.seed, np.arange(WIDTH)[None], np.array([[year]]))
+        draws, layout, noise_keys(noises, experiment.setup, np.arange(WIDTH)[None], np.array([[year]]))
     )
     fields = draws[: len(noises) * grid.cells].reshape(len(noises), grid.cells, WIDTH)
     return dict(zip(noises, fields[..., : experiment.members].astype(float), strict=True))

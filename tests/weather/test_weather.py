@@ -6,21 +6,12 @@ import pytest
 from scipy import stats
 
 import gridsim
-from gridsim.weather.draws import draw_weather
-from tests.support import rectangle, setup_of, write
+from tests.support import rectangle, setup_of, weather_of, write
 
 
 def draws(members=2000, years=50, start=1967, **weather):
     setup = setup_of(weather=weather, years=years, start_year=start)
-    return draw_weather(
-        setup.sections.weather,
-        setup.record,
-        setup.grid,
-        1,
-        np.arange(members),
-        start,
-        start + 1 + np.arange(years),
-    )
+    return weather_of(setup, members, start + 1 + np.arange(years))
 
 
 def test_frequencies_hold_and_draws_are_independent():
@@ -147,8 +138,7 @@ def test_both_real_records_agree(shared_data):
 
 def test_regional_weather_on_a_very_long_map_keeps_its_correlation():
     setup = setup_of(landscape=rectangle(1, 30_000, cell_width=1), weather={"correlation_distance": 20})
-    weather = setup.sections.weather
-    good = draw_weather(weather, None, setup.grid, 1, np.arange(2), 1967, np.arange(1968, 1988)) == 2
+    good = weather_of(setup, 2, np.arange(1968, 1988)) == 2
     cut = stats.norm.ppf(1 / 3)
     both = stats.multivariate_normal(cov=[[1, np.exp(-1)], [np.exp(-1), 1]]).cdf([cut, cut])
     assert (good.mean(), (good[:, 20:] & good[:, :-20]).mean()) == pytest.approx((1 / 3, both), abs=0.008)

@@ -23,7 +23,6 @@ from gridsim.lanes import WIDTH
 from gridsim.lanes.compiling import entry_point
 from gridsim.lanes.memory import copy_of, zeroed_lanes
 from gridsim.management.spraying import rows_needed
-from gridsim.weather.draws import prevailing
 
 _SPOTS = 256
 _CELLS_A_THREAD = 25_000  # fewer do not repay the handing over
@@ -53,7 +52,7 @@ class _YearlyNoise:
 
     def __init__(self, setup: Setup, replicates: np.ndarray) -> None:
         self._setup, self._replicates, self._first_year = setup, replicates, -WIDTH
-        self._tables = noise_tables(setup.noises, setup.grid)
+        self._tables = noise_tables(setup.noises, setup)
         self._draws = zeroed_lanes(lanes_needed(self._tables))
 
     def fill(self, slots: np.ndarray, year: int) -> None:
@@ -61,7 +60,7 @@ class _YearlyNoise:
         if not 0 <= year - self._first_year < WIDTH:
             self._first_year, years = year, year + np.arange(WIDTH)[None]
             draw_noise_now(
-                self._draws, self._tables, noise_keys(noises, self._setup.seed, self._replicates, years)
+                self._draws, self._tables, noise_keys(noises, self._setup, self._replicates, years)
             )
         draws = self._draws[: len(noises) * cells, year - self._first_year]
         slots.reshape(len(noises), -1)[:, :cells] = draws.reshape(len(noises), cells)
@@ -164,7 +163,7 @@ class LargeMember:
 
     def advance(self, source: int, steps: range, frames: np.ndarray, is_kept: bool, crew: Crew) -> Recorded:
         wanted, whole, count = self._setup.wanted, self._whole, frames.max(initial=-1) + 1
-        span, classes = span_for(self._setup, self._sections, self._replicates, steps, in_lanes)
+        span, weather = span_for(self._setup, self._sections, self._replicates, steps, in_lanes)
         maps = np.empty((count, wanted.mapped, whole.emigrants.size), np.float32)
         notes = Notes(
             frames, maps, np.zeros((len(steps), len(wanted.series), self._chunks)), no_failures(self._chunks)
@@ -212,6 +211,6 @@ class LargeMember:
         failures = Failures(*np.array([min(failed, default=[0, 0])]).T)
         sums, by_region = (one.astype(np.float32)[..., None] for one in (notes.sums.sum(axis=-1), regional))
         kept |= {name: mapped[:, place] for place, name in enumerate(wanted.series[: wanted.mapped])}
-        series = Series(sums, by_region, prevailing(classes), failures.steps[None] > 0)
+        series = Series(sums, by_region, weather, failures.steps[None] > 0)
         own_maps = {name: kept[name][:, None] for name in wanted.kept if is_kept}
         return Recorded(series, Moments(1, mapped, None), own_maps, failures)

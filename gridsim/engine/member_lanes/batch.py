@@ -13,7 +13,7 @@ from gridsim.engine.crew import Crew
 from gridsim.engine.kernel_data import Scratch, Span
 from gridsim.engine.member_lanes.kernel import Stored, Workspace, build_kernel, workspace_for
 from gridsim.engine.member_lanes.tallies import Tallies, map_state, moments_of, tallies_for
-from gridsim.engine.noise import lanes_needed, noise_keys, noise_tables
+from gridsim.engine.noise import NoiseKeys, lanes_needed, noise_keys, noise_tables
 from gridsim.engine.parameters import ParameterTables
 from gridsim.engine.recording import Recorded, Series
 from gridsim.engine.setup import Members, Setup, Tracked
@@ -22,7 +22,6 @@ from gridsim.lanes import WIDTH
 from gridsim.lanes.compiling import entry_point
 from gridsim.lanes.memory import copy_of, zeroed_lanes
 from gridsim.lanes.tables import whole_vectors
-from gridsim.weather.draws import prevailing
 
 _CELLS_A_THREAD = 8000  # vectors of them. Fewer do not repay the handing over.
 _VECTOR = np.dtype((np.void, 4 * WIDTH))  # NumPy copies these much faster than their numbers one by one
@@ -49,7 +48,7 @@ class MemberLanes(Batch):
             counts_losses = setup.model.edge_losses in setup.wanted.series
             self._flight = flight_for(sections.dispersal, setup.grid, count, setup.is_windy, counts_losses)
         self._tables = tables = tables_for(setup, sections, count, parameters)
-        self._noise, memory, flight = noise_tables(setup.noises, setup.grid), self._memory, self._flight
+        self._noise, memory, flight = noise_tables(setup.noises, setup), self._memory, self._flight
         noise_lanes, self._kernel = lanes_needed(self._noise), None
 
         @cache
@@ -59,7 +58,7 @@ class MemberLanes(Batch):
 
         self._room_for = room_for
 
-    def _run(self, span: Span, keys: np.ndarray, out: Tallies, crew: Crew) -> None:
+    def _run(self, span: Span, keys: NoiseKeys, out: Tallies, crew: Crew) -> None:
         """A single step waits on main memory, so threads share its members. Its maps are made afterwards,
         since sums across members must be taken in one order.
         """
@@ -90,14 +89,13 @@ class MemberLanes(Batch):
 
     def _take_steps(self, steps: range, frames: np.ndarray, crew: Crew) -> Recorded:
         setup, count, replicates = self.setup, self._count, self.members.replicates
-        span, classes = span_for(setup, self._sections, replicates, steps)
-        summers = setup.summers(span.first_year, len(classes))[:, None]
-        keys = noise_keys(setup.noises, setup.seed, whole_vectors(replicates, count, int), summers)
+        span, weather = span_for(setup, self._sections, replicates, steps)
+        summers = setup.summers(span.first_year, len(weather))[:, None]
+        keys = noise_keys(setup.noises, setup, whole_vectors(replicates, count, int), summers)
         out = tallies_for(setup.wanted, self._memory, frames, count, self.kept_count)
         self._run(span, keys, out, crew)
         if self._start.slots.starts.size:  # it is not needed again, and is as large as the state
             self._start = start_from({}, self._memory, count, True)
-        weather = np.broadcast_to(prevailing(classes), (len(classes), count))
         series = Series(
             out.series[..., :count], out.regional[..., :count], weather, out.failures.steps[None] > 0
         )

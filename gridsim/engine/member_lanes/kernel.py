@@ -9,7 +9,7 @@ from gridsim.engine.cycle import beginning_of, decision_of, settling_of, step_of
 from gridsim.engine.here import Here, views_of
 from gridsim.engine.kernel_data import CARRIED, GROUP, Code, Now, Scratch, Span, Tables, now_at
 from gridsim.engine.member_lanes.tallies import Tallies, note_failures, record_group, record_regions_and_maps
-from gridsim.engine.noise import NoiseTables, draw_noise
+from gridsim.engine.noise import NoiseKeys, NoiseTables, draw_noise
 from gridsim.engine.parameters import enter_year
 from gridsim.landscape.flight import (
     RUN,
@@ -68,7 +68,7 @@ class _Vector(NamedTuple):
     scratch: Scratch
     flight: Flight
     noise: NoiseTables
-    keys: np.ndarray
+    keys: NoiseKeys
     out: Tallies
 
 
@@ -156,7 +156,7 @@ def build_kernel(code: Code) -> Any:
         scratch: Scratch,
         flight: Flight,
         noise: NoiseTables,
-        keys: np.ndarray,
+        keys: NoiseKeys,
         out: Tallies,
     ) -> None:
         mode, streams = flush_denormals(), span.end_step - span.first_step == 1

@@ -52,17 +52,16 @@ def tallies_for(
 
 
 def moments_of(out: Tallies, members: int, cells: int) -> Moments:
-    sums, squares, origins = (
-        part.swapaxes(1, 2) for part in (out.sums[..., 0, :], out.sums[..., 1, :], out.origins)
-    )
-    mean = np.divide(sums, members, order="C")
-    spread = np.subtract(mean, origins, order="C")
+    def by_cell(values: np.ndarray) -> np.ndarray:
+        frames, groups, variables, _ = values.shape
+        return values.swapaxes(1, 2).reshape(frames, variables, groups * TALLY_CELLS)[..., :cells]
+
+    mean = np.divide(by_cell(out.sums[..., 0, :]), members, order="C")
+    spread = np.subtract(mean, by_cell(out.origins), order="C")
     spread *= spread
     spread *= -members
-    spread += squares
-    np.maximum(spread, 0, out=spread)
-    by_cell = (*mean.shape[:2], mean.shape[2] * TALLY_CELLS)
-    return Moments(members, mean.reshape(by_cell)[..., :cells], spread.reshape(by_cell)[..., :cells])
+    spread += by_cell(out.sums[..., 1, :])
+    return Moments(members, mean, np.maximum(spread, 0, out=spread))
 
 
 @process

@@ -78,6 +78,7 @@ _MODEL = NaturalEnemies(
     description="Budworm, natural enemies and four hosts, fitted to Quebec's surveys",
     parameters=declared(Parameters, Parameter),
     noise=declared(Parameters, Noise),
+    noise_scales=("provincial_sd", "regional_sd", "district_sd", "local_sd", "site_sd"),
     initial={
         "l2_density": Parameter(
             fitted.VALUES["l2_density"], L2, "as in 1967", bounds=(0.01, 1), source="fitted"
