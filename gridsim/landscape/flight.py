@@ -1,35 +1,38 @@
-"""Dispersal inside the kernel: a stencil over a padded field of emigrants."""
+"""Dispersal inside the kernel: a stencil over a padded field of emigrants.
+
+With no wind, a row of sources to the north has the weights of its mirror to the south. The two are added
+first, which halves the multiplications.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.landscape.folded import Folded, folded_for
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.kernels import landing_shares
 from gridsim.landscape.settings import Dispersal
 from gridsim.lanes import LaneArray, Lanes, lanes, maximum, process
+from gridsim.lanes.memory import item
+from gridsim.lanes.sliding import RUN, add_strip, no_sums, store_sums
 from gridsim.lanes.tables import SlotTable, table_of
 
-RUN = 8  # neighbours in a row that are gathered together
 EDGES = {"absorbing": 0, "periodic": 0, "reflecting": 1, "continuing": 2}
 _REFLECTING, _CONTINUING = EDGES["reflecting"], EDGES["continuing"]
 # The columns of the tables below.
 _FIRST_CELL, _END_STRIP = range(2)  # of a run
-_SOURCE, _FIRST_TAP, _END_TAP = range(3)  # of a strip
+_SOURCE, _FIRST_TAP, _END_TAP, _MIRROR = range(4)  # of a strip
 _COPY, _ORIGINAL = range(2)  # of the halo
 _OFFSET, _WEIGHT = range(2)  # of a tap
 
 
 class Flight(NamedTuple):
-    weights: SlotTable  # one for each tap of the stencil, or of its quarter
+    weights: SlotTable  # one for each tap of the stencil, or with no wind of its northern half
     positions: np.ndarray  # of each cell in the field
     runs: np.ndarray
     strips: np.ndarray  # each is one row of the stencil over one run
     halo: np.ndarray  # positions that copy others, for periodic edges
     outside: np.ndarray  # whether each position of the field is lost land
     edges: int
-    folded: Folded  # in place of the runs, where there is no wind
     taps: np.ndarray  # by which the edge is measured. Empty if nothing reads that.
 
 
@@ -41,61 +44,44 @@ def _first_cells(positions: np.ndarray) -> np.ndarray:
 
 
 def _strips(
-    positions: np.ndarray, firsts: np.ndarray, offsets: np.ndarray, outside: np.ndarray
+    positions: np.ndarray, firsts: np.ndarray, offsets: np.ndarray, mirrors: np.ndarray, outside: np.ndarray
 ) -> np.ndarray:
-    """By (run, row of taps, 3), trimmed to the taps that reach the landscape."""
-    inside_before = np.concatenate([[0], np.cumsum(~outside)])
-    lengths = np.diff(firsts, append=len(positions))[:, None]
-    rows = []
-    for taps in np.split(np.arange(len(offsets)), np.flatnonzero(np.diff(offsets) != 1) + 1):
-        sources = positions[firsts, None] + offsets[taps]
-        reaches = inside_before[sources + lengths] > inside_before[sources]
-        first, last = taps[reaches.argmax(axis=1)], taps[::-1][reaches[:, ::-1].argmax(axis=1)]
-        rows.append(
-            [positions[firsts] + offsets[first], first, np.where(reaches.any(axis=1), last + 1, first)]
-        )
-    return np.transpose(rows, (2, 0, 1))
+    """By (run, row of taps, 4), trimmed to the taps that reach the landscape."""
+    inside_before, lengths = np.concatenate([[0], np.cumsum(~outside)]), np.diff(firsts, append=len(positions))
+    starts, rows = positions[firsts], np.flatnonzero(np.diff(offsets, prepend=offsets[0] - 9) != 1)
+    sources = starts[:, None] + np.stack([offsets, mirrors])[:, None]
+    reaches = (inside_before[sources + lengths[:, None]] > inside_before[sources]).any(axis=0)
+    taps = np.arange(len(offsets))
+    first = np.minimum.reduceat(np.where(reaches, taps, taps[-1]), rows, axis=1)
+    end = np.maximum.reduceat(np.where(reaches, taps + 1, 0), rows, axis=1)
+    return np.stack([starts[:, None] + offsets[first], first, end, starts[:, None] + mirrors[first]], axis=-1)
 
 
 def flight_for(dispersal: Dispersal, grid: Grid, members: int, is_windy: bool, counts_losses: bool) -> Flight:
     shares = landing_shares(dispersal, grid)[:, ::-1, ::-1]  # as the target sees them
     down, across = shares.shape[1] // 2, shares.shape[2] // 2
-    tap_rows, tap_columns = np.nonzero(shares.any(axis=0))
+    tap_rows, tap_columns = np.nonzero(shares.any(axis=0)[: None if is_windy else down + 1])
     padding = [(down, down), (across, across)]
     field = np.pad(grid.numbers + 1, padding, "wrap" if dispersal.edges == "periodic" else "constant")
     width, outside = field.shape[1], np.pad(field.ravel(), (0, RUN)) == 0
     offsets = (tap_rows - down) * width + tap_columns - across
+    mirrors = offsets if is_windy else offsets + 2 * (down - tap_rows) * width
+    weights = shares[:, tap_rows, tap_columns] / (1 if is_windy else 1 + (tap_rows == down))  # its own mirror
     positions = (grid.rows + down) * width + grid.columns + across
     copies = np.setdiff1d(np.flatnonzero(field), positions, assume_unique=True)
-    folded = folded_for(
-        shares[:, down:, across:].max(axis=0) > 0, field > 0, grid.rows + down, grid.columns + across
-    )
-    if is_windy:
-        firsts = _first_cells(positions)
-        strips = _strips(positions, firsts, offsets, outside)
-        needed = strips[..., _END_TAP] > strips[..., _FIRST_TAP]
-        runs, strips = np.column_stack([firsts, np.cumsum(needed.sum(axis=1))]), strips[needed]
-        weights, places = shares[:, tap_rows, tap_columns].T, np.arange(len(offsets))
-    else:
-        runs, strips = np.empty((0, 2)), np.empty((0, 3))
-        columns, rows = np.nonzero(np.arange(down + 1) < folded.heights[:, None])
-        weights = (shares[:, down + rows, across + columns] / (1 + (rows == 0)) / (1 + (columns == 0))).T
-        places = np.arange(len(rows))
-        offsets = np.concatenate(
-            [north * rows * width + east * columns for north in (1, -1) for east in (1, -1)]
-        )
-        places = np.tile(places, 4)
-    edges = EDGES[dispersal.edges or "absorbing"]
-    taps = np.column_stack([offsets if edges == _CONTINUING else -offsets, places])
+    firsts = _first_cells(positions)
+    strips = _strips(positions, firsts, offsets, mirrors, outside)
+    needed = strips[..., _END_TAP] > strips[..., _FIRST_TAP]
+    edges, reached = EDGES[dispersal.edges or "absorbing"], offsets if is_windy else np.append(offsets, mirrors)
+    taps = np.column_stack([reached if edges == _CONTINUING else -reached, np.arange(len(reached)) % len(offsets)])
     return Flight(
-        weights=table_of([weights], members),
+        weights=table_of([weights.T], members),
         positions=positions,
-        runs=runs.astype(np.uint32),
-        strips=np.ascontiguousarray(strips, np.uint32),
+        runs=np.column_stack([firsts, np.cumsum(needed.sum(axis=1))]).astype(np.uint32),
+        strips=np.ascontiguousarray(strips[needed], np.uint32),
         halo=np.column_stack([copies, positions[field.ravel()[copies] - 1]]),
         outside=outside,
         edges=edges,
-        folded=folded,
         taps=taps if edges or counts_losses else taps[:0],
     )
 
@@ -118,27 +104,20 @@ def copy_halo(field: LaneArray, flight: Flight) -> None:
 
 
 @process
-def disperse(arrivals: LaneArray, field: LaneArray, flight: Flight, weights: LaneArray) -> None:
-    """A window of sources slides along each strip in registers, so a tap costs two loads for eight cells.
-
-    A short run writes past its end, and the next run writes over that.
-    """
-    strip = 0
+def disperse(arrivals: LaneArray, field: LaneArray, flight: Flight, weights: LaneArray, windy: bool) -> None:
+    """A short run writes past its end, and the next run writes over that."""
+    strip, strips = 0, flight.strips
     for run in range(flight.runs.shape[0]):
-        a0 = a1 = a2 = a3 = a4 = a5 = a6 = a7 = lanes(0)
-        while strip < flight.runs[run, _END_STRIP]:
-            source = field + flight.strips[strip, _SOURCE]
-            s0, s1, s2, s3 = source[0], source[1], source[2], source[3]
-            s4, s5, s6 = source[4], source[5], source[6]
-            for tap in range(flight.strips[strip, _FIRST_TAP], flight.strips[strip, _END_TAP]):
-                w, s7 = weights[tap], source[7]
-                a0, a1, a2, a3 = a0 + w * s0, a1 + w * s1, a2 + w * s2, a3 + w * s3
-                a4, a5, a6, a7 = a4 + w * s4, a5 + w * s5, a6 + w * s6, a7 + w * s7
-                s0, s1, s2, s3, s4, s5, s6, source = s1, s2, s3, s4, s5, s6, s7, source + 1
+        sums = no_sums()
+        while strip < item(flight.runs, 2 * run + _END_STRIP):
+            north, south = field + item(strips, 4 * strip + _SOURCE), field + item(strips, 4 * strip + _MIRROR)
+            first, end = item(strips, 4 * strip + _FIRST_TAP), item(strips, 4 * strip + _END_TAP)
+            if windy:
+                sums = add_strip(sums, weights + first, end - first, (north,))
+            else:
+                sums = add_strip(sums, weights + first, end - first, (north, south))
             strip += 1
-        sums = arrivals + flight.runs[run, _FIRST_CELL]
-        sums[0], sums[1], sums[2], sums[3] = a0, a1, a2, a3
-        sums[4], sums[5], sums[6], sums[7] = a4, a5, a6, a7
+        store_sums(arrivals + item(flight.runs, 2 * run + _FIRST_CELL), sums)
 
 
 @process

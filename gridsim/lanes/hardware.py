@@ -33,3 +33,4 @@ def _width() -> int:
 
 
 WIDTH: int = _width()
+REGISTERS: int = (32 if "+avx512f" in CPU_FEATURES or not IS_X86 else 16) * vector_instructions()[1] // WIDTH

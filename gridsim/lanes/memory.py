@@ -1,5 +1,7 @@
 """Arrays of lanes, curves, and the way between them and NumPy arrays. Nothing here checks bounds."""
 
+import contextlib
+import mmap
 import operator
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
@@ -16,7 +18,7 @@ from gridsim.lanes.hardware import WIDTH
 from gridsim.lanes.vector import LANES, Lanes, represent, teach
 
 POINTER = instructions.FLOATS.as_pointer()
-_CACHE_LINE = 64
+_CACHE_LINE, _HUGE_PAGE = 64, 2**21
 
 
 class LaneArray(Protocol):
@@ -124,6 +126,18 @@ def zeroed_lanes(length: int) -> np.ndarray:
     raw = np.zeros(length * WIDTH + _CACHE_LINE // 4, np.float32)
     start = -raw.ctypes.data % _CACHE_LINE // 4
     return raw[start : start + length * WIDTH].reshape(length, WIDTH)
+
+
+def lanes_in_huge_pages(length: int) -> np.ndarray:
+    """Zeroed too. Small pages land anywhere, so they crowd some parts of a cache that the whole would fit."""
+    size = 4 * WIDTH * length
+    if size < _HUGE_PAGE // 8 or not hasattr(mmap, "MADV_HUGEPAGE"):
+        return zeroed_lanes(length)
+    pages = mmap.mmap(-1, size + -size % _HUGE_PAGE + _HUGE_PAGE, mmap.MAP_PRIVATE)
+    with contextlib.suppress(OSError):
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    raw = np.frombuffer(pages, np.float32)
+    return raw[-raw.ctypes.data % _HUGE_PAGE // 4 :][: length * WIDTH].reshape(length, WIDTH)
 
 
 def copy_of(memory: np.ndarray) -> np.ndarray:

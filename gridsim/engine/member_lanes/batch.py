@@ -20,7 +20,7 @@ from gridsim.engine.setup import Members, Setup, Tracked
 from gridsim.landscape.flight import flight_for
 from gridsim.lanes import WIDTH
 from gridsim.lanes.compiling import entry_point
-from gridsim.lanes.memory import copy_of, zeroed_lanes
+from gridsim.lanes.memory import copy_of, lanes_in_huge_pages, zeroed_lanes
 from gridsim.lanes.tables import whole_vectors
 
 _CELLS_A_THREAD = 8000  # vectors of them. Fewer do not repay the handing over.
@@ -35,7 +35,7 @@ class MemberLanes(Batch):
         super().__init__(setup, members)
         self._count, self._keeps_state = len(members), keeps_state
         self._memory = memory = Memory(CellFields(setup.model), setup.grid.cells, setup.wanted.series)
-        self._state = zeroed_lanes(memory.size * (-(-self._count // WIDTH) if keeps_state else 1))
+        self._state = zeroed_lanes(memory.size * -(-self._count // WIDTH)) if keeps_state else lanes_in_huge_pages(memory.size)
         self._prepare()
         start = start_of(setup, self._sections, members)
         self._start = start_from(start, memory, self._count, members.state is not None)

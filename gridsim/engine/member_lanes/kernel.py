@@ -12,19 +12,18 @@ from gridsim.engine.member_lanes.tallies import Tallies, note_failures, record_g
 from gridsim.engine.noise import NoiseKeys, NoiseTables, draw_noise
 from gridsim.engine.parameters import enter_year
 from gridsim.landscape.flight import (
-    RUN,
     Flight,
     arrivals_and_losses,
     copy_halo,
     disperse,
     find_leaving_shares,
 )
-from gridsim.landscape.folded import disperse_folded, lanes_to_fold
 from gridsim.lanes import WIDTH, any_lane, cached_kernel, is_finite, lanes, process
 from gridsim.lanes.across import lane_numbers
 from gridsim.lanes.denormals import flush_denormals, restore_denormals
 from gridsim.lanes.memory import as_lanes, item, zeroed_lanes
 from gridsim.lanes.references import by_reference
+from gridsim.lanes.sliding import RUN
 from gridsim.lanes.tables import fill
 
 
@@ -47,13 +46,12 @@ class Workspace(NamedTuple):
     emigrants: np.ndarray
     leaving: np.ndarray
     arrivals: np.ndarray
-    folds: np.ndarray
     totals: np.ndarray
 
 
 def workspace_for(flight: Flight, series: int) -> Workspace:
-    cells, folds = flight.positions.size, lanes_to_fold(flight.folded)
-    sizes = flight.weights.shared.size, flight.outside.size, cells, cells + RUN, folds, series
+    cells = flight.positions.size
+    sizes = flight.weights.shared.size, flight.outside.size, cells, cells + RUN, series
     return Workspace(cells, *map(zeroed_lanes, sizes))
 
 
@@ -101,10 +99,7 @@ def build_kernel(code: Code) -> Any:
         work, flight = v.work, v.flight
         arrivals, field, weights = as_lanes(work.arrivals), as_lanes(work.emigrants), as_lanes(work.weights)
         copy_halo(field, flight)
-        if has_wind:
-            disperse(arrivals, field, flight, weights)
-        else:
-            disperse_folded(arrivals, field, flight.folded, flight.positions, weights, as_lanes(work.folds))
+        disperse(arrivals, field, flight, weights, has_wind)
 
     @process
     def autumn(v: _Vector, now: Now) -> None:
