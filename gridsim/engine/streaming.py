@@ -14,7 +14,15 @@ from gridsim.lanes.memory import preload
 from gridsim.models.contract import LocalModel
 
 _LINE = 16 // WIDTH  # slots in a line of the cache
+STRETCH = 4 * GROUP  # cells
 Ask = Callable[[Here, int], None]  # with the number of the cell
+
+
+@process
+def first_cell_at(place: int, cells: int, step: int) -> int:
+    """Every second summer takes the stretches backwards, and so starts with what the cache still holds."""
+    within, last = place % STRETCH, (cells - 1) // STRETCH * STRETCH
+    return last - (place - within) + within if step % 2 else place
 
 
 def _asking(shelf: int, slots: int, first: int, end: int, groups_ahead: int) -> Ask:

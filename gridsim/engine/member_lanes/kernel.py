@@ -11,6 +11,7 @@ from gridsim.engine.kernel_data import CARRIED, GROUP, Code, Now, Scratch, Span,
 from gridsim.engine.member_lanes.tallies import Tallies, note_failures, record_group, record_regions_and_maps
 from gridsim.engine.noise import NoiseKeys, NoiseTables, draw_noise
 from gridsim.engine.parameters import enter_year
+from gridsim.engine.streaming import STRETCH, first_cell_at
 from gridsim.landscape.flight import (
     Flight,
     arrivals_and_losses,
@@ -84,7 +85,10 @@ def build_kernel(code: Code) -> Any:
     @process
     def summer(v: _Vector, now: Now) -> None:
         here, emigrants = v.here, as_lanes(v.work.emigrants)
-        for first in range(0, v.work.cells, GROUP):
+        for place in range(0, v.work.cells + -v.work.cells % STRETCH, GROUP):
+            first = first_cell_at(place, v.work.cells, now.step)
+            if first >= v.work.cells:
+                continue
             end = min(first + GROUP, v.work.cells)
             live_summer(here, v.tables, v.span, now, first, end)
             total = lanes(0)
