@@ -6,15 +6,12 @@ They take numbers or lanes. Defoliation is a share here, where the source has pe
 from typing import NamedTuple
 
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
-from gridsim.lanes import WIDTH, LaneArray, Lanes, lanes, maximum, minimum, process, sqrt, where
-from gridsim.lanes.across import lane_bits, lane_numbers, lowest_lane
-from gridsim.lanes.memory import lane_of, stack_array, write_down_lane
+from gridsim.lanes import LaneArray, Lanes, lanes, maximum, minimum, process, where
 
 # The weights of this year's defoliation, last year's, and so on.
 MEMORY = (0.28, 0.26, 0.22, 0.13, 0.08, 0.03)
 HARMLESS = 0.35 / 0.952  # under this cumulative defoliation no tree dies
 _LEAST_SURVIVAL = 0.01
-_new_rates = stack_array(AGE_CLASSES + WIDTH)
 
 
 class Frailty(NamedTuple):
@@ -45,31 +42,21 @@ def five_year_survival(frailty: Frailty, cumulative: Lanes) -> tuple[Lanes, Lane
 
 @process
 def killed_in_a_year(survival: Lanes) -> Lanes:
-    """1 - survival^(1/5), within 0.03%. Two square roots and a cubic cost a fifth of the power."""
-    gap = 1 - sqrt(sqrt(minimum(maximum(survival, _LEAST_SURVIVAL), 1)))
-    return gap * (0.79985 + gap * (0.08412 + gap * (0.00845 + gap * 0.05852)))
+    """1 - survival^(1/5), within 0.02%. A ratio of cubics costs far less than the power."""
+    s = minimum(maximum(survival, _LEAST_SURVIVAL), 1)
+    above = 0.0008399428 + s * (0.0607721 + s * (0.3116209 + s * 0.06483427))
+    return (1 - s) * above / (0.00114832 + s * (0.117648 + s * (1.071156 + s)))
 
 
 @process
 def kill(area: LaneArray, frailty: Frailty, cumulative: Lanes, yields: LaneArray) -> tuple[Lanes, Lanes]:
     """At the yearly rate that gives the five-year share. Killed land starts again in the first class."""
     height, fall = five_year_survival(frailty, cumulative)
-    rates, dying = _new_rates(), lane_bits(cumulative >= HARMLESS)
+    killed, wood, years = lanes(0), lanes(0), lanes(CLASS_YEARS / 2)
     for age in range(1, AGE_CLASSES):
-        rates[age] = 0
-    while dying:  # most often one or two lanes, so each takes its turn, with its ages side by side
-        lane = lowest_lane(dying)
-        for first in range(1, AGE_CLASSES, WIDTH):
-            ages = (lane_numbers() + (first + 0.5)) * CLASS_YEARS
-            survival = lane_of(height, lane) - lane_of(fall, lane) * ages
-            write_down_lane(rates + first, lane, killed_in_a_year(survival))
-        dying &= dying - 1
-    killed = wood = more_killed = more_wood = lanes(0)
-    for age in range(1, AGE_CLASSES):
-        dead = area[age] * rates[age]
+        years += CLASS_YEARS
+        dead = area[age] * killed_in_a_year(height - fall * years)
         area[age] -= dead
-        killed, more_killed = more_killed + dead, killed
-        wood, more_wood = more_wood + dead * yields[age], wood
-    killed, wood = killed + more_killed, wood + more_wood
+        killed, wood = killed + dead, wood + dead * yields[age]
     area[0] += killed
     return killed, wood

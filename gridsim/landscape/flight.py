@@ -47,7 +47,10 @@ def _strips(
     positions: np.ndarray, firsts: np.ndarray, offsets: np.ndarray, mirrors: np.ndarray, outside: np.ndarray
 ) -> np.ndarray:
     """By (run, row of taps, 4), trimmed to the taps that reach the landscape."""
-    inside_before, lengths = np.concatenate([[0], np.cumsum(~outside)]), np.diff(firsts, append=len(positions))
+    inside_before, lengths = (
+        np.concatenate([[0], np.cumsum(~outside)]),
+        np.diff(firsts, append=len(positions)),
+    )
     starts, rows = positions[firsts], np.flatnonzero(np.diff(offsets, prepend=offsets[0] - 9) != 1)
     sources = starts[:, None] + np.stack([offsets, mirrors])[:, None]
     reaches = (inside_before[sources + lengths[:, None]] > inside_before[sources]).any(axis=0)
@@ -72,8 +75,13 @@ def flight_for(dispersal: Dispersal, grid: Grid, members: int, is_windy: bool, c
     firsts = _first_cells(positions)
     strips = _strips(positions, firsts, offsets, mirrors, outside)
     needed = strips[..., _END_TAP] > strips[..., _FIRST_TAP]
-    edges, reached = EDGES[dispersal.edges or "absorbing"], offsets if is_windy else np.append(offsets, mirrors)
-    taps = np.column_stack([reached if edges == _CONTINUING else -reached, np.arange(len(reached)) % len(offsets)])
+    edges, reached = (
+        EDGES[dispersal.edges or "absorbing"],
+        offsets if is_windy else np.append(offsets, mirrors),
+    )
+    taps = np.column_stack(
+        [reached if edges == _CONTINUING else -reached, np.arange(len(reached)) % len(offsets)]
+    )
     return Flight(
         weights=table_of([weights.T], members),
         positions=positions,
@@ -110,7 +118,10 @@ def disperse(arrivals: LaneArray, field: LaneArray, flight: Flight, weights: Lan
     for run in range(flight.runs.shape[0]):
         sums = no_sums()
         while strip < item(flight.runs, 2 * run + _END_STRIP):
-            north, south = field + item(strips, 4 * strip + _SOURCE), field + item(strips, 4 * strip + _MIRROR)
+            north, south = (
+                field + item(strips, 4 * strip + _SOURCE),
+                field + item(strips, 4 * strip + _MIRROR),
+            )
             first, end = item(strips, 4 * strip + _FIRST_TAP), item(strips, 4 * strip + _END_TAP)
             if windy:
                 sums = add_strip(sums, weights + first, end - first, (north,))

@@ -69,21 +69,3 @@ def lane_total(typing: Any, value: Any) -> Any:
         return total
 
     return LANES(LANES), emit
-
-
-@intrinsic
-def lane_bits(typing: Any, mask: Any) -> Any:
-    """A whole number with one bit for each lane that is true."""
-
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(64))
-
-    return types.int64(MASK), emit
-
-
-@intrinsic
-def lowest_lane(typing: Any, bits: Any) -> Any:
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.cttz(values[0], ir.IntType(1)(1))
-
-    return types.int64(types.int64), emit

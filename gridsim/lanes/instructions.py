@@ -47,8 +47,16 @@ def load(b: Builder, pointer: Value, kind: Any = FLOATS) -> Value:
     return b.load(b.bitcast(pointer, kind.as_pointer()), align=1)
 
 
+def kept_apart(b: Builder, access: Value, kind: str) -> Value:
+    """Tell LLVM that memory of this kind never overlaps another kind's, so a loop need not read it again."""
+    start = ir.IntType(64)(0)
+    own = b.module.add_metadata([kind, b.module.add_metadata(["gridsim"]), start])
+    access.set_metadata("tbaa", b.module.add_metadata([own, own, start]))
+    return access
+
+
 def store(b: Builder, value: Value, pointer: Value) -> None:
-    b.store(value, b.bitcast(pointer, value.type.as_pointer()), align=1)
+    kept_apart(b, b.store(value, b.bitcast(pointer, value.type.as_pointer()), align=1), "lanes")
 
 
 def prefetch(b: Builder, pointer: Value, bytes_ahead: int) -> None:

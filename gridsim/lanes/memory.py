@@ -1,6 +1,7 @@
 """Arrays of lanes, curves, and the way between them and NumPy arrays. Nothing here checks bounds."""
 
 import contextlib
+import math
 import mmap
 import operator
 from collections.abc import Callable
@@ -92,7 +93,7 @@ teach(operator.setitem, types.none(LANE_ARRAY, types.intp, LANES), _set)
 
 def _climb(builder: Any, point: Any, x: Any, start: Any, height: Any) -> tuple[Any, Any]:
     """Along the part of the next segment that lies left of x. That needs no gather, and no choice."""
-    end = instructions.OPERATIONS["minimum"](builder, x, _get(builder, point, 2))
+    end = instructions.OPERATIONS["minimum"](builder, _get(builder, point, 2), x)  # `start` carries a NaN
     run = builder.fsub(end, start)
     return end, instructions.OPERATIONS["multiply_add"](builder, _get(builder, point, 1), run, height)
 
@@ -121,11 +122,16 @@ def _evaluate_curve(context: Any, builder: Any, signature: Any, values: Any) -> 
     return instructions.OPERATIONS["maximum"](builder, builder.load(height), _get(builder, curve, 1))
 
 
+def aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """Placed so that no vector straddles two cache lines."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    return raw[-raw.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
+
+
 def zeroed_lanes(length: int) -> np.ndarray:
-    """Memory for a LaneArray, placed so that no vector straddles two cache lines."""
-    raw = np.zeros(length * WIDTH + _CACHE_LINE // 4, np.float32)
-    start = -raw.ctypes.data % _CACHE_LINE // 4
-    return raw[start : start + length * WIDTH].reshape(length, WIDTH)
+    """Memory for a LaneArray."""
+    return aligned_zeros((length, WIDTH), np.float32)
 
 
 def lanes_in_huge_pages(length: int) -> np.ndarray:
@@ -208,20 +214,6 @@ def item(typing: Any, array: Any, index: Any) -> Any:
         return context.unpack_value(builder, array.dtype, element(context, builder, array, *values))
 
     return array.dtype(array, types.intp), emit
-
-
-@intrinsic
-def write_down_lane(typing: Any, array: Any, lane: Any, values: Any) -> Any:
-    """Store these values in one lane of the next WIDTH elements of a LaneArray."""
-
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        first = advance(builder, builder.bitcast(arguments[0], instructions.FLOAT.as_pointer()), arguments[1])
-        for place in range(WIDTH):
-            value = builder.extract_element(arguments[2], instructions.INT(place))
-            builder.store(value, advance(builder, first, place * WIDTH))
-        return context.get_dummy_value()
-
-    return types.none(LANE_ARRAY, types.intp, LANES), emit
 
 
 @intrinsic

@@ -15,7 +15,7 @@ from gridsim.lanes.vector import LANES, MASK
 
 TALLY_CELLS = 8
 _FOUR_FLOATS = ir.VectorType(instructions.FLOAT, 4)
-_AHEAD = 16  # tallies: the sums do not fit in the cache, so they are asked for early
+_AHEAD = 22  # tallies: the sums do not fit in the cache, so they are asked for early
 
 
 def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
@@ -39,10 +39,19 @@ def _sum_of(builder: Any, vectors: list[Any]) -> Any:
     return vectors[0]
 
 
-def _by_cell(builder: Any, halves: list[Any]) -> Any:
-    """The sum of each of eight cells, from two vectors whose runs each hold parts of four."""
-    runs = [[side + start + n for side in (0, WIDTH) for n in range(4)] for start in range(0, WIDTH, 4)]
-    return _sum_of(builder, [instructions.shuffle(builder, halves[0], halves[1], picks) for picks in runs])
+def _runs_summed(builder: Any, vectors: list[Any]) -> list[Any]:
+    """The sum of each vector's runs of four lanes, one after another, in as few vectors as hold them."""
+    for _ in range((WIDTH // 4).bit_length() - 1):
+        pairs = list(zip(vectors[::2], vectors[1::2] or vectors, strict=True))
+        lanes = range(vectors[0].type.count * min(len(vectors), 2))
+        even, odd = ([lane for lane in lanes if lane // 4 % 2 == side] for side in (0, 1))
+        vectors = [
+            builder.fadd(
+                instructions.shuffle(builder, *pair, even), instructions.shuffle(builder, *pair, odd)
+            )
+            for pair in pairs
+        ]
+    return vectors
 
 
 @intrinsic
@@ -94,13 +103,14 @@ def tally(typing: Any, values: Any, stride: Any, counted: Any, origins: Any, sum
             squares = [instructions.multiply(builder, gap, gap) for gap in gaps]
             squared.append(functools.reduce(functools.partial(instructions.add, builder), squares))
             cells.append(_sum_of(builder, four))
-        wide = ir.VectorType(ir.DoubleType(), TALLY_CELLS)
-        for row, vectors in enumerate((plain, squared)):
-            place = builder.add(builder.add(index, index), cgutils.intp_t(row * TALLY_CELLS))
-            target = element(context, builder, sums, sum_array, place)
-            instructions.prefetch(builder, target, _AHEAD * TALLY_CELLS * 16)
-            added = builder.fpext(_by_cell(builder, vectors), wide)
-            instructions.store(builder, builder.fadd(instructions.load(builder, target, wide), added), target)
+        target = element(context, builder, sums, sum_array, builder.add(index, index))
+        for row in range(2):
+            instructions.prefetch(builder, target, (2 * _AHEAD + row) * TALLY_CELLS * 8)
+        for by_cell in _runs_summed(builder, plain + squared):
+            wide = ir.VectorType(ir.DoubleType(), by_cell.type.count)
+            total = builder.fadd(instructions.load(builder, target, wide), builder.fpext(by_cell, wide))
+            instructions.store(builder, total, target)
+            target = advance(builder, target, wide.count)
         return _sum_of(builder, cells)
 
     return LANES(LANE_ARRAY, types.intp, MASK, origins, sums, types.intp), emit

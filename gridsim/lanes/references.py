@@ -12,6 +12,8 @@ from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
 
+from gridsim.lanes.instructions import kept_apart
+
 
 class ReferenceType(types.Type):
     def __init__(self, target: Any) -> None:
@@ -44,7 +46,9 @@ class _Attributes(AttributeTemplate):
 @lower_getattr_generic(ReferenceType)
 def _read_field(context: Any, builder: Any, reference: ReferenceType, address: Any, name: str) -> Any:
     field = cgutils.gep_inbounds(builder, address, 0, reference.target.fields.index(name))
-    return field if isinstance(reference.field(name), ReferenceType) else builder.load(field)
+    if isinstance(reference.field(name), ReferenceType):
+        return field
+    return kept_apart(builder, builder.load(field), "fields")
 
 
 @intrinsic

@@ -23,7 +23,7 @@ def no_sums(typing: Any) -> Any:
 
 @intrinsic
 def add_strip(typing: Any, sums: Any, weights: Any, taps: Any, sources: Any) -> Any:
-    """To the sum of neighbour n, add weights[t] × sources[n + t] for each tap t.
+    """To the sum of neighbour n, add weights[t] × sources[n + t] for each tap t, of which there is at least one.
 
     `sources` is a tuple of rows, which are added together.
     """
@@ -36,13 +36,22 @@ def add_strip(typing: Any, sums: Any, weights: Any, taps: Any, sources: Any) -> 
         rows = cgutils.unpack_tuple(b, values[3])
         totals = [cgutils.alloca_once_value(b, one) for one in cgutils.unpack_tuple(b, values[0])]
         window = [cgutils.alloca_once_value(b, source(place)) for place in range(RUN - 1)]
-        with cgutils.for_range(b, values[2]) as loop:
-            weight = instructions.load(b, advance(b, values[1], loop.index))
-            now = [*map(b.load, window), source(b.add(loop.index, cgutils.intp_t(RUN - 1)))]
+        done, turn, end = cgutils.alloca_once_value(b, cgutils.intp_t(0)), *map(b.append_basic_block, "ab")
+        b.branch(turn)
+        b.position_at_end(turn)
+        for _ in range(RUN):  # each source is then back in the register where the turn began, with no moves
+            tap = b.load(done)
+            weight = instructions.load(b, advance(b, values[1], tap))
+            now = [*map(b.load, window), source(b.add(tap, tap.type(RUN - 1)))]
             for total, one in zip(totals, now, strict=True):
                 b.store(instructions.OPERATIONS["multiply_add"](b, weight, one, b.load(total)), total)
             for place, one in zip(window, now[1:], strict=True):
                 b.store(one, place)
+            b.store(tap := b.add(tap, tap.type(1)), done)
+            b.cbranch(b.icmp_signed("<", tap, values[2]), more := b.append_basic_block(), end)
+            b.position_at_end(more)
+        b.branch(turn)
+        b.position_at_end(end)
         return context.make_tuple(b, _SUMS, [b.load(total) for total in totals])
 
     return _SUMS(_SUMS, LANE_ARRAY, types.intp, sources), emit

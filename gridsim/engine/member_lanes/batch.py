@@ -35,7 +35,11 @@ class MemberLanes(Batch):
         super().__init__(setup, members)
         self._count, self._keeps_state = len(members), keeps_state
         self._memory = memory = Memory(CellFields(setup.model), setup.grid.cells, setup.wanted.series)
-        self._state = zeroed_lanes(memory.size * -(-self._count // WIDTH)) if keeps_state else lanes_in_huge_pages(memory.size)
+        self._state = (
+            zeroed_lanes(memory.size * -(-self._count // WIDTH))
+            if keeps_state
+            else lanes_in_huge_pages(memory.size)
+        )
         self._prepare()
         start = start_of(setup, self._sections, members)
         self._start = start_from(start, memory, self._count, members.state is not None)

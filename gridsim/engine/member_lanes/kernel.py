@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.engine.cells import Start, load_start
+from gridsim.engine.cells import NUMBERS, CellFields, Start, load_start
 from gridsim.engine.cycle import beginning_of, decision_of, settling_of, step_of, summer_of, take_note
 from gridsim.engine.here import Here, views_of
 from gridsim.engine.kernel_data import CARRIED, GROUP, Code, Now, Scratch, Span, Tables, now_at
@@ -75,6 +75,7 @@ def build_kernel(code: Code) -> Any:
     views, begin, decide_spraying = views_of(code.model), beginning_of(code.model), decision_of(code)
     live_summer, settle_and_tend = summer_of(code), settling_of(code)
     has_noise, has_wind = bool(code.model.noise) or code.treats_in_part, code.has_wind
+    number_slots = CellFields(code.model).shelf_slots[NUMBERS]
 
     @process
     def open_year(v: _Vector, now: Now) -> None:
@@ -119,9 +120,8 @@ def build_kernel(code: Code) -> Any:
                 outcome = settle_and_tend(here, v.tables, now, index, landed, lost)
                 note_failures(v.out.failures, outcome, now.step, index, here.first_lane)
             take_note(here, v.span, now, v.scratch, first, end)
-            record_group(
-                v.out, here.memory, as_lanes(work.totals), first // GROUP, row, here.first_lane, counted
-            )
+            totals, group = as_lanes(work.totals), first // GROUP
+            record_group(v.out, here.memory, totals, group, row, here.first_lane, counted, number_slots)
         record_regions_and_maps(v.out, here.memory, row, here.first_lane)
 
     step = process(step_of(open_year, summer, moths_fly, autumn))

@@ -10,7 +10,7 @@ from gridsim.engine.setup import Wanted
 from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, cached_kernel, is_finite, lanes, process
 from gridsim.lanes.across import lane_numbers
 from gridsim.lanes.denormals import flush_denormals, restore_denormals
-from gridsim.lanes.memory import as_lanes, item, lane_of, read_lanes, write_lanes
+from gridsim.lanes.memory import aligned_zeros, as_lanes, item, lane_of, read_lanes, write_lanes
 from gridsim.lanes.reduction import TALLY_CELLS, is_all_zero, tally
 
 RUN_CELLS = 272  # float32 sums start afresh after so many, which keeps their error under 1e-5
@@ -38,10 +38,10 @@ def tallies_for(
     kept_slots = memory.slots(wanted.kept)
     return Tallies(
         slots=memory.slots(wanted.series),
-        series=np.zeros((*by_step, padded_members), np.float32),
+        series=aligned_zeros((*by_step, padded_members), np.float32),
         frames=frames,
-        origins=np.zeros((*maps, TALLY_CELLS), np.float32),
-        sums=np.zeros((*maps, 2, TALLY_CELLS)),
+        origins=aligned_zeros((*maps, TALLY_CELLS), np.float32),
+        sums=aligned_zeros((*maps, 2, TALLY_CELLS), np.float64),
         region_ends=np.cumsum([0, *map(len, wanted.regions.values())]),
         region_cells=np.concatenate([np.empty(0, np.intp), *wanted.regions.values()]),
         regional=np.zeros((*by_step, len(wanted.regions), padded_members), np.float32),
@@ -51,17 +51,26 @@ def tallies_for(
     )
 
 
-def moments_of(out: Tallies, members: int, cells: int) -> Moments:
-    def by_cell(values: np.ndarray) -> np.ndarray:
-        frames, groups, variables, _ = values.shape
-        return values.swapaxes(1, 2).reshape(frames, variables, groups * TALLY_CELLS)[..., :cells]
+@cached_kernel
+def _to_moments(
+    sums: np.ndarray, origins: np.ndarray, members: int, mean: np.ndarray, squares: np.ndarray
+) -> None:
+    frames, variables, cells = mean.shape
+    for frame in range(frames):
+        for variable in range(variables):
+            for cell in range(np.uintp(cells)):
+                group, place = divmod(cell, np.uintp(TALLY_CELLS))
+                mean[frame, variable, cell] = own = sums[frame, group, variable, 0, place] / members
+                gap = own - origins[frame, group, variable, place]
+                spread = sums[frame, group, variable, 1, place] - gap * gap * members
+                squares[frame, variable, cell] = 0 if spread < 0 else spread
 
-    mean = np.divide(by_cell(out.sums[..., 0, :]), members, order="C")
-    spread = np.subtract(mean, by_cell(out.origins), order="C")
-    spread *= spread
-    spread *= -members
-    spread += by_cell(out.sums[..., 1, :])
-    return Moments(members, mean, np.maximum(spread, 0, out=spread))
+
+def moments_of(out: Tallies, members: int, cells: int) -> Moments:
+    frames, _, variables, _ = out.origins.shape
+    mean, squares = np.empty((2, frames, variables, cells))
+    _to_moments(out.sums, out.origins, members, mean, squares)
+    return Moments(members, mean, squares)
 
 
 @process
@@ -79,13 +88,28 @@ def _group_total(v: LaneArray, n: int) -> Lanes:
 
 
 @process
+def _add_to_maps(
+    out: Tallies, total: LaneArray, values: LaneArray, stride: int, counted: Mask, at: int
+) -> None:
+    if not is_all_zero(values, stride, out.origins, at):
+        total[0] += tally(values, stride, counted, out.origins, out.sums, at)
+
+
+@process
 def record_group(
-    out: Tallies, memory: LaneArray, totals: LaneArray, group: int, row: int, first_member: int, counted: Mask
+    out: Tallies,
+    memory: LaneArray,
+    totals: LaneArray,
+    group: int,
+    row: int,
+    first_member: int,
+    counted: Mask,
+    usual_stride: int,
 ) -> None:
     """Add one group of cells, while it is still in the cache, to the step's totals and maps."""
     frame, first_cell = out.frames[row], group * TALLY_CELLS
     _, groups, mapped, _ = out.origins.shape
-    (_, variables, members), is_full = out.series.shape, not any_lane(~counted)
+    (_, variables, members), quick_stride = out.series.shape, -1 if any_lane(~counted) else usual_stride
     first_place, mapped = (frame * groups + group) * mapped * TALLY_CELLS, mapped * (frame >= 0)
     for variable in range(mapped * (first_member == 0)):
         for cell in range(TALLY_CELLS):
@@ -94,16 +118,13 @@ def record_group(
     for variable in range(variables):
         stride = item(out.slots.strides, variable)
         values = memory + (item(out.slots.starts, variable) + first_cell * stride)
-        if variable < mapped:
-            place = first_place + variable * TALLY_CELLS
-            if is_all_zero(values, stride, out.origins, place):
-                continue
-            if is_full:  # the compiler then drops the mask
-                totals[variable] += tally(values, stride, True, out.origins, out.sums, place)
-            else:
-                totals[variable] += tally(values, stride, counted, out.origins, out.sums, place)
-        else:
+        place = first_place + variable * TALLY_CELLS
+        if variable >= mapped:
             totals[variable] += _group_total(values, stride)
+        elif stride == quick_stride:  # the compiler then drops the mask, and knows the addresses
+            _add_to_maps(out, totals + variable, values, usual_stride, True, place)
+        else:
+            _add_to_maps(out, totals + variable, values, stride, counted, place)
     if group == groups - 1 or (first_cell + TALLY_CELLS) % RUN_CELLS == 0:
         for variable in range(variables):
             place = (row * variables + variable) * members + first_member
@@ -119,7 +140,7 @@ def map_state(low: int, high: int, out: Tallies, state: np.ndarray, totals: np.n
         memory = as_lanes(state) + first // WIDTH * (len(state) // vectors)
         counted = lane_numbers() < members - first
         for group in range(low, high):
-            record_group(out, memory, as_lanes(totals), group, 0, first, counted)
+            record_group(out, memory, as_lanes(totals), group, 0, first, counted, out.slots.strides[0])
     restore_denormals(mode)
 
 
