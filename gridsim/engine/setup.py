@@ -1,9 +1,9 @@
 """What the engine is given: what all members share, and some of the members."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, TypeVar, Unpack
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from gridsim.scenario.schema import NewSections, Sections
 from gridsim.weather.draws import yearly_shares
 from gridsim.weather.record import Record
 
+T = TypeVar("T")
 Values = dict[str, np.ndarray]  # by varied key, then by member
 
 
@@ -90,7 +91,7 @@ class Setup:
         """After the start, which is step 0."""
         return self.years * self.steps_per_year
 
-    @property
+    @cached_property
     def mapped_steps(self) -> np.ndarray:
         return np.union1d(np.arange(0, self.steps, self.wanted.stride), [self.steps])
 
@@ -110,6 +111,16 @@ class Setup:
     def is_windy(self) -> bool:
         dispersal = self.extreme_sections.dispersal
         return bool(np.any(dispersal.wind_east) or np.any(dispersal.wind_north))
+
+    @cached_property
+    def _made(self) -> dict[tuple[str, int], Any]:
+        return {}
+
+    def alike_in_batches(self, name: str, members: int, is_alike: bool, make: Callable[[], T]) -> T:
+        """Tables that nothing varies are made once, since only one thread at a time can run Python."""
+        if is_alike and (name, members) not in self._made:
+            self._made[name, members] = make()
+        return self._made[name, members] if is_alike else make()
 
     def with_sections(self, **sections: Unpack[NewSections]) -> "Setup":
         """These take the place of the scenario's, and are the same for every member."""

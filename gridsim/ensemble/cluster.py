@@ -1,12 +1,13 @@
 """Tasks on a dask cluster."""
 
+import asyncio
 import io
 import itertools
 import pickle
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +15,7 @@ from typing import Any
 
 import numpy as np
 from distributed import Client, KilledWorker
+from distributed import Scheduler as DaskScheduler
 
 from gridsim.core.errors import InputError, RunError
 from gridsim.core.machine import usable_cores
@@ -119,6 +121,8 @@ class _Dispatch:
         self._recovering, self._warned = threading.Lock(), time.monotonic()
         self._ended: Exception | None = None
         self._on_workers: Any = None
+        # A scheduler in this process reaches the workers, so results need not pass through it.
+        self._is_direct = isinstance(getattr(client.cluster, "scheduler", None), DaskScheduler) or None
 
     def _send(self, packed: Packed, priority: int, **options: Any) -> Any:
         with _naming_the_cluster(self._client):
@@ -141,11 +145,16 @@ class _Dispatch:
     def _result(self, future: Any, only_on: str | None = None) -> Packed | None:
         """None if it was lost with its workers."""
         with _naming_the_cluster(self._client), suppress(KilledWorker):
-            while True:
-                with suppress(TimeoutError):
-                    return future.result(timeout=0.5 if only_on else 5)
-                if only_on not in (*self._workers(), None):
-                    break
+            # Not future.result(timeout), which would begin a slow transfer again each time.
+            gathering = self._client.gather(future, direct=self._is_direct, asynchronous=True)
+            coming = asyncio.run_coroutine_threadsafe(gathering, self._client.loop.asyncio_loop)
+            try:
+                while not wait([coming], 0.5 if only_on else 5).done:
+                    if only_on not in (*self._workers(), None):
+                        return None
+                return coming.result()
+            finally:
+                coming.cancel()
         return None
 
     def _attempt(self, sent: _Sent, worker: str) -> Packed | None:
@@ -182,8 +191,8 @@ class _Dispatch:
     def submit(self, work: Work, then: Then | None = None) -> Callable[[], Any]:
         sent = _Sent(_packed(work, self._shared), -next(self._numbers))
         sent.future, self._flying[sent.priority] = self._send(sent.packed, sent.priority), sent
-        wait = partial(self._outcome, sent, then)
-        return self._receivers.submit(wait).result if then else wait
+        outcome = partial(self._outcome, sent, then)
+        return self._receivers.submit(outcome).result if then else outcome
 
     def close(self) -> None:
         self._ended = CancelledError()

@@ -23,9 +23,9 @@ def no_sums(typing: Any) -> Any:
 
 @intrinsic
 def add_strip(typing: Any, sums: Any, weights: Any, taps: Any, sources: Any) -> Any:
-    """To the sum of neighbour n, add weights[t] × sources[n + t] for each tap t, of which there is at least one.
+    """To the sum of neighbour n, add weights[t] × sources[n + t] for each tap t.
 
-    `sources` is a tuple of rows, which are added together.
+    There must be a tap. `sources` is a tuple of rows, which are added together.
     """
 
     def emit(context: Any, b: Any, _: Any, values: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Self
 
 import numpy as np
@@ -41,8 +41,13 @@ class MemberLanes(Batch):
             else lanes_in_huge_pages(memory.size)
         )
         self._prepare()
-        start = start_of(setup, self._sections, members)
-        self._start = start_from(start, memory, self._count, members.state is not None)
+        count, is_running = self._count, members.state is not None
+        self._start = setup.alike_in_batches(
+            "start",
+            count,
+            not (is_running or setup.varied_in("initial")),
+            lambda: start_from(start_of(setup, self._sections, members), memory, count, is_running),
+        )
 
     def _prepare(self, parameters: ParameterTables | None = None) -> None:
         """With `parameters`, the biology and the flight are as they were."""
@@ -50,8 +55,11 @@ class MemberLanes(Batch):
         self._sections = sections = setup.sections_for(self.members.values)
         if parameters is None:
             counts_losses = setup.model.edge_losses in setup.wanted.series
-            self._flight = flight_for(sections.dispersal, setup.grid, count, setup.is_windy, counts_losses)
-        self._tables = tables = tables_for(setup, sections, count, parameters)
+            make = partial(flight_for, sections.dispersal, setup.grid, count, setup.is_windy, counts_losses)
+            self._flight = setup.alike_in_batches("flight", count, not setup.varied_in("dispersal"), make)
+        self._tables = tables = setup.alike_in_batches(
+            "tables", count, not setup.varied, partial(tables_for, setup, sections, count, parameters)
+        )
         self._noise, memory, flight = noise_tables(setup.noises, setup), self._memory, self._flight
         noise_lanes, self._kernel = lanes_needed(self._noise), None
 
