@@ -1,6 +1,7 @@
 """What a further member, a first run and whole commands cost, here and at another commit."""
 
 import argparse
+import json
 import os
 import subprocess
 import sys
@@ -10,7 +11,10 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.overheads import ratio
+from benchmarks.rivalry import least_seconds
 from gridsim.bench.timing import interleaved, seconds
 from gridsim.cli.options import print_table
 
@@ -25,36 +29,59 @@ _COMMANDS = {
     "A search": "optimize spray-tradeoff",
 }
 
+_FURTHER = {  # a scenario, its settings, and the members of a large run
+    "`current-spraying`": ("current-spraying", {}, 6048),
+    "`quebec`": ("quebec", {}, 672),
+    "`current-spraying` with regional weather": (
+        "current-spraying",
+        {"weather.correlation_distance": 100},
+        2528,
+    ),
+}
+_FEW = 32
+
 # Only public names, so that any release can run it.
 _TIMER = """
-import sys, time, gridsim
+import json, sys, time, gridsim
 
-def seconds(members):
-    began = time.perf_counter()
-    gridsim.run(sys.argv[1], members=members, years=100, workers=1)
-    return time.perf_counter() - began
-
-few = int(sys.argv[2])
-seconds(16)
-for _ in sys.stdin:
-    print((seconds(4 * few) - seconds(few)) / (3 * few) * 1000, flush=True)
+for line in sys.stdin:
+    scenario, settings, members = json.loads(line)
+    began = time.process_time()
+    gridsim.run(scenario, members=members, years=100, workers=1, settings=settings)
+    print(time.process_time() - began, flush=True)
 """
 
 
 @contextmanager
-def timer_in(folder: Path | str, *arguments: str) -> Iterator[Callable[[], float]]:
+def timer_in(folder: Path | str) -> Iterator[Callable[..., float]]:
     """Python imports the gridsim of the folder that it starts in."""
-    pipe = subprocess.PIPE
+    options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": folder}
     with subprocess.Popen(
-        [sys.executable, "-c", _TIMER, *arguments], cwd=folder, stdin=pipe, stdout=pipe
+        [sys.executable, "-c", _TIMER], env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}, **options
     ) as process:
 
-        def milliseconds() -> float:
-            process.stdin.write(b"\n")
-            process.stdin.flush()
+        def cpu_seconds(*job: object) -> float:
+            print(json.dumps(job), file=process.stdin, flush=True)
             return float(process.stdout.readline())
 
-        yield milliseconds
+        yield cpu_seconds
+
+
+def member_rows(folder: str, repeats: int) -> Iterator[list[str]]:
+    """On one core. Each time is the least of many, which is the least disturbed."""
+    with timer_in(CHECKOUT) as ours, timer_in(folder) as theirs:
+        for name, (scenario, settings, many) in _FURTHER.items():
+            timers = {
+                (timer, size): partial(timer, scenario, settings, size)
+                for size in (_FEW, many)
+                for timer in (ours, theirs)
+            }
+            small, large = np.reshape(list(least_seconds(timers, repeats).values()), (2, 2))
+            for words, (here, there) in (
+                (f"A further member of {name}, ms", 1000 * (large - small) / (many - _FEW)),
+                (f"A whole run of {many:,} of them, s", large),
+            ):
+                yield [words, f"{here:.3g}", f"{there:.3g}", f"{there / here:.2f}"]
 
 
 def command_in(folder: Path | str, *arguments: object, is_cold: bool = False) -> float:
@@ -66,14 +93,11 @@ def command_in(folder: Path | str, *arguments: object, is_cold: bool = False) ->
         )
 
 
-def rows(folder: str, surveys: Path | None) -> Iterator[list[str]]:
+def command_rows(folder: str, surveys: Path | None) -> Iterator[list[str]]:
     def row(name: str, ours: Callable[[], float], theirs: Callable[[], float], repeats: int) -> list[str]:
         here, there = interleaved({"ours": ours, "theirs": theirs}, repeats).values()
         return [name, f"{here.median:.3g}", f"{there.median:.3g}", ratio(there, here)]
 
-    for scenario, few in (("current-spraying", "512"), ("quebec", "64")):
-        with timer_in(CHECKOUT, scenario, few) as ours, timer_in(folder, scenario, few) as theirs:
-            yield row(f"A further member of {scenario}, one core, ms", ours, theirs, 9)
     first = (
         partial(command_in, one, "run", "no-spraying", "--plot", is_cold=True) for one in (CHECKOUT, folder)
     )
@@ -100,9 +124,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("--surveys", type=Path, help="Of Quebec")
+    parser.add_argument("--members-only", action="store_true", help="Time no whole commands")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", options.commit], cwd=CHECKOUT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
         heads = ["Measure", "This checkout", options.commit, "Times as fast"]
-        print_table(heads, list(rows(folder, options.surveys)), markdown=True)
+        commands = () if options.members_only else command_rows(folder, options.surveys)
+        print_table(heads, [*member_rows(folder, 12), *commands], markdown=True)

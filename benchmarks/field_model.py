@@ -1,55 +1,60 @@
-"""The field model on one core: beside the 1974 model on the same grid, and beside JAX."""
+"""The field model on one core: beside Numba and JAX, and beside the 1974 model on the same grid."""
 
 from benchmarks import one_core  # noqa: F401
 
 # isort: split
+import importlib.util
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 import gridsim
-from benchmarks.overheads import ratio
-from benchmarks.peers.field import NAMES, field_peer
-from gridsim.bench.timing import computing_seconds, experiment_for, interleaved, seconds
-from gridsim.cli.options import print_table
+from benchmarks.peers.problem import FIELD_OUTPUTS, field_problem_of
+from benchmarks.peers.tuned_field import tuned_field_peer
+from benchmarks.rivalry import Timer, further_member, print_ranking, quickest
+from gridsim.bench.timing import computing_seconds, experiment_for, seconds
 
-MEMBERS, JAX_MEMBERS = 128, 16
+MEMBERS = 128
 GRID = {"landscape": {"grid": "gridsim:quebec.csv"}, "spraying": None}
 
 
-def check_same_answers() -> None:
+def check_same_answers(make: Callable, batch: int) -> None:
     """Without noise, since the two draw different random numbers."""
     kinds = ("provincial", "regional", "district", "local", "site")
     calm = {f"model.parameters.{kind}_sd": 0 for kind in kinds} | {"years": 30, "initial.l2_density": 5}
-    ours = gridsim.run("quebec", members=1, settings=calm)
-    for name, theirs in zip(NAMES, field_peer(experiment_for("quebec", 1, calm), 1)().T, strict=True):
+    ours, run = (
+        gridsim.run("quebec", members=1, settings=calm),
+        make(field_problem_of(experiment_for("quebec", batch, calm)), batch),
+    )
+    for name, theirs in zip(FIELD_OUTPUTS, run().T, strict=True):
         np.testing.assert_allclose(theirs, ours[name][1:, 0], atol=0.005 * theirs.max(), err_msg=name)
 
 
+def timer_of(make: Callable, members: int, batches: tuple[int, ...]) -> Timer:
+    check_same_answers(make, batches[0])
+    run = quickest([make(field_problem_of(experiment_for("quebec", members)), batch) for batch in batches])
+    return lambda: seconds(run) / members
+
+
 def main() -> None:
-    check_same_answers()
-    field = experiment_for("quebec", MEMBERS, {"timber": None, "forestry": None})
+    quebec = experiment_for("quebec", MEMBERS)
     experiments = {
-        "1974, its own flight": experiment_for("no-spraying", MEMBERS, GRID),
-        "1974, the same flight": experiment_for(
-            "no-spraying", MEMBERS, GRID | {"dispersal": field.settings["dispersal"]}
+        "gridsim, computing alone": quebec,
+        "The same without timber and harvest": experiment_for(
+            "quebec", MEMBERS, {"timber": None, "forestry": None}
         ),
-        "natural-enemies": field,
-        "With timber and harvest": experiment_for("quebec", MEMBERS),
+        "The 1974 model on this grid": experiment_for("no-spraying", MEMBERS, GRID),
     }
-    timers = {name: partial(computing_seconds, experiment) for name, experiment in experiments.items()}
-    peers = {batch: field_peer(experiment_for("quebec", JAX_MEMBERS), batch) for batch in (1, 8, 16)}
-    trials = interleaved({batch: partial(seconds, run) for batch, run in peers.items()}, 1)
-    batch = min(trials, key=lambda batch: trials[batch].median)
-    timers[f"The same in JAX, {batch} a batch"] = lambda: seconds(peers[batch]) * MEMBERS / JAX_MEMBERS
-    timed, scale = interleaved(timers, 5), 1e9 / (MEMBERS * 100 * field.grid.cells)
-    own, same, _, ours, _ = timed.values()
-    rows = (
-        [name, f"{one.median * scale:.0f}", *(ratio(one, base) for base in (own, same, ours))]
-        for name, one in timed.items()
-    )
-    print_table(
-        ["Model", "ns a cell-year", "Against the first", "The second", "The fourth"], rows, markdown=True
+    timers = {name: lambda own=own: computing_seconds(own) / MEMBERS for name, own in experiments.items()}
+    timers["Numba, tuned for this scenario"] = timer_of(tuned_field_peer, MEMBERS, (32, 16, 64))
+    if importlib.util.find_spec("jax"):
+        from benchmarks.peers.field import field_peer
+
+        timers["JAX"] = timer_of(field_peer, 16, (1, 8, 16))
+    whole = partial(gridsim.run, "quebec", years=100, workers=1)
+    print_ranking(
+        further_member(whole, 32, 32 + quebec.layout.batch_members), timers, 100 * quebec.grid.cells, 8
     )
 
 

@@ -15,6 +15,7 @@ from gridsim.experiments.experiment import Experiment
 from gridsim.landscape.flight import flight_for
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import as_lanes, zeroed_lanes
+from gridsim.lanes.sliding import RUN
 
 ROUNDS, SWEEPS, MEMBERS = 20_000_000, 5000, 512
 
@@ -58,13 +59,11 @@ def operations(experiment: Experiment) -> dict[str, tuple[float, float]]:
     sections = experiment.sections
     curves = ("larvae", "adults", "fecundity", "home_share", "defoliation", "mortality")
     points = sum(len(sections.model.parameters[name]) for name in curves)
-    folded, mapped = (
-        flight_for(sections.dispersal, experiment.grid, 1, False, False).folded,
-        experiment.setup.wanted.mapped,
-    )
+    strips = flight_for(sections.dispersal, experiment.grid, 1, False, False).strips
+    taps, mapped = (strips[:, 2] - strips[:, 1]).sum() / experiment.grid.cells, experiment.setup.wanted.mapped
     return {
         "age classes, in a year when no tree dies": (25 * 6, 25 * 2),
-        "dispersal, folded": (folded.heights.sum(), folded.down + 1 + 2 * len(folded.heights)),
+        "dispersal, with mirrored rows added first": (RUN * taps, 2 * taps),
         "curves": (points, 2 * points),
         "spraying, budworm, stress and settling": (35, 40),
         "recording": (mapped, 4 * mapped),

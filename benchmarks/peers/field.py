@@ -1,4 +1,7 @@
-"""The scenario `quebec` in JAX: insects, four hosts by age, timber, harvest, noise, and the same outputs."""
+"""The scenario `quebec` in JAX: insects, four hosts by age, timber, harvest, noise, and the same outputs.
+
+Its flight is a dense matrix, and it skips deaths only when no cell of a whole batch has any.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,54 +10,27 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from benchmarks.peers.problem import transfer_of
-from gridsim.experiments.experiment import Experiment
-from tests.field_reference import AGES, FRAILTY, MEMORY, SPECIES, damage
-
-NAMES = (
-    *("l2_density", "parasitism", "defoliation", "defoliated_share", "mature_fir"),
-    *("killed_area", "harvested_area", "wood_volume", "killed_volume", "harvested_volume"),
-)
+from benchmarks.peers.problem import FieldProblem
+from tests.field_reference import AGES, FRAILTY, MEMORY, SPECIES
 
 
-def _smoothers(experiment: Experiment) -> dict[str, np.ndarray | None]:
+def _smoothers(problem: FieldProblem) -> dict[str, np.ndarray | None]:
     """For each noise, the few leading modes that hold 99% of its variance."""
-    grid, found = experiment.grid, {}
+    grid, found = problem.grid, {"local": None}
     x, y = grid.x[grid.columns] / 1000, grid.y[grid.rows] / 1000
-    for name, noise in experiment.model.noise.items():
-        found[name] = None
-        if km := noise.correlation_distance:
-            values, modes = np.linalg.eigh(np.exp(-((np.hypot(x - x[:, None], y - y[:, None]) / km) ** 2)))
-            kept = np.cumsum(values) > 0.01 * values.sum()
-            found[name] = (modes[:, kept] * np.sqrt(values[kept])).astype(np.float32)
+    for name, km in zip(("provincial", "regional", "district"), problem.distances, strict=True):
+        values, modes = np.linalg.eigh(np.exp(-((np.hypot(x - x[:, None], y - y[:, None]) / km) ** 2)))
+        kept = np.cumsum(values) > 0.01 * values.sum()
+        found[name] = (modes[:, kept] * np.sqrt(values[kept])).astype(np.float32)
     return found
 
 
-def field_peer(experiment: Experiment, batch: int) -> Callable[[], np.ndarray]:
-    """Its function gives the ensemble's mean series, by (year, name)."""
-    p, timber, (cut,) = (
-        experiment.setup.sections.parameter_values() | experiment.setup.mapped_parameters(),
-        experiment.settings["timber"],
-        experiment.sections.forestry,
-    )
-    start, cells, smoothers = (
-        experiment.setup.starting_state(experiment.setup.sections),
-        experiment.grid.cells,
-        _smoothers(experiment),
-    )
-
-    curves = [
-        [np.interp(AGES, *np.transpose(own)) for own in timber["yields"][one].values()] for one in SPECIES
-    ]
-    yields = [
-        100 * experiment.grid.cell_area * (poor + timber["site_quality"] * (good - poor))
-        for poor, good in curves
-    ]
-    harm, ages = np.float32([damage(p, one) for one in SPECIES]), AGES.astype(np.float32)[:, None, None]
-    is_first, is_last, is_mature, is_old = ages < 3, ages > 72, ages > 39, ages > cut.above_age
-    wooded = sum(start[f"{one}_share"] for one in SPECIES).astype(np.float32)
-    transfer, gap = transfer_of(experiment) * wooded.T, (p["degree_days"] - p["best_degree_days"]) / 300
-    climate = -np.where(gap < 0, p["cold_penalty"], p["heat_penalty"]) * gap**2 * (p["degree_days"] > 0)
+def field_peer(problem: FieldProblem, batch: int) -> Callable[[], np.ndarray]:
+    """Its function gives the ensemble's mean series, by (year, output)."""
+    p, cells, smoothers = problem.numbers, problem.grid.cells, _smoothers(problem)
+    yields, harm, transfer, climate = problem.yields, problem.harm, problem.transfer, problem.climate[:, None]
+    ages, wooded = AGES.astype(np.float32)[:, None, None], problem.areas.sum(axis=(0, 1))[:, None]
+    is_first, is_last, is_mature, is_old = ages < 3, ages > 72, ages > 39, ages > p["above_age"]
 
     def draw(key: Any, modes: np.ndarray | None) -> Any:
         plain = jax.random.normal(key, (cells if modes is None else modes.shape[1], batch))
@@ -105,7 +81,7 @@ def field_peer(experiment: Experiment, batch: int) -> Callable[[], np.ndarray]:
             + p["site_sd"] * noise["district"]
             + p["provincial_sd"] * noise["provincial"]
         )
-        rate = p["growth"] + site + climate.astype(np.float32) + p["host_effect"] * hosts
+        rate = p["growth"] + site + climate + p["host_effect"] * hosts
         rate += sum(p[f"{name}_sd"] * noise[name] for name in ("regional", "district", "local"))
         rate = jnp.minimum(rate - p["crowding"] * jnp.log1p(larvae / p["feeding_density"]), 4.7)
         escaping = jnp.exp(-p["enemy_strength"] * enemies)
@@ -122,7 +98,7 @@ def field_peer(experiment: Experiment, batch: int) -> Callable[[], np.ndarray]:
         grown = [trees(n, area[n], harm[n] * stress, share_cut) for n in range(4)]
         area, sums = zip(*grown, strict=True)
         dead, killed_wood, felled, felled_wood, _, wood = (sum(parts) for parts in zip(*sums, strict=True))
-        lands = experiment.grid.cell_area * dead, experiment.grid.cell_area * felled
+        lands = p["cell_area"] * dead, p["cell_area"] * felled
         maps = jnp.stack(
             [larvae, 1 - escaping, eaten, seen, sums[0][4], *lands, wood, killed_wood, felled_wood]
         )
@@ -130,20 +106,19 @@ def field_peer(experiment: Experiment, batch: int) -> Callable[[], np.ndarray]:
         return state, (maps.sum(axis=1), maps.sum(axis=2), (maps * maps).sum(axis=2))
 
     ones = np.ones((cells, batch), np.float32)
-    area = tuple((start[f"{one}_area"] * ones).astype(np.float32) for one in SPECIES)
+    area = tuple(problem.areas[..., None] * ones)
     shares, mature = (
         [one.sum(axis=0) for one in area],
         np.einsum("s,sacm->cm", harm, np.array(area) * is_mature),
     )
-    insects = ((start[name] * ones).astype(np.float32) for name in ("l2_density", "enemies"))
+    insects = (one[:, None] * ones for one in (problem.larvae, problem.enemies))
     first = jax.device_put((*insects, 0 * ones, (0 * ones,) * 6, area, mature))
-    cuts = np.float32(cut.share) * (np.arange(experiment.sections.years) % cut.every == 0)
+    cuts = p["share_cut"] * problem.is_cut
     compiled = jax.jit(lambda key: jax.lax.scan(year, first, (jax.random.split(key, len(cuts)), cuts))[1])
 
     def run() -> np.ndarray:
         parts = [
-            jax.device_get(compiled(jax.random.key(n, impl="rbg")))
-            for n in range(experiment.members // batch)
+            jax.device_get(compiled(jax.random.key(n, impl="rbg"))) for n in range(problem.members // batch)
         ]
         return np.mean([series for series, _, _ in parts], axis=(0, 3)) / np.repeat([cells, 1], 5)
 

@@ -3,6 +3,7 @@
 import os
 import platform
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 from importlib.metadata import version
@@ -11,6 +12,8 @@ from typing import Any
 
 import psutil
 
+from gridsim.bench.load import OtherPrograms
+from gridsim.bench.names import BUSY, FORECAST, OTHERS, WHOLE, on_threads
 from gridsim.bench.timing import (
     Measure,
     computing_seconds,
@@ -24,6 +27,8 @@ from gridsim.bench.timing import (
 from gridsim.core.machine import usable_cores
 from gridsim.core.progress import progress_bar
 from gridsim.engine.crew import Crew
+from gridsim.ensemble.job import job_for
+from gridsim.ensemble.running import run_to_file
 from gridsim.experiments.experiment import Experiment
 from gridsim.lanes.hardware import CPU_NAME, WIDTH, vector_instructions
 from gridsim.results.writer import Writer
@@ -34,7 +39,7 @@ FINE_GRID = {
     "landscape": {"grid": "rectangle", "rows": 260, "columns": 280, "cell_width": 1, "cell_height": 1},
     "output.stride": 100,
 }
-# On the 265 cells of the province, but for the last: a scenario, members, and changes to it.
+# On the 265 cells of the province, but for the last two: a scenario, members, and changes to it.
 _MODELS: dict[str, tuple[str, int, dict[str, Any]]] = {
     "walters-peterman": ("current-spraying", 512, {}),
     "ludwig": ("ludwig-new-brunswick", 64, {}),
@@ -42,6 +47,7 @@ _MODELS: dict[str, tuple[str, int, dict[str, Any]]] = {
     "ludwig-budworm": ("ludwig-hysteresis", 128, {"landscape": None}),
     "fleming": ("fleming-new-brunswick", 128, {}),
     "walters-peterman at 1 km": ("current-spraying", 1, FINE_GRID),
+    "natural-enemies in Quebec": ("quebec", 64, {}),
 }
 
 
@@ -52,6 +58,10 @@ def _processor() -> str:
         lines = []
     named = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     return next(named, platform.processor() or platform.machine())
+
+
+def physical_cores() -> int:
+    return psutil.cpu_count(logical=False) or usable_cores()
 
 
 def describe_machine() -> dict[str, str]:
@@ -80,20 +90,37 @@ def _throughput(repeats: int) -> Iterator[Measure]:
             yield timed.converted(f"{name}, one core", unit, float(work).__truediv__)
 
 
-def _scaling(repeats: int) -> Iterator[Measure]:
+def _seconds_to_file(experiment: Experiment, path: Path) -> float:
+    path.unlink(missing_ok=True)
+    with job_for(path, usable_cores(), None, False, False, False) as job:
+        return seconds(partial(run_to_file, experiment, job))
+
+
+def _scaling(repeats: int, folder: Path) -> Iterator[Measure]:
     """Two tasks for each core, so that a larger machine takes no longer."""
-    experiment = experiment_for("current-spraying", 10_000_000)
+    experiment, cores, at_work = experiment_for("current-spraying", 10_000_000), usable_cores(), []
     pair = 2 * experiment.layout.batch_members
-    counts = sorted({*(2**power for power in range(usable_cores().bit_length())), usable_cores()})
+
+    def on_all_cores() -> float:
+        began, elapsed = time.process_time(), computing_seconds(experiment, cores, cores * pair)
+        at_work.append((time.process_time() - began) / (cores * elapsed))
+        return elapsed
+
+    counts = sorted({*(2**power for power in range(cores.bit_length())), cores})
     timers = {str(count): partial(computing_seconds, experiment, count, count * pair) for count in counts}
+    timers[str(cores)] = partial(on_all_cores)
+    for name, members in (("whole", cores * pair), ("fixed", 1)):
+        timers[name] = partial(
+            _seconds_to_file, experiment_for("current-spraying", members), folder / "whole.nc"
+        )
     timed = interleaved(timers, repeats)
+    # What every run costs once is nothing to a million members.
+    fixed, least = min(timed["fixed"].samples), min(timed[str(cores)].samples)
+    yield timed["whole"].converted(*WHOLE, lambda whole: cores * pair * 100 / max(whole - fixed, least))
+    yield Measure(*BUSY, at_work[1:], at_work[0], True)
     for count in counts:
         work = count * pair * experiment.sections.years
-        yield timed[str(count)].converted(
-            f"walters-peterman, {count} dask thread{'s' * (count > 1)}",
-            "member-years/s",
-            float(work).__truediv__,
-        )
+        yield timed[str(count)].converted(*on_threads(count), float(work).__truediv__)
     for count in counts[1:]:
         gains = [count * ratio for ratio in timed["1"].against(timed[str(count)])]
         yield Measure(f"{count} threads against one", "times", gains, None, True)
@@ -138,15 +165,35 @@ def _starting(repeats: int, folder: Path) -> Iterator[Measure]:
     yield Measure("10,000 members, peak memory", "MB", [peak])
 
 
-def measure_all(repeats: int) -> list[Measure]:
+def _forecasting(folder: Path) -> Iterator[Measure]:
+    """Once, after a small one that compiles."""
+    counts = Path(__file__).parent.parent / "cli" / "simulated-counts.xlsx"
+    command = [
+        "forecast",
+        "new-brunswick-early-intervention",
+        counts,
+        "-o",
+        folder / "next.nc",
+        "--overwrite",
+    ]
+    run_command([*command, "--members", 16, "--set", "forecast.learn=none"])
+    yield Measure(*FORECAST, [run_command(command)[0]])
+
+
+def measure_all(repeats: int, others: OtherPrograms) -> list[Measure]:
+    """It writes under the working folder if it may, since that is the disk to which results will go."""
     measures: list[Measure] = []
-    with tempfile.TemporaryDirectory() as name, progress_bar(4, "parts", True) as advance:
+    scratch = tempfile.TemporaryDirectory(
+        prefix="gridsim-bench-", dir=Path.cwd() if os.access(".", os.W_OK) else None
+    )
+    with scratch as name, progress_bar(5, "parts", True) as advance:
         for part in (
             _throughput(repeats),
-            _scaling(repeats),
+            _scaling(repeats, Path(name)),
             _writing(repeats, Path(name)),
             _starting(repeats, Path(name)),
+            _forecasting(Path(name)),
         ):
             measures += part
             advance(1)
-    return measures
+    return [*measures, Measure(*OTHERS, [others.cores()])]

@@ -46,7 +46,7 @@ def _weather(given: Sections, sections: Sections) -> Iterator[str]:
     ):
         yield "weather.warming: has no effect on the climate until model.parameters.degree_days is set."
     usual = given.weather.frequencies is None or len({weight for _, weight in given.weather.frequencies}) == 1
-    if given.weather.model_fields_set - {"warming" * by_climate, "frequencies" * usual} and idle:
+    if given.weather.model_fields_set - {"sampling", "warming" * by_climate, "frequencies" * usual} and idle:
         yield "Weather has no effect until model.parameters.weather_poor or weather_good differs from 1."
     if given.weather.warming is not None and given.weather.file is None and not idle:
         yield (

@@ -63,7 +63,7 @@ def _strips(
 def flight_for(dispersal: Dispersal, grid: Grid, members: int, is_windy: bool, counts_losses: bool) -> Flight:
     shares = landing_shares(dispersal, grid)[:, ::-1, ::-1]  # as the target sees them
     down, across = shares.shape[1] // 2, shares.shape[2] // 2
-    tap_rows, tap_columns = np.nonzero(shares.any(axis=0)[: None if is_windy else down + 1])
+    tap_rows, tap_columns = np.nonzero(shares[:, : None if is_windy else down + 1].any(axis=0))
     padding = [(down, down), (across, across)]
     field = np.pad(grid.numbers + 1, padding, "wrap" if dispersal.edges == "periodic" else "constant")
     width, outside = field.shape[1], np.pad(field.ravel(), (0, RUN)) == 0
