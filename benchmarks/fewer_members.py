@@ -60,7 +60,9 @@ def even_rows(case: str, trials: int, pool: ProcessPoolExecutor) -> Iterator[Row
     """Independent members would give a mean whose variance is theirs over their number."""
     scenario, members, settings, outcomes = CASES[case]
     found = np.array(list(pool.map(partial(even_trial, case), range(1, trials + 1))))
-    plain = run(scenario, 0, settings | {"ensemble.members": 16 * members, "ensemble.sampling": "random"})
+    plain = run(
+        scenario, trials + 1, settings | {"ensemble.members": 64 * members, "ensemble.sampling": "random"}
+    )
     for (name, outcome), (means, margins, variances) in zip(
         outcomes.items(), found.transpose(1, 2, 0), strict=True
     ):
@@ -85,7 +87,7 @@ def stopped_trial(sampling: str, name: str, seed: int) -> tuple[float, float, in
 
 def precision_rows(trials: int, pool: ProcessPoolExecutor) -> Iterator[Row]:
     large = {"ensemble.members": 2**17, "weather.sampling": "even", "output.member_series": False}
-    truth = run("current-spraying", 0, large)
+    truth = run("current-spraying", trials + 1, large)
     for name, asked in ASKED.items():
         for sampling in ("random", "even"):
             means, margins, members = np.transpose(

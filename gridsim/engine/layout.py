@@ -52,7 +52,8 @@ class Layout:
             fitting = min(_STATE_BYTES // (self.state_bytes + self._flight_bytes(1)), _MOST_LARGE_MEMBERS)
             self.batch_members = 2 ** max(fitting.bit_length() - 1, 0)
         else:
-            fitting = min(_CELL_STEPS // (self._work * setup.years), _MEMBER_BYTES // self._member_bytes())
+            work = self._work * max(setup.years, 1)
+            fitting = min(_CELL_STEPS // work, _MEMBER_BYTES // self._member_bytes())
             self.batch_members = max(1, fitting // WIDTHS[-1]) * WIDTHS[-1]
 
     def under(self, setup: Setup) -> "Layout":

@@ -20,7 +20,7 @@ FIRST_ROUND = 128  # replicates. Fewer would too often miss the rare futures tha
 _LEAST_KNOWN = 30  # members in which an event came
 _PATIENCE = 1024  # replicates, after which an outcome that is always zero or missing holds the run no longer
 _MOST_GROWTH = 8
-_AIM = {False: 1.15, True: 1.6}  # in members, by whether the weather is even: its margins are less sure
+_AIM = 1.15  # in members
 _VALUES_AT_ONCE = 2**22
 
 
@@ -110,7 +110,7 @@ class Precision:
         shortfall = max((one.shortfall for one in open_ones), default=0)
         if done and shortfall <= 1:
             return range(done, done)
-        wanted = math.ceil(done * min(shortfall**2 * _AIM[design.is_even], _MOST_GROWTH)) or FIRST_ROUND
+        wanted = math.ceil(done * min(shortfall**2 * _AIM, _MOST_GROWTH)) or FIRST_ROUND
         unit = 2 ** (wanted.bit_length() - (2 if design.is_even else 5))  # whole lattices are the most even
         return range(done, min(-(-wanted // unit) * unit, design.replicates))
 

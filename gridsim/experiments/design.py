@@ -64,9 +64,8 @@ def count_members(ensemble: Ensemble, points: int, has_axes: bool, default_membe
     """Members and replicates."""
     asked = ensemble.members
     if has_axes:
-        replicates = ensemble.replicates or -(
-            -(asked or (default_members if ensemble.precision else 1)) // points
-        )
+        least = asked or (default_members if ensemble.precision else 1)
+        replicates = ensemble.replicates or -(-least // points)
         if asked and ensemble.replicates and asked != points * replicates:
             raise InputError(
                 f"ensemble.members: {points:,} points × {replicates:,} replicates is not {asked:,}. "
@@ -216,7 +215,7 @@ class Design:
         """Of so many replicates, for the margin of a mean over all the points, or over so many."""
         count = self.points if self._draws_are_points else replicates
         draws = [*self._all_draws(count).values()] if self._is_stratified else []
-        is_sobol = self._ensemble.sampling == "sobol"
+        kind = self._ensemble.sampling == "sobol", bool(self._ensemble.precision)
         return Sampling(
-            points or self.points, range(replicates), self.is_even, self._draws_are_points, draws, is_sobol
+            points or self.points, range(replicates), self.is_even, self._draws_are_points, draws, *kind
         )

@@ -15,9 +15,9 @@ from gridsim.core.even import GROUPS
 
 _MOST_DEGREE = 6
 _MOST_TERMS = 40
-_AT_ONCE = (
-    2**18
-)  # members. More rows or columns than this are pooled, so that memory does not grow with them.
+_AT_ONCE = 2**18  # members. More rows or columns are pooled, so that memory does not grow with them.
+# A run is likelier to stop when its few groups happen to agree. In simulations, this makes up for that.
+_AFTER_STOPPING = 1.12
 Part = tuple[float, float]  # a variance, and its degrees of freedom
 Read = Callable[[slice], np.ndarray]  # an outcome of some members
 
@@ -38,6 +38,7 @@ class Sampling:
     rows_are_drawn: bool = False  # or else any sample goes with the replicates
     stratified: Sequence[np.ndarray] = ()  # the draws of each key, if they are a Latin hypercube or Sobol's
     is_sobol: bool = False
+    has_precision: bool = False  # so the members themselves decided when the run stopped
 
     def slices(self) -> Iterator[slice]:
         members = self.rows * len(self.replicates)
@@ -120,6 +121,7 @@ class Spread:
         self.known = int(counts.sum())
         self.mean = float(sums.sum() / self.known) if self.known else np.nan
         self._parts: list[_Residuals] = []
+        self._widening = _AFTER_STOPPING if sampling.is_even and sampling.has_precision else 1
         if self.known < 2 or sums.shape[1] < 2:
             return
         table, is_sobol = (sums - self.mean * counts) / counts.mean(), sampling.is_sobol
@@ -131,13 +133,15 @@ class Spread:
         self._parts.append(_Residuals(cells - cells.mean(axis=0), (len(rows) - terms) * (len(columns) - 1)))
 
     def estimate(self) -> Estimate:
-        return Estimate(self.mean, _margin(*([one.part()] for one in self._parts)) if self._parts else np.nan)
+        margin = _margin(*([one.part()] for one in self._parts)) if self._parts else np.nan
+        return Estimate(self.mean, margin * self._widening)
 
     def less(self, base: "Spread", paired: bool) -> Estimate:
         if not (self._parts and base._parts):
             return Estimate(self.mean - base.mean, np.nan)
         pairs = zip(base._parts, self._parts, strict=True)
-        return Estimate(self.mean - base.mean, _margin(*(_of_difference(*pair, paired) for pair in pairs)))
+        margin = _margin(*(_of_difference(*pair, paired) for pair in pairs))
+        return Estimate(self.mean - base.mean, margin * max(self._widening, base._widening))
 
 
 def median_with_interval(read: Read, sampling: Sampling) -> np.ndarray:

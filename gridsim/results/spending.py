@@ -12,9 +12,8 @@ _AT_ONCE = 2**20
 
 
 def _mean(metric: Any) -> float:
-    return sum(metric[at : at + _AT_ONCE].sum(dtype=float) for at in range(0, len(metric), _AT_ONCE)) / len(
-        metric
-    )
+    total = sum(metric[at : at + _AT_ONCE].sum(dtype=float) for at in range(0, len(metric), _AT_ONCE))
+    return total / len(metric)
 
 
 def note_spending(sections: Sections, path: Path) -> str | None:

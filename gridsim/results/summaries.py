@@ -43,6 +43,7 @@ class _Layout:
             self.rows_are_drawn,
             [values[along] for values in self.draws.values() if method != "random"],
             method == "sobol",
+            bool(self.ensemble.get("precision")),
         )
 
 

@@ -27,11 +27,7 @@ _CAN_CHANGE = [
     *_FREE,
     ("ensemble", "seed"),
 ]
-_CANNOT = [
-    ("timber", "yields"),
-    ("timber", "site_quality"),
-    ("weather", "sampling"),
-]  # the past rests on them
+_PAST_RESTS_ON = [("timber", "yields"), ("timber", "site_quality"), ("weather", "sampling")]
 
 
 def _refuse_any(is_wrong: np.ndarray, name: str, values: np.ndarray, cause: str, grid: Grid) -> None:
@@ -125,7 +121,7 @@ def forked(
     old = old.with_(weather=old.weather.filled(drift_end=drift_end))
     found = list(differences(*(plain(one, defaults_too=True) for one in (old, new))))
     for steps, *_ in found:
-        if not _lies_in(steps, _CAN_CHANGE) or _lies_in(steps, _CANNOT) or steps == ("timber",):
+        if not _lies_in(steps, _CAN_CHANGE) or _lies_in(steps, _PAST_RESTS_ON) or steps == ("timber",):
             raise InputError(
                 f"{key_of(steps)}: cannot change in the middle of a simulation. A fork can change the "
                 "management, the model's parameters, dispersal, the weather, prices, the seed and the years."

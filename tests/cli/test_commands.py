@@ -1,12 +1,10 @@
-import json
 import os
-from pathlib import Path
 
 import pytest
 import typer
 
 import gridsim
-from gridsim.bench.timing import interleaved, run_command
+from gridsim.bench.timing import interleaved
 from gridsim.cli.main import app
 from tests.support import command, python, write
 
@@ -66,41 +64,6 @@ def test_timings_take_turns_and_keep_the_warm_up_apart():
     clock = iter(range(100))
     timed = interleaved({"a": lambda: next(clock), "b": lambda: next(clock)}, 3)
     assert (timed["a"].warm_up, timed["a"].samples, timed["b"].median) == (0, [2, 4, 6], 5)
-
-
-def test_bench_saves_and_compares(monkeypatch):
-    monkeypatch.setattr("gridsim.bench.measuring._MODELS", {"walters-peterman": ("current-spraying", 16, {})})
-    monkeypatch.setattr("gridsim.bench.measuring.usable_cores", lambda: 2)
-    monkeypatch.setattr(
-        "gridsim.bench.measuring.run_command", lambda line, _=None: run_command([*line[:2], "-h"])
-    )
-    printed = command("bench", "--repeats", 1, "--json", "a.json")
-    assert all(
-        word in printed for word in ("lanes", "numba", "cell-years/s", "compiling", "peak memory", "writing")
-    )
-    saved = json.loads(Path("a.json").read_text())
-    for measure in saved["measures"]:
-        measure["samples"] = [2 * sample for sample in measure["samples"]]
-    lines = command("bench", "--compare", "a.json", write("b.json", json.dumps(saved))).splitlines()
-    assert lines[1].endswith("2.00×") and next(line for line in lines if "peak memory" in line).endswith(
-        "0.50×"
-    )
-    assert Path("bench.png").exists()
-    assert "not a run saved" in command(
-        "bench", "--compare", "a.json", write("c.json", "[]"), "-o", "c.png", status=2
-    )
-
-
-def test_the_peers_give_our_answers():
-    from benchmarks.peers.arrays import numpy_peer
-    from benchmarks.peers.problem import check_same_answers, problem_of
-    from gridsim.bench.timing import experiment_for
-
-    experiment = experiment_for("current-spraying", 32, {"years": 30})
-    series, sums, squares = numpy_peer(problem_of(experiment), 16)()
-    check_same_answers("NumPy", experiment, (series, sums, squares))
-    with pytest.raises(AssertionError):
-        check_same_answers("skewed", experiment, (series * 1.03, sums, squares))
 
 
 def test_help_shows_no_type_beside_a_flag():

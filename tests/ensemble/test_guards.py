@@ -71,7 +71,7 @@ def test_an_adaptive_cluster_grows():
     from distributed import Client, LocalCluster
 
     with LocalCluster(n_workers=1, **LOOPBACK) as cluster, Client(cluster, set_as_default=False) as client:
-        adaptive = cluster.adapt(minimum=1, maximum=2, interval="200ms")
+        adaptive = cluster.adapt(minimum=1, maximum=2, interval="200ms", target_duration="1s")
         gridsim.run(members=16_000, years=100, settings={"output.variables": ["stress"]}, scheduler=client)
         assert any(event[1]["status"] == "up" for event in adaptive.log)
 

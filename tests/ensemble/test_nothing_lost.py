@@ -92,6 +92,15 @@ def test_resuming_gives_the_unbroken_result(unbroken, place, call, blow, resumes
     assert sorted(os.listdir()) == ["s.nc", "s.toml"]
 
 
+def test_a_compressed_run_resumes_to_the_same_bits(unbroken):
+    compressed = ("--set", "output.compression=1")
+    sabotage("gridsim.results.writer:Writer:write", 7, "SIGKILL", *compressed)
+    assert "Resuming after" in command("run", "s.toml", "--resume", *compressed)
+    result = gridsim.open_result("s.nc")
+    assert result.egg_density.encoding["zlib"]
+    assert_same_run(unbroken, result)
+
+
 def test_a_kill_after_the_rename_leaves_a_whole_result(unbroken):
     sabotage("gridsim.ensemble.journal:Journal:clear", 2, "SIGKILL")
     assert_same_run(unbroken, gridsim.open_result("s.nc"))

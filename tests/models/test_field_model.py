@@ -8,6 +8,7 @@ from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise
 from gridsim.engine.setup import Members
 from gridsim.engine.simulator import Simulator
 from gridsim.experiments.experiment import Experiment
+from gridsim.forest.damage import killed_in_a_year
 from gridsim.landscape.kernels import landing_shares
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import zeroed_lanes
@@ -81,12 +82,17 @@ def test_one_year_agrees_with_plain_numpy(lanes):
     shared = expected.keys() & after.keys()
     assert len(shared) > 22 and killed.max() > 1e5
     for name in shared:
-        # The yearly rate of death is an approximation, within 0.03%.
+        # The yearly rate of death is an approximation, within 0.02%.
         rough = name.endswith(("area", "volume")) or name.startswith("mature")
         tolerance = (
             {"rtol": 1e-3, "atol": 1e-5 * expected[name].max()} if rough else {"rtol": 1e-4, "atol": 1e-6}
         )
         np.testing.assert_allclose(after[name], expected[name], err_msg=name, **tolerance)
+
+
+def test_the_yearly_rate_of_death_gives_the_five_year_share():
+    survival = np.linspace(0.01, 1, 2000)
+    np.testing.assert_allclose(list(map(killed_in_a_year, survival)), 1 - survival**0.2, rtol=2e-4)
 
 
 def test_a_members_bits_do_not_depend_on_the_others():

@@ -5,6 +5,7 @@ The files here are of commit 51a57bf, those in second/ of 4571c5b, and those in 
 
 import json
 import shutil
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ import pytest
 
 import gridsim
 from tests.released import surface
-from tests.support import assert_same_members, command, write
+from tests.support import assert_same_members, command, setup_of, weather_of, write
 
 HERE = Path(__file__).parent
 SECOND, THIRD = HERE / "second", HERE / "third"
@@ -54,6 +55,12 @@ def test_a_result_opens_repeats_and_continues():
     assert_same_members(continued[["egg_density"]].isel(time=0), stored.isel(time=-1))
     command("report", path, path)
     command("plot", path, "-o", "old.png")
+
+
+@pytest.mark.parametrize(("km", "checksum"), [(30, 1301150333), (100, 4095575775)])
+def test_regional_weather_is_the_third_releases_in_every_cell(km, checksum):
+    classes = weather_of(setup_of(weather={"correlation_distance": km}), 300, 1968 + np.arange(30))
+    assert zlib.crc32(classes.tobytes()) == checksum
 
 
 def test_a_landscape_folder_runs():

@@ -30,6 +30,14 @@ def test_frequencies_drift():
     np.testing.assert_allclose(good, np.clip((np.arange(1968, 2018) - 1977) / 20, 0, 1), atol=0.04)
 
 
+@pytest.mark.parametrize("sampling", ["random", "even"])
+def test_the_kernel_gives_the_regional_weather_that_float64_defines(sampling, monkeypatch):
+    weather = {"correlation_distance": 40, "sampling": sampling, "warming": [[1967, 0], [1990, 1]]}
+    compiled = draws(150, 25, **weather)
+    monkeypatch.setattr("gridsim.weather.regional._MOST_KERNEL_SIDE", 0)
+    np.testing.assert_array_equal(compiled, draws(150, 25, **weather))
+
+
 def test_regional_weather_has_the_stated_correlation():
     grid, classes = setup_of().grid, draws(200, correlation_distance=80, frequencies=[1, 0, 1])
     np.testing.assert_allclose((classes == 2).mean(axis=(0, 2)), 0.5, atol=0.025)
