@@ -1,17 +1,21 @@
 """Growth and death under defoliation: Hennigar and MacLean's equations, as LANDIS-II has them.
 
-They take numbers or lanes. Defoliation is a share here, where the source has per cent.
+Defoliation is a share here, where the source has per cent.
 """
 
 from typing import NamedTuple
 
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
 from gridsim.lanes import LaneArray, Lanes, lanes, maximum, minimum, process, where
+from gridsim.lanes.vector import polynomial_of_each
 
 # The weights of this year's defoliation, last year's, and so on.
 MEMORY = (0.28, 0.26, 0.22, 0.13, 0.08, 0.03)
 HARMLESS = 0.35 / 0.952  # under this cumulative defoliation no tree dies
 _LEAST_SURVIVAL = 0.01
+# A five-year survival s kills 1 - s^(1/5) a year: within 0.02%, 1 - s times the ratio of these cubics.
+ABOVE, BELOW = (0.0008399428, 0.0607721, 0.3116209, 0.06483427), (0.00114832, 0.117648, 1.071156, 1)
+_above, _below = polynomial_of_each(*ABOVE), polynomial_of_each(*BELOW)
 
 
 class Frailty(NamedTuple):
@@ -41,22 +45,23 @@ def five_year_survival(frailty: Frailty, cumulative: Lanes) -> tuple[Lanes, Lane
 
 
 @process
-def killed_in_a_year(survival: Lanes) -> Lanes:
-    """1 - survival^(1/5), within 0.02%. A ratio of cubics costs far less than the power."""
-    s = minimum(maximum(survival, _LEAST_SURVIVAL), 1)
-    above = 0.0008399428 + s * (0.0607721 + s * (0.3116209 + s * 0.06483427))
-    return (1 - s) * above / (0.00114832 + s * (0.117648 + s * (1.071156 + s)))
+def _bounded(survival: Lanes) -> Lanes:
+    return minimum(maximum(survival, _LEAST_SURVIVAL), 1)
 
 
 @process
 def kill(area: LaneArray, frailty: Frailty, cumulative: Lanes, yields: LaneArray) -> tuple[Lanes, Lanes]:
     """At the yearly rate that gives the five-year share. Killed land starts again in the first class."""
     height, fall = five_year_survival(frailty, cumulative)
-    killed, wood, years = lanes(0), lanes(0), lanes(CLASS_YEARS / 2)
-    for age in range(1, AGE_CLASSES):
-        years += CLASS_YEARS
-        dead = area[age] * killed_in_a_year(height - fall * years)
-        area[age] -= dead
-        killed, wood = killed + dead, wood + dead * yields[age]
+    killed, wood, step = lanes(0), lanes(0), fall * CLASS_YEARS
+    line = height - 1.5 * step  # in the middle of the second class
+    for first in range(1, AGE_CLASSES, 3):
+        s = _bounded(line), _bounded(line - step), _bounded(line - 2 * step)
+        line -= 3 * step
+        above, below = _above(s), _below(s)
+        for n in range(3):
+            dead = area[first + n] * (1 - s[n]) * above[n] / below[n]
+            area[first + n] -= dead
+            killed, wood = killed + dead, wood + dead * yields[first + n]
     area[0] += killed
     return killed, wood

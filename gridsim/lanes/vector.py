@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
@@ -135,6 +136,24 @@ def polynomial(*coefficients: float) -> Callable[[Lanes], Lanes]:
     @intrinsic
     def evaluate(typing: Any, x: Any) -> Any:
         return LANES(LANES), lambda context, b, _, values: instructions.polynomial(b, values[0], coefficients)
+
+    return evaluate
+
+
+def polynomial_of_each(*coefficients: float) -> Callable[[tuple[Lanes, ...]], tuple[Lanes, ...]]:
+    """The same of a tuple. Its members take each step in turn, so the processor need not wait for any."""
+
+    @intrinsic
+    def evaluate(typing: Any, xs: Any) -> Any:
+        def emit(context: Any, b: Any, _: Any, values: Any) -> Any:
+            *lower, highest = map(instructions.constant, coefficients)
+            each, totals = cgutils.unpack_tuple(b, values[0]), [highest] * len(xs)
+            for term in reversed(lower):
+                pairs = zip(totals, each, strict=True)
+                totals = [instructions.add(b, instructions.multiply(b, *pair), term) for pair in pairs]
+            return context.make_tuple(b, xs, totals)
+
+        return xs(xs), emit
 
     return evaluate
 

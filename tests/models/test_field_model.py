@@ -8,7 +8,7 @@ from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise
 from gridsim.engine.setup import Members
 from gridsim.engine.simulator import Simulator
 from gridsim.experiments.experiment import Experiment
-from gridsim.forest.damage import killed_in_a_year
+from gridsim.forest.damage import ABOVE, BELOW
 from gridsim.landscape.kernels import landing_shares
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import zeroed_lanes
@@ -92,7 +92,8 @@ def test_one_year_agrees_with_plain_numpy(lanes):
 
 def test_the_yearly_rate_of_death_gives_the_five_year_share():
     survival = np.linspace(0.01, 1, 2000)
-    np.testing.assert_allclose(list(map(killed_in_a_year, survival)), 1 - survival**0.2, rtol=2e-4)
+    above, below = (np.polyval(terms[::-1], survival) for terms in (ABOVE, BELOW))
+    np.testing.assert_allclose((1 - survival) * above / below, 1 - survival**0.2, rtol=2e-4)
 
 
 def test_a_members_bits_do_not_depend_on_the_others():
