@@ -117,10 +117,8 @@ class Precision:
     def report(self) -> list[str]:
         members = self.replicates * self._experiment.design.points
         is_short = any(one.shortfall > 1 and not one.is_blank for one in self._findings)
-        end = (
-            ", the most that it may run. The precision was not reached: raise ensemble.members."
-            if is_short
-            else "."
-        )
+        key = "replicates" if self._experiment.given.ensemble.replicates else "members"
+        short = f", the most that it may run. The precision was not reached: raise ensemble.{key}."
+        end = short if is_short else "."
         texts = [f"stopped after {members:,} members{end}", *(one.words() for one in self._findings)]
         return [f"ensemble.precision: {text}" for text in texts]

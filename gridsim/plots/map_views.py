@@ -31,7 +31,7 @@ PANEL = (2.9, 3.0)
 def map_stack(result: xr.Dataset, name: str, member: int | None) -> tuple[xr.DataArray, str]:
     """Maps by time, and whose they are."""
     if member is None:
-        members = result.attrs.get("members") or settings_of(result)["ensemble"]["members"]
+        members = int(result.attrs.get("members") or settings_of(result)["ensemble"]["members"])
         pooled = ", all points of the sweep together" * (len(policies_of(result)) > 1)
         return result[f"{name}_mean"], f"mean of {members:,} member{'s' * (members > 1)}{pooled}"
     kept = result["mapped_realization"].values if "mapped_realization" in result.dims else ()

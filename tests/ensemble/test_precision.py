@@ -5,9 +5,11 @@ import signal
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from scipy import stats
 
 import gridsim
+import gridsim.plots
 from gridsim.ensemble import pieces
 from gridsim.results.summaries import mean_with_margin
 from tests.support import assert_same_members, assert_same_run, command, rectangle, write
@@ -29,7 +31,9 @@ def test_it_stops_at_the_same_member_on_any_workers(sampling, share, client, mon
     monkeypatch.setattr("gridsim.engine.layout._MEMBER_BYTES", 100_000)
     asked, weather = {"egg_density": share}, {"weather.sampling": sampling}
     one = run(asked, weather, workers=1)
-    assert 128 < one.sizes["realization"] < 10_000 and f"within the {100 * share:g}%" in one.attrs["precision"]
+    assert (
+        128 < one.sizes["realization"] < 10_000 and f"within the {100 * share:g}%" in one.attrs["precision"]
+    )
     found = mean_with_margin(one, "egg_density")
     assert share / 4 < found.margin / found.mean <= share
     for where in ({"workers": 3}, {"scheduler": client}):
@@ -74,6 +78,16 @@ def test_an_interrupted_run_resumes_and_a_result_repeats(monkeypatch):
 def test_what_cannot_be_reached_gives_the_result_and_a_warning(asked, members, words, caplog):
     result = run(asked, members=members, years=4)
     assert result.sizes["realization"] == members and words in caplog.text
+
+
+def test_the_warning_names_the_key_that_held_the_run_back():
+    settings = DOSES | {"ensemble.replicates": 8}
+    assert "raise ensemble.replicates" in run({"egg_density": 1e-5}, settings).attrs["precision"]
+
+
+def test_a_picture_counts_the_members_that_ran():
+    result = run({"egg_density": 0.5})
+    assert any("128 members" in text.get_text() for text in gridsim.plots.maps(result).findobj(Text))
 
 
 @pytest.mark.parametrize(
