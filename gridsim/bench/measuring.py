@@ -132,18 +132,17 @@ def _writing(repeats: int, folder: Path) -> Iterator[Measure]:
     ]
     part, _ = next(tasks_of(experiments[0]))().advance(Crew())
 
-    def write(experiment: Experiment) -> None:
+    def writing_seconds(experiment: Experiment) -> float:
         assert part.moments is not None
         with Writer(folder / "written.nc", experiment.contents, experiment.layout) as writer:
             writer.begin()
+            began = time.perf_counter()
             writer.write(part, 0, Crew())
             writer.write_maps(part.moments, 0, Crew())
+            return time.perf_counter() - began
 
     names = ("writing", "writing with zlib")
-    timers = {
-        name: partial(seconds, partial(write, experiment))
-        for name, experiment in zip(names, experiments, strict=True)
-    }
+    timers = {name: partial(writing_seconds, one) for name, one in zip(names, experiments, strict=True)}
     for name, timed in interleaved(timers, repeats).items():
         yield timed.converted(name, "ns/value", (4e9 / experiments[0].contents.bytes()).__mul__, False)
 
@@ -166,18 +165,11 @@ def _starting(repeats: int, folder: Path) -> Iterator[Measure]:
 
 
 def _forecasting(folder: Path) -> Iterator[Measure]:
-    """Once, after a small one that compiles."""
+    """Once, after a warm-up that may compile."""
     counts = Path(__file__).parent.parent / "cli" / "simulated-counts.xlsx"
-    command = [
-        "forecast",
-        "new-brunswick-early-intervention",
-        counts,
-        "-o",
-        folder / "next.nc",
-        "--overwrite",
-    ]
-    run_command([*command, "--members", 16, "--set", "forecast.learn=none"])
-    yield Measure(*FORECAST, [run_command(command)[0]])
+    command = ["forecast", "new-brunswick-early-intervention", counts, "-o", folder / "f.nc", "--overwrite"]
+    first, second = (run_command(command)[0] for _ in range(2))
+    yield Measure(*FORECAST, [second], first)
 
 
 def measure_all(repeats: int, others: OtherPrograms) -> list[Measure]:

@@ -56,7 +56,7 @@ def bench(
     repeats: Annotated[int, Option(min=1, max=1000, help="Timings of each measure, after a warm-up.")] = 5,
     overwrite: Overwrite = False,
 ) -> None:
-    """Say how fast this machine is, and what holds it back. It takes about two minutes."""
+    """Say how fast this machine is, and what holds it back. It takes two or three minutes."""
     if compare and save_to:
         raise InputError("--compare measures nothing, so --json has nothing to save.")
     if compare:

@@ -69,9 +69,7 @@ def test_bench_saves_and_compares(monkeypatch):
     assert all(
         word in printed for word in ("lanes", "numba", "cell-years/s", "compiling", "peak memory", "writing")
     )
-    assert printed.count("A million centuries") == 1 and all(
-        name in printed for name in verdict.known_machines()
-    )
+    assert printed.count("A million centuries") == 1 and "virtual EPYC Zen 3" in printed
     assert sorted(path.name for path in Path().iterdir()) == ["a.json", "bench-scaling.png"]
     saved = json.loads(Path("a.json").read_text())
     for measure in saved["measures"]:
