@@ -6,6 +6,7 @@ held. The job's CPU time over the larger of them is the ceiling. It is no measur
 
 import argparse
 import logging
+import re
 import signal
 import subprocess
 import sys
@@ -111,7 +112,7 @@ def _spent(process: int, line: Connection, members: int) -> np.ndarray:
             line.send(members)
             clocks = line.recv()
             sampler.send_signal(signal.SIGINT)
-        samples = sum(int(stack.rpartition(" ")[2]) for stack in stacks.read_text().splitlines())
+        samples = sum(map(int, re.findall(rb" (\d+)$", stacks.read_bytes(), re.MULTILINE)))
     return np.append(clocks, samples / RATE)
 
 
@@ -121,9 +122,11 @@ def rows(names: list[str], repeats: int) -> Iterator[list[str]]:
         (ours, theirs), many = get_context("spawn").Pipe(), JOBS[name][2]
         (server := get_context("spawn").Process(target=_serve, args=(name, theirs))).start()
         theirs.close()
-        _, *spent = (_spent(server.pid, ours, size) for size in [many // 8, *[many // 8, many] * repeats])
-        ours.send(0)
-        server.join()
+        try:
+            _, *spent = (_spent(server.pid, ours, size) for size in [many // 8, *[many // 8, many] * repeats])
+        finally:
+            ours.send(0)
+            server.join()
         whole, caller, locked = np.mean(spent[1::2], axis=0) - np.mean(spent[::2], axis=0)
         ceiling = whole / max(caller, locked, 1 / RATE)
         yield [name, f"{max(caller, 0) / whole:.1%}", f"{locked / whole:.1%}", f"{ceiling:.0f}"]

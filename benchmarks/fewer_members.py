@@ -18,12 +18,12 @@ from gridsim.results.summaries import mean_with_margin
 Row = list[str]
 Outcomes = dict[str, Callable[[xr.Dataset], xr.DataArray]]
 LEAN = {"output.member_maps": 0}
-PROVINCE: Outcomes = {
+UNSPRAYED: Outcomes = {
     "Mean eggs, years 1-20": lambda result: result.egg_density[1:21].mean("time", dtype=float),
     "Mean eggs, years 21-60": lambda result: result.egg_density[21:].mean("time", dtype=float),
     "Least mature fir": lambda result: result.least_mature_fir,
-    "Area sprayed": lambda result: result.total_sprayed_area,
 }
+PROVINCE: Outcomes = UNSPRAYED | {"Area sprayed": lambda result: result.total_sprayed_area}
 FIELD: Outcomes = {
     "Share defoliated, years 1-10": lambda result: result.defoliated_share[1:11].mean("time", dtype=float),
     "Share defoliated, years 11-30": lambda result: result.defoliated_share[11:].mean("time", dtype=float),
@@ -31,7 +31,7 @@ FIELD: Outcomes = {
 }
 CASES = {  # a scenario, its members, its settings and its outcomes
     "province": ("current-spraying", 1024, {"output.variables": ["egg_density"]}, PROVINCE),
-    "sampled": ("uncertainty", 1024, {"output.variables": ["egg_density"]}, PROVINCE),
+    "sampled": ("uncertainty", 1024, {"output.variables": ["egg_density"]}, UNSPRAYED),
     "regional": (
         "current-spraying",
         1024,
