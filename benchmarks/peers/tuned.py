@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit
 
 from benchmarks.peers.problem import Outputs, Problem
+from gridsim.lanes.memory import aligned_zeros
 
 F = np.float32
 compiled = njit(fastmath=True, error_model="numpy")
@@ -136,8 +137,7 @@ def _first_cells(problem: Problem, batch: int) -> np.ndarray:
 def aligned(count: int, fields: list[tuple]) -> np.ndarray:
     """Zeroed records, each of which starts a line of the cache."""
     kind = np.dtype([*fields, ("spare", np.uint8, -np.dtype(fields).itemsize % 64)])
-    raw = np.zeros(count * kind.itemsize + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][: count * kind.itemsize].view(kind)
+    return aligned_zeros((count,), kind)
 
 
 def tuned_peer(problem: Problem, batch: int) -> Callable[[], Outputs]:
