@@ -14,6 +14,7 @@ from gridsim.bench.timing import computing_seconds, experiment_for, interleaved,
 from gridsim.cli.options import print_table
 from gridsim.ensemble.running import run_in_memory
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.study import Study
 
 SCENARIO = "current-spraying"
 FINER = {"grid": "rectangle", "rows": 822, "columns": 885, "cell_width": 0.3163, "cell_height": 0.3163}
@@ -32,7 +33,7 @@ def main() -> None:
     }
     peer = fourier_peer(fine)
     ours, theirs = (
-        run_in_memory(experiment_for(SCENARIO, 1, FINE_GRID | {"years": 40, "output.stride": 1}))[
+        run_in_memory(Study([experiment_for(SCENARIO, 1, FINE_GRID | {"years": 40, "output.stride": 1})]))[
             "egg_density"
         ].values[1:, 0],
         peer()[:40, 0, 0] / fine.grid.cells,

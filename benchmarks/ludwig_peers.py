@@ -20,6 +20,7 @@ from scipy.integrate import solve_ivp
 from gridsim.bench.timing import computing_seconds, experiment_for, interleaved, seconds
 from gridsim.cli.options import print_table
 from gridsim.ensemble.running import run_in_memory
+from gridsim.experiments.study import Study
 
 MEMBERS, CHECKED, YEARS, PROMISE = 4096, 48, 100, 0.005
 STARTS = {"initial.budworm": (1, 1e5), "initial.branch_area": (1000, 25_000), "initial.energy": (0.3, 1)}
@@ -95,7 +96,7 @@ def main() -> None:
         MEMBERS,
         {"ensemble.sample": sample, "output.variables": ["budworm", "branch_area", "energy"]},
     )
-    p, result = experiment.sections.model.parameters, run_in_memory(experiment)
+    p, result = experiment.sections.model.parameters, run_in_memory(Study([experiment]))
     ours = np.stack([result[name].values for name in experiment.model.initial], axis=1).astype(float)
     starts, checked = ours[0], ours[0, :, :CHECKED]
     exact = scipy_loop(p, checked, "DOP853", 1e-11)

@@ -16,15 +16,18 @@ if TYPE_CHECKING:
     from gridsim.analysis.sensitivity import sensitivity
     from gridsim.core.declarations import Noise, Parameter, Seen, State
     from gridsim.core.opening import open_result
-    from gridsim.ensemble.running import run
     from gridsim.forecasting.forecast import forecast
     from gridsim.forecasting.hindcast import hindcast
     from gridsim.models.registry import define_model
-    from gridsim.plots.comparing import compare
     from gridsim.plots.report import report
     from gridsim.prescribing.prescribe import prescribe
     from gridsim.scenario.scenario import Scenario
     from gridsim.stepping.simulation import Simulation
+    from gridsim.studies.comparing import compare
+    from gridsim.studies.failures import failures
+    from gridsim.studies.rerunning import rerun
+    from gridsim.studies.running import run
+    from gridsim.studies.synchrony import synchrony
 
 __all__ = [
     "InputError",
@@ -40,14 +43,17 @@ __all__ = [
     "compare",
     "define_model",
     "equilibria",
+    "failures",
     "forecast",
     "hindcast",
     "open_result",
     "optimize",
     "prescribe",
     "report",
+    "rerun",
     "run",
     "sensitivity",
+    "synchrony",
 ]
 
 # Imported on first use, so that `gridsim --help` loads no heavy library.
@@ -65,10 +71,13 @@ _HOMES = {
     "hindcast": "forecasting.hindcast",
     "open_result": "core.opening",
     "optimize": "analysis.optimization",
-    "compare": "plots.comparing",
+    "compare": "studies.comparing",
     "prescribe": "prescribing.prescribe",
     "report": "plots.report",
-    "run": "ensemble.running",
+    "failures": "studies.failures",
+    "rerun": "studies.rerunning",
+    "synchrony": "studies.synchrony",
+    "run": "studies.running",
     "sensitivity": "analysis.sensitivity",
 }
 

@@ -11,10 +11,10 @@ from gridsim.analysis import fleming_theory, ludwig_theory
 from gridsim.analysis.roots import Equilibrium, find_equilibria
 from gridsim.core.errors import InputError, naming
 from gridsim.core.keys import plain
-from gridsim.ensemble.running import run
 from gridsim.models.equations.model import EquationModel
 from gridsim.scenario.scenario import Source, prepared, sections_of
 from gridsim.scenario.schema import Sections
+from gridsim.studies.running import run
 
 _SAMPLES_PER_YEAR = 20
 _FLEMING_SCALES = (

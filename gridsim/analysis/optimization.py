@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridsim.analysis.outcomes import Outcomes
+from gridsim.analysis.outcomes import Functions, Metric, Outcomes, named
 from gridsim.analysis.space import Space, search_scenario
 from gridsim.core.errors import InputError, import_extra
 from gridsim.ensemble.job import Job, job_for
@@ -23,10 +23,12 @@ from gridsim.scenario.search_sections import Optimization
 class Scorer:
     """Objectives by (candidate, objective), turned so that less is better."""
 
-    def __init__(self, experiment: Experiment, asked: Optimization, space: Space | None, job: Job) -> None:
+    def __init__(
+        self, experiment: Experiment, asked: Optimization, space: Space | None, job: Job, functions: Functions
+    ) -> None:
         self._asked, self._space = asked, space
         self.signs = np.array([1] * len(asked.minimize) + [-1] * len(asked.maximize))
-        self.outcomes = Outcomes(experiment, asked.minimize + asked.maximize, job)
+        self.outcomes = Outcomes(experiment, asked.minimize + asked.maximize, job, functions)
 
     def costs(self, unit: np.ndarray, replicates: int) -> np.ndarray:
         candidates = self._space.settings(self._space.values(unit)) if self._space else {}
@@ -70,8 +72,8 @@ def optimize(
     scenario: Source,
     *,
     vary: Mapping[str, Sequence[float]] | None = None,
-    minimize: Sequence[str] | None = None,
-    maximize: Sequence[str] | None = None,
+    minimize: Sequence[Metric] | None = None,
+    maximize: Sequence[Metric] | None = None,
     bad_case: float | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -86,9 +88,12 @@ def optimize(
 
     Arguments override the scenario's [optimization] section. Every candidate meets the same
     weathers. The values reported come from scoring the front again with the next seed. With `output`, a .csv
-    or .nc file, the result is written there too, and an interrupted search can `resume`.
+    or .nc file, the result is written there too, and an interrupted search can `resume`. An objective may
+    be a function, as the metric of `sensitivity` may.
     """
-    given = {"vary": vary, "minimize": minimize, "maximize": maximize, "bad_case": bad_case}
+    functions = Functions()
+    given: dict[str, Any] = {"minimize": named(minimize, functions), "maximize": named(maximize, functions)}
+    given |= {"vary": vary, "bad_case": bad_case}
     with job_for(output, workers, scheduler, resume, overwrite, progress) as job:
         loaded = search_scenario(scenario, settings, "optimization", given, seed)
         sections = sections_of(loaded)
@@ -102,17 +107,19 @@ def optimize(
         experiment = Experiment(loaded, space.bounds())
 
         def fresh_scorer(one: Experiment, space: Space | None = None) -> Scorer:
-            return Scorer(one.with_(ensemble=one.given.ensemble.with_(seed=seed + 1)), asked, space, job)
+            return Scorer(
+                one.with_(ensemble=one.given.ensemble.with_(seed=seed + 1)), asked, space, job, functions
+            )
 
         rivals = [fresh_scorer(Experiment(_with_management_of(name, loaded))) for name in asked.compare]
-        searching = Scorer(experiment, asked, space, job)
+        searching = Scorer(experiment, asked, space, job, functions)
         experiment.announce()
 
         def compute(job: Job) -> xr.Dataset:
             unit = search(searching, asked, len(space.keys), seed, job)
             return _rescored(asked, space, unit, fresh_scorer(experiment, space), rivals)
 
-        return small_result(job, experiment.identity(), compute, "policy")
+        return small_result(job, searching.outcomes.identity(space.bounds()), compute, "policy")
 
 
 def _rescored(

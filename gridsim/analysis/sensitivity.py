@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from gridsim.analysis.outcomes import Outcomes
+from gridsim.analysis.outcomes import Functions, Metric, Outcomes, named
 from gridsim.analysis.space import Space, search_scenario, usual_ranges
 from gridsim.core.errors import InputError, import_extra
 from gridsim.ensemble.job import Job, job_for
@@ -96,7 +96,7 @@ def sensitivity(
     scenario: Source,
     *,
     vary: Sequence[str] | Mapping[str, Sequence[float]] | None = None,
-    metric: str | None = None,
+    metric: Metric | None = None,
     method: str | None = None,
     samples: int | None = None,
     replicates: int | None = None,
@@ -114,9 +114,12 @@ def sensitivity(
     Arguments override the scenario's [sensitivity] section. Every point runs under the same
     weathers, and the indices are those of the mean over them. `weather_share` is the share of all
     variance that lies between weathers at one point. Draws of [ensemble.sample] go with the weather.
-    With `output` the result is written there too, and an interrupted search can `resume`.
+    `metric` may be a function of a Dataset of some members' series and metrics, which gives a number for
+    each. With `output` the result is written there too, and an interrupted search can `resume`.
     """
-    given = {"vary": vary, "metric": metric, "method": method, "samples": samples, "replicates": replicates}
+    functions = Functions()
+    (name,) = named(metric, functions) or (None,)
+    given = {"vary": vary, "metric": name, "method": method, "samples": samples, "replicates": replicates}
     with job_for(output, workers, scheduler, resume, overwrite, progress) as job:
         loaded = search_scenario(scenario, settings, "sensitivity", given, seed)
         asked = sections_of(loaded).sensitivity or Sensitivity()
@@ -127,14 +130,14 @@ def sensitivity(
                 f"{loaded.name}: sensitivity.samples: "
                 f"that makes more than the limit of {_MOST_MEMBERS:,} members."
             )
-        outcomes = Outcomes(Experiment(loaded, space.bounds()), [asked.metric], job)
+        outcomes = Outcomes(Experiment(loaded, space.bounds()), [asked.metric], job, functions)
         outcomes.runs.experiment.announce()
 
         def compute(job: Job) -> xr.Dataset:
             outcomes.evaluations = job.evaluations()
             return _indices(asked, space, samples, outcomes, job)
 
-        return small_result(job, outcomes.runs.experiment.identity(), compute)
+        return small_result(job, outcomes.identity(space.bounds()), compute)
 
 
 def _indices(asked: Sensitivity, space: Space, samples: int, outcomes: Outcomes, job: Job) -> xr.Dataset:

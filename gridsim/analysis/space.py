@@ -10,6 +10,7 @@ import xarray as xr
 from gridsim.core.declarations import CurveParameter, Parameter
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.keys import key_of, steps_of
+from gridsim.experiments.varying import takes_whole_numbers
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
 from gridsim.version import __version__
 
@@ -47,9 +48,11 @@ class Factor:
         return self.low > 0 and self.high >= _WIDE * self.low
 
     def value(self, unit: Any) -> Any:
-        if self.logarithmic:
-            return self.low * (self.high / self.low) ** unit
-        return self.low + unit * (self.high - self.low)
+        """A year at either end is as likely as one between, once it is rounded."""
+        reach = 0.5 * takes_whole_numbers(self.key)
+        low, high = self.low - reach, self.high + reach
+        value = low * (high / low) ** unit if self.logarithmic else low + unit * (high - low)
+        return np.clip(value, self.low, self.high) if reach else value
 
     def settings(self, value: Any) -> dict[str, Any]:
         if not self.heights:

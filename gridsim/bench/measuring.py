@@ -30,6 +30,7 @@ from gridsim.engine.crew import Crew
 from gridsim.ensemble.job import job_for
 from gridsim.ensemble.running import run_to_file
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.study import Study
 from gridsim.lanes.hardware import CPU_NAME, WIDTH, vector_instructions
 from gridsim.results.writer import Writer
 from gridsim.version import __version__
@@ -93,7 +94,7 @@ def _throughput(repeats: int) -> Iterator[Measure]:
 def _seconds_to_file(experiment: Experiment, path: Path) -> float:
     path.unlink(missing_ok=True)
     with job_for(path, usable_cores(), None, False, False, False) as job:
-        return seconds(partial(run_to_file, experiment, job))
+        return seconds(partial(run_to_file, Study([experiment]), job))
 
 
 def _scaling(repeats: int, folder: Path) -> Iterator[Measure]:
@@ -134,7 +135,7 @@ def _writing(repeats: int, folder: Path) -> Iterator[Measure]:
 
     def writing_seconds(experiment: Experiment) -> float:
         assert part.moments is not None
-        with Writer(folder / "written.nc", experiment.contents, experiment.layout) as writer:
+        with Writer(folder / "written.nc", Study([experiment]).contents, experiment.layout) as writer:
             writer.begin()
             began = time.perf_counter()
             writer.write(part, 0, Crew())
@@ -144,7 +145,9 @@ def _writing(repeats: int, folder: Path) -> Iterator[Measure]:
     names = ("writing", "writing with zlib")
     timers = {name: partial(writing_seconds, one) for name, one in zip(names, experiments, strict=True)}
     for name, timed in interleaved(timers, repeats).items():
-        yield timed.converted(name, "ns/value", (4e9 / experiments[0].contents.bytes()).__mul__, False)
+        yield timed.converted(
+            name, "ns/value", (4e9 / Study([experiments[0]]).contents.bytes()).__mul__, False
+        )
 
 
 def _starting(repeats: int, folder: Path) -> Iterator[Measure]:

@@ -1,5 +1,6 @@
 """Commands that ask questions of a model."""
 
+import inspect
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,6 +18,7 @@ from gridsim.cli.options import (
     ScenarioName,
     Seed,
     Workers,
+    define_models,
     draw,
     job_options,
     load,
@@ -41,7 +43,7 @@ Vary = Annotated[
     ),
 ]
 Objectives = Annotated[
-    list[str] | None, Option(help="A variable (its mean over time) or a metric. May be repeated.")
+    list[str] | None, Option(help="A metric, a variable's mean, or a function in --models. May be repeated.")
 ]
 
 
@@ -54,6 +56,16 @@ def _ranges(vary: list[str] | None) -> dict[str, list[float]] | None:
         except ValueError:
             raise InputError(f'--vary: "{entry}" is not KEY or KEY=LOW:HIGH.') from None
     return ranges or None
+
+
+def _functions_in(models: Path | None) -> dict[str, Any]:
+    """Those that could be a metric, which takes one argument."""
+    functions = {name: one for name, one in define_models(models).items() if inspect.isfunction(one)}
+    return {
+        name: one
+        for name, one in functions.items()
+        if one.__code__.co_argcount - len(one.__defaults__ or ()) == 1
+    }
 
 
 def claim_outputs(
@@ -121,7 +133,7 @@ def sensitivity(
     output: Output = None,
     vary: Vary = None,
     metric: Annotated[
-        str | None, Option(help="An outbreak metric, or a variable. peak_density by default.")
+        str | None, Option(help="A metric, a variable, or a function in --models. peak_density by default.")
     ] = None,
     method: Annotated[str | None, Option(help="sobol (the default) or morris.")] = None,
     samples: Annotated[
@@ -142,9 +154,15 @@ def sensitivity(
     output = output or output_for(scenario, "-sensitivity.nc")
     with claim_outputs(output, (".nc", ".png"), overwrite, resume) as outputs:
         job = job_options(output, workers, scheduler, resume, overwrite, seed=seed)
-        loaded, ranges = load(scenario, changes, models), _ranges(vary)
+        own, loaded, ranges = _functions_in(models), load(scenario, changes, None), _ranges(vary)
         result = gridsim.sensitivity(
-            loaded, vary=ranges, metric=metric, method=method, samples=samples, replicates=replicates, **job
+            loaded,
+            vary=ranges,
+            metric=own.get(metric or "", metric),
+            method=method,
+            samples=samples,
+            replicates=replicates,
+            **job,
         )
     names = [str(name) for name in result.data_vars if f"{name}_margin" in result and result[name].dims]
     rows = []
@@ -159,8 +177,8 @@ def sensitivity(
     )
     if result["censored_share"] > 0:
         say(
-            f"In {result['censored_share']:.1%} of them it never happened, "
-            "which counts as the year after the run."
+            f"In {result['censored_share']:.1%} of them the run ended first, "
+            "so they count with the least that it can be."
         )
     draw_beside(result, outputs, "sensitivity")
 
@@ -245,12 +263,12 @@ def optimize(
     """Search management settings for the best trade-offs."""
     with claim_outputs(output, (".csv", ".png"), overwrite, resume) as outputs:
         job = job_options(output, workers, scheduler, resume, overwrite, seed=seed)
-        loaded, ranges = load(scenario, changes, models), _ranges(vary)
+        own, loaded, ranges = _functions_in(models), load(scenario, changes, None), _ranges(vary)
         result = gridsim.optimize(
             loaded,
             vary=ranges,
-            minimize=minimize or None,
-            maximize=maximize or None,
+            minimize=[own.get(name, name) for name in minimize or ()] or None,
+            maximize=[own.get(name, name) for name in maximize or ()] or None,
             bad_case=bad_case,
             **job,
         )

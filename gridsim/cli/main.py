@@ -13,7 +13,17 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from gridsim.cli import analysing, checking, exploring, forecasting, prescribing, previewing, running, showing
+from gridsim.cli import (
+    analysing,
+    checking,
+    exploring,
+    forecasting,
+    prescribing,
+    previewing,
+    running,
+    showing,
+    studying,
+)
 from gridsim.cli.options import say
 from gridsim.core.errors import InputError, RunError
 from gridsim.version import __version__
@@ -90,6 +100,7 @@ def _options(
 
 for _command in (
     *(running.run, previewing.check, running.scenarios, running.landscape, running.example),
+    *(studying.rerun, studying.compare, studying.failures),
     *(forecasting.forecast, forecasting.hindcast, prescribing.prescribe),
     *(showing.plot, showing.report, showing.export, exploring.explore),
     *(analysing.equilibria, analysing.sensitivity, analysing.calibrate, analysing.optimize, analysing.policy),

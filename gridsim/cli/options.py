@@ -52,6 +52,21 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that alrea
 Models = Annotated[
     Path | None, Option(metavar="FILE.py", help="Run this Python file first, to define your own models.")
 ]
+Where = Annotated[
+    list[str] | None,
+    Option(
+        metavar="CONDITION",
+        help='Only these members, as in "dose=2, threshold=200" or "least_mature_fir=min". May be repeated.',
+    ),
+]
+Baseline = Annotated[
+    str | None,
+    Option(help='The policy that the others are compared with, as in "dose=0". The first by default.'),
+]
+Outcomes = Annotated[
+    list[str] | None, Option("--outcome", help="A metric, or a variable's mean over time. May be repeated.")
+]
+Region = Annotated[str | None, Option(help="Take the outcomes of this one of output.regions.")]
 
 
 def job_options(
@@ -111,12 +126,15 @@ def parse_changes(changes: Iterable[str] | None, option: str = "--set") -> dict[
     return settings
 
 
-def _define_models(path: Path) -> None:
+def define_models(path: Path | None) -> dict[str, Any]:
+    """Gives all that the file defines."""
+    if path is None:
+        return {}
     if not path.is_file():
         raise InputError(f"{path}: no such file.")
     protect(path, "--models")
     try:
-        runpy.run_path(str(path))
+        return runpy.run_path(str(path))
     except InputError:
         raise
     except Exception as error:
@@ -134,8 +152,7 @@ def load(
     settings = parse_changes(changes)
     from gridsim.scenario.scenario import prepared
 
-    if models is not None:
-        _define_models(models)
+    define_models(models)
     return prepared(name, settings, shortcuts or {})
 
 

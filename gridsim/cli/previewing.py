@@ -43,10 +43,11 @@ def check(
     figure = output or (output_for(scenario, "-check.png") if plot else None)
     with claiming_if_given(figure, overwrite) as outputs:
         loaded = load(scenario, changes, models, {"ensemble.members": members, "years": years})
-        from gridsim.experiments.experiment import Experiment
         from gridsim.experiments.sources import Sources
+        from gridsim.experiments.study import Study
 
-        experiment, sources, read = Experiment(loaded), Sources({}), []
+        study, sources, read = Study.read(loaded), Sources({}), []
+        experiment = study.first
         if surveys:
             from gridsim.forecasting.preparing import read_for
 
@@ -54,11 +55,10 @@ def check(
     from gridsim.ensemble.job import Job
     from gridsim.ensemble.workers import Threads
     from gridsim.experiments import resources
-    from gridsim.experiments.alike import alike_notices
     from gridsim.landscape.projections import name_of
 
-    grid, threads, needs = experiment.grid, Threads(None), resources.needs_of_run(experiment)
-    for record in (experiment.readings | sources.readings).values():
+    grid, threads, needs = experiment.grid, Threads(None), resources.needs_of_run(study)
+    for record in (study.readings | sources.readings).values():
         print(f"{record.key}: {record.name}")
         for label, text in [*record.facts.items(), *(("guess", text) for text in record.guesses)]:
             print(f"  {label:<12} {text}")
@@ -72,15 +72,17 @@ def check(
     print(f"Landscape: {grid.cells:,} cells of {sides} km, {area:,.0f} km², in {name_of(grid.crs)}")
     first, last = experiment.start_year, experiment.start_year + experiment.sections.years
     most = "until its precision is reached, at most " * bool(experiment.precision)
-    print(f"Run: {experiment.model.name}, {most}{experiment.members:,} members, {first} to {last}")
+    print(
+        f"Run: {study.contents.attributes['model']}, {most}{experiment.members:,} members, {first} to {last}"
+    )
     cores, disk = threads.workers, needs.disk + needs.journal
     print(f"  memory       about {size_in_words(needs.memory(cores))}, beside the libraries")
     print(f"  disk         {size_in_words(needs.disk)}, and {size_in_words(disk)} while it is written")
-    seconds = resources.seconds_needed(experiment, cores)
+    seconds = resources.seconds_needed(study, cores)
     print(
         f"  time         roughly {time_in_words(seconds)} on {cores} core{'s' * (cores > 1)}, once compiled"
     )
-    for text in (*experiment.warnings(), *alike_notices(experiment), *sources.warnings):
+    for text in (*study.warnings(), *sources.warnings):
         print(f"Warning: {text}")
     Job(threads).require(replace(needs, disk=disk), None if experiment.precision else Path.cwd())
     experiment.rehearse()

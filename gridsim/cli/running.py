@@ -18,9 +18,11 @@ from gridsim.cli.options import (
     Seed,
     Workers,
     Years,
+    define_models,
     draw,
     load,
     output_for,
+    parse_changes,
     print_table,
     say,
 )
@@ -46,29 +48,46 @@ def run(
     overwrite: Overwrite = False,
     plot: Annotated[bool, Option("--plot", help="Draw maps and series beside the result.")] = False,
     models: Models = None,
+    extend: Annotated[
+        bool, Option("--extend", help="Add to a finished result, until it has --members in all.")
+    ] = False,
 ) -> None:
     """Simulate many possible futures of a scenario, and write them to a netCDF file."""
-    began = time.monotonic()
-    output = output or output_for(scenario, ".nc")
-    with claiming(output, overwrite, [".png"] * plot, resume, is_plain_run) as outputs:
-        loaded = load(
-            scenario, changes, models, {"ensemble.members": members, "years": years, "ensemble.seed": seed}
-        )
+    began, beside = time.monotonic(), [".png"] * plot
+    shortcuts = {"ensemble.members": members, "years": years, "ensemble.seed": seed}
+    if extend:
         from gridsim.ensemble.job import job_for
-        from gridsim.ensemble.running import run_to_file
-        from gridsim.experiments.alike import alike_notices
-        from gridsim.experiments.experiment import Experiment
-        from gridsim.results.headlines import headlines
+        from gridsim.studies.extending import claiming_to_extend, extend_to_file
 
-        with job_for(output, workers, scheduler, resume, overwrite, progress=True) as job:
-            experiment = Experiment(loaded)
-            warn(*experiment.notices, *alike_notices(experiment))
-            run_to_file(experiment, job)
-    members = int(attribute_of(output, "members") or experiment.members)  # a precision may have stopped it
+        with (
+            claiming_to_extend(scenario, output, overwrite, beside, resume) as (old, outputs),
+            job_for(output := output or old, workers, scheduler, resume, overwrite, progress=True) as job,
+        ):
+            define_models(models)
+            study = extend_to_file(old, parse_changes(changes), shortcuts, job)
+    else:
+        output = output or output_for(scenario, ".nc")
+        with claiming(output, overwrite, beside, resume, is_plain_run) as outputs:
+            loaded = load(scenario, changes, models, shortcuts)
+            from gridsim.ensemble.job import job_for
+            from gridsim.ensemble.running import run_to_file
+            from gridsim.experiments.study import Study
+
+            with job_for(output, workers, scheduler, resume, overwrite, progress=True) as job:
+                study = Study.read(loaded)
+                warn(*study.notices)
+                run_to_file(study, job)
+    from gridsim.results.headlines import headlines, sweep_headlines
+
+    experiment, design = study.first, study.design
+    members = int(attribute_of(output, "members") or design.members)  # a precision may have stopped it
     sizes = {"member": members, "year": experiment.sections.years, "cell": experiment.grid.cells}
     shape = " × ".join(f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in sizes.items())
     say(f"{experiment.sections.title}: {shape} in {time.monotonic() - began:.1f} s.")
-    say("\n".join(headlines(output, experiment.design.sampling(members // experiment.design.points))))
+    if design.points > 1 and not design.draws_are_points:
+        say("\n".join(sweep_headlines(output, design.sampling(members // design.points, 1), design.label)))
+    else:
+        say("\n".join(headlines(output, design.sampling(members // design.points))))
     if not outputs.was_complete:
         say(f"Wrote {output} ({size_in_words(output.stat().st_size)}).")
     if plot:

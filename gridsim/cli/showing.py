@@ -7,7 +7,20 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from gridsim.cli.options import Models, Output, Overwrite, ResultFile, draw, load, write
+from gridsim.cli.options import (
+    Baseline,
+    Models,
+    Outcomes,
+    Output,
+    Overwrite,
+    Region,
+    ResultFile,
+    Where,
+    define_models,
+    draw,
+    load,
+    write,
+)
 from gridsim.core.errors import InputError
 from gridsim.core.files import write_text
 from gridsim.core.outputs import claiming, protect
@@ -25,7 +38,11 @@ class Kind(StrEnum):
     outbreak_probability = "outbreak-probability"
     spread = "spread"
     exceedance = "exceedance"
+    quantiles = "quantiles"
     difference = "difference"
+    response = "response"
+    trade_off = "trade-off"
+    synchrony = "synchrony"
     regions = "regions"
     forecast = "forecast"
     ages = "ages"
@@ -42,7 +59,8 @@ def _shrink_read_cache() -> None:
 
 def plot(
     results: Annotated[
-        list[Path], Argument(metavar="FILE.nc...", help="One result, or several for fan and difference.")
+        list[Path],
+        Argument(metavar="FILE.nc...", help="One result, or several for fan, trade-off and difference."),
     ],
     kind: Annotated[
         Kind | None, Option(metavar="KIND", help=f"{', '.join(Kind)}. A summary by default.")
@@ -59,59 +77,95 @@ def plot(
     dpi: Annotated[int | None, Option(min=30, max=1200, help="Dots an inch. 110 by default.")] = None,
     overwrite: Overwrite = False,
     models: Models = None,
+    where: Where = None,
+    baseline: Annotated[
+        str | None, Option(help='Map the difference from these members, as in "dose=0".')
+    ] = None,
+    outcomes: Outcomes = None,
 ) -> None:
     """Draw a result: PNG, PDF, SVG or an animated GIF."""
     from gridsim import plots
-    from gridsim.plots.reading import opened
+    from gridsim.results.policies import selected
+    from gridsim.results.selections import opened
 
     _shrink_read_cache()
-    runs: list[Any] = [plots.metric(path) if metric else opened(path) for path in results]
+    define_models(models)
+    wholes = [plots.metric(path) if metric else opened(path) for path in results]
+    runs: list[Any] = [selected(one, where) for one in wholes]
+    is_forecast = "forecast_variable" in runs[0].attrs and not where
     usual = (
-        Kind.fan if len(runs) > 1 else Kind.forecast if "forecast_variable" in runs[0].attrs else Kind.summary
+        Kind.difference
+        if baseline
+        else Kind.fan
+        if len(runs) > 1
+        else Kind.forecast
+        if is_forecast
+        else Kind.summary
     )
     kind = kind or (Kind.animation if output and output.suffix.lower() == ".gif" else usual)
     output = output or Path(f"{results[0].stem}-{kind}.{'gif' if kind is Kind.animation else 'png'}")
-    if kind is not Kind.fan and len(runs) != 1 + (kind is Kind.difference):
-        raise InputError(f"--kind {kind} takes {'two results' if kind is Kind.difference else 'one result'}.")
+    if baseline and (kind is not Kind.difference or len(runs) > 1):
+        raise InputError("--baseline goes with --kind difference, and one result.")
+    runs, takes_several = (
+        [selected(wholes[0], baseline), *runs] if baseline else runs,
+        kind in (Kind.fan, Kind.trade_off),
+    )
+    if not takes_several and len(runs) != 1 + (kind is Kind.difference):
+        raise InputError(
+            f"--kind {kind} takes {'two results, or --baseline' if kind is Kind.difference else 'one result'}."
+        )
     picture: Any = plots.save_animation if kind is Kind.animation else getattr(plots, kind.name)
-    given: dict[str, Any] = {"variables": variables, "years": years, "member": member}
-    given |= {"threshold": threshold, "outline": outline}
-    if kind is not Kind.fan and variables and len(variables) == 1:
-        given |= {"variables": None, "variable": variables[0]}
+    given: dict[str, Any] = {"years": years, "member": member, "threshold": threshold, "outline": outline}
+    for name, values in (("variable", variables), ("outcome", outcomes)):
+        given |= (
+            {name: values[0]} if values and len(values) == 1 and not takes_several else {f"{name}s": values}
+        )
     arguments = {name: value for name, value in given.items() if value not in (None, [])}
     for name in arguments.keys() - inspect.signature(picture).parameters.keys():
-        option = "several variables" if name == "variables" else "--" + name.removesuffix("s")
+        option = (
+            f"several {name}"
+            if name in ("variables", "outcomes") and arguments[name][1:]
+            else "--" + name.removesuffix("s")
+        )
         raise InputError(f"--kind {kind} does not take {option}.")
     with claiming(output, overwrite) as outputs:
         for path in results:
             protect(path, "a result")
+        if models:
+            protect(models, "--models")
         if kind is Kind.animation:
             write(outputs, lambda _: picture(runs[0], output, **arguments, **({"dpi": dpi} if dpi else {})))
             return
         if kind is Kind.curves:
-            runs = [load(str(results[0]), None, models)]
-        draw(outputs, lambda: picture(*([runs] if kind is Kind.fan else runs), **arguments), dpi=dpi)
+            runs = [load(str(results[0]), None, None)]
+        draw(outputs, lambda: picture(*([runs] if takes_several else runs), **arguments), dpi=dpi)
 
 
 def report(
     results: Annotated[
         list[Path],
-        Argument(metavar="FILE.nc...", help="Results to compare. Each is compared with the first."),
+        Argument(metavar="FILE.nc...", help="A sweep, or results to compare with the first."),
     ],
     output: Annotated[Path, Option("--output", "-o", help="The page to write.")] = Path("report.html"),
     metric: Metric = False,
     overwrite: Overwrite = False,
+    where: Where = None,
+    baseline: Baseline = None,
+    outcomes: Outcomes = None,
+    region: Region = None,
+    models: Models = None,
 ) -> None:
-    """Compare results on one web page that works offline."""
+    """Compare results, or a sweep's policies, on one web page that works offline."""
     with claiming(output, overwrite) as outputs:
         from gridsim.plots.reading import metric as in_metric
-        from gridsim.plots.reading import opened
         from gridsim.plots.report import report_page
+        from gridsim.results.policies import selected
+        from gridsim.results.selections import opened
 
         _shrink_read_cache()
-        page = report_page(
-            [in_metric(path) if metric else opened(path) for path in results], [path.name for path in results]
-        )
+        define_models(models)
+        runs = [selected(in_metric(path) if metric else opened(path), where) for path in results]
+        page = report_page(runs, [path.name for path in results], baseline, outcomes or (), region)
     write(outputs, lambda path: write_text(path, page))
 
 
@@ -119,7 +173,7 @@ def export(
     result: ResultFile,
     output: Annotated[Path | None, Option("--output", "-o", help="A .csv or .tif file.")] = None,
     table: Annotated[
-        str | None, Option(help="For CSV: series (the default), maps, members or regions.")
+        str | None, Option(help="For CSV: series (the default), maps, members, regions or region-metrics.")
     ] = None,
     variables: Variables = None,
     years: Years = None,

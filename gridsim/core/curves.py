@@ -21,6 +21,11 @@ def height_at(points: Sequence[Sequence[Any]], x: Any) -> Any:
     return height
 
 
+def scaled(points: Sequence[Sequence[Any]], factor: Any, ceiling: float) -> list[list[Any]]:
+    """Every height times a factor, which may be an array over members."""
+    return [[x, np.minimum(factor * height, ceiling)] for x, height in points]
+
+
 def first_reaching(points: Sequence[Sequence[Any]], height: Any) -> Any:
     """The least x past which a curve is above this height, or 1e30 if it never is."""
     found = np.full(np.shape(height), 1e30)

@@ -68,5 +68,13 @@ class Distribution(Settings):
         ends = np.log(np.array([max(low, 1e-300), max(high, 1e-299)]) / self.median) / self.sd
         return np.clip(self.median * np.exp(self.sd * stats.truncnorm.ppf(shares, *ends)), low, high)
 
+    def whole_quantile(self, shares: np.ndarray) -> np.ndarray:
+        """Each whole number takes what lies within a half of it, so the ends reach that much farther."""
+        low, high = self._ends()
+        first, last = np.ceil(low), max(np.floor(high), np.ceil(low))
+        ends = {"low": first - 0.5, "high": last + 0.5}
+        wider = self.with_(**{key: end for key, end in ends.items() if math.isfinite(end)})
+        return np.clip(np.round(wider.quantile(shares)), first, last)
+
     def extremes(self) -> np.ndarray:
         return self.quantile(np.array([0.0, 1.0]))

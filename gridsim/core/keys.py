@@ -37,7 +37,8 @@ def key_of(steps: Steps) -> str:
 
 def short_name(key: str) -> str:
     """A key as the name of a variable or column."""
-    return "_".join(map(str, steps_of(key.removeprefix("model.parameters."))))
+    is_section = len(steps_of(key)) == 1  # a result has other things called weather and model
+    return "_".join(map(str, steps_of(key.removeprefix("model.parameters.")))) + "_option" * is_section
 
 
 def plain(value: Any, defaults_too: bool = False) -> Any:

@@ -3,6 +3,7 @@
 MEMBERS = 100_000_000
 YEARS = 10_000
 CELLS = 4_000_000  # rows × columns
+VARIANTS = 1000  # combinations of swept words
 SWEEP_POINTS = 10_000_000
 SAMPLED_VALUES = 100_000_000  # draws × sampled settings
 EXACT_REACH = 100  # cells that a flight spans, in any direction

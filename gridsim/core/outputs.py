@@ -122,11 +122,17 @@ def claiming(
     beside: Sequence[str | Path] = (),
     resume: bool = False,
     may_continue: Continuable = None,
+    grows: bool = False,
 ) -> Iterator[Outputs]:
-    """Refuse now what cannot be written. A function that a command calls shares that command's claim."""
+    """Refuse now what cannot be written. A function that a command calls shares that command's claim.
+
+    An output that `grows` is replaced by one that holds all that it did.
+    """
     outputs = _claimed.get()
     if outputs is None or outputs.path != _behind_link(Path(output)):
         outputs = Outputs(Path(output), beside, overwrite, resume, may_continue)
+    if grows:
+        outputs.permitted = {outputs.path.name: _stamp(outputs.path)}
     if not resume:  # or else the journal says what may be replaced
         outputs.refuse_taken()
     token = _claimed.set(outputs)

@@ -14,6 +14,7 @@ from gridsim.core import limits
 from gridsim.engine.batch import Batch
 from gridsim.engine.cells import CellFields
 from gridsim.engine.setup import Members, Setup
+from gridsim.engine.sketch import USUAL_CODES
 from gridsim.landscape.kernels import reach_in_cells
 from gridsim.lanes.hardware import WIDTH, WIDTHS
 
@@ -100,11 +101,20 @@ class Layout:
         kept = (
             4 * min(wanted.kept_members, members) * sum(self._cells.length_of(name) for name in wanted.kept)
         )
+        codes = members * (2 * len(wanted.sketched) + len(wanted.levels) // 4)
         if not self.lanes_are_cells:
-            return (16 * wanted.mapped + kept) * cells, 20 * wanted.mapped * cells
+            handed = (16 * wanted.mapped + kept) * cells + self.count_bytes(members)
+            return handed, (20 * wanted.mapped + codes) * cells
+        counts = codes + 4 * len(wanted.levels)
         if members == 1:
-            return max(4 * wanted.mapped, kept) * cells, 0
-        return (16 * wanted.mapped + kept) * cells, (8 * wanted.mapped + kept) * cells
+            return (max(4 * wanted.mapped, kept) + counts) * cells, 0
+        return (16 * wanted.mapped + kept + counts) * cells, (8 * wanted.mapped + kept) * cells
+
+    def count_bytes(self, members: int) -> int:
+        """Of one frame's sketches and levels."""
+        wanted = self.setup.wanted
+        sketches = (8 + 6 * min(members, USUAL_CODES)) * len(wanted.sketched)
+        return (sketches + 4 * len(wanted.levels)) * self.setup.grid.cells
 
     def spans(self, members: int) -> list[int]:
         """The years of each, for an ensemble of so many members."""

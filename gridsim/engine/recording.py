@@ -1,7 +1,7 @@
 """What a batch records in a span of years."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from gridsim.engine.crew import Crew
 from gridsim.engine.setup import Tracked
+from gridsim.engine.sketch import Sketch
 from gridsim.lanes import cached_kernel
 
 _VALUES_A_THREAD = 2**17
@@ -40,6 +41,8 @@ class Moments:
     count: int
     mean: np.ndarray
     squares: np.ndarray | None  # a single member has none
+    passing: np.ndarray | None = None  # (frame, level, cell): the members over each of the wanted levels
+    sketches: list[Sketch] = field(default_factory=list)
 
     def _flat(self) -> tuple[np.ndarray, np.ndarray]:
         squares = np.zeros(self.mean.size) if self.squares is None else self.squares
@@ -50,9 +53,14 @@ class Moments:
         mean, squares = self._flat()
         arguments = (mean, squares, *other._flat(), self.count, other.count)
         (crew or Crew()).share(mean.size // _VALUES_A_THREAD, _absorb, mean.size, *arguments)
-        return Moments(
-            self.count + other.count, mean.reshape(self.mean.shape), squares.reshape(self.mean.shape)
-        )
+        mean, squares = (one.reshape(self.mean.shape) for one in (mean, squares))
+        return Moments(self.count + other.count, mean, squares, *self.counts_with(other))
+
+    def counts_with(self, other: "Moments") -> tuple[np.ndarray | None, list[Sketch]]:
+        passing = None if self.passing is None else self.passing + other.passing
+        return passing, [
+            ours.plus(theirs) for ours, theirs in zip(self.sketches, other.sketches, strict=True)
+        ]
 
     def sd(self, variable: int) -> np.ndarray:
         """The sample standard deviation. Of a single member it is 0."""

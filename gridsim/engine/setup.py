@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, TypeVar, Unpack
 
 import numpy as np
 
-from gridsim.core.curves import by_member
+from gridsim.core.curves import by_member, scaled
 from gridsim.core.declarations import Noise
-from gridsim.core.keys import Steps, key_of, substituted
+from gridsim.core.keys import Steps, key_of, locate, short_name, substituted
 from gridsim.core.settings import Focus
 from gridsim.landscape.grid import Grid
 from gridsim.models.contract import CellValues, LocalModel
@@ -48,6 +48,13 @@ class Wanted:
     final_state: bool = False
     member_series: bool = True  # or else only their metrics are handed back
     maps_every_stop: bool = False  # since a result may be asked for after any year
+    sketched: tuple[Tracked, ...] = ()  # those of the outputs that get maps of quantiles
+    levels: tuple[tuple[Tracked, float], ...] = ()  # the members over each are counted
+
+    @property
+    def averaged(self) -> list[str]:
+        """The outputs whose mean over the years cannot be worked out from their records."""
+        return [*map(variable_of, self.outputs)] if self.stride > 1 and self.member_series else []
 
 
 class Varied(NamedTuple):
@@ -56,6 +63,20 @@ class Varied(NamedTuple):
     steps: Steps  # to its place in the sections
     extremes: np.ndarray  # its least and greatest value
     is_whole: bool
+    ceiling: float | None = None  # of a curve's heights, if the value is a factor on them
+
+    @property
+    def key(self) -> str:
+        return key_of(self.steps)
+
+    @property
+    def is_factor(self) -> bool:
+        return self.ceiling is not None
+
+    @property
+    def name(self) -> str:
+        """Of its coordinate."""
+        return short_name(self.key) + "_factor" * self.is_factor
 
     @property
     def section(self) -> str | int:
@@ -138,13 +159,21 @@ class Setup:
     def values_as_used(self, values: Mapping[str, np.ndarray]) -> Values:
         """Under their proper keys, and rounded where a key takes whole numbers."""
         given = ((one, values[key]) for key, one in self.varied.items() if key in values)
-        return {key_of(one.steps): np.round(own) if one.is_whole else own for one, own in given}
+        return {one.key: np.round(own) if one.is_whole else own for one, own in given}
+
+    def coordinates(self, values: Mapping[str, np.ndarray]) -> Values:
+        """The same, under their names in a result."""
+        used = self.values_as_used(values)
+        return {one.name: used[one.key] for one in self.varied.values() if one.key in used}
 
     def sections_for(self, values: Mapping[str, np.ndarray]) -> Sections:
         """With an array over members at each varied key."""
         sections, used = self.sections, self.values_as_used(values)
-        for one in self.varied.values():
-            sections = substituted(sections, one.steps, used[key_of(one.steps)])
+        for one in sorted(self.varied.values(), key=lambda one: one.is_factor):
+            own: Any = used[one.key]
+            if one.ceiling is not None:  # last, since a point of the curve may be varied too
+                own = scaled(locate(sections, one.steps)[1], own, one.ceiling)
+            sections = substituted(sections, one.steps, own)
         return sections
 
     @property

@@ -6,11 +6,14 @@ from concurrent.futures import CancelledError
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from gridsim.core.errors import RunError, naming
 from gridsim.core.machine import usable_cores
 from gridsim.core.notes import warn
 from gridsim.engine.crew import Crew
 from gridsim.engine.recording import Moments
+from gridsim.engine.sketch import Sketch, through_time
 from gridsim.ensemble.job import Job
 from gridsim.ensemble.journal import MAPS, Progress
 from gridsim.ensemble.resuming import Pacer
@@ -18,6 +21,8 @@ from gridsim.ensemble.scheduler import MakeTask
 from gridsim.ensemble.tasks import Task, task_for
 from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.resources import HELD_MAP_BYTES, needs_of_run
+from gridsim.experiments.selection import Block
+from gridsim.experiments.study import Study
 from gridsim.results.parts import Part
 from gridsim.results.writer import Writer
 
@@ -25,7 +30,8 @@ from gridsim.results.writer import Writer
 class _Assembly:
     """Taking a part twice changes nothing, so a resumed run can repeat whatever it is unsure of."""
 
-    def __init__(self, experiment: Experiment, writer: Writer, job: Job) -> None:
+    def __init__(self, experiment: Experiment, writer: Writer, job: Job, is_piece: bool) -> None:
+        self._keeps_sketches = is_piece and bool(experiment.setup.wanted.sketched)
         self._experiment, self._writer, self._journal = experiment, writer, job.journal
         self._crew = Crew(min(job.scheduler.workers, usable_cores()))
         self.spans = experiment.layout.spans(experiment.members)
@@ -49,7 +55,7 @@ class _Assembly:
                     del progress.receipts[first]
                 else:
                     progress.receipts[first] = confirmed
-            if moments or MAPS in progress.receipts:
+            if moments or (MAPS in progress.receipts and not self._keeps_sketches):
                 self._progress[span] = progress
                 journal.keep_progress(span, progress, moments)  # compressed chunks have moved
         return [
@@ -75,18 +81,28 @@ class _Assembly:
     def store(self, part: Part, crew: Crew) -> None:
         if crew.stop[0]:  # so the part may have been cut short
             raise CancelledError
+        if part.span == len(self.spans) - 1 and part.moments:
+            part.arrays |= self._experiment.labels_at(part.first_member + np.arange(part.moments.count))
         part.receipts, part.arrays = self._writer.write(part, self._first_frames[part.span], crew), {}
+
+    def _taken_back(self, span: int) -> Moments:
+        before = self._held.pop(span, None) or (self._journal and self._journal.progress(span)[1])
+        if not before:
+            raise RunError("The ensemble's maps so far were damaged on the disk during the run.")
+        return before
+
+    def sketches(self) -> list[Sketch]:
+        """Quantiles cannot be pooled as means can, so a piece hands on what it made them from."""
+        by_span = [self._taken_back(span).sketches for span in range(len(self.spans) * self._keeps_sketches)]
+        return [through_time(own) for own in zip(*by_span, strict=True)]
 
     def _add_to_maps(self, part: Part, moments: Moments) -> None:
         span, progress = part.span, self._progress[part.span]
         if part.first_member:
-            before = self._held.pop(span, None) or (self._journal and self._journal.progress(span)[1])
-            if not before:
-                raise RunError("The ensemble's maps so far were damaged on the disk during the run.")
-            moments = before.absorbing(moments, self._crew)
+            moments = self._taken_back(span).absorbing(moments, self._crew)
         if moments.count == self._experiment.members:
             progress.receipts[MAPS] = self._writer.write_maps(moments, self._first_frames[span], self._crew)
-        else:
+        if moments.count < self._experiment.members or self._keeps_sketches:
             self._held[span] = moments
         progress.count = moments.count
 
@@ -128,15 +144,16 @@ class _Assembly:
         return True
 
 
-def assemble(experiment: Experiment, job: Job, path: Path) -> None:
-    """Run it into this file."""
-    job.require(needs_of_run(experiment), path.parent)
+def assemble(study: Study, job: Job, path: Path, is_piece: bool = False) -> list[Sketch]:
+    """Run the members of one variant into this file."""
+    (experiment,) = study.parts
+    job.require(needs_of_run(study), path.parent)
     experiment.rehearse()
     members, size, years = experiment.members, experiment.layout.batch_members, experiment.setup.years
     in_spans = len(experiment.layout.spans(members)) > 1
     resumes = bool(job.journal and job.journal.has_progress())
-    with Writer(path, experiment.contents, experiment.layout) as writer:
-        assembly, done = _Assembly(experiment, writer, job), 0
+    with Writer(path, study.contents, experiment.layout) as writer:
+        assembly, done = _Assembly(experiment, writer, job, is_piece), 0
         unfinished = [(first, 0) for first in range(0, members, size)]
         if resumes:
             writer.begin(resumes)
@@ -145,7 +162,10 @@ def assemble(experiment: Experiment, job: Job, path: Path) -> None:
             within = [
                 f", and {sum(assembly.spans[:span]):,} years of the next" for _, span in unfinished[:in_spans]
             ]
-            before = experiment.replicates.start * experiment.design.points  # in the rounds before this one
+            own = experiment.selection
+            before = (
+                own.replicates.start * len(own.points) if isinstance(own, Block) else 0
+            )  # in earlier rounds
             warn(f"Resuming after {before + done:,} of {before + members:,} members{''.join(within)}.")
         unit, scale = ("member-years", 1) if in_spans else ("members", years)
         with (
@@ -162,3 +182,4 @@ def assemble(experiment: Experiment, job: Job, path: Path) -> None:
                 with contextlib.suppress(OSError):
                     assembly.save_progress()
                 raise
+    return assembly.sketches()

@@ -43,6 +43,11 @@ class Job:
     def evaluations(self) -> Evaluations:
         return Evaluations(self.journal)
 
+    def discard(self) -> None:
+        """Drop what it has done, since no resume could end otherwise."""
+        if self.journal:
+            self.journal.clear()
+
     def aside(self) -> "Job":
         """For a short last step, which is not worth keeping or showing."""
         return Job(self.scheduler)

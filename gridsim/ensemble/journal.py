@@ -24,6 +24,7 @@ from gridsim.core.keys import flattened, nested
 from gridsim.core.notes import warn
 from gridsim.core.outputs import Stamps, journal_folder
 from gridsim.engine.recording import Moments, Series
+from gridsim.engine.sketch import Sketch, Table
 from gridsim.ensemble.tasks import Task, task_for
 from gridsim.experiments.identity import Identity, fingerprint
 from gridsim.results.writer import NO_RECEIPTS, Receipts
@@ -155,12 +156,17 @@ class Journal:
             int(stored["count"]),
             np.split(stored["receipts"], np.cumsum(stored["lengths"], dtype=int)),
         )
-        moments = Moments(count, stored["mean"], stored.get("squares")) if "mean" in stored else None
+        moments = None
+        if "mean" in stored:
+            cells, tables = stored["mean"].shape[2], stored.get("sketches", {}).values()
+            sketches = [Sketch(cells, Table(**table)) for table in tables]
+            moments = Moments(count, stored["mean"], stored.get("squares"), stored.get("passing"), sketches)
         return Progress(count, dict(zip(stored["batches"].tolist(), by_batch[:-1], strict=True))), moments
 
     def keep_progress(self, span: int, progress: Progress, moments: Moments | None) -> None:
         receipts = progress.receipts
         maps = {key: part for key, part in vars(moments).items() if part is not None} if moments else {}
+        maps["sketches"] = {n: one.whole()._asdict() for n, one in enumerate(maps.get("sketches", []))}
         own = {
             "batches": list(receipts),
             "lengths": list(map(len, receipts.values())),

@@ -1,10 +1,13 @@
 """Whether an experiment leaves anything to chance."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridsim.core.distributions import Distribution
 from gridsim.engine.setup import Setup
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.selection import Listed
 from gridsim.weather.settings import CLASSES
 
 
@@ -27,7 +30,8 @@ def weather_is_drawn(setup: Setup) -> bool:
 def replicates_are_alike(experiment: Experiment) -> bool:
     """So one can stand for all those of its design point."""
     setup, saved, model = experiment.setup, experiment.saved, experiment.model
-    if experiment.design.replicates == 1 or experiment.design.samples_each_replicate:
+    own = experiment.selection
+    if isinstance(own, Listed) or len(own.replicates) == 1 or experiment.design.samples_each_replicate:
         return False
     weather_acts = not all(_is_always(setup, name, 1) for name in ("weather_poor", "weather_good"))
     is_silenced = model.noise_scales and all(_is_always(setup, name, 0) for name in model.noise_scales)
@@ -37,6 +41,14 @@ def replicates_are_alike(experiment: Experiment) -> bool:
         or setup.noises.keys() - (model.noise if is_silenced else ())
         or any(isinstance(course, Distribution) for course in setup.sections.model.yearly.values())
     )
+
+
+def as_computed(experiment: Experiment) -> Experiment:
+    """Without the members that are copies."""
+    own = experiment.selection
+    if isinstance(own, Listed) or not replicates_are_alike(experiment):
+        return experiment
+    return experiment.with_(only=replace(own, replicates=own.replicates[:1]))
 
 
 def alike_notices(experiment: Experiment) -> list[str]:

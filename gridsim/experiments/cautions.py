@@ -22,8 +22,9 @@ def idle_treatments(sections: Sections, first: int, last: int) -> Iterator[str]:
     for section in ("spraying", "forestry"):
         for index, treatment in enumerate(getattr(sections, section)):
             dates = treatment.dates()
-            if np.all(dates["first_year"] > last) or np.all(dates["last_year"] < first):
-                yield f"{section}[{index}] never acts: the run's summers are {first} to {last}."
+            if np.any(is_idle := (dates["first_year"] > last) | (dates["last_year"] < first)):
+                some = "" if np.all(is_idle) else " in some members"
+                yield f"{section}[{index}] never acts{some}: the run's summers are {first} to {last}."
 
 
 def _doses(sections: Sections) -> Iterator[str]:
@@ -45,7 +46,8 @@ def _weather(given: Sections, sections: Sections) -> Iterator[str]:
         getattr(climate := sections.model.parameters[given.definition.climate or ""], "peak", climate)
     ):
         yield "weather.warming: has no effect on the climate until model.parameters.degree_days is set."
-    usual = given.weather.frequencies is None or len({weight for _, weight in given.weather.frequencies}) == 1
+    weights = [np.ravel(weight) for _, weight in sections.weather.frequencies or ()]
+    usual = len({one for own in weights for one in own}) < 2
     if given.weather.model_fields_set - {"sampling", "warming" * by_climate, "frequencies" * usual} and idle:
         yield "Weather has no effect until model.parameters.weather_poor or weather_good differs from 1."
     if given.weather.warming is not None and given.weather.file is None and not idle:
@@ -79,14 +81,14 @@ def _edge(given: Sections, sections: Sections, grid: Grid) -> Iterator[str]:
             )
 
 
-def _money(given: Sections, sections: Sections, grid: Grid) -> Iterator[str]:
-    owners = {"insecticide": given.insecticide} | {
-        f"spraying[{n}]": one for n, one in enumerate(given.spraying)
+def _money(sections: Sections, grid: Grid) -> Iterator[str]:
+    owners = {"insecticide": sections.insecticide} | {
+        f"spraying[{n}]": one for n, one in enumerate(sections.spraying)
     }
     for key, owner in owners.items():
-        if (owner.budget or 0) > 1.001 * grid.cells * grid.cell_area:
+        if owner.budget is not None and (most := np.max(owner.budget)) > 1.001 * grid.cells * grid.cell_area:
             yield (
-                f"{key}.budget: {owner.budget:,.0f} km² is more than the whole landscape. For "
+                f"{key}.budget: {most:,.0f} km² is more than the whole landscape. For "
                 "money, set budget_dollars."
             )
     for species, curves in sections.timber.yields if sections.timber else ():
@@ -113,4 +115,4 @@ def changes_since(saved: SavedState, settings: dict[str, Any]) -> Iterator[str]:
 def cautions(given: Sections, sections: Sections, grid: Grid) -> list[str]:
     """`sections` are resolved, and hold the least and greatest value of each varied key."""
     of_place = [*_landscape(given, grid), *_doses(sections), *_edge(given, sections, grid)]
-    return [*of_place, *_money(given, sections, grid), *_weather(given, sections)]
+    return [*of_place, *_money(sections, grid), *_weather(given, sections)]

@@ -1,33 +1,55 @@
 """Which values each member has, and whose weather it shares."""
 
+import itertools
 import math
 import threading
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gridsim.core import limits
+from gridsim.core.distributions import Distribution
 from gridsim.core.errors import InputError
 from gridsim.core.even import even_by_key
-from gridsim.core.keys import key_of, steps_of
+from gridsim.core.keys import key_of, short_name, steps_of
 from gridsim.core.notes import guess
 from gridsim.core.settings import tidy
 from gridsim.core.streams import stream_key, uniform
 from gridsim.experiments.sources import Sources
+from gridsim.experiments.varying import takes_whole_numbers
+from gridsim.experiments.words import labels_of, word_in_table
 from gridsim.inputs.formats.files import one_of
 from gridsim.inputs.formats.rule import opened_table
 from gridsim.inputs.formats.units import looks_like_a_unit
+from gridsim.results.entries import letters_of
 from gridsim.results.intervals import Sampling
-from gridsim.scenario.ensemble_section import Ensemble, Range
+from gridsim.scenario.ensemble_section import Ensemble, Range, check_takes_words
 
 _DRAWING = threading.Lock()  # or every worker would draw the whole sample at the start
 
 
 def _length(axis: dict[str, np.ndarray]) -> int:
     return len(next(iter(axis.values())))
+
+
+def _words_in(table: Any, name: str, source: Any) -> np.ndarray:
+    try:
+        check_takes_words(name)
+    except ValueError as error:
+        raise table.refusal(name, str(error)) from None
+    texts, folder = table.text(name), source.parent if isinstance(source, Path) else Path()
+    if "" in texts:
+        raise table.fault(texts.index(""), name, "is empty.")
+    words = {text: word_in_table(text, folder) for text in set(texts)}
+    return np.array([words[text] for text in texts], object)
+
+
+def _quantile(key: str, one: Distribution, shares: np.ndarray) -> np.ndarray:
+    return one.whole_quantile(shares) if takes_whole_numbers(key) else one.quantile(shares)
 
 
 def design_table(ensemble: Ensemble, sources: Sources) -> dict[str, np.ndarray] | None:
@@ -39,6 +61,8 @@ def design_table(ensemble: Ensemble, sources: Sources) -> dict[str, np.ndarray] 
             if "." not in name and not table.is_numeric(name):
                 table.used.add(name)
                 guess(f'column "{name}" holds no numbers, and is left out.')
+            elif not table.is_numeric(name):
+                columns[key_of(steps_of(name))] = _words_in(table, name, ensemble.table)
             elif stated := [text for text in [table.units.get(name, "")] if looks_like_a_unit(text)]:
                 raise table.refusal(
                     name,
@@ -57,7 +81,9 @@ def _stratified_draws(ensemble: Ensemble, count: int) -> dict[str, np.ndarray]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")
         shares = sampler(len(ensemble.sample), rng=stream_key(ensemble.seed, "sample")).random(count).T
-    return {key: one.quantile(own) for (key, one), own in zip(ensemble.sample.items(), shares, strict=True)}
+    return {
+        key: _quantile(key, one, own) for (key, one), own in zip(ensemble.sample.items(), shares, strict=True)
+    }
 
 
 def count_members(ensemble: Ensemble, points: int, has_axes: bool, default_members: int) -> tuple[int, int]:
@@ -85,7 +111,7 @@ class Design:
     """Member = point × replicates + replicate. The points are every combination of the axes' rows.
 
     Its size is checked against the limits before anything of that size is built. `searched` keys belong
-    to a search, and are left out.
+    to a search, and are left out. Each combination of the keys that take words is a variant.
     """
 
     def __init__(
@@ -105,6 +131,12 @@ class Design:
         self._ensemble = ensemble.with_(sweep=free(ensemble.sweep), sample=free(ensemble.sample))
         whole_table = [] if table is None else [table]
         self._table = [free(axis) for axis in whole_table if free(axis)]
+        self.words = self._ensemble.words  # the values of each key. Its axis holds their places.
+        for axis in self._table:
+            for key in [key for key, values in axis.items() if values.dtype == object]:
+                places = {word: place for place, word in enumerate(dict.fromkeys(axis[key]))}
+                self.words[key], axis[key] = list(places), np.array([places[word] for word in axis[key]])
+        self.labels = {key: labels_of(values) for key, values in self.words.items()}
         points = math.prod(map(len, ensemble.sweep.values())) * math.prod(map(_length, whole_table))
         if points > limits.SWEEP_POINTS:
             raise InputError(
@@ -114,22 +146,31 @@ class Design:
         members, self.replicates = count_members(ensemble, points, has_axes, default_members)
         if members > limits.MEMBERS:
             raise InputError(f"ensemble: {members:,} members are over the limit of {limits.MEMBERS:,}.")
-        self._draws_are_points = bool(self._ensemble.sample and not has_axes and ensemble.replicates)
+        self.draws_are_points = bool(self._ensemble.sample and not has_axes and ensemble.replicates)
         self.points = math.prod(map(len, self._ensemble.sweep.values())) * math.prod(
             map(_length, self._table)
         )
-        self.points = members // self.replicates if self._draws_are_points else self.points
-        self._draws = self.points if self._draws_are_points else self.replicates
-        self.samples_each_replicate = bool(self._ensemble.sample) and not self._draws_are_points
+        self.points = members // self.replicates if self.draws_are_points else self.points
+        self.draws = self.points if self.draws_are_points else self.replicates
+        self.samples_each_replicate = bool(self._ensemble.sample) and not self.draws_are_points
         is_spread = bool(self._ensemble.sample) and ensemble.sampling != "random"
         self._is_stratified = is_spread and not (is_even and self.samples_each_replicate)
-        if self._is_stratified and self._draws * len(ensemble.sample) > limits.SAMPLED_VALUES:
+        if self._is_stratified and self.draws * len(ensemble.sample) > limits.SAMPLED_VALUES:
             raise InputError(
                 f"ensemble.sample: more than the limit of {limits.SAMPLED_VALUES:,} values to draw at once. "
                 'Set ensemble.sampling = "random", or weather.sampling = "even".'
             )
+        if ensemble.precision and self.draws_are_points:
+            raise InputError(
+                "ensemble.precision: needs each member of a sample to have its own weather. Leave out "
+                "ensemble.replicates."
+            )
         if ensemble.precision:
-            self._refuse_what_cannot_grow()
+            self.refuse_a_hypercube("ensemble.precision")
+        if self.variants > limits.VARIANTS:
+            raise InputError(
+                f"ensemble: its words have more than the limit of {limits.VARIANTS:,} combinations."
+            )
         keys = [*(key for axis in whole_table for key in axis), *ensemble.sweep, *ensemble.sample]
         for key in keys:
             if sum(tidy(key) == tidy(other) for other in keys) > 1:
@@ -145,16 +186,12 @@ class Design:
             )
         self._drawn: dict[int, dict[str, np.ndarray]] = {}
 
-    def _refuse_what_cannot_grow(self) -> None:
-        if self._draws_are_points:
-            raise InputError(
-                "ensemble.precision: needs each member of a sample to have its own weather. Leave out "
-                "ensemble.replicates."
-            )
+    def refuse_a_hypercube(self, place: str) -> None:
         if self._is_stratified and self._ensemble.sampling == "latin-hypercube":
             raise InputError(
-                'ensemble.precision: a Latin hypercube cannot grow. Set weather.sampling = "even", which '
-                'spreads the sample too, or ensemble.sampling = "sobol".'
+                f"{place}: a Latin hypercube cannot grow, since each draw depends on how many there are. "
+                'Start anew with ensemble.sampling = "sobol", or with weather.sampling = "even", which '
+                "spreads the sample too."
             )
 
     @property
@@ -162,22 +199,67 @@ class Design:
         return self.points * self.replicates
 
     def bytes(self) -> int:
-        return 24 * len(self._ensemble.sample) * self._draws * self._is_stratified
+        return 24 * len(self._ensemble.sample) * self.draws * self._is_stratified
 
     def extremes(self) -> dict[str, np.ndarray]:
         """The least and greatest value that each key can take."""
-        ends = {key: [values.min(), values.max()] for axis in self._table for key, values in axis.items()}
+        ends: dict[str, Any] = {
+            key: [values.min(), values.max()] for axis in self._table for key, values in axis.items()
+        }
         for key, axis in self._ensemble.sweep.items():
-            ends[key] = [axis.low, axis.high] if isinstance(axis, Range) else [min(axis), max(axis)]
-        ends |= {key: distribution.extremes() for key, distribution in self._ensemble.sample.items()}
-        return {key: np.array(pair) for key, pair in ends.items()}
+            if key not in self.words:
+                ends[key] = [axis.low, axis.high] if isinstance(axis, Range) else [min(axis), max(axis)]
+        ends |= {key: _quantile(key, one, np.arange(2.0)) for key, one in self._ensemble.sample.items()}
+        return {key: np.array(pair) for key, pair in ends.items() if key not in self.words}
 
     @cached_property
     def _axes(self) -> list[dict[str, np.ndarray]]:
         return self._table + [
-            {key: axis.values() if isinstance(axis, Range) else np.array(axis)}
+            {
+                key: np.arange(len(axis))
+                if key in self.words
+                else axis.values()
+                if isinstance(axis, Range)
+                else np.array(axis)
+            }
             for key, axis in self._ensemble.sweep.items()
         ]
+
+    def sweep_shape(self) -> dict[str, int]:
+        """The length of each axis, by its keys."""
+        return {" and ".join(axis): _length(axis) for axis in self._axes}
+
+    @cached_property
+    def _variants(self) -> list[tuple[int, ...]]:
+        """The place of each key's word."""
+        columns = ([axis[key] for key in axis if key in self.words] for axis in self._axes if self.words)
+        order = [key for axis in self._axes for key in axis if key in self.words] if self.words else []
+        rows = [sorted(set(zip(*own, strict=True))) for own in columns if own]
+        combined = (
+            sum(parts, ()) for parts in itertools.islice(itertools.product(*rows), limits.VARIANTS + 1)
+        )
+        return [tuple(row[order.index(key)] for key in self.words) for row in combined]
+
+    @property
+    def variants(self) -> int:
+        return len(self._variants)
+
+    def words_of(self, variant: int) -> dict[str, Any]:
+        places = zip(self.words, self._variants[variant], strict=True)
+        return {key: self.words[key][place] for key, place in sorted(places)}
+
+    def variant_label(self, variant: int) -> str:
+        places = zip(self.words, self._variants[variant], strict=True)
+        return " and ".join(f"{key} = {self.labels[key][place]}" for key, place in places)
+
+    def is_of_variant(self, variant: int, points: np.ndarray) -> np.ndarray:
+        swept, places = self.swept(points), zip(self.words, self._variants[variant], strict=True)
+        return np.all([swept[key] == place for key, place in places], axis=0)
+
+    def letters(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """The words of some points, as a result stores them."""
+        swept = self.swept(points) if self.words else {}
+        return {short_name(key): letters_of(labels)[swept[key]] for key, labels in self.labels.items()}
 
     def _all_draws(self, count: int) -> dict[str, np.ndarray]:
         with _DRAWING:
@@ -190,13 +272,15 @@ class Design:
             return {key: draws[places] for key, draws in self._all_draws(count).items()}
         seed, is_even = self._ensemble.seed, self.is_even and self.samples_each_replicate
         return {
-            key: one.quantile(
-                even_by_key(seed, key, number, places) if is_even else uniform(seed, f"sample {key}", places)
+            key: _quantile(
+                key,
+                one,
+                even_by_key(seed, key, number, places) if is_even else uniform(seed, f"sample {key}", places),
             )
             for number, (key, one) in enumerate(self._ensemble.sample.items())
         }
 
-    def _swept(self, points: Any) -> dict[str, np.ndarray]:
+    def swept(self, points: Any) -> dict[str, np.ndarray]:
         varied: dict[str, np.ndarray] = {}
         for axis in reversed(self._axes):
             points, rows = np.divmod(points, _length(axis))
@@ -205,17 +289,22 @@ class Design:
 
     def values(self, points: np.ndarray, replicates: np.ndarray, of_replicates: int) -> dict[str, np.ndarray]:
         """Stratified draws depend on how many replicates there are, which a search sets for itself."""
-        places, count = (points, self.points) if self._draws_are_points else (replicates, of_replicates)
-        return self._sampled(places, count) | self._swept(points)
+        places, count = (points, self.points) if self.draws_are_points else (replicates, of_replicates)
+        return self._sampled(places, count) | {
+            key: own for key, own in self.swept(points).items() if key not in self.words
+        }
 
     def label(self, point: int) -> str:
-        return " and ".join(f"{key} = {value:g}" for key, value in sorted(self._swept(point).items()))
+        own = sorted(self.swept(point).items())
+        return " and ".join(
+            f"{key} = {self.labels[key][one] if key in self.words else f'{one:g}'}" for key, one in own
+        )
 
     def sampling(self, replicates: int, points: int | None = None) -> Sampling:
         """Of so many replicates, for the margin of a mean over all the points, or over so many."""
-        count = self.points if self._draws_are_points else replicates
+        count = self.points if self.draws_are_points else replicates
         draws = [*self._all_draws(count).values()] if self._is_stratified else []
         kind = self._ensemble.sampling == "sobol", bool(self._ensemble.precision)
         return Sampling(
-            points or self.points, range(replicates), self.is_even, self._draws_are_points, draws, *kind
+            points or self.points, range(replicates), self.is_even, self.draws_are_points, draws, *kind
         )

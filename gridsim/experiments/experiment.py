@@ -1,9 +1,7 @@
 """A scenario once it has been read: typed values, from which a run, a search or a forecast is worked out."""
 
 import hashlib
-import json
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict
 from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any, Unpack
@@ -11,24 +9,26 @@ from typing import Any, Unpack
 import numpy as np
 
 from gridsim.core.errors import InputError, naming
-from gridsim.core.keys import Places, key_of, plain, short_name, steps_of, with_places
+from gridsim.core.keys import Places, plain, steps_of, with_places
 from gridsim.core.notes import Reading, first_few, warn
 from gridsim.core.settings import KeyProblem, match_keys, tidy
 from gridsim.engine.layout import Layout
-from gridsim.engine.setup import Members, Setup, Sum, Tracked, Values, Wanted
+from gridsim.engine.setup import Members, Setup, Sum, Tracked, Values, Wanted, variable_of
 from gridsim.experiments.cautions import cautions, changes_since, idle_treatments
 from gridsim.experiments.design import Design, design_table
 from gridsim.experiments.identity import Identity
+from gridsim.experiments.selection import Block, Listed, Selection
 from gridsim.experiments.sources import Sources, reads_alike
 from gridsim.experiments.varying import implied_by_varying, varied_in
 from gridsim.models.contract import LocalModel
-from gridsim.results.contents import Contents
 from gridsim.results.metrics import budget_metrics, metrics_of, series_for_metrics
 from gridsim.results.saved_state import HeldState, SavedState
 from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS, MOST_FOR_A_PRECISION, Ensemble
-from gridsim.scenario.scenario import Scenario, as_toml, checksums_of, sections_of
+from gridsim.scenario.scenario import Scenario, checksums_of, notices_of, sections_of, was_set, with_values
 from gridsim.scenario.schema import DEFAULT_START_YEAR, NewSections, Sections
 from gridsim.weather.record import Record
+
+SAVED = ("initial", "from")
 
 
 class Changes(NewSections, total=False):
@@ -41,13 +41,14 @@ class Changes(NewSections, total=False):
     readings: dict[str, Reading]
     policies_act: bool
     records_only: Wanted
-    only: range
+    only: Selection
 
 
 class Experiment:
     """The one place where a scenario's files are read. It never changes, and its variants read nothing.
 
     `searched` holds the extremes of each key that a search will set. `known` values stand in for files.
+    It runs one word of each key. A `Study` has an experiment for each `variant` of them.
     """
 
     def __init__(
@@ -55,18 +56,33 @@ class Experiment:
         scenario: Scenario,
         searched: Mapping[str, Iterable[float]] | None = None,
         known: Places | None = None,
+        variant: int | None = None,
     ) -> None:
         self.name, self.given, sources = scenario.name, sections_of(scenario), Sources(checksums_of(scenario))
+        self.pinned, known = notices_of(scenario), dict(known or {})
         self.searched = {key: np.array(list(pair)) for key, pair in (searched or {}).items()}
         self.policies_act = True
         self.records_only: Wanted | None = None  # for what needs no result file
-        self.only: range | None = None  # of the design's replicates
+        self.only: Selection | None = None
         with naming(self.name):
             self.grid = sources.grid(self.given.landscape)
-            self.saved = sources.saved_state(self.given, self.grid)
+            self.saved: SavedState | None = known.pop(SAVED, None) or sources.saved_state(
+                self.given, self.grid
+            )
             self.table = design_table(self.given.ensemble, sources)
             self.regions = sources.regions(self.given.output, self.grid)
-            self._read_the_rest(scenario, sources, known or {}, None)
+            for key in (key for key in self.table or () if was_set(scenario, key)):
+                raise InputError(f"{key}: is a column of ensemble.table, so it cannot also be set.")
+            if self.design.variants > 1 and variant is None:
+                key = next(key for key, words in self.design.words.items() if words[1:])
+                raise InputError(f"{key}: only a run can sweep words or files. Choose one with --set.")
+            if self.design.words:
+                scenario, sources.expected = (
+                    with_values(scenario, self.design.words_of(variant or 0)),
+                    sources.expected if self.design.variants == 1 else {},
+                )
+                self.given = sections_of(scenario)
+            self._read_the_rest(scenario, sources, known, None)
 
     def _read_the_rest(
         self, scenario: Scenario, sources: Sources, known: Places, record: Record | None
@@ -122,12 +138,16 @@ class Experiment:
         return self.saved.origin_year if self.saved else self.start_year
 
     @property
-    def replicates(self) -> range:
-        return self.only or range(self.design.replicates)
+    def selection(self) -> Selection:
+        return (
+            Block(range(self.design.points), range(self.design.replicates))
+            if self.only is None
+            else self.only
+        )
 
     @property
     def members(self) -> int:
-        return self.design.points * len(self.replicates)
+        return len(self.selection)
 
     @cached_property
     def precision(self) -> dict[str, float]:
@@ -204,7 +224,9 @@ class Experiment:
         if by_age and not output.member_maps:
             raise InputError("output.age_classes: they are kept only with member_maps above 0.")
         return Wanted(
-            series=tuple(dict.fromkeys([*mapped, *series_for_metrics(self.model)])),
+            series=tuple(
+                dict.fromkeys([*mapped, *series_for_metrics(self.model), *map(variable_of, outputs)])
+            ),
             outputs=tuple(outputs),
             mapped=len(mapped),
             kept=(*outputs, *by_age) if output.member_maps else (),
@@ -213,6 +235,10 @@ class Experiment:
             regions=self.regions,
             final_state=output.save_state,
             member_series=output.member_series,
+            sketched=tuple(outputs) if output.quantiles else (),
+            levels=tuple(
+                (one, level) for one in outputs for level in output.levels.get(variable_of(one), ())
+            ),
         )
 
     @cached_property
@@ -243,17 +269,35 @@ class Experiment:
         self, first: int, points: np.ndarray, replicates: np.ndarray, of_replicates: int
     ) -> Members:
         state, values = None, self.design.values(points, replicates, of_replicates)
-        if saved := self.saved:
-            numbers = points * self.design.replicates + replicates if saved.has_design else replicates
-            state = saved.read(numbers % saved.members)
-            values |= {key: column[numbers % saved.members] for key, column in self.learned.items()}
+        if self.saved:
+            starts = self._starts_of(points, replicates)
+            state = self.saved.read(starts)
+            values |= {key: column[starts] for key, column in self.learned.items()}
         return Members(first, replicates, values, state)
+
+    def _starts_of(self, points: np.ndarray, replicates: np.ndarray) -> np.ndarray:
+        assert self.saved is not None
+        numbers = points * self.design.replicates + replicates if self.saved.has_design else replicates
+        return numbers % self.saved.members
 
     def members_from(self, first: int, count: int | None = None) -> Members:
         """By default a batch of them."""
-        numbers = np.arange(first, min(first + (count or self.layout.batch_members), self.members))
-        points, places = np.divmod(numbers, len(self.replicates))
-        return self.members_at(first, points, self.replicates.start + places, self.replicates.stop)
+        own = self.selection
+        places = np.arange(first, min(first + (count or self.layout.batch_members), len(own)))
+        points, replicates = own.at(places)
+        if not isinstance(own, Listed):
+            return self.members_at(first, points, replicates, own.replicates.stop)
+        values = {key: own.values[one.name][places] for key, one in self.setup.varied.items()}
+        state = self.saved.read(self._starts_of(points, replicates)) if self.saved else None
+        return Members(first, replicates, values, state)
+
+    def labels_at(self, places: np.ndarray) -> dict[str, np.ndarray]:
+        """Who some members are, which the engine need not know."""
+        points, replicates = self.selection.at(places)
+        return {
+            "realization": self.selection.numbers_at(places),
+            "replicate": replicates,
+        } | self.design.letters(points)
 
     def rehearse(self) -> None:
         """Meet now the faults that a late batch or span would."""
@@ -270,7 +314,7 @@ class Experiment:
 
     def warnings(self) -> Iterator[str]:
         setup, first = self.setup, self.start_year + 1
-        yield from self.design.notices
+        yield from (*self.pinned, *self.design.notices)
         if changed := self._no_longer_learned():
             yield f"initial.from: {first_few(changed)} were learned, and this run sets them for all members."
         if setup.hosts_give_way:
@@ -280,7 +324,7 @@ class Experiment:
             )
         if self.policies_act:  # or else the years to come are not among its own
             yield from idle_treatments(setup.extreme_sections, first, first + setup.years - 1)
-        yield from cautions(self.given, setup.extreme_sections, self.grid)
+        yield from cautions(with_places(self.given, self.implied), setup.extreme_sections, self.grid)
         if self.saved:
             yield from changes_since(self.saved, self.settings)
 
@@ -303,22 +347,6 @@ class Experiment:
         for name in self.setup.unset_hosts if self.setup.hosts_give_way else ():  # or a repeat would set them
             settings["initial"].pop(name)
         return settings
-
-    @cached_property
-    def contents(self) -> Contents:
-        attributes: dict[str, Any] = {
-            "title": self.sections.title,
-            "scenario": as_toml(self.settings),
-            "seed": str(self.setup.seed),
-            "model": self.model.name,
-            "insects": self.model.insects,
-            "origin_year": np.int32(self.origin),
-            "inputs": json.dumps([asdict(one) for one in self.readings.values()], ensure_ascii=False),
-            "assumptions": "\n".join(self.notices) or "none",
-        }
-        attributes |= {"learned_parameters": " ".join(self.learned)} if self.learned else {}
-        keys = [key_of(one.steps) for one in self.setup.varied.values()]
-        return Contents(self.setup, self.members, {short_name(key): key for key in keys}, attributes)
 
     def identity(self, others: Mapping[str, Reading] = {}) -> Identity:
         """`others` are the files that the job itself read."""

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from gridsim.experiments.alike import replicates_are_alike
+from gridsim.experiments.alike import as_computed
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.study import Study
 
 HELD_MAP_BYTES = 64 * 2**20  # of ensemble maps that wait for more members; past it they wait on disk
 SMALLER = (
@@ -37,6 +38,10 @@ def moment_bytes(experiment: Experiment) -> int:
     return (4 if experiment.members == 1 else 16) * frames * setup.wanted.mapped * setup.grid.cells
 
 
+def count_bytes(experiment: Experiment) -> int:
+    return len(experiment.setup.mapped_steps) * experiment.layout.count_bytes(experiment.members)
+
+
 def memory_needed(experiment: Experiment, workers: int, members: int | None = None) -> int:
     """The growth of this process, once it has read its files. `members` are a search's at one time."""
     members = members or experiment.members
@@ -50,6 +55,7 @@ def memory_needed(experiment: Experiment, workers: int, members: int | None = No
     if members > experiment.layout.batch_members:
         writing += 32 * frames * experiment.setup.wanted.mapped * experiment.grid.cells
         writing += min(moment_bytes(experiment), HELD_MAP_BYTES) * (len(spans) > 1)
+        writing += 3 * count_bytes(experiment)  # they have no bound but the spread of the values
     return _FIXED_BYTES + batches + writing + cost.state * (len(spans) > 1) + experiment.design.bytes()
 
 
@@ -60,18 +66,22 @@ def needs_in_memory(experiment: Experiment, members: int | None = None, more: in
     return Needs(experiment.name, lambda workers: memory_needed(experiment, workers, members) + more, advice)
 
 
-def _one_replicate(experiment: Experiment) -> Experiment:
-    return experiment.with_(only=range(1))
+def _result_bytes(experiment: Experiment) -> int:
+    return Study([experiment]).bare_contents.bytes()
 
 
-def needs_of_run(experiment: Experiment) -> Needs:
+def needs_of_run(study: Study) -> Needs:
     """Compression is not counted on."""
-    layout, members, contents = experiment.layout, experiment.members, experiment.contents
-    states = 2 * layout.cost(members).state * (len(layout.spans(members)) > 1)
-    journal = moment_bytes(experiment) * (members > layout.batch_members) + states
-    if experiment.only is None and (experiment.precision or replicates_are_alike(experiment)):
-        journal += contents.bytes() if experiment.precision else _one_replicate(experiment).contents.bytes()
-    return replace(needs_in_memory(experiment), disk=contents.bytes(), journal=journal)
+    runs, disk, journal = [*map(as_computed, study.parts)], study.bare_contents.bytes(), 0
+    for run in runs:
+        layout, members = run.layout, run.members
+        states = 2 * layout.cost(members).state * (len(layout.spans(members)) > 1)
+        maps = (moment_bytes(run) + 2 * count_bytes(run)) * (members > layout.batch_members)
+        journal = max(journal, maps + states)
+    if runs[1:] or runs[0] is not study.parts[0] or (runs[0].only is None and runs[0].precision):
+        journal += sum(map(_result_bytes, runs))  # the pieces
+    largest = max(runs, key=lambda run: memory_needed(run, 1))
+    return replace(needs_in_memory(largest), disk=disk, journal=journal)
 
 
 def needs_in_steps(experiment: Experiment) -> Needs:
@@ -81,16 +91,23 @@ def needs_in_steps(experiment: Experiment) -> Needs:
     states = 2 * members * layout.state_bytes + batches * (
         cost.held - cost.state * layout.lanes_are_cells + cost.part
     )
-    record = 2 * (experiment.contents.bytes() + moment_bytes(experiment) + members * layout.series_bytes())
+    record = 2 * (
+        _result_bytes(experiment)
+        + moment_bytes(experiment)
+        + count_bytes(experiment)
+        + members * layout.series_bytes()
+    )
     advice = (
         "Keep fewer members, or use run, which holds only some at a time." if states > record else SMALLER
     )
     return Needs(experiment.name, lambda _: _FIXED_BYTES + states + record + cost.passing, advice)
 
 
-def seconds_needed(experiment: Experiment, workers: int) -> float:
-    experiment = _one_replicate(experiment) if replicates_are_alike(experiment) else experiment
-    batches = -(-experiment.members // experiment.layout.batch_members)
-    return experiment.layout.seconds(experiment.members) / (
-        workers if experiment.layout.lanes_are_cells else min(workers, batches)
-    )
+def seconds_needed(study: Study, workers: int) -> float:
+    seconds = 0.0
+    for run in map(as_computed, study.parts):
+        batches = -(-run.members // run.layout.batch_members)
+        seconds += run.layout.seconds(run.members) / (
+            workers if run.layout.lanes_are_cells else min(workers, batches)
+        )
+    return seconds

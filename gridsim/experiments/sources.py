@@ -30,6 +30,14 @@ def changed_files(before: Mapping[str, str], now: Mapping[str, str]) -> str:
     return first_few([name for name in {**before, **now} if before.get(name) != now.get(name)])
 
 
+def refuse_changed(key: str, before: Mapping[str, str], now: Mapping[str, str]) -> None:
+    if names := changed_files(before, now):
+        raise InputError(
+            f"{key}: {names} has changed since this result was made. Restore it, or to run with "
+            f"the new one, name it again: --set {key}=FILE."
+        )
+
+
 def reads_alike(old: Sections, new: Sections, place: Steps) -> bool:
     """Whether the file at this place would give the same. A treatment's dates say how its files are read."""
     dates = ("year", "first_year", "last_year", "file") if place[0] in ("spraying", "forestry") else ()
@@ -40,18 +48,14 @@ def reads_alike(old: Sections, new: Sections, place: Steps) -> bool:
 class Sources:
     def __init__(self, expected: Mapping[str, Mapping[str, str]]) -> None:
         """`expected` are the checksums of the result that is being repeated."""
-        self._expected = expected
+        self.expected = expected
         self.readings: dict[str, Reading] = {}
         self.warnings: list[str] = []
 
     @contextmanager
     def reading(self, key: str, source: Any, is_continued: bool = False) -> Iterator[list[Path]]:
-        with reading(key, source, is_continued, key in self._expected) as (record, paths):
-            if key in self._expected and (names := changed_files(self._expected[key], record.checksums)):
-                raise InputError(
-                    f"{key}: {names} has changed since this result was made. Restore it, or to run with "
-                    f"the new one, name it again: --set {key}=FILE."
-                )
+        with reading(key, source, is_continued, key in self.expected) as (record, paths):
+            refuse_changed(key, self.expected.get(key, record.checksums), record.checksums)
             yield paths
         self.readings[key] = record
 

@@ -28,6 +28,7 @@ from matplotlib.path import Path as Polygon
 from gridsim.core.errors import InputError, RunError
 from gridsim.ensemble.running import run_in_memory
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.study import Study
 from gridsim.explore import controls, parts
 from gridsim.explore.controls import Control
 from gridsim.explore.latest import Latest
@@ -61,7 +62,7 @@ def run_for_page(scenario: Scenario) -> Run:
     experiment = experiment.with_(
         output=experiment.given.output.with_(member_maps=0, age_classes=False, save_state=False)
     )
-    return experiment, run_in_memory(experiment)
+    return experiment, run_in_memory(Study([experiment]))
 
 
 class Page:

@@ -18,6 +18,7 @@ from gridsim.core.opening import attribute_of, is_no_spray_plan
 from gridsim.ensemble.job import Job, job_for
 from gridsim.ensemble.pieces import fill
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.study import Study
 from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.learning import learn_through, learner_for
 from gridsim.forecasting.needs import needs_of
@@ -65,7 +66,7 @@ def _write(problem: ForecastProblem, job: Job, path: Path) -> None:
     experiment = problem.future(
         HeldState(output, past.origin, last, past.members, False, values, None, state)
     )
-    fill(experiment, job.aside(), path)
+    fill(Study([experiment]), job.aside(), path)
     warn(*warnings)
     attributes = {
         "fingerprint": problem.identity().fingerprint,

@@ -18,7 +18,7 @@ from gridsim.forecasting.preparing import ForecastProblem
 from gridsim.forecasting.track_record import RIVALS, SCORED
 from gridsim.models.contract import CellValues
 from gridsim.observing.survey import mean_by_cell
-from gridsim.results.contents import Entry, entry_for, exact_entry
+from gridsim.results.entries import Entry, entry_for, exact_entry
 
 SOURCES = {"state": "the hidden state", "parameters": "the parameters", "weather": "the weather to come"}
 _OTHER_WEATHER = 50_000_000  # added to a replicate

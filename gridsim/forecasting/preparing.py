@@ -155,6 +155,11 @@ def _settled(experiment: Experiment, surveys: list[Survey], learns: bool) -> Exp
             "ensemble: a forecast cannot sweep. Forecast first, and then sweep in a run with initial.from."
         )
     given.refuse_what_only_runs_do("a forecast")
+    if given.output.quantiles:
+        raise InputError(
+            "output.quantiles: a forecast takes forecast.quantiles. For other variables, give the finished "
+            "forecast to gridsim rerun."
+        )
     settled = with_policies_marked(experiment, last)
     if given.output.samples_per_year > 1:
         settled = settled.with_(output=given.output.with_(samples_per_year=1))

@@ -87,11 +87,13 @@ class Grid:
         maps[..., self.mask] = values
         return maps
 
-    def longitude_latitude(self) -> tuple[np.ndarray, np.ndarray]:
+    def in_degrees(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         from pyproj import CRS, Transformer
 
-        to_degrees = Transformer.from_crs(self.crs, CRS(self.crs).geodetic_crs, always_xy=True)
-        return to_degrees.transform(*np.meshgrid(self.x, self.y))
+        return Transformer.from_crs(self.crs, CRS(self.crs).geodetic_crs, always_xy=True).transform(x, y)
+
+    def longitude_latitude(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.in_degrees(*np.meshgrid(self.x, self.y))
 
     def bell(self, focus: Focus) -> np.ndarray:
         """A focus as values by (cell, member)."""

@@ -39,6 +39,7 @@ _KERNEL_SOURCES = (
     "forest/",
     "weather/",
     "forecasting/filter.py",
+    "results/cycles.py",
     "observing/observation.py",
     "core/declarations.py",
     "core/limits.py",

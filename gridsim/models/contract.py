@@ -101,6 +101,7 @@ class LocalModel(ABC):
     climate: str | None = None  # the parameter to which the model adds `p._warming`
     edge_losses: str | None = None  # the variable that counts the insects that leave the landscape
     hidden: dict[str, Variable] = field(default_factory=dict)  # carried between steps, and never recorded
+    forest_stock: str | None = None  # the variable whose fall is the share of the forest lost
     forest: Forest | None = None
     timber: tuple[str, ...] = ()  # if it counts wood, the variables that give a run's value
     protection: Protection | None = None

@@ -90,6 +90,7 @@ FLEMING = build_model(
     rates=rates,
     insects="larvae",
     insects_per="old_trees",
+    forest_stock="old_trees",
     outbreak_level=5.0,
     presets={"paper": {}},
 )

@@ -138,6 +138,7 @@ def _forest_model(
         derived={"larval_density": (_LARVAL_DENSITY, lambda s, p: s.budworm / s.branch_area)},
         hazard="larval_density",
         outbreak_level=30.0,
+        forest_stock="branch_area",
         presets={"level-3": {}, "level-2": _LEVEL_2},
         **details,
     )

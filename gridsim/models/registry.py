@@ -43,6 +43,7 @@ def define_model(
     description: str = "",
     noise: Mapping[str, Noise] | None = None,
     seen: Mapping[str, Seen] | None = None,
+    forest: str | None = None,
 ) -> None:
     """Make a model available to scenarios as `model.name`.
 
@@ -54,6 +55,7 @@ def define_model(
     `insects` names the state that disperses and is sprayed. If it counts insects per host,
     `insects_per` names the state that counts the hosts. Above `outbreak_level` a cell is in outbreak.
     `seen` says how a survey sees each state, for forecasts. By default any can be seen.
+    `forest` names the state that measures the forest, which gives the metric `forest_lost`.
     """
     from gridsim.models.equations.building import build_model
 
@@ -67,6 +69,7 @@ def define_model(
         rates=rates,
         yearly_map=yearly_map,
         insects_per=insects_per,
+        forest_stock=forest,
         outbreak_level=outbreak_level,
         description=description,
         noise=noise,

@@ -5,10 +5,12 @@
 
 from gridsim.plots.analyses import calibration, front, sensitivity
 from gridsim.plots.animation import save_animation
+from gridsim.plots.findings import failures, synchrony
 from gridsim.plots.forecasts import forecast, hindcast, learned
 from gridsim.plots.forest import ages, curves
-from gridsim.plots.map_views import difference, exceedance, maps, outbreak_probability, spread
+from gridsim.plots.map_views import difference, exceedance, maps, outbreak_probability, quantiles, spread
 from gridsim.plots.overview import summary
+from gridsim.plots.policies import response, trade_off
 from gridsim.plots.portraits import equilibria
 from gridsim.plots.raised_maps import relief
 from gridsim.plots.reading import metric
@@ -21,6 +23,7 @@ __all__ = [
     "difference",
     "equilibria",
     "exceedance",
+    "failures",
     "fan",
     "forecast",
     "front",
@@ -29,10 +32,14 @@ __all__ = [
     "maps",
     "metric",
     "outbreak_probability",
+    "quantiles",
     "regions",
     "relief",
+    "response",
     "save_animation",
     "sensitivity",
     "spread",
     "summary",
+    "synchrony",
+    "trade_off",
 ]

@@ -12,8 +12,9 @@ from gridsim.core.files import replacing
 from gridsim.core.outputs import claiming
 from gridsim.plots.geography import Outline, draw_on_earth, grid_of, outline_km
 from gridsim.plots.map_views import colour_bar, colour_scale, frames_of, map_stack
-from gridsim.plots.reading import Result, opened, thresholds, title_of, units_of
+from gridsim.plots.reading import thresholds, title_of, units_of
 from gridsim.plots.style import MAP_COLOURS, label, new_figure
+from gridsim.results.selections import Result, opened
 from gridsim.results.series import chosen_variable
 
 _MOST_FRAMES = 240
@@ -28,7 +29,7 @@ def save_animation(
     outline: Outline = None,
     dpi: int = 90,
 ) -> None:
-    """Write the ensemble's mean, or one kept member, year by year."""
+    """Write the ensemble's mean, or any one member, year by year."""
     if Path(path).suffix.lower() != ".gif":
         raise InputError(f"{path}: end the name of an animation with .gif.")
     with claiming(path, overwrite=True) as outputs:

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from gridsim.core.errors import InputError
 from gridsim.plots.geography import Outline
 from gridsim.plots.map_views import colour_scale, draw_maps, frames_of
-from gridsim.plots.reading import Result, opened, title_of, units_of
+from gridsim.plots.reading import title_of, units_of
 from gridsim.plots.series import draw_fans
 from gridsim.plots.style import COLOURS, GREY, label, literal, new_figure, panels, room_for, sheet
+from gridsim.results.selections import Result, is_selection, opened
 
 
 def forecast(result: Result, *, outline: Outline = None, ax: Any = None) -> Figure:
@@ -20,6 +21,10 @@ def forecast(result: Result, *, outline: Outline = None, ax: Any = None) -> Figu
     result = opened(result)
     if "forecast_variable" not in result.attrs:
         raise InputError("this result is no forecast. Make one with gridsim forecast.")
+    if is_selection(result):
+        raise InputError(
+            "a forecast's figure is of all its members. For a selection, draw maps, quantiles or exceedance."
+        )
     name, years = result.attrs["forecast_variable"], result["year"].values
     steps = (
         np.unique(np.linspace(len(years) - 1, min(1, len(years) - 1), max(room_for(ax, 4) - 1, 1)).round())

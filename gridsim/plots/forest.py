@@ -8,23 +8,22 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gridsim.core.declarations import CurveParameter
-from gridsim.core.errors import InputError
 from gridsim.forest.ages import CLASS_YEARS
 from gridsim.landscape.kernels import flies_farther, longest_flight
-from gridsim.plots.reading import Result, opened, title_of
+from gridsim.plots.map_views import one_member
+from gridsim.plots.reading import title_of
 from gridsim.plots.style import COLOURS, MAP_COLOURS, label, literal, sheet
+from gridsim.results.selections import Result, opened
 from gridsim.results.series import decimal_years
 from gridsim.scenario.scenario import Scenario, Source, sections_of
 
 
 def ages(result: Result, member: int = 0, *, ax: Any = None) -> Figure:
-    """The share of the land in each age class of fir, through time, for one kept member."""
+    """The share of the land in each age class of fir, through time, for one member."""
     result = opened(result)
-    if "fir_area_map" not in result:
-        raise InputError("this result has no age classes. Run it with --set output.age_classes=true.")
-    if not 0 <= member < result.sizes["mapped_realization"]:
-        raise InputError(f"member {member} has no maps: see output.member_maps.")
-    stack = result["fir_area_map"].isel(mapped_realization=member)
+    member = member or int(result["realization"].values[0] if "realization" in result.coords else 0)
+    stack = one_member(result, member, "fir_area_map", {"output.age_classes": True})["fir_area_map"]
+    stack = stack.sel(mapped_realization=member)
     shares = np.array([np.nanmean(step.values, axis=(1, 2)) for step in stack])
     figure, (axes,) = sheet(ax, 1, 1, (7, 3.9), result.attrs["title"])
     axes.set(
@@ -33,7 +32,7 @@ def ages(result: Result, member: int = 0, *, ax: Any = None) -> Figure:
         ylabel="age (years); the top class holds all older fir",
     )
     top = max(shares[:, :-1].max(), 1e-9)
-    middles = result["age_class"].values + CLASS_YEARS / 2
+    middles = stack["age_class"].values + CLASS_YEARS / 2
     mesh = axes.pcolormesh(decimal_years(result), middles, shares.T, cmap=MAP_COLOURS, vmin=0, vmax=top)
     figure.colorbar(
         mesh, label="share of land in the class", extend="max" if shares.max() > top else "neither"

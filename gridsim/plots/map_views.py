@@ -1,6 +1,6 @@
 """Maps by year, on one colour scale."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,37 +10,41 @@ from matplotlib.figure import Figure
 
 from gridsim.core.errors import InputError
 from gridsim.plots.geography import Outline, draw_on_earth, grid_of, outline_km
-from gridsim.plots.reading import (
-    Result,
-    blank_start,
-    hazard_of,
-    opened,
-    policies_of,
-    settings_of,
-    thresholds,
-    title_of,
-    units_of,
-)
+from gridsim.plots.reading import blank_start, hazard_of, thresholds, title_of, units_of
 from gridsim.plots.style import MAP_COLOURS, label, literal, room_for, sheet
-from gridsim.results.series import chosen_variable, step_of
+from gridsim.results.policies import numbered, policies_of, told
+from gridsim.results.selections import Result, is_selection, mapped_members, opened, settings_of
+from gridsim.results.series import chosen_variable, series_names, step_of
+from gridsim.studies.remaking import maps_of, with_own_maps
 
 Years = Sequence[int] | None
 PANEL = (2.9, 3.0)
 
 
+def whose_maps(result: xr.Dataset, statistic: str) -> str:
+    """Of a result that has its own maps."""
+    count, policy = mapped_members(result), _policy_of(result)
+    if count == 1 and "realization" in result.coords and statistic == "mean":
+        return ", ".join(filter(None, (f"member {result['realization'].item()}", policy)))
+    return ", ".join(filter(None, (f"{statistic} of {count:,} member{'s' * (count > 1)}", policy)))
+
+
+def one_member(result: xr.Dataset, member: int, name: str, settings: Mapping[str, Any] = {}) -> xr.Dataset:
+    """Maps that hold this member's own `name`. One that was not kept is run again."""
+    if name in result and member in result["mapped_realization"].values:
+        return result
+    recorded = [name.removesuffix("_map")] if not settings else series_names(result)[:1]
+    asked = {"output.member_maps": 1, **settings}
+    return maps_of(numbered(result, [member]), recorded, f"the maps of member {member}", asked)
+
+
 def map_stack(result: xr.Dataset, name: str, member: int | None) -> tuple[xr.DataArray, str]:
     """Maps by time, and whose they are."""
     if member is None:
-        members = int(result.attrs.get("members") or settings_of(result)["ensemble"]["members"])
-        pooled = ", all points of the sweep together" * (len(policies_of(result)) > 1)
-        return result[f"{name}_mean"], f"mean of {members:,} member{'s' * (members > 1)}{pooled}"
-    kept = result["mapped_realization"].values if "mapped_realization" in result.dims else ()
-    if member not in kept:
-        raise InputError(
-            f"member {member} has no maps. This result keeps {len(kept)}, counted from 0: see "
-            "output.member_maps."
-        )
-    return result[f"{name}_map"].sel(mapped_realization=member), f"member {member}"
+        result = with_own_maps(result, [name])
+        return result[f"{name}_mean"], whose_maps(result, "mean")
+    maps = one_member(result, member, f"{name}_map")[f"{name}_map"]
+    return maps.sel(mapped_realization=member), f"member {member}"
 
 
 def chosen_steps(result: xr.Dataset, years: Years, most: int = 6) -> list[int]:
@@ -118,7 +122,7 @@ def maps(
     outline: Outline = None,
     ax: Any = None,
 ) -> Figure:
-    """The ensemble's mean, or one kept member, in some calendar years."""
+    """The ensemble's mean, or any one member, in some calendar years."""
     result = opened(result)
     name, steps = chosen_variable(result, variable), chosen_steps(result, years, room_for(ax, 6))
     stack, whose = map_stack(result, name, member)
@@ -146,10 +150,18 @@ def spread(
     """The standard deviation across members: where the future is least sure."""
     result = opened(result)
     name, steps = chosen_variable(result, variable), chosen_steps(result, years, room_for(ax, 6))
+    result = with_own_maps(result, [name])
     frames = frames_of(result, name, result[f"{name}_sd"], steps)
     legend = label(title_of(name), units_of(result, name))
     return _by_year(
-        result, frames, steps, "standard deviation across members", legend, ax, outline=outline, cmap="magma"
+        result,
+        frames,
+        steps,
+        whose_maps(result, "standard deviation"),
+        legend,
+        ax,
+        outline=outline,
+        cmap="magma",
     )
 
 
@@ -158,15 +170,20 @@ def outbreak_probability(
 ) -> Figure:
     """The share of members in which each cell is above the outbreak level."""
     result = opened(result)
-    steps = chosen_steps(result, years, room_for(ax, 6))
-    level = settings_of(result)["output"]["outbreak_level"]
+    steps, level = (
+        chosen_steps(result, years, room_for(ax, 6)),
+        settings_of(result)["output"].get("outbreak_level"),
+    )
+    result = with_own_maps(result, [chosen_variable(result, None)])
     frames, hazard = frames_of(result, "", result["outbreak_probability"], steps), hazard_of(result)
     what = (
-        f"{level * result[hazard].attrs.get('metric_factor', 1):.4g} {units_of(result, hazard)}"
+        "the model's own level"
+        if level is None
+        else f"{level * result[hazard].attrs.get('metric_factor', 1):.4g} {units_of(result, hazard)}"
         if hazard in result
         else f"{level:g}"
     )
-    title = f"chance of an outbreak, over {what}"
+    title = f"chance of an outbreak, over {what}; {whose_maps(result, 'share')}"
     return _by_year(
         result,
         frames,
@@ -179,6 +196,35 @@ def outbreak_probability(
     )
 
 
+def _chances(result: xr.Dataset, name: str, threshold: float) -> tuple[xr.DataArray, str]:
+    """With the members that they are of."""
+    level, axis = threshold / result[name].attrs.get("metric_factor", 1), f"{name}_level"
+    whose, is_whole = (
+        f"{result.sizes.get('realization') or mapped_members(result):,} members",
+        not is_selection(result),
+    )
+    if (
+        is_whole
+        and name == result.attrs.get("forecast_variable")
+        and np.isclose(level, result.attrs["forecast_threshold"], atol=0)
+    ):
+        return result["exceedance_probability"], whose
+    if is_whole and axis in result.coords and np.isclose(result[axis], level, atol=0).any():
+        return result[f"{name}_exceedance"].sel({axis: level}, method="nearest"), whose
+    try:
+        again = maps_of(
+            result, [name], f"the chance of passing {threshold:g}", {"output.levels": {name: [level]}}
+        )
+    except InputError:
+        if not is_whole or (kept := result.sizes.get("mapped_realization", 0)) < 2:
+            raise
+        maps = result[f"{name}_map"]
+        return (maps > threshold).where(maps.notnull()).mean(
+            "mapped_realization"
+        ), f"only the {kept} kept members"
+    return again[f"{name}_exceedance"].isel({axis: 0}), whose
+
+
 def exceedance(
     result: Result,
     variable: str | None = None,
@@ -188,28 +234,61 @@ def exceedance(
     outline: Outline = None,
     ax: Any = None,
 ) -> Figure:
-    """The chance of passing a threshold: a forecast's own, the outbreak level, or any from kept members."""
+    """The share of all the members over a threshold: yours, a forecast's, or the outbreak level."""
     result = opened(result)
-    name, own = chosen_variable(result, variable), result.attrs.get("forecast_threshold")
-    if name == result.attrs.get("forecast_variable") and threshold in (None, own):
-        stack, threshold, whose = result["exceedance_probability"], own, "members"
-    elif threshold is None and variable in (None, hazard_of(result)):
+    name = chosen_variable(result, variable)
+    usual = result.attrs.get("forecast_threshold") if name == result.attrs.get("forecast_variable") else None
+    usual = result[f"{name}_level"].values[0] if usual is None and f"{name}_level" in result.coords else usual
+    if threshold is None and usual is None:
+        if variable not in (None, hazard_of(result)):
+            raise InputError(f"exceedance of {name} needs a threshold.")
         return outbreak_probability(result, years, outline=outline, ax=ax)
-    elif threshold is None or result.sizes.get("mapped_realization", 0) < 2:
-        raise InputError(
-            f"exceedance of {name} needs a threshold, and the maps of several members: see "
-            "output.member_maps."
-        )
-    else:
-        stack, whose = result[f"{name}_map"], f"the {result.sizes['mapped_realization']} kept members"
-    steps = chosen_steps(result, years, room_for(ax, 6))
-    frames = frames_of(result, name, stack, steps)
-    if frames.ndim == 4:
-        frames = np.where(np.isnan(frames[:, 0]), np.nan, (frames > threshold).mean(axis=1))
+    threshold = usual * result[name].attrs.get("metric_factor", 1) if threshold is None else threshold
+    (stack, whose), steps = _chances(result, name, threshold), chosen_steps(result, years, room_for(ax, 6))
     title = f"chance that {title_of(name).lower()} is over {threshold:g} ({units_of(result, name)})"
+    title = "; ".join(filter(None, (title, _policy_of(result))))
+    frames = frames_of(result, name, stack, steps)
     return _by_year(
         result, frames, steps, title, f"share of {whose}", ax, outline=outline, norm=Normalize(0, 1)
     )
+
+
+def quantiles(
+    result: Result,
+    variable: str | None = None,
+    years: Years = None,
+    *,
+    outline: Outline = None,
+    ax: Any = None,
+) -> Figure:
+    """A row of maps for each of `output.quantiles`, or else for 5, 50 and 95% of the members."""
+    result = opened(result)
+    name, shares = (
+        chosen_variable(result, variable),
+        result["quantile"].values.tolist() if "quantile" in result.dims else [0.05, 0.5, 0.95],
+    )
+    own = result
+    if is_selection(result) or f"{name}_quantile" not in result:
+        own = maps_of(result, [name], f"the quantiles of {name}", {"output.quantiles": shares})
+    steps = (
+        chosen_steps(result, years, 6)
+        if years
+        else chosen_steps(result, None, max(room_for(ax, 4 * len(shares)) // len(shares), 1) + 1)[-4:]
+    )
+    frames = frames_of(result, name, own[f"{name}_quantile"], steps).swapaxes(0, 1)
+    titles = [f"{share * 100:g}%, {year}" for share in shares for year in result["year"].values[steps]]
+    whose = whose_maps(result.assign_attrs(members=result.sizes.get("realization")), "quantiles")
+    figure, axes = sheet(ax, len(titles), len(steps), (2.5, 2.6), f"{result.attrs['title']}: {whose}")
+    legend = label(title_of(name), units_of(result, name))
+    draw_maps(axes, result, np.concatenate(frames), titles, legend, outline, thresholds(result, name))
+    return figure
+
+
+def _policy_of(result: xr.Dataset) -> str:
+    if "realization" not in result.dims:
+        return ""
+    pooled = "all points of the sweep together" * (len(policies_of(result)) > 1)
+    return ", ".join(filter(None, (told(result), pooled)))
 
 
 def difference(
@@ -238,10 +317,21 @@ def difference(
             shared[np.linspace(len(shared) - 1, 0, room_for(ax, 6), endpoint=False).round().astype(int)]
         ).tolist()
     before, after = (
-        frames_of(one, name, one[f"{name}_mean"], chosen_steps(one, years)) for one in (base, other)
+        frames_of(one, name, map_stack(one, name, None)[0], chosen_steps(one, years)) for one in (base, other)
     )
     most = float(np.nan_to_num(abs(after - before)).max()) or 1
-    figure, axes = sheet(ax, len(before), 3, PANEL, f"{other.attrs['title']}, less {base.attrs['title']}")
+    (first, second), (ours, theirs) = (
+        (one.attrs["title"] for one in (base, other)),
+        map(_policy_of, (base, other)),
+    )
+    title = (
+        f"{first}: ({theirs}) less ({ours})"
+        if first == second and ours != theirs
+        else ", less ".join(
+            own + f" ({policy})" * bool(policy) for own, policy in ((second, theirs), (first, ours))
+        )
+    )
+    figure, axes = sheet(ax, len(before), 3, PANEL, title)
     legend = label(f"{title_of(name)}: difference of means", units_of(base, name))
     draw_maps(
         axes,

@@ -6,14 +6,21 @@ from matplotlib.figure import Figure
 
 from gridsim.plots.geography import Outline
 from gridsim.plots.map_views import chosen_steps, draw_maps, frames_of, map_stack
-from gridsim.plots.reading import Result, opened, thresholds, title_of, units_of
+from gridsim.plots.policies import response
+from gridsim.plots.reading import thresholds, title_of, units_of
 from gridsim.plots.series import draw_fans, fan, leading_variables
 from gridsim.plots.style import label, new_figure, panels
+from gridsim.results.policies import policies_of
+from gridsim.results.selections import Result, opened
+from gridsim.studies.remaking import with_own_means
 
 
 def summary(result: Result, *, outline: Outline = None, ax: Any = None) -> Figure:
-    """What `gridsim run --plot` draws. Axes of your own get the series alone."""
+    """What `gridsim run --plot` draws. A sweep gets its `response`, and axes of your own the series alone."""
     result = opened(result)
+    if ax is None and len(policies_of(result)) > 1:
+        return response(result)
+    result = with_own_means(result)
     if result.sizes["x"] * result.sizes["y"] == 1 or ax is not None:
         return fan(result, ax=ax)
     names, steps = leading_variables(result, 3), chosen_steps(result, None)

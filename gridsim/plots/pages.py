@@ -29,6 +29,10 @@ def number(value: float, signed: bool = False) -> str:
     return f"{value:{'+' * signed},.0f}" if abs(value) >= 999.5 else f"{value:{'+' * signed}.3g}"
 
 
+def interval(low: float, high: float) -> str:
+    return f"{number(low)} to {number(high)}" if math.isfinite(low) and low != high else ""
+
+
 def rendered(template: Path, **values: Any) -> str:
     """All text is escaped, so users' names stay text."""
     environment = jinja2.Environment(autoescape=True)

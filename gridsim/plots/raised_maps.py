@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from gridsim.landscape.grid import KM
 from gridsim.plots.geography import grid_of
 from gridsim.plots.map_views import Years, chosen_steps, colour_bar, colour_scale, frames_of, map_stack
-from gridsim.plots.reading import Result, opened, title_of, units_of
+from gridsim.plots.reading import title_of, units_of
 from gridsim.plots.style import MAP_COLOURS, label, room_for, sheet
+from gridsim.results.selections import Result, opened
 from gridsim.results.series import chosen_variable
 
 _RELIEF_CELLS = 80  # along a side, at most
@@ -52,7 +53,7 @@ def relief(
     *,
     ax: Any = None,
 ) -> Figure:
-    """The ensemble's mean, or one kept member. Axes of your own need a 3d projection."""
+    """The ensemble's mean, or any one member. Axes of your own need a 3d projection."""
     result = opened(result)
     name, steps = chosen_variable(result, variable), chosen_steps(result, years, room_for(ax, 6))
     stack, whose = map_stack(result, name, member)

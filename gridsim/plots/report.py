@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +12,26 @@ import xarray as xr
 from matplotlib import colormaps
 
 from gridsim.core.embedded import abbreviated
-from gridsim.core.errors import InputError
+from gridsim.core.errors import InputError, suggestion
 from gridsim.core.files import write_text
+from gridsim.core.notes import warn
 from gridsim.core.outputs import claiming
 from gridsim.landscape.grid import KM
-from gridsim.plots.comparing import compare
 from gridsim.plots.forecasts import forecast
 from gridsim.plots.geography import grid_of, outline_km, scale_bar_km
 from gridsim.plots.map_views import difference, maps
-from gridsim.plots.pages import encoded, number, picture_of, rendered
-from gridsim.plots.reading import Result, blank_start, listed, opened, policies_of, title_of, units_of
+from gridsim.plots.pages import encoded, interval, number, picture_of, rendered
+from gridsim.plots.reading import blank_start, title_of, units_of
 from gridsim.plots.series import draw_fans, leading_variables
+from gridsim.plots.study_page import featured, study_part
 from gridsim.plots.style import COLOURS, MAP_COLOURS, new_figure, panels
 from gridsim.results.likeness import illustrative, same_land
-from gridsim.results.series import decimal_years, telling_year
-from gridsim.results.summaries import pairing
+from gridsim.results.policies import Conditions, policies_of
+from gridsim.results.selections import Result, is_selection, listed, opened
+from gridsim.results.series import decimal_years, has_member_series, telling_year
+from gridsim.studies.comparing import comparison
+from gridsim.studies.goals import leading_outcomes
+from gridsim.studies.remaking import with_own_maps, with_own_means
 from gridsim.version import __version__
 
 # The first screen has up to four of these: area, cost, wood and value where there is timber.
@@ -46,7 +51,7 @@ _OFF_MAP = 255
 
 
 def _chart(results: Sequence[xr.Dataset], name: str) -> dict[str, str]:
-    own_legend = any(len(policies_of(result)) > 1 or name not in result for result in results)
+    own_legend = any(name not in result for result in results)
     figure = new_figure(5.2, 3.2)
     draw_fans(panels(figure, 1, 1), results, [name], own_legend)
     return {"name": name, "png": picture_of(figure, 150)}
@@ -112,31 +117,28 @@ def _frame(result: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def _interval(low: float, high: float) -> str:
-    return f"{number(low)} to {number(high)}" if math.isfinite(low) else ""
-
-
-def _outcomes(results: Sequence[xr.Dataset], table: pd.DataFrame) -> list[dict[str, Any]]:
+def _outcomes(results: Sequence[xr.Dataset], table: pd.DataFrame, places: list[int]) -> list[dict[str, Any]]:
     outcomes = []
     for name, rows in table.groupby("outcome", sort=False):
         cells = [
             {
                 "mean": number(row["mean"]),
-                "own_interval": _interval(row["low"], row["high"]) * bool(row["low"] != row["high"]),
-                "note": f"in {row['share_of_members']:.0%} of members" * bool(row["share_of_members"] < 1),
+                "own_interval": interval(row["low"], row["high"]),
+                "note": f"at least: seen in {row['share_of_members']:.0%} of members"
+                * bool(row["share_of_members"] < 1),
                 "difference": number(row["difference"], signed=True),
-                "interval": _interval(row["difference_low"], row["difference_high"]),
+                "interval": interval(row["difference_low"], row["difference_high"]),
             }
-            for row in rows.to_dict("records")
+            for row in rows.iloc[places].to_dict("records")
         ]
         details = {"name": name, "title": title_of(str(name)), "units": rows["units"].iloc[0], "cells": cells}
         outcomes.append(details | {"over_time": "time" in results[0][name].dims})
     return outcomes
 
 
-def _totals(outcomes: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+def _totals(outcomes: Sequence[dict[str, Any]], asked: Sequence[str]) -> list[dict[str, Any]]:
     by_name = {outcome["name"]: outcome for outcome in outcomes}
-    choices = ([one] if isinstance(one, str) else one for one in _TOTALS)
+    choices = ([one] if isinstance(one, str) else one for one in asked or _TOTALS)
     found = (next((by_name[name] for name in names if name in by_name), None) for names in choices)
     return [outcome for outcome in found if outcome][:4] or list(outcomes[:4])
 
@@ -160,54 +162,119 @@ def _first_map(results: Sequence[xr.Dataset], names: Sequence[str]) -> dict[str,
     return {"png": picture_of(figure, 150), "title": title_of(name), "year": str(year)}
 
 
-def report_page(results: Sequence[xr.Dataset], names: Sequence[str]) -> str:
-    """The first result is the one that the others are compared with."""
-    base = results[0]
-    owners = {
-        name: result
-        for result in results
-        for name in leading_variables(result, 6 if "wood_volume" in result else 4)
-    }
+def _maps(
+    results: Sequence[xr.Dataset], owners: dict[str, xr.Dataset], frames: list[dict[str, Any]]
+) -> dict[str, Any]:
     layers = [
         _layer(results, f"{name}_mean", f"{title_of(name)} ({units_of(owner, name)})")
         for name, owner in owners.items()
     ]
-    table = compare(*results)
-    frames, outcomes = [_frame(result) for result in results], _outcomes(results, table)
+    leading = next(iter(owners))
+    thinned = [one.isel(time=_thinning(one)[0]) for one in results if f"{leading}_mean" in one]
+    return {
+        "layers": [*layers, _layer(results, "outbreak_probability", "Chance of an outbreak")],
+        "frames": [{"years": frame["years"]} for frame in frames],
+        "palette": colormaps[MAP_COLOURS](np.linspace(0, 1, _OFF_MAP), bytes=True)[:, :3].tolist(),
+        "opening": telling_year(thinned, leading),
+    }
+
+
+def _policies(results: Sequence[xr.Dataset], table: pd.DataFrame, names: Sequence[str]) -> list[xr.Dataset]:
+    """The few of a sweep that get maps and series, each as if it were a run."""
+    every = [(result, members) for result in results for members in policies_of(result).members]
+    labels = table.loc[names[0]].index
+    return [
+        every[place][0].isel(realization=every[place][1]).assign_attrs(title=labels[place], why=why)
+        for place, why in featured(table, names).items()
+    ]
+
+
+def _with_own_maps(results: Sequence[xr.Dataset]) -> tuple[list[xr.Dataset], str]:
+    """Or else why a selection has none."""
+    try:
+        whole = [with_own_means(one) for one in results]
+        return [with_own_maps(one, _shown(one)) for one in whole], ""
+    except InputError as error:
+        return list(results), str(error)
+
+
+def _shown(result: xr.Dataset) -> list[str]:
+    return leading_variables(result, 6 if "wood_volume" in result else 4)
+
+
+def report_page(
+    given: Sequence[xr.Dataset],
+    names: Sequence[str],
+    baseline: "int | Conditions | None" = None,
+    outcomes: Sequence[str] = (),
+    region: str | None = None,
+) -> str:
+    table, study = comparison(given, baseline, region), None
+    warn(*table.attrs["notes"])
+    for name in (name for name in outcomes if name not in table.index):
+        raise InputError(
+            f'"{name}" is not an outcome of all that is compared. {suggestion(name, table.index.levels[0])}'
+        )
+    labels = list(table.loc[table.index[0][0]].index)
+    if len(labels) > len(given):
+        leads = leading_outcomes(given, outcomes)
+        results, study = _policies(given, table, leads), study_part(given, table, leads)
+        places = list(featured(table, leads))
+    else:
+        first = labels.index(table.attrs["baseline"])
+        places = sorted(range(len(given)), key=lambda place: place != first)
+        results = [
+            given[place].assign_attrs(title=labels[place]) if is_selection(given[place]) else given[place]
+            for place in places
+        ]
+    has_forecast = ["forecast_variable" in one.attrs and not is_selection(one) for one in results]
+    results, no_maps = _with_own_maps(results)
+    owners = {name: result for result in results for name in _shown(result)}
+    rows, frames = (
+        _outcomes(results, table, places),
+        [] if no_maps else [_frame(result) for result in results],
+    )
     runs = [
+        {
+            "title": result.attrs["title"],
+            "why": result.attrs.get("why"),
+            "members": result.sizes["realization"],
+            "years": f"{int(result['year'][0])} to {int(result['year'][-1])}",
+            "colour": COLOURS[place % len(COLOURS)],
+            "pairing": table["pairing"].iloc[places[place]],
+            "forecast": picture_of(forecast(result), 80) if has_forecast[place] else None,
+            "fitted": result.attrs.get("fitted_years"),
+        }
+        for place, result in enumerate(results)
+    ]
+    files = [
         {
             "file": name,
             "title": result.attrs["title"],
             "scenario": abbreviated(result.attrs["scenario"]),
             "assumptions": result.attrs.get("assumptions", "none").splitlines(),
-            "members": result.sizes["realization"],
-            "years": f"{int(result['year'][0])} to {int(result['year'][-1])}",
-            "colour": COLOURS[place % len(COLOURS)],
-            "pairing": pairing(base, result),
-            "forecast": picture_of(forecast(result), 80) if "forecast_variable" in result.attrs else None,
-            "fitted": result.attrs.get("fitted_years"),
         }
-        for place, (name, result) in enumerate(zip(names, results, strict=True))
+        for name, result in zip(names, given, strict=True)
     ]
-    leading = next(iter(owners))
     return rendered(
         Path(__file__).with_name("report.html"),
         version=__version__,
         runs=runs,
-        reconstructed=any(result.attrs["model"] == "walters-peterman" for result in results),
-        charts=[_chart(results, name) for name in owners],
-        outcomes=outcomes,
-        totals=_totals(outcomes),
-        first_map=_first_map(results, list(owners)),
+        files=files,
+        study=study,
+        region=region,
+        reconstructed=any("walters-peterman" in result.attrs["model"] for result in results),
+        charts=[
+            _chart(results, name) for name in owners if not no_maps or all(map(has_member_series, results))
+        ],
+        outcomes=rows,
+        totals=_totals(rows, outcomes),
+        first_map=None if study or no_maps else _first_map(results, list(owners)),
         notes=table.attrs["notes"],
         illustrative=list(dict.fromkeys(name for result in results for name in illustrative(result))),
         frames=frames,
-        maps={
-            "layers": [*layers, _layer(results, "outbreak_probability", "Chance of an outbreak")],
-            "frames": [{"years": frame["years"]} for frame in frames],
-            "palette": colormaps[MAP_COLOURS](np.linspace(0, 1, _OFF_MAP), bytes=True)[:, :3].tolist(),
-            "opening": telling_year([one.isel(time=_thinning(one)[0]) for one in results], leading),
-        },
+        no_maps=no_maps,
+        maps=None if no_maps else _maps(results, owners, frames),
     )
 
 
@@ -215,8 +282,15 @@ def report(
     *results: "Result | Sequence[Result]",
     output: str | os.PathLike[str] = "report.html",
     overwrite: bool = False,
+    baseline: "int | str | Mapping[str, Any] | None" = None,
+    outcomes: Sequence[str] = (),
+    region: str | None = None,
 ) -> Path:
-    """Write one page that works offline, and compares the other results with the first."""
+    """Write one page that works offline, and compares the results, or a sweep's policies, with a baseline.
+
+    `baseline` and `region` are as in `compare`. A sweep is ranked by the first of `outcomes`, and the second
+    is set against it.
+    """
     given = listed(*results)
     if (
         len(given) > 1
@@ -228,6 +302,12 @@ def report(
         raise InputError("a report needs at least one result.")
     with claiming(output, overwrite) as outputs:
         names = [Path(one).name if isinstance(one, str | os.PathLike) else "" for one in given]
-        page = report_page([opened(one) for one in given], names)
+        page = report_page(
+            [opened(one) for one in given],
+            names,
+            baseline,
+            [outcomes] if isinstance(outcomes, str) else outcomes,
+            region,
+        )
         outputs.write(lambda path: write_text(path, page))
     return Path(output)

@@ -13,9 +13,9 @@ from gridsim.core.files import write_text
 from gridsim.management.products import ORIGINS
 from gridsim.plots.geography import draw_on_earth, grid_of, outline_km
 from gridsim.plots.pages import number, picture_of, rendered
-from gridsim.plots.reading import settings_of
 from gridsim.plots.style import COLOURS, new_figure, panels
 from gridsim.results.likeness import illustrative
+from gridsim.results.selections import settings_of
 
 _LISTED = 6  # blocks
 _AROUND = np.array([(-0.7, 0.7), (0.7, 0.7), (0, 1), (-1, 0), (1, 0), (-0.7, -0.7), (0.7, -0.7), (0, -1)])

@@ -19,12 +19,13 @@ from gridsim.core.notes import warn
 from gridsim.core.outputs import Outputs
 from gridsim.ensemble.job import Job, job_for
 from gridsim.ensemble.pieces import fill
+from gridsim.experiments.study import Study
 from gridsim.prescribing import geopackage, search
 from gridsim.prescribing.benefits import Benefits, benefits_of, interval
 from gridsim.prescribing.credit import Credit
 from gridsim.prescribing.problem import GOALS, Problem, Request, problem_from
 from gridsim.prescribing.trials import trials_of
-from gridsim.results.contents import Entry, entry_for, exact_entry
+from gridsim.results.entries import Entry, entry_for, exact_entry
 from gridsim.results.writer import append, write_dataset
 
 NOTHING_WORTH = "Nothing is worth spraying: no cell gains enough towards this goal, so the plan is empty."
@@ -57,7 +58,7 @@ def _write(problem: Problem, places: list[tuple[str, Any]] | None, job: Job, pat
         shapes = geopackage.outlines(problem.experiment.grid, found.numbers)
         found.table.insert(1, "name", geopackage.names_of(shapes, places))
     experiment = problem.spraying(found.blocks)
-    fill(experiment, job.aside(), path)
+    fill(Study([experiment]), job.aside(), path)
     totals, product = found.saved.sum(axis=0), experiment.sections.spraying[0].product
     low, high = interval(totals)
     attributes = {

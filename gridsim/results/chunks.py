@@ -138,6 +138,6 @@ def readable_chunks(path: Path, names: Sequence[str]) -> dict[str, Chunks] | Non
                 ):
                     return None
                 found[name] = chunks_of(variable, 1024)
-    except OSError:
+    except (OSError, KeyError):
         return None
     return found if all((one.addresses >= 0).all() for one in found.values()) else None

@@ -1,215 +1,192 @@
-"""The variables of a result file and their CF attributes, worked out before any is computed."""
+"""The variables of a result file, worked out before any is computed."""
 
-import datetime
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gridsim.core.declarations import Variable
+from gridsim.core.keys import short_name
 from gridsim.engine.setup import Setup, variable_of
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
-from gridsim.landscape.grid import Grid
-from gridsim.results.metrics import budget_metrics, metrics_of
+from gridsim.results.coordinates import BOUNDS, place_entries, time_entries
+from gridsim.results.entries import Entry, entry_for, exact_entry, letters_of, named
+from gridsim.results.metrics import budget_metrics, least_values, metrics_of
+from gridsim.results.names import AT_LEAST, BY_REGION, EVENTS, TIME_MEAN
 from gridsim.weather.settings import CLASSES
 
 NO_WEATHER = -1
-MEMBER_AXES = ("realization", "mapped_realization")
-_NANOSECOND_YEARS = range(1678, 2262)
+_WHOLE_YEARS = (*EVENTS, "years_in_outbreak")
+_TEXT = {"_Encoding": "utf-8"}
 
 
-@dataclass(frozen=True)
-class Entry:
-    name: str
-    dimensions: tuple[str, ...]
-    attributes: Mapping[str, Any]
-    dtype: str = "f4"
-    fill: Any = np.nan
-    values: Any = None  # if known beforehand
+def _of_members(setup: Setup, name: str, variable: Variable, note: str = "") -> Iterator[Entry]:
+    storage: dict[str, Any] = {"dtype": "f8"} if name.endswith(TIME_MEAN) else {}
+    if not setup.wanted.member_series and (name in _WHOLE_YEARS or name.endswith(AT_LEAST)):
+        storage = {
+            "dtype": "i1" if setup.years < 127 else "i2",
+            "fill": -1,
+        }  # such a result is mostly metrics
+    yield replace(entry_for(name, ("realization",), variable, note), **storage)
+    if setup.wanted.regions:
+        yield replace(entry_for(name + BY_REGION, ("region", "realization"), variable, note), **storage)
+
+
+def _of_output(setup: Setup, name: str) -> Iterator[Entry]:
+    variable, wanted = setup.model.variables[name], setup.wanted
+    over = "total" if variable.total else "mean"
+    if wanted.member_series:
+        yield entry_for(name, ("time", "realization"), variable, f"landscape {over}")
+    else:
+        yield entry_for(name, ("time",), variable, f"landscape {over}, as a mean across members")
+    yield entry_for(f"{name}_mean", ("time", "y", "x"), variable, "mean across members")
+    yield entry_for(f"{name}_sd", ("time", "y", "x"), variable, "standard deviation across members")
+    if wanted.regions and wanted.member_series:
+        yield entry_for(name + BY_REGION, ("time", "region", "realization"), variable, f"regional {over}")
+    if name in wanted.averaged:
+        yield from _of_members(setup, name + TIME_MEAN, variable, "over every year, whatever the stride")
+    if wanted.sketched:
+        note = "quantiles across members, within 0.8% of the exact ones"
+        yield entry_for(f"{name}_quantile", ("time", "quantile", "y", "x"), variable, note)
+    if name in setup.sections.output.levels:
+        passing = Variable("1", f"share of members in which {name} is over the level")
+        yield entry_for(f"{name}_exceedance", ("time", f"{name}_level", "y", "x"), passing, "mean of 0 or 1")
+
+
+def _member_maps(setup: Setup, entry: str, name: str, leading: tuple[str, ...], note: str) -> Entry:
+    variable = (setup.model.variables | setup.model.hidden)[name]
+    return entry_for(entry, (*leading, *["age_class"] * bool(variable.classes), "y", "x"), variable, note)
+
+
+def _recorded(setup: Setup) -> Iterator[Entry]:
+    if setup.wanted.member_series:
+        flags = {"flag_values": np.arange(len(CLASSES), dtype="i1"), "flag_meanings": " ".join(CLASSES)}
+        weather = named("weather class of most cells") | flags
+        yield Entry("weather", ("time", "realization"), weather, "i1", NO_WEATHER)
+    for name in map(variable_of, setup.wanted.outputs):
+        yield from _of_output(setup, name)
+    outbreaks = Variable("1", "share of members above the outbreak level")
+    yield entry_for("outbreak_probability", ("time", "y", "x"), outbreaks)
+    for name, metric in (metrics_of(setup.model) | least_values(setup.model)).items():
+        yield from _of_members(setup, name, metric)
+    for name, metric in budget_metrics(setup.sections).items():
+        yield entry_for(name, ("realization",), metric)
+    for name in map(variable_of, setup.wanted.kept):
+        yield _member_maps(setup, f"{name}_map", name, ("time", "mapped_realization"), "kept members")
+    for name in setup.model.state if setup.wanted.final_state else ():
+        yield _member_maps(setup, f"final_{name}", name, ("realization",), "saved state")
 
 
 @dataclass(frozen=True)
 class Contents:
-    setup: Setup
+    """A sweep of words has several setups, which share their landscape, years and kind of output."""
+
+    setups: Sequence[Setup]
     members: int
-    varied: Mapping[str, str]  # the dotted key of each coordinate
+    kept: np.ndarray  # the numbers of the members with full maps
+    words: Mapping[str, Sequence[str]]  # the labels of each key that takes words
     attributes: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def setup(self) -> Setup:
+        return self.setups[0]
 
     @property
     def outputs(self) -> list[str]:
         return [*map(variable_of, self.setup.wanted.outputs)]
 
-    @property
-    def elapsed(self) -> np.ndarray:
-        return self.setup.mapped_steps / self.setup.steps_per_year
+    @cached_property
+    def _labels(self) -> dict[str, Entry]:
+        """Along each dimension but time, place and the members."""
+        regions, output = list(self.setup.wanted.regions), self.setup.sections.output
+        entries = [
+            exact_entry(
+                "mapped_realization", "mapped_realization", "ensemble member with full maps", self.kept, "i4"
+            ),
+            Entry(
+                "age_class",
+                ("age_class",),
+                named("youngest age in the class", "year"),
+                "i4",
+                None,
+                np.arange(AGE_CLASSES) * CLASS_YEARS,
+            ),
+            exact_entry("region", "region", "region number", np.arange(len(regions)), "i4"),
+            Entry(
+                "region_name", ("region", "letter"), named("region") | _TEXT, "S1", None, letters_of(regions)
+            ),
+            exact_entry("quantile", "quantile", "share of members below", np.array(output.quantiles)),
+        ]
+        for setup in self.setups:
+            for name, levels in setup.sections.output.levels.items():
+                own = entry_for(f"{name}_level", (f"{name}_level",), setup.model.variables[name])
+                entries.append(replace(own, dtype="f8", fill=None, values=np.array(levels)))
+        used = {dimension for entry in self.data() for dimension in entry.dimensions}
+        return {entry.name: entry for entry in entries if entry.dimensions[0] in used}
 
     def sizes(self) -> dict[str, int]:
-        return {
-            "time": len(self.elapsed),
-            "realization": self.members,
-            "mapped_realization": self.setup.wanted.kept_members,
-            "region": len(self.setup.wanted.regions),
-            "letter": self._region_letters().shape[1],
-            "age_class": AGE_CLASSES,
-            "y": self.setup.grid.mask.shape[0],
-            "x": self.setup.grid.mask.shape[1],
-        }
+        sizes = {"time": len(self.setup.mapped_steps), "realization": self.members}
+        sizes |= dict(zip("yx", self.setup.grid.mask.shape, strict=True))
+        sizes |= {f"{short_name(key)}_letter": letters_of(own).shape[1] for key, own in self.words.items()}
+        return sizes | {name: len(entry.values) for name, entry in self._labels.items()}
 
     def bytes(self) -> int:
         """Uncompressed."""
         sizes = self.sizes()
-        return sum(
+        return 80 * self.setup.grid.mask.size + sum(
             math.prod(sizes[d] for d in e.dimensions) * np.dtype(e.dtype).itemsize for e in self.data()
         )
 
+    @cached_property
+    def _design(self) -> list[Entry]:
+        entries = []
+        for one in self.setup.varied.values():
+            attributes = {"long_name": "factor on " * one.is_factor + one.key, "scenario_key": one.key}
+            attributes |= {"design_range": one.extremes.astype(float)}  # type: ignore[dict-item]
+            entries.append(Entry(one.name, ("realization",), attributes, "f8", None))
+        for key in self.words:
+            name, attributes = short_name(key), {"long_name": key, "scenario_key": key} | _TEXT
+            entries.append(Entry(name, ("realization", f"{name}_letter"), attributes, "S1", None))
+        return entries
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[tuple[Entry, str]]]:
+        found: dict[str, list[tuple[Entry, str]]] = {}
+        for setup in self.setups:
+            for entry in _recorded(setup):
+                found.setdefault(entry.name, []).append((entry, setup.model.name))
+        return found
+
+    def unlike(self) -> list[str]:
+        """What has one name and several units, and so is left out."""
+        units = {
+            name: {entry.attributes.get("units_in_words") for entry, _ in own}
+            for name, own in self._by_name.items()
+        }
+        return [name for name, own in units.items() if len(own) > 1]
+
     def data(self) -> Iterator[Entry]:
-        yield Entry(
-            "realization", ("realization",), _named("ensemble member", "1", "realization"), "i4", None
-        )
+        yield Entry("realization", ("realization",), named("ensemble member", "1", "realization"), "i4", None)
         yield exact_entry(
             "replicate", "realization", "members of one replicate share their weather", None, "i4"
         )
-        for name, key in self.varied.items():
-            yield Entry(name, ("realization",), {"long_name": key, "scenario_key": key}, "f8", None)
-        flags = {"flag_values": np.arange(len(CLASSES), dtype="i1"), "flag_meanings": " ".join(CLASSES)}
-        weather = _named("weather class of most cells") | flags
-        if by_member := self.setup.wanted.member_series:
-            yield Entry("weather", ("time", "realization"), weather, "i1", NO_WEATHER)
-        for name in self.outputs:
-            variable = self.setup.model.variables[name]
-            over = "total" if variable.total else "mean"
-            if by_member:
-                yield entry_for(name, ("time", "realization"), variable, f"landscape {over}")
-            else:
-                yield entry_for(name, ("time",), variable, f"landscape {over}, as a mean across members")
-            yield entry_for(f"{name}_mean", ("time", "y", "x"), variable, "mean across members")
-            yield entry_for(f"{name}_sd", ("time", "y", "x"), variable, "standard deviation across members")
-            if self.setup.wanted.regions:
-                yield entry_for(
-                    f"{name}_by_region", ("time", "region", "realization"), variable, f"regional {over}"
-                )
-        outbreaks = Variable("1", "share of members above the outbreak level")
-        yield entry_for("outbreak_probability", ("time", "y", "x"), outbreaks)
-        metrics = metrics_of(self.setup.model) | budget_metrics(self.setup.sections)
-        for name, metric in metrics.items():
-            yield entry_for(name, ("realization",), metric)
-        for name in map(variable_of, self.setup.wanted.kept):
-            yield self._member_maps(f"{name}_map", name, ("time", "mapped_realization"), "kept members")
-        for name in self.setup.model.state if self.setup.wanted.final_state else ():
-            yield self._member_maps(f"final_{name}", name, ("realization",), "saved state")
-
-    def _member_maps(self, entry: str, name: str, leading: tuple[str, ...], note: str) -> Entry:
-        variable = (self.setup.model.variables | self.setup.model.hidden)[name]
-        return entry_for(entry, (*leading, *["age_class"] * bool(variable.classes), "y", "x"), variable, note)
+        yield from self._design
+        models, unlike = {setup.model.name for setup in self.setups}, self.unlike()
+        for name, ((entry, _), *_) in self._by_name.items():
+            own = sorted({model for _, model in self._by_name[name]})
+            only = {"only_in_models": ", ".join(own)} if len(own) < len(models) else {}
+            if name not in unlike:
+                yield replace(entry, attributes={**entry.attributes, **only})
 
     def coordinates(self) -> Iterator[Entry]:
-        from pyproj import CRS
-
-        yield from self._time()
-        for axis, values in (("y", self.setup.grid.y), ("x", self.setup.grid.x)):
-            attributes = _named(f"projected {axis}", "m", f"projection_{axis}_coordinate") | {
-                "axis": axis.upper()
-            }
-            yield Entry(axis, (axis,), attributes, "f8", None, values)
-        for name, units, values in zip(
-            ("longitude", "latitude"),
-            ("degrees_east", "degrees_north"),
-            self.setup.grid.longitude_latitude(),
-            strict=True,
-        ):
-            yield Entry(name, ("y", "x"), _named(name, units, name), "f8", None, values)
-        yield Entry("crs", (), _grid_mapping(CRS(self.setup.grid.crs), self.setup.grid), "i4", None, 0)
-        used = {dimension for entry in self.data() for dimension in entry.dimensions}
-        for name, attributes, values in (
-            (
-                "mapped_realization",
-                _named("ensemble member with full maps", "1"),
-                np.arange(self.setup.wanted.kept_members),
-            ),
-            ("age_class", _named("youngest age in the class", "year"), np.arange(AGE_CLASSES) * CLASS_YEARS),
-            ("region", _named("region number", "1"), np.arange(len(self.setup.wanted.regions))),
-        ):
-            if name in used:
-                yield Entry(name, (name,), attributes, "i4", None, values)
-        if "region" in used:
-            # Characters, since HDF5 can crash when a file with variable-length strings is opened twice.
-            letters = self._region_letters()
-            text = _named("region") | {"_Encoding": "utf-8"}
-            yield Entry("region_name", ("region", "letter"), text, "S1", None, letters)
-
-    def _region_letters(self) -> np.ndarray:
-        names = np.array([name.encode() for name in self.setup.wanted.regions], bytes)
-        return names.view("S1").reshape(len(names), names.itemsize)
-
-    def _time(self) -> Iterator[Entry]:
-        """A step is dated 31 December. Outside the years that NumPy can date, there are no leap days."""
-        years = range(self.setup.start_year, self.setup.start_year + self.setup.years + 1)
-        if years[0] in _NANOSECOND_YEARS and years[-1] in _NANOSECOND_YEARS:
-            calendar = "proleptic_gregorian"
-            ends = np.array([datetime.date(y, 12, 31).toordinal() for y in years])
-        else:
-            calendar, ends = "noleap", np.arange(len(years)) * 365
-        days = np.interp(self.elapsed, np.arange(len(years)), ends - ends[0])
-        time = _named("time", f"days since {self.setup.start_year:04d}-12-31 00:00:00", "time")
-        time |= {"calendar": calendar, "axis": "T"}
-        yield Entry("time", ("time",), time, "f8", None, np.round(days * 64) / 64)
-        yield exact_entry(
-            "year", "time", "calendar year", self.setup.start_year + np.ceil(self.elapsed), "i4"
-        )
-        yield Entry("elapsed", ("time",), _named("years since the start", "year"), "f8", None, self.elapsed)
+        yield from time_entries(self.setup)
+        yield from place_entries(self.setup.grid)
+        yield from self._labels.values()
 
     def labels(self) -> list[str]:
         """The variables that xarray should take as coordinates."""
-        regions = ["region_name"] if self.setup.wanted.regions else []
-        return ["year", "elapsed", "replicate", *self.varied, *regions]
-
-
-def _named(long_name: str, units: str = "", standard_name: str = "") -> dict[str, Any]:
-    attributes = {"long_name": long_name, "units": units, "standard_name": standard_name}
-    return {key: value for key, value in attributes.items() if value}
-
-
-def exact_entry(name: str, dimension: str, long_name: str, values: Any, dtype: str = "f8") -> Entry:
-    """Labels or weights along one dimension, of which none is missing."""
-    return Entry(name, (dimension,), _named(long_name, "1"), dtype, None, values)
-
-
-def entry_for(
-    name: str, dimensions: tuple[str, ...], variable: Variable, note: str = "", values: Any = None
-) -> Entry:
-    attributes = _named(variable.description, variable.cf_units or variable.units) | {
-        "units_in_words": variable.units
-    }
-    if note:
-        attributes["comment"] = note
-    if "time" in dimensions:
-        summed = "time: sum (comment: over the years since the record before)"
-        attributes["cell_methods"] = summed if variable.is_flow else "time: point"
-    if "x" in dimensions:
-        attributes |= {"grid_mapping": "crs", "coordinates": "latitude longitude"}
-    return Entry(name, dimensions, attributes, values=values)
-
-
-def _grid_mapping(crs: Any, grid: Grid) -> dict[str, Any]:
-    """The WKT is exact. CF has no name for a double stereographic projection such as EPSG:2953."""
-    attributes = crs.to_cf()
-    operation = crs.coordinate_operation
-    if "grid_mapping_name" not in attributes and operation and "Stereographic" in operation.method_name:
-        names = (
-            "latitude_of_projection_origin",
-            "longitude_of_projection_origin",
-            "scale_factor_at_projection_origin",
-        )
-        values = (parameter.value for parameter in operation.params)
-        attributes |= dict(zip((*names, "false_easting", "false_northing"), values, strict=False))
-        attributes |= {
-            "grid_mapping_name": "stereographic",
-            "semi_major_axis": crs.ellipsoid.semi_major_metre,
-            "inverse_flattening": crs.ellipsoid.inverse_flattening,
-            "comment": "crs_wkt is exact; the CF parameters are its nearest named projection",
-        }
-    transform = (grid.west, grid.cell_width, 0.0, grid.north, 0.0, -grid.cell_height)
-    numbers = " ".join(repr(float(part)) for part in transform)
-    return attributes | {"long_name": "projection", "GeoTransform": numbers}
+        design = [entry.name for entry in self._design]
+        return ["year", "elapsed", "replicate", *design, *{"region_name"} & {*self._labels}, *BOUNDS]

@@ -9,6 +9,8 @@ import xarray as xr
 
 from gridsim.core.errors import InputError, import_extra, suggestion
 from gridsim.core.files import replacing
+from gridsim.results.names import BY_REGION
+from gridsim.results.selections import varied_names
 from gridsim.results.series import (
     chosen_variable,
     decimal_years,
@@ -17,10 +19,10 @@ from gridsim.results.series import (
     metric_names,
     series_names,
     step_of,
-    varied_names,
 )
 
 _ROWS_AT_ONCE = 200_000
+_TABLES = ("series", "maps", "members", "regions", "region-metrics")
 
 
 def as_text(text: str) -> str:
@@ -43,8 +45,8 @@ def _by_members(result: xr.Dataset, names: list[str], labels: list[str]) -> Iter
     order = [axis for axis in ("realization", "region", "time") if axis in result[names[0]].dims]
     for some in member_slices(result[names[0]], _ROWS_AT_ONCE):
         frame = result[names].isel(realization=some).to_dataframe(order).reset_index()
-        if "region_name" in labels:
-            frame["region_name"] = frame["region_name"].map(as_text)
+        for name in (name for name in (*labels, *varied_names(result)) if result[name].dtype.kind in "OU"):
+            frame[name] = frame[name].map(as_text)
         if "weather" in names:
             classes = dict(enumerate(result["weather"].attrs["flag_meanings"].split()))
             frame["weather"] = frame["weather"].map(classes)
@@ -80,16 +82,19 @@ def _table(result: xr.Dataset, table: str, variables: Sequence[str]) -> Iterator
     if table == "members":
         return _by_members(result, metric_names(result), ["replicate"])
     names = [chosen_variable(result, name) for name in dict.fromkeys(variables)] or series_names(result)
-    if table == "series" and not has_member_series(result):
+    if table == "region-metrics" and "region" in result.dims:
+        own = [name + BY_REGION for name in metric_names(result) if name + BY_REGION in result]
+        if not own:
+            raise InputError("this result has no metrics by region. gridsim rerun makes them.")
+        return _by_members(result, own, ["region_name", "replicate"])
+    if table in ("series", "regions") and not has_member_series(result):
         raise InputError("this result keeps no member's series. Export --table members, or --table maps.")
     if table == "series":
         return _by_members(result, [*names, "weather"], _time_columns(result))
-    if table != "regions":
-        raise InputError(
-            f'--table: "{table}" is not known. {suggestion(table, ["series", "maps", "members", "regions"])}'
-        )
+    if table not in _TABLES:
+        raise InputError(f'--table: "{table}" is not known. {suggestion(table, _TABLES)}')
     if "region" not in result.dims:
-        raise InputError("--table regions: this result has none. Name some in output.regions.")
+        raise InputError(f"--table {table}: this result has none. Name some in output.regions.")
     return _by_members(
         result, [f"{name}_by_region" for name in names], ["region_name", *_time_columns(result)]
     )

@@ -40,6 +40,10 @@ class Sampling:
     is_sobol: bool = False
     has_precision: bool = False  # so the members themselves decided when the run stopped
 
+    @property
+    def widening(self) -> float:
+        return _AFTER_STOPPING if self.is_even and self.has_precision else 1
+
     def slices(self) -> Iterator[slice]:
         members = self.rows * len(self.replicates)
         return (slice(first, min(first + _AT_ONCE, members)) for first in range(0, members, _AT_ONCE))
@@ -114,14 +118,14 @@ def _margin(rows: list[Part], columns: list[Part], cells: list[Part]) -> float:
 
 
 class Spread:
-    """An outcome's mean, and the chance in it. A member in which an event never came has no say."""
+    """An outcome's mean, and the chance in it. A member whose value is missing has no say."""
 
     def __init__(self, read: Read, sampling: Sampling) -> None:
         sums, counts = _totals(read, sampling)
         self.known = int(counts.sum())
         self.mean = float(sums.sum() / self.known) if self.known else np.nan
         self._parts: list[_Residuals] = []
-        self._widening = _AFTER_STOPPING if sampling.is_even and sampling.has_precision else 1
+        self._widening = sampling.widening
         if self.known < 2 or sums.shape[1] < 2:
             return
         table, is_sobol = (sums - self.mean * counts) / counts.mean(), sampling.is_sobol
@@ -142,6 +146,22 @@ class Spread:
         pairs = zip(base._parts, self._parts, strict=True)
         margin = _margin(*(_of_difference(*pair, paired) for pair in pairs))
         return Estimate(self.mean - base.mean, margin * max(self._widening, base._widening))
+
+
+def row_margins(values: np.ndarray, sampling: Sampling) -> np.ndarray:
+    """What `Spread` gives for each row of values by (row, replicate), all at once. None may be missing."""
+    from scipy.special import stdtrit
+
+    table = (values - values.mean(axis=1, keepdims=True)).T
+    if sampling.is_even:
+        groups = np.asarray(sampling.replicates) % GROUPS
+        is_in = groups == np.unique(groups)[:, None]
+        table = is_in @ table * (len(is_in) / len(groups))
+    residuals, terms = _unexplained(table, sampling.spread_along(False), sampling.is_sobol)
+    if len(table) <= terms:
+        return np.full(len(values), np.nan)
+    variances = (residuals**2).sum(axis=0) / (len(table) * (len(table) - terms))
+    return stdtrit(len(table) - terms, 0.975) * np.sqrt(variances) * sampling.widening
 
 
 def median_with_interval(read: Read, sampling: Sampling) -> np.ndarray:

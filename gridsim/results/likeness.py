@@ -1,14 +1,14 @@
 """What several results share, so that only like is compared with like."""
 
-import tomllib
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from gridsim.core.errors import InputError
+from gridsim.core.errors import InputError, suggestion
 from gridsim.forest.timber import Timber
-from gridsim.results.series import metric_names
+from gridsim.results.names import BY_REGION
+from gridsim.results.selections import settings_of
 
 _PRICES = (
     "price",
@@ -23,7 +23,7 @@ _PRICES = (
 
 
 def _timber(result: xr.Dataset) -> dict[str, object]:
-    return tomllib.loads(result.attrs["scenario"]).get("timber", {})
+    return settings_of(result).get("timber", {})
 
 
 def illustrative(result: xr.Dataset) -> list[str]:
@@ -40,8 +40,28 @@ def illustrative(result: xr.Dataset) -> list[str]:
 
 
 def same_land(first: xr.Dataset, second: xr.Dataset) -> bool:
+    if first is second:
+        return True
     masks = [np.isfinite(one["outbreak_probability"][0].values) for one in (first, second)]
     return np.array_equal(*masks) and all(np.allclose(first[axis], second[axis], 0, 1) for axis in "xy")
+
+
+def in_region(run: xr.Dataset, region: str) -> xr.Dataset:
+    """With that region's series and metrics in place of the landscape's."""
+    names = [*map(str, run["region_name"].values)] if "region" in run.dims else []
+    if region not in names:
+        raise InputError(f'region: "{region}" is not among output.regions. {suggestion(region, names)}')
+    own = run.isel(region=names.index(region))
+    whole = [
+        name for name, one in run.data_vars.items() if one.dims in (("realization",), ("time", "realization"))
+    ]
+    regional = {
+        str(name).removesuffix(BY_REGION): own[name]
+        for name in run.data_vars
+        if str(name).endswith(BY_REGION)
+    }
+    dropped = [*(name for name in whole if name != "weather"), *(name + BY_REGION for name in regional)]
+    return own.drop_vars(dropped).assign(regional)
 
 
 def alike(runs: Sequence[xr.Dataset]) -> tuple[list[xr.Dataset], list[str]]:
@@ -54,7 +74,7 @@ def alike(runs: Sequence[xr.Dataset]) -> tuple[list[xr.Dataset], list[str]]:
         if first >= last or not all({first, last} <= set(run["year"].values.tolist()) for run in runs):
             raise InputError(f"the runs cover the years {told}, and share no span of records to compare.")
         runs = [
-            run.drop_vars(metric_names(run)).isel(
+            run.drop_vars([name for name, one in run.data_vars.items() if one.dims == ("realization",)]).isel(
                 time=(run["elapsed"] + span[0] >= first).values & (run["year"] <= last).values
             )
             for run, span in zip(runs, spans, strict=True)

@@ -7,6 +7,8 @@ import numpy as np
 from gridsim.core.declarations import Variable
 from gridsim.engine.setup import Setup
 from gridsim.models.contract import LocalModel
+from gridsim.results.cycles import cycles_of
+from gridsim.results.names import AT_LEAST, CYCLES, TIME_MEAN
 from gridsim.scenario.schema import Sections
 
 COLLAPSE_SHARE = 0.1
@@ -15,21 +17,35 @@ _TOTALLED = ("spraying_cost", "killed_volume", "harvested_volume")
 _BUDGETS = {"budget": "sprayed_area", "budget_dollars": "spraying_cost"}
 
 
+def in_years(description: str) -> Variable:
+    return Variable("years", description, cf_units="year")
+
+
+def least_values(model: LocalModel) -> dict[str, Variable]:
+    words = "where {} is missing, the least that it can be"
+    return {name + AT_LEAST: in_years(words.format(name)) for name in CYCLES if _is_free(name, model)}
+
+
+def _is_free(name: str, model: LocalModel) -> bool:
+    """A user's model keeps a name that it had before any metric did."""
+    return name not in model.variables and name not in model.parameters
+
+
 def metrics_of(model: LocalModel) -> dict[str, Variable]:
     insects = model.variables[model.insects]
-
-    def in_years(description: str) -> Variable:
-        return Variable("years", description, cf_units="year")
-
     metrics = {
         "collapse_year": in_years("years from the start until the outbreak collapses"),
         "return_year": in_years("years from the start until it returns"),
         "peak_density": Variable(insects.units, f"highest yearly {model.insects}", cf_units=insects.cf_units),
         "years_in_outbreak": in_years(f"years with mean {model.hazard} over the outbreak level"),
+        "outbreak_period": in_years("mean years from the start of one outbreak to that of the next"),
+        "outbreak_length": in_years("mean years that an outbreak lasts"),
         "total_sprayed_area": Variable("km²", "area sprayed in all years", cf_units="km2"),
     }
     if "mature_fir" in model.variables:
         metrics["least_mature_fir"] = Variable("1", "lowest share of land in mature fir")
+    if model.forest_stock:
+        metrics["forest_lost"] = Variable("1", "share of the forest that is lost, from a high to a later low")
     if model.timber:
         description = "harvests less spraying, and the wood that stands at the end, discounted to the start"
         metrics["net_present_value"] = Variable("dollars", description, cf_units="1")
@@ -38,7 +54,7 @@ def metrics_of(model: LocalModel) -> dict[str, Variable]:
             metrics[f"total_{name}"] = Variable(
                 own.units, f"{name.replace('_', ' ')} in all years", cf_units=own.cf_units
             )
-    return metrics
+    return {name: metric for name, metric in metrics.items() if _is_free(name, model)}
 
 
 def shared_budgets(sections: Sections) -> list[str]:
@@ -69,8 +85,8 @@ def _share_spent(
 
 
 def series_for_metrics(model: LocalModel) -> list[str]:
-    wanted = ("outbreak", model.insects, model.hazard, "sprayed_area", "mature_fir", *model.timber)
-    return [name for name in wanted if name in model.variables]
+    wanted = ("outbreak", model.insects, model.hazard, "sprayed_area", "mature_fir", model.forest_stock)
+    return [name for name in (*wanted, *model.timber) if name in model.variables]
 
 
 def first_year(happens: np.ndarray) -> np.ndarray:
@@ -78,31 +94,52 @@ def first_year(happens: np.ndarray) -> np.ndarray:
     return np.where(happens.any(axis=0), happens.argmax(axis=0), np.nan)
 
 
+def shares_spent(series: Mapping[str, np.ndarray], setup: Setup, sections: Sections) -> dict[str, np.ndarray]:
+    summers = setup.summers(0, len(series["sprayed_area"]) - 1)[:, None]
+    shares = {
+        f"{key}_spent": _share_spent(key, series, sections, summers) for key in shared_budgets(sections)
+    }
+    return {name: values.astype(np.float32) for name, values in shares.items()}
+
+
+def _collapse(insects: np.ndarray, in_outbreak: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Its year, and the level that the insects then fell under. Neither looks at any later year."""
+    highest = insects[:1]
+    if not in_outbreak[0].all():
+        highest = np.where(in_outbreak[0], insects[0], np.maximum.accumulate(insects, axis=0))
+        highest *= np.logical_or.accumulate(in_outbreak, axis=0)
+    levels = np.broadcast_to(np.float32(COLLAPSE_SHARE) * highest, insects.shape)
+    year = first_year(insects < levels)
+    return year, levels[np.nan_to_num(year).astype(int), np.arange(len(year))]
+
+
+def _greatest_loss(forest: np.ndarray) -> np.ndarray:
+    highest = np.maximum.accumulate(forest, axis=0)
+    return ((highest - forest) / np.maximum(highest, np.float32(1e-30))).max(axis=0)
+
+
 def measure(series: Mapping[str, np.ndarray], setup: Setup, sections: Sections) -> dict[str, np.ndarray]:
     """Series are by (year, member).
 
     Collapse is the first year under a tenth of the start, and return the first over it again, at
-    least 8 years later. A run that starts with no cell in outbreak uses a tenth of its peak
-    instead, once it has risen past that.
+    least 8 years later. A run that starts with no cell in outbreak uses a tenth of its peak so far
+    instead, once a cell has been in outbreak.
     """
     model, outbreak_level = setup.model, float(setup.sections.output.outbreak_level or 0)
     insects = series[model.insects]
     years = np.arange(len(insects), dtype=np.float32)[:, None]
-    peak = insects.max(axis=0)
-    level = np.float32(COLLAPSE_SHARE) * np.where(series["outbreak"][0] > 0, insects[0], peak)
-    above = insects > level
-    collapse = first_year((insects < level) & (years > first_year(above)))
-    metrics = {
+    collapse, level = _collapse(insects, series["outbreak"] > 0)
+    metrics = cycles_of(series[model.hazard], outbreak_level) | {
         "collapse_year": collapse,
-        "return_year": first_year(above & (years >= collapse + QUIET_YEARS)),
-        "peak_density": peak,
+        "return_year": first_year((insects > level) & (years >= collapse + QUIET_YEARS)),
+        "peak_density": insects.max(axis=0),
         "years_in_outbreak": (series[model.hazard][1:] > outbreak_level).sum(axis=0),
         "total_sprayed_area": series["sprayed_area"][1:].sum(axis=0, dtype=float),
     }
     if "mature_fir" in series:
         metrics["least_mature_fir"] = series["mature_fir"].min(axis=0)
-    for key in shared_budgets(sections):
-        metrics[f"{key}_spent"] = _share_spent(key, series, sections, setup.start_year + years[1:])
+    if model.forest_stock:
+        metrics["forest_lost"] = _greatest_loss(series[model.forest_stock])
     if (timber := sections.timber) is not None:
         metrics |= {f"total_{name}": series[name][1:].sum(axis=0, dtype=float) for name in _TOTALLED}
         discount = (1.0 + np.asarray(timber.discount_rate)) ** -years.astype(float)
@@ -110,4 +147,6 @@ def measure(series: Mapping[str, np.ndarray], setup: Setup, sections: Sections) 
         standing = series["wood_volume"][-1] * (timber.price - timber.harvest_cost)
         standing = np.maximum(standing + series["sawlog_volume"][-1] * timber.sawlog_premium, 0)
         metrics["net_present_value"] = flows[1:].sum(axis=0) + standing * discount[-1]
-    return {name: values.astype(np.float32) for name, values in metrics.items()}
+    free = (name for name in metrics if _is_free(name.removesuffix(AT_LEAST), model))
+    means = {name + TIME_MEAN: series[name][1:].mean(axis=0, dtype=float) for name in setup.wanted.averaged}
+    return {name: metrics[name].astype(np.float32) for name in free} | means

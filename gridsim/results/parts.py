@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridsim.core.keys import short_name
 from gridsim.engine.recording import Moments, Recorded, Series
 from gridsim.engine.setup import Members, Setup, variable_of
 from gridsim.models.contract import CellValues
 from gridsim.results.contents import NO_WEATHER
-from gridsim.results.metrics import measure
+from gridsim.results.metrics import measure, shares_spent
+from gridsim.results.names import BY_REGION
 from gridsim.results.saved_state import FINAL
 
 Arrays = dict[str, np.ndarray]
@@ -44,18 +44,21 @@ def by_member(setup: Setup, members: Members, series: Series) -> Arrays:
     """The series that were asked for and the metrics, once some members have run to the end."""
     wanted, steps = setup.wanted, setup.mapped_steps if setup.wanted.stride > 1 else slice(None)
     sizes = np.array([len(cells) for cells in wanted.regions.values()], np.float32)[:, None]
-    yearly, arrays = {}, {short_name(key): own for key, own in setup.values_as_used(members.values).items()}
-    arrays["realization"] = members.first + np.arange(len(members), dtype=np.int32)
-    arrays["replicate"] = members.replicates.astype(np.int32)
+    yearly, by_region, arrays = {}, {}, setup.coordinates(members.values)
     arrays |= {"weather": weather_record(setup, series.weather)} if wanted.member_series else {}
     for place, tracked in enumerate(wanted.series):
         name, is_total = variable_of(tracked), setup.model.variables[variable_of(tracked)].total
         values = series.sums[:, place] / np.float32(1 if is_total else setup.grid.cells)
+        regional = series.regional_sums[:, place] if is_total else series.regional_sums[:, place] / sizes
         if isinstance(tracked, str):
-            yearly[name] = values[:: setup.steps_per_year]
+            yearly[name], by_region[name] = values[:: setup.steps_per_year], regional[:: setup.steps_per_year]
         if tracked in wanted.outputs and wanted.member_series:
-            arrays[name], regional = values[steps], series.regional_sums[steps, place]
-            arrays |= (
-                {f"{name}_by_region": regional if is_total else regional / sizes} if wanted.regions else {}
-            )
-    return arrays | measure(yearly, setup, setup.sections_for(members.values))
+            arrays[name] = values[steps]
+            arrays |= {name + BY_REGION: regional[steps]} if wanted.regions else {}
+    sections = setup.sections_for(members.values)
+    regions = [
+        measure({name: values[:, region] for name, values in by_region.items()}, setup, sections)
+        for region in range(len(wanted.regions))
+    ]
+    arrays |= {name + BY_REGION: np.stack([one[name] for one in regions]) for name in (regions or [{}])[0]}
+    return arrays | measure(yearly, setup, sections) | shares_spent(yearly, setup, sections)

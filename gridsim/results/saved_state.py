@@ -14,7 +14,7 @@ from gridsim.core.opening import raw_result
 from gridsim.landscape.grid import Grid
 from gridsim.models.contract import CellValues, LocalModel
 from gridsim.results.chunks import Chunks, readable_chunks
-from gridsim.results.contents import Entry, entry_for
+from gridsim.results.entries import Entry, entry_for
 from gridsim.scenario.stored import stored_run
 
 FINAL, LEARNED = "final_", "learned_"

@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 from gridsim.core.errors import InputError, suggestion
+from gridsim.results.names import AT_LEAST, CYCLES, EVENTS, TIME_MEAN
+from gridsim.results.selections import settings_of
 
 _SLICE_VALUES = 2_000_000
 _SAMPLE_VALUES = 4_000_000
@@ -34,11 +36,16 @@ def has_member_series(result: xr.Dataset) -> bool:
 
 
 def metric_names(result: xr.Dataset) -> list[str]:
-    return [str(name) for name, values in result.data_vars.items() if values.dims == ("realization",)]
+    names = (str(name) for name, values in result.data_vars.items() if values.dims == ("realization",))
+    return [name for name in names if not name.endswith((TIME_MEAN, AT_LEAST))]
 
 
-def varied_names(result: xr.Dataset) -> list[str]:
-    return [str(name) for name, values in result.coords.items() if "scenario_key" in values.attrs]
+def outcome_names(result: xr.Dataset) -> list[str]:
+    """What has a number for each member: a metric, or a series by its mean over time."""
+    series = (
+        str(name) for name, values in result.data_vars.items() if values.dims == ("time", "realization")
+    )
+    return [name for name in series if name != "weather"] + metric_names(result)
 
 
 def chosen_variable(result: xr.Dataset, name: str | None) -> str:
@@ -67,15 +74,51 @@ def quantiles(series: xr.DataArray, shares: Sequence[float]) -> np.ndarray:
     return np.quantile(np.concatenate(sample, axis=1), shares, axis=1)
 
 
-def by_member(result: xr.Dataset, name: str) -> np.ndarray:
-    """A metric, or a series' mean over the steps after the start."""
-    values = result[name]
+def _has_time_means(result: xr.Dataset) -> bool:
+    """They are of the whole run, so a selection of years has no use for them."""
+    settings, years = settings_of(result), result["year"].values
+    whole = settings["start_year"] + np.union1d(
+        np.arange(0, settings["years"], settings["output"]["stride"]), settings["years"]
+    )
+    return np.array_equal(years, whole) and any(str(name).endswith(TIME_MEAN) for name in result.data_vars)
+
+
+def has_every_year(result: xr.Dataset) -> bool:
+    """Whether its means over time are those of a stride of 1."""
+    return (
+        settings_of(result)["output"]["stride"] == 1
+        or _has_time_means(result)
+        or not has_member_series(result)
+    )
+
+
+def seen_in(result: xr.Dataset, name: str) -> np.ndarray:
+    """The members whose run did not end before this outcome was known."""
+    is_timed = name in (*EVENTS, *CYCLES) and "time" not in result[name].dims
+    return np.isfinite(result[name].values) if is_timed else np.ones(result.sizes["realization"], bool)
+
+
+def by_member(result: xr.Dataset, name: str, years: np.ndarray | None = None) -> np.ndarray:
+    """A metric, or a series' mean over the years after the start, or over those of them in `years`.
+
+    A time that the run was too short to see counts as the least that it can be.
+    """
+    values, settings = result[name], settings_of(result)
     if "time" not in values.dims:
-        return values.values.astype(float)
-    first = int(result["elapsed"].values[0] == 0 and values.sizes["time"] > 1)
-    means = [values.variable[first:, some].values.mean(axis=0, dtype=float) for some in member_slices(values)]
-    years_a_record = np.diff(result["elapsed"].values).mean() if first and is_summed(values) else 1
-    return np.concatenate(means) / max(years_a_record, 1)
+        least = settings["years"] + 1 if name in EVENTS else result.get(name + AT_LEAST, np.nan)
+        return np.where(np.isnan(own := values.values.astype(float)), least, own)
+    if years is None and name + TIME_MEAN in result and _has_time_means(result):
+        return result[name + TIME_MEAN].values.astype(float)
+    elapsed, own_years = result["elapsed"].values, result["year"].values
+    steps = ((elapsed > 0) & (elapsed % 1 == 0)) | (len(elapsed) == 1)
+    lengths = np.ones(len(steps))
+    if is_summed(values):
+        lengths += (own_years - settings["start_year"] - 1) % settings["output"]["stride"]
+    elif years is not None:
+        steps &= np.isin(own_years, years)
+    steps |= not steps.any()
+    sums = [values.variable[:, some].values[steps].sum(axis=0, dtype=float) for some in member_slices(values)]
+    return np.concatenate(sums) / lengths[steps].sum()
 
 
 def is_summed(values: xr.DataArray) -> bool:

@@ -13,7 +13,8 @@ from gridsim.core.netcdf import NETCDF_LOCK
 from gridsim.core.opening import FORMAT_VERSION
 from gridsim.engine.layout import Layout
 from gridsim.results.chunks import Chunks, as_hdf5, chunks_of, read_bytes
-from gridsim.results.contents import MEMBER_AXES, Contents, Entry
+from gridsim.results.contents import Contents
+from gridsim.results.entries import MEMBER_AXES, Entry
 from gridsim.version import __version__
 
 _CHUNK_VALUES = 2**18
@@ -71,7 +72,7 @@ def _define(path: Path, contents: Contents, layout: Layout) -> None:
             },
         )
         for entry in contents.coordinates():
-            create_variable(file, entry, sizes)
+            create_variable(file, entry, dict(zip(entry.dimensions, np.shape(entry.values), strict=True)))
         for entry in contents.data():
             storage: dict[str, Any] = {"compression": "zlib", "complevel": level} if level else {}
             if level or len(entry.dimensions) > 1:

@@ -20,11 +20,20 @@ from gridsim.engine.layout import Layout
 from gridsim.engine.recording import Moments
 from gridsim.engine.setup import variable_of
 from gridsim.results.chunks import Chunks, read_bytes
-from gridsim.results.contents import MEMBER_AXES, Contents, Entry
+from gridsim.results.contents import Contents
+from gridsim.results.entries import MEMBER_AXES, Entry
 from gridsim.results.parts import Part
 from gridsim.results.skeleton import create_variable, lay_over, set_attributes, write_skeleton
 
-_ENDINGS = ("", "_mean", "_sd", "_map", "_by_region")  # of the entries of one variable
+_ENDINGS = (
+    "",
+    "_mean",
+    "_sd",
+    "_map",
+    "_by_region",
+    "_quantile",
+    "_exceedance",
+)  # of the entries of one variable
 _VALUES_A_THREAD = 2**20
 
 # What was written, by chunk: its variable's number, its own number, its address, size and checksum.
@@ -42,7 +51,8 @@ class Writer:
         self._names = list(self._entries)
         model, resumes = contents.setup.model, contents.setup.sections.saved_file is not None
         missing = [name for name in contents.outputs if model.is_missing_at_start(name, resumes)]
-        self._missing_at_start = {name + ending for name in missing for ending in _ENDINGS}
+        endings = () if contents.setups[1:] else _ENDINGS  # the pieces that are joined have their own gaps
+        self._missing_at_start = {name + ending for name in missing for ending in endings}
         self._chunks: dict[str, Chunks] = {}
         self._compressed: Any = None  # the open HDF5 file, which finds a place for each compressed chunk
         self._earlier = path  # where the chunks of an interrupted run are
@@ -121,6 +131,8 @@ class Writer:
             {**starts, "time": 0} if "realization" in dimensions else starts
         )  # series come whole, at the end
         start = tuple(own.get(dimension, 0) for dimension in dimensions)
+        if values.dtype.kind == "f" and (entry := self._entries[name]).dtype.startswith("i"):
+            values = np.nan_to_num(values, nan=entry.fill)
         if name in self._missing_at_start and not start[0] and values.size:
             values = values.copy()
             values[0] = np.nan
@@ -147,6 +159,7 @@ class Writer:
 
     def write_maps(self, moments: Moments, first_frame: int, crew: Crew) -> Receipts:
         wanted, arrays = self._contents.setup.wanted, dict[str, Callable[[], np.ndarray]]()
+        output = self._contents.setup.sections.output
         for index, name in enumerate(map(variable_of, wanted.series[: wanted.mapped])):
             if name == "outbreak":
                 arrays["outbreak_probability"] = moments.mean[:, index].view
@@ -156,6 +169,12 @@ class Writer:
                 if not wanted.member_series:
                     cells = 1 if self._contents.setup.model.variables[name].total else moments.mean.shape[2]
                     arrays[name] = (moments.mean[:, index].sum(axis=1, dtype=float) / cells).view
+        for name, sketch in zip(self._contents.outputs, moments.sketches, strict=False):
+            arrays[f"{name}_quantile"] = partial(sketch.quantiles, output.quantiles)
+        for name in output.levels:
+            assert moments.passing is not None
+            own = [place for place, (one, _) in enumerate(wanted.levels) if variable_of(one) == name]
+            arrays[f"{name}_exceedance"] = (moments.passing[:, own] / moments.count).view
         return self._put_all(arrays, 2 * moments.mean.size, {"time": first_frame}, crew)
 
     def confirmed(self, receipts: Receipts) -> Receipts | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from gridsim.core import limits
 from gridsim.core.distributions import Distribution
@@ -16,15 +16,19 @@ from gridsim.core.settings import (
     FilePath,
     Number,
     Settings,
+    Share,
     Whole,
     Zone,
     check_number,
+    listed,
     setting,
+    tidy,
 )
 from gridsim.scenario.problems import within
 
 DEFAULT_MEMBERS = 256
 MOST_FOR_A_PRECISION = 100_000
+CAN_VARY = {"initial", "dispersal", "weather", "spraying", "insecticide", "forestry", "timber", "model"}
 
 
 class Range(Settings):
@@ -54,6 +58,19 @@ def _by_dotted_key(
             yield key_of(steps_of(prefix + key)), value
 
 
+def _are_numbers(values: list[Any]) -> bool:
+    return all(isinstance(one, int | float) and not isinstance(one, bool) for one in values)
+
+
+def check_takes_words(key: str) -> None:
+    steps = [*map(tidy, steps_of(key))]
+    if steps[0] not in CAN_VARY or steps[:2] == ["initial", "from"]:
+        raise ValueError(
+            "cannot differ by member. The model, its starting values, dispersal, weather, management "
+            "and timber can. Make a run of each, and compare them."
+        )
+
+
 def _seed(given: Any) -> Any:
     """TOML integers stop at 2^63, so a larger seed comes as text."""
     return int(given) if isinstance(given, str) and given.strip().isdecimal() else given
@@ -77,7 +94,7 @@ class Ensemble(Settings):
         description="Members at each design point. Replicate r has the same weather at all.",
     )
     sweep: dict[str, Any] = setting(
-        {}, description="By dotted key: a list of values, or a range. All combinations run."
+        {}, description="By dotted key: a list of numbers, words or files, or a range. All combinations run."
     )
     sample: dict[str, Any] = setting({}, description="By dotted key: a distribution.")
     sampling: Annotated[Literal["random", "latin-hypercube", "sobol"], Choice] = setting(
@@ -91,6 +108,17 @@ class Ensemble(Settings):
         {}, description="By outcome: add members until its 95% margin is this share of its mean."
     )
 
+    @property
+    def words(self) -> dict[str, list[Any]]:
+        """The axes of the sweep that are not numbers. Each of their values is a run of its own."""
+        return {
+            key: one for key, one in self.sweep.items() if isinstance(one, list) and not _are_numbers(one)
+        }
+
+    @property
+    def sweeps_models(self) -> bool:
+        return bool({"model", "model.name"} & set(map(tidy, self.words)))
+
     @field_validator("sweep")
     @classmethod
     def _axes(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -101,12 +129,15 @@ class Ensemble(Settings):
                     axes[key] = span = Range.model_validate(values)
                     if span.low >= span.high or (span.log and span.low <= 0):
                         raise ValueError("low must be below high, and above 0 with log = true.")
+                elif isinstance(values, list) and not _are_numbers(values):
+                    check_takes_words(key)
+                    axes[key] = values
                 elif isinstance(values, list) and values:
                     axes[key] = [check_number(value, (-LARGEST, LARGEST)) for value in values]
                     if len(set(values)) < len(values):
                         raise ValueError("lists a value twice. Use replicates to repeat a point.")
                 else:
-                    raise ValueError("must be a list of numbers, or {low = …, high = …, count = …}.")
+                    raise ValueError("must be a list of numbers or words, or {low = …, high = …, count = …}.")
         return dict(sorted(axes.items()))  # TOML writers reorder keys, and the order numbers the members
 
     @field_validator("sample")
@@ -117,6 +148,13 @@ class Ensemble(Settings):
             with within(key):
                 distributions[key] = Distribution.model_validate(value)
         return dict(sorted(distributions.items()))
+
+
+def _rising(numbers: list[float]) -> list[float]:
+    return sorted(set(numbers))
+
+
+_AS_LIST = BeforeValidator(listed), AfterValidator(_rising)
 
 
 class Output(Settings):
@@ -136,7 +174,15 @@ class Output(Settings):
     member_series: bool = setting(
         True, description="Keep each member's yearly series. With false, only its metrics are kept."
     )
-    regions: dict[str, Zone] = setting({}, description="Named zones, each of which gets series of its own.")
+    quantiles: Annotated[list[Share], *_AS_LIST] = setting(
+        [], description="Map these quantiles of each variable, from all the members."
+    )
+    levels: dict[str, Annotated[list[Number], Field(min_length=1), *_AS_LIST]] = setting(
+        {}, description="By variable: map the share of members over each of these values."
+    )
+    regions: dict[str, Zone] = setting(
+        {}, description="Named zones, each with series and metrics of its own."
+    )
     outbreak_level: Amount | None = setting(
         None, description="A cell is in outbreak above this hazard.", otherwise="the model's"
     )

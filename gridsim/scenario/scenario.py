@@ -1,32 +1,81 @@
 """The public Scenario: checked settings, from a name, a file or a dict."""
 
+import copy
 import html
 import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import tomli_w
 from pydantic import ValidationError
 
 from gridsim.core import limits
 from gridsim.core.embedded import abbreviated
-from gridsim.core.errors import InputError, NamedInputError
+from gridsim.core.errors import InputError, NamedInputError, naming
 from gridsim.core.keys import assign, key_of, locate, plain, steps_of, walk
 from gridsim.core.netcdf import is_netcdf
 from gridsim.core.notes import guess
 from gridsim.core.opening import attribute_of
 from gridsim.core.outputs import is_claiming, is_same_file, protect
+from gridsim.core.settings import Settings, tidy
 from gridsim.inputs.formats.files import files_behind
 from gridsim.inputs.formats.text import read_text
 from gridsim.scenario import catalogue
 from gridsim.scenario.describing import summary_of
+from gridsim.scenario.ensemble_section import Ensemble
+from gridsim.scenario.pinning import pin, value_set
 from gridsim.scenario.problems import problems
 from gridsim.scenario.schema import Sections
-from gridsim.scenario.stored import stored_run
+from gridsim.scenario.stored import Stored, stored_run
 
 Source: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Scenario"
+S = TypeVar("S", bound=Settings)
+
+
+def _checked(kind: type[S], settings: Any, name: str, folder: Path, within: str = "") -> S:
+    try:
+        return kind.model_validate(plain(settings), context={"folder": folder})
+    except RecursionError:
+        raise NamedInputError(f"{name}: its lists or tables are nested too deeply.") from None
+    except ValidationError as error:
+        places = ((".".join(filter(None, (within, key))), message) for key, message in problems(error)[:10])
+        lines = (": ".join(filter(None, (name, *place))) for place in places)
+        raise NamedInputError("\n".join(lines)) from None
+
+
+def _assigned(settings: Mapping[str, Any], changes: Mapping[str, Any], defaults: Any = {}) -> dict[str, Any]:  # noqa: B006
+    settings = plain(settings)
+    for key, value in changes.items():
+        try:
+            assign(settings, key, plain(value), defaults)
+        except RecursionError:
+            raise InputError(f"{key}: its lists or tables are nested too deeply.") from None
+    return settings
+
+
+def _with_words_checked(settings: Mapping[str, Any], name: str, folder: Path) -> Sections:
+    """Each swept word is checked and spelled as the setting that it is. The first stands in the scenario."""
+    section = locate(settings, ["ensemble"])[1] if isinstance(settings, Mapping) else None
+    words = _checked(Ensemble, section, name, folder, "ensemble").words if section else {}
+    if not words:
+        return _checked(Sections, settings, name, folder)
+    firsts, spelled = {key: values[0] for key, values in words.items()}, dict[str, list[Any]]()
+    for key, values in words.items():
+        for value in values:
+            with naming(name):
+                own = _assigned(settings, firsts | {key: value})
+            try:
+                one = plain(locate(_checked(Sections, own, name, folder), steps_of(key))[1])
+            except InputError as error:
+                told = abbreviated(f"{key} = {plain(value)}")
+                raise NamedInputError(f"{error} (Where ensemble.sweep has {told}.)") from None
+            if one in spelled.setdefault(key, []):
+                raise NamedInputError(f"{name}: ensemble.sweep.{key}: lists a value twice.")
+            spelled[key].append(one)
+    sections = _checked(Sections, _assigned(settings, firsts), name, folder)
+    return sections.with_(ensemble=sections.ensemble.with_(sweep=sections.ensemble.sweep | spelled))
 
 
 class Scenario:
@@ -46,13 +95,9 @@ class Scenario:
         self.name = name
         self._file: Path | None = None  # that it was loaded from
         self._checksums: dict[str, dict[str, str]] = {}  # by key, of the inputs that a result was made from
-        try:
-            self._sections = Sections.model_validate(plain(settings or {}), context={"folder": Path(folder)})
-        except RecursionError:
-            raise NamedInputError(f"{name}: its lists or tables are nested too deeply.") from None
-        except ValidationError as error:
-            lines = (": ".join(filter(None, (name, key, message))) for key, message in problems(error)[:10])
-            raise NamedInputError("\n".join(lines)) from None
+        self._changes: dict[str, Any] = {}  # all that `with_settings` has set
+        self._notices: list[str] = []
+        self._sections = _with_words_checked(settings or {}, name, Path(folder))
 
     @classmethod
     def load(cls, source: Source) -> "Scenario":
@@ -67,9 +112,11 @@ class Scenario:
         if not os.path.isfile(path):
             path = catalogue.path_of(name)
         if is_netcdf(path):
-            settings, checksums = stored_run(path)
-            scenario = cls(settings, name=name, folder=path.parent)
-            scenario._checksums, scenario._file = checksums, path.resolve()
+            scenario = from_result(stored_run(path), name, path)
+            if selection := attribute_of(path, "selection"):
+                guess(
+                    f"it holds {selection}, and its scenario runs them all. gridsim rerun repeats it.", name
+                )
             if changes := attribute_of(path, "interventions"):
                 guess(f"it was changed while it ran, and its scenario does not repeat that:\n{changes}", name)
             return scenario
@@ -98,14 +145,26 @@ class Scenario:
             if any(locate(defaults, steps_of(key))[0] in sizes for key in changes):
                 settings["ensemble"].pop("members", None)
                 settings["ensemble"].pop("replicates", None)
-        for key, value in changes.items():
-            try:
-                assign(settings, key, plain(value), defaults)
-            except RecursionError:
-                raise InputError(f"{key}: its lists or tables are nested too deeply.") from None
+        settings = _assigned(settings, changes, defaults)
+        design = settings.get("ensemble")
+        notices = list(pin(design, ensemble, changes)) if isinstance(design, dict) else []
         changed = Scenario(settings, name=self.name)
-        changed._file = self._file
-        named = [f"{key_of(locate(settings, steps_of(key))[0])}." for key in changes]
+        now = changed._sections.ensemble
+        notices += [
+            f"{key}: is set, but the ensemble varies it too, so that value is not used."
+            for key in (*now.sweep, *now.sample)
+            if key not in (*ensemble.sweep, *ensemble.sample)
+            and tidy(key) in map(tidy, changes)
+            and not isinstance(value_set(changes, key), list | None)
+        ]
+        changed._file, changed._notices = self._file, self._notices + notices
+        changed._changes = self._changes | dict(changes)
+        swept_anew = [
+            key
+            for key in now.words
+            if value_set(changes, f"ensemble.sweep.{key}") or now.words[key] != ensemble.words.get(key)
+        ]
+        named = [f"{key_of(locate(settings, steps_of(key))[0])}." for key in (*changes, *swept_anew)]
         changed._checksums = {
             key: sums
             for key, sums in self._checksums.items()
@@ -141,6 +200,29 @@ def sections_of(scenario: Scenario) -> Sections:
     return scenario._sections
 
 
+def from_result(stored: Stored, name: str, path: Path | None) -> Scenario:
+    scenario = Scenario(stored[0], name=name, folder=path.parent if path else ".")
+    scenario._checksums, scenario._file = stored[1], path and path.resolve()
+    return scenario
+
+
+def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
+    """As some of its members have it. The design stays, and no file is held to its checksum."""
+    own, defaults = copy.copy(scenario), plain(scenario._sections.with_model_defaults(), defaults_too=True)
+    own._sections = _checked(Sections, _assigned(scenario.to_dict(), values, defaults), own.name, Path())
+    own._checksums = {}
+    return own
+
+
+def notices_of(scenario: Scenario) -> list[str]:
+    return scenario._notices
+
+
+def was_set(scenario: Scenario, key: str) -> bool:
+    """Since it was loaded. A whole curve may be set while a factor on it is varied."""
+    return not isinstance(value_set(scenario._changes, key), list | None)
+
+
 def checksums_of(scenario: Scenario) -> dict[str, dict[str, str]]:
     return scenario._checksums
 
@@ -152,21 +234,24 @@ def as_toml(settings: dict[str, Any]) -> str:
     return tomli_w.dumps(settings)
 
 
-def _protect_files(scenario: Scenario) -> None:
+def protect_files(scenario: Scenario, is_extended: bool = False) -> None:
     """Its own, and all that it names, whether or not this command reads them."""
     state = scenario._sections.saved_file
-    if (file := scenario._file) is not None:
+    if (file := scenario._file) is not None and not is_extended:
         protect(file, "the scenario", is_continued=isinstance(state, Path) and is_same_file(file, state))
     for steps, value in walk(scenario._sections):
         for path in files_behind(value) if isinstance(value, Path) else ():
             protect(path, key_of(steps), is_continued=steps == ("initial", "from"))
 
 
+def with_shortcuts(settings: Mapping[str, Any] | None, shortcuts: Mapping[str, Any]) -> dict[str, Any]:
+    return {**(settings or {}), **{key: value for key, value in shortcuts.items() if value is not None}}
+
+
 def prepared(source: Source, settings: Mapping[str, Any] | None, shortcuts: Mapping[str, Any]) -> Scenario:
     """Load a scenario, with the caller's settings and any shortcut arguments that were given."""
-    changes = {**(settings or {}), **{key: value for key, value in shortcuts.items() if value is not None}}
-    scenario = Scenario.load(source)
+    changes, scenario = with_shortcuts(settings, shortcuts), Scenario.load(source)
     scenario = scenario.with_settings(changes) if changes else scenario
     if is_claiming():
-        _protect_files(scenario)
+        protect_files(scenario)
     return scenario

@@ -86,10 +86,6 @@ class Sections(Settings):
                 raise KeyProblem(
                     f"forestry[{index}].action", "salvage needs a [timber] section, which may be empty."
                 )
-        if self.output.regions and not self.output.member_series:
-            raise KeyProblem(
-                "output.regions", "give only members' series, which member_series = false drops."
-            )
         if self.output.age_classes and not model.forest:
             raise KeyProblem("output.age_classes", f"{meaningless}.")
         if self.output.samples_per_year > 1 and not model.integration:
@@ -113,6 +109,8 @@ class Sections(Settings):
                 raise KeyProblem(f"{key}.budget_dollars", cause)
         with within("output.variables"):
             self.recorded()
+        with within("output.levels"):
+            self.levels()
         return self
 
     def _check_tactic(self, tactic: Spraying, key: str) -> None:
@@ -134,6 +132,10 @@ class Sections(Settings):
         given = {
             "ensemble.precision": (self.ensemble.precision, "Leave it out."),
             "weather.sampling": (self.weather.is_even, 'Set it to "random".'),
+            "ensemble.sweep of words": (
+                any(one[1:] for one in self.ensemble.words.values()),
+                "Choose one of each with --set.",
+            ),
             "output.member_series": (not self.output.member_series, "Leave it out."),
         }
         for key, (is_given, advice) in given.items():
@@ -152,10 +154,22 @@ class Sections(Settings):
     def recorded(self) -> list[str]:
         model = self.definition
         known = [name for name, variable in model.variables.items() if not variable.classes]
-        given = self.output.variables or model.outputs
+        given = self.output.variables or (*model.outputs, *["outbreak"] * self.ensemble.sweeps_models)
         if model.forest and {"fir-area", "fir-foliage"} & set(map(tidy, given)):
             raise ValueError("for the age classes, set output.age_classes = true.")
-        return list(match_keys(dict.fromkeys(given), known, f"variable for the {model.name} model"))
+        return list(self._matched(dict.fromkeys(given), known)) or ["outbreak"]
+
+    def _matched(self, given: dict[str, Any], known: list[str]) -> dict[str, Any]:
+        """In a sweep of models, each takes the names that it has."""
+        if self.ensemble.sweeps_models:
+            given = {name: one for name, one in given.items() if tidy(name) in map(tidy, known)}
+        return match_keys(given, known, f"variable for the {self.model.name} model")
+
+    def levels(self) -> dict[str, list[float]]:
+        levels = self._matched(self.output.levels, list(self.definition.variables))
+        for name in levels.keys() - self.recorded():
+            raise KeyProblem(name, "is not recorded. Add it to output.variables.")
+        return levels
 
     def with_model_defaults(self) -> Self:
         return self.with_(
@@ -175,7 +189,9 @@ class Sections(Settings):
     def resolved(self, grid: Grid, origin: int, start_year: int) -> Self:
         """With every default written out, so that a later release repeats the same run."""
         level = self.model.preset_values.get("outbreak_level", self.model.definition.outbreak_level)
-        output = self.output.filled(outbreak_level=level).model_copy(update={"variables": self.recorded()})
+        output = self.output.filled(outbreak_level=level).with_(
+            variables=self.recorded(), levels=self.levels()
+        )
         filled = self.with_model_defaults()
         return filled.with_(
             start_year=start_year,

@@ -2,13 +2,20 @@
 
 import json
 import tomllib
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any
 
 from gridsim.core.keys import walk
 from gridsim.core.opening import raw_result
 
-_SINCE_THIRD_RELEASE = (("weather", "sampling", "random"), ("output", "member_series", True))
+Stored = tuple[dict[str, Any], dict[str, dict[str, str]]]
+_SINCE_THIRD_RELEASE: tuple[tuple[str, str, Any], ...] = (
+    ("weather", "sampling", "random"),
+    ("output", "member_series", True),
+    ("output", "quantiles", []),
+    ("output", "levels", {}),
+)
 
 
 def _from_first_release(settings: dict[str, Any]) -> None:
@@ -27,15 +34,19 @@ def _from_before_third_release(settings: dict[str, Any]) -> None:
         settings["timber"]["billed_on"] = "land"
 
 
-def stored_run(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, str]]]:
-    """Its settings, and the checksums of its inputs by key and file. The first release kept none."""
+def stored_run(path: Path) -> Stored:
     with raw_result(path) as file:
-        settings, inputs = tomllib.loads(str(file.scenario)), getattr(file, "inputs", None)
-        if "learned_outbreak" in file.variables:  # a forecast starts from itself, wherever it lies now
-            settings["initial"] = {"from": str(path.resolve())}
-            settings.setdefault("forecast", {}).setdefault("learn", "none")  # the second release learned none
-        if "treated_share" in file.variables:  # and a spray plan sprays its own blocks
-            settings["spraying"][0]["file"] = str(path.resolve())
+        return stored_in(file.__dict__, file.variables, path)
+
+
+def stored_in(attributes: Mapping[str, Any], variables: Container[str], path: Path | None) -> Stored:
+    """Its settings, and the checksums of its inputs by key and file. The first release kept none."""
+    settings, inputs = tomllib.loads(str(attributes["scenario"])), attributes.get("inputs")
+    if path and "learned_outbreak" in variables:  # a forecast starts from itself, wherever it lies now
+        settings["initial"] = {"from": str(path.resolve())}
+        settings.setdefault("forecast", {}).setdefault("learn", "none")  # the second release learned none
+    if path and "treated_share" in variables:  # and a spray plan sprays its own blocks
+        settings["spraying"][0]["file"] = str(path.resolve())
     if "whole_cells" not in settings.get("insecticide", {}):
         _from_before_third_release(settings)
     for section, key, value in _SINCE_THIRD_RELEASE:

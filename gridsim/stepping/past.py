@@ -8,8 +8,10 @@ import numpy as np
 from gridsim.engine.crew import Crew
 from gridsim.engine.recording import Moments, Recorded, in_a_row
 from gridsim.engine.simulator import Simulator
+from gridsim.engine.sketch import through_time
 from gridsim.ensemble.job import Job
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.study import Study
 from gridsim.results.metrics import budget_metrics
 from gridsim.results.parts import Part, by_member, final_maps, own_maps
 from gridsim.results.spending import note_spending
@@ -24,8 +26,14 @@ def _with_frames(records: list[Recorded], frames: slice = slice(None)) -> Record
 
     moments, last = [one.moments for one in records], records[-1]
     squares = [one.squares for one in moments if one.squares is not None]
+    passing = [one.passing for one in moments if one.passing is not None]
+    sketches = zip(*([sketch.frames(frames) for sketch in one.sketches] for one in moments), strict=True)
     maps = Moments(
-        last.moments.count, joined([one.mean for one in moments]), joined(squares) if squares else None
+        last.moments.count,
+        joined([one.mean for one in moments]),
+        joined(squares) if squares else None,
+        joined(passing) if passing else None,
+        list(map(through_time, sketches)),
     )
     kept = {name: joined([one.kept[name] for one in records]) for name in last.kept}
     return Recorded(in_a_row([one.series for one in records]), maps, kept, last.failures)
@@ -55,8 +63,9 @@ class Past:
         members, whole = simulator.members, _with_frames([*self.records])
         so_far = experiment.for_years(members.years_done)
         arrays = own_maps(whole) | by_member(so_far.setup, members, whole.series)
+        arrays |= so_far.labels_at(np.arange(len(members)))
         arrays |= final_maps(simulator.state()) if so_far.setup.wanted.final_state else {}
-        with Writer(path, so_far.contents, so_far.layout) as writer:
+        with Writer(path, Study([so_far]).contents, so_far.layout) as writer:
             writer.begin()
             writer.write(Part(0, 0, arrays), 0, crew := Crew(job.scheduler.local_workers))
             writer.write_maps(whole.moments, 0, crew)

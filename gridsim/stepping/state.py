@@ -10,7 +10,6 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from gridsim.core.errors import InputError, suggestion
-from gridsim.core.keys import short_name
 from gridsim.engine.simulator import Simulator
 from gridsim.experiments.experiment import Experiment
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
@@ -74,7 +73,7 @@ class StateMaps:
             cached = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
             variables[name] = xr.Variable(sizes, cached, {"long_name": one.description, "units": one.units})
         members = simulator.members
-        values = {short_name(key): own for key, own in simulator.setup.values_as_used(members.values).items()}
+        values = simulator.setup.coordinates(members.values)
         values |= {"replicate": members.replicates}
         labels = {name: ("realization", own.copy()) for name, own in values.items()}
         return xr.Dataset(variables, self._axes).assign_coords({**labels, "year": simulator.year})

@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 
 from gridsim.ensemble.job import Job
-from gridsim.ensemble.running import run, run_in_memory
+from gridsim.ensemble.running import run_in_memory
 from gridsim.ensemble.workers import Threads
 from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.study import Study
 from gridsim.forest.ages import AGE_CLASSES, CLASS_AGES
 from gridsim.scenario.scenario import Scenario
+from gridsim.studies.running import run
 from gridsim.validation.claims import Claim, near
 from gridsim.validation.field_cycles import cycle_claims, pairs_by_distance, rhythm
 
@@ -28,7 +30,7 @@ def _free_experiment(seed: int, settings: Mapping[str, Any]) -> Experiment:
 def free_run_claims(seed: int, settings: Mapping[str, Any], workers: int | None) -> list[Claim]:
     output = {"variables": [_SHARE, _DENSITY, "mature_hosts"], "member_maps": _MEMBERS}
     experiment = _free_experiment(seed, {"output": output, **settings})
-    result = run_in_memory(experiment, Job(Threads(workers)))
+    result = run_in_memory(Study([experiment]), Job(Threads(workers)))
     shares, densities = (
         result[f"{name}_map"].values[1:, :, experiment.grid.mask] for name in (_SHARE, _DENSITY)
     )
@@ -56,7 +58,7 @@ def cell_size_claims(seed: int, workers: int | None) -> list[Claim]:
         experiment = _free_experiment(
             seed, {"landscape.cell_width": km, "landscape.cell_height": km, "output": output}
         )
-        gaps, heights = rhythm(run_in_memory(experiment, Job(Threads(workers)))[_SHARE].values[1:])
+        gaps, heights = rhythm(run_in_memory(Study([experiment]), Job(Threads(workers)))[_SHARE].values[1:])
         means.append([gaps.mean() if gaps.size > 1 else np.nan, heights.mean()])
     return [
         near(f"field model: {name} on cells of half the size, as a ratio", "-", fine / coarse, 1, 0.15)

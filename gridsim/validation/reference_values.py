@@ -7,9 +7,9 @@ import xarray as xr
 
 from gridsim.analysis import ludwig_theory
 from gridsim.analysis.roots import find_equilibria
-from gridsim.ensemble.running import run
 from gridsim.models.fleming import FLEMING
 from gridsim.models.ludwig import LUDWIG
+from gridsim.studies.running import run
 from gridsim.validation.claims import Claim, near
 
 _LUDWIG, _FLEMING, _SCIPY = "Ludwig et al. 1978", "Fleming et al. 1987", "SciPy, rtol 1e-9"

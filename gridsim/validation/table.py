@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from gridsim.ensemble.job import job_for
-from gridsim.ensemble.running import run
 from gridsim.forest.ages import AGE_CLASSES
 from gridsim.scenario.scenario import Scenario, sections_of
+from gridsim.studies.running import run
 from gridsim.validation.claims import Claim, near
 from gridsim.validation.field_claims import field_claims
 from gridsim.validation.reference_values import equation_claims

@@ -10,7 +10,7 @@ import pytest
 
 import gridsim
 from gridsim.engine.simulator import Simulator
-from gridsim.experiments.experiment import Experiment
+from gridsim.experiments.study import Study
 from tests.support import ONE_CELL, assert_same_members, command, python, rectangle
 
 SMALL = {"years": 15, "landscape": rectangle(3, 4)}
@@ -85,7 +85,7 @@ def test_a_result_without_members_series_keeps_their_metrics_and_the_maps():
     command("report", "current-spraying.nc")
     settings = {"years": 100, "ensemble.members": 10**8, "output.member_series": False}
     assert (
-        Experiment(gridsim.Scenario.load("current-spraying").with_settings(settings)).contents.bytes() < 4e9
+        Study.read(gridsim.Scenario.load("current-spraying").with_settings(settings)).contents.bytes() < 4e9
     )
 
 

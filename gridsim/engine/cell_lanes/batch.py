@@ -29,12 +29,14 @@ class CellLanes(Batch):
         if len(self._members) == 1:
             return self._members[0].advance(self.source, steps, frames, bool(self.kept_count), crew)
         shape = (frames.max(initial=-1) + 1, self.setup.wanted.mapped, self.setup.grid.cells)
-        mean, squares, parts = np.zeros(shape), np.zeros(shape), []
+        mean, squares, parts = np.zeros(shape), np.zeros(shape), list[Recorded]()
         for place, member in enumerate(self._members):
             part = member.advance(self.source, steps, frames, place < self.kept_count, crew)
             values, sums = np.ascontiguousarray(part.moments.mean).ravel(), (mean.ravel(), squares.ravel())
             crew.share(values.size // 2**18, add_member, values.size, values, place + 1, *sums)
-            part.moments = Moments(place + 1, mean, squares)
+            own = part.moments
+            counts = parts[-1].moments.counts_with(own) if parts else (own.passing, own.sketches)
+            part.moments = Moments(place + 1, mean, squares, *counts)
             parts.append(part)
         return side_by_side(parts, parts[-1].moments)
 

@@ -16,7 +16,8 @@ from gridsim.engine.cycle import step_of
 from gridsim.engine.kernel_data import CARRIED, Now, Scratch, Tables, now_at
 from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_tables
 from gridsim.engine.recording import Failures, Moments, Recorded, Series, no_failures
-from gridsim.engine.setup import Members, Setup, Tracked
+from gridsim.engine.setup import Members, Setup, Tracked, Wanted
+from gridsim.engine.sketch import Sketch, codes_of
 from gridsim.landscape.field_flight import FieldFlight
 from gridsim.landscape.flight import EDGES
 from gridsim.lanes import WIDTH
@@ -45,6 +46,15 @@ def _by_lane(tables: Tables) -> Tables:
         ),
         forestry._replace(zones=in_lanes(forestry.zones, "constant")),
     )
+
+
+def _moments_of(maps: np.ndarray, wanted: Wanted) -> Moments:
+    def of(name: Tracked) -> np.ndarray:
+        return maps[:, wanted.series.index(name)]
+
+    passing = [of(name) > np.float32(level) for name, level in wanted.levels]
+    sketches = [Sketch(maps.shape[2], loose=[codes_of(of(name)).reshape(1, -1)]) for name in wanted.sketched]
+    return Moments(1, maps, None, np.stack(passing, 1, dtype=np.int32) if passing else None, sketches)
 
 
 class _YearlyNoise:
@@ -213,4 +223,4 @@ class LargeMember:
         kept |= {name: mapped[:, place] for place, name in enumerate(wanted.series[: wanted.mapped])}
         series = Series(sums, by_region, weather, failures.steps[None] > 0)
         own_maps = {name: kept[name][:, None] for name in wanted.kept if is_kept}
-        return Recorded(series, Moments(1, mapped, None), own_maps, failures)
+        return Recorded(series, _moments_of(mapped, wanted), own_maps, failures)

@@ -7,11 +7,13 @@ import numpy as np
 from gridsim.engine.cells import Memory, Slots
 from gridsim.engine.recording import Failures, Moments, no_failures
 from gridsim.engine.setup import Wanted
+from gridsim.engine.sketch import Sketch, counted
 from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, cached_kernel, is_finite, lanes, process
 from gridsim.lanes.across import lane_numbers
 from gridsim.lanes.denormals import flush_denormals, restore_denormals
 from gridsim.lanes.memory import aligned_zeros, as_lanes, item, lane_of, read_lanes, write_lanes
 from gridsim.lanes.reduction import TALLY_CELLS, is_all_zero, tally
+from gridsim.lanes.rounding import as_bits, write_codes
 
 RUN_CELLS = 272  # float32 sums start afresh after so many, which keeps their error under 1e-5
 
@@ -28,6 +30,10 @@ class Tallies(NamedTuple):
     kept_slots: Slots
     kept: np.ndarray  # (frame, member, slot, cell)
     failures: Failures
+    counted_slots: Slots  # of the sketched variables, and then of each level's
+    codes: np.ndarray  # (variable, vector, frame, cell, lane)
+    levels: np.ndarray
+    passing: np.ndarray  # (vector, frame, level, cell): a bit for each member
 
 
 def tallies_for(
@@ -35,7 +41,7 @@ def tallies_for(
 ) -> Tallies:
     maps = (frames.max(initial=-1) + 1, memory.padded_cells // TALLY_CELLS, wanted.mapped)
     by_step, padded_members = (len(frames), len(wanted.series)), members + -members % WIDTH
-    kept_slots = memory.slots(wanted.kept)
+    kept_slots, by_vector = memory.slots(wanted.kept), (padded_members // WIDTH, maps[0])
     return Tallies(
         slots=memory.slots(wanted.series),
         series=aligned_zeros((*by_step, padded_members), np.float32),
@@ -48,6 +54,10 @@ def tallies_for(
         kept_slots=kept_slots,
         kept=np.zeros((maps[0], kept_members, len(kept_slots.starts), memory.cells), np.float32),
         failures=no_failures(members),
+        counted_slots=memory.slots([*wanted.sketched, *(name for name, _ in wanted.levels)]),
+        codes=np.empty((len(wanted.sketched), *by_vector, memory.cells, WIDTH), np.uint16),
+        levels=np.array([level for _, level in wanted.levels], np.float32),
+        passing=np.empty((*by_vector, len(wanted.levels), memory.cells), np.uint16),
     )
 
 
@@ -70,7 +80,11 @@ def moments_of(out: Tallies, members: int, cells: int) -> Moments:
     frames, _, variables, _ = out.origins.shape
     mean, squares = np.empty((2, frames, variables, cells))
     _to_moments(out.sums, out.origins, members, mean, squares)
-    return Moments(members, mean, squares)
+    passing = np.bitwise_count(out.passing).sum(axis=0, dtype=np.int32) if out.levels.size else None
+    by_place = (codes.reshape(len(codes), frames * cells, WIDTH) for codes in out.codes)
+    return Moments(
+        members, mean, squares, passing, [Sketch(cells, counted(one, members)) for one in by_place]
+    )
 
 
 @process
@@ -145,6 +159,26 @@ def map_state(low: int, high: int, out: Tallies, state: np.ndarray, totals: np.n
 
 
 @process
+def _record_counts(out: Tallies, memory: LaneArray, frame: int, first_member: int) -> None:
+    (sketched, vectors, frames, cells, _), slots, vector = (
+        out.codes.shape,
+        out.counted_slots,
+        first_member // WIDTH,
+    )
+    is_member = lane_numbers() < out.failures.steps.size - first_member
+    for slot in range(slots.starts.size):
+        values, stride = memory + slots.starts[slot], slots.strides[slot]
+        if slot < sketched:
+            first = ((slot * vectors + vector) * frames + frame) * cells
+            for cell in range(cells):
+                write_codes(out.codes, (first + cell) * WIDTH, values[cell * stride])
+        else:
+            for cell in range(cells):
+                is_over = is_member & (values[cell * stride] > out.levels[slot - sketched])
+                out.passing[vector, frame, slot - sketched, cell] = as_bits(is_over)
+
+
+@process
 def record_regions_and_maps(out: Tallies, memory: LaneArray, row: int, first_member: int) -> None:
     _, variables, regions, members = out.regional.shape
     for variable in range(variables):
@@ -159,6 +193,8 @@ def record_regions_and_maps(out: Tallies, memory: LaneArray, row: int, first_mem
             place = ((row * variables + variable) * regions + region) * members + first_member
             write_lanes(out.regional, place, total)
     frame, slots = out.frames[row], out.kept_slots
+    if frame >= 0:
+        _record_counts(out, memory, frame, first_member)
     for member in range(first_member, min(first_member + WIDTH, out.kept.shape[1] * (frame >= 0))):
         for slot in range(out.kept.shape[2]):
             for cell in range(out.kept.shape[3]):

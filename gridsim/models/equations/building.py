@@ -59,6 +59,7 @@ def build_model(
     rates: Equations | None = None,
     yearly_map: Equations | None = None,
     insects_per: str | None = None,
+    forest_stock: str | None = None,
     restart: Equations | None = None,
     derived: Mapping[str, tuple[Variable, Equations]] | None = None,
     hazard: str | None = None,
@@ -76,7 +77,7 @@ def build_model(
         raise InputError(f'model "{name}": give either rates or yearly_map.')
     parameters = {**parameters, **{key: value for key, value in _COMMON.items() if key not in parameters}}
     check_declarations(name, {State: states, Parameter: parameters, Noise: noise, tuple: derived})
-    check_roles(name, states, insects, insects_per, outbreak_level)
+    check_roles(name, states, insects, insects_per, forest_stock, outbreak_level)
     for key, usual in _COMMON.items():
         low, high = parameters[key].limits
         parameters[key] = replace(
@@ -127,6 +128,7 @@ def build_model(
         outputs=(*variables, "sprayed_area", "insecticide"),
         insects=insects,
         insects_per=insects_per,
+        forest_stock=forest_stock,
         hidden={"step_size": Variable("1", "step size")},
         hazard=hazard or insects,
         outbreak_level=float(outbreak_level),

@@ -83,8 +83,14 @@ def check_declarations(model: str, groups: Mapping[type, Mapping[str, Any]]) -> 
             taken.add(name)
 
 
-def check_roles(model: str, states: Mapping[str, State], insects: str, hosts: str | None, level: Any) -> None:
-    for role, state in (("insects", insects), ("insects_per", hosts or insects)):
+def check_roles(
+    model: str, states: Mapping[str, State], insects: str, hosts: str | None, forest: str | None, level: Any
+) -> None:
+    for role, state in (
+        ("insects", insects),
+        ("insects_per", hosts or insects),
+        ("forest", forest or insects),
+    ):
         if state not in states:
             raise InputError(f'model "{model}": {role}: "{state}" is no state. {suggestion(state, states)}')
     if hosts == insects:

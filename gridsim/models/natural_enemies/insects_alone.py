@@ -47,6 +47,6 @@ def with_insects_alone(model: LocalModel) -> LocalModel:
         model.observable, hidden=model.observable.hidden | {"site_visibility": Hidden("linear", spread=1.0)}
     )
     own: dict[str, Any] = {field.name: getattr(model, field.name) for field in fields(LocalModel)}
-    own.update(variables=variables, forest=None, hidden={}, observable=observable)
+    own.update(variables=variables, forest=None, forest_stock=None, hidden={}, observable=observable)
     alone = InsectsAlone(**own)
     return replace(model, observable=replace(model.observable, insects_alone=alone, from_forest=_FROM_FOREST))

@@ -107,6 +107,7 @@ _MODEL = NaturalEnemies(
     insects="l2_density",
     host_shares=tuple(f"{species}_share" for species in SPECIES),
     hazard="l2_density",
+    forest_stock="mature_fir",
     outbreak_level=6.5,
     presets={
         "mating-threshold": {},

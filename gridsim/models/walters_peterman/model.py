@@ -121,6 +121,7 @@ WALTERS_PETERMAN = WaltersPeterman(
     ),
     insects="egg_density",
     hazard="egg_density",
+    forest_stock="mature_fir",
     edge_losses="eggs_lost_over_edge",
     outbreak_level=100.0,
     host_shares=("fir_share", "spruce_share"),

@@ -1,0 +1,119 @@
+"""Where a policy fails, and how far outbreaks keep in step."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gridsim.plots.levers import lever_title
+from gridsim.plots.reading import title_of
+from gridsim.plots.style import COLOURS, GREY, literal, sheet
+from gridsim.results.selections import Result
+from gridsim.studies.synchrony import synchrony as measured
+
+_MOST_POINTS = 3000
+
+
+def _place(found: xr.Dataset, column: int, axis: Any, shown: np.ndarray) -> np.ndarray:
+    """Points at one word or one swept number are moved apart a little, so that they can be seen."""
+    one = found.isel(parameter=column)
+    values, levels = one["value"].values[shown], np.unique(one["value"].values)
+    axis.set_label_text(lever_title(one["parameter"].item()))
+    if words := one["words"].item():
+        axis.set_ticks(
+            range(len(words.split("\n"))), [literal(textwrap.fill(word, 16)) for word in words.split("\n")]
+        )
+    elif levels[0] > 0 and levels[-1] >= 100 * levels[0]:
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+        return values
+    room = np.diff(levels).min() * (len(levels) <= 12)
+    return values + room * np.random.default_rng(column).uniform(-0.3, 0.3, len(values))
+
+
+def failures(result: xr.Dataset, *, ax: Any = None) -> Figure:
+    """What `gridsim.failures` found: a panel for each range, with the members that the search did not see."""
+    share, ranges = float(result["overall_failure_rate"]), result.sizes["range"]
+    title = f"{result.attrs['title']}: {share:.0%} of members fail, with {result.attrs['when']}"
+    figure, all_axes = sheet(ax, max(ranges, 1), 3, (4.6, 4.4), title)
+    shown = np.flatnonzero(result["held_out"].values)
+    shown = np.random.default_rng(0).permutation(shown)[:_MOST_POINTS]
+    values, failed = result["value"].values, result["failed"].values[shown]
+    for place, axes in enumerate(all_axes):
+        box = (
+            np.stack([result[end].values[place] for end in ("low", "high")], 1)
+            if ranges
+            else np.tile([-np.inf, np.inf], (values.shape[1], 1))
+        )
+        kept = ((values > box[:, 0]) & (values <= box[:, 1])).mean(axis=0)
+        columns = [int(one) for one in kept.argsort(kind="stable")[: max(1, min((kept < 1).sum(), 2))]]
+        x, edges = (
+            _place(result, columns[0], axes.xaxis, shown),
+            [box[columns[0]], np.array([-np.inf, np.inf])],
+        )
+        if columns[1:]:
+            y, edges[1] = _place(result, columns[1], axes.yaxis, shown), box[columns[1]]
+        else:
+            y = result["outcome"].values[shown]
+            axes.set_ylabel(
+                title_of(result["outcome"].attrs["name"])
+                + ", less the baseline's" * (", against " in result.attrs["when"])
+            )
+        for chosen, text, colour, marker in (
+            (~failed, "succeeds", GREY, "."),
+            (failed, "fails", COLOURS[1], "x"),
+        ):
+            axes.scatter(x[chosen], y[chosen], 16, colour, marker, linewidths=0.9, alpha=0.8, label=text)
+        if ranges:
+            axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+            (left, right), (bottom, top) = (
+                np.clip(edges[0], *axes.get_xlim()),
+                np.clip(edges[1], *axes.get_ylim()),
+            )
+            axes.fill(
+                [left, right, right, left],
+                [bottom, bottom, top, top],
+                color=COLOURS[0],
+                alpha=0.15,
+                zorder=0,
+                label="the range",
+            )
+            one = result.isel(range=place)
+            shares = f"{one['share_of_failures']:.0%} of all failures; {one['failure_rate']:.0%} fail here"
+            text = textwrap.fill("Else " * bool(place) + one["description"].item(), 48) + f"\n{shares}"
+        axes.set_title(
+            literal(text if ranges else textwrap.fill(result.attrs["verdict"], 60)), fontsize="medium"
+        )
+    all_axes[-1].legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def synchrony(result: Result, variable: str | None = None, *, ax: Any = None) -> Figure:
+    """The correlation between cells against distance. It takes a result, or what `gridsim.synchrony` gave."""
+    found = (
+        result if isinstance(result, xr.Dataset) and "correlation" in result else measured(result, variable)
+    )
+    title = f"{found.attrs['title']}: synchrony of {title_of(found.variable).lower()}, with 95% intervals"
+    figure, (axes,) = sheet(ax, 1, 1, (6, 3.6), title)
+    for policy, colour in zip(found["policy"].values, COLOURS, strict=False):
+        one = found.sel(policy=policy)
+        axes.fill_between(one["distance"], one["low"], one["high"], color=colour, alpha=0.2, linewidth=0)
+        axes.plot(
+            one["distance"],
+            one["correlation"],
+            "o-",
+            color=colour,
+            markersize=4,
+            label=literal(textwrap.fill(policy, 28)),
+        )
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.set(
+        xlabel="distance between two cells (km)",
+        ylabel="rank correlation through time",
+        xlim=(0, None),
+        ylim=(None, 1.02),
+    )
+    if found.sizes["policy"] > 1:
+        axes.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
