@@ -23,9 +23,9 @@ def front_against_grid(scenario: gridsim.Scenario) -> tuple[float, float]:
     grid = np.array(list(itertools.product(np.linspace(0, 1, levels), repeat=len(space.keys))))
     experiment = Experiment(scenario, space.bounds())
     with job_for() as job:
-        best = grid[non_dominated(Scorer(experiment, asked, space, job).costs(grid, asked.replicates))]
+        best = grid[non_dominated(Scorer(experiment, asked, space, job, {}).costs(grid, asked.replicates))]
         reseeded = experiment.with_(ensemble=sections.ensemble.with_(seed=sections.ensemble.seed + 1))
-        fresh = Scorer(reseeded, asked, space, job)
+        fresh = Scorer(reseeded, asked, space, job, {})
         gridded = fresh.costs(best, asked.rescore)
     searched = np.column_stack([front[name] for name in asked.minimize + asked.maximize]) * fresh.signs
     both = np.concatenate([searched, gridded])

@@ -24,7 +24,12 @@ class Scorer:
     """Objectives by (candidate, objective), turned so that less is better."""
 
     def __init__(
-        self, experiment: Experiment, asked: Optimization, space: Space | None, job: Job, functions: Functions
+        self,
+        experiment: Experiment,
+        asked: Optimization,
+        space: Space | None,
+        job: Job,
+        functions: Functions,
     ) -> None:
         self._asked, self._space = asked, space
         self.signs = np.array([1] * len(asked.minimize) + [-1] * len(asked.maximize))

@@ -106,14 +106,11 @@ def plot(
     output = output or Path(f"{results[0].stem}-{kind}.{'gif' if kind is Kind.animation else 'png'}")
     if baseline and (kind is not Kind.difference or len(runs) > 1):
         raise InputError("--baseline goes with --kind difference, and one result.")
-    runs, takes_several = (
-        [selected(wholes[0], baseline), *runs] if baseline else runs,
-        kind in (Kind.fan, Kind.trade_off),
-    )
+    runs = [selected(wholes[0], baseline), *runs] if baseline else runs
+    takes_several = kind in (Kind.fan, Kind.trade_off)
     if not takes_several and len(runs) != 1 + (kind is Kind.difference):
-        raise InputError(
-            f"--kind {kind} takes {'two results, or --baseline' if kind is Kind.difference else 'one result'}."
-        )
+        wanted = "two results, or --baseline" if kind is Kind.difference else "one result"
+        raise InputError(f"--kind {kind} takes {wanted}.")
     picture: Any = plots.save_animation if kind is Kind.animation else getattr(plots, kind.name)
     given: dict[str, Any] = {"years": years, "member": member, "threshold": threshold, "outline": outline}
     for name, values in (("variable", variables), ("outcome", outcomes)):

@@ -113,7 +113,7 @@ def compare(
         )
         names = outcomes or [*goals["maximize"], *goals["minimize"]] or leading_outcomes(runs)[:1]
         table = comparison(runs, baseline, region, goals, None if outputs and not outcomes else names)
-    warn(*table.attrs["notes"])
+    warn(*table.attrs["notes"], *filter(None, [table.attrs["censored"]]))
     for name in names:
         rows, better = table.loc[name], table.loc[name, "better"].iloc[0]
         best = rows.sort_values("mean", ascending=better == "lower", kind="stable") if better else rows

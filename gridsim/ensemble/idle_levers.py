@@ -24,7 +24,7 @@ def note_idle_levers(study: Study, path: Path) -> list[str]:
                 ("realization",),
                 ("time", "realization"),
             )
-            if idle and is_outcome:
+            if idle and is_outcome and not entry.name.endswith("_spent"):  # a share of the lever itself
                 stored = file[entry.name]
                 values = np.nan_to_num(stored[-1] if stored.ndim > 1 else stored[:]).reshape(
                     *shape.values(), -1

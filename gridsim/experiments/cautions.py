@@ -86,7 +86,7 @@ def _money(sections: Sections, grid: Grid) -> Iterator[str]:
         f"spraying[{n}]": one for n, one in enumerate(sections.spraying)
     }
     for key, owner in owners.items():
-        if owner.budget is not None and (most := np.max(owner.budget)) > 1.001 * grid.cells * grid.cell_area:
+        if owner.budget is not None and (most := np.max(owner.budget)) > 1.005 * grid.cells * grid.cell_area:
             yield (
                 f"{key}.budget: {most:,.0f} km² is more than the whole landscape. For "
                 "money, set budget_dollars."

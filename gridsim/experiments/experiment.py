@@ -59,6 +59,7 @@ class Experiment:
         variant: int | None = None,
     ) -> None:
         self.name, self.given, sources = scenario.name, sections_of(scenario), Sources(checksums_of(scenario))
+        self.variant = variant or 0
         self.pinned, known = notices_of(scenario), dict(known or {})
         self.searched = {key: np.array(list(pair)) for key, pair in (searched or {}).items()}
         self.policies_act = True
@@ -78,7 +79,7 @@ class Experiment:
                 raise InputError(f"{key}: only a run can sweep words or files. Choose one with --set.")
             if self.design.words:
                 scenario, sources.expected = (
-                    with_values(scenario, self.design.words_of(variant or 0)),
+                    with_values(scenario, self.design.words_of(self.variant)),
                     sources.expected if self.design.variants == 1 else {},
                 )
                 self.given = sections_of(scenario)

@@ -1,7 +1,7 @@
 """All that goes into one result: an experiment for each combination of swept words, and which members."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -47,6 +47,7 @@ def _variants(scenario: Scenario, first: Experiment) -> list[Experiment]:
             kin = [one for one in made if one.given.model.name == sections.model.name]
             kin.sort(key=lambda one: not reads_alike(one.given, sections, ("weather",)))
             made.append(kin[0].changed_to(own) if kin else Experiment(own, variant=number))
+            made[-1].variant = number
             made[-1].rehearse()
         except InputError as error:
             raise type(error)(f"{error} (Where {first.design.variant_label(number)}.)") from None
@@ -143,17 +144,25 @@ class Study:
                 )
         return texts
 
-    def warnings(self) -> list[str]:
-        own = (text for one in self.parts for text in (*one.warnings(), *alike_notices(one)))
-        return [*dict.fromkeys(own), *self._of_unlike_models()]
+    def _gathered(self, texts_of: Callable[[Experiment], Iterable[str]]) -> list[str]:
+        """Each once. One that is true of only some variants says which."""
+        owners: dict[str, list[str]] = {}
+        for one in self.parts:
+            for text in dict.fromkeys(texts_of(one)):
+                owners.setdefault(text, []).append(self.design.variant_label(one.variant))
+        told = (
+            text + f" (Where {first_few(own)}.)" * (len(own) < len(self.parts))
+            for text, own in owners.items()
+        )
+        return [*told, *self._of_unlike_models()]
 
-    @cached_property
-    def assumptions(self) -> list[str]:
-        return [*dict.fromkeys(text for one in self.parts for text in one.notices), *self._of_unlike_models()]
+    def warnings(self) -> list[str]:
+        """Without the guesses about files."""
+        return self._gathered(lambda one: (*one.warnings(), *alike_notices(one)))
 
     @property
     def notices(self) -> list[str]:
-        return [*dict.fromkeys([*self.assumptions, *self.warnings()])]
+        return self._gathered(lambda one: (*one.notices, *alike_notices(one)))
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -176,7 +185,7 @@ class Study:
             "insects": "outbreak" if models[1:] else self.parts[0].model.insects,
             "origin_year": np.int32(first.origin),
             "inputs": json.dumps([asdict(one) for one in self.readings.values()], ensure_ascii=False),
-            "assumptions": "\n".join(self.assumptions) or "none",
+            "assumptions": "\n".join(self._gathered(lambda one: one.notices)) or "none",
         }
         attributes |= {"learned_parameters": " ".join(first.learned)} if first.learned else {}
         return replace(self.bare_contents, attributes=attributes | self.attributes)

@@ -64,7 +64,9 @@ def failures(result: xr.Dataset, *, ax: Any = None) -> Figure:
             (~failed, "succeeds", GREY, "."),
             (failed, "fails", COLOURS[1], "x"),
         ):
-            axes.scatter(x[chosen], y[chosen], 16, colour, marker, linewidths=0.9, alpha=0.8, label=text)
+            axes.scatter(
+                x[chosen], y[chosen], 16, colour, marker=marker, linewidths=0.9, alpha=0.8, label=text
+            )
         if ranges:
             axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
             (left, right), (bottom, top) = (

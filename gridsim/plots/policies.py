@@ -36,10 +36,9 @@ def _outcome_label(result: xr.Dataset, name: str, rows: pd.DataFrame) -> str:
     )
 
 
-def best_of(rows: pd.DataFrame) -> int | None:
-    """The place of the policy with the best mean."""
-    sign = {"higher": 1, "lower": -1}.get(rows["better"].iloc[0])
-    return int((sign * rows["mean"].to_numpy()).argmax()) if sign and np.ptp(rows["mean"]) else None
+def merits(rows: pd.DataFrame) -> np.ndarray:
+    """The means, turned so that more is better. They are all 0 if neither way is."""
+    return {"higher": 1, "lower": -1}.get(rows["better"].iloc[0], 0) * rows["mean"].to_numpy()
 
 
 def _ticks(axis: Any, levels: Sequence[Any]) -> None:
@@ -117,7 +116,7 @@ def draw_response(result: xr.Dataset, name: str, rows: pd.DataFrame, title: str,
     levers, legend = list(policies_of(result).levers), _outcome_label(result, name, rows)
     if not levers:
         raise InputError("a response needs a sweep, and this result has one policy.")
-    rows = rows.assign(is_best=np.arange(len(rows)) == best_of(rows))
+    rows = rows.assign(is_best=(merits(rows) == merits(rows).max()) & bool(np.ptp(merits(rows))))
     levers = sorted(strongest_first(rows[levers], rows["mean"]), key=lambda one: -rows[one].nunique())
     counts = [rows[one].nunique() for one in levers]
     if len(levers) == 1 or math.prod(counts[2:]) > _MOST_PANELS or math.prod(counts) > 2 * len(rows):
@@ -129,16 +128,11 @@ def draw_response(result: xr.Dataset, name: str, rows: pd.DataFrame, title: str,
             one.set_ylabel(legend)
         return figure
     facets = [own for _, own in rows.groupby(levers[2:], sort=False)] if levers[2:] else [rows]
+    fitting = (math.ceil(len(facets) / rows) for rows in range(1, _MOST_PANELS))
     columns = (
         counts[-1]
         if levers[3:] and counts[-1] <= 6
-        else len(facets)
-        if len(facets) <= 3
-        else 2
-        if len(facets) == 4
-        else 3
-        if len(facets) <= 9
-        else 4
+        else next(one for one in fitting if one <= 3 + len(facets) // 10)
     )
     what = "means" + ", with the best in red" * bool(rows["is_best"].any())
     figure, axes = sheet(
@@ -162,11 +156,11 @@ def response(result: Result, outcome: str | None = None, *, ax: Any = None) -> F
 
 def unbeaten(across: pd.DataFrame, up: pd.DataFrame) -> np.ndarray:
     """The places of the policies that no other beats on both outcomes, from left to right."""
-    signs = [{"higher": 1, "lower": -1}.get(rows["better"].iloc[0], 0) for rows in (across, up)]
-    first, second = (sign * rows["mean"].to_numpy() for sign, rows in zip(signs, (across, up), strict=True))
+    first, second = merits(across), merits(up)
     order = np.lexsort((-second, -first))
     front = order[second[order] > np.maximum.accumulate([-np.inf, *second[order]])[:-1]]
-    return front[:: -signs[0]] if all(signs) else front[:0]
+    is_ranked = across["better"].iloc[0] and up["better"].iloc[0]
+    return front[across["mean"].to_numpy()[front].argsort()] if is_ranked else front[:0]
 
 
 def draw_trade_off(

@@ -74,11 +74,11 @@ def title_of(name: str) -> str:
 
 def units_of(result: xr.Dataset, name: str) -> str:
     attributes = result[name].attrs
-    if attributes["units_in_words"] != "1":
+    if attributes.get("units_in_words", "1") != "1":
         return attributes["units_in_words"]
-    words = attributes["long_name"]
+    words = attributes.get("long_name", "").removeprefix("lowest ")
     return (
-        words.split(" in ")[0].split(" that ")[0].split(" killed")[0]
+        words.split(" in ")[0].split(" that ")[0].split(" killed")[0].split(" above")[0]
         if words.startswith("share")
         else "no units"
     )

@@ -124,7 +124,7 @@ def _outcomes(results: Sequence[xr.Dataset], table: pd.DataFrame, places: list[i
             {
                 "mean": number(row["mean"]),
                 "own_interval": interval(row["low"], row["high"]),
-                "note": f"at least: seen in {row['share_of_members']:.0%} of members"
+                "note": f"at least: seen in {min(row['share_of_members'], 0.99):.0%} of members"
                 * bool(row["share_of_members"] < 1),
                 "difference": number(row["difference"], signed=True),
                 "interval": interval(row["difference_low"], row["difference_high"]),
@@ -271,6 +271,7 @@ def report_page(
         totals=_totals(rows, outcomes),
         first_map=None if study or no_maps else _first_map(results, list(owners)),
         notes=table.attrs["notes"],
+        censored=table.attrs["censored"],
         illustrative=list(dict.fromkeys(name for result in results for name in illustrative(result))),
         frames=frames,
         no_maps=no_maps,

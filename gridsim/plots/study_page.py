@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.figure import Figure
 
 from gridsim.plots.pages import interval, number, picture_of
-from gridsim.plots.policies import best_of, draw_response, draw_trade_off, unbeaten
+from gridsim.plots.policies import draw_response, draw_trade_off, merits, unbeaten
 from gridsim.plots.reading import title_of, units_of
 from gridsim.plots.style import new_figure, panels
 from gridsim.results.policies import policies_of
@@ -16,19 +17,19 @@ from gridsim.results.policies import policies_of
 _MOST_ROWS = 1000
 
 
+def _ranked(lead: pd.DataFrame, cost: pd.DataFrame) -> np.ndarray:
+    return np.lexsort((-merits(cost), -merits(lead)))
+
+
 def featured(table: pd.DataFrame, names: Sequence[str]) -> dict[int, str]:
     """The places of the few policies that get maps, each with why."""
     lead, cost = (table.loc[name] for name in names)
     chosen = {list(lead.index).index(table.attrs["baseline"]): "the baseline"}
-    if (best := best_of(lead)) is not None:
-        chosen.setdefault(best, f"the best for {title_of(names[0]).lower()}")
+    if np.ptp(merits(lead)):
+        chosen.setdefault(int(_ranked(lead, cost)[0]), f"the best for {title_of(names[0]).lower()}")
     if len(front := unbeaten(cost, lead)) > 2:
-        # The knee: farthest from the straight line between the front's two ends.
-        x, y = (
-            (own := rows["mean"].to_numpy()[front] - rows["mean"].iloc[front[0]]) / own[-1]
-            for rows in (cost, lead)
-        )
-        chosen.setdefault(int(front[abs(y - x).argmax()]), "the bend of the trade-off")
+        both = sum((own := merits(rows)[front]) / np.ptp(own) for rows in (cost, lead))
+        chosen.setdefault(int(front[np.argmax(both)]), "the best balance of the two outcomes")
     for place in range(len(lead)) if len(lead) <= 4 else [len(lead) - 1] * (len(chosen) == 1):
         chosen.setdefault(place, "")
     return chosen
@@ -37,11 +38,8 @@ def featured(table: pd.DataFrame, names: Sequence[str]) -> dict[int, str]:
 def _rows(table: pd.DataFrame, names: Sequence[str]) -> list[dict[str, Any]]:
     """The best first, but the baseline before all."""
     lead, cost = (table.loc[name] for name in names)
-    sign, front = (
-        {"higher": -1, "lower": 1}.get(lead["better"].iloc[0], 0),
-        set(unbeaten(cost, lead).tolist()),
-    )
-    order = np.lexsort((sign * lead["mean"].to_numpy(), lead.index != table.attrs["baseline"]))[:_MOST_ROWS]
+    order, front = _ranked(lead, cost), set(unbeaten(cost, lead).tolist())
+    order = order[(lead.index[order] != table.attrs["baseline"]).argsort(kind="stable")][:_MOST_ROWS]
     return [
         {
             "label": lead.index[place],
@@ -66,17 +64,18 @@ def _rows(table: pd.DataFrame, names: Sequence[str]) -> list[dict[str, Any]]:
 
 
 def study_part(results: Sequence[xr.Dataset], table: pd.DataFrame, names: Sequence[str]) -> dict[str, Any]:
-    responses, first, lead = [], 0, table.loc[names[0]]
+    responses, first, lead = list[Figure](), 0, table.loc[names[0]]
     for result in results:
         rows = lead.iloc[first : (first := first + len(policies_of(result)))]
         if len(rows) > 1:
-            responses.append(picture_of(draw_response(result, names[0], rows, result.attrs["title"]), 120))
+            responses.append(draw_response(result, names[0], rows, result.attrs["title"]))
     figure = new_figure(8.5, 4.2)
     draw_trade_off(panels(figure, 1, 1)[0], results, names, table)
     return {
         "outcomes": [
             {
                 "title": title_of(name),
+                "is_censored": (table.loc[name, "share_of_members"] < 1).any(),
                 "units": units_of(results[0], name) + ", mean over time" * ("time" in results[0][name].dims),
             }
             for name in names
@@ -84,6 +83,7 @@ def study_part(results: Sequence[xr.Dataset], table: pd.DataFrame, names: Sequen
         "better": lead["better"].iloc[0],
         "policies": len(lead),
         "rows": _rows(table, names),
-        "responses": responses,
+        "responses": [picture_of(one, 120) for one in responses],
+        "is_wide": len(responses) == 1 and responses[0].get_figwidth() > 2.5 * responses[0].get_figheight(),
         "trade_off": picture_of(figure, 120),
     }

@@ -256,13 +256,17 @@ def comparison(
     table = pd.concat(
         own.rows(name, sign_of(name, runs[0].attrs["insects"], **goals)) for name in only or names
     )
-    if waiting := list(table["outcome"][table["share_of_members"] < 1].unique()):
-        notes.append(
-            f"In some members the run ends before {first_few(waiting)} is known. They count with the least "
-            "that it can be, so each such mean is at least what is shown."
-        )
+    waiting = list(table["outcome"][table["share_of_members"] < 1].unique())
+    censored = (
+        f"{first_few(waiting)}: some members end too soon to tell. They count with the least that it can be, "
+        "so the true means are at least those shown."
+    )
     table = table.set_index(["outcome", "run"])
-    table.attrs = {"notes": notes, "baseline": own.base.labels[own.base_row]}
+    table.attrs = {
+        "notes": notes,
+        "censored": censored * bool(waiting),
+        "baseline": own.base.labels[own.base_row],
+    }
     return table
 
 
@@ -291,5 +295,5 @@ def compare(
         "minimize": [minimize] if isinstance(minimize, str) else minimize,
     }
     table = comparison(runs, baseline, region, goals)
-    warn(*table.attrs["notes"])
+    warn(*table.attrs["notes"], *filter(None, [table.attrs["censored"]]))
     return table

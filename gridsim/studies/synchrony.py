@@ -56,7 +56,7 @@ def synchrony(result: Result, variable: str | None = None) -> xr.Dataset:
         for axis, own in (("x", across), ("y", rows))
     )
     pairs = np.triu_indices(len(chosen), 1)
-    km = np.hypot(*(np.subtract.outer(one.values, one.values)[pairs] for one in (x, y))) / KM
+    km = np.hypot(*(np.subtract.outer(one.values, one.values)[pairs] for one in (x, y))).round(3) / KM
     _, classes = np.unique(
         np.minimum(km / km.max() * _CLASSES, _CLASSES - 1).astype(int), return_inverse=True
     )

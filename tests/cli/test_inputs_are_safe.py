@@ -58,6 +58,13 @@ JOBS = [
     ("plot result.nc --kind animation --outline zone.gpkg", ["result.nc", "zone.gpkg"], ["out.gif"]),
     ("plot result.nc --kind curves --models models.py", ["result.nc", "models.py"], ["out.png"]),
     ("report result.nc forecast.nc", ["result.nc", "forecast.nc"], ["out.html"]),
+    (
+        "rerun result.nc --member 1 --plot --models models.py",
+        ["result.nc", "models.py"],
+        ["out.nc", "out.png"],
+    ),
+    ("compare result.nc forecast.nc", ["result.nc", "forecast.nc"], ["out.csv"]),
+    ("failures result.nc peak_density>1", ["result.nc"], ["out.png"]),
     ("export result.nc", ["result.nc"], ["out.csv"]),
     (f"equilibria {S}", NAMED, ["out.nc", "out.png"]),
     (f"sensitivity {S} {VARY}", NAMED, ["out.nc", "out.png"]),

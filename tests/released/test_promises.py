@@ -43,6 +43,15 @@ def test_every_command_flag_and_key_is_kept(kind, released):
         assert kind != "commands" or surface.required_arguments(name) <= old.count("ARGUMENT"), name
 
 
+@pytest.mark.parametrize("path", [HERE / "format_1.nc", SECOND / "field.nc"], ids=["51a57bf", "4571c5b"])
+def test_every_variable_keeps_its_name_and_dimensions(path):
+    stored, again = gridsim.open_result(path), gridsim.run(path)
+    assert {name: again[name].dims for name in stored.variables} == {
+        name: one.dims for name, one in stored.variables.items()
+    }
+    assert set(stored.coords) <= set(again.coords)
+
+
 def test_a_result_opens_repeats_and_continues():
     path = HERE / "format_1.nc"
     stored, again = gridsim.open_result(path), gridsim.run(path)

@@ -106,6 +106,36 @@ def test_gdal_finds_a_cell_by_its_place_on_earth(results):
         ) == pytest.approx(value)
 
 
+def test_cdo_weighs_and_regrids_the_cells(results):
+    result, eggs = (
+        gridsim.open_result(results[0]),
+        ("-seltimestep,1", "-selname,egg_density_mean", results[0]),
+    )
+    area = abs(float(result.x[1] - result.x[0]) * float(result.y[1] - result.y[0]))
+    assert float(tool("cdo", "-s", "output", "-fldmean", "-gridarea", *eggs)) == pytest.approx(
+        area, rel=0.005
+    )
+    mean = float(tool("cdo", "-s", "output", "-fldmean", *eggs))
+    assert mean == pytest.approx(float(result.egg_density[0, 0]), rel=1e-3)
+    value, longitude, latitude = probe(result)
+    square = f"gridtype=lonlat\nxsize=1\nysize=1\nxvals={longitude}\nyvals={latitude}\n"
+    square += f"xbounds={longitude - 0.01} {longitude + 0.01}\nybounds={latitude - 0.01} {latitude + 0.01}\n"
+    remap = f"-remapcon,{write('square.txt', square)}"
+    assert float(tool("cdo", "-s", "output", remap, "-selyear,1987", *eggs[1:])) == pytest.approx(
+        value, rel=1e-4
+    )
+
+
+def test_a_record_is_bounded_by_the_years_that_it_sums():
+    result = gridsim.run(members=1, years=12, settings={"output.stride": 5})
+    assert result.time_bounds.dt.year.values.tolist() == [
+        [1967, 1967],
+        [1967, 1972],
+        [1972, 1977],
+        [1977, 1979],
+    ]
+
+
 def test_r_reads_it(results):
     if "FALSE" in tool("Rscript", "-e", 'cat(requireNamespace("ncdf4", quietly=TRUE))'):
         pytest.skip("R has no ncdf4")
