@@ -103,7 +103,7 @@ def compare(
         from gridsim.results.export import as_text, write_csv
         from gridsim.results.policies import selected
         from gridsim.results.selections import opened
-        from gridsim.studies.comparing import comparison
+        from gridsim.studies.comparing import comparison, shown_regrets
         from gridsim.studies.goals import leading_outcomes
 
         define_models(models)
@@ -115,7 +115,7 @@ def compare(
         table = comparison(runs, baseline, region, goals, None if outputs and not outcomes else names)
     warn(*table.attrs["notes"], *filter(None, [table.attrs["censored"]]))
     for name in names:
-        rows, better = table.loc[name], table.loc[name, "better"].iloc[0]
+        rows, better = shown_regrets(table.loc[name]), table.loc[name, "better"].iloc[0]
         best = rows.sort_values("mean", ascending=better == "lower", kind="stable") if better else rows
         units = rows["units"].iloc[0]
         print(name + f" ({units})" * bool(units) + f": {better} is better" * bool(better))

@@ -43,6 +43,13 @@ class _Assembly:
         self._oldest = 0  # the first member of the first batch that has not ended
         self.report: Callable[[int], None] = lambda member_years: None
 
+    def _can_go_on(self, progress: Progress, moments: Moments | None) -> bool:
+        """Whether these are all that a resume needs of one span."""
+        has_moments = moments is not None and moments.count == progress.count
+        if progress.count < self._experiment.members:
+            return has_moments
+        return MAPS in progress.receipts and (has_moments or not self._keeps_sketches)
+
     def recover(self) -> list[tuple[int, int]]:
         """Check the file against the journal. Gives each unfinished batch's first member and missing span."""
         experiment, journal = self._experiment, self._journal
@@ -55,7 +62,7 @@ class _Assembly:
                     del progress.receipts[first]
                 else:
                     progress.receipts[first] = confirmed
-            if moments or (MAPS in progress.receipts and not self._keeps_sketches):
+            if self._can_go_on(progress, moments):
                 self._progress[span] = progress
                 journal.keep_progress(span, progress, moments)  # compressed chunks have moved
         return [
@@ -128,9 +135,7 @@ class _Assembly:
         with self._maps_pace.timing():
             for span in sorted(self._unsaved):
                 progress, moments = self._progress[span], self._held.get(span)
-                if self._journal and (
-                    moments.count == progress.count if moments else MAPS in progress.receipts
-                ):
+                if self._journal and self._can_go_on(progress, moments):
                     self._journal.keep_progress(span, progress, moments)
             self._unsaved.clear()
 

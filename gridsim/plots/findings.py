@@ -14,6 +14,7 @@ from gridsim.results.selections import Result
 from gridsim.studies.synchrony import synchrony as measured
 
 _MOST_POINTS = 3000
+_OPEN = np.array([-np.inf, np.inf])
 
 
 def _place(found: xr.Dataset, column: int, axis: Any, shown: np.ndarray) -> np.ndarray:
@@ -32,61 +33,50 @@ def _place(found: xr.Dataset, column: int, axis: Any, shown: np.ndarray) -> np.n
     return values + room * np.random.default_rng(column).uniform(-0.3, 0.3, len(values))
 
 
+def _draw_range(axes: Any, found: xr.Dataset, box: np.ndarray, shown: np.ndarray) -> None:
+    """Against the two values that the box narrows most. If it narrows only one, the outcome goes upward."""
+    values, failed = found["value"].values, found["failed"].values[shown]
+    kept = ((values > box[:, 0]) & (values <= box[:, 1])).mean(axis=0)
+    first, *others = map(int, kept.argsort(kind="stable")[: max(1, min((kept < 1).sum(), 2))])
+    x, y = _place(found, first, axes.xaxis, shown), found["outcome"].values[shown]
+    axes.set_ylabel(
+        title_of(found["outcome"].attrs["name"]) + ", less the baseline's" * bool(found.attrs["baseline"])
+    )
+    if others:
+        y = _place(found, others[0], axes.yaxis, shown)
+    for chosen, text, colour, marker in (
+        (~failed, "succeeds", GREY, "."),
+        (failed, "fails", COLOURS[1], "x"),
+    ):
+        axes.scatter(x[chosen], y[chosen], 16, colour, marker=marker, linewidths=0.9, alpha=0.8, label=text)
+    if np.isfinite(box).any():
+        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+        ends = np.clip(box[others[0]] if others else _OPEN, *axes.get_ylim())
+        axes.fill_between(
+            np.clip(box[first], *axes.get_xlim()),
+            *ends,
+            color=COLOURS[0],
+            alpha=0.15,
+            zorder=0,
+            label="the range",
+        )
+
+
 def failures(result: xr.Dataset, *, ax: Any = None) -> Figure:
     """What `gridsim.failures` found: a panel for each range, with the members that the search did not see."""
-    share, ranges = float(result["overall_failure_rate"]), result.sizes["range"]
-    title = f"{result.attrs['title']}: {share:.0%} of members fail, with {result.attrs['when']}"
-    figure, all_axes = sheet(ax, max(ranges, 1), 3, (4.6, 4.4), title)
-    shown = np.flatnonzero(result["held_out"].values)
-    shown = np.random.default_rng(0).permutation(shown)[:_MOST_POINTS]
-    values, failed = result["value"].values, result["failed"].values[shown]
-    for place, axes in enumerate(all_axes):
-        box = (
-            np.stack([result[end].values[place] for end in ("low", "high")], 1)
-            if ranges
-            else np.tile([-np.inf, np.inf], (values.shape[1], 1))
-        )
-        kept = ((values > box[:, 0]) & (values <= box[:, 1])).mean(axis=0)
-        columns = [int(one) for one in kept.argsort(kind="stable")[: max(1, min((kept < 1).sum(), 2))]]
-        x, edges = (
-            _place(result, columns[0], axes.xaxis, shown),
-            [box[columns[0]], np.array([-np.inf, np.inf])],
-        )
-        if columns[1:]:
-            y, edges[1] = _place(result, columns[1], axes.yaxis, shown), box[columns[1]]
-        else:
-            y = result["outcome"].values[shown]
-            axes.set_ylabel(
-                title_of(result["outcome"].attrs["name"])
-                + ", less the baseline's" * (", against " in result.attrs["when"])
-            )
-        for chosen, text, colour, marker in (
-            (~failed, "succeeds", GREY, "."),
-            (failed, "fails", COLOURS[1], "x"),
-        ):
-            axes.scatter(
-                x[chosen], y[chosen], 16, colour, marker=marker, linewidths=0.9, alpha=0.8, label=text
-            )
-        if ranges:
-            axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
-            (left, right), (bottom, top) = (
-                np.clip(edges[0], *axes.get_xlim()),
-                np.clip(edges[1], *axes.get_ylim()),
-            )
-            axes.fill(
-                [left, right, right, left],
-                [bottom, bottom, top, top],
-                color=COLOURS[0],
-                alpha=0.15,
-                zorder=0,
-                label="the range",
-            )
-            one = result.isel(range=place)
-            shares = f"{one['share_of_failures']:.0%} of all failures; {one['failure_rate']:.0%} fail here"
-            text = textwrap.fill("Else " * bool(place) + one["description"].item(), 48) + f"\n{shares}"
-        axes.set_title(
-            literal(text if ranges else textwrap.fill(result.attrs["verdict"], 60)), fontsize="medium"
-        )
+    title = f"{result.title}: {result['overall_failure_rate']:.0%} of members fail, with {result.when}"
+    figure, all_axes = sheet(ax, max(result.sizes["range"], 1), 3, (4.6, 4.4), title)
+    shown = np.random.default_rng(0).permutation(np.flatnonzero(result["held_out"].values))[:_MOST_POINTS]
+    if result.verdict:
+        _draw_range(all_axes[0], result, np.tile(_OPEN, (result.sizes["parameter"], 1)), shown)
+        all_axes[0].set_title(textwrap.fill(result.verdict, 60), fontsize="medium")
+    for axes, number in zip(all_axes, result["range"].values, strict=False):
+        one = result.sel(range=number)
+        _draw_range(axes, result, np.column_stack([one["low"], one["high"]]), shown)
+        shown = shown[result["in_range"].values[shown] != number]
+        shares = f"{one['share_of_failures']:.0%} of all failures; {one['failure_rate']:.0%} fail here"
+        text = textwrap.fill("Of the rest: " * int(number > 1) + one["description"].item(), 48)
+        axes.set_title(literal(f"{text}\n{shares}"), fontsize="medium")
     all_axes[-1].legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 

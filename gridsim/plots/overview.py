@@ -24,6 +24,10 @@ def summary(result: Result, *, outline: Outline = None, ax: Any = None) -> Figur
     if result.sizes["x"] * result.sizes["y"] == 1 or ax is not None:
         return fan(result, ax=ax)
     names, steps = leading_variables(result, 3), chosen_steps(result, None)
+    is_alone = result.sizes.get("realization") == 1
+    if is_alone and "selection" in result.attrs:  # its own peak is what it was chosen for
+        peak = 1 + int(result[names[0]].values[1:].argmax())
+        steps = sorted({*chosen_steps(result, None, 5), peak})
     figure, name = new_figure(13, 6.4, result.attrs["title"]), names[0]
     above, below = figure.subfigures(2, 1, squeeze=False).flat
     stack, whose = map_stack(result, name, None)
@@ -38,7 +42,6 @@ def summary(result: Result, *, outline: Outline = None, ax: Any = None) -> Figur
         outline,
         thresholds(result, name),
     )
-    below.suptitle(
-        f"whole landscape: {draw_fans(panels(below, len(names), 3), [result], names)}", fontsize="small"
-    )
+    bands = draw_fans(panels(below, len(names), 3), [result], names)
+    below.suptitle("whole landscape" + f": {bands}" * (not is_alone), fontsize="small")
     return figure

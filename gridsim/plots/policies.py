@@ -10,13 +10,14 @@ import pandas as pd
 import xarray as xr
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 from gridsim.core.errors import InputError
 from gridsim.plots.levers import colours_by, levels_of, lever_title, strongest_first
 from gridsim.plots.pages import number
 from gridsim.plots.reading import title_of, units_of
 from gridsim.plots.style import COLOURS, GREY, MAP_COLOURS, label, literal, sheet
-from gridsim.results.policies import brief, policies_of, value_text
+from gridsim.results.policies import brief, heading, policies_of, value_text
 from gridsim.results.selections import Result, listed, opened
 from gridsim.studies.comparing import comparison
 from gridsim.studies.goals import leading_outcomes
@@ -39,6 +40,10 @@ def _outcome_label(result: xr.Dataset, name: str, rows: pd.DataFrame) -> str:
 def merits(rows: pd.DataFrame) -> np.ndarray:
     """The means, turned so that more is better. They are all 0 if neither way is."""
     return {"higher": 1, "lower": -1}.get(rows["better"].iloc[0], 0) * rows["mean"].to_numpy()
+
+
+def _tick(value: float, _: Any = None) -> str:
+    return number(value) if abs(value) >= 1000 else f"{value:.6g}"
 
 
 def _ticks(axis: Any, levels: Sequence[Any]) -> None:
@@ -111,7 +116,7 @@ def _heat_map(
     return image
 
 
-def draw_response(result: xr.Dataset, name: str, rows: pd.DataFrame, title: str, ax: Any = None) -> Figure:
+def draw_response(result: xr.Dataset, name: str, rows: pd.DataFrame, ax: Any = None) -> Figure:
     """`rows` are those of `compare` for this outcome and result."""
     levers, legend = list(policies_of(result).levers), _outcome_label(result, name, rows)
     if not levers:
@@ -121,7 +126,7 @@ def draw_response(result: xr.Dataset, name: str, rows: pd.DataFrame, title: str,
     counts = [rows[one].nunique() for one in levers]
     if len(levers) == 1 or math.prod(counts[2:]) > _MOST_PANELS or math.prod(counts) > 2 * len(rows):
         what = "means, with 95% intervals" if len(levers) == 1 else "the mean of each policy"
-        figure, axes = sheet(ax, len(levers), 3, (3.6, 3.4), title and f"{title}: {what}")
+        figure, axes = sheet(ax, len(levers), 3, (3.6, 3.4), f"{heading(result)}: {what}")
         for one, lever in zip(axes, levers, strict=True):
             _along(one, rows, lever, len(levers) == 1)
         for one in axes[::3]:
@@ -136,14 +141,16 @@ def draw_response(result: xr.Dataset, name: str, rows: pd.DataFrame, title: str,
     )
     what = "means" + ", with the best in red" * bool(rows["is_best"].any())
     figure, axes = sheet(
-        ax, len(facets), columns, (3.3, 2.9) if levers[2:] else (5, 3.8), title and f"{title}: {what}"
+        ax, len(facets), columns, (3.3, 2.9) if levers[2:] else (5, 3.8), f"{heading(result)}: {what}"
     )
     scale = Normalize(rows["mean"].min(), rows["mean"].max())
     for one, own in zip(axes, facets, strict=True):
         image = _heat_map(one, own, levers[:2], rows, scale)
         told = ", ".join(f"{brief(lever)}={value_text(own[lever].iloc[0])}" for lever in levers[2:])
         one.set_title(literal(textwrap.fill(told, 36)), fontsize="medium")
-    axes[0].figure.colorbar(image, ax=axes, shrink=0.85, pad=0.03).set_label(legend, size="small")
+    axes[0].figure.colorbar(image, ax=axes, shrink=0.85, pad=0.03, format=FuncFormatter(_tick)).set_label(
+        legend, size="small"
+    )
     return figure
 
 
@@ -151,7 +158,7 @@ def response(result: Result, outcome: str | None = None, *, ax: Any = None) -> F
     """An outcome of a sweep: a line for one lever, a heat map for two, and several heat maps for more."""
     result = opened(result)
     name = outcome or leading_outcomes([result])[0]
-    return draw_response(result, name, comparison([result], only=[name]).loc[name], result.attrs["title"], ax)
+    return draw_response(result, name, comparison([result], only=[name]).loc[name], ax)
 
 
 def unbeaten(across: pd.DataFrame, up: pd.DataFrame) -> np.ndarray:
@@ -194,7 +201,7 @@ def draw_trade_off(
     axes.margins(0.07)
     axes.locator_params(nbins=5)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(lambda value, _: number(value) if abs(value) >= 1000 else f"{value:.6g}")
+        axis.set_major_formatter(_tick)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), handlelength=1)
 
@@ -214,6 +221,6 @@ def trade_off(
     """Each policy's mean of one outcome against another's, and the policies that none beats on both."""
     results = [opened(one) for one in listed(result)]
     names = leading_outcomes(results, [outcomes] if isinstance(outcomes, str) else outcomes or ())
-    figure, (axes,) = sheet(ax, 1, 1, (7.8, 3.9), f"{results[0].attrs['title']}: means, with 95% intervals")
+    figure, (axes,) = sheet(ax, 1, 1, (7.8, 3.9), f"{heading(results[0])}: means, with 95% intervals")
     draw_trade_off(axes, results, names, comparison(results, only=names))
     return figure

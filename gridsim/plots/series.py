@@ -57,7 +57,13 @@ def _fans(results: Sequence[xr.Dataset], name: str) -> list[Fan]:
             fans.append((": ".join(filter(None, (title, own))), result, result[name]))
         else:
             for policy, members in zip(policies.labels, policies.members, strict=True):
-                fans.append((": ".join(filter(None, (title, policy))), result, result[name][:, members]))
+                fans.append(
+                    (
+                        ": ".join(filter(None, (title, policy.replace("=", " ")))),
+                        result,
+                        result[name][:, members],
+                    )
+                )
     return fans
 
 

@@ -13,6 +13,7 @@ from gridsim.plots.policies import draw_response, draw_trade_off, merits, unbeat
 from gridsim.plots.reading import title_of, units_of
 from gridsim.plots.style import new_figure, panels
 from gridsim.results.policies import policies_of
+from gridsim.studies.comparing import shown_regrets
 
 _MOST_ROWS = 1000
 
@@ -38,6 +39,7 @@ def featured(table: pd.DataFrame, names: Sequence[str]) -> dict[int, str]:
 def _rows(table: pd.DataFrame, names: Sequence[str]) -> list[dict[str, Any]]:
     """The best first, but the baseline before all."""
     lead, cost = (table.loc[name] for name in names)
+    lead = shown_regrets(lead)
     order, front = _ranked(lead, cost), set(unbeaten(cost, lead).tolist())
     order = order[(lead.index[order] != table.attrs["baseline"]).argsort(kind="stable")][:_MOST_ROWS]
     return [
@@ -68,7 +70,7 @@ def study_part(results: Sequence[xr.Dataset], table: pd.DataFrame, names: Sequen
     for result in results:
         rows = lead.iloc[first : (first := first + len(policies_of(result)))]
         if len(rows) > 1:
-            responses.append(draw_response(result, names[0], rows, result.attrs["title"]))
+            responses.append(draw_response(result, names[0], rows))
     figure = new_figure(8.5, 4.2)
     draw_trade_off(panels(figure, 1, 1)[0], results, names, table)
     return {

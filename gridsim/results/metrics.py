@@ -148,5 +148,8 @@ def measure(series: Mapping[str, np.ndarray], setup: Setup, sections: Sections) 
         standing = np.maximum(standing + series["sawlog_volume"][-1] * timber.sawlog_premium, 0)
         metrics["net_present_value"] = flows[1:].sum(axis=0) + standing * discount[-1]
     free = (name for name in metrics if _is_free(name.removesuffix(AT_LEAST), model))
-    means = {name + TIME_MEAN: series[name][1:].mean(axis=0, dtype=float) for name in setup.wanted.averaged}
+    later = slice(len(insects) > 1, None)  # a simulation may not have begun
+    means = {
+        name + TIME_MEAN: series[name][later].mean(axis=0, dtype=float) for name in setup.wanted.averaged
+    }
     return {name: metrics[name].astype(np.float32) for name in free} | means

@@ -164,6 +164,10 @@ def numbered(result: xr.Dataset, members: Sequence[int] | None) -> xr.Dataset:
     return result.isel(realization=np.flatnonzero(np.isin(numbers, wanted)))
 
 
+def heading(result: xr.Dataset) -> str:
+    return ": ".join(filter(None, (result.attrs["title"], told(result))))
+
+
 def told(result: xr.Dataset) -> str:
     """In words, the swept values that all of a selection's members share."""
     sampled, parts = sampled_names(result), []

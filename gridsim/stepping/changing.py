@@ -113,6 +113,9 @@ def forked(
     scenario: Scenario, experiment: Experiment, settings: Mapping[str, Any], year: int
 ) -> tuple[Scenario, Experiment, Change]:
     changed, drift_end = scenario.with_settings(settings), experiment.sections.weather.drift_end
+    for key in experiment.design.extremes():
+        if _lies_in(steps_of(key), [steps_of(one) for one in settings]):
+            raise InputError(f"{key}: differs by member in this ensemble, so a fork cannot set it.")
     if (weather := sections_of(changed).weather).final_frequencies and drift_end and not weather.drift_end:
         changed = changed.with_settings(
             {"weather.drift_end": drift_end}
@@ -126,9 +129,6 @@ def forked(
                 f"{key_of(steps)}: cannot change in the middle of a simulation. A fork can change the "
                 "management, the model's parameters, dispersal, the weather, prices, the seed and the years."
             )
-    for key in experiment.design.extremes():
-        if _lies_in(steps_of(key), [steps_of(one) for one in settings]):
-            raise InputError(f"{key}: differs by member in this ensemble, so a fork cannot set it.")
     if (last := experiment.start_year + new.years) < year:
         raise InputError(f"years: {new.years} would end in {last}, and the simulation has reached {year}.")
     twin, sections = experiment.changed_to(changed), {one.steps[0] for one in found}

@@ -270,6 +270,12 @@ def comparison(
     return table
 
 
+def shown_regrets(rows: pd.DataFrame) -> pd.DataFrame:
+    """For people: all to the third figure of the greatest."""
+    most = rows["regret"].max()
+    return rows.round({"regret": 2 - int(np.floor(np.log10(most)))}) if most > 0 else rows
+
+
 def compare(
     *results: "Result | Sequence[Result]",
     baseline: "int | str | Mapping[str, Any] | None" = None,

@@ -8,7 +8,7 @@ from scipy.special import betaincinv
 from gridsim.core.errors import InputError
 from gridsim.core.notes import first_few, warn
 from gridsim.results.intervals import Sampling, Spread
-from gridsim.results.policies import brief, meeting, outcomes_in, policies_of, sampled_names, told
+from gridsim.results.policies import brief, heading, meeting, outcomes_in, policies_of, sampled_names, told
 from gridsim.results.selections import Result, opened, varied_names
 from gridsim.results.series import by_member
 from gridsim.results.summaries import sampling_of, share_weather
@@ -162,6 +162,10 @@ def failures(result: Result, when: str, *, baseline: "Result | None" = None) -> 
         if is_scarce
         else "No range of these values gathers more failures than chance would. The weather may decide."
     )
-    against = "" if twins is None else f", against {told(twins) or twins.attrs['title']}"
-    title = ": ".join(filter(None, (result.attrs["title"], told(result))))
-    return found.assign_attrs(title=title, when=when + against, verdict=verdict * (not boxes))
+    against = "" if twins is None else told(twins) or twins.attrs["title"]
+    return found.assign_attrs(
+        title=heading(result),
+        when=when + f", against {against}" * bool(against),
+        baseline=against,
+        verdict=verdict * (not boxes),
+    )

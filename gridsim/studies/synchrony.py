@@ -6,7 +6,7 @@ import xarray as xr
 from gridsim.core.errors import InputError
 from gridsim.landscape.grid import KM
 from gridsim.results.intervals import Spread
-from gridsim.results.policies import policies_of
+from gridsim.results.policies import heading, policies_of
 from gridsim.results.selections import Result, opened
 from gridsim.results.series import chosen_variable
 from gridsim.results.summaries import sampling_of
@@ -86,5 +86,5 @@ def synchrony(result: Result, variable: str | None = None) -> xr.Dataset:
             "policy": policies.labels,
             "distance": ("distance", np.bincount(classes, km) / counts, {"units": "km"}),
         },
-        {"title": result.attrs["title"], "variable": name},
+        {"title": heading(result), "variable": name},
     )
