@@ -1,11 +1,9 @@
 """What the tools of a study cost, each as a ratio to a run. Name some of: rerun, quantiles, report."""
 
 import contextlib
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 
 import numpy as np
@@ -24,15 +22,18 @@ sample."model.parameters.regrowth" = { low = 0.2, high = 0.4 }
 "spraying[0].threshold" = [50, 100, 200, 300, 400]
 "spraying[0].budget" = [5000, 10000, 20000, 35000]
 """
+# From a small process, since a child's peak memory starts at its parent's.
+LAUNCH = """import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def command(line: str) -> tuple[float, float]:
     """Its seconds, and the MB of its peak memory."""
-    began = time.perf_counter()
-    arguments = [sys.executable, "-m", "gridsim", *line.split(), "--overwrite"]
-    _, status, usage = os.wait4(subprocess.Popen(arguments, stderr=subprocess.DEVNULL).pid, 0)
-    assert status == 0, line
-    return time.perf_counter() - began, usage.ru_maxrss / 1000
+    arguments = [sys.executable, "-c", LAUNCH, sys.executable, "-m", "gridsim", *line.split(), "--overwrite"]
+    elapsed, kilobytes = subprocess.run(arguments, capture_output=True, check=True).stdout.split()[-2:]
+    return float(elapsed), int(kilobytes) / 1000
 
 
 def _ratio(title: str, timers: dict, repeats: int) -> None:

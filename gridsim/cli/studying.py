@@ -23,7 +23,6 @@ from gridsim.cli.options import (
     Workers,
     define_models,
     draw,
-    job_options,
     parse_changes,
     print_table,
     say,
@@ -31,12 +30,26 @@ from gridsim.cli.options import (
 )
 from gridsim.core.formatting import figures, size_in_words
 from gridsim.core.notes import warn
+from gridsim.core.opening import attribute_of
 from gridsim.core.outputs import claiming, claiming_if_given
 
 if TYPE_CHECKING:
     import xarray
 
+    from gridsim.studies.chosen import Chosen
+
 _MOST_PRINTED = 12  # policies
+
+
+def _meeting(path: Path, members: list[int] | None, where: list[str]) -> "Chosen":
+    from gridsim.results.policies import selected
+    from gridsim.results.selections import opened
+    from gridsim.studies.chosen import from_dataset, places_of
+
+    result = opened(path)
+    if members:
+        result = result.isel(realization=places_of(result["realization"].values, members))
+    return from_dataset(selected(result, where))
 
 
 def rerun(
@@ -58,23 +71,28 @@ def rerun(
     began, output = time.monotonic(), output or Path(f"{result.stem}-rerun.nc")
     with claiming(output, overwrite, [".png"] * plot, resume) as outputs:
         settings = parse_changes(changes)
-        from gridsim.results.policies import numbered, selected, told
-        from gridsim.results.selections import opened
+        from gridsim.ensemble.job import job_for
+        from gridsim.studies.agreement import SAME
+        from gridsim.studies.chosen import from_file
+        from gridsim.studies.rerunning import Rerun
 
         define_models(models)
-        selection = selected(numbered(opened(result), members), where)
-        again = gridsim.rerun(
-            selection, settings=settings, **job_options(output, workers, scheduler, resume, overwrite)
-        )
-    numbers = again["realization"].values
+        with job_for(output, workers, scheduler, resume, overwrite, progress=True) as job:
+            again = Rerun.of(
+                _meeting(result, members, where) if where else from_file(result, members or ()), settings
+            )
+            again.to_file(job)
+    numbers, design = again.chosen.labels["realization"], again.study.design
+    points = {*(numbers // design.replicates).tolist()}
     who = f"Member {numbers[0]}" if len(numbers) == 1 else f"{len(numbers):,} members"
-    say(f"{who}{f' ({own})' if (own := told(again)) else ''} in {time.monotonic() - began:.1f} s.")
-    if again.attrs["rerun"].startswith("The members came out the same"):
-        say(again.attrs["rerun"])
+    policy = design.label(*points) if len(points) == 1 else ""
+    say(f"{who}{f' ({policy})' * bool(policy)} in {time.monotonic() - began:.1f} s.")
+    if attribute_of(output, "rerun") == SAME:
+        say(SAME)
     if not outputs.was_complete:
         say(f"Wrote {output} ({size_in_words(output.stat().st_size)}).")
     if plot:
-        draw(outputs, lambda: gridsim.plots.summary(again), ".png")
+        draw(outputs, lambda: gridsim.plots.summary(output), ".png")
 
 
 def _with_interval(middle: float, low: float, high: float) -> str:

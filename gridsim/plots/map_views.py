@@ -12,9 +12,10 @@ from gridsim.core.errors import InputError
 from gridsim.plots.geography import Outline, draw_on_earth, grid_of, outline_km
 from gridsim.plots.reading import blank_start, hazard_of, thresholds, title_of, units_of
 from gridsim.plots.style import MAP_COLOURS, label, literal, room_for, sheet
-from gridsim.results.policies import numbered, policies_of, told
+from gridsim.results.policies import policies_of, told
 from gridsim.results.selections import Result, is_selection, mapped_members, opened, settings_of
 from gridsim.results.series import chosen_variable, series_names, step_of
+from gridsim.studies.chosen import places_of
 from gridsim.studies.remaking import maps_of, with_own_maps
 
 Years = Sequence[int] | None
@@ -35,7 +36,12 @@ def one_member(result: xr.Dataset, member: int, name: str, settings: Mapping[str
         return result
     recorded = [name.removesuffix("_map")] if not settings else series_names(result)[:1]
     asked = {"output.member_maps": 1, **settings}
-    return maps_of(numbered(result, [member]), recorded, f"the maps of member {member}", asked)
+    return maps_of(
+        result.isel(realization=places_of(result["realization"].values, [member])),
+        recorded,
+        f"the maps of member {member}",
+        asked,
+    )
 
 
 def map_stack(result: xr.Dataset, name: str, member: int | None) -> tuple[xr.DataArray, str]:

@@ -154,16 +154,6 @@ def selected(result: xr.Dataset, conditions: "Conditions | None") -> xr.Dataset:
     return result.isel(realization=np.flatnonzero(meeting(result, conditions))) if conditions else result
 
 
-def numbered(result: xr.Dataset, members: Sequence[int] | None) -> xr.Dataset:
-    if not members:
-        return result
-    numbers, wanted = result["realization"].values, sorted(set(members))
-    if lacking := np.setdiff1d(wanted, numbers).tolist():
-        span = f"{len(numbers):,}, from {numbers.min()} to {numbers.max()}"
-        raise InputError(f"member {lacking[0]} is not in this result, which has {span}.")
-    return result.isel(realization=np.flatnonzero(np.isin(numbers, wanted)))
-
-
 def heading(result: xr.Dataset) -> str:
     return ": ".join(filter(None, (result.attrs["title"], told(result))))
 

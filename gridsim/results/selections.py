@@ -86,14 +86,14 @@ def _stacked(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
-def _is_pooled(values: xr.DataArray) -> bool:
+def _is_pooled(values: xr.Variable) -> bool:
     return "grid_mapping" in values.attrs and "saved state" not in values.attrs.get("comment", "")
 
 
 def _unmasked(result: xr.Dataset) -> xr.Dataset:
     """`where` blanks the other members, and copies every map for each member."""
-    copied = [name for name, one in result.data_vars.items() if _is_pooled(one) or name == "crs"]
-    if not (copied := [name for name in copied if "realization" in result[name].dims]):
+    copied = [name for name, one in result.data_vars.variables.items() if _is_pooled(one) or name == "crs"]
+    if not (copied := [name for name in copied if "realization" in result.variables[name].dims]):
         return result
     is_kept = (
         result[copied[0]].notnull().any([axis for axis in result[copied[0]].dims if axis != "realization"])
@@ -104,7 +104,7 @@ def _unmasked(result: xr.Dataset) -> xr.Dataset:
 
 
 def _with_dimension(result: xr.Dataset, dimension: str) -> xr.Dataset:
-    def had_it(name: str, values: xr.DataArray) -> bool:
+    def had_it(name: str, values: xr.Variable) -> bool:
         is_map = "grid_mapping" in values.attrs
         return {
             "time": name == "weather"
@@ -126,8 +126,8 @@ def _with_dimension(result: xr.Dataset, dimension: str) -> xr.Dataset:
     ]
     bare = result.drop_vars(labels, errors="ignore")
     grown = {
-        name: values.expand_dims(dimension)
-        for name, values in bare.data_vars.items()
+        name: values.set_dims((dimension, *values.dims))
+        for name, values in bare.data_vars.variables.items()
         if had_it(str(name), values)
     }
     return bare.assign(grown).assign_coords(

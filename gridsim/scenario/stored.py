@@ -2,7 +2,7 @@
 
 import json
 import tomllib
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -36,16 +36,16 @@ def _from_before_third_release(settings: dict[str, Any]) -> None:
 
 def stored_run(path: Path) -> Stored:
     with raw_result(path) as file:
-        return stored_in(file.__dict__, file.variables, path)
+        return stored_in(file.__dict__, path)
 
 
-def stored_in(attributes: Mapping[str, Any], variables: Container[str], path: Path | None) -> Stored:
+def stored_in(attributes: Mapping[str, Any], path: Path | None) -> Stored:
     """Its settings, and the checksums of its inputs by key and file. The first release kept none."""
     settings, inputs = tomllib.loads(str(attributes["scenario"])), attributes.get("inputs")
-    if path and "learned_outbreak" in variables:  # a forecast starts from itself, wherever it lies now
+    if path and "forecast_variable" in attributes:  # a forecast starts from itself, wherever it lies now
         settings["initial"] = {"from": str(path.resolve())}
         settings.setdefault("forecast", {}).setdefault("learn", "none")  # the second release learned none
-    if path and "treated_share" in variables:  # and a spray plan sprays its own blocks
+    if path and "plan_year" in attributes:  # and a spray plan sprays its own blocks
         settings["spraying"][0]["file"] = str(path.resolve())
     if "whole_cells" not in settings.get("insecticide", {}):
         _from_before_third_release(settings)

@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from gridsim.core.formatting import figures
 from gridsim.core.notes import first_few
-from gridsim.results.series import metric_names, series_names
+from gridsim.studies.chosen import Chosen
 from gridsim.version import __version__
 
+SAME = "The members came out the same, bit for bit."
 _FAR = 0.01  # of a variable's greatest value
-_MOST_MEMBERS = 2000  # that are looked at
 
 
 @dataclass(frozen=True)
@@ -20,30 +19,22 @@ class Agreement:
     gaps: dict[str, np.ndarray]  # by variable and member, as a share of its greatest value
 
     @classmethod
-    def of(cls, old: xr.Dataset, new: xr.Dataset, places: np.ndarray) -> "Agreement":
-        """`places` are those of the old members among the new."""
-        some = slice(0, _MOST_MEMBERS)
-        old, new = old.isel(realization=some), new.isel(realization=places[some])
-        names = metric_names(old)
-        if "time" in old.dims:
-            _, ours, theirs = np.intersect1d(old["elapsed"], new["elapsed"], return_indices=True)
-            is_thinned_alike = old["elapsed"].size == new["elapsed"].size == len(ours)
-            old, new = old.isel(time=ours), new.isel(time=theirs)
-            names += [
-                name
-                for name in series_names(old)
-                if is_thinned_alike or "sum" not in old[name].attrs.get("cell_methods", "")
-            ]
-        gaps = {}
-        for name in (name for name in names if name in new and "realization" in new[name].dims):
-            if old[name].dims == new[name].dims and "metric_factor" not in old[name].attrs:
-                before, after = old[name].values.astype(float), new[name].values
-                if before.ndim > 1:  # an early release gave the start a value where there is now none
-                    before = np.where(np.isnan(after), np.nan, before)
-                gap = abs(after - before) / max(np.nanmax(abs(before), initial=0), 1e-30)
-                gap = np.where(np.isnan(before) == np.isnan(after), np.nan_to_num(gap), 1)
-                gaps[name] = gap.reshape(-1, gap.shape[-1]).max(axis=0, initial=0)
-        return cls(str(old.attrs.get("gridsim_version")), gaps)
+    def of(cls, old: Chosen, new: Chosen) -> "Agreement":
+        _, ours, theirs = np.intersect1d(old.elapsed, new.elapsed, return_indices=True)
+        later, gaps = (
+            old.elapsed[ours] > 0,
+            {},
+        )  # an early release gave the start values that it no longer has
+        for name in (name for name in old.outcomes if name in new.outcomes):
+            before, after = old.outcomes[name].astype(float), new.outcomes[name]
+            before, after = (
+                (before[ours[later]], after[theirs[later]]) if after.ndim > 1 else (before[None], after[None])
+            )
+            gap = abs(after - before) / np.nanmax(abs(before), initial=1e-30)
+            gaps[name] = np.where(np.isnan(before) == np.isnan(after), np.nan_to_num(gap), 1).max(
+                axis=0, initial=0
+            )
+        return cls(str(old.attributes.get("gridsim_version")), gaps)
 
     @property
     def _worst(self) -> np.ndarray:
@@ -72,7 +63,7 @@ class Agreement:
         if not self.gaps:
             return f"{made}It holds no outcome by which to tell whether the members came out the same."
         if self.is_exact:
-            return f"{made}The members came out the same, bit for bit."
+            return made + SAME
         if (far := self._worst > _FAR).any():
             names = first_few([name for name, gaps in self.gaps.items() if gaps.max() > _FAR])
             return (

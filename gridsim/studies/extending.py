@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from gridsim.core.errors import InputError, naming
 from gridsim.core.netcdf import is_netcdf
 from gridsim.core.notes import warn
-from gridsim.core.opening import is_plain_run, open_result
+from gridsim.core.opening import is_plain_run
 from gridsim.core.outputs import Outputs, claiming, is_same_file
 from gridsim.core.settings import tidy
 from gridsim.ensemble.job import Job
@@ -24,6 +23,7 @@ from gridsim.experiments.selection import Block
 from gridsim.experiments.study import Study
 from gridsim.scenario.scenario import protect_files, with_shortcuts
 from gridsim.studies.agreement import Agreement
+from gridsim.studies.chosen import CHECKED, Chosen, from_file
 from gridsim.studies.origins import scenario_behind
 from gridsim.version import __version__
 
@@ -35,7 +35,7 @@ def claiming_to_extend(
     source: Any, output: str | os.PathLike[str] | None, overwrite: bool, beside: Sequence[str], resume: bool
 ) -> Iterator[tuple[Path, Outputs]]:
     """Without an output, the result grows in its own place."""
-    path = source.encoding.get("source") if isinstance(source, xr.Dataset) else source
+    path = getattr(source, "encoding", {}).get("source", source)
     if not (isinstance(path, str | os.PathLike) and os.path.isfile(path) and is_netcdf(Path(path))):
         raise InputError("--extend: needs the file of a finished result, as in gridsim run FILE.nc --extend.")
     in_place = output is None or is_same_file(Path(output), Path(path))
@@ -43,14 +43,14 @@ def claiming_to_extend(
         yield Path(path), outputs
 
 
-def _studies(path: Path, old: xr.Dataset, changes: Mapping[str, Any]) -> tuple[Study, Study]:
-    if not is_plain_run(path) or "selection" in old.attrs:
-        kind = "some members of another result" if "selection" in old.attrs else "a forecast or a spray plan"
+def _studies(path: Path, old: Chosen, changes: Mapping[str, Any]) -> tuple[Study, Study]:
+    if (is_part := "selection" in old.attributes) or not is_plain_run(path):
+        kind = "some members of another result" if is_part else "a forecast or a spray plan"
         raise InputError(f"{path}: is {kind}, and only a whole run can be extended.")
     for key in (key for key in changes if tidy(key) not in _SIZES):
         raise InputError(f"{key}: cannot change, since --extend only adds members.")
     if not changes:
-        raise InputError(f"--extend: give --members, above the {old.sizes['realization']:,} that {path} has.")
+        raise InputError(f"--extend: give --members, as the new total for {path}.")
     protect_files(scenario := scenario_behind(old), is_extended=True)
     before = Study.read(scenario)
     is_plain = before.design.points == 1 and not before.design.draws_are_points
@@ -63,16 +63,17 @@ def _studies(path: Path, old: xr.Dataset, changes: Mapping[str, Any]) -> tuple[S
         with naming(str(path)):
             before.design.refuse_a_hypercube("--extend")
     kept = [
-        line for line in old.attrs.get("assumptions", "none").splitlines() if not line.startswith("Running ")
+        line
+        for line in old.attributes.get("assumptions", "none").splitlines()
+        if not line.startswith("Running ")
     ]
     assumptions = dict.fromkeys([*after.design.notices, *(line for line in kept if line != "none")])
     return before, replace(after, attributes={"assumptions": "\n".join(assumptions) or "none"})
 
 
-def _write(path: Path, before: Study, after: Study, job: Job, draft: Path) -> None:
+def _write(path: Path, old: Chosen, before: Study, after: Study, job: Job, draft: Path) -> None:
     was, now = before.design, after.design
-    with open_result(path) as old:
-        is_ours, has_quantiles = old.attrs["gridsim_version"] == __version__, "quantile" in old.dims
+    is_ours, has_quantiles = old.attributes["gridsim_version"] == __version__, "quantile" in old.variables
     if piece := is_ours and not has_quantiles and Piece.of(before, path, before.selection):
         more = (
             Block(range(was.points), range(was.replicates, now.replicates)),
@@ -82,10 +83,8 @@ def _write(path: Path, before: Study, after: Study, job: Job, draft: Path) -> No
     why = "quantiles need them all" if has_quantiles else "another version or program wrote them"
     warn(f"{path}: its own members are run again too, since {why}.")
     fill(after, job, draft)
-    with open_result(path) as old, open_result(draft) as new:
-        agreement = Agreement.of(
-            old, new, after.selection.places_of(*before.selection.at(np.arange(was.members)))
-        )
+    twins = after.selection.places_of(*before.selection.at(np.arange(len(old))))
+    agreement = Agreement.of(old, from_file(draft, twins.tolist()))
     if agreement.is_far and job.outputs and is_same_file(job.outputs.path, path):
         job.discard()
         raise InputError(f"{path}: {agreement.words()} It is left as it is. Give another output with -o.")
@@ -99,8 +98,8 @@ def extend_to_file(
     """The old file stays until the new one is whole."""
     assert job.outputs is not None
     changes = with_shortcuts(settings, shortcuts)
-    with open_result(path) as old:
-        (before, after), history = _studies(path, old, changes), old.attrs["history"]
+    old = from_file(path, most=CHECKED)
+    (before, after), history = _studies(path, old, changes), old.attributes["history"]
     warn(*after.design.notices)
     if after.design.members == before.design.members and is_same_file(job.outputs.path, path):
         warn(f"{path} already has {before.design.members:,} members.")
@@ -109,13 +108,6 @@ def extend_to_file(
     identity = after.identity().plus(
         {"the result that is extended": f"{history}, {before.design.members} members"}
     )
-    job.write(
-        identity,
-        partial(
-            _write,
-            path,
-            before,
-            replace(after, attributes=after.attributes | {"fingerprint": identity.fingerprint}),
-        ),
-    )
+    marked = replace(after, attributes=after.attributes | {"fingerprint": identity.fingerprint})
+    job.write(identity, partial(_write, path, old, before, marked))
     return after

@@ -1,7 +1,6 @@
 """Make again what a result lacks: a selection's own maps, one member's, or the years between its records."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,8 @@ from gridsim.ensemble.workers import Threads
 from gridsim.experiments.resources import seconds_needed
 from gridsim.results.selections import is_selection, settings_of
 from gridsim.results.series import series_names
-from gridsim.studies.rerunning import study_to_rerun, write_again
+from gridsim.studies.chosen import from_dataset
+from gridsim.studies.rerunning import Rerun
 
 _MOST_SECONDS = 120  # that anyone would wait for a picture
 _BARE = {
@@ -34,10 +34,10 @@ def remade(
     """Its members, in memory, with these variables. `need` says what for, if that is refused."""
     settings = {**_BARE, "output.variables": list(names), **settings}
     try:
-        study = study_to_rerun(result, settings)
-        if (seconds := seconds_needed(study, usable_cores())) > _MOST_SECONDS:
+        again = Rerun.of(from_dataset(result), settings)
+        if (seconds := seconds_needed(again.study, usable_cores())) > _MOST_SECONDS:
             raise InputError(f"that would take about {time_in_words(seconds)}.")
-        return Job(Threads(None)).in_memory(partial(write_again, result, study, settings))
+        return again.in_memory(Job(Threads(None)))
     except InputError as error:
         raise InputError(
             f"This result does not hold {need}. That takes gridsim rerun, which cannot be done here: {error}"

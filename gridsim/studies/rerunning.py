@@ -3,13 +3,11 @@
 import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from gridsim.core.errors import InputError
 from gridsim.core.keys import flattened
@@ -21,53 +19,81 @@ from gridsim.ensemble.job import Job, job_for
 from gridsim.ensemble.pieces import fill
 from gridsim.ensemble.running import refuse_too_large
 from gridsim.experiments.study import Study
-from gridsim.results.selections import Result, opened
 from gridsim.results.writer import append
-from gridsim.studies.agreement import Agreement
+from gridsim.studies.agreement import SAME, Agreement
+from gridsim.studies.chosen import CHECKED, Chosen, from_dataset, from_file
 from gridsim.studies.origins import FOREIGN, study_behind
+
+if TYPE_CHECKING:
+    import xarray
 
 _FEW = 16  # members, of which each keeps its maps and series
 _CHANGE_NUMBERS = ("output.outbreak-level", "output.samples-per-year")
 
 
-def _changing(settings: Mapping[str, Any]) -> list[str]:
-    keys = flattened(settings, ".")
-    return [
-        key for key in keys if not tidy(key).startswith(("output", "title")) or tidy(key) in _CHANGE_NUMBERS
-    ]
+@dataclass(frozen=True)
+class Rerun:
+    chosen: Chosen
+    study: Study
+    changed: list[str]  # the settings that can change the members
 
+    @classmethod
+    def of(cls, chosen: Chosen, settings: Mapping[str, Any]) -> "Rerun":
+        if not isinstance(settings, Mapping):
+            raise InputError(f"settings: must be a dict of dotted keys, not {settings!r:.60}.")
+        usual = (
+            {"output.member_maps": len(chosen), "output.member_series": True} if len(chosen) <= _FEW else {}
+        )
+        study = study_behind(chosen, settings, usual)
+        told = f"{len(chosen):,} of the {study.design.members:,} members"
+        keys = {key: tidy(key) for key in flattened(settings, ".")}
+        changed = [
+            key
+            for key, own in keys.items()
+            if not own.startswith(("output", "title")) or own in _CHANGE_NUMBERS
+        ]
+        return cls(
+            chosen,
+            replace(study, attributes={"selection": told, "members": len(chosen), "rerun": SAME}),
+            changed,
+        )
 
-def study_to_rerun(selection: xr.Dataset, settings: Mapping[str, Any]) -> Study:
-    if not isinstance(settings, Mapping):
-        raise InputError(f"settings: must be a dict of dotted keys, not {settings!r:.60}.")
-    count = selection.sizes.get("realization", 0)
-    usual = {"output.member_maps": count, "output.member_series": True} if 0 < count <= _FEW else {}
-    study = study_behind(selection, settings, usual)
-    told = f"{count:,} of the {study.design.members:,} members"
-    return replace(study, attributes={"selection": told, "members": count})
+    def _fill(self, job: Job, path: Path) -> None:
+        warn(*self.study.notices if self.changed else ())
+        fill(self.study, job, path, (lambda _: None) if job.outputs else refuse_too_large)
 
+    def _verdict(self, new: Chosen, job: Job) -> str:
+        text = f"{first_few(self.changed)}: set anew, so the members need not come out as they did."
+        if not self.changed:
+            text = (agreement := Agreement.of(self.chosen, new)).words()
+            if agreement.is_of_this_version and agreement.is_far:
+                job.discard()
+                raise InputError(f"{self.chosen.name}: {text} {FOREIGN} Or has a model of your own changed?")
+        warn(*[f"{self.chosen.name}: {text}"] * (text != SAME))
+        return text
 
-def write_again(
-    selection: xr.Dataset, study: Study, settings: Mapping[str, Any], job: Job, path: Path
-) -> None:
-    fill(study, job, path, (lambda _: None) if job.outputs else refuse_too_large)
-    if changed := _changing(settings):
-        warn(text := f"{first_few(changed)}: set anew, so the members need not come out as they did.")
-    else:
-        with open_result(path) as again:
-            agreement = Agreement.of(selection, again, np.arange(len(study.selection)))
-        text = agreement.words()
-        if agreement.is_of_this_version and agreement.is_far:
-            job.discard()
-            raise InputError(f"{study.first.name}: {text} {FOREIGN} Or has a model of your own changed?")
-        if not (agreement.is_of_this_version and agreement.is_exact):
-            warn(f"{study.first.name}: {text}")
-    append(path, [], {"rerun": text})
+    def _write(self, job: Job, path: Path) -> None:
+        self._fill(job, path)
+        if (text := self._verdict(from_file(path, most=CHECKED), job)) != SAME:
+            append(path, [], {"rerun": text})
+
+    def in_memory(self, job: Job) -> "xarray.Dataset":
+        result = job.in_memory(self._fill)
+        result.attrs["rerun"] = self._verdict(from_dataset(result), job)
+        return result
+
+    def to_file(self, job: Job) -> Path:
+        numbers = self.study.selection.numbers_at(np.arange(len(self.chosen)))
+        identity = self.study.identity().plus(
+            {"the checksum of the selection": hashlib.sha256(numbers.data).hexdigest()[:16]}
+        )
+        marked = replace(self.study, attributes=self.study.attributes | {"fingerprint": identity.fingerprint})
+        return job.write(identity, replace(self, study=marked)._write)
 
 
 @NETCDF_LOCK.at_work()
 def rerun(
-    result: Result,
+    result: "xarray.Dataset | str | os.PathLike[str]",
     *,
     settings: Mapping[str, Any] | None = None,
     output: str | os.PathLike[str] | None = None,
@@ -76,21 +102,18 @@ def rerun(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
-) -> xr.Dataset:
+) -> "xarray.Dataset":
     """A result of exactly the members of `result`, which may be any selection, as in `sel(realization=[7])`.
 
     They keep their numbers, and its maps are of them alone. `settings` can ask for any output, as in
     `{"output.quantiles": [0.5]}`. The attribute `rerun` says whether they came out the same. The other
     arguments are as in `run`.
     """
+    from gridsim.results.selections import opened
+
     with job_for(output, workers, scheduler, resume, overwrite, progress) as job:
-        selection, settings = opened(result), {} if settings is None else settings
-        study = study_to_rerun(selection, settings)
-        numbers = study.selection.numbers_at(np.arange(len(study.selection)))
-        identity = study.identity().plus(
-            {"the checksum of the selection": hashlib.sha256(numbers.data).hexdigest()[:16]}
+        chosen = (
+            from_file(Path(result)) if isinstance(result, str | os.PathLike) else from_dataset(opened(result))
         )
-        study = replace(study, attributes=study.attributes | {"fingerprint": identity.fingerprint})
-        if _changing(settings):
-            warn(*study.notices)
-        return job.result(identity, partial(write_again, selection, study, settings))
+        again = Rerun.of(chosen, {} if settings is None else settings)
+        return open_result(again.to_file(job)) if job.outputs else again.in_memory(job)

@@ -128,9 +128,8 @@ def test_maps_of_difference_and_exceedance_hold_those_numbers(results):
         drawn.filled(np.nan), (other["mature_fir_mean"] - base["mature_fir_mean"])[13]
     )
     drawn = gridsim.plots.exceedance(base, "defoliation", [1972], 0.6).axes[0].images[0].get_array()
-    np.testing.assert_array_equal(
-        drawn.filled(0), (base["defoliation_map"][5] > 0.6).mean("mapped_realization")
-    )
+    every = gridsim.run(results[0], settings={"output.member_maps": 24})["defoliation_map"]
+    np.testing.assert_allclose(drawn.filled(0), (every[5] > 0.6).mean("mapped_realization"), rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -147,7 +146,8 @@ def test_a_result_that_was_cut_is_drawn_on_the_callers_axes(results, cut):
     left, right = figure.subplots(1, 2)
     part = cut(result)
     assert gridsim.plots.maps(part, ax=left) is figure is gridsim.plots.fan(part, ax=right)
-    expected = result["egg_density_mean"][8].sel(x=part["x"], y=part["y"]).sortby("y", ascending=False)
+    whose = result["egg_density_mean"] if "realization" in part.dims else result["egg_density_map"][:, 0]
+    expected = whose[8].sel(x=part["x"], y=part["y"]).sortby("y", ascending=False)
     np.testing.assert_array_equal(left.images[0].get_array().filled(np.nan), expected)
     assert right.lines[0].get_xdata()[-1] == 1975
 
