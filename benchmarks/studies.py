@@ -47,11 +47,10 @@ def rerun() -> None:
         "one member of 100,000": "rerun large.nc --member 40000",
         "a run of 32": "run current-spraying --members 32",
     }
-    _ratio("Commands", {name: lambda line=line: command(line)[0] for name, line in lines.items()}, 7)
+    _ratio("Commands", {name: lambda line=line: command(line)[0] for name, line in lines.items()}, 15)
+    large = gridsim.open_result("large.nc")
     calls = {
-        "one member of 100,000": lambda: gridsim.rerun(
-            gridsim.open_result("large.nc").sel(realization=40_000)
-        ),
+        "one member of 100,000": lambda: gridsim.rerun(large.sel(realization=40_000)),
         "a run of 32": lambda: gridsim.run("current-spraying", members=32),
     }
     _ratio("From Python", {name: partial(seconds, call) for name, call in calls.items()}, 25)
@@ -62,20 +61,20 @@ def quantiles() -> None:
         ("current-spraying", "egg_density", 20_000),
         ("quebec", "l2_density", 1024),
     ):
-        run = partial(gridsim.run, scenario, members=members)
+        run = partial(gridsim.run, scenario, members=members, output="quantiles.nc", overwrite=True)
         plain = {"output.variables": [name]}
         timers = {
             "with": partial(run, settings=plain | {"output.quantiles": SHARES}),
             "without": partial(run, settings=plain),
         }
-        _ratio(f"Quantiles of {scenario}", {key: partial(seconds, one) for key, one in timers.items()}, 5)
+        _ratio(f"Quantiles of {scenario}", {key: partial(seconds, one) for key, one in timers.items()}, 9)
         result = run(
             members=members // 8, settings=plain | {"output.quantiles": SHARES, "output.member_maps": members}
         )
         exact = np.quantile(result[f"{name}_map"].values, SHARES, axis=1).swapaxes(0, 1)
         error = np.nanmax(abs(result[f"{name}_quantile"].values - exact) / np.maximum(exact, 1e-37))
         print(f"  greatest error {error:.2%}")
-    for members in (10_000, 100_000):
+    for members in (10_000, 100_000, 400_000):
         line = "run current-spraying --set output.variables=['egg_density'] --set output.quantiles=0.5"
         print(f"  {members:,} members: {command(f'{line} --members {members}')[1]:.0f} MB")
 

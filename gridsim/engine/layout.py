@@ -103,8 +103,7 @@ class Layout:
         )
         codes = members * (2 * len(wanted.sketched) + len(wanted.levels) // 4)
         if not self.lanes_are_cells:
-            handed = (16 * wanted.mapped + kept) * cells + self.count_bytes(members)
-            return handed, (20 * wanted.mapped + codes) * cells
+            return (16 * wanted.mapped + kept) * cells, (20 * wanted.mapped + codes) * cells
         counts = codes + 4 * len(wanted.levels)
         if members == 1:
             return (max(4 * wanted.mapped, kept) + counts) * cells, 0
@@ -142,6 +141,7 @@ class Layout:
         setup, spans, members = self.setup, self.spans(members), min(members, self.batch_members)
         cells, wanted = setup.grid.cells, setup.wanted
         handed, working = (self.frames(spans[0]) * size for size in self._frame_bytes(members))
+        handed += 0 if self.lanes_are_cells else self.frames(spans[0]) * self.count_bytes(members)
         series = members * self.series_bytes()
         rows = (
             9 * (len(setup.sections.spraying) + 1) + len(setup.sections.forestry) + 4 * len(setup.model.noise)

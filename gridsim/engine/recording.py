@@ -54,12 +54,12 @@ class Moments:
         arguments = (mean, squares, *other._flat(), self.count, other.count)
         (crew or Crew()).share(mean.size // _VALUES_A_THREAD, _absorb, mean.size, *arguments)
         mean, squares = (one.reshape(self.mean.shape) for one in (mean, squares))
-        return Moments(self.count + other.count, mean, squares, *self.counts_with(other))
+        return Moments(self.count + other.count, mean, squares, *self.counts_with(other, crew))
 
-    def counts_with(self, other: "Moments") -> tuple[np.ndarray | None, list[Sketch]]:
+    def counts_with(self, other: "Moments", crew: Crew | None) -> tuple[np.ndarray | None, list[Sketch]]:
         passing = None if self.passing is None else self.passing + other.passing
         return passing, [
-            ours.plus(theirs) for ours, theirs in zip(self.sketches, other.sketches, strict=True)
+            ours.plus(theirs, crew) for ours, theirs in zip(self.sketches, other.sketches, strict=True)
         ]
 
     def sd(self, variable: int) -> np.ndarray:

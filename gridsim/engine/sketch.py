@@ -10,13 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsim.lanes import cached_kernel
-from gridsim.lanes.rounding import CODES, DROPPED_BITS, ZERO_CODE
+from gridsim.engine.crew import Crew
+from gridsim.lanes import WIDTH, cached_kernel, process
+from gridsim.lanes.memory import item
+from gridsim.lanes.rounding import CODES, DROPPED_BITS, ZERO_CODE, prefetch_item
 
 USUAL_CODES = 250  # in one cell and frame of a large ensemble
 _MOST_LOOSE = 256  # members
 _TOGETHER = 16  # places whose counts share the fastest cache
-_RUN = 64  # codes, of which one byte says whether any was seen
+_BLOCK = 1024  # places, which one thread merges at a time
+_AHEAD = 3  # vectors, which lie far apart in memory
+_RUN = 32  # codes, of which one byte says whether any was seen
+_RUNS = CODES // _RUN // 8 * 8 + 8
+_CODES_A_LINE = 32  # of the cache
 
 
 class Table(NamedTuple):
@@ -27,71 +33,106 @@ class Table(NamedTuple):
     counts: np.ndarray
 
 
-def _filled(kernel: object, places: int, most: int, *arguments: object) -> Table:
-    """Memory that is never touched costs nothing, so there is room for the `most` that could come."""
-    table = Table(np.zeros(places + 1, np.intp), np.empty(most, np.uint16), np.empty(most, np.uint32))
-    kernel(*table, *arguments)  # type: ignore[operator]
-    return Table(table.ends, table.codes[: table.ends[-1]], table.counts[: table.ends[-1]])
+_NO_TABLE = Table(np.empty(0, np.intp), np.empty(0, np.uint16), np.empty(0, np.uint32))
+
+
+@process
+def _tally(tallies: np.ndarray, seen: np.ndarray, row: int, code: int, count: int) -> None:
+    place = np.uintp(row) * np.uintp(_RUNS * _RUN) + np.uintp(code)
+    tallies[place] += count
+    seen[place // np.uintp(_RUN)] = 1
+
+
+@process
+def _tally_codes(
+    tallies: np.ndarray, seen: np.ndarray, codes: np.ndarray, first: int, rows: int, lanes: int, width: int
+) -> None:
+    for row in range(rows):
+        for lane in range(lanes):
+            _tally(tallies, seen, row, item(codes, first + row * width + lane), 1)
+
+
+@process
+def _collect(
+    tallies: np.ndarray, seen: np.ndarray, words: np.ndarray, row: int, out: Table, filled: int
+) -> int:
+    """It leaves the row empty. `words` are `seen`, eight at a time."""
+    for word in range(row * _RUNS // 8, (row + 1) * _RUNS // 8):
+        for run in range(8 * word, 8 * word + 8 * (words[word] != 0)):
+            for step in range(_RUN if seen[run] else 0):
+                place, at = np.uintp(run * _RUN + step), np.uintp(filled)
+                count, tallies[place] = tallies[place], 0
+                out.codes[at], out.counts[at] = (run - row * _RUNS) * _RUN + step, count
+                filled += count > 0
+        words[word] = 0
+    return filled
 
 
 @cached_kernel
-def _count(
-    ends: np.ndarray,
+def _gather(
+    out: Table,
+    tables: tuple[Table, Table],
     codes: np.ndarray,
-    counts: np.ndarray,
-    given: np.ndarray,
     members: int,
     tallies: np.ndarray,
     seen: np.ndarray,
+    words: np.ndarray,
 ) -> None:
-    (vectors, places, width), filled = given.shape, np.uintp(0)
+    vectors, places, width = codes.shape
     for first in range(0, places, _TOGETHER):
-        together = min(_TOGETHER, places - first)
+        rows = min(_TOGETHER, places - first)
         for vector in range(vectors):
-            for lane in range(np.uintp(min(width, members - vector * width))):
-                for place in range(np.uintp(together)):
-                    code = given[vector, np.uintp(first) + place, lane]
-                    tallies[place, code] += 1
-                    seen[place, np.uintp(code) // np.uintp(_RUN)] = 1
-        for place in range(together):
-            for run in range(seen.shape[1]):
-                if seen[place, run]:
-                    seen[place, run] = 0
-                    for code in range(np.uintp(run * _RUN), np.uintp((run + 1) * _RUN)):
-                        codes[filled], counts[filled] = code, tallies[place, code]
-                        filled += np.uintp(tallies[place, code] > 0)
-                        tallies[place, code] = 0
-            ends[first + place + 1] = filled
+            start, lanes = (vector * places + first) * width, min(width, members - vector * width)
+            for ahead in range(0, rows * width, _CODES_A_LINE):
+                prefetch_item(codes, start + _AHEAD * places * width + ahead)
+            if lanes == WIDTH:  # the compiler then unrolls the loop, which makes it twice as fast
+                _tally_codes(tallies, seen, codes, start, rows, WIDTH, WIDTH)
+            else:
+                _tally_codes(tallies, seen, codes, start, rows, lanes, width)
+        for row, place in enumerate(range(first, first + rows)):
+            for table in tables:
+                if len(table.ends):
+                    for at in range(table.ends[place], table.ends[place + 1]):
+                        _tally(tallies, seen, row, item(table.codes, at), item(table.counts, at))
+            out.ends[place + 1] = _collect(tallies, seen, words, row, out, out.ends[place])
 
 
-def counted(codes: np.ndarray, members: int) -> Table:
-    """Of codes by (vector, place, lane)."""
-    places, runs = codes.shape[1], CODES // _RUN + 1
-    tallies = np.zeros((_TOGETHER, runs * _RUN), np.uint32), np.zeros((_TOGETHER, runs), np.uint8)
-    return _filled(_count, places, places * min(members, CODES) + 1, codes, members, *tallies)
+def counted(codes: np.ndarray, members: int, tables: Sequence[Table] = ()) -> Table:
+    """Of codes by (vector, place, lane), and of up to two tables. Room that is never touched costs nothing."""
+    places = codes.shape[1]
+    most = places * min(members, CODES) + sum(one.ends[-1] - one.ends[0] for one in tables) + 1
+    out = Table(np.zeros(places + 1, np.intp), np.empty(most, np.uint16), np.empty(most, np.uint32))
+    tallies, seen = np.zeros(_TOGETHER * _RUNS * _RUN, np.uint32), np.zeros(_TOGETHER * _RUNS, np.uint8)
+    _gather(out, (*tables, _NO_TABLE, _NO_TABLE)[:2], codes, members, tallies, seen, seen.view(np.uint64))
+    return Table(out.ends, out.codes[: out.ends[-1]], out.counts[: out.ends[-1]])
 
 
-@cached_kernel
-def _merge(ends: np.ndarray, codes: np.ndarray, counts: np.ndarray, ours: Table, theirs: Table) -> None:
-    filled, one, other = np.uintp(0), np.uintp(0), np.uintp(0)
-    for place in range(1, len(ends)):
-        our_end, their_end = np.uintp(ours.ends[place]), np.uintp(theirs.ends[place])
-        while one < our_end and other < their_end:
-            codes[filled] = code = min(ours.codes[one], theirs.codes[other])
-            is_ours, is_theirs = np.uintp(ours.codes[one] == code), np.uintp(theirs.codes[other] == code)
-            counts[filled] = ours.counts[one] * is_ours + theirs.counts[other] * is_theirs
-            filled, one, other = filled + np.uintp(1), one + is_ours, other + is_theirs
-        for table, start, end in ((ours, one, our_end), (theirs, other, their_end)):
-            for at in range(start, end):
-                codes[filled], counts[filled] = table.codes[at], table.counts[at]
-                filled += np.uintp(1)
-        ends[place], one, other = filled, our_end, their_end
+def in_blocks(table: Table) -> list[Table]:
+    """They share its memory."""
+    return [
+        table._replace(ends=table.ends[at : at + _BLOCK + 1]) for at in range(0, len(table.ends) - 1, _BLOCK)
+    ]
 
 
-def _merged(ours: Table | None, theirs: Table | None) -> Table | None:
-    if ours is None or theirs is None:
-        return ours or theirs
-    return _filled(_merge, len(ours.ends) - 1, len(ours.codes) + len(theirs.codes), ours, theirs)
+def _in_one(tables: Sequence[Table]) -> Table:
+    ends = np.concatenate([[0], *(np.diff(one.ends) for one in tables)]).cumsum()
+    codes = [_NO_TABLE.codes, *(one.codes[one.ends[0] : one.ends[-1]] for one in tables)]
+    counts = [_NO_TABLE.counts, *(one.counts[one.ends[0] : one.ends[-1]] for one in tables)]
+    return Table(ends, np.concatenate(codes), np.concatenate(counts))
+
+
+def _merged(ours: list[Table], theirs: list[Table], crew: Crew) -> list[Table]:
+    blocks = list(ours or theirs)
+
+    def merge_some(low: int, high: int) -> None:
+        for at in range(low, high):
+            blocks[at] = counted(
+                np.empty((0, len(ours[at].ends) - 1, 1), np.uint16), 0, (ours[at], theirs[at])
+            )
+
+    if ours and theirs:
+        crew.share(len(blocks) // 2, merge_some, len(blocks))
+    return blocks
 
 
 @cached_kernel
@@ -124,43 +165,49 @@ class Sketch:
     """Of one variable. Members that come singly wait as `loose` codes, since a merge costs far more."""
 
     cells: int
-    table: Table | None = None
+    blocks: list[Table] = field(default_factory=list)
     loose: list[np.ndarray] = field(default_factory=list)  # each by (member, place)
 
-    def whole(self) -> Table:
-        codes = np.concatenate(self.loose)[..., None] if self.loose else None
-        table = _merged(self.table, None if codes is None else counted(codes, len(codes)))
-        assert table is not None
-        return table
+    def _counted(self, crew: Crew) -> list[Table]:
+        if not self.loose:
+            return self.blocks
+        codes = np.concatenate(self.loose)[..., None]
+        return _merged(self.blocks, in_blocks(counted(codes, len(codes))), crew)
 
-    def plus(self, other: "Sketch") -> "Sketch":
+    def whole(self) -> Table:
+        return _in_one(self._counted(Crew()))
+
+    def plus(self, other: "Sketch", crew: Crew | None = None) -> "Sketch":
         """Of the members of both."""
-        both = Sketch(self.cells, _merged(self.table, other.table), self.loose + other.loose)
-        return both if sum(map(len, both.loose)) < _MOST_LOOSE else Sketch(self.cells, both.whole())
+        crew = crew or Crew()
+        both = Sketch(self.cells, _merged(self.blocks, other.blocks, crew), self.loose + other.loose)
+        return both if sum(map(len, both.loose)) < _MOST_LOOSE else Sketch(self.cells, both._counted(crew))
 
     def times(self, copies: int) -> "Sketch":
         table = self.whole()
-        return Sketch(self.cells, table._replace(counts=table.counts * np.uint32(copies)))
+        return Sketch(self.cells, in_blocks(table._replace(counts=table.counts * np.uint32(copies))))
 
     def frames(self, some: slice) -> "Sketch":
-        ends, codes, counts = self.whole()
-        first, end, _ = some.indices(len(ends[1:]) // self.cells)
-        own = ends[first * self.cells : max(first, end) * self.cells + 1]
-        return Sketch(self.cells, Table(own - own[0], codes[own[0] : own[-1]], counts[own[0] : own[-1]]))
+        table = self.whole()
+        first, end, _ = some.indices(len(table.ends[1:]) // self.cells)
+        return Sketch(
+            self.cells, in_blocks(table._replace(ends=table.ends[first * self.cells : end * self.cells + 1]))
+        )
 
     def quantiles(self, shares: Sequence[float]) -> np.ndarray:
         """By (frame, share, cell). Between two members it interpolates, as NumPy does."""
-        table = self.whole()
-        positions = (int(table.counts[: table.ends[:2][-1]].sum()) - 1) * np.array(shares)
+        if not (blocks := self._counted(Crew())):
+            return np.empty((0, len(shares), self.cells))
+        positions = (int(blocks[0].counts[slice(*blocks[0].ends[:2])].sum()) - 1) * np.array(shares)
         ranks, order = np.unique([np.floor(positions), np.ceil(positions)], return_inverse=True)
-        _ranked(table, ranks.astype(np.intp), codes := np.empty((len(ranks), len(table.ends) - 1), np.uint16))
-        below, above = _values_of(codes)[order.reshape(2, -1)]
+        codes = [np.empty((len(ranks), len(one.ends) - 1), np.uint16) for one in blocks]
+        for block, found in zip(blocks, codes, strict=True):
+            _ranked(block, ranks.astype(np.intp), found)
+        below, above = _values_of(np.hstack(codes))[order.reshape(2, -1)]
         values = below + (above - below) * (positions % 1)[:, None]
         return values.reshape(len(shares), -1, self.cells).swapaxes(0, 1)
 
 
 def through_time(sketches: Sequence[Sketch]) -> Sketch:
     """Of the same members, one span after another."""
-    ends, codes, counts = zip(*(one.whole() for one in sketches), strict=True)
-    joined = np.concatenate([[0], *map(np.diff, ends)]).cumsum()
-    return Sketch(sketches[0].cells, Table(joined, np.concatenate(codes), np.concatenate(counts)))
+    return Sketch(sketches[0].cells, in_blocks(_in_one([one.whole() for one in sketches])))

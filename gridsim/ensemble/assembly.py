@@ -20,7 +20,7 @@ from gridsim.ensemble.resuming import Pacer
 from gridsim.ensemble.scheduler import MakeTask
 from gridsim.ensemble.tasks import Task, task_for
 from gridsim.experiments.experiment import Experiment
-from gridsim.experiments.resources import HELD_MAP_BYTES, needs_of_run
+from gridsim.experiments.resources import HELD_MAP_BYTES, count_bytes, needs_of_run
 from gridsim.experiments.selection import Block
 from gridsim.experiments.study import Study
 from gridsim.results.parts import Part
@@ -39,7 +39,7 @@ class _Assembly:
         self._progress = [Progress() for _ in self.spans]
         self._held: dict[int, Moments] = {}  # of the spans that wait for more members
         self._unsaved: set[int] = set()
-        self._maps_pace, self._state_pace = Pacer(at_once=True), Pacer()
+        self._maps_pace, self._state_pace = Pacer(count_bytes(experiment)), Pacer()
         self._oldest = 0  # the first member of the first batch that has not ended
         self.report: Callable[[int], None] = lambda member_years: None
 

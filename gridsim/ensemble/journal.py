@@ -24,7 +24,7 @@ from gridsim.core.keys import flattened, nested
 from gridsim.core.notes import warn
 from gridsim.core.outputs import Stamps, journal_folder
 from gridsim.engine.recording import Moments, Series
-from gridsim.engine.sketch import Sketch, Table
+from gridsim.engine.sketch import Sketch, Table, in_blocks
 from gridsim.ensemble.tasks import Task, task_for
 from gridsim.experiments.identity import Identity, fingerprint
 from gridsim.results.writer import NO_RECEIPTS, Receipts
@@ -159,7 +159,7 @@ class Journal:
         moments = None
         if "mean" in stored:
             cells, tables = stored["mean"].shape[2], stored.get("sketches", {}).values()
-            sketches = [Sketch(cells, Table(**table)) for table in tables]
+            sketches = [Sketch(cells, in_blocks(Table(**table))) for table in tables]
             moments = Moments(count, stored["mean"], stored.get("squares"), stored.get("passing"), sketches)
         return Progress(count, dict(zip(stored["batches"].tolist(), by_batch[:-1], strict=True))), moments
 

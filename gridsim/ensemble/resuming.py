@@ -19,13 +19,16 @@ from gridsim.experiments.identity import Identity
 
 CHECKPOINT_SECONDS = 2.0
 CHECKPOINT_SHARE = 0.05  # of a job's time, at most
+_BYTES_A_SECOND = 2e8
 
 
 class Pacer:
     """Says when it is time for the next checkpoint."""
 
-    def __init__(self, at_once: bool = False) -> None:
-        self._next = time.monotonic() + (0 if at_once else CHECKPOINT_SECONDS / 2)
+    def __init__(self, size: int | None = None) -> None:
+        """With the bytes of a checkpoint, the first comes as soon as it is worth its time."""
+        wait = CHECKPOINT_SECONDS / 2 if size is None else size / _BYTES_A_SECOND / CHECKPOINT_SHARE
+        self._next = time.monotonic() + wait
 
     def is_due(self) -> bool:
         return time.monotonic() >= self._next

@@ -34,6 +34,17 @@ def write_codes(typing: Any, array: Any, start: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch_item(typing: Any, array: Any, index: Any) -> Any:
+    """Start to load it, by its flat index, which may lie past the end."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        instructions.prefetch(builder, element(context, builder, array, *values), 0)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), emit
+
+
+@intrinsic
 def as_bits(typing: Any, mask: Any) -> Any:
     """A bit for each lane."""
 

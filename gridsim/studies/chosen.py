@@ -83,10 +83,11 @@ def _chosen(
 
 
 def places_of(numbers: np.ndarray, members: Sequence[int]) -> np.ndarray:
-    if lacking := np.setdiff1d(members, numbers).tolist():
+    places = np.flatnonzero(np.isin(numbers, members))
+    if lacking := sorted({*members} - {*numbers[places].tolist()}):
         span = f"{len(numbers):,}, from {numbers.min()} to {numbers.max()}"
         raise InputError(f"member {lacking[0]} is not in this result, which has {span}.")
-    return np.flatnonzero(np.isin(numbers, members))
+    return places
 
 
 def from_file(path: Path, members: Sequence[int] = (), most: int | None = None) -> Chosen:

@@ -35,7 +35,7 @@ class CellLanes(Batch):
             values, sums = np.ascontiguousarray(part.moments.mean).ravel(), (mean.ravel(), squares.ravel())
             crew.share(values.size // 2**18, add_member, values.size, values, place + 1, *sums)
             own = part.moments
-            counts = parts[-1].moments.counts_with(own) if parts else (own.passing, own.sketches)
+            counts = parts[-1].moments.counts_with(own, crew) if parts else (own.passing, own.sketches)
             part.moments = Moments(place + 1, mean, squares, *counts)
             parts.append(part)
         return side_by_side(parts, parts[-1].moments)

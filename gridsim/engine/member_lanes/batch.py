@@ -104,7 +104,8 @@ class MemberLanes(Batch):
         span, weather = span_for(setup, self._sections, replicates, steps)
         summers = setup.summers(span.first_year, len(weather))[:, None]
         keys = noise_keys(setup.noises, setup, whole_vectors(replicates, count, int), summers)
-        out = tallies_for(setup.wanted, self._memory, frames, count, self.kept_count)
+        spare = setup.alike_in_batches("spare codes", 0, bool(setup.wanted.sketched), list[np.ndarray])
+        out = tallies_for(setup.wanted, self._memory, frames, count, self.kept_count, spare)
         self._run(span, keys, out, crew)
         if self._start.slots.starts.size:  # it is not needed again, and is as large as the state
             self._start = start_from({}, self._memory, count, True)
@@ -112,7 +113,9 @@ class MemberLanes(Batch):
             out.series[..., :count], out.regional[..., :count], weather, out.failures.steps[None] > 0
         )
         kept = self._memory.fields.by_name(out.kept, setup.wanted.kept) if self.kept_count else {}
-        return Recorded(series, moments_of(out, count, setup.grid.cells), kept, out.failures)
+        moments = moments_of(out, count, setup.grid.cells)
+        spare.append(out.codes)
+        return Recorded(series, moments, kept, out.failures)
 
     def _view(self, name: Tracked) -> np.ndarray:
         """By ([class,] cell, vector, lane)."""

@@ -1,5 +1,7 @@
 """Reduce each step inside the kernel: output would otherwise cost more than the simulation."""
 
+import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +9,7 @@ import numpy as np
 from gridsim.engine.cells import Memory, Slots
 from gridsim.engine.recording import Failures, Moments, no_failures
 from gridsim.engine.setup import Wanted
-from gridsim.engine.sketch import Sketch, counted
+from gridsim.engine.sketch import Sketch, counted, in_blocks
 from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, cached_kernel, is_finite, lanes, process
 from gridsim.lanes.across import lane_numbers
 from gridsim.lanes.denormals import flush_denormals, restore_denormals
@@ -36,9 +38,22 @@ class Tallies(NamedTuple):
     passing: np.ndarray  # (vector, frame, level, cell): a bit for each member
 
 
+def _room_for(shape: tuple[int, ...], spare: list[np.ndarray]) -> np.ndarray:
+    with suppress(IndexError):
+        if (codes := spare.pop()).size >= math.prod(shape):
+            return codes.ravel()[: math.prod(shape)].reshape(shape)
+    return np.empty(shape, np.uint16)
+
+
 def tallies_for(
-    wanted: Wanted, memory: Memory, frames: np.ndarray, members: int, kept_members: int
+    wanted: Wanted,
+    memory: Memory,
+    frames: np.ndarray,
+    members: int,
+    kept_members: int,
+    spare: list[np.ndarray],
 ) -> Tallies:
+    """`spare` may hold codes that are done with. Fresh memory would cost as much as counting them."""
     maps = (frames.max(initial=-1) + 1, memory.padded_cells // TALLY_CELLS, wanted.mapped)
     by_step, padded_members = (len(frames), len(wanted.series)), members + -members % WIDTH
     kept_slots, by_vector = memory.slots(wanted.kept), (padded_members // WIDTH, maps[0])
@@ -55,7 +70,7 @@ def tallies_for(
         kept=np.zeros((maps[0], kept_members, len(kept_slots.starts), memory.cells), np.float32),
         failures=no_failures(members),
         counted_slots=memory.slots([*wanted.sketched, *(name for name, _ in wanted.levels)]),
-        codes=np.empty((len(wanted.sketched), *by_vector, memory.cells, WIDTH), np.uint16),
+        codes=_room_for((len(wanted.sketched), *by_vector, memory.cells, WIDTH), spare),
         levels=np.array([level for _, level in wanted.levels], np.float32),
         passing=np.empty((*by_vector, len(wanted.levels), memory.cells), np.uint16),
     )
@@ -83,7 +98,7 @@ def moments_of(out: Tallies, members: int, cells: int) -> Moments:
     passing = np.bitwise_count(out.passing).sum(axis=0, dtype=np.int32) if out.levels.size else None
     by_place = (codes.reshape(len(codes), frames * cells, WIDTH) for codes in out.codes)
     return Moments(
-        members, mean, squares, passing, [Sketch(cells, counted(one, members)) for one in by_place]
+        members, mean, squares, passing, [Sketch(cells, in_blocks(counted(one, members))) for one in by_place]
     )
 
 
