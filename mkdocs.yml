@@ -19,6 +19,7 @@ nav:
   - Start here: index.md
   - Tutorials:
       - A first run: tutorial.md
+      - A whole study: study-tutorial.md
       - A first forecast: forecast-tutorial.md
       - From counts to a spray plan: plan-tutorial.md
   - How to:
@@ -29,6 +30,7 @@ nav:
       - Set spraying, forestry and timber: management.md
       - Try policies in a browser: explore.md
       - Run large ensembles: ensembles.md
+      - Compare policies, rerun and extend: studies.md
       - Run on Slurm: slurm.md
       - Analyse results with xarray: recipes.md
       - Step a simulation yourself: stepping.md

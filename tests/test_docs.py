@@ -10,19 +10,26 @@ from docs.scripts.figures import BLOCK
 from docs.scripts.reference import pages
 from tests.support import ROOT, command, write
 
-# What only the other extras bring. The pages name no more than `gis`.
+# What only the other extras bring. The pages name no more than `gis`, or for the study `analysis`.
 OTHER_EXTRAS = ("SALib", "cma", "emcee", "pymoo", "bokeh", "geopandas", "odf", "openpyxl", "jax")
 
 
 @pytest.mark.parametrize(
     "page",
-    ["tutorial.md", "forecast-tutorial.md", "plan-tutorial.md", "recipes.md", "own-models.md", "stepping.md"],
+    [
+        *(f"{kind}tutorial.md" for kind in ("", "study-", "forecast-", "plan-")),
+        "recipes.md",
+        "own-models.md",
+        "stepping.md",
+    ],
 )
 def test_the_examples_run_on_the_install_that_they_name(page, monkeypatch, few_weathers):
     import matplotlib
 
     for name in OTHER_EXTRAS:
         monkeypatch.setitem(sys.modules, name, None)
+    if page != "study-tutorial.md":
+        monkeypatch.setitem(sys.modules, "sklearn", None)
     matplotlib.use("agg")
     blocks, namespace = BLOCK.findall((ROOT / "docs" / page).read_text(encoding="utf-8")), {}
     assert len(blocks) > 2
@@ -31,7 +38,7 @@ def test_the_examples_run_on_the_install_that_they_name(page, monkeypatch, few_w
             write(name, text)
         elif language == "python":
             exec(text, namespace)
-        else:
+        elif language == "sh":
             for line in text.splitlines():
                 program, *arguments = shlex.split(line, comments=True)
                 assert program == "gridsim"

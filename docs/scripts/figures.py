@@ -68,13 +68,16 @@ def follow(page: str) -> None:
                 Path(name).write_text(block, encoding="utf-8")
             elif language == "python":
                 exec(block, {})
-            else:
+            elif language == "sh":
                 for line in block.splitlines():
                     subprocess.run([sys.executable, "-m", *shlex.split(line, comments=True)], check=True)
         if Path("blocks.html").exists():
             _pages_of_the_plan()
         if Path("choices.html").exists():
             with photograph(Path("choices.html").resolve().as_uri(), "report.png", 1240, 520):
+                pass
+        if Path("study.html").exists():
+            with photograph(Path("study.html").resolve().as_uri(), "study.png", 1240, 740):
                 pass
         for name in re.findall(r"figures/(\S+\.png)", text):
             keep(Path(name), name)
@@ -108,7 +111,7 @@ def quebec(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    tutorials = ("tutorial", "forecast-tutorial", "plan-tutorial")
+    tutorials = ("tutorial", "study-tutorial", "forecast-tutorial", "plan-tutorial")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", nargs="*", help=f"models, quebec, {', '.join(tutorials)}; by default all")
     parser.add_argument("--data", type=Path, help="The folder that holds quebec/")

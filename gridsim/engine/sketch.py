@@ -6,6 +6,7 @@ added. A quantile of the rounded values is within 0.8% of the true one, however 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,10 @@ from gridsim.lanes import WIDTH, cached_kernel, process
 from gridsim.lanes.memory import item
 from gridsim.lanes.rounding import CODES, DROPPED_BITS, ZERO_CODE, prefetch_item
 
-USUAL_CODES = 250  # in one cell and frame of a large ensemble
-_MOST_LOOSE = 256  # members
+USUAL_CODES = 400  # in one cell and frame of a large ensemble
+_LEAST_LOOSE, _WORTH_COUNTING = 256, 1400  # members
 _TOGETHER = 16  # places whose counts share the fastest cache
-_BLOCK = 1024  # places, which one thread merges at a time
+_BLOCK = 4096  # places that one thread merges at a time. Fewer would not get huge pages.
 _AHEAD = 3  # vectors, which lie far apart in memory
 _RUN = 32  # codes, of which one byte says whether any was seen
 _RUNS = CODES // _RUN // 8 * 8 + 8
@@ -98,7 +99,7 @@ def _gather(
 
 
 def counted(codes: np.ndarray, members: int, tables: Sequence[Table] = ()) -> Table:
-    """Of codes by (vector, place, lane), and of up to two tables. Room that is never touched costs nothing."""
+    """Of codes by (vector, place, lane), and of up to two tables. Room that is never touched is free."""
     places = codes.shape[1]
     most = places * min(members, CODES) + sum(one.ends[-1] - one.ends[0] for one in tables) + 1
     out = Table(np.zeros(places + 1, np.intp), np.empty(most, np.uint16), np.empty(most, np.uint32))
@@ -121,18 +122,24 @@ def _in_one(tables: Sequence[Table]) -> Table:
     return Table(ends, np.concatenate(codes), np.concatenate(counts))
 
 
-def _merged(ours: list[Table], theirs: list[Table], crew: Crew) -> list[Table]:
-    blocks = list(ours or theirs)
+def _merged(sketches: Sequence[list[Table]], loose: Sequence[np.ndarray], crew: Crew) -> list[Table]:
+    """Of the blocks of up to two sketches, and of loose codes."""
+    sketches = [blocks for blocks in sketches if blocks]
+    if len(sketches) < 2 and not loose:
+        return sketches[0] if sketches else []
+    places = loose[0].shape[1] if loose else sum(len(one.ends) - 1 for one in sketches[0])
+    merged = [_NO_TABLE] * -(-places // _BLOCK)
 
     def merge_some(low: int, high: int) -> None:
-        for at in range(low, high):
-            blocks[at] = counted(
-                np.empty((0, len(ours[at].ends) - 1, 1), np.uint16), 0, (ours[at], theirs[at])
-            )
+        for block in range(low, high):
+            tables, first = [blocks[block] for blocks in sketches], block * _BLOCK
+            for _, alike in groupby(loose or [np.empty((0, places, 1), np.uint16)], lambda one: one.shape[2]):
+                codes = np.concatenate([one[:, first : first + _BLOCK] for one in alike])
+                tables = [counted(codes, len(codes) * codes.shape[2], tables)]
+            merged[block] = tables[0]
 
-    if ours and theirs:
-        crew.share(len(blocks) // 2, merge_some, len(blocks))
-    return blocks
+    crew.share(len(merged), merge_some, len(merged))
+    return merged
 
 
 @cached_kernel
@@ -162,26 +169,33 @@ def _values_of(codes: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Sketch:
-    """Of one variable. Members that come singly wait as `loose` codes, since a merge costs far more."""
+    """Of one variable. The codes of a few members wait as they are, since a merge would cost far more."""
 
     cells: int
     blocks: list[Table] = field(default_factory=list)
-    loose: list[np.ndarray] = field(default_factory=list)  # each by (member, place)
+    loose: list[np.ndarray] = field(default_factory=list)  # each by (vector, place, lane), with no idle lane
 
-    def _counted(self, crew: Crew) -> list[Table]:
-        if not self.loose:
-            return self.blocks
-        codes = np.concatenate(self.loose)[..., None]
-        return _merged(self.blocks, in_blocks(counted(codes, len(codes))), crew)
+    @classmethod
+    def of(cls, cells: int, codes: np.ndarray, members: int) -> "Sketch":
+        """Of codes by (vector, place, lane), which it may keep."""
+        if members < _WORTH_COUNTING and members == len(codes) * codes.shape[2]:
+            return cls(cells, loose=[codes])
+        return cls(cells, in_blocks(counted(codes, members)))
+
+    def _counted(self, crew: Crew | None = None) -> list[Table]:
+        return _merged([self.blocks], self.loose, crew or Crew())
 
     def whole(self) -> Table:
-        return _in_one(self._counted(Crew()))
+        return _in_one(self._counted())
 
     def plus(self, other: "Sketch", crew: Crew | None = None) -> "Sketch":
-        """Of the members of both."""
-        crew = crew or Crew()
-        both = Sketch(self.cells, _merged(self.blocks, other.blocks, crew), self.loose + other.loose)
-        return both if sum(map(len, both.loose)) < _MOST_LOOSE else Sketch(self.cells, both._counted(crew))
+        """Of the members of both. Loose codes are counted once they take more room than the counts do."""
+        blocks, loose = self.blocks or other.blocks, self.loose + other.loose
+        members, size = sum(len(one) * one.shape[2] for one in loose), sum(one.nbytes for one in loose)
+        is_due = members >= _LEAST_LOOSE and size >= sum(6 * (one.ends[-1] - one.ends[0]) for one in blocks)
+        if is_due or (self.blocks and other.blocks):
+            return Sketch(self.cells, _merged([self.blocks, other.blocks], loose, crew or Crew()))
+        return Sketch(self.cells, blocks, loose)
 
     def times(self, copies: int) -> "Sketch":
         table = self.whole()
@@ -194,9 +208,9 @@ class Sketch:
             self.cells, in_blocks(table._replace(ends=table.ends[first * self.cells : end * self.cells + 1]))
         )
 
-    def quantiles(self, shares: Sequence[float]) -> np.ndarray:
+    def quantiles(self, shares: Sequence[float], crew: Crew | None = None) -> np.ndarray:
         """By (frame, share, cell). Between two members it interpolates, as NumPy does."""
-        if not (blocks := self._counted(Crew())):
+        if not (blocks := self._counted(crew)):
             return np.empty((0, len(shares), self.cells))
         positions = (int(blocks[0].counts[slice(*blocks[0].ends[:2])].sum()) - 1) * np.array(shares)
         ranks, order = np.unique([np.floor(positions), np.ceil(positions)], return_inverse=True)

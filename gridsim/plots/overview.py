@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from gridsim.plots.geography import Outline
@@ -25,9 +26,10 @@ def summary(result: Result, *, outline: Outline = None, ax: Any = None) -> Figur
         return fan(result, ax=ax)
     names, steps = leading_variables(result, 3), chosen_steps(result, None)
     is_alone = result.sizes.get("realization") == 1
-    if is_alone and "selection" in result.attrs:  # its own peak is what it was chosen for
+    if is_alone and "selection" in result.attrs and steps[1:]:  # the usual years would miss its own peak
         peak = 1 + int(result[names[0]].values[1:].argmax())
-        steps = sorted({*chosen_steps(result, None, 5), peak})
+        steps = np.unique(np.linspace(0, result.sizes["time"] - 1, 6).round()).astype(int).tolist()
+        steps[1 + int(abs(np.array(steps[1:]) - peak).argmin())] = peak
     figure, name = new_figure(13, 6.4, result.attrs["title"]), names[0]
     above, below = figure.subfigures(2, 1, squeeze=False).flat
     stack, whose = map_stack(result, name, None)

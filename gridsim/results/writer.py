@@ -170,7 +170,7 @@ class Writer:
                     cells = 1 if self._contents.setup.model.variables[name].total else moments.mean.shape[2]
                     arrays[name] = (moments.mean[:, index].sum(axis=1, dtype=float) / cells).view
         for name, sketch in zip(self._contents.outputs, moments.sketches, strict=False):
-            arrays[f"{name}_quantile"] = partial(sketch.quantiles, output.quantiles)
+            arrays[f"{name}_quantile"] = sketch.quantiles(output.quantiles, crew).view
         for name in output.levels:
             assert moments.passing is not None
             own = [place for place, (one, _) in enumerate(wanted.levels) if variable_of(one) == name]

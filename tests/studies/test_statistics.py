@@ -37,7 +37,8 @@ def test_a_sketch_of_any_numbers_in_any_parts(seed):
     values = 10 ** random.uniform(-30, 30, 6) * random.lognormal(0, [0, 0.01, 1, 1, 3, 3], (700, 6))
     values = (values * [1, -1, 1, -1, 1, 1] * (random.random((700, 6)) > [0, 0, 0, 0, 0.3, 0.9])).astype("f4")
     parts = [
-        Sketch(3, loose=[codes_of(part)]) for part in np.split(values, np.sort(random.integers(1, 700, 9)))
+        Sketch.of(3, codes_of(part)[..., None], len(part))
+        for part in np.split(values, np.sort(random.integers(1, 700, 9)))
     ]
     sketch = parts[0]
     for part in parts[1:]:

@@ -53,7 +53,7 @@ def _moments_of(maps: np.ndarray, wanted: Wanted) -> Moments:
         return maps[:, wanted.series.index(name)]
 
     passing = [of(name) > np.float32(level) for name, level in wanted.levels]
-    sketches = [Sketch(maps.shape[2], loose=[codes_of(of(name)).reshape(1, -1)]) for name in wanted.sketched]
+    sketches = [Sketch.of(maps.shape[2], codes_of(of(name)).reshape(1, -1, 1), 1) for name in wanted.sketched]
     return Moments(1, maps, None, np.stack(passing, 1, dtype=np.int32) if passing else None, sketches)
 
 

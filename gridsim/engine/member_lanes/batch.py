@@ -113,9 +113,7 @@ class MemberLanes(Batch):
             out.series[..., :count], out.regional[..., :count], weather, out.failures.steps[None] > 0
         )
         kept = self._memory.fields.by_name(out.kept, setup.wanted.kept) if self.kept_count else {}
-        moments = moments_of(out, count, setup.grid.cells)
-        spare.append(out.codes)
-        return Recorded(series, moments, kept, out.failures)
+        return Recorded(series, moments_of(out, count, setup.grid.cells), kept, out.failures)
 
     def _view(self, name: Tracked) -> np.ndarray:
         """By ([class,] cell, vector, lane)."""

@@ -1,6 +1,7 @@
 """Reduce each step inside the kernel: output would otherwise cost more than the simulation."""
 
 import math
+import weakref
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from gridsim.engine.cells import Memory, Slots
 from gridsim.engine.recording import Failures, Moments, no_failures
 from gridsim.engine.setup import Wanted
-from gridsim.engine.sketch import Sketch, counted, in_blocks
+from gridsim.engine.sketch import Sketch
 from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, cached_kernel, is_finite, lanes, process
 from gridsim.lanes.across import lane_numbers
 from gridsim.lanes.denormals import flush_denormals, restore_denormals
@@ -39,10 +40,15 @@ class Tallies(NamedTuple):
 
 
 def _room_for(shape: tuple[int, ...], spare: list[np.ndarray]) -> np.ndarray:
+    """It goes back to `spare` once nothing refers to it. Fresh memory would cost more than the counting."""
+    size, memory = math.prod(shape), np.empty(0, np.uint16)
+    if not size:
+        return memory.reshape(shape)
     with suppress(IndexError):
-        if (codes := spare.pop()).size >= math.prod(shape):
-            return codes.ravel()[: math.prod(shape)].reshape(shape)
-    return np.empty(shape, np.uint16)
+        memory = spare.pop()
+    memory = memory if len(memory) >= size else np.empty(size, np.uint16)
+    weakref.finalize(lent := np.frombuffer(memory.data, np.uint16, size), spare.append, memory)
+    return lent.reshape(shape)
 
 
 def tallies_for(
@@ -53,7 +59,6 @@ def tallies_for(
     kept_members: int,
     spare: list[np.ndarray],
 ) -> Tallies:
-    """`spare` may hold codes that are done with. Fresh memory would cost as much as counting them."""
     maps = (frames.max(initial=-1) + 1, memory.padded_cells // TALLY_CELLS, wanted.mapped)
     by_step, padded_members = (len(frames), len(wanted.series)), members + -members % WIDTH
     kept_slots, by_vector = memory.slots(wanted.kept), (padded_members // WIDTH, maps[0])
@@ -97,9 +102,7 @@ def moments_of(out: Tallies, members: int, cells: int) -> Moments:
     _to_moments(out.sums, out.origins, members, mean, squares)
     passing = np.bitwise_count(out.passing).sum(axis=0, dtype=np.int32) if out.levels.size else None
     by_place = (codes.reshape(len(codes), frames * cells, WIDTH) for codes in out.codes)
-    return Moments(
-        members, mean, squares, passing, [Sketch(cells, in_blocks(counted(one, members))) for one in by_place]
-    )
+    return Moments(members, mean, squares, passing, [Sketch.of(cells, one, members) for one in by_place])
 
 
 @process
