@@ -58,7 +58,8 @@ def check(
     from gridsim.landscape.projections import name_of
 
     grid, threads, needs = experiment.grid, Threads(None), resources.needs_of_run(study)
-    for record in (study.readings | sources.readings).values():
+    records = [one for owner in (*study.variants, sources) for one in owner.readings.values()]
+    for record in {(one.key, *one.checksums): one for one in records}.values():
         print(f"{record.key}: {record.name}")
         for label, text in [*record.facts.items(), *(("guess", text) for text in record.guesses)]:
             print(f"  {label:<12} {text}")

@@ -48,7 +48,10 @@ def map_stack(result: xr.Dataset, name: str, member: int | None) -> tuple[xr.Dat
     """Maps by time, and whose they are."""
     if member is None:
         result = with_own_maps(result, [name])
-        return result[f"{name}_mean"], whose_maps(result, "mean")
+        models = result[f"{name}_mean"].attrs.get("only_in_models")
+        return result[f"{name}_mean"], f"mean of the members of {models}" if models else whose_maps(
+            result, "mean"
+        )
     maps = one_member(result, member, f"{name}_map")[f"{name}_map"]
     return maps.sel(mapped_realization=member), f"member {member}"
 

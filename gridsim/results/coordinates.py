@@ -1,7 +1,7 @@
 """When and where a result's values are: time, place and their bounds, as CF describes them."""
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -39,6 +39,18 @@ def time_entries(setup: Setup) -> Iterator[Entry]:
     yield Entry("elapsed", ("time",), named("years since the start", "year"), "f8", None, elapsed)
 
 
+def _corners(grid: Grid, x: np.ndarray, y: np.ndarray, middles: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+    """Projecting is slow, so those of many small cells are put between their middles, to within 20 cm."""
+    if (
+        min(grid.mask.shape) < 100
+        or max(grid.cell_width, grid.cell_height) > 1000
+        or np.ptp(middles[0]) > 180
+    ):
+        return grid.in_degrees(*np.meshgrid(x, y))
+    wider = (np.pad(one, 1, "reflect", reflect_type="odd") for one in middles)
+    return [(one[1:, 1:] + one[1:, :-1] + one[:-1, 1:] + one[:-1, :-1]) / 4 for one in wider]
+
+
 def place_entries(grid: Grid) -> Iterator[Entry]:
     from pyproj import CRS
 
@@ -51,11 +63,12 @@ def place_entries(grid: Grid) -> Iterator[Entry]:
         attributes = named(f"projected {axis}", "m", f"projection_{axis}_coordinate") | {"axis": axis.upper()}
         entry = Entry(axis, (axis,), attributes, "f8", None, middles)
         yield from _bounded(entry, np.column_stack([edges[:-1], edges[1:]]))
+    degrees = grid.longitude_latitude()
     for name, units, middles, corners in zip(
         ("longitude", "latitude"),
         ("degrees_east", "degrees_north"),
-        grid.longitude_latitude(),
-        grid.in_degrees(*np.meshgrid(x, y)),
+        degrees,
+        _corners(grid, x, y, degrees),
         strict=True,
     ):
         anticlockwise = [corners[:-1, :-1], corners[1:, :-1], corners[1:, 1:], corners[:-1, 1:]]

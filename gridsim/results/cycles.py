@@ -1,4 +1,4 @@
-"""The period and the length of each member's outbreaks."""
+"""Follow each member through its years, for its highs and for the period and length of its outbreaks."""
 
 import numpy as np
 
@@ -6,6 +6,19 @@ from gridsim.lanes import cached_kernel
 from gridsim.results.names import AT_LEAST, CYCLES
 
 ENDING_SHARE = 0.5  # of the outbreak level. A mean that only wavers about the level is one outbreak.
+
+
+@cached_kernel
+def _keep_highest(values: np.ndarray) -> None:
+    for year in range(1, len(values)):
+        for member in range(values.shape[1]):
+            values[year, member] = max(values[year, member], values[year - 1, member])
+
+
+def highest_so_far(series: np.ndarray) -> np.ndarray:
+    """Of series by (year, member). NumPy's `accumulate` is several times slower along this axis."""
+    _keep_highest(highest := np.array(series, np.float32, order="C"))
+    return highest
 
 
 @cached_kernel

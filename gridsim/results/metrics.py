@@ -7,7 +7,7 @@ import numpy as np
 from gridsim.core.declarations import Variable
 from gridsim.engine.setup import Setup
 from gridsim.models.contract import LocalModel
-from gridsim.results.cycles import cycles_of
+from gridsim.results.cycles import cycles_of, highest_so_far
 from gridsim.results.names import AT_LEAST, CYCLES, TIME_MEAN
 from gridsim.scenario.schema import Sections
 
@@ -106,15 +106,15 @@ def _collapse(insects: np.ndarray, in_outbreak: np.ndarray) -> tuple[np.ndarray,
     """Its year, and the level that the insects then fell under. Neither looks at any later year."""
     highest = insects[:1]
     if not in_outbreak[0].all():
-        highest = np.where(in_outbreak[0], insects[0], np.maximum.accumulate(insects, axis=0))
-        highest *= np.logical_or.accumulate(in_outbreak, axis=0)
+        highest = np.where(in_outbreak[0], insects[0], highest_so_far(insects))
+        highest *= highest_so_far(in_outbreak)
     levels = np.broadcast_to(np.float32(COLLAPSE_SHARE) * highest, insects.shape)
     year = first_year(insects < levels)
     return year, levels[np.nan_to_num(year).astype(int), np.arange(len(year))]
 
 
 def _greatest_loss(forest: np.ndarray) -> np.ndarray:
-    highest = np.maximum.accumulate(forest, axis=0)
+    highest = highest_so_far(forest)
     return ((highest - forest) / np.maximum(highest, np.float32(1e-30))).max(axis=0)
 
 

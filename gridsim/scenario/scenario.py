@@ -158,7 +158,12 @@ class Scenario:
             and not isinstance(value_set(changes, key), list | None)
         ]
         changed._file, changed._notices = self._file, self._notices + notices
-        changed._changes = self._changes | dict(changes)
+        is_new_table = now.table != ensemble.table  # whatever came with it is its base, as in a file
+        changed._changes = {
+            key: one
+            for key, one in (self._changes | dict(changes)).items()
+            if not (is_new_table and isinstance(one, list | Mapping))
+        }
         swept_anew = [
             key
             for key in now.words

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import gridsim
-from tests.support import ONE_CELL, command, write
+from tests.support import ONE_CELL, command, rectangle, run, write
 
 
 def tool(name, *arguments):
@@ -124,6 +124,17 @@ def test_cdo_weighs_and_regrids_the_cells(results):
     assert float(tool("cdo", "-s", "output", remap, "-selyear,1987", *eggs[1:])) == pytest.approx(
         value, rel=1e-4
     )
+
+
+@pytest.mark.parametrize(("side", "km"), [(3, 25), (100, 1)])
+def test_cells_have_their_corners_anticlockwise(side, km):
+    from pyproj import Transformer
+
+    result = run(landscape=rectangle(side, side, cell_width=km, cell_height=km))
+    to_metres = Transformer.from_crs(4617, result.crs.crs_wkt, always_xy=True)
+    x, y = to_metres.transform(result.longitude_bounds.values, result.latitude_bounds.values)
+    assert abs(x - result.x.values[:, None] - 500 * km * np.array([-1, -1, 1, 1])).max() < 0.2
+    assert abs(y - result.y.values[:, None, None] - 500 * km * np.array([1, -1, -1, 1])).max() < 0.2
 
 
 def test_a_record_is_bounded_by_the_years_that_it_sums():
