@@ -58,7 +58,7 @@ def check(
     from gridsim.landscape.projections import name_of
 
     grid, threads, needs = experiment.grid, Threads(None), resources.needs_of_run(study)
-    records = [one for owner in (*study.variants, sources) for one in owner.readings.values()]
+    records = [*(one for own in study.variants for one in own.readings.values()), *sources.readings.values()]
     for record in {(one.key, *one.checksums): one for one in records}.values():
         print(f"{record.key}: {record.name}")
         for label, text in [*record.facts.items(), *(("guess", text) for text in record.guesses)]:

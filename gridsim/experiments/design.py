@@ -6,7 +6,6 @@ import threading
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,19 +14,14 @@ from gridsim.core import limits
 from gridsim.core.distributions import Distribution
 from gridsim.core.errors import InputError
 from gridsim.core.even import even_by_key
-from gridsim.core.keys import key_of, short_name, steps_of
-from gridsim.core.notes import guess
+from gridsim.core.keys import short_name
 from gridsim.core.settings import tidy
 from gridsim.core.streams import stream_key, uniform
-from gridsim.experiments.sources import Sources
 from gridsim.experiments.varying import takes_whole_numbers
-from gridsim.experiments.words import labels_of, word_in_table
-from gridsim.inputs.formats.files import one_of
-from gridsim.inputs.formats.rule import opened_table
-from gridsim.inputs.formats.units import looks_like_a_unit
+from gridsim.experiments.words import labels_of
 from gridsim.results.entries import letters_of
 from gridsim.results.intervals import Sampling
-from gridsim.scenario.ensemble_section import Ensemble, Range, check_takes_words
+from gridsim.scenario.ensemble_section import Ensemble, Range
 
 _DRAWING = threading.Lock()  # or every worker would draw the whole sample at the start
 
@@ -36,42 +30,8 @@ def _length(axis: dict[str, np.ndarray]) -> int:
     return len(next(iter(axis.values())))
 
 
-def _words_in(table: Any, name: str, source: Any) -> np.ndarray:
-    try:
-        check_takes_words(name)
-    except ValueError as error:
-        raise table.refusal(name, str(error)) from None
-    texts, folder = table.text(name), source.parent if isinstance(source, Path) else Path()
-    if "" in texts:
-        raise table.fault(texts.index(""), name, "is empty.")
-    words = {text: word_in_table(text, folder) for text in set(texts)}
-    return np.array([words[text] for text in texts], object)
-
-
 def _quantile(key: str, one: Distribution, shares: np.ndarray) -> np.ndarray:
     return one.whole_quantile(shares) if takes_whole_numbers(key) else one.quantile(shares)
-
-
-def design_table(ensemble: Ensemble, sources: Sources) -> dict[str, np.ndarray] | None:
-    if ensemble.table is None:
-        return None
-    columns = {}
-    with sources.reading("ensemble.table", ensemble.table) as paths, opened_table(one_of(paths)) as table:
-        for name in table.names:
-            if "." not in name and not table.is_numeric(name):
-                table.used.add(name)
-                guess(f'column "{name}" holds no numbers, and is left out.')
-            elif not table.is_numeric(name):
-                columns[key_of(steps_of(name))] = _words_in(table, name, ensemble.table)
-            elif stated := [text for text in [table.units.get(name, "")] if looks_like_a_unit(text)]:
-                raise table.refusal(
-                    name,
-                    f'has the unit "{stated[0]}" under it. Give the values as a scenario would, with none.',
-                )
-            else:
-                key = key_of(steps_of(name if "." in name else f"model.parameters.{name}"))
-                columns[key] = table.numbers(name, complete=True)
-    return dict(sorted(columns.items(), key=lambda column: tidy(column[0])))
 
 
 def _stratified_draws(ensemble: Ensemble, count: int) -> dict[str, np.ndarray]:

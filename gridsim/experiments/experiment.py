@@ -15,7 +15,8 @@ from gridsim.core.settings import KeyProblem, match_keys, tidy
 from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Setup, Sum, Tracked, Values, Wanted, variable_of
 from gridsim.experiments.cautions import cautions, changes_since, idle_treatments
-from gridsim.experiments.design import Design, design_table
+from gridsim.experiments.design import Design
+from gridsim.experiments.design_table import design_table
 from gridsim.experiments.identity import Identity
 from gridsim.experiments.selection import Block, Listed, Selection
 from gridsim.experiments.sources import Sources, reads_alike

@@ -5,7 +5,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from gridsim.core.embedded import abbreviated
-from gridsim.core.settings import names_a_file, tidy
+from gridsim.core.settings import tidy
 
 _LONGEST = 60  # letters of a label
 
@@ -37,6 +37,6 @@ def labels_of(values: Sequence[Any]) -> list[str]:
 
 def word_in_table(text: str, folder: Path) -> Any:
     """A file is found from the table's own folder."""
-    if names_a_file(text) and not text.startswith("gridsim:"):
+    if Path(text).suffix[1:] and not text.startswith("gridsim:"):
         return str((folder / Path(text).expanduser()).resolve())
     return {"true": True, "false": False}.get(tidy(text), tidy(text))

@@ -11,7 +11,8 @@ from gridsim.core.errors import InputError
 from gridsim.core.files import replacing
 from gridsim.core.outputs import claiming
 from gridsim.plots.geography import Outline, draw_on_earth, grid_of, outline_km
-from gridsim.plots.map_views import colour_bar, colour_scale, frames_of, map_stack
+from gridsim.plots.map_sources import map_stack
+from gridsim.plots.map_views import colour_bar, colour_scale, frames_of
 from gridsim.plots.reading import thresholds, title_of, units_of
 from gridsim.plots.style import MAP_COLOURS, label, new_figure
 from gridsim.results.selections import Result, opened

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from gridsim.core.declarations import CurveParameter
 from gridsim.forest.ages import CLASS_YEARS
 from gridsim.landscape.kernels import flies_farther, longest_flight
-from gridsim.plots.map_views import one_member
+from gridsim.plots.map_sources import one_member
 from gridsim.plots.reading import title_of
 from gridsim.plots.style import COLOURS, MAP_COLOURS, label, literal, sheet
 from gridsim.results.selections import Result, opened

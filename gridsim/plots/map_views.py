@@ -1,6 +1,6 @@
 """Maps by year, on one colour scale."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,50 +10,15 @@ from matplotlib.figure import Figure
 
 from gridsim.core.errors import InputError
 from gridsim.plots.geography import Outline, draw_on_earth, grid_of, outline_km
+from gridsim.plots.map_sources import chances_of, map_stack, policy_of, whose_maps
 from gridsim.plots.reading import blank_start, hazard_of, thresholds, title_of, units_of
 from gridsim.plots.style import MAP_COLOURS, label, literal, room_for, sheet
-from gridsim.results.policies import policies_of, told
-from gridsim.results.selections import Result, is_selection, mapped_members, opened, settings_of
-from gridsim.results.series import chosen_variable, series_names, step_of
-from gridsim.studies.chosen import places_of
+from gridsim.results.selections import Result, is_selection, opened, settings_of
+from gridsim.results.series import chosen_variable, step_of
 from gridsim.studies.remaking import maps_of, with_own_maps
 
 Years = Sequence[int] | None
 PANEL = (2.9, 3.0)
-
-
-def whose_maps(result: xr.Dataset, statistic: str) -> str:
-    """Of a result that has its own maps."""
-    count, policy = mapped_members(result), _policy_of(result)
-    if count == 1 and "realization" in result.coords and statistic == "mean":
-        return ", ".join(filter(None, (f"member {result['realization'].item()}", policy)))
-    return ", ".join(filter(None, (f"{statistic} of {count:,} member{'s' * (count > 1)}", policy)))
-
-
-def one_member(result: xr.Dataset, member: int, name: str, settings: Mapping[str, Any] = {}) -> xr.Dataset:
-    """Maps that hold this member's own `name`. One that was not kept is run again."""
-    if name in result and member in result["mapped_realization"].values:
-        return result
-    recorded = [name.removesuffix("_map")] if not settings else series_names(result)[:1]
-    asked = {"output.member_maps": 1, **settings}
-    return maps_of(
-        result.isel(realization=places_of(result["realization"].values, [member])),
-        recorded,
-        f"the maps of member {member}",
-        asked,
-    )
-
-
-def map_stack(result: xr.Dataset, name: str, member: int | None) -> tuple[xr.DataArray, str]:
-    """Maps by time, and whose they are."""
-    if member is None:
-        result = with_own_maps(result, [name])
-        models = result[f"{name}_mean"].attrs.get("only_in_models")
-        return result[f"{name}_mean"], f"mean of the members of {models}" if models else whose_maps(
-            result, "mean"
-        )
-    maps = one_member(result, member, f"{name}_map")[f"{name}_map"]
-    return maps.sel(mapped_realization=member), f"member {member}"
 
 
 def chosen_steps(result: xr.Dataset, years: Years, most: int = 6) -> list[int]:
@@ -205,35 +170,6 @@ def outbreak_probability(
     )
 
 
-def _chances(result: xr.Dataset, name: str, threshold: float) -> tuple[xr.DataArray, str]:
-    """With the members that they are of."""
-    level, axis = threshold / result[name].attrs.get("metric_factor", 1), f"{name}_level"
-    whose, is_whole = (
-        f"{result.sizes.get('realization') or mapped_members(result):,} members",
-        not is_selection(result),
-    )
-    if (
-        is_whole
-        and name == result.attrs.get("forecast_variable")
-        and np.isclose(level, result.attrs["forecast_threshold"], atol=0)
-    ):
-        return result["exceedance_probability"], whose
-    if is_whole and axis in result.coords and np.isclose(result[axis], level, atol=0).any():
-        return result[f"{name}_exceedance"].sel({axis: level}, method="nearest"), whose
-    try:
-        again = maps_of(
-            result, [name], f"the chance of passing {threshold:g}", {"output.levels": {name: [level]}}
-        )
-    except InputError:
-        if not is_whole or (kept := result.sizes.get("mapped_realization", 0)) < 2:
-            raise
-        maps = result[f"{name}_map"]
-        return (maps > threshold).where(maps.notnull()).mean(
-            "mapped_realization"
-        ), f"only the {kept} kept members"
-    return again[f"{name}_exceedance"].isel({axis: 0}), whose
-
-
 def exceedance(
     result: Result,
     variable: str | None = None,
@@ -253,9 +189,9 @@ def exceedance(
             raise InputError(f"exceedance of {name} needs a threshold.")
         return outbreak_probability(result, years, outline=outline, ax=ax)
     threshold = usual * result[name].attrs.get("metric_factor", 1) if threshold is None else threshold
-    (stack, whose), steps = _chances(result, name, threshold), chosen_steps(result, years, room_for(ax, 6))
+    (stack, whose), steps = chances_of(result, name, threshold), chosen_steps(result, years, room_for(ax, 6))
     title = f"chance that {title_of(name).lower()} is over {threshold:g} ({units_of(result, name)})"
-    title = "; ".join(filter(None, (title, _policy_of(result))))
+    title = "; ".join(filter(None, (title, policy_of(result))))
     frames = frames_of(result, name, stack, steps)
     return _by_year(
         result, frames, steps, title, f"share of {whose}", ax, outline=outline, norm=Normalize(0, 1)
@@ -293,13 +229,6 @@ def quantiles(
     return figure
 
 
-def _policy_of(result: xr.Dataset) -> str:
-    if "realization" not in result.dims:
-        return ""
-    pooled = "all points of the sweep together" * (len(policies_of(result)) > 1)
-    return ", ".join(filter(None, (told(result), pooled)))
-
-
 def difference(
     base: Result,
     other: Result,
@@ -331,7 +260,7 @@ def difference(
     most = float(np.nan_to_num(abs(after - before)).max()) or 1
     (first, second), (ours, theirs) = (
         (one.attrs["title"] for one in (base, other)),
-        map(_policy_of, (base, other)),
+        map(policy_of, (base, other)),
     )
     title = (
         f"{first}: ({theirs}) less ({ours})"

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gridsim.plots.geography import Outline
-from gridsim.plots.map_views import chosen_steps, draw_maps, frames_of, map_stack
+from gridsim.plots.map_sources import map_stack
+from gridsim.plots.map_views import chosen_steps, draw_maps, frames_of
 from gridsim.plots.policies import response
 from gridsim.plots.reading import thresholds, title_of, units_of
 from gridsim.plots.series import draw_fans, fan, leading_variables

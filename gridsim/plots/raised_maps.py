@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 
 from gridsim.landscape.grid import KM
 from gridsim.plots.geography import grid_of
-from gridsim.plots.map_views import Years, chosen_steps, colour_bar, colour_scale, frames_of, map_stack
+from gridsim.plots.map_sources import map_stack
+from gridsim.plots.map_views import Years, chosen_steps, colour_bar, colour_scale, frames_of
 from gridsim.plots.reading import title_of, units_of
 from gridsim.plots.style import MAP_COLOURS, label, room_for, sheet
 from gridsim.results.selections import Result, opened

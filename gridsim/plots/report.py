@@ -1,34 +1,30 @@
 """One self-contained web page that compares runs."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import colormaps
 
 from gridsim.core.embedded import abbreviated
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.files import write_text
 from gridsim.core.notes import warn
 from gridsim.core.outputs import claiming
-from gridsim.landscape.grid import KM
 from gridsim.plots.forecasts import forecast
-from gridsim.plots.geography import grid_of, outline_km, scale_bar_km
 from gridsim.plots.map_views import difference, maps
-from gridsim.plots.pages import encoded, interval, number, picture_of, rendered
-from gridsim.plots.reading import blank_start, title_of, units_of
+from gridsim.plots.pages import interval, number, picture_of, rendered
+from gridsim.plots.reading import title_of
+from gridsim.plots.report_maps import frame_of, maps_for_page
 from gridsim.plots.series import draw_fans, leading_variables
 from gridsim.plots.study_page import featured, study_part
-from gridsim.plots.style import COLOURS, MAP_COLOURS, new_figure, panels
+from gridsim.plots.style import COLOURS, new_figure, panels
 from gridsim.results.likeness import illustrative, same_land
 from gridsim.results.policies import Conditions, policies_of
 from gridsim.results.selections import Result, is_selection, listed, opened
-from gridsim.results.series import decimal_years, has_member_series, telling_year
+from gridsim.results.series import has_member_series, telling_year
 from gridsim.studies.comparing import comparison
 from gridsim.studies.goals import leading_outcomes
 from gridsim.studies.remaking import with_own_maps, with_own_means
@@ -45,9 +41,6 @@ _TOTALS = (
     "years_in_outbreak",
     "peak_density",
 )
-_MOST_FRAMES = 201
-_MOST_PIXELS = 120  # along a side
-_OFF_MAP = 255
 
 
 def _chart(results: Sequence[xr.Dataset], name: str) -> dict[str, str]:
@@ -55,66 +48,6 @@ def _chart(results: Sequence[xr.Dataset], name: str) -> dict[str, str]:
     figure = new_figure(5.2, 3.2)
     draw_fans(panels(figure, 1, 1), results, [name], own_legend)
     return {"name": name, "png": picture_of(figure, 150)}
-
-
-def _thinning(result: xr.Dataset) -> tuple[slice, slice, slice]:
-    pixels = slice(None, None, math.ceil(max(result.sizes["x"], result.sizes["y"]) / _MOST_PIXELS))
-    return slice(None, None, math.ceil(result.sizes["time"] / _MOST_FRAMES)), pixels, pixels
-
-
-def _layer(results: Sequence[xr.Dataset], name: str, legend: str) -> dict[str, Any]:
-    """A byte for each pixel, on one square-root scale for all runs."""
-    stacks = []
-    for result in results:
-        steps, *pixels = _thinning(result)
-        stacks.append(
-            blank_start(
-                result,
-                name.removesuffix("_mean"),
-                np.array([frame.values[tuple(pixels)] for frame in result[name][steps]]),
-                steps,
-            )
-            if name in result
-            else None
-        )
-    known = np.concatenate([stack[np.isfinite(stack)] for stack in stacks if stack is not None])
-    low, high = float(known.min(initial=0)), float(known.max(initial=0)) or 1.0
-    levels = [
-        None
-        if stack is None
-        else encoded(
-            np.nan_to_num(np.sqrt((stack - low) / (high - low)) * 254, nan=_OFF_MAP)
-            .round()
-            .astype("u1")
-            .tobytes()
-        )
-        for stack in stacks
-    ]
-    return {
-        "legend": legend,
-        "low": low,
-        "high": high,
-        "levels": levels,
-    }
-
-
-def _frame(result: xr.Dataset) -> dict[str, Any]:
-    steps, rows, columns = _thinning(result)
-    west, south, east, north = np.divide((grid := grid_of(result)).bounds, KM).tolist()
-    width, height = east - west, north - south
-    lines = (
-        "M" + "L".join(f"{x - west:.5g},{north - y:.5g}" for x, y in line.round(2))
-        for line in outline_km(grid)
-    )
-    return {
-        "years": decimal_years(result)[steps].round(3).tolist(),
-        "rows": len(result["y"][rows]),
-        "columns": len(result["x"][columns]),
-        "width": width,
-        "height": height,
-        "outline": "".join(lines),
-        "bar": scale_bar_km(width),
-    }
 
 
 def _outcomes(results: Sequence[xr.Dataset], table: pd.DataFrame, places: list[int]) -> list[dict[str, Any]]:
@@ -160,23 +93,6 @@ def _first_map(results: Sequence[xr.Dataset], names: Sequence[str]) -> dict[str,
     except InputError:  # unlike units, or no year in common
         return None
     return {"png": picture_of(figure, 150), "title": title_of(name), "year": str(year)}
-
-
-def _maps(
-    results: Sequence[xr.Dataset], owners: dict[str, xr.Dataset], frames: list[dict[str, Any]]
-) -> dict[str, Any]:
-    layers = [
-        _layer(results, f"{name}_mean", f"{title_of(name)} ({units_of(owner, name)})")
-        for name, owner in owners.items()
-    ]
-    leading = next(iter(owners))
-    thinned = [one.isel(time=_thinning(one)[0]) for one in results if f"{leading}_mean" in one]
-    return {
-        "layers": [*layers, _layer(results, "outbreak_probability", "Chance of an outbreak")],
-        "frames": [{"years": frame["years"]} for frame in frames],
-        "palette": colormaps[MAP_COLOURS](np.linspace(0, 1, _OFF_MAP), bytes=True)[:, :3].tolist(),
-        "opening": telling_year(thinned, leading),
-    }
 
 
 def _policies(results: Sequence[xr.Dataset], table: pd.DataFrame, names: Sequence[str]) -> list[xr.Dataset]:
@@ -232,7 +148,7 @@ def report_page(
     owners = {name: result for result in results for name in _shown(result)}
     rows, frames = (
         _outcomes(results, table, places),
-        [] if no_maps else [_frame(result) for result in results],
+        [] if no_maps else [frame_of(result) for result in results],
     )
     runs = [
         {
@@ -275,7 +191,7 @@ def report_page(
         illustrative=list(dict.fromkeys(name for result in results for name in illustrative(result))),
         frames=frames,
         no_maps=no_maps,
-        maps=None if no_maps else _maps(results, owners, frames),
+        maps=None if no_maps else maps_for_page(results, owners, frames),
     )
 
 

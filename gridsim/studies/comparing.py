@@ -1,6 +1,6 @@
 """Outcomes of several runs, or of a sweep's policies, side by side."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,10 +12,9 @@ import xarray as xr
 
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.notes import first_few, warn
-from gridsim.results.intervals import Sampling, Spread, row_margins
 from gridsim.results.likeness import alike, in_region
-from gridsim.results.policies import Conditions, meeting, policies_of, told
-from gridsim.results.selections import Result, is_selection, listed, opened
+from gridsim.results.policies import Conditions
+from gridsim.results.selections import Result, listed, opened
 from gridsim.results.series import (
     by_member,
     has_every_year,
@@ -24,98 +23,14 @@ from gridsim.results.series import (
     outcome_names,
     seen_in,
 )
-from gridsim.results.summaries import pairing, sampling_of, share_weather
+from gridsim.results.summaries import pairing, share_weather
 from gridsim.studies.goals import sign_of
+from gridsim.studies.groups import Group, baseline_in, groups_of
 
 BAD_FUTURES = 0.1
 
 
-@dataclass(frozen=True)
-class _Group:
-    """Policies of one run that have the same replicates."""
-
-    run: xr.Dataset
-    members: np.ndarray  # (policy, replicate)
-    labels: list[str]
-    levers: pd.DataFrame
-
-    def policy(self, row: int) -> xr.Dataset:
-        return (
-            self.run
-            if self.members.shape[1] == self.run.sizes["realization"]
-            else self.run.isel(realization=self.members[row])
-        )
-
-    @cached_property
-    def sampling(self) -> Sampling:
-        return sampling_of(self.policy(0))
-
-    def spread(self, values: np.ndarray) -> Spread:
-        return Spread(values.__getitem__, self.sampling)
-
-    def margins(self, values: np.ndarray) -> np.ndarray:
-        if len(values) > 1 and self.sampling.rows == 1:
-            return row_margins(values, self.sampling)
-        return np.array([self.spread(row).estimate().margin for row in values])
-
-
-def _groups(runs: Sequence[xr.Dataset]) -> Iterator[_Group]:
-    titles = [
-        run.attrs["title"]
-        + (f": {own}" if (own := told(run)) and (is_selection(run) or "selection" in run.attrs) else "")
-        for run in runs
-    ]
-    for place, (run, title) in enumerate(zip(runs, titles, strict=True)):
-        policies, title = policies_of(run), title if titles.count(title) == 1 else f"{title} ({place + 1})"
-        labels = (
-            [title]
-            if len(policies) == 1
-            else [f"{title}: " * (len(runs) > 1) + one for one in policies.labels]
-        )
-        replicates = run["replicate"].values
-        if all(
-            np.array_equal(replicates[own], replicates[policies.members[0]]) for own in policies.members[1:]
-        ):
-            yield _Group(run, np.array(policies.members), labels, policies.levers)
-        else:
-            for row, members in enumerate(policies.members):
-                yield _Group(
-                    run.isel(realization=members),
-                    np.arange(len(members))[None],
-                    [labels[row]],
-                    policies.levers.iloc[[row]],
-                )
-
-
-def _baseline_in(groups: Sequence[_Group], baseline: "int | Conditions | None") -> tuple[_Group, int]:
-    rows = [(group, row) for group in groups for row in range(len(group.labels))]
-    labels = [group.labels[row] for group, row in rows]
-    if baseline is None or isinstance(baseline, int | np.integer):
-        if not 0 <= (baseline or 0) < len(rows):
-            raise InputError(
-                f"baseline: there are {len(rows):,} policies, counted from 0, and not {baseline}."
-            )
-        return rows[baseline or 0]
-    if baseline in labels:
-        return rows[labels.index(baseline)]  # type: ignore[arg-type]
-    sweeps, found = [group for group in groups if not group.levers.empty], []
-    if not sweeps:
-        raise InputError(f'baseline: "{baseline}" is none of the runs. {suggestion(str(baseline), labels)}')
-    try:
-        for group in sweeps:
-            meets = meeting(group.run, baseline, may_be_none=len(sweeps) > 1)
-            found += [(group, int(row)) for row in np.flatnonzero(meets[group.members].any(axis=1))]
-    except InputError as error:
-        raise InputError(f"baseline: {error}") from None
-    if len(found) != 1:
-        some = "; ".join(group.labels[row] for group, row in (found or rows)[:3])
-        raise InputError(
-            f"baseline: {baseline} fits {len(found):,} policies, and must fit one, such as: {some}."
-        )
-    return found[0]
-
-
-def _pairings(group: _Group, base: _Group, base_row: int) -> list[str]:
+def _pairings(group: Group, base: Group, base_row: int) -> list[str]:
     if group is not base:
         return [pairing(base.policy(base_row), group.policy(row)) for row in range(len(group.labels))]
     words = "paired by " + (
@@ -137,8 +52,8 @@ def _ends(name: str, means: np.ndarray, margins: np.ndarray) -> dict[str, np.nda
 
 @dataclass(frozen=True)
 class _Comparison:
-    groups: list[_Group]
-    base: _Group
+    groups: list[Group]
+    base: Group
     base_row: int
     years: np.ndarray | None  # if only these are recorded in all
 
@@ -154,7 +69,7 @@ class _Comparison:
             for one in self.groups
         )
 
-    def _difference(self, group: _Group, values: np.ndarray, base: np.ndarray) -> dict[str, np.ndarray]:
+    def _difference(self, group: Group, values: np.ndarray, base: np.ndarray) -> dict[str, np.ndarray]:
         means = values.mean(axis=1) - base.mean()
         if group is self.base:
             means[self.base_row] = np.nan
@@ -251,8 +166,8 @@ def comparison(
         notes.append(
             "Not every year was recorded, so a mean over time is of the years that all the runs hold."
         )
-    groups = list(_groups(runs))
-    own = _Comparison(groups, *_baseline_in(groups, baseline), years)
+    groups = list(groups_of(runs))
+    own = _Comparison(groups, *baseline_in(groups, baseline), years)
     table = pd.concat(
         own.rows(name, sign_of(name, runs[0].attrs["insects"], **goals)) for name in only or names
     )

@@ -63,6 +63,16 @@ def test_a_table_of_words_and_numbers():
     assert "is a column of ensemble.table" in command("run", "r.nc", "--set", "spraying[0].dose=2", status=2)
 
 
+def test_no_row_of_words_is_taken_for_the_header():
+    write("design.csv", "My design\nmodel.name;model.preset\nludwig;level-2\nfleming;paper\n")
+    result = gridsim.run(SMALL | {"ensemble": {"table": "design.csv"}}, output="r.nc")
+    assert result.model_preset.values.tolist() == ["level-2", "paper"]
+    assert_same_members(result, gridsim.run("r.nc"))
+    write("design.csv", "spraying[0].stage,spraying[0].dose,spraying[0].product\nadult,,btk\nlarval,2,btk\n")
+    with pytest.raises(gridsim.InputError, match="row 2.*has no value"):
+        gridsim.run(SMALL | {"ensemble": {"table": "design.csv"}})
+
+
 @pytest.mark.parametrize("key", ["model.parameters.defoliation", "insecticide.larval_mortality"])
 def test_a_factor_scales_a_whole_curve_up_to_its_ceiling(key):
     curve = [[0, 0], [1, 0.4], [175, 0.9]]

@@ -70,6 +70,12 @@ def test_a_forecasts_members_from_its_file_or_from_memory(outbreak):
         gridsim.plots.forecast(selection)
 
 
+def test_words_swept_from_a_forecast(outbreak):
+    sweep = {"spraying": [{}], "ensemble.sweep": {"spraying[0].product": ["btk", "tebufenozide"]}}
+    selection = gridsim.run(outbreak, settings=sweep | {"ensemble.replicates": 20}).isel(realization=[33, 4])
+    assert_these_members(selection, gridsim.rerun(selection))
+
+
 @pytest.fixture(scope="module")
 def sweep(tmp_path_factory):
     path = tmp_path_factory.mktemp("sweep") / "sweep.nc"

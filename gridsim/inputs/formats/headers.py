@@ -119,9 +119,14 @@ def _header_place(sample: list[Row]) -> int | None:
 
 
 @collector_paused()
-def _table(path: Path, rows: Iterator[Row], delimiter: str, unclosed: bool = False) -> Table:
+def _table(path: Path, rows: Iterator[Row], delimiter: str, heading: str, unclosed: bool = False) -> Table:
     sample = list(islice(rows, _SAMPLE_ROWS))
-    place = _header_place(sample)
+    headed = (
+        at
+        for at, (_, cells) in enumerate(sample)
+        if heading and any(re.fullmatch(heading, one) for one in cells)
+    )
+    place = next(headed, _header_place(sample))
     if place is None or place + 1 == len(sample):
         raise _NoTable(f"{path}: needs a row that names each column, and rows of numbers under it.")
     header, titles = sample[place][1], {cells[0] for _, cells in sample[:place]}
@@ -151,7 +156,7 @@ def _table(path: Path, rows: Iterator[Row], delimiter: str, unclosed: bool = Fal
     return Table(path, header, body, delimiter, title=title, units=units)
 
 
-def _in_workbook(path: Path, sheet: str | int | None) -> Table:
+def _in_workbook(path: Path, sheet: str | int | None, heading: str) -> Table:
     """Of the sheet that is named, or else of the first that holds a table."""
     names, sheets = sheets_of(path, sheet)
     for name, rows in sheets:
@@ -159,7 +164,7 @@ def _in_workbook(path: Path, sheet: str | int | None) -> Table:
         if is_guess := sheet is None and len(names) > 1:
             hint(f"Sheet {read}")
         with suppress(*[_NoTable] * is_guess):
-            table = _table(path, _with_content(rows), ",")
+            table = _table(path, _with_content(rows), ",", heading)
             if is_guess:
                 guess(f"sheet {read}", path)
             fact(sheet=name)
@@ -167,21 +172,22 @@ def _in_workbook(path: Path, sheet: str | int | None) -> Table:
     raise InputError(f"{path}: no sheet has a row that names each column, and rows of numbers under it.")
 
 
-def read_table(path: Path, sheet: str | int | None = None) -> Table:
+def read_table(path: Path, sheet: str | int | None = None, heading: str = "") -> Table:
+    """`heading` is a pattern of a column's name, for a table whose rows may hold no numbers."""
     if is_workbook(path):
-        return _in_workbook(path, sheet)
+        return _in_workbook(path, sheet, heading)
     if sheet is not None:
         raise InputError(f"{path}: is no workbook, so it has no sheet.")
-    return table_in(path, read_text(path, limits.TABLE_BYTES))
+    return table_in(path, read_text(path, limits.TABLE_BYTES), heading)
 
 
-def table_in(path: Path, text: str) -> Table:
+def table_in(path: Path, text: str, heading: str = "") -> Table:
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     text = "\n" + text[declared.end() :] if declared else text
     if len(text) > csv.field_size_limit() and re.search("(?i)polygon", text):
         csv.field_size_limit(len(text))  # one polygon can be longer than the usual limit
     try:
         delimiter = declared[1] if declared else _delimiter(text)
-        return _table(path, _rows(text, delimiter), delimiter, bool(text.count('"') % 2))
+        return _table(path, _rows(text, delimiter), delimiter, heading, bool(text.count('"') % 2))
     except csv.Error as error:
         raise InputError(f"{path}: is not a table: {error}. Look for an unclosed quote.") from None

@@ -268,8 +268,12 @@ def chosen_rows(whole: Table, where: Mapping[str, Any] | None, ignore: Sequence[
 
 @contextmanager
 def opened_table(
-    path: Path, sheet: str | int | None = None, where: Mapping[str, Any] | None = None, mend: str = ""
+    path: Path,
+    sheet: str | int | None = None,
+    where: Mapping[str, Any] | None = None,
+    mend: str = "",
+    heading: str = "",
 ) -> Iterator[Table]:
     """For a table that has no keys of a map."""
-    with accounted_for(chosen_rows(read_table(path, sheet), where), mend=mend) as table:
+    with accounted_for(chosen_rows(read_table(path, sheet, heading), where), mend=mend) as table:
         yield table
