@@ -139,7 +139,8 @@ class Scenario:
         settings = self.to_dict()
         defaults = plain(self._sections.with_model_defaults(), defaults_too=True)
         ensemble = self._sections.ensemble
-        if ensemble.sweep or ensemble.table:
+        is_swept = any(tidy(key).startswith(("ensemble.sweep", "ensemble.table")) for key in changes)
+        if "ensemble" in settings and (ensemble.sweep or ensemble.table or is_swept):
             # Members are points × replicates, so setting either replaces both.
             sizes = [["ensemble", "members"], ["ensemble", "replicates"]]
             if any(locate(defaults, steps_of(key))[0] in sizes for key in changes):
