@@ -78,11 +78,10 @@ class Experiment:
             if self.design.variants > 1 and variant is None:
                 key = next(key for key, words in self.design.words.items() if words[1:])
                 raise InputError(f"{key}: only a run can sweep words or files. Choose one with --set.")
+            if self.design.variants > 1:
+                sources.expected = {}  # a result holds those of all its variants, so the study checks them
             if self.design.words:
-                scenario, sources.expected = (
-                    with_values(scenario, self.design.words_of(self.variant)),
-                    sources.expected if self.design.variants == 1 else {},
-                )
+                scenario = with_values(scenario, self.design.words_of(self.variant))
                 self.given = sections_of(scenario)
             self._read_the_rest(scenario, sources, known, None)
 

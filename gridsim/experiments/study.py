@@ -49,6 +49,8 @@ def _variants(scenario: Scenario, first: Experiment) -> list[Experiment]:
             made.append(kin[0].changed_to(own) if kin else Experiment(own, variant=number))
             made[-1].variant = number
             made[-1].rehearse()
+            if sections.weather.is_even != first.given.weather.is_even:
+                raise InputError("weather.sampling: cannot differ by member, since all share their futures.")
         except InputError as error:
             raise type(error)(f"{error} (Where {first.design.variant_label(number)}.)") from None
     return made
@@ -75,10 +77,8 @@ class Study:
 
     def _refuse_unknown_outputs(self) -> None:
         """In a sweep of models, each records those that it has."""
-        known, output = (
-            [name for one in self.variants for name in one.model.variables],
-            self.first.given.output,
-        )
+        output = self.first.given.output
+        known = [name for one in self.variants for name in one.model.variables]
         for name in (*(output.variables or ()), *output.levels):
             if tidy(name) not in map(tidy, known):
                 mend = suggestion(name, dict.fromkeys(known))
@@ -116,9 +116,8 @@ class Study:
         """Where a key names several files, one record holds them all."""
         readings: dict[str, Reading] = {}
         for key, own in (pair for one in self.variants for pair in one.readings.items()):
-            if (before := readings.setdefault(key, own)).checksums.keys() < (
-                both := before.checksums | own.checksums
-            ).keys():
+            before = readings.setdefault(key, own)
+            if (both := before.checksums | own.checksums) != before.checksums:
                 guesses = list(dict.fromkeys(before.guesses + own.guesses))
                 readings[key] = Reading(key, f"{before.name}; {own.name}", both, {}, guesses)
         return readings
@@ -126,11 +125,8 @@ class Study:
     def _of_unlike_models(self) -> list[str]:
         if len({one.model.name for one in self.parts}) == 1:
             return []
-        unlike = [
-            name
-            for name in self.bare_contents.unlike()
-            if name + "_mean" in self.bare_contents.unlike() or name == "peak_density"
-        ]
+        every = self.bare_contents.unlike()
+        unlike = [name for name in every if not any(name.startswith(f"{other}_") for other in every)]
         texts = [
             f"{first_few(unlike)}: not kept, since the models' units differ. gridsim rerun gives one model's."
         ]

@@ -41,9 +41,8 @@ def map_stack(result: xr.Dataset, name: str, member: int | None) -> tuple[xr.Dat
     if member is None:
         result = with_own_maps(result, [name])
         models = result[f"{name}_mean"].attrs.get("only_in_models")
-        return result[f"{name}_mean"], f"mean of the members of {models}" if models else whose_maps(
-            result, "mean"
-        )
+        whose = f"mean of the members of {models}" if models else whose_maps(result, "mean")
+        return result[f"{name}_mean"], whose
     maps = one_member(result, member, f"{name}_map")[f"{name}_map"]
     return maps.sel(mapped_realization=member), f"member {member}"
 
@@ -51,10 +50,8 @@ def map_stack(result: xr.Dataset, name: str, member: int | None) -> tuple[xr.Dat
 def chances_of(result: xr.Dataset, name: str, threshold: float) -> tuple[xr.DataArray, str]:
     """With the members that they are of."""
     level, axis = threshold / result[name].attrs.get("metric_factor", 1), f"{name}_level"
-    whose, is_whole = (
-        f"{result.sizes.get('realization') or mapped_members(result):,} members",
-        not is_selection(result),
-    )
+    whose = f"{result.sizes.get('realization') or mapped_members(result):,} members"
+    is_whole = not is_selection(result)
     if (
         is_whole
         and name == result.attrs.get("forecast_variable")
@@ -71,9 +68,8 @@ def chances_of(result: xr.Dataset, name: str, threshold: float) -> tuple[xr.Data
         if not is_whole or (kept := result.sizes.get("mapped_realization", 0)) < 2:
             raise
         maps = result[f"{name}_map"]
-        return (maps > threshold).where(maps.notnull()).mean(
-            "mapped_realization"
-        ), f"only the {kept} kept members"
+        shares = (maps > threshold).where(maps.notnull()).mean("mapped_realization")
+        return shares, f"only the {kept} kept members"
     return again[f"{name}_exceedance"].isel({axis: 0}), whose
 
 

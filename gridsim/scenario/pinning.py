@@ -21,6 +21,18 @@ def value_set(changes: Mapping[str, Any], key: str) -> Any:
     return None
 
 
+def is_pinned(changes: Mapping[str, Any], key: str) -> bool:
+    """A whole curve may be set while a factor on it is varied."""
+    return not isinstance(value_set(changes, key), list | None)
+
+
+def overruled(before: Ensemble, after: Ensemble, changes: Mapping[str, Any]) -> Iterator[str]:
+    """The keys that the same changes both set and begin to vary."""
+    for key in [key for key in (*after.sweep, *after.sample) if key not in (*before.sweep, *before.sample)]:
+        if tidy(key) in map(tidy, changes) and is_pinned(changes, key):
+            yield f"{key}: is set, but the ensemble varies it too, so that value is not used."
+
+
 def pin(design: dict[str, Any], before: Ensemble, changes: Mapping[str, Any]) -> Iterator[str]:
     """Change the plain [ensemble] section in place, and say how."""
     is_resized = any(value_set(changes, f"ensemble.{key}") for key in ("members", "replicates"))

@@ -25,7 +25,7 @@ from gridsim.inputs.formats.text import read_text
 from gridsim.scenario import catalogue
 from gridsim.scenario.describing import summary_of
 from gridsim.scenario.ensemble_section import Ensemble
-from gridsim.scenario.pinning import pin, value_set
+from gridsim.scenario.pinning import is_pinned, overruled, pin, value_set
 from gridsim.scenario.problems import problems
 from gridsim.scenario.schema import Sections
 from gridsim.scenario.stored import Stored, stored_run
@@ -45,7 +45,9 @@ def _checked(kind: type[S], settings: Any, name: str, folder: Path, within: str 
         raise NamedInputError("\n".join(lines)) from None
 
 
-def _assigned(settings: Mapping[str, Any], changes: Mapping[str, Any], defaults: Any = {}) -> dict[str, Any]:  # noqa: B006
+def _assigned(
+    settings: Mapping[str, Any], changes: Mapping[str, Any], defaults: Mapping[str, Any] = {}
+) -> dict[str, Any]:
     settings = plain(settings)
     for key, value in changes.items():
         try:
@@ -151,13 +153,7 @@ class Scenario:
         notices = list(pin(design, ensemble, changes)) if isinstance(design, dict) else []
         changed = Scenario(settings, name=self.name)
         now = changed._sections.ensemble
-        notices += [
-            f"{key}: is set, but the ensemble varies it too, so that value is not used."
-            for key in (*now.sweep, *now.sample)
-            if key not in (*ensemble.sweep, *ensemble.sample)
-            and tidy(key) in map(tidy, changes)
-            and not isinstance(value_set(changes, key), list | None)
-        ]
+        notices += overruled(ensemble, now, changes)
         changed._file, changed._notices = self._file, self._notices + notices
         is_new_table = now.table != ensemble.table  # whatever came with it is its base, as in a file
         changed._changes = {
@@ -225,8 +221,8 @@ def notices_of(scenario: Scenario) -> list[str]:
 
 
 def was_set(scenario: Scenario, key: str) -> bool:
-    """Since it was loaded. A whole curve may be set while a factor on it is varied."""
-    return not isinstance(value_set(scenario._changes, key), list | None)
+    """Since it was loaded."""
+    return is_pinned(scenario._changes, key)
 
 
 def checksums_of(scenario: Scenario) -> dict[str, dict[str, str]]:

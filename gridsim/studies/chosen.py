@@ -16,9 +16,7 @@ if TYPE_CHECKING:
     import xarray
 
 CHECKED = 2000  # members, from the first, whose outcomes are kept to check a rerun by
-Described = Mapping[
-    str, tuple[tuple[str, ...], Mapping[str, Any]]
-]  # each variable's dimensions and attributes
+Described = Mapping[str, tuple[tuple[str, ...], Mapping[str, Any]]]  # dimensions and attributes, by name
 
 
 @dataclass(frozen=True)
@@ -111,13 +109,9 @@ def from_file(path: Path, members: Sequence[int] = (), most: int | None = None) 
 def from_dataset(result: "xarray.Dataset") -> Chosen:
     """As `opened` gives it."""
     path = Path(result.encoding.get("source", ""))
-    is_needed = (
-        "forecast_variable" in result.attrs or "plan_year" in result.attrs
-    )  # these start from their own file
-    is_it = path.is_file() and (
-        not is_needed
-        or all(attribute_of(path, key) == result.attrs.get(key) for key in ("history", "scenario"))
-    )
+    # A forecast or a plan starts from its own file, so that must not have been replaced.
+    marks = ("history", "scenario") if {"forecast_variable", "plan_year"} & {*result.attrs} else ()
+    is_it = path.is_file() and all(attribute_of(path, key) == result.attrs.get(key) for key in marks)
 
     def read(name: str, count: int | None) -> np.ndarray:
         return result.variables[name].isel(realization=slice(count), missing_dims="ignore").values

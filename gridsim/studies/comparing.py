@@ -205,8 +205,8 @@ def compare(
     or its values, as in "dose=0". `chance_best` is the share of futures in which a policy does best. In
     one future in ten it falls short of that future's best policy by its `regret` or more. `maximize` and
     `minimize` say which way is better, where gridsim does not know. The intervals cover chance in the
-    ensemble, and not error in the model.
-    Runs of unlike years, landscapes or prices are cut to what they share.
+    ensemble, and not error in the model. Runs of unlike years, landscapes or prices are cut to what they
+    share.
     """
     runs = [opened(one) for one in listed(*results)]
     if not runs:

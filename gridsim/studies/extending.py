@@ -21,10 +21,12 @@ from gridsim.ensemble.joining import Piece
 from gridsim.ensemble.pieces import fill, fill_around
 from gridsim.experiments.selection import Block
 from gridsim.experiments.study import Study
+from gridsim.models.registry import BUILT_IN
 from gridsim.scenario.scenario import protect_files, with_shortcuts
 from gridsim.studies.agreement import Agreement
 from gridsim.studies.chosen import CHECKED, Chosen, from_file
 from gridsim.studies.origins import scenario_behind
+from gridsim.studies.rerunning import Rerun
 from gridsim.version import __version__
 
 _SIZES = ("ensemble.members", "ensemble.replicates")
@@ -75,6 +77,8 @@ def _write(path: Path, old: Chosen, before: Study, after: Study, job: Job, draft
     was, now = before.design, after.design
     is_ours, has_quantiles = old.attributes["gridsim_version"] == __version__, "quantile" in old.variables
     if piece := is_ours and not has_quantiles and Piece.of(before, path, before.selection):
+        if any(one.model.name not in BUILT_IN for one in before.variants):  # its equations may have changed
+            Rerun.of(from_file(path, [0, was.members - 1]), {}).in_memory(job.aside())
         more = (
             Block(range(was.points), range(was.replicates, now.replicates)),
             Block(range(was.points, now.points), range(now.replicates)),

@@ -8,7 +8,7 @@ import pytest
 
 import gridsim
 from tests.studies.test_rerun import DESIGNS, SMALL
-from tests.support import assert_same_members, command
+from tests.support import ONE_CELL, assert_same_members, command
 
 GROWING = {
     **{name: DESIGNS[name] for name in ("even", "replicated", "words", "alike")},
@@ -70,6 +70,23 @@ def test_what_cannot_grow_is_refused(outbreak):
     ):
         assert message in command("run", *arguments, "--extend", status=2)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_changed_equations_are_not_mixed_with_the_old():
+    def define(growth):
+        states = {"moths": gridsim.State(1)}
+        gridsim.define_model(
+            "grower", states=states, parameters={}, insects="moths", yearly_map=lambda s, p: s.moths * growth
+        )
+
+    define(1.1)
+    gridsim.run(
+        {"model": {"name": "grower"}, "landscape": ONE_CELL}, members=2, years=3, output="r.nc"
+    ).close()
+    assert gridsim.run("r.nc", members=4, extend=True).sizes["realization"] == 4
+    define(1.2)
+    with pytest.raises(gridsim.InputError, match="has a model of your own changed"):
+        gridsim.run("r.nc", members=8, extend=True)
 
 
 def test_a_released_result_grows_and_says_how_its_members_came_out():

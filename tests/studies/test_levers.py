@@ -93,6 +93,7 @@ def test_a_factor_scales_a_whole_curve_up_to_its_ceiling(key):
         ({"spraying[0].dose": ["1", "2"]}, "must be a number"),
         ({"weather.file": ["a.csv", "b.csv"]}, "a.csv"),
         ({"landscape.grid": ["single-cell", "new-brunswick"]}, "cannot differ by member"),
+        ({"weather.sampling": ["random", "even"]}, "cannot differ by member"),
         ({"model.parameters.adults": [-1, 1]}, "factor on its heights"),
     ],
 )
