@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gridsim.plots.levers import lever_title
+from gridsim.plots.levers import lever_title, needs_log_scale
 from gridsim.plots.reading import title_of
 from gridsim.plots.style import COLOURS, GREY, literal, sheet
 from gridsim.results.selections import Result
@@ -26,7 +26,7 @@ def _place(found: xr.Dataset, column: int, axis: Any, shown: np.ndarray) -> np.n
         axis.set_ticks(
             range(len(words.split("\n"))), [literal(textwrap.fill(word, 16)) for word in words.split("\n")]
         )
-    elif levels[0] > 0 and levels[-1] >= 100 * levels[0]:
+    elif needs_log_scale(levels):
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})
         return values
     room = np.diff(levels).min() * (len(levels) <= 12)

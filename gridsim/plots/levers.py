@@ -10,6 +10,7 @@ from gridsim.plots.style import COLOURS, literal
 from gridsim.results.policies import brief, value_text
 
 _MOST_KEYS = 8
+_MOST_GROUPS = 10  # of a lever's values. With a group for each policy, any lever would explain everything.
 
 
 def lever_title(name: str) -> str:
@@ -21,10 +22,22 @@ def levels_of(values: pd.Series) -> list[Any]:
     return sorted(values.unique()) if values.dtype.kind == "f" else list(values.unique())
 
 
+def needs_log_scale(rising: np.ndarray) -> bool:
+    """Values spread evenly from nearly 0 also span many powers of ten, and do not."""
+    return bool(rising[0] > 0 and rising[-1] >= max(100 * rising[0], 4 * np.median(rising)))
+
+
 def strongest_first(levers: pd.DataFrame, outcome: Any) -> list[str]:
     """By the variance of the outcome that each explains."""
     means = pd.Series(np.asarray(outcome))
-    return sorted(levers, key=lambda name: -means.groupby(levers[name].to_numpy()).transform("mean").var())
+
+    def explained(name: str) -> float:
+        groups = levers[name].to_numpy()
+        if groups.dtype.kind == "f" and len(np.unique(groups)) > _MOST_GROUPS:
+            groups = pd.qcut(groups, _MOST_GROUPS, labels=False, duplicates="drop")
+        return float(means.groupby(groups).transform("mean").var())
+
+    return sorted(levers, key=lambda name: -explained(name))
 
 
 def colours_by(lever: pd.Series) -> tuple[list[Any], dict[str, Any]]:

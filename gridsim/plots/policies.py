@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from gridsim.core.errors import InputError
-from gridsim.plots.levers import colours_by, levels_of, lever_title, strongest_first
+from gridsim.plots.levers import colours_by, levels_of, lever_title, needs_log_scale, strongest_first
 from gridsim.plots.pages import number
 from gridsim.plots.reading import title_of, units_of
 from gridsim.plots.style import COLOURS, GREY, MAP_COLOURS, label, literal, sheet
@@ -26,6 +26,7 @@ _MOST_PANELS = 24
 _MOST_TICKS = 10
 _MOST_NAMED = 8  # policies of a trade-off
 _MOST_BARS = 100
+_LETTER_ROOM = 0.04  # of the picture's side
 
 
 def _outcome_label(result: xr.Dataset, name: str, rows: pd.DataFrame) -> str:
@@ -64,7 +65,7 @@ def _along(axes: Any, rows: pd.DataFrame, lever: str, is_alone: bool) -> None:
     """A line if nothing else varies, and otherwise a point for each policy."""
     if rows[lever].dtype.kind == "f":
         x = (rows := rows.sort_values(lever))[lever].to_numpy()
-        axes.set_xscale("log" if x[0] > 0 and x[-1] >= 100 * x[0] else "linear")
+        axes.set_xscale("log" if needs_log_scale(x) else "linear")
     else:
         x = pd.Index(levels := levels_of(rows[lever])).get_indexer(rows[lever])
         _ticks(axes.xaxis, levels)
@@ -212,7 +213,8 @@ def _spread_out(front: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return front
     along = np.cumsum([0, *np.hypot(np.diff(x[front]) / np.ptp(x), np.diff(y[front]) / np.ptp(y))])
     aims = np.linspace(0, along[-1], _MOST_NAMED - 2)
-    return front[np.unique(abs(along[:, None] - aims).argmin(axis=0))]
+    nearest = abs(along[:, None] - aims).argmin(axis=0)
+    return front[nearest[np.diff(along[nearest], append=np.inf) > _LETTER_ROOM]]
 
 
 def trade_off(

@@ -37,24 +37,27 @@ def _gain(failures: np.ndarray, members: np.ndarray, failed: np.ndarray) -> np.n
     return np.where((failures * count > total * members) & (members >= LEAST_MEMBERS), gain, 0)
 
 
-def _price(values: np.ndarray) -> float:
-    """Of one side: what the luckiest of all possible cuts could gain."""
-    return float(np.log(values.size))
+def _prices(families: np.ndarray, failed: np.ndarray) -> np.ndarray:
+    """Of a side on each value: what the luckiest of all possible cuts could gain.
+
+    A family that tends to fail together is one piece of luck, so this grows with Kish's design effect.
+    """
+    gaps = failed - failed.mean()
+    effects = np.maximum([(np.bincount(own, gaps) ** 2).sum() / (gaps**2).sum() for own in families.T], 1)
+    return np.asarray(effects * np.log(families.size / effects))
 
 
-def _score(box: Box, values: np.ndarray, failed: np.ndarray) -> float:
+def _score(box: Box, values: np.ndarray, failed: np.ndarray, prices: np.ndarray) -> float:
     own = inside(box, values)
-    return float(_gain(failed[own].sum(), own.sum(), failed)) - _price(values) * np.isfinite(box).sum()
+    return float(_gain(failed[own].sum(), own.sum(), failed) - prices @ np.isfinite(box).sum(axis=1))
 
 
 def _proposals(values: np.ndarray, failed: np.ndarray) -> Iterator[Box]:
     kind = import_extra("sklearn.tree", "analysis").DecisionTreeClassifier
     search = kind(criterion="entropy", max_leaf_nodes=_LEAVES, min_samples_leaf=LEAST_MEMBERS, random_state=0)
-    ranked = np.sort(values, axis=0)  # the tree works in single precision, which tiny values would defeat
-    ranks = np.column_stack(
-        [np.searchsorted(*pair, "right") for pair in zip(ranked.T, values.T, strict=True)]
-    )
-    tree = search.fit(ranks, failed).tree_
+    # The tree gets ranks, since it works in single precision, which tiny values would defeat.
+    levels, ranks = zip(*(np.unique(own, return_inverse=True) for own in values.T), strict=True)
+    tree = search.fit(np.column_stack(ranks), failed).tree_
     waiting = [(0, np.tile([-np.inf, np.inf], (values.shape[1], 1)))]
     while waiting:
         node, box = waiting.pop()
@@ -62,10 +65,12 @@ def _proposals(values: np.ndarray, failed: np.ndarray) -> Iterator[Box]:
         for child, side in ((tree.children_left[node], 1), (tree.children_right[node], 0)):
             if child >= 0:
                 waiting.append((child, own := box.copy()))
-                own[tree.feature[node], side] = ranked[int(tree.threshold[node]) - 1, tree.feature[node]]
+                own[tree.feature[node], side] = levels[tree.feature[node]][int(tree.threshold[node])]
 
 
-def _moved(box: Box, column: int, side: int, values: np.ndarray, failed: np.ndarray) -> Box:
+def _moved(
+    box: Box, column: int, side: int, values: np.ndarray, failed: np.ndarray, prices: np.ndarray
+) -> Box:
     """With that side at its best place, or gone."""
     sign, opened = (-1, 1)[side], box.copy()
     opened[column, side] = sign * np.inf
@@ -76,23 +81,27 @@ def _moved(box: Box, column: int, side: int, values: np.ndarray, failed: np.ndar
         return opened
     best, closed = cuts[_gain(failures[cuts], cuts + 1, failed).argmax()], opened.copy()
     closed[column, side] = along[best : best + 2].mean()
-    return max(opened, closed, key=lambda one: _score(one, values, failed))
+    return max(opened, closed, key=lambda one: _score(one, values, failed, prices))
 
 
-def boxes_of(values: np.ndarray, failed: np.ndarray) -> list[Box]:
-    """Of values by (member, value). A later box is of the members that no earlier one holds."""
+def boxes_of(values: np.ndarray, failed: np.ndarray, families: np.ndarray) -> list[Box]:
+    """Of values by (member, value). A later box is of the members that no earlier one holds.
+
+    `families` has the same shape. Members that got a value from one draw have the same number there.
+    """
     found, total, rate = list[Box](), failed.sum(), failed.mean()
     while len(found) < _MOST_BOXES and min(failed.sum(), (~failed).sum()) >= LEAST_MEMBERS:
-        box = max(_proposals(values, failed), key=lambda one: _score(one, values, failed))
+        prices = _prices(families, failed)
+        box = max(_proposals(values, failed), key=lambda one: _score(one, values, failed, prices))
         for _, column, side in product(range(_PASSES), range(values.shape[1]), (0, 1)):
-            box = _moved(box, column, side, values, failed)
+            box = _moved(box, column, side, values, failed, prices)
         own = inside(box, values)
         if (
-            _score(box, values, failed) <= 0
+            _score(box, values, failed, prices) <= 0
             or failed[own].sum() < _LEAST_SHARE * total
             or failed[own].mean() <= rate
         ):
             break
         found.append(box)
-        values, failed = values[~own], failed[~own]
+        values, failed, families = values[~own], failed[~own], families[~own]
     return found

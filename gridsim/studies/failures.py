@@ -15,7 +15,24 @@ from gridsim.results.summaries import sampling_of, share_weather
 from gridsim.studies.boxes import LEAST_MEMBERS, Box, boxes_of, inside
 
 _MOST_SEARCHED = 50_000  # members. The rest are held out too.
+_MOST_LEVELS = 20  # of a lever that is surely not scattered at random
 _SHARES = ("share_of_failures", "failure_rate", "share_of_members")
+
+
+def _alike_in(result: xr.Dataset, names: list[str]) -> np.ndarray:
+    """The same number for all members that agree in these coordinates."""
+    table = pd.DataFrame({name: result[name].values for name in names})
+    return table.groupby(names, sort=False).ngroup().to_numpy()
+
+
+def _families(result: xr.Dataset, names: list[str]) -> np.ndarray:
+    """A table's scattered points count as draws too. The levels of a sweep are no matter of chance."""
+    sampled, levers = sampled_names(result), policies_of(result).levers
+    is_scattered = (levers.nunique() > max(len(levers) / 2, _MOST_LEVELS)) & (len(levers.columns) > 1)
+    by_name = dict.fromkeys(names, np.arange(result.sizes["realization"]))
+    for drawn in filter(None, (sampled, list(levers.columns[is_scattered]))):
+        by_name |= dict.fromkeys(drawn, _alike_in(result, drawn))
+    return np.column_stack([by_name[name] for name in names])
 
 
 def _held_out(result: xr.Dataset) -> np.ndarray:
@@ -23,13 +40,16 @@ def _held_out(result: xr.Dataset) -> np.ndarray:
     kin = sampled_names(result) or (
         ["replicate"] if np.ptp(result["replicate"].values) >= 8 else varied_names(result)
     )
-    families = (
-        pd.DataFrame({name: result[name].values for name in kin}).groupby(kin, sort=False).ngroup().to_numpy()
-    )
-    count = families.max() + 1
-    return np.random.default_rng(0).permutation(count)[families] >= count * min(
-        0.5, _MOST_SEARCHED / len(families)
-    )
+    families = _alike_in(result, kin)
+    count, searched = families.max() + 1, min(0.5, _MOST_SEARCHED / len(families))
+    return np.random.default_rng(0).permutation(count)[families] >= count * searched
+
+
+def _sampling_of_part(result: xr.Dataset, part: np.ndarray) -> Sampling:
+    """A random part is not evenly spread. If it holds only some of the points, those are drawn."""
+    whole = sampling_of(result)
+    some_points = not part.reshape(whole.rows, -1).any(axis=1).all()
+    return Sampling(whole.rows, whole.replicates, rows_are_drawn=whole.rows_are_drawn or some_points)
 
 
 def _share(happens: np.ndarray, among: np.ndarray, sampling: Sampling) -> list[float]:
@@ -37,10 +57,7 @@ def _share(happens: np.ndarray, among: np.ndarray, sampling: Sampling) -> list[f
     if not (count := among.sum()):
         return [np.nan] * 3
     share = happens[among].mean()
-    unspread = Sampling(
-        sampling.rows, sampling.replicates, rows_are_drawn=sampling.rows_are_drawn
-    )  # a half is not even
-    margin = Spread(np.where(among, happens, np.nan).__getitem__, unspread).estimate().margin
+    margin = Spread(np.where(among, happens, np.nan).__getitem__, sampling).estimate().margin
     if sampling.rows > 1 and margin > 0:
         count = min(count, share * (1 - share) * (1.96 / margin) ** 2)
     hits = share * count
@@ -123,13 +140,14 @@ def failures(result: Result, when: str, *, baseline: "Result | None" = None) -> 
             "these members differ only in their weather. Sample some uncertain values in ensemble.sample."
         )
     if levers := [*map(brief, policies_of(result).levers)]:
-        warn(f"The members are of several policies, so {first_few(levers)} are searched too.")
+        warn(f"The members are of several policies, so their levers are searched too: {first_few(levers)}.")
     failed, held_out = meeting(result, when, twins, may_be_none=True), _held_out(result)
     columns, words = zip(
         *(_as_numbers(result[name].values, failed, ~held_out) for name in names), strict=True
     )
-    values, sampling = np.column_stack(columns), sampling_of(result)
-    boxes = [_rounded(box, values) for box in boxes_of(values[~held_out], failed[~held_out])]
+    values, sampling = np.column_stack(columns), _sampling_of_part(result, held_out)
+    searched = (one[~held_out] for one in (values, failed, _families(result, names)))
+    boxes = [_rounded(box, values) for box in boxes_of(*searched)]
     owners, shares = np.full(len(values), -1), []
     for number, box in enumerate(boxes):
         owners[own := inside(box, values) & (owners < 0)] = number
@@ -151,7 +169,8 @@ def failures(result: Result, when: str, *, baseline: "Result | None" = None) -> 
         },
         {"range": 1 + np.arange(len(boxes)), "parameter": names, "realization": result["realization"].values},
     )
-    overall = _share(failed, np.ones(len(failed), bool), sampling)
+    everyone = np.ones(len(failed), bool)
+    overall = _share(failed, everyone, _sampling_of_part(result, everyone))
     for place, ending in enumerate(("", "_low", "_high")):
         found[f"overall_failure_rate{ending}"] = overall[place]
         for column, name in enumerate(_SHARES):

@@ -137,6 +137,17 @@ def test_the_picture_follows_the_number_of_levers(sixty):
         assert_all_inside(figure)
 
 
+def test_scattered_points_get_fitting_axes_and_colours():
+    first, second, third = np.random.default_rng(0).random((3, 300))
+    levers = {"regrowth": 0.2 + first / 5, "spraying[0].dose": 3 * second, "spraying[0].budget": 1e4**third}
+    pd.DataFrame(levers).to_csv("points.csv", index=False)
+    result = gridsim.run(SMALL | {"ensemble": {"table": "points.csv"}})
+    result["least_mature_fir"].values[:] = second
+    scales = {one.get_xlabel(): one.get_xscale() for one in gridsim.plots.response(result).axes}
+    assert scales == {"regrowth": "linear", "dose": "linear", "budget": "log"}
+    assert gridsim.plots.trade_off(result).axes[0].get_legend_handles_labels()[1][0].startswith("dose=")
+
+
 def test_the_trade_off_joins_the_policies_that_none_beats(sixty):
     names = ["mature_fir", "total_sprayed_area"]
     fir, area = (gridsim.compare(sixty).loc[name, "mean"].to_numpy() for name in names)

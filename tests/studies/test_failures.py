@@ -1,7 +1,10 @@
 """Made-up outcomes, whose regions of failure are known."""
 
+from itertools import product
+
 import numpy as np
 import pytest
+import xarray as xr
 
 import gridsim
 from benchmarks.failure_coverage import coverage, made_up
@@ -43,6 +46,51 @@ def test_pure_luck_gives_no_range():
     ]
     assert not any(one.sizes["range"] for one in found) and "than chance would" in found[0].verdict
     gridsim.plots.failures(found[0]).canvas.draw()
+
+
+def swept(levers, replicates, loss):
+    """A made-up result of some policies, whose outcome is of their levers and of uniform luck."""
+    values = np.repeat(levers, replicates, axis=0).T
+    numbers = np.arange(values.shape[1])
+    labels = {
+        name: ("realization", own, {"scenario_key": f"k.{name}"})
+        for name, own in zip("abc", values, strict=True)
+    }
+    return xr.Dataset(
+        {"loss": ("realization", loss(*values, np.random.default_rng(0).random(len(numbers))) * 1.0)},
+        labels | {"replicate": ("realization", numbers % replicates), "realization": numbers},
+        {"title": "made up", "seed": "0", "scenario": 'ensemble.table = "points.csv"'},
+    )
+
+
+@pytest.mark.parametrize("design", ["sample", "table"])
+def test_replicates_of_a_point_do_not_make_its_luck_a_finding(design):
+    def slanted(a, b, c, luck):
+        return a + b > 1.2
+
+    for seed in range(8):
+        if design == "sample":
+            result = made_up(seed, slanted, {"members": 4000, "replicates": 8})
+        else:
+            result = swept(np.random.default_rng(seed).random((500, 3)), 8, slanted)
+        found = gridsim.failures(result, "loss>0.5")
+        assert found.share_of_failures.sum() > 0.8
+        assert np.isinf([found.low.sel(parameter="c"), found.high.sel(parameter="c")]).all()
+
+
+def test_the_last_level_of_a_lever_can_be_the_first_range():
+    grid = np.array([*product(range(4), range(40), [0.0])])
+    result = swept(grid, 10, lambda a, b, c, luck: (a == 3) | (b > 31))
+    assert list(gridsim.failures(result, "loss>0.5").description) == ["a > 2.5", "b > 31.5"]
+
+
+def test_the_shares_of_a_table_allow_for_the_points_that_were_left_out():
+    hits = []
+    for seed in range(40):
+        result = swept(np.random.default_rng(seed).random((300, 3)), 8, lambda a, b, c, luck: a > 0.6)
+        found = gridsim.failures(result, "loss>0.5").isel(range=0)
+        hits.append(found.share_of_members_low <= (found.in_range == 1).mean() <= found.share_of_members_high)
+    assert np.mean(hits) >= 0.9
 
 
 def test_the_members_that_measure_have_no_say_in_the_search():
