@@ -73,7 +73,7 @@ def _unexplained(values: np.ndarray, draws: Sequence[np.ndarray], pairs_too: boo
     """Residuals, and the terms fitted. An even spread cancels each key's own effect (Stein 1987)."""
     room = min(len(values) // 3, _MOST_TERMS)
     if not draws or room < len(draws):
-        return values - values.mean(), 1
+        return values - values.mean(axis=0), 1
     ranks = [(2 * column.argsort().argsort() + 1) / len(values) - 1 for column in draws]
     powers = [np.polynomial.legendre.legvander(rank, _MOST_DEGREE).T for rank in ranks]
     terms = [power[degree] for degree in range(1, _MOST_DEGREE + 1) for power in powers]

@@ -89,8 +89,10 @@ def named_in(result: xr.Dataset, word: str) -> str:
     """A varied value, by its name or its key, or an outcome."""
     names = [*varied_names(result), "replicate", "realization", *outcome_names(result)]
     spellings = {tidy(name): name for name in names} | {"member": "realization"}
-    for name in varied_names(result):
-        for other in (result[name].attrs["scenario_key"], brief(name)):
+    keys = {name: result[name].attrs["scenario_key"] for name in varied_names(result)}
+    endings = [key.rpartition(".")[2] for key in keys.values()]
+    for (name, key), ending in zip(keys.items(), endings, strict=True):
+        for other in (key, brief(name), ending if endings.count(ending) == 1 else key):
             spellings.setdefault(tidy(other), name)
     if tidy(word) not in spellings:
         mend = suggestion(word, map(brief, names))

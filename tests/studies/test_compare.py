@@ -67,6 +67,11 @@ def test_margins_of_many_rows_at_once_under_even_weather():
     np.testing.assert_allclose(row_margins(values, sampling), one_by_one)
 
 
+def test_a_row_of_zeros_gets_no_margin_from_the_rounding_of_others():
+    values = np.random.default_rng(1).random((2, 40)) * [[0], [1e4]]
+    assert row_margins(values, Sampling(1, range(40)))[0] == 0
+
+
 def test_a_baseline_must_be_one_policy(sixty):
     for baseline, message in (
         ("dose=1", "fits 12 policies"),

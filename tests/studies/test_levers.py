@@ -41,6 +41,13 @@ def test_each_word_is_its_own_run_and_the_result_repeats(key):
     assert_same_members(result, gridsim.run("r.nc"))
 
 
+def test_the_end_of_a_key_selects_if_no_other_has_it():
+    sweep = {"dispersal.kernel": ["exponential", "none"], "spraying[1].dose": [1, 2]}
+    scenario = SMALL | {"spraying": [{}, {"stage": "adult"}], "ensemble": {"sweep": sweep}}
+    gridsim.run(scenario, output="r.nc")
+    assert "Member 3 " in command("rerun", "r.nc", "--where", "kernel=none, dose=2")
+
+
 def test_unlike_models_are_compared_only_on_what_means_the_same():
     sweep = {"model.name": ["walters-peterman", "ludwig"]}
     result = gridsim.run(
