@@ -24,9 +24,8 @@ from gridsim.experiments.study import Study
 from gridsim.models.registry import BUILT_IN
 from gridsim.scenario.scenario import protect_files, with_shortcuts
 from gridsim.studies.agreement import Agreement
-from gridsim.studies.chosen import CHECKED, Chosen, from_file
-from gridsim.studies.origins import scenario_behind
-from gridsim.studies.rerunning import Rerun
+from gridsim.studies.chosen import CHECKED, Chosen, from_dataset, from_file
+from gridsim.studies.origins import members_in, scenario_behind
 from gridsim.version import __version__
 
 _SIZES = ("ensemble.members", "ensemble.replicates")
@@ -73,19 +72,34 @@ def _studies(path: Path, old: Chosen, changes: Mapping[str, Any]) -> tuple[Study
     return before, replace(after, attributes={"assumptions": "\n".join(assumptions) or "none"})
 
 
+def _is_reproduced(path: Path, study: Study, job: Job) -> bool:
+    """By its first and last members. The version does not say whether a user's equations have changed."""
+    if all(one.model.name in BUILT_IN for one in study.variants):
+        return True
+    ends = from_file(path, [0, study.design.members - 1])
+    again = job.aside().in_memory(partial(fill, study.of(members_in(ends, study))))
+    agreement = Agreement.of(ends, from_dataset(again))
+    return bool(agreement.gaps) and agreement.is_exact
+
+
+def _why_run_again(path: Path, old: Chosen, before: Study, job: Job) -> str | None:
+    if "quantile" in old.variables:
+        return "quantiles need them all"
+    if old.attributes["gridsim_version"] != __version__:
+        return "another version wrote them"
+    return None if _is_reproduced(path, before, job) else "a model of your own may have changed"
+
+
 def _write(path: Path, old: Chosen, before: Study, after: Study, job: Job, draft: Path) -> None:
     was, now = before.design, after.design
-    is_ours, has_quantiles = old.attributes["gridsim_version"] == __version__, "quantile" in old.variables
-    if piece := is_ours and not has_quantiles and Piece.of(before, path, before.selection):
-        if any(one.model.name not in BUILT_IN for one in before.variants):  # its equations may have changed
-            Rerun.of(from_file(path, [0, was.members - 1]), {}).in_memory(job.aside())
+    why = _why_run_again(path, old, before, job)
+    if not why and (piece := Piece.of(before, path, before.selection)):
         more = (
             Block(range(was.points), range(was.replicates, now.replicates)),
             Block(range(was.points, now.points), range(now.replicates)),
         )
         return fill_around(after, piece, [block for block in more if len(block)], job, draft)
-    why = "quantiles need them all" if has_quantiles else "another version or program wrote them"
-    warn(f"{path}: its own members are run again too, since {why}.")
+    warn(f"{path}: its own members are run again too, since {why or 'another program wrote them'}.")
     fill(after, job, draft)
     twins = after.selection.places_of(*before.selection.at(np.arange(len(old))))
     agreement = Agreement.of(old, from_file(draft, twins.tolist()))

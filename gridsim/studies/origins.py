@@ -85,7 +85,7 @@ def _numbers(labels: Mapping[str, np.ndarray], study: Study) -> np.ndarray:
     return np.asarray(found, np.int64) * design.replicates + labels["replicate"]
 
 
-def _members_in(chosen: Chosen, study: Study) -> Listed:
+def members_in(chosen: Chosen, study: Study) -> Listed:
     design, name, labels = study.design, chosen.name, chosen.labels
     varied = [one.name for one in study.first.setup.varied.values()]
     for lacking in {"replicate", *varied, *map(short_name, design.words)} - {*labels}:
@@ -112,4 +112,4 @@ def study_behind(chosen: Chosen, settings: Mapping[str, Any], usual: Mapping[str
         raise InputError(f"{key}: differs by member in this result, so a rerun cannot set it. Select by it.")
     protect_files(scenario := scenario_behind(chosen).with_settings({**usual, **settings}))
     study = Study.read(scenario, {SAVED: _LearnedInMemory.of(chosen)} if chosen.learned else {})
-    return study.of(_members_in(chosen, study))
+    return study.of(members_in(chosen, study))

@@ -72,7 +72,7 @@ def test_what_cannot_grow_is_refused(outbreak):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-def test_changed_equations_are_not_mixed_with_the_old():
+def test_changed_equations_are_not_mixed_with_the_old(caplog):
     def define(growth):
         states = {"moths": gridsim.State(1)}
         gridsim.define_model(
@@ -83,10 +83,17 @@ def test_changed_equations_are_not_mixed_with_the_old():
     gridsim.run(
         {"model": {"name": "grower"}, "landscape": ONE_CELL}, members=2, years=3, output="r.nc"
     ).close()
-    assert gridsim.run("r.nc", members=4, extend=True).sizes["realization"] == 4
+    with gridsim.run("r.nc", members=4, extend=True) as grown:
+        np.testing.assert_allclose(grown.moths[-1], [1.1**3] * 4, rtol=1e-5)
+    assert "run again too" not in caplog.text
+    before = Path("r.nc").read_bytes()
     define(1.2)
-    with pytest.raises(gridsim.InputError, match="has a model of your own changed"):
+    with pytest.raises(gridsim.InputError, match="did not come out the same"):
         gridsim.run("r.nc", members=8, extend=True)
+    assert "a model of your own may have changed" in caplog.text
+    assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"r.nc": before}
+    anew = gridsim.run("r.nc", members=8, extend=True, output="anew.nc")
+    np.testing.assert_allclose(anew.moths[-1], [1.2**3] * 8, rtol=1e-5)
 
 
 def test_a_released_result_grows_and_says_how_its_members_came_out():
