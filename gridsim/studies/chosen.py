@@ -41,6 +41,10 @@ class Chosen:
         return [own["scenario_key"] for _, own in self.variables.values() if "scenario_key" in own]
 
 
+def _is_at_points(attributes: Mapping[str, Any]) -> bool:
+    return attributes.get("cell_methods") == "time: point"
+
+
 def _chosen(
     attributes: Mapping[str, Any],
     path: Path | None,
@@ -66,7 +70,7 @@ def _chosen(
     names += [
         name
         for name, axes in plain.items()
-        if axes == ("time", "realization") and variables[name][1].get("cell_methods") == "time: point"
+        if axes == ("time", "realization") and _is_at_points(variables[name][1])
     ][:1]
     learned = [name for name in variables if name.startswith(LEARNED) and path is None]
     return Chosen(
@@ -118,3 +122,14 @@ def from_dataset(result: "xarray.Dataset") -> Chosen:
 
     variables = {str(name): (tuple(map(str, own.dims)), own.attrs) for name, own in result.variables.items()}
     return _chosen(result.attrs, path if is_it else None, variables, read)
+
+
+def from_selection(result: "xarray.Dataset") -> Chosen:
+    """As a user hands it over. Giving one member its axis back reads every series, so keep only one."""
+    from gridsim.results.selections import opened
+
+    if getattr(result, "data_vars", None) and "realization" in result.coords and not result.realization.dims:
+        timed = {name: own for name, own in result.data_vars.variables.items() if "time" in own.dims}
+        checked = [name for name, own in timed.items() if own.ndim == 1 and _is_at_points(own.attrs)][:1]
+        result = result.drop_vars(timed.keys() - checked)
+    return from_dataset(opened(result))

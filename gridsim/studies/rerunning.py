@@ -21,7 +21,7 @@ from gridsim.ensemble.running import refuse_too_large
 from gridsim.experiments.study import Study
 from gridsim.results.writer import append
 from gridsim.studies.agreement import SAME, Agreement
-from gridsim.studies.chosen import CHECKED, Chosen, from_dataset, from_file
+from gridsim.studies.chosen import CHECKED, Chosen, from_dataset, from_file, from_selection
 from gridsim.studies.origins import FOREIGN, study_behind
 
 if TYPE_CHECKING:
@@ -109,11 +109,7 @@ def rerun(
     `{"output.quantiles": [0.5]}`. The attribute `rerun` says whether they came out the same. The other
     arguments are as in `run`.
     """
-    from gridsim.results.selections import opened
-
     with job_for(output, workers, scheduler, resume, overwrite, progress) as job:
-        chosen = (
-            from_file(Path(result)) if isinstance(result, str | os.PathLike) else from_dataset(opened(result))
-        )
+        chosen = from_file(Path(result)) if isinstance(result, str | os.PathLike) else from_selection(result)
         again = Rerun.of(chosen, {} if settings is None else settings)
         return open_result(again.to_file(job)) if job.outputs else again.in_memory(job)

@@ -195,3 +195,11 @@ def test_another_versions_result_says_whether_they_came_out_the_same():
     again = gridsim.rerun(released.isel(realization=[1]), settings={"output.variables": ["stress"]})
     assert "made by gridsim 0.1.0" in again.attrs["rerun"] and "did not" not in again.attrs["rerun"]
     assert np.isfinite(cells(again.stress_map)).all()
+
+
+def test_one_member_is_checked_by_its_series_too():
+    one = gridsim.run(SMALL, members=8).sel(realization=5)
+    assert gridsim.rerun(one).attrs["rerun"] == "The members came out the same, bit for bit."
+    one["egg_density"].values[3:] *= 2
+    with pytest.raises(gridsim.InputError, match="differ by over 1% in egg_density"):
+        gridsim.rerun(one)
