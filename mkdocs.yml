@@ -20,6 +20,7 @@ nav:
   - Tutorials:
       - A first run: tutorial.md
       - A whole study: study-tutorial.md
+      - Birds and a parasitoid: variant-tutorial.md
       - A first forecast: forecast-tutorial.md
       - From counts to a spray plan: plan-tutorial.md
   - How to:
@@ -35,6 +36,8 @@ nav:
       - Analyse results with xarray: recipes.md
       - Step a simulation yourself: stepping.md
       - Search parameters and policies: analyses.md
+      - Change a process, or add a species: variants.md
+      - Drive a model with climate: climate.md
       - Write your own model: own-models.md
       - When something goes wrong: troubleshooting.md
       - Upgrade: upgrading.md
@@ -52,5 +55,6 @@ nav:
       - Python functions: python.md
       - Scenario keys: scenario.md
       - Parameters and variables: variables.md
+      - Processes: processes.md
       - Result files, pictures and reports: results.md
       - Glossary: glossary.md

@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from gridsim.analysis.equilibria import equilibria
     from gridsim.analysis.optimization import optimize
     from gridsim.analysis.sensitivity import sensitivity
-    from gridsim.core.declarations import Noise, Parameter, Seen, State
+    from gridsim.core.declarations import Curve, Flight, Neighbourhood, Noise, Output, Parameter, Seen, State
     from gridsim.core.opening import open_result
     from gridsim.forecasting.forecast import forecast
     from gridsim.forecasting.hindcast import hindcast
-    from gridsim.models.registry import define_model
+    from gridsim.models.defining.define import define_model
     from gridsim.plots.report import report
     from gridsim.prescribing.prescribe import prescribe
     from gridsim.scenario.scenario import Scenario
@@ -30,8 +30,12 @@ if TYPE_CHECKING:
     from gridsim.studies.synchrony import synchrony
 
 __all__ = [
+    "Curve",
+    "Flight",
     "InputError",
+    "Neighbourhood",
     "Noise",
+    "Output",
     "Parameter",
     "RunError",
     "Scenario",
@@ -58,14 +62,14 @@ __all__ = [
 
 # Imported on first use, so that `gridsim --help` loads no heavy library.
 _HOMES = {
-    "Noise": "core.declarations",
-    "Parameter": "core.declarations",
-    "Seen": "core.declarations",
-    "State": "core.declarations",
+    **dict.fromkeys(
+        ("Curve", "Flight", "Neighbourhood", "Noise", "Output", "Parameter", "Seen", "State"),
+        "core.declarations",
+    ),
     "Scenario": "scenario.scenario",
     "Simulation": "stepping.simulation",
     "calibrate": "analysis.calibration",
-    "define_model": "models.registry",
+    "define_model": "models.defining.define",
     "equilibria": "analysis.equilibria",
     "forecast": "forecasting.forecast",
     "hindcast": "forecasting.hindcast",

@@ -22,43 +22,46 @@ def mature_hosts(state, p):
     return sum(damage(p, species) * state[f"{species}_area"][AGES > 39].sum(axis=0) for species in SPECIES)
 
 
-def insects(state, p, noise, kill, transfer):
-    larvae = state["l2_density"] * (1 - kill)
-    eaten = 1 - np.exp(-larvae / p["feeding_density"])
+def insects(state, p, noise, kill, transfer, process):
+    larvae = process("spring_density", state["l2_density"]) * (1 - kill)
+    escaping = 1 - process(
+        "parasitism", 1 - np.exp(-p["enemy_strength"] * state["enemies"]), l2_density=larvae
+    )
+    lag = larvae / (larvae + p["enemy_density"]) - state["enemies"]
+    moved = p["enemy_rise"] * np.maximum(lag, 0) + p["enemy_fall"] * np.minimum(lag, 0)
+    enemies = process("enemies", state["enemies"] + moved)
+    eaten = process("defoliation", 1 - np.exp(-larvae / p["feeding_density"]))
     history = [eaten, *(state[name] for name in HISTORY)]
+    stress = process("stress", sum(weight * past for weight, past in zip(MEMORY, history, strict=True)))
     hosts = (state["mature_hosts"] + 0.03) / 0.28
     odds = (larvae / p["visible_density"]) ** p["visibility"] * hosts ** p["host_visibility"]
+    mapped = process("defoliated_share", odds / (1 + odds))
 
     site = p["site_memory"] * state["site_condition"] + p["site_sd"] * noise["district"]
-    site += p["provincial_sd"] * noise["provincial"]
+    site = process("site_condition", site + p["provincial_sd"] * noise["provincial"])
     weather = sum(p[f"{name}_sd"] * noise[name] for name in ("regional", "district", "local"))
     gap = (p["degree_days"] - p["best_degree_days"]) / 300
     climate = -(p["cold_penalty"] * np.minimum(gap, 0) ** 2 + p["heat_penalty"] * np.maximum(gap, 0) ** 2)
-    growth = (
-        np.exp(p["growth"] + site + weather + climate * (p["degree_days"] > 0)) * hosts ** p["host_effect"]
-    )
-    growth = np.minimum(growth * (1 + larvae / p["feeding_density"]) ** -p["crowding"], float(np.exp(4.7)))
-    escaping = np.exp(-p["enemy_strength"] * state["enemies"])
-    mated = 1 - (1 - p["least_mating"]) * np.exp(-larvae / p["mating_density"])
+    growth = p["growth"] + site + weather + process("climate_effect", climate * (p["degree_days"] > 0))
+    growth += p["host_effect"] * np.log(hosts) - p["crowding"] * np.log(1 + larvae / p["feeding_density"])
+    growth = np.exp(np.minimum(process("log_growth", growth), 4.7))
+    mated = process("mating_success", 1 - (1 - p["least_mating"]) * np.exp(-larvae / p["mating_density"]))
     young = larvae * growth * escaping * mated * (1 - p["starvation"] * eaten)
-    young = young / (1 + young / p["most_density"])
+    young = process("offspring", young / (1 + young / p["most_density"]))
 
-    flying = young * np.minimum(p["restless_share"] + p["fleeing_share"] * eaten, 1)
+    flying = young * process("flying_share", np.minimum(p["restless_share"] + p["fleeing_share"] * eaten, 1))
     wooded = sum(state[f"{species}_share"] for species in SPECIES)
-    lag = larvae / (larvae + p["enemy_density"]) - state["enemies"]
     return dict(zip(HISTORY, history, strict=False)) | {
         "l2_density": (young - flying + transfer @ (flying * wooded) + p["immigrants"]) * (wooded > 0),
-        "enemies": state["enemies"]
-        + p["enemy_rise"] * np.maximum(lag, 0)
-        + p["enemy_fall"] * np.minimum(lag, 0),
+        "enemies": enemies,
         "parasitism": 1 - escaping,
-        "defoliated_share": odds / (1 + odds),
-        "stress": sum(weight * past for weight, past in zip(MEMORY, history, strict=True)),
+        "defoliated_share": mapped,
+        "stress": stress,
         "site_condition": site,
     }
 
 
-def trees(area, species, cumulative, p):
+def trees(area, species, cumulative, natural_mortality, pace):
     """The new area by age, and the area that budworm killed."""
     c0, c1, c2, c3, c4 = FRAILTY[species]
     k, age = 0.952 * 100 * cumulative, AGES[:, None, None].astype(area.dtype)
@@ -69,20 +72,30 @@ def trees(area, species, cumulative, p):
     killed[0] = 0
     area = area - killed
     area[0] += killed.sum(axis=0)
-    fallen = p["natural_mortality"] * area.sum(axis=0)
-    area *= 1 - p["natural_mortality"]
-    rising = area[:-1] * (np.clip(1.0182 - 0.0099 * 100 * cumulative, 0, 1) / 3)
+    fallen = natural_mortality * area.sum(axis=0)
+    area *= 1 - natural_mortality
+    rising = area[:-1] * (np.clip(1.0182 - 0.0099 * 100 * cumulative, 0, 1) * pace / 3)
     area[:-1] -= rising
     area[1:] += rising
     area[0] += fallen
     return area, killed
 
 
-def year(state, p, noise, kill, transfer, cell_area):
-    new = state | insects(state, p, noise, kill, transfer) | {"killed_area": 0}
+def year(state, p, noise, kill, transfer, cell_area, change=None):
+    """`change` is a variant's. It gets a process's name, its usual value, and all values so far."""
+    known = dict(state)
+
+    def process(name, usual, **more):
+        known.update(more)
+        known[name] = change(name, usual, known) if change else usual
+        return known[name]
+
+    new = state | insects(state, p, noise, kill, transfer, process) | {"killed_area": 0}
+    rates = process("natural_mortality", p["natural_mortality"]), process("tree_growth", 1)
+    new["l2_density"] = process("l2_density", new["l2_density"])
     for species in SPECIES:
         cumulative = new["stress"] * damage(p, species)
-        new[f"{species}_area"], killed = trees(state[f"{species}_area"], species, cumulative, p)
+        new[f"{species}_area"], killed = trees(state[f"{species}_area"], species, cumulative, *rates)
         new["killed_area"] += killed.sum(axis=0) * cell_area
         new[f"{species}_killed"] = killed
     return new | {"mature_hosts": mature_hosts(new, p), "mature_fir": new["fir_area"][AGES > 39].sum(axis=0)}

@@ -29,8 +29,14 @@ def transfer_matrix(mask, stencil, edges):
     return matrix
 
 
+def unchanged(process, usual, known):
+    return usual
+
+
 class Forest:
-    def __init__(self, settings, mask, cell_km, stencil):
+    def __init__(self, settings, mask, cell_km, stencil, change=unchanged):
+        """`change` is a variant's. It gets a process's name, its usual value, and all values so far."""
+        self.change = change
         self.settings, self.p = settings, settings["model"]["parameters"]
         self.rows, self.columns = np.nonzero(mask)
         self.cell_km, self.cell_area = cell_km, cell_km[0] * cell_km[1]
@@ -95,27 +101,41 @@ class Forest:
             insecticide["resistance_gain"] * susceptible * (1 - (1 - larval_kill) * (1 - adult_kill))
         )
 
-        larvae = np.minimum(curve(p["larvae"], eggs), eggs) * (1 - larval_kill)
-        season = np.take([p["weather_poor"], 1, p["weather_good"]], weather)
-        adults = np.minimum(curve(p["adults"], larvae) * season, larvae) * (1 - adult_kill)
-        laid = adults * p["female_share"] * curve(p["fecundity"], adults) * self.host_foliage(foliage, spruce)
-        at_home = laid * curve(p["home_share"], adults)
-        landed = self.transfer @ (laid - at_home) * (area[AGES > 12].sum(axis=0) + spruce)
+        known = state | {"larval_kill": larval_kill}
 
-        defoliation = curve(p["defoliation"], larvae)
+        def process(name, usual, spared=1):
+            known[name] = self.change(name, usual + np.zeros_like(eggs), known) * spared
+            return known[name]
+
+        larvae = process("larval_density", np.minimum(curve(p["larvae"], eggs), eggs), 1 - larval_kill)
+        defoliation = process("defoliation", curve(p["defoliation"], larvae))
         heavy = defoliation > p["heavy_defoliation"]
-        stress = np.where(heavy, state["stress"] + defoliation, state["stress"] * p["stress_retention"])
-        foliage = foliage + p["regrowth"] * (self.full_foliage * area - foliage)
-        foliage = foliage * (1 - defoliation * p["new_growth_share"])
-        killed = (1 - p["natural_mortality"]) * np.outer(
-            curve(p["susceptibility"], AGES), curve(p["mortality"], stress)
+        stress = process(
+            "stress", np.where(heavy, state["stress"] + defoliation, state["stress"] * p["stress_retention"])
         )
-        dying = killed + p["natural_mortality"]
+
+        season = np.take([p["weather_poor"], 1, p["weather_good"]], weather)
+        adults = process(
+            "adult_density", np.minimum(curve(p["adults"], larvae) * season, larvae), 1 - adult_kill
+        )
+        fecundity = process("fecundity", curve(p["fecundity"], adults))
+        laid = process(
+            "eggs_laid", adults * p["female_share"] * fecundity * self.host_foliage(foliage, spruce)
+        )
+        at_home = laid * process("home_share", curve(p["home_share"], adults))
+        landed = self.transfer @ (laid - at_home) * process("habitat", area[AGES > 12].sum(axis=0) + spruce)
+
+        mortality = process("mortality", curve(p["mortality"], stress))
+        natural_mortality = process("natural_mortality", p["natural_mortality"])
+        foliage = foliage + process("regrowth", p["regrowth"]) * (self.full_foliage * area - foliage)
+        foliage = foliage * (1 - defoliation * p["new_growth_share"])
+        killed = (1 - natural_mortality) * np.outer(curve(p["susceptibility"], AGES), mortality)
+        dying = killed + natural_mortality
         killed_area, cleared = (area * killed).sum(axis=0), (area * dying).sum(axis=0)
         area, foliage = self.planted(aged(area * (1 - dying)), aged(foliage * (1 - dying)), cleared)
 
         new = {
-            "egg_density": (at_home + landed) / self.host_foliage(foliage, spruce),
+            "egg_density": process("egg_density", (at_home + landed) / self.host_foliage(foliage, spruce)),
             "larval_density": larvae,
             "adult_density": adults,
             "defoliation": defoliation,

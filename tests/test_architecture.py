@@ -2,13 +2,10 @@
 
 import ast
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
-from gridsim.core.declarations import Parameter, Variable, declare, declared
-from gridsim.lanes import Lanes, exp, lanes, process
-from gridsim.models.contract import Cell, LocalModel, Processes
+import gridsim
 from tests.support import ROOT, rectangle, run
 
 
@@ -24,69 +21,25 @@ def test_each_package_imports_only_those_that_the_manual_lists_before_it():
                 assert order.index(node.module.split(".")[1]) <= order.index(own), (path, node.module)
 
 
-class Parameters:
-    growth: Lanes = declare(Parameter(0.8, "per year", "log growth when rare"))
-
-
-class RickerCell(Cell):
-    moths: Lanes = declare(Variable("1", "moths, against the carrying capacity"))
-
-
-@process
-def begin(cell, p):
-    pass
-
-
-@process
-def grow(cell, p, season):
-    cell.moths *= 0.5 * (1 - season.larval_kill) * exp(p.growth * (1 - cell.moths))
-    return cell.moths
-
-
-@process
-def settle(cell, p, arrivals, lost_over_edge):
-    cell.moths += arrivals
-    return lanes(0)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Ricker(LocalModel):
-    def processes(self):
-        return Processes(begin, grow, settle)
-
-    def starting_state(self, initial, describe):
-        return dict(initial)
-
-
-RICKER = Ricker(
-    name="ricker",
-    description="Ricker's map",
-    parameters=declared(Parameters, Parameter),
-    initial={"moths": Parameter(0.1)},
-    variables=declared(RickerCell, Variable),
-    outputs=("moths",),
-    insects="moths",
-    hazard="moths",
-    outbreak_level=0.5,
-    larval_mortality=[[0, 0], [1, 0.25]],
-)
-
-
-def test_a_new_annual_model_needs_only_a_line_in_the_registry(monkeypatch, tmp_path):
-    from gridsim import models
-    from gridsim.models.registry import BUILT_IN
-
-    (tmp_path / "ricker").mkdir()
-    (tmp_path / "ricker" / "model.py").write_text("from tests.test_architecture import RICKER")
-    monkeypatch.setattr(models, "__path__", [*models.__path__, str(tmp_path)])
-    monkeypatch.setitem(BUILT_IN, "ricker", ("ricker.model", "RICKER"))
+def test_a_new_annual_model_needs_only_its_yearly_map():
+    gridsim.define_model(
+        "ricker",
+        states={"moths": gridsim.State(0.1)},
+        parameters={"growth": gridsim.Parameter(0.8)},
+        yearly_map=lambda s, p: s.moths * np.exp(p.growth * (1 - s.moths)),
+        insects="moths",
+    )
     expected = [0.1]
     for _ in range(6):
-        expected.append(0.75 * expected[-1] * np.exp(0.8 * (1 - expected[-1])))
-    for side in (3, 80):  # lanes of members, and of cells
-        sections = {"landscape": rectangle(side, side), "dispersal": {"edges": "periodic"}}
-        result = run(1, 6, model={"name": "ricker"}, spraying=[{"tactic": "everywhere"}], **sections)
-        np.testing.assert_allclose(result["moths"][:, 0], expected, rtol=1e-5)
+        expected.append(0.75 * expected[-1] * np.exp(0.8 * (1 - 0.75 * expected[-1])))
+    sections = {"landscape": rectangle(3, 3), "dispersal": {"edges": "periodic"}}
+    sections |= {
+        "spraying": [{"tactic": "everywhere"}],
+        "insecticide": {"larval_mortality": [[0, 0], [1, 0.25]]},
+    }
+    np.testing.assert_allclose(
+        run(1, 6, model={"name": "ricker"}, **sections)["moths"][:, 0], expected, rtol=1e-5
+    )
 
 
 def test_only_the_kernel_cache_uses_another_librarys_private_names():

@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import json
+import math
 import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,13 +16,16 @@ from gridsim.cli.main import app
 from gridsim.core.declarations import CurveParameter, Parameter, Variable, declared
 from gridsim.core.distributions import Distribution
 from gridsim.core.formatting import markdown_table
-from gridsim.core.settings import Box, Focus, MapFile, if_left_out
+from gridsim.core.settings import Box, Focus, MapFile, YearlyFile, if_left_out
 from gridsim.forest.timber import Timber, Yield, YieldFile
 from gridsim.inputs.meanings.surveys.survey import SurveyFile
 from gridsim.landscape.settings import Dispersal, Landscape
 from gridsim.management.products import Product
 from gridsim.management.settings import Forestry, Insecticide, Plots, Spraying
 from gridsim.models.contract import Cell
+from gridsim.models.defining.annual import known_at_first
+from gridsim.models.equations.model import EquationModel
+from gridsim.models.named import ADDED_STATES, NamedProcess
 from gridsim.models.registry import BUILT_IN, find_model
 from gridsim.models.timber import TimberCell, with_timber
 from gridsim.results.metrics import metrics_of
@@ -58,6 +62,7 @@ SECTIONS = {
     "A map": MapFile,
     "A survey": SurveyFile,
     "A yield table": YieldFile,
+    "A yearly file": YearlyFile,
     "A focus": Focus,
     "A box": Box,
     "A range": Range,
@@ -84,7 +89,7 @@ def scenario_page() -> Iterator[str]:
     yield (
         "A scenario is a TOML file, and paths in it are relative to it. "
         "[Parameters and variables](variables.md) lists the "
-        "keys of `[model.parameters]` and `[initial]`. The last six tables here are kinds of value. "
+        "keys of `[model.parameters]` and `[initial]`. The last eight tables here are kinds of value. "
         "A survey also takes the keys of a map."
     )
     for title, section in SECTIONS.items():
@@ -159,6 +164,51 @@ def variables_page() -> Iterator[str]:
         )
 
 
+def _quoted(names: Sequence[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def _process_row(process: NamedProcess) -> list[str]:
+    if process.name == ADDED_STATES:
+        return ["(your states)", process.description, "", "", "their new values"]
+    low, high = process.limits
+    allowed = "any" if low < 0 else "0 or more" if high == math.inf else f"0 to {high:g}"
+    lacks = f". It cannot read {_quoted(process.hides)}" * bool(process.hides)
+    known = _quoted([process.name, *process.also])
+    return [f"`{process.name}`", process.description + lacks, process.units, allowed, known]
+
+
+def processes_page() -> Iterator[str]:
+    yield from ("# Processes", NOTICE)
+    yield (
+        "These are the names that [`replace`](variants.md) takes, in the order of the year. A process can read "
+        "what is known at the start, and all that the rows above it have made known. A state that lasts from "
+        "year to year holds its latest value: `s.stress` is last year's until its own process has acted."
+    )
+    models = [*map(find_model, BUILT_IN)]
+    for model in (model for model in models if model.named):
+        known = _quoted([*known_at_first(model), "larval_kill", "adult_kill"])
+        yield from (f"## {model.name}", f"Known at the start: {known}.")
+        yield markdown_table(
+            ["Process", "What it gives", "Units", "Limits", "Then known"], map(_process_row, model.named)
+        )
+    yield "The last process of a year, and outputs, come after the summer. They cannot read the two kills."
+    yield from (
+        "## The differential equations",
+        "Each state has one process, which gives its change per year.",
+    )
+    rows = (
+        [
+            f"`{model.name}`",
+            _quoted([*model.initial]),
+            _quoted([*model.initial, *model.derived, "larval_kill", "adult_kill"]),
+        ]
+        for model in models
+        if isinstance(model, EquationModel)
+    )
+    yield markdown_table(["Model", "Processes", "Known to all of them"], rows)
+
+
 def commands_page() -> Iterator[str]:
     yield from ("# Commands", NOTICE)
     yield (
@@ -230,6 +280,7 @@ def pages() -> dict[Path, str]:
     makers = {
         "scenario": scenario_page,
         "variables": variables_page,
+        "processes": processes_page,
         "commands": commands_page,
         "python": python_page,
     }

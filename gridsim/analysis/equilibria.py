@@ -11,9 +11,11 @@ from gridsim.analysis import fleming_theory, ludwig_theory
 from gridsim.analysis.roots import Equilibrium, find_equilibria
 from gridsim.core.errors import InputError, naming
 from gridsim.core.keys import plain
+from gridsim.core.settings import listed
+from gridsim.lanes.program import Leaf
 from gridsim.models.equations.model import EquationModel
 from gridsim.scenario.scenario import Source, prepared, sections_of
-from gridsim.scenario.schema import Sections
+from gridsim.scenario.schema import DEFAULT_START_YEAR, Sections
 from gridsim.studies.running import run
 
 _SAMPLES_PER_YEAR = 20
@@ -28,13 +30,17 @@ _FLEMING_SCALES = (
 )  # the scaling divides by these
 
 
+def _name_of(leaf: Leaf) -> str:
+    return leaf.name if leaf.part is None else f"{leaf.name}_{leaf.part}"
+
+
 def _points(model: EquationModel, found: list[Equilibrium]) -> xr.Dataset:
-    names = list(model.initial)
+    names = [*map(_name_of, model.slots)]
     states = np.reshape([point.state for point in found], (-1, len(names)))
     eigenvalues = np.reshape([point.eigenvalues for point in found], (-1, len(names)))
     variables: dict[str, Any] = {
-        name: ("equilibrium", values, {"units": model.initial[name].units})
-        for name, values in zip(names, states.T, strict=True)
+        name: ("equilibrium", values, {"units": model.initial[leaf.name].units})
+        for name, leaf, values in zip(names, model.slots, states.T, strict=True)
     }
     variables["stable"] = ("equilibrium", np.array([point.stable for point in found], bool))
     variables["eigenvalue_real"] = (("equilibrium", "mode"), eigenvalues.real)
@@ -47,15 +53,23 @@ def _points(model: EquationModel, found: list[Equilibrium]) -> xr.Dataset:
 
 def _one_cell(sections: Sections) -> xr.Dataset:
     """The scenario's model in a closed cell, without spraying. A mapped start gives way to the default."""
-    start = {name: value for name, value in sections.initial.items() if isinstance(value, float)}
+    start = {
+        name: one
+        for name, one in sections.initial.items()
+        if all(isinstance(part, float) for part in listed(one))
+    }
+    by_class = any(one.classes for one in sections.model.definition.variables.values())
     samples = _SAMPLES_PER_YEAR if sections.model.definition.integration else 1
     alone = {
         "model": plain(sections.model),
         "initial": start,
+        "start_year": sections.start_year,
         "years": sections.years,
         "landscape": {"grid": "single-cell"},
     }
-    return run(alone | {"output": {"samples_per_year": samples}}, members=1).isel(realization=0)
+    return run(alone | {"output": {"samples_per_year": samples, "age_classes": by_class}}, members=1).isel(
+        realization=0
+    )
 
 
 def _add_ludwig(result: xr.Dataset, p: Mapping[str, Any], course: xr.Dataset, schedule: bool) -> None:
@@ -117,14 +131,29 @@ def equilibria(scenario: Source, *, settings: Mapping[str, Any] | None = None) -
         if not isinstance(model, EquationModel):
             raise InputError(f"model.name: {model.name} is not a set of equations. Try ludwig or fleming.")
         for name, value in p.items():
-            if not isinstance(value, float):
+            if not isinstance(value, float | list):
                 raise InputError(
                     f"model.parameters.{name}: is a map, and equilibria are of one cell. Give a number."
                 )
-    found, course = find_equilibria(model, p), _one_cell(sections)
+        for name in (name for name in model.summer if name not in p):
+            raise InputError(
+                f"model.parameters.{name}: the model reads it, so equilibria need a number for it."
+            )
+        for name, one in model.neighbourhoods.items():
+            if one.variable not in (*model.initial, *model.derived):
+                raise InputError(
+                    f"model.name: equilibria cannot be found, since {name} is not a mean of a state."
+                )
+    first_summer = (sections.start_year or DEFAULT_START_YEAR) + 1
+    found, course = find_equilibria(model, p, first_summer), _one_cell(sections)
     result = _points(model, found).assign_coords(elapsed=course["elapsed"].values)
-    for name, state in model.initial.items():
-        result[f"path_{name}"] = ("elapsed", course[name].values, {"units": state.units})
+    for leaf in model.slots:
+        path = (
+            course[leaf.name].values
+            if leaf.part is None
+            else course[f"{leaf.name}_map"].values[:, 0, leaf.part, 0, 0]
+        )
+        result[f"path_{_name_of(leaf)}"] = ("elapsed", path, {"units": model.initial[leaf.name].units})
     if model.name in ("ludwig", "ludwig-cohort", "ludwig-budworm") and p["predation_limit"] > 0:
         _add_ludwig(result, p, course, "branch_area" in sections.model.yearly)
     if (

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.lanes.program import interpret
+from gridsim.lanes.program import CELL, Leaf, interpret
 from gridsim.models.equations.model import EquationModel
+from gridsim.models.named import WEATHER, YEAR
+from gridsim.scenario.schema import DEFAULT_START_YEAR
 
 Field = Callable[[np.ndarray], np.ndarray]  # of states by (state, …)
 
@@ -24,15 +26,21 @@ class Equilibrium:
     stable: bool
 
 
-def change_of(model: EquationModel, parameters: Mapping[str, Any]) -> Field:
+def change_of(model: EquationModel, parameters: Mapping[str, Any], first_summer: int) -> Field:
     """Rates, or a map's change in a year, at time 0 in average weather and without noise."""
-
-    calm = {**parameters, **dict.fromkeys(model.noise, 0.0)}
+    calm = {**dict.fromkeys(model.engine_slots, 0.0), WEATHER: 1.0, YEAR: first_summer, **parameters}
 
     def change(states: np.ndarray) -> np.ndarray:
-        outputs = np.array(
-            np.broadcast_arrays(states[0], *interpret(model.change, [*states, 0.0, 1.0], calm))[1:]
-        )
+        cell = dict(zip(model.slots, states, strict=True))
+
+        def read(leaf: Leaf) -> Any:
+            if leaf.name in model.neighbourhoods:  # a closed cell is its own neighbourhood
+                leaf = Leaf(CELL, model.neighbourhoods[leaf.name].variable)
+            if leaf.owner == CELL and leaf.name in model.derived:
+                return interpret(model.derive, read)[model.derived.index(leaf.name)]
+            return cell[leaf] if leaf.owner == CELL else calm[leaf.name]
+
+        outputs = np.array(np.broadcast_arrays(states[0], *interpret(model.change, read))[1:])
         return outputs if model.integration else outputs - states
 
     return change
@@ -76,10 +84,12 @@ def _solve_on_face(change: Field, signed: np.ndarray, free: list[int]) -> np.nda
     return states_at(logs)[:, settled]
 
 
-def find_equilibria(model: EquationModel, parameters: Mapping[str, Any]) -> list[Equilibrium]:
+def find_equilibria(
+    model: EquationModel, parameters: Mapping[str, Any], first_summer: int = DEFAULT_START_YEAR + 1
+) -> list[Equilibrium]:
     """Isolated equilibria, ordered by their insects. A search from many starts, which could miss one."""
-    change = change_of(model, parameters)
-    lowest = np.array([state.limits[0] for state in model.initial.values()])
+    change = change_of(model, parameters, first_summer)
+    lowest = np.array([model.initial[leaf.name].limits[0] for leaf in model.slots])
     faces = itertools.product(*([True, False] if low <= 0 else [True] for low in lowest))
     states: list[np.ndarray] = []
     with np.errstate(all="ignore"):
@@ -88,7 +98,7 @@ def find_equilibria(model: EquationModel, parameters: Mapping[str, Any]) -> list
                 is_new = not any(np.allclose(state, known, rtol=1e-5, atol=0) for known in states)
                 if is_new and (abs(change(state)[state == 0]) < 1e-12).all():
                     states.append(state)
-    insects = list(model.initial).index(model.insects)
+    insects = model.slots.index(Leaf(CELL, model.insects))
     found = []
     for state in sorted(states, key=lambda state: (state[insects], *state)):
         eigenvalues = np.linalg.eigvals(np.nan_to_num(jacobian(change, state))).astype(complex) + (

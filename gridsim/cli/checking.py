@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from gridsim.cli.options import Changes, Overwrite, Workers, draw, parse_changes, print_table, say, write
+from gridsim.cli.options import (
+    Changes,
+    Models,
+    Overwrite,
+    Workers,
+    define_models,
+    draw,
+    parse_changes,
+    print_table,
+    say,
+    write,
+)
 from gridsim.core.errors import InputError
 from gridsim.core.files import write_text
 from gridsim.core.outputs import claiming, claiming_if_given
@@ -26,10 +37,12 @@ def validate(
     changes: Changes = None,
     workers: Workers = None,
     markdown: Annotated[bool, Option("--markdown", help="Print a Markdown table.")] = False,
+    models: Models = None,
 ) -> None:
     """Measure every published claim. --set changes the annual model's three runs."""
     from gridsim.validation.table import all_claims, rows_of
 
+    define_models(models)
     claims = all_claims(members, seed, parse_changes(changes), workers)
     print_table(["claim", "source", "required", "measured", "verdict"], rows_of(claims), markdown)
     met = sum(bool(claim.met) for claim in claims)

@@ -10,9 +10,11 @@ import gridsim
 from gridsim.cli.options import (
     Address,
     Changes,
+    Models,
     Overwrite,
     Resume,
     Workers,
+    define_models,
     job_options,
     parse_changes,
     say,
@@ -55,6 +57,7 @@ def prescribe(
     scheduler: Address = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
+    models: Models = None,
 ) -> None:
     """Choose next summer's spray blocks for a budget, and say what they save."""
     never, always, places = (name and survey_names([name])[0] for name in (exclude, include, names))
@@ -62,6 +65,7 @@ def prescribe(
     before = _times_of(files)
     options = job_options(output, workers, scheduler, resume, overwrite, settings=parse_changes(changes))
     options |= {"exclude": never, "include": always, "smallest_block": smallest_block, "names": places}
+    define_models(models)
     plan = gridsim.prescribe(
         forecast, dollars=dollars, dose=dose, years=years, goal=goal, product=product, **options
     )

@@ -1,10 +1,34 @@
 """Numbers and curves that may differ by member, outside the kernel."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+
+from gridsim.core.limits import CURVE_POINTS
+
+
+@dataclass(frozen=True, eq=False)
+class ByYear:
+    """What a file gives for each calendar year."""
+
+    name: str  # of the file
+    years: np.ndarray  # rising
+    values: np.ndarray  # by (year, cell or 1)
+
+    @property
+    def is_mapped(self) -> bool:
+        return self.values.shape[1] > 1
+
+    def at(self, years: np.ndarray) -> np.ndarray:
+        """Along straight lines over any gap, and level beyond both ends."""
+        places = np.interp(years, self.years, np.arange(len(self.years)))
+        before, along = places.astype(int), (places % 1)[:, None]
+        if not along.any():
+            return self.values[before]
+        return self.values[before] * (1 - along) + self.values[np.ceil(places).astype(int)] * along
 
 
 def by_member(values: Iterable[Any]) -> np.ndarray:
@@ -14,6 +38,8 @@ def by_member(values: Iterable[Any]) -> np.ndarray:
 
 def height_at(points: Sequence[Sequence[Any]], x: Any) -> Any:
     """Like `numpy.interp`, but any coordinate of a point may be an array over members."""
+    if len(points) > CURVE_POINTS and not any(isinstance(one, np.ndarray) for pair in points for one in pair):
+        return np.interp(x, *np.transpose(points))
     height = points[0][1] + np.zeros(np.shape(x))
     for (x0, y0), (x1, y1) in pairwise(points):
         along = np.clip((x - x0) / (x1 - x0), 0, 1)

@@ -1,6 +1,7 @@
 """A parameter or variable is declared once. Checks, file attributes and reference pages all read it here."""
 
 import math
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, TypeVar
 
@@ -12,6 +13,7 @@ SHARE = (0.0, 1.0)
 POSITIVE = (1e-12, math.inf)
 AMOUNT = (0.0, math.inf)
 SIGNED = (-math.inf, math.inf)
+FOREST_AGES = "age_class"
 
 
 @dataclass(frozen=True)
@@ -34,18 +36,32 @@ class Parameter:
 
 @dataclass(frozen=True)
 class State(Parameter):
-    """A state variable of a cell. Its default is its value at the start."""
+    """A state variable of a cell. Its default is its value at the start.
+
+    With `classes`, it holds a number for each age class, and its default may be a list of them.
+    """
 
     _: KW_ONLY
     cf_units: str = ""
+    classes: int = 0
 
 
 @dataclass(frozen=True)
-class CurveParameter(Parameter):
-    """Points [x, y] joined by straight lines, level beyond both ends. `limits` apply to y."""
+class Curve(Parameter):
+    """A parameter that is called, as in `p.hunger(s.moths)`. Its default is points [x, y].
+
+    Straight lines join them, and it is level beyond both ends. `limits` apply to y. `against` says what x is.
+    """
 
     _: KW_ONLY
     against: str = ""
+
+
+@dataclass(frozen=True)
+class CurveParameter(Curve):
+    """A curve as a model holds it."""
+
+    _: KW_ONLY
     sampled_at: tuple[float, ...] = ()  # if given, the kernel holds only the heights at these x
 
 
@@ -70,6 +86,36 @@ class Noise:
 
 
 @dataclass(frozen=True)
+class Output:
+    """A number that `formula(s, p)` works out for each cell at the end of a year, and that a run records."""
+
+    formula: Callable[[Any, Any], Any]
+    units: str = "1"
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Flight:
+    """Each year this `share` of a state flies, `mean_distance` km on average.
+
+    `kernel` is exponential, gaussian or fat-tailed. Count the state for each unit of land, so that flight
+    conserves it.
+    """
+
+    share: float
+    mean_distance: float
+    kernel: str = "exponential"
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """The mean of a variable, as last year left it, over the cells whose centres lie within `radius` km."""
+
+    variable: str
+    radius: float
+
+
+@dataclass(frozen=True)
 class Variable:
     """Something that a cell holds and a run can record."""
 
@@ -79,6 +125,7 @@ class Variable:
     cf_units: str = ""  # the same in UDUNITS spelling, where that differs
     total: bool = False  # the landscape's value is the sum over cells, not the mean
     classes: int = 0  # one value for each age class
+    class_axis: str = FOREST_AGES  # their dimension in a result
     of_summer: bool = False  # so it has no value at the start of a run
     starts_at_zero: bool = False  # if a saved state lacks it
     detail: bool = False  # written but never read back, so it takes no memory unless recorded

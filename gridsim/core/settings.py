@@ -125,12 +125,14 @@ def outside(allowed: tuple[float, float]) -> str:
     return f"below {low:g}" if high == math.inf else f"outside {low:g} to {high:g}"
 
 
-def check_curve(points: Any, heights: tuple[float, float]) -> list[list[float]]:
+def check_curve(
+    points: Any, heights: tuple[float, float], most: int = limits.CURVE_POINTS
+) -> list[list[float]]:
     points = points.tolist() if isinstance(points, np.ndarray) else points
     if not isinstance(points, list) or not all(isinstance(p, list) and len(p) == 2 for p in points):
         raise ValueError("must be a curve: a list of [x, y] points, such as [[0, 0], [10, 1]].")
-    if not 1 <= len(points) <= limits.CURVE_POINTS:
-        raise ValueError(f"has {len(points)} points. A curve takes 1 to {limits.CURVE_POINTS}.")
+    if not 1 <= len(points) <= most:
+        raise ValueError(f"has {len(points)} points. A curve takes 1 to {most:,}.")
     checked = []
     for index, (x, y) in enumerate(points):
         try:
@@ -241,6 +243,23 @@ class MapFile(Settings):
         if isinstance(self.file, Embedded) and self.file.url in BUILT_IN_MAPS:
             return self.filled(crs=BUILT_IN_MAPS[self.file.url], read_as="raster")
         return self
+
+
+class YearlyFile(MapFile):
+    """A table with a column of years, or netCDF with a value or a map for each. It takes a map's keys."""
+
+    baseline: "Span | None" = setting(
+        None, description="[first, last] years whose mean is taken away, cell by cell, to leave the change."
+    )
+    offset: Number | None = setting(None, description="Added to every value, last of all.", otherwise="0")
+
+
+def check_course(given: Any, allowed: tuple[float, float], info: ValidationInfo) -> Any:
+    """What a value follows from year to year: points, or a file."""
+    given = given.to_frame(given.name or "value") if type(given).__name__ == "Series" else given
+    if not isinstance(given, list) and names_a_file(given):
+        return YearlyFile.model_validate(given, context=info.context)
+    return check_curve(given, allowed, limits.SERIES_POINTS)
 
 
 class Focus(Settings):

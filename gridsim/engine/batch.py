@@ -9,9 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 from gridsim.engine.cells import BY_AGE, DETAIL, NUMBERS, Memory
+from gridsim.engine.courses import courses_for
 from gridsim.engine.crew import Crew
 from gridsim.engine.kernel_data import CARRIED, GROUP, HELD, NEW, SAVED, Code, Scratch, Shelving, Span, Tables
-from gridsim.engine.parameters import ParameterTables, parameter_tables, yearly_values
+from gridsim.engine.parameters import ParameterTables, parameter_tables
 from gridsim.engine.recording import Recorded
 from gridsim.engine.setup import Members, Setup, Sum, Tracked
 from gridsim.lanes import WIDTH
@@ -98,6 +99,7 @@ def scratch_for(setup: Setup, tables: Tables, memory: Memory, noise_lanes: int) 
         held=zeroed_lanes(HELD.size * (memory.cells if setup.steps_per_year > 1 else GROUP)),
         group=zeroed_lanes(GROUP * (2 + sum(memory.fields.shelf_slots))),
         noise=zeroed_lanes(noise_lanes),
+        nearby=zeroed_lanes(len(setup.model.neighbourhoods) * memory.cells),
     )
 
 
@@ -131,7 +133,7 @@ def span_for(
         stride=setup.wanted.stride,
         held_mask=-1 if setup.steps_per_year > 1 else GROUP - 1,
         weather=weather,
-        yearly=yearly_values(setup, sections, replicates, summers),
+        courses=courses_for(setup, sections, replicates, summers, in_lanes),
     )
     return span, prevailing(classes, len(replicates))[:years]
 
@@ -144,7 +146,8 @@ def kernel_for(build: Callable[[Code], Any], setup: Setup, has_wind: bool = Fals
     sections = setup.sections
     # A model with timber is nearly always cut, so one kernel serves it either way.
     tends = bool(sections.forestry or setup.model.timber)
-    code = Code(setup.model, needs_parts(sections.spraying, sections.insecticide), tends, has_wind)
+    in_part = needs_parts(sections.spraying, sections.insecticide)
+    code = Code(setup.model, in_part, tends, has_wind, setup.follows_maps)
     with _building:
         if (build, code.key()) not in _kernels:
             _kernels[build, code.key()] = build(code)

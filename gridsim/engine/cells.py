@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridsim.core.declarations import FOREST_AGES
 from gridsim.engine.setup import Sum, Tracked, variable_of
 from gridsim.lanes import WIDTH, LaneArray, process
 from gridsim.lanes.memory import read_lanes
@@ -18,14 +19,15 @@ NUMBERS, BY_AGE, DETAIL, SUMS = range(SHELVES + 1)
 
 
 class CellFields:
-    """Plain numbers, age classes and details lie on separate shelves, so a pass loads only what it reads."""
+    """Numbers, the forest's ages and details lie on three shelves, so a pass loads only what it reads."""
 
     def __init__(self, model: LocalModel) -> None:
         self.fields: dict[str, Field] = {}
         self.lengths: dict[str, int] = {}
         self.shelf_slots = [0] * SHELVES
         for name, variable in (model.variables | model.hidden).items():
-            shelf = BY_AGE if variable.classes else DETAIL if variable.detail else NUMBERS
+            is_forest = variable.classes and variable.class_axis == FOREST_AGES
+            shelf = BY_AGE if is_forest else DETAIL if variable.detail else NUMBERS
             self.fields[name] = Field(
                 "array" if variable.classes else "number", self.shelf_slots[shelf], shelf
             )
@@ -35,7 +37,7 @@ class CellFields:
         hazard = self.fields[model.hazard]
         self.fields["hazard"] = hazard
         for name in ("stress", "defoliation"):
-            self.fields[f"hazard_{name}"] = self.fields.get(name, hazard)
+            self.fields[f"hazard_{name}"] = self.fields[name] if self.lengths.get(name) == 1 else hazard
 
     def length_of(self, tracked: Tracked) -> int:
         return self.lengths[variable_of(tracked)]

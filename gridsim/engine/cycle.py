@@ -6,18 +6,20 @@ Each part is built for one `Code`, so that the compiler drops what a run does no
 from collections.abc import Callable
 from typing import Any
 
+from gridsim.engine.entering import entering_of, weather_at
 from gridsim.engine.halves import blend_halves, keep_half, swap_halves
 from gridsim.engine.here import Here
 from gridsim.engine.kernel_data import CHANGED, GROUP, NEW, Code, Now, Scratch, Span, Tables
-from gridsim.engine.parameters import enter_cell, enter_year
+from gridsim.engine.parameters import enter_year
 from gridsim.engine.streaming import ask_for_numbers, asks_for_ages
-from gridsim.lanes import WIDTH, Lanes, Mask, any_lane, lanes, process, where
+from gridsim.lanes import Lanes, Mask, any_lane, lanes, process, where
 from gridsim.lanes.across import at_cell
-from gridsim.lanes.memory import preload, read_lanes
+from gridsim.lanes.memory import preload
 from gridsim.management import spraying
 from gridsim.management.forestry import Action
 from gridsim.management.schedule import is_due
 from gridsim.models.contract import LocalModel, Season, no_process
+from gridsim.models.named import OUTPUTS, TIME, first_outputs, outputs
 
 Visit = Callable[[Any, Now], None]
 OfGroup = Callable[[Here, Tables, Span, Now, int, int], None]  # from the first cell to the end
@@ -28,11 +30,13 @@ def step_of(decide_spraying: Visit, summer: Visit, moths_fly: Visit, autumn: Vis
 
     def step(landscape: Any, now: Now) -> None:
         if now.opens_year:
-            decide_spraying(landscape, now)  # draw the noise, count the plots and spend the budgets
+            decide_spraying(
+                landscape, now
+            )  # draw the noise, look around, count the plots and spend the budgets
         if now.step:
             summer(landscape, now)  # spray; larvae feed; moths lay eggs; trees die and age
         if now.closes_year:
-            moths_fly(landscape, now)
+            moths_fly(landscape, now)  # and any other species
         autumn(landscape, now)  # moths settle; stands are cut; the year is recorded
 
     return step
@@ -52,17 +56,18 @@ def _host_share_of(model: LocalModel) -> spraying.HostShare:
     return model.forest.host_share if model.forest else _all_land
 
 
-def beginning_of(model: LocalModel) -> Callable[[Here, Tables, int, int], None]:
-    processes = model.processes()
+def beginning_of(code: Code) -> Callable[[Here, Tables, Span, int, int], None]:
+    processes, enter = code.model.processes(), entering_of(code)
     fill_in, recount, take_stock = processes.begin, processes.recount, processes.take_stock
 
     @process
-    def begin(here: Here, tables: Tables, index: int, source: int) -> None:
-        enter_cell(here.slots, tables.parameters, index)
+    def begin(here: Here, tables: Tables, span: Span, index: int, source: int) -> None:
+        enter(here, tables, span, Now(0, 0, 0.0, 0.0, False, False), index)
         if source == NEW:
             fill_in(here.cells[index], here.p)
         if source in (NEW, CHANGED):
             recount(here.cells[index], here.p)
+            first_outputs(here.cells[index], here.p)
         take_stock(here.cells[index], here.p, tables.spraying.cell_area)
 
     return begin
@@ -74,7 +79,7 @@ def decision_of(code: Code) -> Callable[[Here, Tables, Span, Now], None]:
 
     @process
     def decide_spraying(here: Here, tables: Tables, span: Span, now: Now) -> None:
-        enter_year(here.slots, tables.parameters, span.yearly, now.year, here.first_lane)
+        enter_year(here.slots, tables.parameters, span.courses, now.year, here.first_lane)
         spraying.date_tactics(tables.spraying, here.sprayer, now.calendar_year)
         if treats_in_part:
             of_plots = here.noise + noises * tables.spraying.zones.shape[1]
@@ -114,21 +119,20 @@ def _spraying_of(code: Code, splits: bool) -> Callable[[Here, Tables, Span, int,
     return spray
 
 
-@process
-def _season(here: Here, tables: Tables, span: Span, now: Now, index: int) -> Season:
-    """Enter a cell, and say what this step does to it."""
-    enter_cell(here.slots, tables.parameters, index)
-    held, (_, years, places, _) = here.held[index & span.held_mask], span.weather.shape
-    summer = (here.first_lane * years + now.year * WIDTH) * places
-    weather = read_lanes(span.weather, summer + (index * WIDTH if places > 1 else 0))
-    length, area = 1 / span.steps_per_year, tables.spraying.cell_area
-    opens, closes = now.opens_year, now.closes_year
-    return Season(
-        weather, held.larval_kill, held.adult_kill, now.time, length, opens, closes, area, held.cost
-    )
+def _life_of(code: Code) -> OfGroup:
+    model, enter = code.model, entering_of(code)
 
+    @process
+    def _season(here: Here, tables: Tables, span: Span, now: Now, index: int) -> Season:
+        """Enter a cell, and say what this step does to it."""
+        enter(here, tables, span, now, index)
+        held, weather = here.held[index & span.held_mask], weather_at(here, span, now, index)
+        length, area = 1 / span.steps_per_year, tables.spraying.cell_area
+        opens, closes = now.opens_year, now.closes_year
+        return Season(
+            weather, held.larval_kill, held.adult_kill, now.time, length, opens, closes, area, held.cost
+        )
 
-def _life_of(model: LocalModel) -> OfGroup:
     processes, noises, ask_numbers = model.processes(), len(model.noise), ask_for_numbers(model)
     ask_early, ask_midway, ask_late = asks_for_ages(model)
     feed, grow, grow_trees = processes.feed, processes.grow, processes.grow_trees
@@ -160,7 +164,7 @@ def _life_of(model: LocalModel) -> OfGroup:
 def summer_of(code: Code) -> OfGroup:
     """It leaves the emigrants in `here.flying`, with NaN in the lanes that failed."""
     splits = code.treats_in_part and not code.model.integration  # equations take the cell's mean kill
-    spray, live = _spraying_of(code, splits), _life_of(code.model)
+    spray, live = _spraying_of(code, splits), _life_of(code)
 
     @process
     def summer(here: Here, tables: Tables, span: Span, now: Now, first: int, end: int) -> None:
@@ -180,18 +184,18 @@ def summer_of(code: Code) -> OfGroup:
     return summer
 
 
-def settling_of(code: Code) -> Callable[[Here, Tables, Now, int, Lanes, Lanes], Lanes]:
+def settling_of(code: Code) -> Callable[[Here, Tables, Span, Now, int, Lanes, Lanes], Lanes]:
     """It gives NaN in the lanes that failed."""
     model, tends = code.model, code.tends
     settle, tend = model.processes().settle, model.forest.tending() if model.forest and tends else _no_trees
-    ask_numbers = ask_for_numbers(model)
+    ask_numbers, enter = ask_for_numbers(model), entering_of(code)
 
     @process
     def settle_and_tend(
-        here: Here, tables: Tables, now: Now, index: int, arrivals: Lanes, lost: Lanes
+        here: Here, tables: Tables, span: Span, now: Now, index: int, arrivals: Lanes, lost: Lanes
     ) -> Lanes:
         cell, zones = here.cells[index], tables.forestry.zones
-        enter_cell(here.slots, tables.parameters, index)
+        enter(here, tables, span, now, index)
         ask_numbers(here, index)
         outcome = settle(cell, here.p, arrivals, lost)
         if tends:
@@ -202,6 +206,27 @@ def settling_of(code: Code) -> Callable[[Here, Tables, Now, int, Lanes, Lanes], 
         return outcome
 
     return settle_and_tend
+
+
+@process
+def _no_outputs(here: Here, tables: Tables, span: Span, now: Now, first: int, end: int) -> None:
+    pass
+
+
+def outputs_of(code: Code) -> OfGroup:
+    """A user's. Their time is that of the record."""
+    if not (code.model.own and OUTPUTS in code.model.own.rules):
+        return _no_outputs
+    enter, at_time = entering_of(code), code.model.parameter_fields().fields[TIME].offset
+
+    @process
+    def work_out(here: Here, tables: Tables, span: Span, now: Now, first: int, end: int) -> None:
+        for index in range(first, end if now.step else first):
+            enter(here, tables, span, now, index)
+            here.slots[at_time] = now.time + 1 / span.steps_per_year
+            outputs(here.cells[index], here.p)
+
+    return work_out
 
 
 @process

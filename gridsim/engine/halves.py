@@ -37,7 +37,10 @@ def swap_halves(shelves: Shelves, flying: LaneArray, held: Rows[Held], first: in
     _exchange(shelves, first, end, True)
     for place in range(end - first):
         flying[GROUP + place] = flying[place]
-        held[place].larval_kill = held[place].adult_kill = 0
+        # A lane that is not split lives the same summer again, so it cannot fail in one that is thrown away.
+        own = held[place]
+        own.larval_kill = where(own.share < 1, 0, own.larval_kill)
+        own.adult_kill = where(own.share < 1, 0, own.adult_kill)
 
 
 @process

@@ -24,6 +24,7 @@ class Here(NamedTuple):
     actions: Rows[Action]
     held: Rows[Held]
     noise: LaneArray
+    nearby: LaneArray
     shelves: Shelves
     flying: LaneArray  # the emigrants of the group of cells that last had its summer
     memory: LaneArray
@@ -49,6 +50,7 @@ def views_of(model: LocalModel) -> Callable[[LaneArray, Tables, Scratch, Any, bo
             actions_in(as_lanes(scratch.forestry)),
             _held_view((as_lanes(scratch.held),), (_HELD_SLOTS,)),
             as_lanes(scratch.noise),
+            as_lanes(scratch.nearby),
             Shelves(starts, strides, own + 2 * GROUP),
             own,
             memory,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsim.engine.cells import Slots
+from gridsim.engine.courses import Courses
 from gridsim.engine.parameters import ParameterTables
 from gridsim.lanes import Lanes, process
 from gridsim.lanes.tables import fields_of
@@ -36,15 +37,16 @@ HELD = fields_of(Held)
 
 @dataclass(frozen=True)
 class Code:
-    """All that is compiled in. A run that needs none of the three compiles sooner without them."""
+    """All that is compiled in. A run that needs none of the four compiles sooner without them."""
 
     model: LocalModel
     treats_in_part: bool  # a budget, a survey or a prescribed plan decides where to spray
     tends: bool  # there are forest actions
     has_wind: bool  # so the flight is not the same in every direction
+    follows_maps: bool  # some value differs by both cell and year
 
     def key(self) -> str:
-        return f"{self.model.code_key()}, {self.treats_in_part}, {self.tends}, {self.has_wind}"
+        return repr((self.model.code_key, self.treats_in_part, self.tends, self.has_wind, self.follows_maps))
 
 
 class Span(NamedTuple):
@@ -60,7 +62,7 @@ class Span(NamedTuple):
     stride: int  # steps between records
     held_mask: int  # of a cell's number: its place in the group, or all of it if a year has several steps
     weather: np.ndarray  # int8 (vector of members, year, cell or 1, lane)
-    yearly: np.ndarray  # (yearly parameter, year, lane)
+    courses: Courses
 
 
 class Tables(NamedTuple):
@@ -91,6 +93,7 @@ class Scratch(NamedTuple):
     held: np.ndarray
     group: np.ndarray  # the emigrants of both halves of a group, then the state of its other half
     noise: np.ndarray
+    nearby: np.ndarray  # the means of the neighbourhoods, by (neighbourhood, cell)
 
 
 class Now(NamedTuple):

@@ -16,6 +16,7 @@ from gridsim.engine.cells import CellFields
 from gridsim.engine.setup import Members, Setup
 from gridsim.engine.sketch import USUAL_CODES
 from gridsim.landscape.kernels import reach_in_cells
+from gridsim.landscape.neighbourhoods import reach_of
 from gridsim.lanes.hardware import WIDTH, WIDTHS
 
 _LARGE_CELLS = 6000
@@ -42,8 +43,14 @@ class Cost:
 class Layout:
     def __init__(self, setup: Setup) -> None:
         self.setup, grid = setup, setup.grid
-        self._reach = reach_in_cells(setup.extreme_sections.dispersal, grid)
-        self._taps = math.prod(2 * side + 1 for side in self._reach)
+        flights, wraps = (
+            setup.flights_in(setup.extreme_sections),
+            setup.sections.dispersal.edges == "periodic",
+        )
+        reaches = [reach_in_cells(one, grid) for one in flights]
+        reaches += [reach_of(one.radius, grid, wraps) for one in setup.model.neighbourhoods.values()]
+        self._reach, self._stencils = [*map(max, zip(*reaches, strict=True))], len(reaches)
+        self._taps = sum(math.prod(2 * side + 1 for side in reach) for reach in reaches)
         self._cells, self._flights_differ = CellFields(setup.model), bool(setup.varied_in("dispersal"))
         self.state_bytes = 4 * sum(self._cells.shelf_slots) * grid.cells
         is_large = grid.cells >= (_FINE_CELLS if grid.cell_area <= _FINE_AREA else _LARGE_CELLS)
@@ -70,7 +77,13 @@ class Layout:
         """A member-year's."""
         weather, record = self.setup.sections.weather, self.setup.record
         by_cell = weather.correlation_distance is not None or (record and len(record.cell_sites) > 1)
-        return self.setup.grid.cells * bool(by_cell) * (1 + self.lanes_are_cells)
+        each = bool(by_cell or weather.warming_is_mapped) * (1 + self.lanes_are_cells)
+        if self.setup.follows_maps:  # in float32, and once more on the way. Members may share them.
+            is_own = self.lanes_are_cells or weather.mode == "resample"
+            each += (8 if is_own else 1) * (
+                len(self.setup.sections.model.yearly) + 1 + len(self.setup.from_record)
+            )
+        return self.setup.grid.cells * each
 
     def series_bytes(self) -> int:
         """A member's."""
@@ -89,10 +102,11 @@ class Layout:
         grid, (down, across) = self.setup.grid, self._reach
         padded = (grid.mask.shape[0] + 2 * down) * (grid.mask.shape[1] + 2 * across)
         if not self.lanes_are_cells:
-            return (4 * WIDTH + 24) * padded + 60 * (2 * down + 1) * grid.cells // 4 + 50 * self._taps
+            one = (4 * WIDTH + 24) * padded + 60 * (2 * down + 1) * grid.cells // 4
+            return self._stencils * one + 50 * self._taps
         wraps = self.setup.sections.dispersal.edges == "periodic"
         field = padded if wraps else (grid.mask.shape[0] + 16) * (grid.mask.shape[1] + 32)
-        one = 20 * field + 16 * grid.cells
+        one = self._stencils * (20 * field + 16 * grid.cells)
         return one * (members if self._flights_differ else 1)
 
     def _frame_bytes(self, members: int) -> tuple[int, int]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsim.engine.crew import Crew
+from gridsim.engine.faults import Failures
 from gridsim.engine.setup import Tracked
 from gridsim.engine.sketch import Sketch
 from gridsim.lanes import cached_kernel
@@ -83,17 +84,6 @@ def in_a_row(parts: Sequence[Series], axis: int = 0) -> Series:
     if len(parts) == 1:
         return parts[0]
     return Series(*(np.concatenate(arrays, axis) for arrays in zip(*parts, strict=True)))
-
-
-class Failures(NamedTuple):
-    """The first of each member, or of each chunk of cells."""
-
-    steps: np.ndarray  # 0 if all went well
-    cells: np.ndarray
-
-
-def no_failures(count: int) -> Failures:
-    return Failures(*np.zeros((2, count), np.intp))
 
 
 @dataclass

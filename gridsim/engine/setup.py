@@ -7,12 +7,14 @@ from typing import Any, NamedTuple, TypeVar, Unpack
 
 import numpy as np
 
-from gridsim.core.curves import by_member, scaled
-from gridsim.core.declarations import Noise
+from gridsim.core.curves import ByYear, by_member, scaled
+from gridsim.core.declarations import CurveParameter, Noise
 from gridsim.core.keys import Steps, key_of, locate, short_name, substituted
 from gridsim.core.settings import Focus
 from gridsim.landscape.grid import Grid
+from gridsim.landscape.settings import Dispersal
 from gridsim.models.contract import CellValues, LocalModel
+from gridsim.models.named import WARMING
 from gridsim.scenario.schema import NewSections, Sections
 from gridsim.weather.draws import yearly_shares
 from gridsim.weather.record import Record
@@ -130,8 +132,45 @@ class Setup:
 
     @cached_property
     def is_windy(self) -> bool:
-        dispersal = self.extreme_sections.dispersal
-        return bool(np.any(dispersal.wind_east) or np.any(dispersal.wind_north))
+        return any(
+            np.any(one.wind_east) or np.any(one.wind_north) for one in self.flights_in(self.extreme_sections)
+        )
+
+    def flights_in(self, sections: Sections) -> list[Dispersal]:
+        """The insects', and then those of the model's other species."""
+        return [
+            sections.dispersal,
+            *((sections.dispersal.species or {})[name] for name in self.model.flights),
+        ]
+
+    @cached_property
+    def yearly_curves(self) -> list[str]:
+        """Their yearly values are factors on their heights."""
+        declared = self.model.parameters
+        return [name for name in self.sections.model.yearly if isinstance(declared[name], CurveParameter)]
+
+    @property
+    def reads_warming(self) -> bool:
+        """As a number, and not only through the classes of summers."""
+        reads = self.model.climate is not None or self.model.own_reads(WARMING)
+        return reads and self.sections.weather.warming is not None
+
+    @property
+    def from_record(self) -> list[str]:
+        """Temperature and rain, where a process reads them and the scenario does not set them."""
+        given = self.sections.model
+        return [
+            name for name in self.model.summer if name not in given.parameters and name not in given.yearly
+        ]
+
+    @cached_property
+    def follows_maps(self) -> bool:
+        courses = [
+            *self.sections.model.yearly.values(),
+            *[self.sections.weather.warming] * self.reads_warming,
+        ]
+        has_sites = bool(self.from_record and self.record and len(self.record.cell_sites) > 1)
+        return has_sites or any(isinstance(one, ByYear) and one.is_mapped for one in courses)
 
     @cached_property
     def _made(self) -> dict[tuple[str, int], Any]:
@@ -183,19 +222,20 @@ class Setup:
     def mapped_parameters(self) -> dict[str, np.ndarray]:
         """By (cell, 1)."""
         values = self.sections.parameter_values().items()
-        return {name: self._by_cell(one, True) for name, one in values if isinstance(one, Focus | np.ndarray)}
+        return {name: self._by_cell(one, one) for name, one in values if isinstance(one, Focus | np.ndarray)}
 
-    def _by_cell(self, value: Any, is_map: bool) -> np.ndarray:
-        """As ([class,] cell or 1, member or 1)."""
+    def _by_cell(self, value: Any, given: Any) -> np.ndarray:
+        """As ([class,] cell or 1, member or 1). An array is a map if it was `given` so, and not varied."""
         if isinstance(value, Focus):
             return self.grid.bell(value)
-        if is_map:
+        if isinstance(given, np.ndarray):
             return value[..., None]
-        return by_member(value)[:, None] if isinstance(value, list) else by_member([value])
+        if isinstance(value, list):
+            return np.stack(np.broadcast_arrays(*map(self._by_cell, value, given)))
+        return by_member([value])
 
     def _initial(self, sections: Sections, names: Iterable[str]) -> CellValues:
-        is_map = {name: isinstance(self.sections.initial[name], np.ndarray) for name in names}
-        return {name: self._by_cell(sections.initial[name], is_map[name]) for name in is_map}
+        return {name: self._by_cell(sections.initial[name], self.sections.initial[name]) for name in names}
 
     def _room_for_unset_hosts(self, sections: Sections) -> np.ndarray:
         """The part of their defaults that fits on the land."""
@@ -211,9 +251,11 @@ class Setup:
         return bool((self._room_for_unset_hosts(self.extreme_sections) < 1).any())
 
     def starting_state(self, sections: Sections) -> CellValues:
-        initial, room = self._initial(sections, sections.initial), self._room_for_unset_hosts(sections)
+        model, room = self.model, self._room_for_unset_hosts(sections)
+        initial = self._initial(sections, (name for name in sections.initial if name in model.initial))
         initial |= {name: initial[name] * room for name in self.unset_hosts if (room < 1).any()}
-        return self.model.starting_state(initial, self.grid.describe)
+        added = {name: initial[name] for name in (model.own.states if model.own else ())}
+        return model.starting_state(initial, self.grid.describe) | added
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 from gridsim.core.errors import RunError
 from gridsim.engine.batch import Batch
 from gridsim.engine.crew import Crew
+from gridsim.engine.faults import in_words
 from gridsim.engine.kernel_data import CHANGED
 from gridsim.engine.layout import Layout
 from gridsim.engine.recording import Recorded, side_by_side
@@ -63,19 +64,11 @@ class Simulator:
         crew.share(len(self._batches), advance_some, len(self._batches))
         self.members, recorded = self.members.after(years), side_by_side([parts[n] for n in sorted(parts)])
         for member in np.flatnonzero(recorded.failures.steps)[: not may_fail]:
-            raise self._failure(member, recorded.failures.steps[member], recorded.failures.cells[member])
+            used = self.setup.values_as_used(self.members.values)
+            values = "".join(f", {key} = {own[member]:g}" for key, own in used.items())
+            cause = in_words(self.setup, *(int(one[member]) for one in recorded.failures))
+            raise MemberFailed(f"member {self.members.first + member}{values}: {cause}")
         return recorded
-
-    def _failure(self, member: int, step: int, cell: int) -> MemberFailed:
-        setup, year = self.setup, self.setup.start_year + -(-step // self.setup.steps_per_year)
-        values = "".join(
-            f", {key} = {own[member]:g}" for key, own in setup.values_as_used(self.members.values).items()
-        )
-        cause = "could not be integrated" if setup.model.integration else "could not be computed"
-        return MemberFailed(
-            f"member {self.members.first + member}{values}: {cause} in {setup.grid.describe(cell)}, in "
-            f"year {year}. A state became infinite or undefined, left its limits, or changed too fast."
-        )
 
     def values_of(self, name: Tracked, chosen: np.ndarray | None = None) -> np.ndarray:
         """A copy, by ([class,] cell, member), of all members or of those `chosen`."""

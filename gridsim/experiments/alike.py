@@ -34,10 +34,12 @@ def replicates_are_alike(experiment: Experiment) -> bool:
     if isinstance(own, Listed) or len(own.replicates) == 1 or experiment.design.samples_each_replicate:
         return False
     weather_acts = not all(_is_always(setup, name, 1) for name in ("weather_poor", "weather_good"))
+    is_resampled = setup.sections.weather.mode == "resample"
     is_silenced = model.noise_scales and all(_is_always(setup, name, 0) for name in model.noise_scales)
     return not (
         (saved and saved.members > 1)
         or (weather_acts and weather_is_drawn(setup))
+        or (is_resampled and setup.from_record)
         or setup.noises.keys() - (model.noise if is_silenced else ())
         or any(isinstance(course, Distribution) for course in setup.sections.model.yearly.values())
     )

@@ -11,9 +11,10 @@ from gridsim.core.settings import MapFile
 from gridsim.landscape import projections
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.kernels import share_leaving
+from gridsim.landscape.neighbourhoods import reach_of
+from gridsim.models.contract import LocalModel
 from gridsim.results.saved_state import SavedState
 from gridsim.scenario.schema import Sections
-from gridsim.weather.draws import SCORE_PER_DEGREE
 
 _MOST_LOST = 0.4  # of the moths that fly
 
@@ -37,24 +38,21 @@ def _doses(sections: Sections) -> Iterator[str]:
             )
 
 
-def _weather(given: Sections, sections: Sections) -> Iterator[str]:
-    names = [f"weather_{kind}" for kind in ("poor", "good")]
-    parameters, yearly = sections.model.parameters, sections.model.yearly
-    idle = all(np.all(parameters.get(name, 1) == 1) and name not in yearly for name in names)
-    by_climate = given.definition.climate is not None and given.weather.warming is not None
-    if by_climate and not np.any(
-        getattr(climate := sections.model.parameters[given.definition.climate or ""], "peak", climate)
-    ):
-        yield "weather.warming: has no effect on the climate until model.parameters.degree_days is set."
-    weights = [np.ravel(weight) for _, weight in sections.weather.frequencies or ()]
-    usual = len({one for own in weights for one in own}) < 2
-    if given.weather.model_fields_set - {"sampling", "warming" * by_climate, "frequencies" * usual} and idle:
-        yield "Weather has no effect until model.parameters.weather_poor or weather_good differs from 1."
-    if given.weather.warming is not None and given.weather.file is None and not idle:
-        yield (
-            f"weather.warming: with no record, each °C shifts summers by {SCORE_PER_DEGREE} standard "
-            "deviations towards good, as it would have in New Brunswick in 1961-1990."
-        )
+def _variant(given: Sections, sections: Sections, grid: Grid) -> Iterator[str]:
+    model = given.model.definition
+    for name, one in model.neighbourhoods.items():
+        if grid.cells > 1 and reach_of(one.radius, grid, False) == (0, 0):
+            yield f"model.name: no other cell lies within {one.radius:g} km, so {name} is a cell's own value."
+    rules, reads = (
+        model.own.rules if model.own else {},
+        model.protection.processes if model.protection else (),
+    )
+    if replaced := [name for name in reads if name in rules and rules[name].checks[0]]:
+        for index in (n for n, tactic in enumerate(sections.spraying) if tactic.kind == "foliage-protection"):
+            yield (
+                f"spraying[{index}]: it predicts damage with the base's {' and '.join(replaced)}, not with "
+                "yours, so it may miss max_defoliation."
+            )
 
 
 def _landscape(given: Sections, grid: Grid) -> Iterator[str]:
@@ -100,8 +98,10 @@ def _money(sections: Sections, grid: Grid) -> Iterator[str]:
                 )
 
 
-def changes_since(saved: SavedState, settings: dict[str, Any]) -> Iterator[str]:
-    """The model's settings that differ from those that made a saved state."""
+def changes_since(saved: SavedState, settings: dict[str, Any], model: LocalModel) -> Iterator[str]:
+    """The model's code and settings, where they differ from those that made a saved state."""
+    if model.own and saved.arithmetic not in (None, model.own.arithmetic):
+        yield f'initial.from: the code of "{model.name}" has changed since {saved.path.name} was made.'
     then, now = (
         {key: one.get(key) for key in ("model", "dispersal")} for one in (saved.made_with or {}, settings)
     )
@@ -115,4 +115,4 @@ def changes_since(saved: SavedState, settings: dict[str, Any]) -> Iterator[str]:
 def cautions(given: Sections, sections: Sections, grid: Grid) -> list[str]:
     """`sections` are resolved, and hold the least and greatest value of each varied key."""
     of_place = [*_landscape(given, grid), *_doses(sections), *_edge(given, sections, grid)]
-    return [*of_place, *_money(sections, grid), *_weather(given, sections)]
+    return [*of_place, *_money(sections, grid), *_variant(given, sections, grid)]

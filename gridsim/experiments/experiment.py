@@ -1,6 +1,5 @@
 """A scenario once it has been read: typed values, from which a run, a search or a forecast is worked out."""
 
-import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, reduce
 from pathlib import Path
@@ -15,9 +14,10 @@ from gridsim.core.settings import KeyProblem, match_keys, tidy
 from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Setup, Sum, Tracked, Values, Wanted, variable_of
 from gridsim.experiments.cautions import cautions, changes_since, idle_treatments
+from gridsim.experiments.climate import climate_cautions, refuse_gaps_in_climate
 from gridsim.experiments.design import Design
 from gridsim.experiments.design_table import design_table
-from gridsim.experiments.identity import Identity
+from gridsim.experiments.identity import Identity, fingerprint, refuse_changed_code
 from gridsim.experiments.selection import Block, Listed, Selection
 from gridsim.experiments.sources import Sources, reads_alike
 from gridsim.experiments.varying import implied_by_varying, varied_in
@@ -27,6 +27,7 @@ from gridsim.results.saved_state import HeldState, SavedState
 from gridsim.scenario.ensemble_section import DEFAULT_MEMBERS, MOST_FOR_A_PRECISION, Ensemble
 from gridsim.scenario.scenario import Scenario, checksums_of, notices_of, sections_of, was_set, with_values
 from gridsim.scenario.schema import DEFAULT_START_YEAR, NewSections, Sections
+from gridsim.scenario.stored import OF_MODELS
 from gridsim.weather.record import Record
 
 SAVED = ("initial", "from")
@@ -67,6 +68,7 @@ class Experiment:
         self.records_only: Wanted | None = None  # for what needs no result file
         self.only: Selection | None = None
         with naming(self.name):
+            refuse_changed_code(checksums_of(scenario).get(OF_MODELS, {}))
             self.grid = sources.grid(self.given.landscape)
             self.saved: SavedState | None = known.pop(SAVED, None) or sources.saved_state(
                 self.given, self.grid
@@ -304,6 +306,7 @@ class Experiment:
         """Meet now the faults that a late batch or span would."""
         with naming(self.name):
             setup, sections = self.setup, self.setup.extreme_sections
+            refuse_gaps_in_climate(setup)
             if setup.record is not None and sections.weather.first_year is not None:
                 shifts = setup.summers(0, setup.years)[:, None] - self.origin - 1
                 setup.record.places((shifts + sections.weather.first_year).astype(int))
@@ -326,8 +329,9 @@ class Experiment:
         if self.policies_act:  # or else the years to come are not among its own
             yield from idle_treatments(setup.extreme_sections, first, first + setup.years - 1)
         yield from cautions(with_places(self.given, self.implied), setup.extreme_sections, self.grid)
+        yield from climate_cautions(with_places(self.given, self.implied), setup)
         if self.saved:
-            yield from changes_since(self.saved, self.settings)
+            yield from changes_since(self.saved, self.settings, self.model)
 
     @cached_property
     def notices(self) -> list[str]:
@@ -351,6 +355,6 @@ class Experiment:
 
     def identity(self, others: Mapping[str, Reading] = {}) -> Identity:
         """`others` are the files that the job itself read."""
-        code = hashlib.sha256(self.model.code_key().encode()).hexdigest()[:16]
+        code = fingerprint(self.model.own.arithmetic if self.model.own else self.model.name)[:16]
         checksums = {key: one.checksums for key, one in {**self.readings, **others}.items()}
         return Identity(self.settings, checksums).plus({"the checksum of the equations": code})

@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.core.declarations import Parameter, Shares
+from gridsim.core.curves import ByYear
+from gridsim.core.declarations import CurveParameter, Parameter, Shares
 from gridsim.core.errors import InputError
 from gridsim.core.keys import Places, Steps, key_of, locate, plain, walk
 from gridsim.core.notes import Reading, fact, first_few
-from gridsim.core.settings import MapFile, Zone
+from gridsim.core.settings import MapFile, YearlyFile, Zone
 from gridsim.forest.timber import YieldFile
 from gridsim.inputs.formats.files import reading
 from gridsim.landscape.grid import Grid, ZoneByYear
 from gridsim.landscape.settings import Landscape
+from gridsim.models.contract import LocalModel
 from gridsim.results.blocks import read_blocks
 from gridsim.results.saved_state import SavedState, open_saved_state
 from gridsim.scenario.ensemble_section import Output
+from gridsim.scenario.model_section import yearly_limits
 from gridsim.scenario.schema import Sections
 from gridsim.weather.record import Record
 from gridsim.weather.settings import Weather
@@ -118,6 +121,7 @@ class Sources:
         from gridsim.inputs.meanings.maps import Quantity, read_map
 
         layers = declared.length if isinstance(declared, Shares) else 0
+        name = next(step for step in reversed(place) if isinstance(step, str))
         if source.times and layers:
             raise InputError(f"{key_of(place)}.times: {_NO_PRODUCT}")
         with ExitStack() as stack:
@@ -125,10 +129,21 @@ class Sources:
                 (stack.enter_context(self.reading(key_of(place) + ".times" * depth, one.file)), one)
                 for depth, one in reversed(list(enumerate(source.factors())))
             ]
-            wanted = Quantity(str(place[-1]), declared.limits, None if layers else declared.units, layers)
+            wanted = Quantity(name, declared.limits, None if layers else declared.units, layers)
             values = read_map(factors[::-1], grid, wanted)
             fact(**{"taken as": declared.description + f" ({declared.units})" * (declared.units != "1")})
         return values
+
+    def _by_year(self, place: Steps, source: YearlyFile, model: LocalModel, grid: Grid) -> ByYear:
+        from gridsim.inputs.meanings.maps import Quantity
+        from gridsim.inputs.meanings.yearly import WARMING, read_by_year
+
+        wanted, name = WARMING, str(place[-1])
+        if place[0] == "model":
+            is_factor = isinstance(declared := model.parameters[name], CurveParameter)
+            wanted = Quantity(name, yearly_limits(declared), "1" if is_factor else declared.units)
+        with self.reading(key_of(place), source.file) as paths:
+            return read_by_year(paths, source, grid, wanted)
 
     def maps(self, given: Sections, sections: Sections, grid: Grid, known: Places) -> Places:
         """What stands in for each map, table of yields and prescribed plan that is not `known` already.
@@ -144,13 +159,19 @@ class Sources:
 
                 with self.reading("timber.yields", source.file) as paths:
                     found[place] = read_yields(paths, source)
+            elif isinstance(source, YearlyFile):
+                found[place] = self._by_year(place, source, model, grid)
             elif place[0] in ("spraying", "forestry"):
                 treatment, own = (locate(one, place[:2])[1] for one in (sections, given))
                 is_dated = own.year is not None or own.first_year is not None
                 found[place] = self._zone(key_of(place), source, grid, treatment, is_dated)
             else:
-                declarations = model.initial if place[0] == "initial" else model.parameters
-                found[place] = self._map(place, source, declarations[str(place[-1])], grid)
+                declared = (
+                    model.initial[str(place[1])]
+                    if place[0] == "initial"
+                    else model.parameters[str(place[-1])]
+                )
+                found[place] = self._map(place, source, declared, grid)
         for index, tactic in enumerate(sections.spraying):
             if tactic.file is not None and ("spraying", index, "file") not in found:
                 with self.reading(f"spraying[{index}].file", tactic.file) as paths:

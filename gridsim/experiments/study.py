@@ -20,6 +20,7 @@ from gridsim.experiments.selection import Selection
 from gridsim.experiments.sources import reads_alike, refuse_changed
 from gridsim.results.contents import Contents
 from gridsim.scenario.scenario import Scenario, as_toml, checksums_of, sections_of, with_values
+from gridsim.scenario.stored import as_attribute
 
 
 def _shared(values: Sequence[Any], given: Any) -> Any:
@@ -122,6 +123,12 @@ class Study:
                 readings[key] = Reading(key, f"{before.name}; {own.name}", both, {}, guesses)
         return readings
 
+    @property
+    def _count_alike(self) -> bool:
+        """Whether all its models count their insects in the same way, as a variant and its base do."""
+        models = [one.model for one in self.parts]
+        return len({(one.insects, one.hazard, one.variables[one.hazard].units) for one in models}) == 1
+
     def _of_unlike_models(self) -> list[str]:
         if len({one.model.name for one in self.parts}) == 1:
             return []
@@ -134,7 +141,8 @@ class Study:
         given = self.first.given
         levels = {f"spraying[{number}].threshold": one.threshold for number, one in enumerate(given.spraying)}
         for key, value in (levels | {"output.outbreak_level": given.output.outbreak_level}).items():
-            if value is not None or tidy(key) in map(tidy, self.design.extremes()):
+            is_set = value is not None or tidy(key) in map(tidy, self.design.extremes())
+            if is_set and not self._count_alike:
                 texts.append(
                     f"{key}: each model takes it in its own units. Leave it out to use each one's own level."
                 )
@@ -178,11 +186,14 @@ class Study:
             "scenario": as_toml(self.settings),
             "seed": str(first.setup.seed),
             "model": ", ".join(models),
-            "insects": "outbreak" if models[1:] else self.parts[0].model.insects,
+            "insects": self.parts[0].model.insects if self._count_alike else "outbreak",
             "origin_year": np.int32(first.origin),
             "inputs": json.dumps([asdict(one) for one in self.readings.values()], ensure_ascii=False),
             "assumptions": "\n".join(self._gathered(lambda one: one.notices)) or "none",
         }
+        attributes |= as_attribute(
+            {one.model.name: own.arithmetic for one in self.variants if (own := one.model.own)}
+        )
         attributes |= {"learned_parameters": " ".join(first.learned)} if first.learned else {}
         return replace(self.bare_contents, attributes=attributes | self.attributes)
 

@@ -121,7 +121,7 @@ def policy_controls(scenario: Scenario) -> Iterator[Control]:
 
 def weather_controls(scenario: Scenario) -> Iterator[Control]:
     weather = sections_of(scenario).weather
-    if weather.sequence is None and not isinstance(weather.warming, list):
+    if weather.sequence is None and isinstance(weather.warming, float | None):
         yield Control(
             "weather.warming",
             "warming (°C)",

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridsim.core.curves import ByYear
 from gridsim.core.streams import stream_key
 from gridsim.engine.layout import Layout
-from gridsim.engine.setup import Members
+from gridsim.engine.setup import Members, Setup
 from gridsim.engine.simulator import Simulator
 from gridsim.ensemble.stops import Visit, stopping_layout
 from gridsim.forecasting.bank_stops import (
@@ -43,6 +44,16 @@ class _Layouts(NamedTuple):
     long_run: Layout  # from which the filters take their first state
 
 
+def _as_in_first_summer(setup: Setup) -> Setup:
+    """A yearly file is dated, so a long run must not follow it into later years."""
+    model, first = setup.sections.model, setup.summers(0, 1)
+    yearly = {
+        name: ByYear(one.name, first, one.at(first)) if isinstance(one, ByYear) else one
+        for name, one in model.yearly.items()
+    }
+    return replace(setup, sections=setup.sections.with_(model=model.with_(yearly=yearly)))
+
+
 class Bank:
     def __init__(self, problem: ForecastProblem) -> None:
         assert problem.prior is not None
@@ -55,7 +66,11 @@ class Bank:
         free = learning.with_sections(
             spraying=[], forestry=[], weather=Weather().resolved(0, 1), years=SPIN_YEARS
         )
-        free = replace(free, record=None, seed=stream_key(setup.seed, "long run"))
+        free = replace(
+            _as_in_first_summer(free),
+            record=setup.record if setup.from_record else None,
+            seed=stream_key(setup.seed, "long run"),
+        )
         self.layouts = _Layouts(*map(stopping_layout, (setup, learning, free)))
         self._hidden = (model.observable or problem.observable).hidden
         self._shared = [name for name in learning.model.state if name not in problem.observable.from_forest]
@@ -165,9 +180,10 @@ class Bank:
 
     def _kept(self) -> list[str]:
         """What the next year needs of a filter's state."""
-        variables = self.layouts.filters.setup.model.state
+        model = self.layouts.filters.setup.model
         is_sprayed = any(tactic.min_defoliation for tactic in self.problem.past.sections.spraying)
-        passing = {"outbreak", *(name for name, one in variables.items() if one.of_summer)}
+        passing = {"outbreak", *(name for name, one in model.state.items() if one.of_summer)}
+        passing -= {one.variable for one in model.neighbourhoods.values()}
         return [
             name for name in self._shared if name not in passing or (is_sprayed and name == "defoliation")
         ]

@@ -77,8 +77,9 @@ class _Level:
 class FieldFlight:
     """With periodic edges, the map is wrapped in a margin as wide as the longest flight."""
 
-    def __init__(self, dispersal: Dispersal, grid: Grid) -> None:
-        shares = landing_shares(dispersal, grid)[0]
+    def __init__(self, dispersal: Dispersal, grid: Grid, shares: np.ndarray | None = None) -> None:
+        """`shares` take the place of the dispersal's own."""
+        shares = landing_shares(dispersal, grid)[0] if shares is None else shares
         south, east = -np.ravel(dispersal.wind_north)[0], np.ravel(dispersal.wind_east)[0]
         drift = (south * KM / grid.cell_height, east * KM / grid.cell_width)
         stencils = [shares] if dispersal.method == "exact" else levels_of(shares, drift)

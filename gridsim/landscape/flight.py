@@ -61,11 +61,17 @@ def _strips(
 
 
 def flight_for(dispersal: Dispersal, grid: Grid, members: int, is_windy: bool, counts_losses: bool) -> Flight:
-    shares = landing_shares(dispersal, grid)[:, ::-1, ::-1]  # as the target sees them
+    return flight_of(landing_shares(dispersal, grid), dispersal.edges, grid, members, is_windy, counts_losses)
+
+
+def flight_of(
+    shares: np.ndarray, at_edges: str | None, grid: Grid, members: int, is_windy: bool, counts_losses: bool
+) -> Flight:
+    shares = shares[:, ::-1, ::-1]  # as the target sees them
     down, across = shares.shape[1] // 2, shares.shape[2] // 2
     tap_rows, tap_columns = np.nonzero(shares[:, : None if is_windy else down + 1].any(axis=0))
     padding = [(down, down), (across, across)]
-    field = np.pad(grid.numbers + 1, padding, "wrap" if dispersal.edges == "periodic" else "constant")
+    field = np.pad(grid.numbers + 1, padding, "wrap" if at_edges == "periodic" else "constant")
     width, outside = field.shape[1], np.pad(field.ravel(), (0, RUN)) == 0
     offsets = (tap_rows - down) * width + tap_columns - across
     mirrors = offsets if is_windy else offsets + 2 * (down - tap_rows) * width
@@ -76,7 +82,7 @@ def flight_for(dispersal: Dispersal, grid: Grid, members: int, is_windy: bool, c
     strips = _strips(positions, firsts, offsets, mirrors, outside)
     needed = strips[..., _END_TAP] > strips[..., _FIRST_TAP]
     edges, reached = (
-        EDGES[dispersal.edges or "absorbing"],
+        EDGES[at_edges or "absorbing"],
         offsets if is_windy else np.append(offsets, mirrors),
     )
     taps = np.column_stack(

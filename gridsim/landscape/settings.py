@@ -1,11 +1,13 @@
 """The [landscape] and [dispersal] sections."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from gridsim.core import limits
+from gridsim.core.declarations import Flight
 from gridsim.core.errors import InputError, suggestion
 from gridsim.core.settings import (
     Choice,
@@ -139,21 +141,44 @@ class Dispersal(Settings):
         ),
         otherwise="absorbing; reflecting for one cell",
     )
+    species: dict[str, "Dispersal"] | None = setting(
+        None,
+        description="These same keys, by the name of any other state that flies in a model of your own.",
+        otherwise="as the model declares, with these edges",
+    )
 
     @model_validator(mode="after")
     def _fits_the_kernel(self) -> Self:
         if self.kernel != "table":
             self.refuse(["table"], 'applies only to kernel = "table".')
+        for name in (name for name, one in (self.species or {}).items() if one.species is not None):
+            raise KeyProblem(f"species.{name}.species", "has no meaning.")
         if self.table is not None:
             shares = [share for _, share in self.table]
             if self.table[0] != [0, 1] or shares[-1] != 0 or shares != sorted(shares, reverse=True):
                 raise KeyProblem("table", "the share that flies farther must fall from [0, 1] to 0.")
         return self
 
-    def resolved(self, grid: Grid) -> Self:
+    def resolved(self, grid: Grid, key: str = "dispersal") -> Self:
         if self.edges == "periodic" and not grid.mask.all():
-            raise InputError('dispersal.edges: "periodic" needs a full rectangle.')
-        return self.with_shape().filled(edges="reflecting" if grid.cells == 1 else "absorbing")
+            raise InputError(f'{key}.edges: "periodic" needs a full rectangle.')
+        own = self.with_shape().filled(edges="reflecting" if grid.cells == 1 else "absorbing")
+        species = {
+            name: one.filled(edges=own.edges).resolved(grid, f"{key}.species.{name}")
+            for name, one in (self.species or {}).items()
+        }
+        return own.with_(species=species) if species else own
+
+    def with_species(self, flights: Mapping[str, Flight]) -> Self:
+        """Each takes what its model declares, unless the scenario says otherwise."""
+        given = self.species or {}
+        species = {
+            name: given.get(name, Dispersal()).with_defaults(
+                {"kernel": tidy(one.kernel), "mean_distance": float(one.mean_distance)}
+            )
+            for name, one in flights.items()
+        }
+        return self.with_(species=given | species) if species else self
 
     def with_defaults(self, flight: dict[str, Any]) -> Self:
         """A model's own flight. Another shape still takes the model's own mean distance."""

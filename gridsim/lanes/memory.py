@@ -98,9 +98,8 @@ def _climb(builder: Any, point: Any, x: Any, start: Any, height: Any) -> tuple[A
     return end, instructions.OPERATIONS["multiply_add"](builder, _get(builder, point, 1), run, height)
 
 
-@lower_builtin(CurveType, CurveType, LANES)
-def _evaluate_curve(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    (curve, x), usual, whole = values, signature.args[0].usual_points, instructions.INT
+def height_of_curve(builder: Any, curve: Any, usual: int, x: Any) -> Any:
+    whole = instructions.INT
     start = instructions.OPERATIONS["minimum"](builder, x, _get(builder, curve, 3))
     first = start, _get(builder, curve, 2)
     place, height = (cgutils.alloca_once_value(builder, value) for value in first)
@@ -120,6 +119,11 @@ def _evaluate_curve(context: Any, builder: Any, signature: Any, values: Any) -> 
                 builder.store(end, place)
                 builder.store(reached, height)
     return instructions.OPERATIONS["maximum"](builder, builder.load(height), _get(builder, curve, 1))
+
+
+@lower_builtin(CurveType, CurveType, LANES)
+def _evaluate_curve(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return height_of_curve(builder, values[0], signature.args[0].usual_points, values[1])
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:

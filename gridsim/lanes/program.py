@@ -1,102 +1,103 @@
-"""Straight-line arithmetic as data: it pickles, hashes, and compiles into any kernel."""
+"""Straight-line arithmetic as data: it pickles, hashes, prints, and runs in NumPy or in any kernel."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from gridsim.lanes import instructions
-from gridsim.lanes.memory import LANE_ARRAY, advance
-from gridsim.lanes.views import field_address
+Node = tuple[Any, ...]
+CELL, PARAMETER, USUAL = "s", "p", "usual"
+_SIGNS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
+_SIGNS |= {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">=", "equal": "=="}
+_LONGEST = 60  # letters of a term that is written in its place
 
-LEAVES = ("input", "parameter", "constant")
-_COSTLY = {"exp", "log", "power", "sin", "cos"}
+
+class Leaf(NamedTuple):
+    """A number that a program reads."""
+
+    owner: str  # CELL, PARAMETER or USUAL
+    name: str = ""
+    part: int | None = None  # of an array
+
+    @property
+    def label(self) -> str:
+        return self.name.removeprefix("_") + ("" if self.part is None else f"[{self.part}]")
+
+
+def operands_of(node: Node) -> Sequence[int]:
+    return () if node[0] in ("read", "constant") else node[1 + (node[0] == "curve") :]
+
+
+def with_operands(node: Node, operands: Sequence[int]) -> Node:
+    return (*node[: len(node) - len(operands)], *operands)
 
 
 @dataclass(frozen=True)
 class Program:
-    """A node is ("input", index), ("parameter", name), ("constant", number) or (operation, *nodes)."""
+    """A node is ("read", leaf), ("constant", number), ("curve", name, node) or (operation, *nodes).
 
-    nodes: tuple[tuple[Any, ...], ...]
-    outputs: tuple[int, ...]
+    Each comes after its operands.
+    """
 
-    def reads_input(self, index: int) -> bool:
-        node = self.nodes.index(("input", index))
-        return node in self.outputs or any(node in rest for kind, *rest in self.nodes if kind not in LEAVES)
+    nodes: tuple[Node, ...] = ()
+    outputs: tuple[int, ...] = ()
 
+    def giving(self, outputs: Sequence[int]) -> "Program":
+        """With only the nodes that these need."""
+        needed = set(outputs)
+        for number in reversed(range(len(self.nodes))):
+            needed.update(operands_of(self.nodes[number]) if number in needed else ())
+        places = {number: place for place, number in enumerate(sorted(needed))}
+        kept = (self.nodes[number] for number in places)
+        nodes = (with_operands(node, [places[one] for one in operands_of(node)]) for node in kept)
+        return Program(tuple(nodes), tuple(places[number] for number in outputs))
 
-class _Emitter:
-    def __init__(self, program: Program, builder: Any, inputs: Any, record_type: Any, record: Any) -> None:
-        self.nodes, self.builder, self.inputs = program.nodes, builder, inputs
-        self.record_type, self.record = record_type, record
-        self.values: dict[int, Any] = {}
-        self.costly: list[bool] = []
-        for operation, *operands in self.nodes:
-            inherits = operation not in LEAVES and any(self.costly[operand] for operand in operands)
-            self.costly.append(operation in _COSTLY or inherits)
+    @property
+    def leaves(self) -> list[Leaf]:
+        return [node[1] for node in self.nodes if node[0] == "read"]
 
-    def value(self, node: int) -> Any:
-        if node not in self.values:
-            self.values[node] = self._emit(*self.nodes[node])
-        return self.values[node]
+    def reads(self, owner: str) -> set[str]:
+        curves = (node[1] for node in self.nodes if node[0] == "curve" and owner == PARAMETER)
+        return {*curves, *(leaf.name for leaf in self.leaves if leaf.owner == owner)}
 
-    def _emit(self, operation: str, *operands: Any) -> Any:
-        builder = self.builder
-        if operation == "constant":
-            return instructions.constant(operands[0])
-        if operation == "input":
-            return instructions.load(builder, advance(builder, self.inputs, operands[0]))
-        if operation == "parameter":
-            return instructions.load(
-                builder, field_address(builder, self.record_type, self.record, operands[0])
-            )
-        if operation == "where":
-            mask = self.value(operands[0])
-            return builder.select(
-                mask, self._if_needed(operands[1], mask), self._if_needed(operands[2], builder.not_(mask))
-            )
-        return instructions.OPERATIONS[operation](builder, *map(self.value, operands))
-
-    def _if_needed(self, node: int, mask: Any) -> Any:
-        """Skip a costly branch that no lane takes."""
-        if node in self.values or not self.costly[node]:
-            return self.value(node)
-        result = cgutils.alloca_once_value(self.builder, instructions.constant(0))
-        outside = dict(self.values)
-        with self.builder.if_then(instructions.any_lane(self.builder, mask)):
-            self.builder.store(self.value(node), result)
-        self.values = outside
-        return self.builder.load(result)
+    def lines(self, names: Sequence[str]) -> Iterator[str]:
+        """Every operation, in brackets. Results store this text, so its form must stay as it is."""
+        uses = Counter([*self.outputs, *(one for node in self.nodes for one in operands_of(node))])
+        terms: list[str] = []
+        named = 0
+        for number, node in enumerate(self.nodes):
+            terms.append(_term(node, [terms[one] for one in operands_of(node)]))
+            if operands_of(node) and (uses[number] > 1 or len(terms[-1]) > _LONGEST):
+                named += 1
+                yield f"_{named} = {terms[-1]}"
+                terms[-1] = f"_{named}"
+        for name, number in zip(names, self.outputs, strict=True):
+            yield f"{name} = {terms[number]}"
 
 
-def compiled(program: Program) -> Any:
-    """A compiled function of (inputs, parameters, outputs). The outputs may overwrite the inputs."""
-
-    @intrinsic
-    def evaluate(typing: Any, inputs: Any, parameters: Any, outputs: Any) -> Any:
-        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            emitter = _Emitter(program, builder, values[0], parameters, values[1])
-            for index, value in enumerate([emitter.value(node) for node in program.outputs]):
-                instructions.store(builder, value, advance(builder, values[2], index))
-            return context.get_dummy_value()
-
-        return types.none(LANE_ARRAY, parameters, LANE_ARRAY), emit
-
-    return evaluate
+def _term(node: Node, parts: list[str]) -> str:
+    operation, first = node[:2]
+    if operation == "read":
+        return ".".join(filter(None, (first.owner, first.label)))
+    if operation == "constant":
+        return repr(first)
+    if operation in _SIGNS:
+        return f"({parts[0]} {_SIGNS[operation]} {parts[1]})"
+    return f"{f'p.{first}' if operation == 'curve' else operation}({', '.join(parts)})"
 
 
-def interpret(program: Program, inputs: Sequence[Any], parameters: Mapping[str, Any]) -> list[Any]:
-    """The same arithmetic on float64 NumPy arrays, for analysis."""
-    leaves = {"input": inputs.__getitem__, "parameter": parameters.__getitem__, "constant": float}
+def interpret(program: Program, read: Callable[[Leaf], Any]) -> list[Any]:
+    """The same arithmetic on float64 NumPy arrays, for analysis. A curve is read as its points."""
     values: list[Any] = []
     with np.errstate(all="ignore"):
-        for operation, *operands in program.nodes:
-            if operation in LEAVES:
-                values.append(leaves[operation](operands[0]))  # type: ignore[operator]
+        for node in program.nodes:
+            (operation, first), operands = node[:2], [values[one] for one in operands_of(node)]
+            if operation == "curve":
+                values.append(np.interp(operands[0], *np.transpose(read(Leaf(PARAMETER, first)))))
+            elif operands:
+                values.append(getattr(np, operation)(*operands))
             else:
-                values.append(getattr(np, operation)(*(values[operand] for operand in operands)))
+                values.append(read(first) if operation == "read" else first)
     return [values[node] for node in program.outputs]

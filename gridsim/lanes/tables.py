@@ -79,7 +79,7 @@ def _curve_rows(points: Sequence[Sequence[Any]]) -> list[np.ndarray]:
 class TableFields:
     """Where each number, array (given by its length) or curve (by its usual points) lies in a table."""
 
-    def __init__(self, kinds: Mapping[str, str | int | list[Any]]) -> None:
+    def __init__(self, kinds: Mapping[str, str | int | list[Any]], rules: Mapping[str, Any] = {}) -> None:
         self.fields: dict[str, Field] = {}
         self.size = 0
         for name, kind in kinds.items():
@@ -91,7 +91,13 @@ class TableFields:
                 field, slots = Field("number", self.size), 1
             self.fields[name] = field
             self.size += slots
-        self.view = view_of(self.fields)
+        self.view = view_of(self.fields, rules)
+
+    def height_slots(self, name: str, heights: int) -> list[int]:
+        """Of a curve, or of an array of its heights: the slots that a factor on it multiplies."""
+        field = self.fields[name]
+        places = [1, 2, *range(4, 3 + 2 * heights, 2)] if field.kind == "curve" else range(heights)
+        return [field.offset + place for place in places]
 
     def rows(self, values: Mapping[str, Any]) -> list[np.ndarray]:
         rows = []

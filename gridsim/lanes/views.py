@@ -6,6 +6,7 @@ together. `records[i]` is the i-th record of a row of them.
 
 import hashlib
 import operator
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 from llvmlite import ir
@@ -39,9 +40,10 @@ class Rows(Protocol[T]):
 
 
 class ViewType(types.Type):
-    def __init__(self, fields: dict[str, Field]) -> None:
-        self.fields = fields
-        super().__init__(f"Record{hashlib.sha256(repr(fields).encode()).hexdigest()[:16]}")
+    def __init__(self, fields: dict[str, Field], rules: Mapping[str, Any]) -> None:
+        """Numba tells types apart by their names, so the name stands for the rules of `rules.py` too."""
+        self.fields, self.rules = fields, dict(rules)
+        super().__init__(f"Record{hashlib.sha256(repr((fields, self.rules)).encode()).hexdigest()[:16]}")
 
 
 represent(ViewType, _STRUCT)
@@ -92,9 +94,9 @@ def _nth_record(context: Any, builder: Any, _: Any, values: Any) -> Any:
     return records
 
 
-def view_of(fields: dict[str, Field]) -> Any:
+def view_of(fields: dict[str, Field], rules: Mapping[str, Any] = {}) -> Any:
     """A compiled function from a tuple of shelves and a tuple of their strides to a row of records."""
-    record_type = ViewType(fields)
+    record_type = ViewType(fields, rules)
 
     @intrinsic
     def view(typing: Any, shelves: Any, strides: Any) -> Any:

@@ -1,17 +1,30 @@
 """What the engine asks of a local model. The engine knows no biology, and a model knows no files."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridsim.core.curves import height_at
-from gridsim.core.declarations import SHARE, CurveParameter, Noise, Parameter, Variable, declare
+from gridsim.core.declarations import (
+    SHARE,
+    CurveParameter,
+    Flight,
+    Neighbourhood,
+    Noise,
+    Parameter,
+    Variable,
+    declare,
+)
 from gridsim.lanes import Lanes, process, where
+from gridsim.lanes.rules import FAULT_SLOTS
 from gridsim.lanes.tables import TableFields
-from gridsim.models.parts import Forest, Integration, Observable, Protection
+from gridsim.models.named import GIVEN_SLOTS, WARMING, NamedProcess
+from gridsim.models.parts import Forest, Integration, Observable, Own, Protection
 from gridsim.weather.settings import GOOD, POOR
 
 CellValues = dict[str, np.ndarray]  # by variable, then ([class,] cell or 1, member or 1)
@@ -107,6 +120,8 @@ class LocalModel(ABC):
     protection: Protection | None = None
     integration: Integration | None = None
     observable: Observable | None = None
+    named: tuple[NamedProcess, ...] = ()  # of an annual model, in the order of its year
+    own: Own | None = None  # if a user defined it
 
     @abstractmethod
     def processes(self) -> Processes: ...
@@ -115,9 +130,44 @@ class LocalModel(ABC):
     def starting_state(self, initial: CellValues, describe: Callable[[int], str]) -> CellValues:
         """Variables from the values of [initial]."""
 
+    @cached_property
     def code_key(self) -> str:
-        """Differs between any two models whose compiled code differs."""
-        return self.name
+        return hashlib.sha256(repr(self.compiled_in()).encode()).hexdigest()
+
+    def compiled_in(self) -> tuple[Any, ...]:
+        """With the package's own source, it is all that the compiled code is made of."""
+        variables = [
+            (name, one.classes, one.class_axis, one.detail)
+            for name, one in (self.variables | self.hidden).items()
+        ]
+        spread = [*self.flights], [one.variable for one in self.neighbourhoods.values()]
+        own = self.own and (self.own.rules, sorted(self.own.reads), spread)
+        parts = (self.hazard, [*self.noise], bool(self.forest), bool(self.timber), bool(self.integration))
+        return type(self).__qualname__, variables, self.parameter_fields().fields, parts, own
+
+    def own_reads(self, name: str) -> bool:
+        """Whether a user's function reads this among the parameters."""
+        return self.own is not None and name in self.own.reads
+
+    @property
+    def flights(self) -> dict[str, Flight]:
+        """Of the states that fly beside the insects."""
+        return self.own.flights if self.own else {}
+
+    @property
+    def neighbourhoods(self) -> dict[str, Neighbourhood]:
+        return self.own.neighbourhoods if self.own else {}
+
+    @property
+    def summer(self) -> tuple[str, ...]:
+        """Temperature and rain, if a process reads them."""
+        return self.own.summer if self.own else ()
+
+    @property
+    def engine_slots(self) -> list[str]:
+        """Among the parameters: those that the engine fills in."""
+        own = [*GIVEN_SLOTS, *self.neighbourhoods, *FAULT_SLOTS] if self.own else []
+        return [*self.noise, WARMING, *own]
 
     def is_missing_at_start(self, name: str, resumes: bool) -> bool:
         """What a summer brings about has no value before the first. A flow has one: nothing has flowed."""
@@ -144,9 +194,8 @@ class LocalModel(ABC):
             else "number"
             for name, declared in self.parameters.items()
         }
-        return TableFields(
-            kinds | dict.fromkeys([*self.noise, "tolerance", "_longest_step", "_warming"], "number")
-        )
+        numbers = dict.fromkeys([*self.engine_slots, "tolerance", "_longest_step"], "number")
+        return TableFields(kinds | numbers, self.own.rules if self.own else {})
 
     def parameter_rows(self, values: Mapping[str, Any]) -> list[np.ndarray]:
         sampled = {

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from gridsim.core.declarations import Hidden, Seen
+from gridsim.core.declarations import Flight, Hidden, Neighbourhood, Seen
+from gridsim.lanes.rules import Rule
 from gridsim.observing.observation import Observation
 
 
@@ -27,6 +28,7 @@ class Protection:
     """What foliage protection needs to choose a dose."""
 
     reads: tuple[str, ...]  # parameters
+    processes: tuple[str, ...]  # that it works backwards through
     hazard_for: Callable[[Any, Any, Mapping[str, Any]], Any]  # that gives this defoliation after this kill
 
 
@@ -35,6 +37,33 @@ class Integration:
     """Differential equations, which have a tolerance and values within the year."""
 
     shortest_season: float | None = None  # years, if rates may come and go within one
+
+
+class Fault(NamedTuple):
+    """What can go wrong in a user's function."""
+
+    place: str  # its file and line
+    subject: str  # such as: the process "stress"
+    limits: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Own:
+    """What a user's definition brought."""
+
+    arithmetic: str  # all of it as text, which a result records
+    reads: frozenset[str]  # the names among the parameters that its functions read
+    rules: dict[str, Rule] = field(default_factory=dict)  # by the place where each acts
+    faults: tuple[Fault, ...] = ()  # a check names one by its number, from 1
+    states: tuple[str, ...] = ()  # that it declared
+    flights: dict[str, Flight] = field(default_factory=dict)  # by state
+    neighbourhoods: dict[str, Neighbourhood] = field(default_factory=dict)
+    summer: tuple[str, ...] = ()  # temperature and rain, if it reads them and has none of its own
+
+
+def share_of(state: str) -> str:
+    """The parameter that says how much of a state flies."""
+    return f"{state}_dispersing_share"
 
 
 class PriorRange(NamedTuple):

@@ -50,8 +50,8 @@ class TimberCell:
 class WithTimber(LocalModel):
     base: LocalModel
 
-    def code_key(self) -> str:
-        return f"{self.base.code_key()} with timber"
+    def compiled_in(self) -> tuple[Any, ...]:
+        return self.base.code_key, "with timber"
 
     def implied_by(self, changes: CellValues, before: Reader, p: Mapping[str, Any]) -> CellValues:
         return self.base.implied_by(changes, before, p)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.core.declarations import Variable
+from gridsim.core.declarations import FOREST_AGES, Variable
 from gridsim.core.keys import short_name
 from gridsim.engine.setup import Setup, variable_of
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
@@ -58,7 +58,9 @@ def _of_output(setup: Setup, name: str) -> Iterator[Entry]:
 
 def _member_maps(setup: Setup, entry: str, name: str, leading: tuple[str, ...], note: str) -> Entry:
     variable = (setup.model.variables | setup.model.hidden)[name]
-    return entry_for(entry, (*leading, *["age_class"] * bool(variable.classes), "y", "x"), variable, note)
+    return entry_for(
+        entry, (*leading, *[variable.class_axis] * bool(variable.classes), "y", "x"), variable, note
+    )
 
 
 def _recorded(setup: Setup) -> Iterator[Entry]:
@@ -121,6 +123,9 @@ class Contents:
             exact_entry("quantile", "quantile", "share of members below", np.array(output.quantiles)),
         ]
         for setup in self.setups:
+            for one in (one for one in setup.model.variables.values() if one.class_axis != FOREST_AGES):
+                axis, numbers = one.class_axis, np.arange(one.classes)
+                entries.append(exact_entry(axis, axis, "age class, from 0 for the youngest", numbers, "i4"))
             for name, levels in setup.sections.output.levels.items():
                 own = entry_for(f"{name}_level", (f"{name}_level",), setup.model.variables[name])
                 entries.append(replace(own, dtype="f8", fill=None, values=np.array(levels)))

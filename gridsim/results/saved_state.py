@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from gridsim.landscape.grid import Grid
 from gridsim.models.contract import CellValues, LocalModel
 from gridsim.results.chunks import Chunks, readable_chunks
 from gridsim.results.entries import Entry, entry_for
-from gridsim.scenario.stored import stored_run
+from gridsim.scenario.stored import OF_MODELS, stored_run
 
 FINAL, LEARNED = "final_", "learned_"
 
@@ -29,6 +29,7 @@ class SavedState(ABC):
     has_design: bool  # some of its members share a replicate
     values: dict[str, np.ndarray]  # of the parameters that a forecast learned, by dotted key and member
     made_with: dict[str, Any] | None  # the settings of the run that left it, if it is in a file
+    arithmetic: str | None = field(default=None, kw_only=True)  # of a user's own model, if the file has it
 
     @abstractmethod
     def read(self, members: np.ndarray) -> CellValues: ...
@@ -76,7 +77,7 @@ def learned_entries(model: LocalModel, state: CellValues) -> Iterator[Entry]:
     """By cell, row by row from the north-west, since maps of every member would be mostly empty."""
     for name, values in state.items():
         variable = model.state[name]
-        dimensions = ("realization", *["age_class"] * bool(variable.classes), "cell")
+        dimensions = ("realization", *[variable.class_axis] * bool(variable.classes), "cell")
         yield entry_for(LEARNED + name, dimensions, variable, "learned state", np.moveaxis(values, -1, 0))
 
 
@@ -88,7 +89,7 @@ def is_on(file: Any, grid: Grid) -> bool:
 
 def open_saved_state(path: Path, model: LocalModel, grid: Grid, learned: bool = False) -> SavedState:
     """The final state if there is one, unless the `learned` one is asked for."""
-    made_with = stored_run(path)[0]
+    made_with, checksums = stored_run(path)
     with raw_result(path) as file:
         if file.model != model.name:
             raise InputError(f"{path}: was run with the {file.model} model, not {model.name}.")
@@ -105,6 +106,18 @@ def open_saved_state(path: Path, model: LocalModel, grid: Grid, learned: bool = 
         has_design = int(file["replicate"][-1]) != members - 1
         origin = int(file.origin_year)
     chunks = readable_chunks(path, [prefix + name for name in names])
+    code = checksums.get(OF_MODELS, {}).get(model.name)
     return _StoredState(
-        path, origin, year, members, has_design, values, made_with, grid, prefix, names, chunks
+        path,
+        origin,
+        year,
+        members,
+        has_design,
+        values,
+        made_with,
+        grid,
+        prefix,
+        names,
+        chunks,
+        arithmetic=code,
     )

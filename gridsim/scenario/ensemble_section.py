@@ -170,7 +170,7 @@ class Output(Settings):
     member_maps: Whole = setting(
         4, ge=0, le=limits.MEMBERS, description="Keep full maps for so many members."
     )
-    age_classes: bool = setting(False, description="Keep their fir area and foliage by age class too.")
+    age_classes: bool = setting(False, description="Keep their variables by age class too, such as fir area.")
     member_series: bool = setting(
         True, description="Keep each member's yearly series. With false, only its metrics are kept."
     )

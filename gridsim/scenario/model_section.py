@@ -1,11 +1,12 @@
 """The [model] and [initial] sections, whose keys come from the model's declarations."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
-from gridsim.core.declarations import CurveParameter, Parameter, Shares
+from gridsim.core.declarations import AMOUNT, CurveParameter, Parameter, Shares, State
 from gridsim.core.distributions import Distribution
 from gridsim.core.embedded import is_data
 from gridsim.core.errors import suggestion
@@ -16,6 +17,7 @@ from gridsim.core.settings import (
     KeyProblem,
     MapFile,
     Settings,
+    check_course,
     check_curve,
     check_number,
     check_shares,
@@ -33,6 +35,8 @@ DEFAULT_TOLERANCE = 1e-5
 def _checked(declared: Parameter, given: Any, info: ValidationInfo) -> Any:
     if isinstance(declared, CurveParameter):
         return check_curve(given, declared.limits)
+    if isinstance(declared, State) and declared.classes:
+        return _by_class(declared, given, info)
     if isinstance(given, str) and not (is_data(given) or any(map(str.isalpha, given.rpartition(".")[2]))):
         raise ValueError(f'must be a number without quotes, or a file name, not "{given}".')
     if names_a_file(given):
@@ -47,6 +51,24 @@ def _checked(declared: Parameter, given: Any, info: ValidationInfo) -> Any:
         with within(key):
             check_number(getattr(focus, key), declared.limits)
     return focus
+
+
+def _by_class(declared: State, given: Any, info: ValidationInfo) -> list[Any]:
+    """One number stands for every class."""
+    is_number = isinstance(given, int | float)
+    if not is_number and (not isinstance(given, list) or len(given) != declared.classes):
+        raise ValueError(
+            f"must be a number, or a list of {declared.classes} numbers or maps, one for each class."
+        )
+    checked = []
+    for place, default in enumerate(declared.default):
+        with within(f"[{place}]"):
+            checked.append(
+                _checked(
+                    replace(declared, default=default, classes=0), given if is_number else given[place], info
+                )
+            )
+    return checked
 
 
 def _checked_table(
@@ -65,8 +87,20 @@ def _with_defaults(
     values = {
         name: given.get(name, preset.get(name, declared.default)) for name, declared in declarations.items()
     }
-    values = {name: value for name, value in values.items() if value is not None}
+    of_others = {
+        name: value for name, value in given.items() if isinstance(value, float)
+    }  # a sweep may vary them
+    values = {name: value for name, value in (values | of_others).items() if value is not None}
     return {name: Focus(**value) if isinstance(value, dict) else value for name, value in values.items()}
+
+
+def _swept(info: ValidationInfo) -> list[LocalModel]:
+    """A scenario that sweeps variants beside their base may set what only some of them have."""
+    return (info.context or {}).get("swept_models", [])
+
+
+def yearly_limits(declared: Parameter) -> tuple[float, float]:
+    return AMOUNT if isinstance(declared, CurveParameter) else declared.limits
 
 
 class Model(Settings):
@@ -96,7 +130,8 @@ class Model(Settings):
     yearly: dict[str, Any] = setting(
         {},
         description=(
-            "Parameters that change each year: a distribution, or points [years since the start, value]."
+            "Parameters that change each year: a distribution, points [years since the start, value], or a "
+            "yearly file. For a curve, the values are factors on its heights."
         ),
     )
 
@@ -120,25 +155,29 @@ class Model(Settings):
         if "name" not in info.data:
             return given
         model = find_model(info.data["name"])
-        return _checked_table(model.parameters, given, f"parameter for the {model.name} model", info)
+        declared = {
+            name: one for other in _swept(info) for name, one in other.parameters.items()
+        } | model.parameters
+        return _checked_table(declared, given, f"parameter for the {model.name} model", info)
 
     @field_validator("yearly")
     @classmethod
-    def _are_numbers(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+    def _can_change(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
         if "name" not in info.data:
             return given
-        declared = find_model(info.data["name"]).parameters
-        numbers = [name for name in declared if not isinstance(declared[name], CurveParameter)]
+        models = (*_swept(info), find_model(info.data["name"]))
+        declared = {name: one for model in models for name, one in model.parameters.items()}
         checked: dict[str, Any] = {}
-        for name, value in match_keys(given, numbers, "numeric parameter").items():
+        for name, value in match_keys(given, declared, "parameter").items():
             with within(name):
                 if isinstance(info.data.get("parameters", {}).get(name), MapFile | Focus):
-                    raise ValueError("is a map, so it cannot also change each year.")
-                if isinstance(value, Mapping):
+                    raise ValueError("is a map, so it cannot also change each year. Give maps by year.")
+                allowed = yearly_limits(declared[name])
+                if isinstance(value, Mapping) and not names_a_file(value):
                     checked[name] = Distribution.model_validate(value)
-                    check_draws(checked[name], declared[name].limits)
+                    check_draws(checked[name], allowed)
                 else:
-                    checked[name] = check_curve(value, declared[name].limits)
+                    checked[name] = check_course(value, allowed, info)
         return checked
 
     @model_validator(mode="after")
@@ -159,8 +198,9 @@ class Model(Settings):
             tolerance=DEFAULT_TOLERANCE if model.integration else None,
             shortest_season=model.integration.shortest_season if model.integration else None,
         )
-        return filled.model_copy(
-            update={"parameters": _with_defaults(model.parameters, self.preset_values, self.parameters)}
+        return filled.with_(
+            parameters=_with_defaults(model.parameters, self.preset_values, self.parameters),
+            yearly={name: course for name, course in self.yearly.items() if name in model.parameters},
         )
 
     def resolved_initial(self, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -168,6 +208,11 @@ class Model(Settings):
         if "from" in given:
             return {"from": given["from"]}
         return _with_defaults(self.definition.initial, self.preset_values, given)
+
+
+def checked_species(model: LocalModel, given: Mapping[str, Any], info: ValidationInfo) -> dict[str, Any]:
+    flying = [name for one in (model, *_swept(info)) for name in one.flights]
+    return match_keys(given, dict.fromkeys(flying), f"flying state for the {model.name} model")
 
 
 def check_draws(distribution: Distribution, limits: tuple[float, float]) -> None:
@@ -184,10 +229,11 @@ class _SavedState(Settings):
 
 def checked_initial(model: LocalModel, given: Mapping[str, Any], info: ValidationInfo) -> dict[str, Any]:
     noun = f"starting value for the {model.name} model"
-    values = match_keys(given, [*model.initial, "from"], noun)
+    declared = {name: one for other in _swept(info) for name, one in other.initial.items()} | model.initial
+    values = match_keys(given, [*declared, "from"], noun)
     saved = {}
     if "from" in values:
         if not isinstance(values["from"], str):
             raise KeyProblem("from", "must be the name of a result file, in quotes.")
         saved["from"] = _SavedState.model_validate({"file": values.pop("from")}, context=info.context).file
-    return _checked_table(model.initial, values, noun, info) | saved
+    return _checked_table(declared, values, noun, info) | saved

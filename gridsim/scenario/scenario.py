@@ -22,6 +22,8 @@ from gridsim.core.outputs import is_claiming, is_same_file, protect
 from gridsim.core.settings import Settings, tidy
 from gridsim.inputs.formats.files import files_behind
 from gridsim.inputs.formats.text import read_text
+from gridsim.models.contract import LocalModel
+from gridsim.models.registry import BUILT_IN, find_model, model_names
 from gridsim.scenario import catalogue
 from gridsim.scenario.describing import summary_of
 from gridsim.scenario.ensemble_section import Ensemble
@@ -34,9 +36,21 @@ Source: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Scenario"
 S = TypeVar("S", bound=Settings)
 
 
+def _swept_variants(settings: Any) -> list[LocalModel]:
+    """Those of a user's own that a sweep of model.name names, however it is spelled."""
+    names = [
+        tidy(name)
+        for steps, value in walk(locate(settings, ["ensemble", "sweep"])[1])
+        if isinstance(value, list) and tidy(".".join(map(str, steps))) == "model.name"
+        for name in value
+    ]
+    return [find_model(name) for name in names if name in model_names() and name not in BUILT_IN]
+
+
 def _checked(kind: type[S], settings: Any, name: str, folder: Path, within: str = "") -> S:
     try:
-        return kind.model_validate(plain(settings), context={"folder": folder})
+        given = plain(settings)
+        return kind.model_validate(given, context={"folder": folder, "swept_models": _swept_variants(given)})
     except RecursionError:
         raise NamedInputError(f"{name}: its lists or tables are nested too deeply.") from None
     except ValidationError as error:

@@ -16,7 +16,7 @@ from gridsim.management.settings import Forestry, Insecticide, Spraying
 from gridsim.models.contract import LocalModel
 from gridsim.models.timber import with_timber
 from gridsim.scenario.ensemble_section import Ensemble, Output
-from gridsim.scenario.model_section import Model, checked_initial
+from gridsim.scenario.model_section import Model, checked_initial, checked_species
 from gridsim.scenario.problems import within
 from gridsim.scenario.search_sections import Calibration, Forecast, Optimization, Sensitivity
 from gridsim.weather.settings import Weather
@@ -74,6 +74,14 @@ class Sections(Settings):
     def _are_states(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
         return checked_initial(info.data["model"].definition, given, info) if "model" in info.data else given
 
+    @field_validator("dispersal")
+    @classmethod
+    def _can_fly(cls, given: Dispersal, info: ValidationInfo) -> Dispersal:
+        if not (given.species and "model" in info.data):
+            return given
+        with within("species"):
+            return given.with_(species=checked_species(info.data["model"].definition, given.species, info))
+
     @model_validator(mode="after")
     def _fits_the_model(self) -> Self:
         model = self.model.definition
@@ -86,7 +94,7 @@ class Sections(Settings):
                 raise KeyProblem(
                     f"forestry[{index}].action", "salvage needs a [timber] section, which may be empty."
                 )
-        if self.output.age_classes and not model.forest:
+        if self.output.age_classes and not any(one.classes for one in model.variables.values()):
             raise KeyProblem("output.age_classes", f"{meaningless}.")
         if self.output.samples_per_year > 1 and not model.integration:
             raise KeyProblem("output.samples_per_year", f"{meaningless}, which steps by whole years.")
@@ -155,7 +163,7 @@ class Sections(Settings):
         model = self.definition
         known = [name for name, variable in model.variables.items() if not variable.classes]
         given = self.output.variables or (*model.outputs, *["outbreak"] * self.ensemble.sweeps_models)
-        if model.forest and {"fir-area", "fir-foliage"} & set(map(tidy, given)):
+        if {tidy(name) for name in model.variables if name not in known} & set(map(tidy, given)):
             raise ValueError("for the age classes, set output.age_classes = true.")
         return list(self._matched(dict.fromkeys(given), known)) or ["outbreak"]
 
@@ -172,11 +180,12 @@ class Sections(Settings):
         return levels
 
     def with_model_defaults(self) -> Self:
+        model = self.model.definition
         return self.with_(
             model=self.model.resolved(),
             initial=self.model.resolved_initial(self.initial),
-            dispersal=self.dispersal.with_defaults(self.model.definition.flight),
-            insecticide=self.insecticide.filled(larval_mortality=self.model.definition.larval_mortality),
+            dispersal=self.dispersal.with_defaults(model.flight).with_species(model.flights),
+            insecticide=self.insecticide.filled(larval_mortality=model.larval_mortality),
         )
 
     def parameter_values(self) -> dict[str, Any]:

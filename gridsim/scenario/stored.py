@@ -10,6 +10,8 @@ from gridsim.core.keys import walk
 from gridsim.core.opening import raw_result
 
 Stored = tuple[dict[str, Any], dict[str, dict[str, str]]]
+OF_MODELS = "model.name"  # among the checksums, the key of the models' arithmetic
+_ARITHMETIC = "model_arithmetic"
 _SINCE_THIRD_RELEASE: tuple[tuple[str, str, Any], ...] = (
     ("weather", "sampling", "random"),
     ("output", "member_series", True),
@@ -34,6 +36,17 @@ def _from_before_third_release(settings: dict[str, Any]) -> None:
         settings["timber"]["billed_on"] = "land"
 
 
+def as_attribute(arithmetic: Mapping[str, str]) -> dict[str, str]:
+    """Of each of a user's own models, by its name."""
+    text = "\n\n".join(f"{name}\n{own}" for name, own in arithmetic.items())
+    return {_ARITHMETIC: text} if text else {}
+
+
+def arithmetic_in(attributes: Mapping[str, Any]) -> dict[str, str]:
+    parts = (part.partition("\n") for part in str(attributes.get(_ARITHMETIC, "")).split("\n\n") if part)
+    return {name: own for name, _, own in parts}
+
+
 def stored_run(path: Path) -> Stored:
     with raw_result(path) as file:
         return stored_in(file.__dict__, path)
@@ -53,4 +66,5 @@ def stored_in(attributes: Mapping[str, Any], path: Path | None) -> Stored:
         settings.setdefault(section, {}).setdefault(key, value)
     if inputs is None:
         _from_first_release(settings)
-    return settings, {one["key"]: one["checksums"] for one in json.loads(inputs or "[]")}
+    checksums = {one["key"]: one["checksums"] for one in json.loads(inputs or "[]")}
+    return settings, checksums | ({OF_MODELS: own} if (own := arithmetic_in(attributes)) else {})

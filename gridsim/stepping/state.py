@@ -9,10 +9,11 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from gridsim.core.declarations import FOREST_AGES
 from gridsim.core.errors import InputError, suggestion
 from gridsim.engine.simulator import Simulator
 from gridsim.experiments.experiment import Experiment
-from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS
+from gridsim.forest.ages import CLASS_YEARS
 
 
 class Snapshot:
@@ -55,14 +56,14 @@ class StateMaps:
     @cached_property
     def _axes(self) -> xr.Coordinates:
         axes = {"realization": np.arange(self._members, dtype=np.int32), "y": self._grid.y, "x": self._grid.x}
-        has_ages = any(one.classes for one in self._variables.values())
-        return xr.Coordinates(
-            axes | ({"age_class": np.arange(AGE_CLASSES, dtype=np.int32) * CLASS_YEARS} if has_ages else {})
-        )
+        for one in (one for one in self._variables.values() if one.classes):
+            width = CLASS_YEARS if one.class_axis == FOREST_AGES else 1
+            axes[one.class_axis] = np.arange(one.classes, dtype=np.int32) * width
+        return xr.Coordinates(axes)
 
     def _sizes(self, name: str) -> dict[str, int]:
-        (rows, columns), classes = self._grid.mask.shape, self._variables[name].classes
-        ages = {"age_class": classes} if classes else {}
+        (rows, columns), own = self._grid.mask.shape, self._variables[name]
+        ages = {own.class_axis: own.classes} if own.classes else {}
         return {"realization": self._members, **ages, "y": rows, "x": columns}
 
     def dataset(self, snapshot: Snapshot) -> xr.Dataset:

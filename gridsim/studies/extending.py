@@ -21,8 +21,8 @@ from gridsim.ensemble.joining import Piece
 from gridsim.ensemble.pieces import fill, fill_around
 from gridsim.experiments.selection import Block
 from gridsim.experiments.study import Study
-from gridsim.models.registry import BUILT_IN
 from gridsim.scenario.scenario import protect_files, with_shortcuts
+from gridsim.scenario.stored import arithmetic_in
 from gridsim.studies.agreement import Agreement
 from gridsim.studies.chosen import CHECKED, Chosen, from_dataset, from_file
 from gridsim.studies.origins import members_in, scenario_behind
@@ -72,9 +72,11 @@ def _studies(path: Path, old: Chosen, changes: Mapping[str, Any]) -> tuple[Study
     return before, replace(after, attributes={"assumptions": "\n".join(assumptions) or "none"})
 
 
-def _is_reproduced(path: Path, study: Study, job: Job) -> bool:
-    """By its first and last members. The version does not say whether a user's equations have changed."""
-    if all(one.model.name in BUILT_IN for one in study.variants):
+def _is_reproduced(path: Path, old: Chosen, study: Study, job: Job) -> bool:
+    """By its first and last members, if a result does not record the arithmetic of a user's model."""
+    if all(
+        one.model.own is None or one.model.name in arithmetic_in(old.attributes) for one in study.variants
+    ):
         return True
     ends = from_file(path, [0, study.design.members - 1])
     again = job.aside().in_memory(partial(fill, study.of(members_in(ends, study))))
@@ -87,7 +89,7 @@ def _why_run_again(path: Path, old: Chosen, before: Study, job: Job) -> str | No
         return "quantiles need them all"
     if old.attributes["gridsim_version"] != __version__:
         return "another version wrote them"
-    return None if _is_reproduced(path, before, job) else "a model of your own may have changed"
+    return None if _is_reproduced(path, old, before, job) else "a model of your own may have changed"
 
 
 def _write(path: Path, old: Chosen, before: Study, after: Study, job: Job, draft: Path) -> None:

@@ -29,6 +29,18 @@ def yearly_shares(
     return uniform(seed, stream, replicates, years)
 
 
+def summers_of_record(
+    weather: Weather, record: Record, seed: int, replicates: np.ndarray, origin: int, years: np.ndarray
+) -> np.ndarray:
+    """The place in the record of each summer, by (year, member or 1)."""
+    if weather.first_year is not None:
+        return record.places((years[:, None] - origin - 1 + weather.first_year).astype(int))
+    draws = yearly_shares(weather, seed, "weather", replicates, origin, years[:, None])
+    is_known = np.isin(years, record.years) & (years <= (weather.known_until or 0))
+    known = np.searchsorted(record.years, years)[:, None]
+    return np.where(is_known[:, None], known, (draws * len(record.years)).astype(int))
+
+
 def draw_weather(
     weather: Weather,
     record: Record | None,
@@ -39,30 +51,31 @@ def draw_weather(
     years: np.ndarray,
 ) -> np.ndarray:
     """Classes by (vector, year, cell or 1, lane). Lanes are members, and a lone one may have only one."""
-    summers, members = years - origin - 1, len(replicates)
+    members, degrees = len(replicates), weather.degrees_warmer(years)
     if weather.sequence is not None:
-        classes = np.take([CLASSES.index(name) for name in weather.sequence], summers, mode="wrap")
+        classes = np.take([CLASSES.index(name) for name in weather.sequence], years - origin - 1, mode="wrap")
         return by_vector(classes[:, None, None], members, np.int8)
     if record is not None and weather.rule is not None:
-        if weather.first_year is not None:
-            places = record.places((summers[:, None] + weather.first_year).astype(int))
-        else:
-            draws = yearly_shares(weather, seed, "weather", replicates, origin, years[:, None])
-            is_known = np.isin(years, record.years) & (years <= (weather.known_until or 0))
-            known = np.searchsorted(record.years, years)[:, None]
-            places = np.where(is_known[:, None], known, (draws * len(record.years)).astype(int))
-        return record.classes(weather, places, weather.degrees_warmer(years), members)
-    cuts = _cuts(weather, years)
+        places = summers_of_record(weather, record, seed, replicates, origin, years)
+        return record.classes(weather, places, degrees, members)
+    cuts, shift = cuts_of(weather, years), degrees * SCORE_PER_DEGREE
     if weather.warming is not None:
         from scipy.special import ndtr, ndtri
 
-        shift = weather.degrees_warmer(years) * SCORE_PER_DEGREE
-        cuts = np.where(shift == 0, cuts, ndtr(ndtri(np.clip(cuts, 0, 1)) - shift))
+        if not weather.warming_is_mapped:
+            cuts = np.where(shift[:, 0] == 0, cuts, ndtr(ndtri(np.clip(cuts, 0, 1)) - shift[:, 0]))
+    by_cell = shift[..., 0] if weather.warming_is_mapped else None
     if weather.correlation_distance is not None:
         own = _regional_summers(weather, cuts, seed, replicates, origin, years[:, None])
-        return regional_classes(weather.correlation_distance, own, grid)
+        return regional_classes(weather.correlation_distance, own, grid, by_cell)
     draws = yearly_shares(weather, seed, "weather", replicates, origin, years[:, None])
-    return by_vector(((draws >= cuts[0]).astype(np.int8) + (draws >= cuts[1]))[:, None], members, np.int8)
+    if by_cell is None:
+        return by_vector(((draws >= cuts[0]).astype(np.int8) + (draws >= cuts[1]))[:, None], members, np.int8)
+    needed = (ndtri(np.clip(cuts, 0, 1)) - ndtri(draws))[
+        :, :, None
+    ]  # the shift that lifts a summer over a cut
+    classes = (shift >= needed[0]).astype(np.int8) + (shift >= needed[1])
+    return classes[None] if members == 1 else by_vector(classes, members, np.int8)
 
 
 def _regional_summers(
@@ -85,7 +98,7 @@ def _cumulative(frequencies: Frequencies | None) -> np.ndarray:
     return (running[:2] / running[2])[:, None]
 
 
-def _cuts(weather: Weather, years: np.ndarray) -> np.ndarray:
+def cuts_of(weather: Weather, years: np.ndarray) -> np.ndarray:
     """The chances of a poor and of a poor or average summer, by (2, year or 1, member or 1)."""
     first = _cumulative(weather.frequencies)
     if weather.drift_start is None or weather.drift_end is None:

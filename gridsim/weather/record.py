@@ -32,30 +32,33 @@ def _classify(
     places: np.ndarray,
     warming: np.ndarray,
     donors: np.ndarray,
-    cell_sites: np.ndarray,
-    by_site: np.ndarray,
+    sites: np.ndarray,
+    cell_spots: np.ndarray,
+    by_spot: np.ndarray,
 ) -> None:
-    (vectors, years, cells, width), sites = classes.shape, donors.shape[1]
+    """A spot is a site, or where the warming is a map, a cell. `sites` has each spot's."""
+    vectors, years, cells, width = classes.shape
     for vector in range(vectors):
         for year in range(years):
             for lane in range(width):
                 member = min(vector * width + lane, places.shape[1] - 1)
-                first, degrees = places[year, member] * sites, warming[year, member]
-                for site in range(sites):
-                    donor = item(donors, first + site)
+                first = places[year, member] * donors.shape[1]
+                for spot in range(sites.size):
+                    donor = item(donors, first + item(sites, spot))
+                    degrees = _of(warming, year * warming.shape[1] + min(spot, warming.shape[1] - 1), member)
                     score = (
                         _of(ranking.scores, first + donor, member)
                         + _of(ranking.gain, donor, member) * degrees
                     )
                     score = np.rint(score * 1e9) / 1e9
                     is_poor = score < _of(ranking.poor_below, donor, member)
-                    by_site[site, lane] = AVERAGE - is_poor + (score > _of(ranking.good_above, donor, member))
+                    by_spot[spot, lane] = AVERAGE - is_poor + (score > _of(ranking.good_above, donor, member))
             for cell in range(cells):
                 place = (vector * years + year) * cells + cell
                 if width == WIDTH:
-                    write_classes(classes, place * WIDTH, read_lanes(by_site, item(cell_sites, cell) * WIDTH))
+                    write_classes(classes, place * WIDTH, read_lanes(by_spot, item(cell_spots, cell) * WIDTH))
                 else:
-                    classes[vector, year, cell, 0] = item(by_site, item(cell_sites, cell))
+                    classes[vector, year, cell, 0] = item(by_spot, item(cell_spots, cell))
 
 
 @dataclass(frozen=True)
@@ -96,18 +99,32 @@ class Record:
         return _Ranking(*(np.ascontiguousarray(one, float) for one in (scores, gain, poor_below, good_above)))
 
     def classes(self, weather: Weather, places: np.ndarray, warming: np.ndarray, members: int) -> np.ndarray:
-        """By (vector, year, cell or 1, lane). `places` in the record and °C are by (year, member or 1)."""
-        width, shape = WIDTH if members > 1 else 1, (len(places), members)
-        classes = np.empty((-(-members // width), len(places), len(self.cell_sites), width), np.int8)
-        own = (
-            np.array(np.broadcast_to(one, shape), kind, order="C")
-            for one, kind in ((places, int), (warming, float))
-        )
-        sites = (np.ascontiguousarray(one, int) for one in (self.donors, self.cell_sites))
+        """By (vector, year, cell or 1, lane).
+
+        `places` in the record are by (year, member or 1), and °C by (year, cell or 1, member or 1).
+        """
+        sites, spots = np.arange(self.donors.shape[1]), self.cell_sites
+        if (cells := warming.shape[1]) > 1:
+            sites, spots = np.broadcast_to(self.cell_sites, cells), np.arange(cells)
+        width = WIDTH if members > 1 else 1
+        classes = np.empty((-(-members // width), len(places), len(spots), width), np.int8)
+        summers = np.array(np.broadcast_to(places, (len(places), members)), int, order="C")
+        degrees = np.array(np.broadcast_to(warming, (len(places), *warming.shape[1:])), float, order="C")
+        numbers = (np.array(one, int, order="C") for one in (self.donors, sites, spots))
         _classify(
-            classes, self._ranking(weather), *own, *sites, np.empty((self.donors.shape[1], width), np.int8)
+            classes,
+            self._ranking(weather),
+            summers,
+            degrees,
+            *numbers,
+            np.empty((len(sites), width), np.int8),
         )
         return classes
+
+    def measured(self, name: str) -> np.ndarray | None:
+        """Temperature or rain by (summer, site), with a neighbour's where a site lacks a summer."""
+        values = getattr(self, name)
+        return None if values is None else np.take_along_axis(values, self.donors, axis=1).astype(np.float32)
 
     def places(self, years: np.ndarray) -> np.ndarray:
         missing = np.setdiff1d(years, self.years)

@@ -59,7 +59,7 @@ def _axes(grid: Grid) -> list[tuple[float, float, int]]:
     ]
 
 
-def _exactly(down: Any, across: Any, summers: Summers, mask: np.ndarray) -> np.ndarray:
+def _exactly(down: Any, across: Any, summers: Summers, mask: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """By (summer, cell), for a flat list of summers. The modes are the same for all, or each one's own."""
     from scipy.special import ndtri
 
@@ -70,7 +70,7 @@ def _exactly(down: Any, across: Any, summers: Summers, mask: np.ndarray) -> np.n
         fields = down @ ndtri(shares) @ across.mT
     else:
         fields = np.array([down @ one @ across.T for one in ndtri(shares)])
-    field = fields.reshape(len(fields), -1).take(np.flatnonzero(mask), axis=1)
+    field = fields.reshape(len(fields), -1).take(np.flatnonzero(mask), axis=1) + shifts
     return (field >= summers.poor_below[:, None]).astype(np.int8) + (field >= summers.good_from[:, None])
 
 
@@ -113,6 +113,7 @@ def _cut_fields(
     across: np.ndarray,
     row_ends: np.ndarray,
     columns: np.ndarray,
+    shifts: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
     """All are by vector, and last by lane. `nearest` gets each summer's least gap from a cut."""
@@ -138,13 +139,15 @@ def _cut_fields(
                     of_row[mode] = _dot(own_down + row * tall, noise + mode, tall, wide)
                 for cell in range(item(row_ends, row), item(row_ends, row + 1)):
                     field = _dot(own_across + item(columns, cell) * wide, of_row, wide, 1)
+                    if shifts.shape[1] > 1:
+                        field += item(shifts, (summer - vector * years) * cells + cell)
                     kind = where(field >= high, 2, where(field >= low, 1, 0))
                     write_classes(classes, (summer * cells + cell) * WIDTH, kind)
                     gap = minimum(gap, minimum(abs(field - low), abs(field - high)))
             write_lanes(nearest, summer * WIDTH, gap)
 
 
-def _in_vectors(distance: Any, summers: Summers, grid: Grid) -> np.ndarray:
+def _in_vectors(distance: Any, summers: Summers, grid: Grid, shifts: np.ndarray) -> np.ndarray:
     (years, members), (distinct, owners) = summers.keys.shape, np.unique(distance, return_inverse=True)
     if len(distinct) == 1:
         modes, owners = [_modes(*axis, float(distinct[0]))[None] for axis in _axes(grid)], np.zeros(1, int)
@@ -160,7 +163,17 @@ def _in_vectors(distance: Any, summers: Summers, grid: Grid) -> np.ndarray:
     )
     row_ends = np.cumsum([0, *grid.mask.sum(axis=1)])
     own = Summers(by_vector(summers.keys, members, np.uint64), *rounded)
-    _cut_fields(classes, nearest, own, down, across, row_ends, grid.columns.copy(), scratch)
+    _cut_fields(
+        classes,
+        nearest,
+        own,
+        down,
+        across,
+        row_ends,
+        grid.columns.copy(),
+        shifts.astype(np.float32, "C"),
+        scratch,
+    )
     doubtful = np.argwhere(nearest < _DOUBT)
     for some in np.array_split(doubtful, 1 + len(doubtful) * grid.mask.size // _VALUES_AT_ONCE):
         vector, year, lane = some.T
@@ -168,19 +181,22 @@ def _in_vectors(distance: Any, summers: Summers, grid: Grid) -> np.ndarray:
         of_rows, of_columns = (one[owners[member]] if len(distinct) > 1 else one for one in modes)
         if len(some):
             flat = Summers(*(one[year, member] for one in summers))
-            classes[vector, year, :, lane] = _exactly(of_rows, of_columns, flat, grid.mask)
+            classes[vector, year, :, lane] = _exactly(of_rows, of_columns, flat, grid.mask, shifts[year])
     return classes
 
 
-def regional_classes(distance: Any, summers: Summers, grid: Grid) -> np.ndarray:
-    """By (vector, year, cell, lane). A lone member has one lane."""
+def regional_classes(distance: Any, summers: Summers, grid: Grid, shifts: np.ndarray | None) -> np.ndarray:
+    """By (vector, year, cell, lane). A lone member has one lane. `shifts` are by (year, cell)."""
     years, members = summers.keys.shape
+    shifts = np.zeros((years, 1)) if shifts is None else shifts
     if members > 1 and max(grid.mask.shape) <= _MOST_KERNEL_SIDE:
-        return _in_vectors(distance, summers, grid)
+        return _in_vectors(distance, summers, grid, shifts)
     classes, step = np.empty((members, years, grid.cells), np.int8), max(1, _VALUES_AT_ONCE // grid.mask.size)
     for member, km in enumerate(np.broadcast_to(distance, members)):
         down, across = (_modes(*axis, float(km)) for axis in _axes(grid))
         for first in range(0, years, step):
             some = Summers(*(one[first : first + step, member] for one in summers))
-            classes[member, first : first + step] = _exactly(down, across, some, grid.mask)
+            classes[member, first : first + step] = _exactly(
+                down, across, some, grid.mask, shifts[first : first + step]
+            )
     return classes[..., None] if members == 1 else by_vector(classes.transpose(1, 2, 0), members, np.int8)

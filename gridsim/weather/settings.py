@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from gridsim.core.curves import height_at
+from gridsim.core.curves import ByYear, height_at
 from gridsim.core.settings import (
     Amount,
     Choice,
@@ -18,9 +18,10 @@ from gridsim.core.settings import (
     Where,
     Whole,
     Year,
-    check_curve,
+    check_course,
     check_number,
     located,
+    names_a_file,
     setting,
 )
 
@@ -84,7 +85,7 @@ class Rule(Settings):
 
 _RANDOM_KEYS = ("frequencies", "final_frequencies", "drift_start", "drift_end", "correlation_distance")
 _FILE_KEYS = ("mode", "columns", "rule", "date_order", "first_year", "baseline", "sheet", "where")
-_DEGREES = (-30.0, 30.0)
+DEGREES = (-30.0, 30.0)
 
 
 def _files(given: Any, info: ValidationInfo) -> Any:
@@ -95,8 +96,9 @@ def _files(given: Any, info: ValidationInfo) -> Any:
     return [located(one, info) for one in given]
 
 
-def _warming(given: Any) -> Any:
-    return check_curve(given, _DEGREES) if isinstance(given, list) else check_number(given, _DEGREES)
+def _warming(given: Any, info: ValidationInfo) -> Any:
+    is_number = isinstance(given, int | float) or (isinstance(given, str) and not names_a_file(given))
+    return check_number(given, DEGREES) if is_number else check_course(given, DEGREES, info)
 
 
 class Weather(Settings):
@@ -138,7 +140,9 @@ class Weather(Settings):
         None, description="[first, last] summers of the record that set the scale.", otherwise="all of them"
     )
     warming: Annotated[Any, PlainValidator(_warming)] = setting(
-        None, description="°C added to every summer, or points [year, °C].", otherwise="0"
+        None,
+        description="°C added to every summer: a number, points [year, °C], or a yearly file.",
+        otherwise="0",
     )
     mode: Annotated[Literal["replay", "resample"], Choice] | None = setting(
         None, description="replay the record, or resample its summers at random.", otherwise="replay"
@@ -186,11 +190,17 @@ class Weather(Settings):
     def is_even(self) -> bool:
         return self.sampling == "even"
 
+    @property
+    def warming_is_mapped(self) -> bool:
+        return isinstance(self.warming, ByYear) and self.warming.is_mapped
+
     def degrees_warmer(self, years: np.ndarray) -> np.ndarray:
-        """By (year, member or 1)."""
+        """By (year, cell or 1, member or 1)."""
+        if isinstance(self.warming, ByYear):
+            return self.warming.at(years)[..., None]
         if isinstance(self.warming, list):
-            return height_at(self.warming, years[:, None])
-        return np.zeros((len(years), 1)) + (0 if self.warming is None else self.warming)
+            return height_at(self.warming, years[:, None, None])
+        return np.zeros((len(years), 1, 1)) + (0 if self.warming is None else self.warming)
 
     def resolved(self, origin: int, last_year: int) -> Self:
         """`origin` is the year before the first summer, which a saved state hands on."""

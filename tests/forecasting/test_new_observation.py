@@ -1,34 +1,26 @@
 """A new kind of observation, in one file: moths in a trap, which depend on two variables and a parameter."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 import gridsim
-from gridsim.core.declarations import Seen
-from gridsim.models.natural_enemies import model
 from gridsim.observing.observation import Observation
 from gridsim.observing.survey import Survey
 from tests.support import cells, rectangle
 
-
-@dataclass(frozen=True)
-class Trap(Observation):
-    def predict(self, state, parameters):
-        return 40 * state("l2_density") * (1 - state("parasitism")) * parameters["restless_share"]
+SEEN = gridsim.Seen("log", 0.3, 0.5)
+TRAP = Observation("moths", SEEN)
 
 
-TRAP = Trap("moths", Seen("log", 0.3, 0.5))
+def catch(s, p):
+    return 40 * s.l2_density * (1 - s.parasitism) * p.restless_share
 
 
-def test_a_trap_informs_the_forecast_with_no_edit_to_the_filter(monkeypatch):
-    observable = model.NATURAL_ENEMIES.observable
-    observable = replace(observable, observations=observable.observations | {"moths": TRAP})
-    monkeypatch.setattr(model, "NATURAL_ENEMIES", replace(model.NATURAL_ENEMIES, observable=observable))
+def test_a_trap_informs_the_forecast_with_no_edit_to_the_filter():
+    gridsim.define_model("trapped", base="natural-enemies", outputs={"moths": catch}, seen={"moths": SEEN})
     scenario = {
-        "model": {"name": "natural-enemies", "parameters": {"restless_share": 0.2}},
+        "model": {"name": "trapped", "parameters": {"restless_share": 0.2}},
         "landscape": rectangle(4, 4, cell_width=50, cell_height=50),
         "timber": {},
     }
@@ -36,8 +28,8 @@ def test_a_trap_informs_the_forecast_with_no_edit_to_the_filter(monkeypatch):
     truth = gridsim.run(scenario, members=1, years=6, seed=5, settings=start)
     rows, columns = np.divmod(np.arange(16), 4)
     catches = [
-        pd.DataFrame({"year": 1967 + n, "row": rows, "column": columns}).assign(
-            moths=TRAP.predict(lambda name, n=n: cells(truth[f"{name}_map"][n, 0]), {"restless_share": 0.2})
+        pd.DataFrame(
+            {"year": 1967 + n, "row": rows, "column": columns, "moths": cells(truth["moths_map"][n, 0])}
         )
         for n in range(1, 7)
     ]

@@ -30,7 +30,8 @@ def test_every_name_keeps_its_signature_and_new_arguments_are_optional(released)
     for name, old in released["signatures"].items():
         positional = [part for part in old if part[1] != "KEYWORD_ONLY"]
         assert now[name][: len(positional)] == positional, name
-        assert all(part in now[name] for part in old), name
+        as_required = [[*part[:2], None] for part in now[name]]  # what was required may now have a default
+        assert all(part in now[name] + as_required for part in old), name
         assert all(part in old or part[2] is not None for part in now[name]), name
 
 

@@ -9,21 +9,21 @@ import numpy as np
 from gridsim.engine.batch import Batch
 from gridsim.engine.cell_lanes.kernel import add_member
 from gridsim.engine.cell_lanes.member import LargeMember
+from gridsim.engine.cell_lanes.stencils import Stencils
 from gridsim.engine.crew import Crew
 from gridsim.engine.recording import Moments, Recorded, side_by_side
 from gridsim.engine.setup import Members, Setup, Tracked
-from gridsim.landscape.field_flight import FieldFlight
 
 
 class CellLanes(Batch):
     def __init__(self, setup: Setup, members: Members) -> None:
         super().__init__(setup, members)
         self._members: list[LargeMember] = []
-        flights: dict[tuple[float, ...], FieldFlight] = {}
+        flights: dict[tuple[float, ...], Stencils] = {}
         for place in range(len(members)):
             own = tuple(members.values[key][place] for key in setup.varied_in("dispersal"))
             self._members.append(LargeMember(setup, members.some(slice(place, place + 1)), flights.get(own)))
-            flights[own] = self._members[-1].flight
+            flights[own] = self._members[-1].stencils
 
     def _take_steps(self, steps: range, frames: np.ndarray, crew: Crew) -> Recorded:
         if len(self._members) == 1:

@@ -9,17 +9,28 @@ import numpy as np
 
 from gridsim.engine.batch import kernel_for, scratch_for, span_for, start_of, tables_for
 from gridsim.engine.cell_lanes import kernel
-from gridsim.engine.cell_lanes.kernel import AUTUMN, BEGIN, CHUNK, DECIDE, SUMMER, Notes, Shared, WholeMap
+from gridsim.engine.cell_lanes.kernel import (
+    AUTUMN,
+    BEGIN,
+    CHUNK,
+    DECIDE,
+    LANDING,
+    SUMMER,
+    TAKE_OFF,
+    Notes,
+    Shared,
+    WholeMap,
+)
+from gridsim.engine.cell_lanes.stencils import Stencils
 from gridsim.engine.cells import DETAIL, CellFields, Memory
 from gridsim.engine.crew import Crew
 from gridsim.engine.cycle import step_of
+from gridsim.engine.faults import Failures, no_failures
 from gridsim.engine.kernel_data import CARRIED, Now, Scratch, Tables, now_at
 from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_tables
-from gridsim.engine.recording import Failures, Moments, Recorded, Series, no_failures
+from gridsim.engine.recording import Moments, Recorded, Series
 from gridsim.engine.setup import Members, Setup, Tracked, Wanted
 from gridsim.engine.sketch import Sketch, codes_of
-from gridsim.landscape.field_flight import FieldFlight
-from gridsim.landscape.flight import EDGES
 from gridsim.lanes import WIDTH
 from gridsim.lanes.compiling import entry_point
 from gridsim.lanes.memory import copy_of, zeroed_lanes
@@ -114,11 +125,12 @@ class _Passes:
 
 
 class LargeMember:
-    def __init__(self, setup: Setup, member: Members, flight: FieldFlight | None) -> None:
-        """`flight` is another member's, if they share one."""
+    def __init__(self, setup: Setup, member: Members, stencils: Stencils | None) -> None:
+        """`stencils` are another member's, if they share them."""
         self._setup, self._replicates, cells = setup, member.replicates, setup.grid.cells
         self._sections = sections = setup.sections_for(member.values)
-        self.flight = flight or FieldFlight(sections.dispersal, setup.grid)
+        self.stencils = stencils or Stencils(setup, sections)
+        flights = self.stencils.flights
         vectors, series = -(-cells // WIDTH), setup.wanted.series
         self._memory = memory = Memory(CellFields(setup.model), vectors, series)
         self._tables = _by_lane(tables_for(setup, sections, 1))
@@ -128,10 +140,10 @@ class LargeMember:
         self._whole = WholeMap(
             cells=cells,
             memory=zeroed_lanes(memory.size + _SPOTS * self._spot_size),
-            emigrants=zeroed_lanes(vectors),
-            arrivals=zeroed_lanes(vectors),
-            leaving=in_lanes(self.flight.leaving),
-            edges=EDGES[sections.dispersal.edges or "absorbing"],
+            emigrants=zeroed_lanes(len(flights) * vectors).reshape(-1, vectors, WIDTH),
+            arrivals=zeroed_lanes(len(flights) * vectors).reshape(-1, vectors, WIDTH),
+            leaving=in_lanes(np.array([one.leaving for one in flights])),
+            edges=self.stencils.edges,
             slots=memory.slots(series),
         )
         regions = setup.wanted.regions.values()
@@ -174,7 +186,7 @@ class LargeMember:
     def advance(self, source: int, steps: range, frames: np.ndarray, is_kept: bool, crew: Crew) -> Recorded:
         wanted, whole, count = self._setup.wanted, self._whole, frames.max(initial=-1) + 1
         span, weather = span_for(self._setup, self._sections, self._replicates, steps, in_lanes)
-        maps = np.empty((count, wanted.mapped, whole.emigrants.size), np.float32)
+        maps = np.empty((count, wanted.mapped, whole.emigrants[0].size), np.float32)
         notes = Notes(
             frames, maps, np.zeros((len(steps), len(wanted.series), self._chunks)), no_failures(self._chunks)
         )
@@ -186,10 +198,17 @@ class LargeMember:
         share = partial(crew.share, whole.cells // _CELLS_A_THREAD)
         shared = Shared(span, whole, self._tables, notes)
         passes = _Passes(self._setup, source, shared, self._scratch_from, share)
+        flights, means, own = self.stencils.flights, self.stencils.means, self._setup.model.own
 
         def decide_spraying(_: None, now: Now) -> None:
+            if means or (self._noise and own and own.rules):  # last year's autumn may still read them
+                passes.catch_up()
             if self._noise:
                 self._noise.fill(self._scratch.noise, int(now.calendar_year))
+            for (name, mean), row in zip(
+                means, self._scratch.nearby.reshape(len(means), maps.shape[2]), strict=True
+            ):
+                mean.take(self.values_of(name), row, share)
             if rows_needed(self._tables.spraying):  # budgets and plots look at every cell
                 passes.catch_up()
             passes.run([(DECIDE, now.step)], 0)
@@ -198,8 +217,11 @@ class LargeMember:
             passes.waiting.append((SUMMER, now.step))
 
         def moths_fly(_: None, now: Now) -> None:
+            passes.waiting += [(TAKE_OFF, now.step)] * (len(flights) > 1)
             passes.catch_up()
-            self.flight.disperse(whole.emigrants.ravel(), whole.arrivals.ravel(), share)
+            for flight, emigrants, arrivals in zip(flights, whole.emigrants, whole.arrivals, strict=True):
+                flight.disperse(emigrants.ravel(), arrivals.ravel(), share)
+            passes.waiting += [(LANDING, now.step)] * (len(flights) > 1)
 
         def autumn(_: None, now: Now) -> None:
             row = now.step - steps.start
@@ -218,7 +240,7 @@ class LargeMember:
         passes.catch_up()
 
         failed = np.transpose(notes.failures)[notes.failures.steps > 0].tolist()
-        failures = Failures(*np.array([min(failed, default=[0, 0])]).T)
+        failures = Failures(*np.array([min(failed, default=[0] * len(Failures._fields))]).T)
         sums, by_region = (one.astype(np.float32)[..., None] for one in (notes.sums.sum(axis=-1), regional))
         kept |= {name: mapped[:, place] for place, name in enumerate(wanted.series[: wanted.mapped])}
         series = Series(sums, by_region, weather, failures.steps[None] > 0)

@@ -12,6 +12,7 @@ from gridsim.engine.cells import CellFields, Memory, start_from
 from gridsim.engine.crew import Crew
 from gridsim.engine.kernel_data import Scratch, Span
 from gridsim.engine.member_lanes.kernel import Stored, Workspace, build_kernel, workspace_for
+from gridsim.engine.member_lanes.stencils import other_flights
 from gridsim.engine.member_lanes.tallies import Tallies, map_state, moments_of, tallies_for
 from gridsim.engine.noise import NoiseKeys, lanes_needed, noise_keys, noise_tables
 from gridsim.engine.parameters import ParameterTables
@@ -54,19 +55,22 @@ class MemberLanes(Batch):
         setup, count = self.setup, self._count
         self._sections = sections = setup.sections_for(self.members.values)
         if parameters is None:
-            counts_losses = setup.model.edge_losses in setup.wanted.series
+            losses, is_alike = setup.model.edge_losses, not setup.varied_in("dispersal")
+            counts_losses = losses in setup.wanted.series or losses in setup.model.state
             make = partial(flight_for, sections.dispersal, setup.grid, count, setup.is_windy, counts_losses)
-            self._flight = setup.alike_in_batches("flight", count, not setup.varied_in("dispersal"), make)
+            self._flight = setup.alike_in_batches("flight", count, is_alike, make)
+            others = partial(other_flights, setup, sections, count)
+            self._others = setup.alike_in_batches("other flights", count, is_alike, others)
         self._tables = tables = setup.alike_in_batches(
             "tables", count, not setup.varied, partial(tables_for, setup, sections, count, parameters)
         )
         self._noise, memory, flight = noise_tables(setup.noises, setup), self._memory, self._flight
-        noise_lanes, self._kernel = lanes_needed(self._noise), None
+        noise_lanes, other, self._kernel = lanes_needed(self._noise), self._others, None
 
         @cache
         def room_for(thread: int) -> tuple[Workspace, Scratch]:
             scratch = scratch_for(setup, tables, memory, noise_lanes)
-            return workspace_for(flight, len(setup.wanted.series)), scratch
+            return workspace_for(flight, other, len(setup.wanted.series)), scratch
 
         self._room_for = room_for
 

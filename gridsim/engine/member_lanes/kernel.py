@@ -1,13 +1,24 @@
 """The year, for one vector of members after another."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridsim.engine.cells import NUMBERS, CellFields, Start, load_start
-from gridsim.engine.cycle import beginning_of, decision_of, settling_of, step_of, summer_of, take_note
+from gridsim.engine.cycle import (
+    beginning_of,
+    decision_of,
+    outputs_of,
+    settling_of,
+    step_of,
+    summer_of,
+    take_note,
+)
+from gridsim.engine.faults import taking_faults
 from gridsim.engine.here import Here, views_of
 from gridsim.engine.kernel_data import CARRIED, GROUP, Code, Now, Scratch, Span, Tables, now_at
+from gridsim.engine.member_lanes.stencils import Stencil, stages_of, stencil_for
 from gridsim.engine.member_lanes.tallies import Tallies, note_failures, record_group, record_regions_and_maps
 from gridsim.engine.noise import NoiseKeys, NoiseTables, draw_noise
 from gridsim.engine.parameters import enter_year
@@ -48,12 +59,16 @@ class Workspace(NamedTuple):
     leaving: np.ndarray
     arrivals: np.ndarray
     totals: np.ndarray
+    others: tuple[Stencil, ...]
 
 
-def workspace_for(flight: Flight, series: int) -> Workspace:
+def workspace_for(flight: Flight, others: Sequence[tuple[Flight, Any]], series: int) -> Workspace:
     cells = flight.positions.size
     sizes = flight.weights.shared.size, flight.outside.size, cells, cells + RUN, series
-    return Workspace(cells, *map(zeroed_lanes, sizes))
+    weights, emigrants, leaving, arrivals, totals = map(zeroed_lanes, sizes)
+    return Workspace(
+        cells, weights, emigrants, leaving, arrivals, totals, tuple(stencil_for(*one) for one in others)
+    )
 
 
 class _Vector(NamedTuple):
@@ -72,8 +87,10 @@ class _Vector(NamedTuple):
 
 
 def build_kernel(code: Code) -> Any:
-    views, begin, decide_spraying = views_of(code.model), beginning_of(code.model), decision_of(code)
+    views, begin, decide_spraying = views_of(code.model), beginning_of(code), decision_of(code)
     live_summer, settle_and_tend = summer_of(code), settling_of(code)
+    work_out, take_faults = outputs_of(code), taking_faults(code.model, lanes_are_cells=False)
+    prepare_stencils, look_around, others_fly = stages_of(code)
     has_noise, has_wind = bool(code.model.noise) or code.treats_in_part, code.has_wind
     number_slots = CellFields(code.model).shelf_slots[NUMBERS]
 
@@ -81,6 +98,7 @@ def build_kernel(code: Code) -> Any:
     def open_year(v: _Vector, now: Now) -> None:
         if has_noise:
             draw_noise(v.here.noise, v.noise, v.keys, now.year, v.here.first_lane)
+        look_around(v, now)
         decide_spraying(v.here, v.tables, v.span, now)
 
     @process
@@ -92,6 +110,7 @@ def build_kernel(code: Code) -> Any:
                 continue
             end = min(first + GROUP, v.work.cells)
             live_summer(here, v.tables, v.span, now, first, end)
+            take_faults(v.out.failures, here.slots, now.step, here.first_lane, v.work.cells)
             total = lanes(0)
             for index in range(first, end):
                 emigrants[item(v.flight.positions, index)] = flying = here.flying[index - first]
@@ -101,6 +120,7 @@ def build_kernel(code: Code) -> Any:
 
     @process
     def moths_fly(v: _Vector, now: Now) -> None:
+        others_fly(v, now)
         work, flight = v.work, v.flight
         arrivals, field, weights = as_lanes(work.arrivals), as_lanes(work.emigrants), as_lanes(work.weights)
         copy_halo(field, flight)
@@ -117,8 +137,10 @@ def build_kernel(code: Code) -> Any:
             for index in range(first, end if now.closes_year else first):
                 flown = emigrants[item(flight.positions, index)]
                 landed, lost = arrivals_and_losses(arrivals[index], flown, leaving[index], flight.edges)
-                outcome = settle_and_tend(here, v.tables, now, index, landed, lost)
+                outcome = settle_and_tend(here, v.tables, v.span, now, index, landed, lost)
                 note_failures(v.out.failures, outcome, now.step, index, here.first_lane)
+            work_out(here, v.tables, v.span, now, first, end)
+            take_faults(v.out.failures, here.slots, now.step, here.first_lane, work.cells)
             take_note(here, v.span, now, v.scratch, first, end)
             totals, group = as_lanes(work.totals), first // GROUP
             record_group(v.out, here.memory, totals, group, row, here.first_lane, counted, number_slots)
@@ -135,11 +157,12 @@ def build_kernel(code: Code) -> Any:
         if flight.weights.own_slots.size or is_first:
             fill(as_lanes(work.weights), flight.weights, first)
             find_leaving_shares(as_lanes(work.leaving), flight, as_lanes(work.weights))
-        enter_year(here.slots, tables.parameters, v.span.yearly, 0, first)
+        prepare_stencils(v, is_first)
+        enter_year(here.slots, tables.parameters, v.span.courses, 0, first)
         if start.slots.starts.size:
             load_start(here.memory, v.state.size, start, work.cells, first)
         for index in range(work.cells * (v.state.source != CARRIED)):
-            begin(here, tables, index, v.state.source)
+            begin(here, tables, v.span, index, v.state.source)
         for number in range(v.span.first_step, v.span.end_step):
             if not v.state.stop[0]:
                 step(v, now_at(v.span, number))

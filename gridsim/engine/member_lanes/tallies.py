@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsim.engine.cells import Memory, Slots
-from gridsim.engine.recording import Failures, Moments, no_failures
+from gridsim.engine.faults import Failures, no_failures
+from gridsim.engine.recording import Moments
 from gridsim.engine.setup import Wanted
 from gridsim.engine.sketch import Sketch
 from gridsim.lanes import WIDTH, LaneArray, Lanes, Mask, any_lane, cached_kernel, is_finite, lanes, process

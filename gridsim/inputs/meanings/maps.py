@@ -206,17 +206,17 @@ def _has_one_age(layer: Layer, source: MapFile, layers: int) -> bool:
     return bool(inventories.age_column(table_of(layer), source, layers))
 
 
-def read_map(factors: Factors, grid: Grid, wanted: Quantity) -> np.ndarray:
-    """By cell, or by (layer, cell) if it has layers."""
-    (paths, source), name, allowed, by_stand = factors[0], wanted.name, wanted.allowed, False
-    if source.fill is not None and _beyond(np.array([source.fill]), allowed).size:
-        raise InputError(f"{name}.fill: {source.fill:g} is {outside(allowed)}.")
-    if len(factors) > 1:
-        values, covered = _product(factors, grid, wanted)
-    else:
-        with open_layer(paths, source, _MAP, name, usual_for(grid), wanted.layers) as (layer, source):
-            values, covered = _covered(layer, source, grid, wanted)
-            by_stand = bool(wanted.layers) and _has_one_age(layer, source, wanted.layers)
+def completed(
+    values: np.ndarray,
+    covered: np.ndarray,
+    source: MapFile,
+    grid: Grid,
+    wanted: Quantity,
+    by_stand: bool = False,
+) -> np.ndarray:
+    """With a value in every cell."""
+    if source.fill is not None and _beyond(np.array([source.fill]), wanted.allowed).size:
+        raise InputError(f"{wanted.name}.fill: {source.fill:g} is {outside(wanted.allowed)}.")
     if not covered.any():
         raise InputError(
             f"{source.file}: has no data anywhere in the landscape. If its projection is not stated, set crs."
@@ -228,21 +228,33 @@ def read_map(factors: Factors, grid: Grid, wanted: Quantity) -> np.ndarray:
     )
     fact(coverage=f"{covered.mean():.1%} of the landscape{filled}")
     if source.fill is not None and by_stand:
-        values = np.where(covered > 0, values, inventories.in_classes(np.array([source.fill]), wanted.layers))
-    elif source.fill is not None:
-        values = _filled(values, covered, source.fill)[0]
-    elif not covered.all():
+        return np.where(covered > 0, values, inventories.in_classes(np.array([source.fill]), wanted.layers))
+    if source.fill is not None:
+        return _filled(values, covered, source.fill)[0]
+    if not covered.all():
         holes = np.flatnonzero(covered == 0)
         more = f" and {len(holes) - 1} more" if len(holes) > 1 else ""
         raise InputError(
-            f"{source.file}: has no {name} for {grid.describe(holes[0])}{more}. Complete the map, or "
+            f"{source.file}: has no {wanted.name} for {grid.describe(holes[0])}{more}. Complete the map, or "
             "set fill."
         )
-    elif partly := int((covered < 0.9).sum()):
+    if partly := int((covered < 0.9).sum()):
         guess(
             f"covers {partly:,} cells only in part. Each takes the mean of its covered part, unless "
             "fill is set."
         )
-    values = values.clip(*allowed)
+    return values
+
+
+def read_map(factors: Factors, grid: Grid, wanted: Quantity) -> np.ndarray:
+    """By cell, or by (layer, cell) if it has layers."""
+    (paths, source), by_stand = factors[0], False
+    if len(factors) > 1:
+        values, covered = _product(factors, grid, wanted)
+    else:
+        with open_layer(paths, source, _MAP, wanted.name, usual_for(grid), wanted.layers) as (layer, source):
+            values, covered = _covered(layer, source, grid, wanted)
+            by_stand = bool(wanted.layers) and _has_one_age(layer, source, wanted.layers)
+    values = completed(values, covered, source, grid, wanted, by_stand).clip(*wanted.allowed)
     fact(range=f"{values.min():.4g} to {values.max():.4g} in the cells, mean {values.mean():.4g}")
     return values if wanted.layers else values[0]

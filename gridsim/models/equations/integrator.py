@@ -26,6 +26,7 @@ from gridsim.lanes import (
     where,
 )
 from gridsim.lanes.memory import stack_array
+from gridsim.models.equations.blame import Blame
 
 FIRST_STEP = 0.1
 _SMALLEST_STEP = 1e-9  # years
@@ -88,7 +89,12 @@ def _no_stages(states: LaneArray, point: LaneArray, slopes: LaneArray, p: Any, t
 
 
 def integrator(
-    rates: Any, restart: Any, restarts: bool, count: int, admissible: Callable[[LaneArray], Mask]
+    rates: Any,
+    restart: Any,
+    restarts: bool,
+    count: int,
+    admissible: Callable[[LaneArray], Mask],
+    blame: Blame,
 ) -> Callable[..., Lanes]:
     """`rates` and `restart` are compiled programs whose inputs are the states, the time and the weather."""
     stages = _stages_up_to(_STAGES - 1, rates, count)
@@ -133,6 +139,7 @@ def integrator(
             proposal = h * where(sound, minimum(maximum(0.85 / sqrt(sqrt(error)), 0.2), 4), 0.25)
             was_cut_short = accepted & (h < step)
             step = where(going, where(was_cut_short, maximum(proposal, step), proposal), step)
+        blame(states, p, left > 0, start + (length - left), weather)
         return where(left <= 0, minimum(step, 1), math.nan)
 
     return integrate

@@ -1,6 +1,7 @@
 """One generation of budworm, from second instars to second instars."""
 
 from gridsim.lanes import Lanes, any_lane, lanes, minimum, process, quick_exp, quick_log, where
+from gridsim.models.natural_enemies import named
 from gridsim.models.natural_enemies.declarations import FieldCell, Parameters
 
 _LEAST = 1e-20
@@ -37,9 +38,11 @@ def mating_success(larvae: Lanes, p: Parameters) -> Lanes:
 def offspring_of(larvae: Lanes, cell: FieldCell, conditions: Lanes, p: Parameters) -> Lanes:
     """`conditions` is what weather, climate and hosts add to log growth."""
     crowded = p.crowding * quick_log(1 + larvae / p.feeding_density)
-    growth = quick_exp(minimum(p.growth + conditions - crowded, _MOST_LOG_GROWTH)) * (1 - cell.parasitism)
-    hatched = larvae * growth * mating_success(larvae, p) * (1 - p.starvation * cell.defoliation)
-    return hatched * p.most_density / (hatched + p.most_density)
+    log_growth = named.log_growth(cell, p, p.growth + conditions - crowded)
+    growth = quick_exp(minimum(log_growth, _MOST_LOG_GROWTH)) * (1 - cell.parasitism)
+    mated = named.mating_success(cell, p, mating_success(larvae, p))
+    hatched = larvae * growth * mated * (1 - p.starvation * cell.defoliation)
+    return named.offspring(cell, p, hatched * p.most_density / (hatched + p.most_density))
 
 
 @process
@@ -48,9 +51,13 @@ def host_share(cell: FieldCell) -> Lanes:
 
 
 @process
-def take_flight(cell: FieldCell, offspring: Lanes, p: Parameters) -> Lanes:
+def flying_share(cell: FieldCell, p: Parameters) -> Lanes:
+    return named.flying_share(cell, p, minimum(p.restless_share + p.fleeing_share * cell.defoliation, 1))
+
+
+@process
+def take_flight(cell: FieldCell, offspring: Lanes, flying: Lanes) -> Lanes:
     """Return those that fly, as a density over all land. So flight conserves them where hosts differ."""
-    flying = minimum(p.restless_share + p.fleeing_share * cell.defoliation, 1)
     cell.l2_density = offspring * (1 - flying)
     return offspring * flying * host_share(cell)
 
@@ -58,5 +65,6 @@ def take_flight(cell: FieldCell, offspring: Lanes, p: Parameters) -> Lanes:
 @process
 def settle(cell: FieldCell, p: Parameters, arrivals: Lanes, lost_over_edge: Lanes) -> Lanes:
     """Moths land anywhere, and those that miss a host are lost."""
-    cell.l2_density = where(host_share(cell) > 0, cell.l2_density + arrivals + p.immigrants, 0)
+    settled = where(host_share(cell) > 0, cell.l2_density + arrivals + p.immigrants, 0)
+    cell.l2_density = named.l2_density(cell, p, settled)
     return lanes(0)

@@ -28,9 +28,6 @@ def _feed(cell: FieldCell, p: Parameters, season: Season) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class InsectsAlone(LocalModel):
-    def code_key(self) -> str:
-        return f"{self.name} without trees"
-
     def processes(self) -> Processes:
         return Processes(nothing_to_do, breed, settle, feed=_feed)
 

@@ -11,7 +11,7 @@ from gridsim.forest.ages import AGE_CLASSES, check_host_shares, starting_ages
 from gridsim.forest.damage import MEMORY
 from gridsim.lanes import Lanes, lanes, process
 from gridsim.models.contract import CellValues, LocalModel, Processes, Reader, Season, nothing_to_do
-from gridsim.models.natural_enemies import fitted, hosts
+from gridsim.models.natural_enemies import fitted, hosts, named
 from gridsim.models.natural_enemies.budworm import host_share, settle
 from gridsim.models.natural_enemies.declarations import L2, FieldCell, Parameters
 from gridsim.models.natural_enemies.insects_alone import with_insects_alone
@@ -104,6 +104,7 @@ _MODEL = NaturalEnemies(
         *("sprayed_area", "insecticide", "killed_area", "harvested_area"),
     ),
     hidden={f"defoliation_{n}": Variable("1", f"defoliation {n}", limits=SHARE) for n in range(1, 5)},
+    named=tuple(named.YEAR),
     insects="l2_density",
     host_shares=tuple(f"{species}_share" for species in SPECIES),
     hazard="l2_density",
@@ -117,7 +118,7 @@ _MODEL = NaturalEnemies(
     flight={"kernel": "exponential", "mean_distance": fitted.VALUES["mean_distance"]},
     climate="degree_days",
     forest=Forest(tuple(SPECIES), tend, hosts.volume, grow_and_count, host_share),
-    protection=Protection(("feeding_density",), hazard_for),
+    protection=Protection(("feeding_density",), ("spring_density", "defoliation"), hazard_for),
     observable=OBSERVABLE,
 )
 NATURAL_ENEMIES = with_insects_alone(_MODEL)

@@ -1,6 +1,7 @@
 """What random weather and the climate add to log growth."""
 
 from gridsim.lanes import Lanes, process, where
+from gridsim.models.natural_enemies import named
 from gridsim.models.natural_enemies.declarations import FieldCell, Parameters
 
 _DEGREE_DAYS = 300
@@ -15,9 +16,8 @@ def climate_effect(p: Parameters) -> Lanes:
 @process
 def weather_of_year(cell: FieldCell, p: Parameters) -> Lanes:
     """The province's weather, and part of a district's, stays in the site for some years."""
-    cell.site_condition = (
-        p.site_memory * cell.site_condition + p.provincial_sd * p.provincial + p.site_sd * p.district
-    )
+    lasting = p.site_memory * cell.site_condition + p.provincial_sd * p.provincial + p.site_sd * p.district
+    cell.site_condition = named.site_condition(cell, p, lasting)
     return (
         cell.site_condition + p.regional_sd * p.regional + p.district_sd * p.district + p.local_sd * p.local
     )

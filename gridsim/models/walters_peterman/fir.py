@@ -5,6 +5,7 @@ from typing import NamedTuple
 from gridsim.forest.ageing import Stands, Survivors, ageing, entering
 from gridsim.forest.ages import AGE_CLASSES, CLASS_YEARS, MATURE_CLASS
 from gridsim.lanes import Lanes, Mask, any_lane, lanes, minimum, process, where
+from gridsim.models.walters_peterman import named
 from gridsim.models.walters_peterman.declarations import HOST_CLASS, ForestCell, Parameters
 
 
@@ -19,11 +20,26 @@ class Year(NamedTuple):
     regrowth: Lanes
 
 
+class Rates(NamedTuple):
+    """Shares of one year."""
+
+    mortality: Lanes  # of fully susceptible fir, by budworm
+    natural_mortality: Lanes
+    regrowth: Lanes
+
+
 @process
 def stress_after(stress: Lanes, defoliation: Lanes, p: Parameters) -> Lanes:
     """Stress builds in years of heavy defoliation and fades in the others."""
     heavy = defoliation > p.heavy_defoliation
     return where(heavy, stress + defoliation, stress * p.stress_retention)
+
+
+@process
+def rates_of(cell: ForestCell, p: Parameters) -> Rates:
+    mortality = named.mortality(cell, p, minimum(p.mortality(cell.stress), 1))
+    natural_mortality = named.natural_mortality(cell, p, p.natural_mortality)
+    return Rates(mortality, natural_mortality, named.regrowth(cell, p, p.regrowth))
 
 
 @process
@@ -41,11 +57,11 @@ grow_older = ageing(survivors)
 
 
 @process
-def grow_fir(cell: ForestCell, p: Parameters, cell_area: float) -> None:
+def grow_fir(cell: ForestCell, p: Parameters, rates: Rates, cell_area: float) -> None:
     """Dead stands return to the first class, and the last class keeps its area."""
-    mortality, surviving = minimum(p.mortality(cell.stress), 1), 1 - p.natural_mortality
+    mortality, surviving = rates.mortality, 1 - rates.natural_mortality
     third, uneaten = surviving * (1 / CLASS_YEARS), 1 - cell.defoliation * p.new_growth_share
-    year = Year(cell, p, third, third * mortality, (1 - p.regrowth) * uneaten, p.regrowth * uneaten)
+    year = Year(cell, p, third, third * mortality, (1 - rates.regrowth) * uneaten, rates.regrowth * uneaten)
 
     # Of each class's three years of stands, two stay and one moves up.
     fir = Stands(cell.fir_area, cell.fir_foliage, lanes(CLASS_YEARS - 1), lanes(1), any_lane(mortality > 0))
@@ -56,10 +72,10 @@ def grow_fir(cell: ForestCell, p: Parameters, cell_area: float) -> None:
     cell.fir_foliage[AGE_CLASSES - 1] += aged.rising_foliage
 
     killed = aged.at_risk * mortality * surviving
-    cleared = killed + cell.fir_share * p.natural_mortality
+    cleared = killed + cell.fir_share * rates.natural_mortality
     cell.fir_area[0] += cleared
     cell.fir_foliage[0] += cleared * p.max_foliage[0]
-    cell.killed_area = killed * cell_area
+    cell.killed_area, cell.harvested_area = killed * cell_area, 0
     cell.foliage = aged.stock + aged.rising_foliage + cleared * p.max_foliage[0]
     cell.mature_fir = mature + aged.rising_area
     cell.host_share = cell.mature_fir + half_grown + cell.spruce_share

@@ -12,11 +12,12 @@ from gridsim.core.declarations import POSITIVE, SHARE, Hidden, Parameter, Seen, 
 from gridsim.forest.ages import AGE_CLASSES, CLASS_AGES, check_host_shares, starting_ages
 from gridsim.lanes import Lanes, lanes, minimum, process
 from gridsim.models.contract import CellValues, LocalModel, Processes, Reader, Season
+from gridsim.models.named import added_states
 from gridsim.models.parts import Forest, Observable, Protection
-from gridsim.models.walters_peterman import fitted, wood
-from gridsim.models.walters_peterman.budworm import adults_from, larvae_from, lay_eggs, settle
+from gridsim.models.walters_peterman import fitted, named, wood
+from gridsim.models.walters_peterman.budworm import adults_of, larvae_of, lay_eggs, settle
 from gridsim.models.walters_peterman.declarations import EGGS, ForestCell, Parameters
-from gridsim.models.walters_peterman.fir import grow_fir, stress_after, take_stock
+from gridsim.models.walters_peterman.fir import grow_fir, rates_of, stress_after, take_stock
 from gridsim.models.walters_peterman.tending import tend
 from gridsim.observing.observation import seen_directly
 
@@ -34,28 +35,30 @@ def recount(cell: ForestCell, p: Parameters) -> None:
 
 @process
 def feed(cell: ForestCell, p: Parameters, season: Season) -> None:
-    cell.larval_density = larvae_from(cell.egg_density, season, p)
-    cell.defoliation = minimum(p.defoliation(cell.larval_density), 1)
-    cell.stress = stress_after(cell.stress, cell.defoliation, p)
+    cell.larval_density = larvae_of(cell, season, p)
+    cell.defoliation = named.defoliation(cell, p, minimum(p.defoliation(cell.larval_density), 1))
+    cell.stress = named.stress(cell, p, stress_after(cell.stress, cell.defoliation, p))
 
 
 @process
 def grow(cell: ForestCell, p: Parameters, season: Season) -> Lanes:
-    cell.adult_density = adults = adults_from(cell.larval_density, season, p)
-    return lay_eggs(cell, adults, p)
+    cell.adult_density = adults = adults_of(cell, season, p)
+    flying = lay_eggs(cell, adults, p)
+    added_states(cell, p)
+    return flying
 
 
 @process
 def grow_trees(cell: ForestCell, p: Parameters, season: Season) -> None:
-    grow_fir(cell, p, season.cell_area)
-    cell.harvested_area = 0
+    grow_fir(cell, p, rates_of(cell, p), season.cell_area)
 
 
 @process
 def grow_and_count(cell: ForestCell, p: Any, season: Season) -> tuple[Lanes, Lanes]:
-    at_risk = wood.volume_at_risk(cell, p)
-    grow_trees(cell, p, season)
-    return at_risk * minimum(p.mortality(cell.stress), 1), wood.volume(cell, p, None)
+    rates = rates_of(cell, p)
+    at_risk = wood.volume_at_risk(cell, p, rates.natural_mortality)
+    grow_fir(cell, p, rates, season.cell_area)
+    return at_risk * rates.mortality, wood.volume(cell, p, None)
 
 
 @process
@@ -119,6 +122,7 @@ WALTERS_PETERMAN = WaltersPeterman(
         *("egg_density", "larval_density", "defoliation", "stress", "foliage", "mature_fir"),
         *("sprayed_area", "insecticide", "killed_area", "harvested_area"),
     ),
+    named=tuple(named.YEAR),
     insects="egg_density",
     hazard="egg_density",
     forest_stock="mature_fir",
@@ -128,7 +132,7 @@ WALTERS_PETERMAN = WaltersPeterman(
     stylised_start=("egg_density", "stress"),
     larval_mortality=fitted.LARVAL_MORTALITY,
     forest=Forest(("fir",), tend, wood.volume, grow_and_count, host_share),
-    protection=Protection(("larvae", "defoliation"), hazard_for),
+    protection=Protection(("larvae", "defoliation"), ("larval_density", "defoliation"), hazard_for),
     observable=Observable(
         observations=seen_directly(
             {

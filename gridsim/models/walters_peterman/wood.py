@@ -12,6 +12,6 @@ def volume(cell: Any, p: Any, counted: Any) -> Lanes:
 
 
 @process
-def volume_at_risk(cell: Any, p: Any) -> Lanes:
+def volume_at_risk(cell: Any, p: Any, natural_mortality: Lanes) -> Lanes:
     """What a mortality of 1 would kill."""
-    return volume_of(cell.fir_area, p.yields, p.susceptibility, 1) * (1 - p.natural_mortality)
+    return volume_of(cell.fir_area, p.yields, p.susceptibility, 1) * (1 - natural_mortality)

@@ -13,7 +13,7 @@ from gridsim.inputs.formats.units import looks_like_a_unit
 from gridsim.weather.settings import Rule
 
 ROLES = ("temperature", "rain")
-_TO_CELSIUS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+TO_CELSIUS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "°C": lambda values: values,
     "K": lambda values: values - 273.15,
     "°F": lambda values: (values - 32) / 1.8,
@@ -93,11 +93,18 @@ def days_of(dates: np.ndarray, step: str, rule: Rule, has_30_day_months: bool = 
     return in_summer / counts[day] * (MONTH_DAYS[dates[:, 1]] / 30 if has_30_day_months else 1)
 
 
+def _without_degrees(stated: str) -> str:
+    return re.sub(r"°|º|deg(rees?)?[ _]*", "", stated.strip().lower())
+
+
+def stated_temperature_unit(stated: str) -> str | None:
+    bare = _without_degrees(stated)
+    return next((unit for unit, pattern in _SPELLINGS.items() if re.fullmatch(pattern, bare)), None)
+
+
 def temperature_unit(place: object, stated: str, values: np.ndarray, is_ghcn: bool = False) -> str:
-    bare = re.sub(r"°|º|deg(rees?)?[ _]*", "", stated.strip().lower())
-    unit = next((unit for unit, pattern in _SPELLINGS.items() if re.fullmatch(pattern, bare)), None)
-    if unit is None:
-        if bare and looks_like_a_unit(stated):
+    if (unit := stated_temperature_unit(stated)) is None:
+        if _without_degrees(stated) and looks_like_a_unit(stated):
             raise InputError(f'{place}: "{stated}" is no unit of temperature. Use °C, °F, K or tenths of °C.')
         known = values[(values > -99) & ~np.isin(values, _GAP_CODES)]
         is_whole = is_ghcn and (known % 1 == 0).all()
@@ -160,7 +167,7 @@ def plausible(
     lowest = -999 if unit == "tenths of °C" else -99  # -99 tenths is an ordinary winter's day
     coded = (values <= lowest) | (values > 1e19) | np.isin(values.round(2), _GAP_CODES)
     if role == "temperature":
-        converted, (low, high) = _TO_CELSIUS[unit](values), _PLAUSIBLE_CELSIUS
+        converted, (low, high) = TO_CELSIUS[unit](values), _PLAUSIBLE_CELSIUS
         coded |= ((converted > high) & np.isin(values.round(2), (99, 99.9, 999))) | (unit == "K") & (
             values == 0
         )

@@ -1,0 +1,87 @@
+"""Before a cell is worked out, the slots of the parameters take that cell's values."""
+
+from collections.abc import Callable
+
+from gridsim.engine.courses import enter_maps
+from gridsim.engine.here import Here
+from gridsim.engine.kernel_data import Code, Now, Span, Tables
+from gridsim.engine.parameters import enter_cell, scale_curves
+from gridsim.lanes import WIDTH, Lanes, process
+from gridsim.lanes.memory import read_lanes
+from gridsim.lanes.rules import HERE
+from gridsim.models.contract import LocalModel, weather_effect
+from gridsim.models.named import ADULT_KILL, LARVAL_KILL, TIME, WEATHER, YEAR
+
+Enter = Callable[[Here, Tables, Span, Now, int], None]  # with the number of the cell
+
+
+@process
+def weather_at(here: Here, span: Span, now: Now, index: int) -> Lanes:
+    _, years, places, _ = span.weather.shape
+    summer = (here.first_lane * years + now.year * WIDTH) * places
+    return read_lanes(span.weather, summer + (index * WIDTH if places > 1 else 0))
+
+
+@process
+def _nothing(here: Here, tables: Tables, span: Span, now: Now, index: int) -> None:
+    pass
+
+
+@process
+def _enter_yearly_maps(here: Here, tables: Tables, span: Span, now: Now, index: int) -> None:
+    enter_maps(here.slots, span.courses.maps, span.weather.shape[1], max(now.year, 0), index, here.first_lane)
+    scale_curves(here.slots, tables.parameters.scaled_by_cell)
+
+
+def _telling(model: LocalModel) -> Enter:
+    """What only a user's functions read."""
+    assert model.own is not None
+    reads, fields = model.own.reads, model.parameter_fields().fields
+    at_here, at_time, at_year, at_weather, at_larvae, at_adults = (
+        fields[name].offset for name in (HERE, TIME, YEAR, WEATHER, LARVAL_KILL, ADULT_KILL)
+    )
+    reads_time, reads_weather = bool(reads & {TIME, YEAR}), WEATHER in reads
+    reads_kills = bool(reads & {LARVAL_KILL, ADULT_KILL})
+    noises, means = len(model.noise) * bool(reads & model.noise.keys()), len(model.neighbourhoods)
+    first_noise, first_mean = (
+        min((fields[name].offset for name in names), default=0)
+        for names in (model.noise, model.neighbourhoods)
+    )
+
+    @process
+    def tell(here: Here, tables: Tables, span: Span, now: Now, index: int) -> None:
+        slots = here.slots
+        slots[at_here] = index
+        if reads_time:
+            slots[at_time], slots[at_year] = now.time, now.calendar_year
+        if reads_weather and now.step:
+            weather = weather_at(here, span, now, index)
+            slots[at_weather] = weather_effect(weather, here.p.weather_poor, here.p.weather_good)
+        if reads_kills:
+            held = here.held[index & span.held_mask]
+            slots[at_larvae], slots[at_adults] = held.larval_kill, held.adult_kill
+        if noises:
+            for number in range(noises):
+                slots[first_noise + number] = here.noise[number * tables.spraying.zones.shape[1] + index]
+        if means:
+            for number in range(means):
+                slots[first_mean + number] = here.nearby[number * tables.spraying.zones.shape[1] + index]
+
+    return tell
+
+
+def entering_of(code: Code) -> Enter:
+    follow_maps = _enter_yearly_maps if code.follows_maps else _nothing
+    tell, is_plain = (
+        _telling(code.model) if code.model.own else _nothing,
+        not (code.follows_maps or code.model.own),
+    )
+
+    @process
+    def enter(here: Here, tables: Tables, span: Span, now: Now, index: int) -> None:
+        enter_cell(here.slots, tables.parameters, index)
+        if not is_plain:
+            follow_maps(here, tables, span, now, index)
+            tell(here, tables, span, now, index)
+
+    return enter

@@ -1,0 +1,1 @@
+"""Turn an ordinary Python function into a Program, by calling it on symbols."""
