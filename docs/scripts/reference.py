@@ -181,9 +181,9 @@ def _process_row(process: NamedProcess) -> list[str]:
 def processes_page() -> Iterator[str]:
     yield from ("# Processes", NOTICE)
     yield (
-        "These are the names that [`replace`](variants.md) takes, in the order of the year. A process can read "
-        "what is known at the start, and all that the rows above it have made known. A state that lasts from "
-        "year to year holds its latest value: `s.stress` is last year's until its own process has acted."
+        "These are the names that [`replace`](variants.md) takes, in the order of the year. A process can "
+        "read what is known at the start, and all that the rows above it have made known. A state that lasts "
+        "from year to year holds its latest value: `s.stress` is last year's until its own process has acted."
     )
     models = [*map(find_model, BUILT_IN)]
     for model in (model for model in models if model.named):

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridsim.lanes.program import CELL, Leaf, interpret
 from gridsim.models.equations.model import EquationModel
-from gridsim.models.named import WEATHER, YEAR
+from gridsim.models.named import TIME, WEATHER, YEAR
 from gridsim.scenario.schema import DEFAULT_START_YEAR
 
 Field = Callable[[np.ndarray], np.ndarray]  # of states by (state, …)
@@ -28,7 +28,7 @@ class Equilibrium:
 
 def change_of(model: EquationModel, parameters: Mapping[str, Any], first_summer: int) -> Field:
     """Rates, or a map's change in a year, at time 0 in average weather and without noise."""
-    calm = {**dict.fromkeys(model.engine_slots, 0.0), WEATHER: 1.0, YEAR: first_summer, **parameters}
+    calm = {**dict.fromkeys([*model.engine_slots, TIME], 0.0), WEATHER: 1.0, YEAR: first_summer, **parameters}
 
     def change(states: np.ndarray) -> np.ndarray:
         cell = dict(zip(model.slots, states, strict=True))

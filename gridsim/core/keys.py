@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.core.embedded import Embedded, abbreviated
+from gridsim.core.embedded import Embedded, abbreviated, is_data
 from gridsim.core.errors import InputError
 from gridsim.core.settings import Settings, tidy
 
@@ -45,7 +45,7 @@ def plain(value: Any, defaults_too: bool = False) -> Any:
     """Settings as the dicts, lists, strings and numbers of TOML."""
     if isinstance(value, Settings):
         value = {name: part for name, part in value if defaults_too or name in value.model_fields_set}
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and not is_data(value):  # a Dataset is a mapping too
         return {name: plain(part, defaults_too) for name, part in value.items() if part is not None}
     if isinstance(value, list | tuple | range):
         return [plain(part, defaults_too) for part in value]

@@ -163,7 +163,7 @@ def _choices(where: dict[str, Any]) -> dict[str, Any]:
 
 
 def names_a_file(given: Any) -> bool:
-    if isinstance(given, Mapping):
+    if isinstance(given, Mapping) and not is_data(given):
         return "file" in map(tidy, given)
     return is_data(given) or (isinstance(given, str) and "." in given)
 

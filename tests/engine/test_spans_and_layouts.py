@@ -106,7 +106,7 @@ def test_a_failure_on_a_large_landscape_is_named():
     )
     start = np.ones((53, 47))
     start[40, 5] = 20
-    with pytest.raises(gridsim.RunError, match="row 40, column 5, in year 1970.*left its limits"):
+    with pytest.raises(gridsim.RunError, match="row 40, column 5, in year 1970.*gave 160, which is outside"):
         run(
             1,
             9,

@@ -77,7 +77,7 @@ def test_a_declaration_that_cannot_be_kept_is_refused(changes, message):
 @pytest.mark.parametrize(("kind", "limits"), [("rates", (0, 150)), ("yearly_map", (40, 200))])
 def test_limits_hold_throughout_a_run(kind, limits):
     model = define(states={"n": State(100, limits=limits)}, **{kind: lambda s, p: s.n / 2})
-    with pytest.raises(gridsim.RunError, match="left its limits"):
+    with pytest.raises(gridsim.RunError, match=f'the process "n" .* outside {limits[0]} to {limits[1]}'):
         run(1, 3, model=model, landscape=ONE_CELL)
 
 

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 
@@ -86,8 +87,12 @@ def test_changed_equations_are_not_mixed_with_the_old(caplog):
     with gridsim.run("r.nc", members=4, extend=True) as grown:
         np.testing.assert_allclose(grown.moths[-1], [1.1**3] * 4, rtol=1e-5)
     assert "run again too" not in caplog.text
-    before = Path("r.nc").read_bytes()
     define(1.2)
+    with pytest.raises(gridsim.InputError, match='the code of "grower" has changed'):
+        gridsim.run("r.nc", members=8, extend=True, output="anew.nc")
+    with netCDF4.Dataset("r.nc", "a") as file:  # as a result that does not record its model's code
+        file.delncattr("model_arithmetic")
+    before = Path("r.nc").read_bytes()
     with pytest.raises(gridsim.InputError, match="did not come out the same"):
         gridsim.run("r.nc", members=8, extend=True)
     assert "a model of your own may have changed" in caplog.text

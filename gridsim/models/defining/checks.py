@@ -143,8 +143,8 @@ def _check_name(name: Any, taken: set[str]) -> None:
 
 def check_mappings(name: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     """With a dict for each, and an `Output` for each bare formula."""
-    if not isinstance(name, str) or not name.strip() or "," in name:
-        raise InputError(f"a model's name must be text without a comma, not {name!r}.")
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"a model's name must be text, not {name!r}.")
     for argument, value in given.items():
         if value is not None and not isinstance(value, Mapping):
             raise InputError(f'model "{name}": {argument} must be a dict by name, not {value!r:.60}.')

@@ -3,6 +3,7 @@
 import math
 import types
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,15 @@ def _with_numpy_for_math(function: Callable[..., Any]) -> Callable[..., Any]:
     if not isinstance(function, types.FunctionType):
         return function
     home = function.__globals__
-    names = dict(home)
+    names, cells = dict(home), dict[int, types.CellType]()
+
+    def swapped_cell(cell: types.CellType) -> types.CellType:
+        if id(cell) not in cells:
+            cells[id(cell)] = own = types.CellType()  # first, since a helper may hold itself
+            with suppress(ValueError):  # it is empty
+                own.cell_contents = swapped(cell.cell_contents)
+                cells[id(cell)] = cell if own.cell_contents is cell.cell_contents else own
+        return cells[id(cell)]
 
     def swapped(value: Any) -> Any:
         if value is math:
@@ -42,9 +51,8 @@ def _with_numpy_for_math(function: Callable[..., Any]) -> Callable[..., Any]:
         if isinstance(value, types.BuiltinFunctionType) and value.__module__ == "math":
             return _FOR_MATH.get(value.__name__, value)
         if isinstance(value, types.FunctionType) and value.__globals__ is home:
-            copy = types.FunctionType(
-                value.__code__, names, value.__name__, value.__defaults__, value.__closure__
-            )
+            closure = value.__closure__ and tuple(map(swapped_cell, value.__closure__))
+            copy = types.FunctionType(value.__code__, names, value.__name__, value.__defaults__, closure)
             copy.__kwdefaults__ = value.__kwdefaults__
             return copy
         return value

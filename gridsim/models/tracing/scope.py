@@ -69,9 +69,13 @@ class Scope:
         return Names(**{name: source(trace) for name, source in getattr(self, owner).items()})
 
 
+def _is_several(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
 def _in_classes(value: Any, classes: int, name: str) -> list[Any]:
     """One for each slot of a variable."""
-    is_several = isinstance(value, list | tuple | np.ndarray) and np.ndim(np.asarray(value, object)) > 0
+    is_several = _is_several(value)
     if (
         value is None
         or isinstance(value, Mapping)
@@ -91,7 +95,7 @@ def by_state(states: Mapping[str, int], stay_if_left_out: bool, elsewhere: Seque
 
     def in_order(result: Any, trace: Trace) -> list[Any]:
         if not isinstance(result, Mapping):
-            is_listed = isinstance(result, list | tuple) and not (len(states) == 1 and any(states.values()))
+            is_listed = _is_several(result) and not (len(states) == 1 and any(states.values()))
             ordered = list(result) if is_listed else [result]
             if len(ordered) != len(states):
                 raise TypeError(f"it returns {len(ordered)} values for {len(states)} states")
