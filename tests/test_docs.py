@@ -17,9 +17,10 @@ OTHER_EXTRAS = ("SALib", "cma", "emcee", "pymoo", "bokeh", "geopandas", "odf", "
 @pytest.mark.parametrize(
     "page",
     [
-        *(f"{kind}tutorial.md" for kind in ("", "study-", "forecast-", "plan-")),
+        *(f"{kind}tutorial.md" for kind in ("", "study-", "variant-", "forecast-", "plan-")),
         "recipes.md",
         "own-models.md",
+        "variants.md",
         "stepping.md",
     ],
 )
@@ -44,6 +45,11 @@ def test_the_examples_run_on_the_install_that_they_name(page, monkeypatch, few_w
                 assert program == "gridsim"
                 is_large = "new-brunswick-early-intervention" in arguments  # larger cells keep it quick
                 command(*arguments, *["--set", "landscape.cell_width=20"] * is_large)
+
+
+def test_the_tutorial_on_variants_is_as_short_as_it_says():
+    blocks = BLOCK.findall((ROOT / "docs" / "variant-tutorial.md").read_text(encoding="utf-8"))
+    assert sum(len(text.splitlines()) for *_, text in blocks) <= 30
 
 
 def test_every_scenario_fragment_is_valid():

@@ -111,7 +111,7 @@ def quebec(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    tutorials = ("tutorial", "study-tutorial", "forecast-tutorial", "plan-tutorial")
+    tutorials = ("tutorial", "study-tutorial", "variant-tutorial", "forecast-tutorial", "plan-tutorial")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", nargs="*", help=f"models, quebec, {', '.join(tutorials)}; by default all")
     parser.add_argument("--data", type=Path, help="The folder that holds quebec/")

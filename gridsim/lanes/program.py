@@ -1,7 +1,7 @@
 """Straight-line arithmetic as data: it pickles, hashes, prints, and runs in NumPy or in any kernel."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -62,12 +62,17 @@ class Program:
         curves = (node[1] for node in self.nodes if node[0] == "curve" and owner == PARAMETER)
         return {*curves, *(leaf.name for leaf in self.leaves if leaf.owner == owner)}
 
-    def lines(self, names: Sequence[str]) -> Iterator[str]:
-        """Every operation, in brackets. Results store this text, so its form must stay as it is."""
+    def lines(self, names: Sequence[str], in_cell: Collection[str] = ()) -> Iterator[str]:
+        """Every operation, in brackets. Results store this text, so its form must stay as it is.
+
+        `in_cell` are slots of the parameters that a user finds in the cell.
+        """
         uses = Counter([*self.outputs, *(one for node in self.nodes for one in operands_of(node))])
         terms: list[str] = []
         named = 0
         for number, node in enumerate(self.nodes):
+            if node[0] == "read" and node[1].name in in_cell:
+                node = "read", node[1]._replace(owner=CELL)
             terms.append(_term(node, [terms[one] for one in operands_of(node)]))
             if operands_of(node) and (uses[number] > 1 or len(terms[-1]) > _LONGEST):
                 named += 1
@@ -82,7 +87,7 @@ def _term(node: Node, parts: list[str]) -> str:
     if operation == "read":
         return ".".join(filter(None, (first.owner, first.label)))
     if operation == "constant":
-        return repr(first)
+        return f"{first:.8g}"  # as float32 holds it, since the last digits can differ between machines
     if operation in _SIGNS:
         return f"({parts[0]} {_SIGNS[operation]} {parts[1]})"
     return f"{f'p.{first}' if operation == 'curve' else operation}({', '.join(parts)})"

@@ -55,7 +55,7 @@ def test_changed_code_never_runs_stale_and_never_passes_for_the_old():
     write("birds.py", BIRDS.replace("(1 + ", "(2 + "))
     for arguments in (("run", "old.nc"), ("rerun", "old.nc"), ("run", "old.nc", "--extend", "--members", 8)):
         said = command(*arguments, "--models", models, "-o", "new.nc", status=2)
-        assert 'the code of "birds" has changed' in said and "(2.0 + " in said
+        assert 'the code of "birds" has changed' in said and "(2 + " in said
     with pytest.raises(gridsim.InputError, match="has changed since this simulation began"):
         simulation.fork(settings={"years": 20})
     later = gridsim.run(SMALL | {"initial": {"from": "old.nc"}})
@@ -77,7 +77,8 @@ def test_a_process_that_leaves_its_limits_stops_the_run():
     sweep = {"sweep": {"model.parameters.appetite": [0.1, 3]}}
     with pytest.raises(
         gridsim.RunError,
-        match=r'member 1, .*appetite = 3: .* row \d+, column \d+, in year 1968. .*line 8: the process "adult_density" gave -',
+        match=r"member 1, .*appetite = 3: .* row \d+, column \d+, in year 1968. "
+        r'.*line 8: the process "adult_density" gave -',
     ):
         gridsim.run(SMALL | {"ensemble": sweep})
 

@@ -173,9 +173,9 @@ a variant of walters-peterman:
   p.luck is noise, correlated over 0.0 km
   s.wasps flies 8.0 km, exponential
   s.near is the mean of s.defoliation within 30.0 km
-  _1 = where((s.stress > 2.0), (usual / (1.0 + (p.appetite * s.wasps))), usual)
+  _1 = where((s.stress > 2), (usual / (1 + (p.appetite * s.wasps))), usual)
   adult_density = _1
-  wasps = ((s.wasps * exp(p.luck)) + p.near)
+  wasps = ((s.wasps * exp(p.luck)) + s.near)
   load = (s.wasps * s.wasps)"""
     arithmetic = {"whole": whole_variant().own.arithmetic}
     assert as_attribute(arithmetic) == {"model_arithmetic": stored}

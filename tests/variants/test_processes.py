@@ -180,4 +180,4 @@ def test_a_variant_of_a_variant_gets_its_bases_value_as_usual():
     )
     second, both = (find_model(name).own for name in ("second", "both"))
     assert second.rules["adult_density"].program == both.rules["adult_density"].program
-    assert "(usual / 2.0)" in second.arithmetic and "(usual + 1.0)" in second.arithmetic
+    assert "(usual / 2)" in second.arithmetic and "(usual + 1)" in second.arithmetic

@@ -64,7 +64,7 @@ def _change_added_states(draft: Draft[LocalModel], scope: Scope) -> None:
         program = draft.trace(
             "yearly_map", new.change, scope, by_state(classes, True, [*draft.base.variables])
         )
-        draft.lines += program.lines([leaf.label for leaf in leaves])
+        draft.record(program, leaves)
         values |= zip(leaves, trace.replay(program), strict=True)
     for name in (*draft.before.states, *draft.states):
         variable, function = draft.variables[name], new.change if name in classes else None

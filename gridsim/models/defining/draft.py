@@ -81,17 +81,17 @@ class Draft(Generic[Model]):
         self.outputs = totals | dict(new.outputs)
         self.neighbourhoods = {**base.neighbourhoods, **new.neighbourhoods}
         self.reads = {CELL: set[str](), PARAMETER: set(self.before.reads)}
-        self.lines = [f"p.{name} = {one.default}" for name, one in added.items()]
-        self.lines += [f"s.{name} starts at {one.default}" for name, one in self.states.items()]
-        self.lines += [
+        self._lines = [f"p.{name} = {one.default}" for name, one in added.items()]
+        self._lines += [f"s.{name} starts at {one.default}" for name, one in self.states.items()]
+        self._lines += [
             f"p.{name} is noise, correlated over {float(one.correlation_distance or 0)} km"
             for name, one in new.noise.items()
         ]
-        self.lines += [
+        self._lines += [
             f"s.{name} flies {float(one.mean_distance)} km, {tidy(one.kernel)}"
             for name, one in new.flights.items()
         ]
-        self.lines += [
+        self._lines += [
             f"s.{name} is the mean of s.{one.variable} within {float(one.radius)} km"
             for name, one in new.neighbourhoods.items()
         ]
@@ -130,6 +130,9 @@ class Draft(Generic[Model]):
             names |= program.reads(owner)
         return program
 
+    def record(self, program: Program, gives: Sequence[Leaf]) -> None:
+        self._lines += program.lines([leaf.label for leaf in gives], [*self.neighbourhoods, *_KILLS.values()])
+
     def replacement(
         self, name: str, scope: Scope, trace: Trace, usual: Sequence[Symbol]
     ) -> list[Symbol] | None:
@@ -137,7 +140,7 @@ class Draft(Generic[Model]):
         classes = len(usual) * (len(usual) > 1)
         function, leaves = self.new.replace[name], leaves_of(USUAL, "", classes)
         program = self.trace(name, function, scope, one_variable(name, classes), classes)
-        self.lines += program.lines([leaf.label for leaf in leaves_of(CELL, name, classes)])
+        self.record(program, leaves_of(CELL, name, classes))
         if [program.nodes[number] for number in program.outputs] == [("read", leaf) for leaf in leaves]:
             return None
         return trace.replay(program, dict(zip(leaves, usual, strict=True)))
@@ -164,7 +167,7 @@ class Draft(Generic[Model]):
         of_a_year = {*self.noise, *self.neighbourhoods, *self._offered, TIME, YEAR, WEATHER, WARMING}
         for name, output in self.outputs.items():
             program = self.trace(name, output.formula, scope, one_variable(name))
-            self.lines += program.lines([name])
+            self.record(program, [Leaf(CELL, name)])
             values += trace.replay(program)
             checks.append(self.check(output.formula, f'the output "{name}"', SIGNED))
             targets.append(Leaf(CELL, name))
@@ -224,7 +227,9 @@ class Draft(Generic[Model]):
         self._check_variables_named()
         summer = tuple(name for name in self._offered if name in reads)
         own = Own(
-            "\n".join(filter(None, (self.before.arithmetic, opening, *(f"  {line}" for line in self.lines)))),
+            "\n".join(
+                filter(None, (self.before.arithmetic, opening, *(f"  {line}" for line in self._lines)))
+            ),
             reads,
             self.rules,
             tuple(self.faults),

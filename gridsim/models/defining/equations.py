@@ -40,7 +40,7 @@ def with_equations(base: EquationModel, new: Definition) -> EquationModel:
     if new.change:
         as_outputs = by_state(classes, not base.integration, [*base.initial])
         program = draft.trace("", new.change, replace(scope, is_read_only=bool(base.initial)), as_outputs)
-        draft.lines += program.lines([leaf.label for leaf in added])
+        draft.record(program, added)
         changes = trace.replay(program)
     values = dict(zip([*base.slots, *added], [*trace.replay(base.change), *changes], strict=True))
     faults = dict(zip(base.slots, base.faults, strict=False))
