@@ -21,6 +21,7 @@ OTHER_EXTRAS = ("SALib", "cma", "emcee", "pymoo", "bokeh", "geopandas", "odf", "
         "recipes.md",
         "own-models.md",
         "variants.md",
+        "climate.md",
         "stepping.md",
     ],
 )

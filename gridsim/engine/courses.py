@@ -16,8 +16,6 @@ from gridsim.models.named import WARMING
 from gridsim.scenario.schema import Sections
 from gridsim.weather.draws import summers_of_record
 
-_NO_SLOTS = np.empty(0, np.intp)
-
 
 class Maps(NamedTuple):
     """A span's courses that differ by cell."""
@@ -29,13 +27,10 @@ class Maps(NamedTuple):
     sites: np.ndarray  # of each cell
 
 
-NO_MAPS = Maps(_NO_SLOTS, np.empty((0, 0), np.float32), _NO_SLOTS, np.empty((0,) * 4, np.float32), _NO_SLOTS)
-
-
 class Courses(NamedTuple):
     slots: np.ndarray
     values: np.ndarray  # (course, year, member)
-    maps: Maps
+    maps: Maps | None
 
 
 class _Course(NamedTuple):
@@ -102,12 +97,12 @@ def courses_for(
     series = [one for one in courses if one.values.shape[1] == 1]
     values = np.array([whole_vectors(one.values[:, 0], members) for one in series], np.float32, ndmin=3)
     if not setup.follows_maps:
-        return Courses(slots(series), values, NO_MAPS)
+        return Courses(slots(series), values, None)
     shared = [one for one in courses if one.values.shape[1] > 1 and one.sites is None]
     drawn = [one for one in courses if one.sites is not None]
     maps = np.array([one.values for one in shared], np.float32, order="C").reshape(-1, setup.grid.cells)
     by_site = np.array([whole_vectors(one.values, members) for one in drawn], np.float32, ndmin=4)
-    sites = next((one.sites for one in drawn if one.sites is not None), _NO_SLOTS)
+    sites = next((one.sites for one in drawn if one.sites is not None), np.empty(0, np.intp))
     own = Maps(slots(shared), in_lanes(maps) if in_lanes else maps, slots(drawn), by_site, sites)
     return Courses(slots(series), values, own)
 

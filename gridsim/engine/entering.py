@@ -1,13 +1,16 @@
 """Before a cell is worked out, the slots of the parameters take that cell's values."""
 
 from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
 
 from gridsim.engine.courses import enter_maps
 from gridsim.engine.here import Here
 from gridsim.engine.kernel_data import Code, Now, Span, Tables
-from gridsim.engine.parameters import enter_cell, scale_curves
+from gridsim.engine.parameters import scale_curves
 from gridsim.lanes import WIDTH, Lanes, process
-from gridsim.lanes.memory import read_lanes
+from gridsim.lanes.across import at_cell
+from gridsim.lanes.memory import item, read_lanes
 from gridsim.lanes.rules import HERE
 from gridsim.models.contract import LocalModel, weather_effect
 from gridsim.models.named import ADULT_KILL, LARVAL_KILL, TIME, WEATHER, YEAR
@@ -17,24 +20,28 @@ Enter = Callable[[Here, Tables, Span, Now, int], None]  # with the number of the
 
 @process
 def weather_at(here: Here, span: Span, now: Now, index: int) -> Lanes:
-    _, years, places, _ = span.weather.shape
+    years, places = span.weather.shape[1], span.weather.shape[2]
     summer = (here.first_lane * years + now.year * WIDTH) * places
     return read_lanes(span.weather, summer + (index * WIDTH if places > 1 else 0))
 
 
 @process
-def _nothing(here: Here, tables: Tables, span: Span, now: Now, index: int) -> None:
-    pass
+def _enter_maps(here: Here, tables: Tables, span: Span, now: Now, index: int) -> None:
+    own = tables.parameters
+    for number in range(own.mapped_slots.size):
+        here.slots[item(own.mapped_slots, number)] = at_cell(own.mapped, number, index)
 
 
 @process
 def _enter_yearly_maps(here: Here, tables: Tables, span: Span, now: Now, index: int) -> None:
-    enter_maps(here.slots, span.courses.maps, span.weather.shape[1], max(now.year, 0), index, here.first_lane)
+    _enter_maps(here, tables, span, now, index)
+    maps: Any = span.courses.maps
+    enter_maps(here.slots, maps, span.weather.shape[1], max(now.year, 0), index, here.first_lane)
     scale_curves(here.slots, tables.parameters.scaled_by_cell)
 
 
-def _telling(model: LocalModel) -> Enter:
-    """What only a user's functions read."""
+def _telling(model: LocalModel, enter_values: Enter) -> Enter:
+    """With what only a user's functions read."""
     assert model.own is not None
     reads, fields = model.own.reads, model.parameter_fields().fields
     at_here, at_time, at_year, at_weather, at_larvae, at_adults = (
@@ -50,6 +57,7 @@ def _telling(model: LocalModel) -> Enter:
 
     @process
     def tell(here: Here, tables: Tables, span: Span, now: Now, index: int) -> None:
+        enter_values(here, tables, span, now, index)
         slots = here.slots
         slots[at_here] = index
         if reads_time:
@@ -70,18 +78,7 @@ def _telling(model: LocalModel) -> Enter:
     return tell
 
 
+@lru_cache(maxsize=1)  # the stages of a kernel share it, so it is compiled once
 def entering_of(code: Code) -> Enter:
-    follow_maps = _enter_yearly_maps if code.follows_maps else _nothing
-    tell, is_plain = (
-        _telling(code.model) if code.model.own else _nothing,
-        not (code.follows_maps or code.model.own),
-    )
-
-    @process
-    def enter(here: Here, tables: Tables, span: Span, now: Now, index: int) -> None:
-        enter_cell(here.slots, tables.parameters, index)
-        if not is_plain:
-            follow_maps(here, tables, span, now, index)
-            tell(here, tables, span, now, index)
-
-    return enter
+    enter_values = _enter_yearly_maps if code.follows_maps else _enter_maps
+    return _telling(code.model, enter_values) if code.model.own else enter_values

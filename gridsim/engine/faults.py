@@ -8,7 +8,7 @@ import numpy as np
 from gridsim.core.settings import outside
 from gridsim.engine.setup import Setup
 from gridsim.lanes import WIDTH, LaneArray, any_lane, process
-from gridsim.lanes.memory import lane_of
+from gridsim.lanes.memory import item, lane_of
 from gridsim.lanes.rules import FAULT, FAULT_CELL, FAULT_VALUE
 from gridsim.models.contract import LocalModel
 
@@ -19,11 +19,11 @@ class Failures(NamedTuple):
     steps: np.ndarray  # 0 if all went well
     cells: np.ndarray
     faults: np.ndarray  # the number of the model's fault, or 0 if it is not known
-    values: np.ndarray  # the bits of the float32 that was wrong
+    values: np.ndarray  # that were wrong
 
 
 def no_failures(count: int) -> Failures:
-    return Failures(*np.zeros((len(Failures._fields), count), np.intp))
+    return Failures(*np.zeros((len(Failures._fields), count)))
 
 
 @process
@@ -43,35 +43,31 @@ def taking_faults(
 
     @process
     def take(failures: Failures, slots: LaneArray, step: int, first: int, cells: int) -> None:
-        if not any_lane(slots[at_fault] > 0):
-            return
-        for lane in range(WIDTH):
-            fault, cell, place = (
-                int(lane_of(slots[at_fault], lane)),
-                int(lane_of(slots[at_cell], lane)),
-                first + lane,
-            )
+        for lane in range(WIDTH * any_lane(slots[at_fault] > 0)):
+            fault, cell, place = lane_of(slots[at_fault], lane), lane_of(slots[at_cell], lane), first + lane
             if lanes_are_cells:
                 cell, place = cell * WIDTH + lane, first
-            if fault and cell < cells and place < failures.steps.size and not failures.steps[place]:
-                failures.steps[place], failures.cells[place], failures.faults[place] = (
-                    max(step, 1),
-                    cell,
-                    fault,
-                )
-                failures.values[place] = np.float32(lane_of(slots[at_value], lane)).view(np.int32)
+            if (
+                fault > 0
+                and cell < cells
+                and place < failures.steps.size
+                and item(failures.steps, place) == 0
+            ):
+                at = np.uintp(place)
+                failures.steps[at], failures.cells[at], failures.faults[at] = step or 1, cell, fault
+                failures.values[at] = lane_of(slots[at_value], lane)
         slots[at_fault] = 0
 
     return take
 
 
-def in_words(setup: Setup, step: int, cell: int, number: int, bits: int) -> str:
+def in_words(setup: Setup, step: int, cell: int, number: int, value: float) -> str:
     model, year = setup.model, setup.start_year + -(-step // setup.steps_per_year)
     verb = "integrated" if model.integration else "computed"
     failed = f"could not be {verb} in {setup.grid.describe(cell)}, in year {year}."
     if not (number and model.own):
         return f"{failed} A state became infinite or undefined, left its limits, or changed too fast."
-    (place, subject, limits), value = model.own.faults[number - 1], float(np.int32(bits).view(np.float32))
+    place, subject, limits = model.own.faults[number - 1]
     subject = f"{place}: {subject}" if place else subject.capitalize()
     if np.isnan(value):
         return f"{failed} {subject} gave NaN, as from 0/0, or the root or logarithm of a number below 0."

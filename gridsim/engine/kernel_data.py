@@ -35,7 +35,7 @@ class Held:
 HELD = fields_of(Held)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Code:
     """All that is compiled in. A run that needs none of the four compiles sooner without them."""
 

@@ -8,7 +8,6 @@ from gridsim.core.curves import ByYear
 from gridsim.engine.courses import Courses, enter_series, factor_slot
 from gridsim.engine.setup import Setup
 from gridsim.lanes import LaneArray, process
-from gridsim.lanes.across import at_cell
 from gridsim.lanes.memory import item
 from gridsim.lanes.tables import SlotTable, table_of
 from gridsim.scenario.schema import Sections
@@ -62,12 +61,6 @@ def scale_curves(slots: LaneArray, scalings: np.ndarray) -> None:
     for row in range(0, scalings.size, 3):
         original, factor = item(scalings, row + _ORIGINAL), item(scalings, row + _FACTOR)
         slots[item(scalings, row + _HEIGHT)] = slots[original] * slots[factor]
-
-
-@process
-def enter_cell(slots: LaneArray, tables: ParameterTables, index: int) -> None:
-    for number in range(tables.mapped_slots.size):
-        slots[item(tables.mapped_slots, number)] = at_cell(tables.mapped, number, index)
 
 
 @process

@@ -66,7 +66,8 @@ class Simulator:
         for member in np.flatnonzero(recorded.failures.steps)[: not may_fail]:
             used = self.setup.values_as_used(self.members.values)
             values = "".join(f", {key} = {own[member]:g}" for key, own in used.items())
-            cause = in_words(self.setup, *(int(one[member]) for one in recorded.failures))
+            step, cell, fault, value = (one[member] for one in recorded.failures)
+            cause = in_words(self.setup, int(step), int(cell), int(fault), value)
             raise MemberFailed(f"member {self.members.first + member}{values}: {cause}")
         return recorded
 

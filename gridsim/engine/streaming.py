@@ -14,6 +14,7 @@ from gridsim.lanes.memory import preload
 from gridsim.models.contract import LocalModel
 
 _LINE = 16 // WIDTH  # slots in a line of the cache
+_GROUP_BITS = GROUP.bit_length() - 1  # a shift compiles sooner than a division
 STRETCH = 4 * GROUP  # cells
 Ask = Callable[[Here, int], None]  # with the number of the cell
 
@@ -31,7 +32,7 @@ def _asking(shelf: int, slots: int, first: int, end: int, groups_ahead: int) -> 
     @process
     def ask(here: Here, index: int) -> None:
         if here.streams:
-            group, place = divmod(index, GROUP)
+            group, place = index >> _GROUP_BITS, index & (GROUP - 1)
             start = GROUP * ((group + groups_ahead) * slots + first) + place * (end - first)
             for slot in range(0, end - first, _LINE):
                 preload(here.shelves.starts[shelf], start + slot)

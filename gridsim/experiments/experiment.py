@@ -90,6 +90,7 @@ class Experiment:
     def _read_the_rest(
         self, scenario: Scenario, sources: Sources, known: Places, record: Record | None
     ) -> None:
+        self.given = self.given.with_(model=self.given.model.as_defined_now())
         self.implied = implied_by_varying(scenario, self.extremes)
         sections = self._implied_sections()
         self.record = record or sources.record(sections.weather, self.grid)

@@ -15,7 +15,6 @@ from gridsim.models.registry import find_model
 from gridsim.version import __version__
 
 _VERSION, _CHECKSUMS = "the gridsim version", "checksums"  # as every release stores them
-_NAME_IT = ", or to run with the new code, name it again: --set model.name={}"
 _AFRESH = "or pass --overwrite without --resume to start afresh."
 
 
@@ -23,19 +22,16 @@ def fingerprint(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
 
 
-def refuse_changed_code(
-    stored: Mapping[str, str], since: str = "this result was made", mend: str = _NAME_IT
-) -> None:
+def refuse_changed_code(stored: Mapping[str, str]) -> None:
     """`stored` is the arithmetic of each of a user's own models, as a result recorded it."""
     for name, before in stored.items():
-        own = find_model(name).own
-        lines = zip_longest(
-            before.splitlines(), own.arithmetic.splitlines() if own else (), fillvalue="nothing"
-        )
+        now = own.arithmetic if (own := find_model(name).own) else ""
+        lines = zip_longest(before.splitlines(), now.splitlines(), fillvalue="nothing")
         for old, new in (pair for pair in lines if pair[0] != pair[1]):
             raise InputError(
-                f'model.name: the code of "{name}" has changed since {since}. It had "{old.strip()}", and '
-                f'now has "{new.strip()}". Restore it{mend.format(name)}.'
+                f'model.name: the code of "{name}" has changed since this result was made. It had '
+                f'"{old.strip()}", and now has "{new.strip()}". Restore it, or to run with the new code, '
+                f"name it again: --set model.name={name}."
             )
 
 

@@ -34,8 +34,13 @@ def write_landscape(scenario: Scenario, outputs: Outputs, scenario_file: Path) -
         "longitude": longitude[grid.mask].round(5),
         "mask": 1,
     }
-    initial = {name: CELLS for name in experiment.model.initial if name in state}
-    columns |= {name: np.broadcast_to(state[name], grid.cells) for name in initial}
+    initial: dict[str, Any] = {}
+    for name in (name for name in experiment.model.initial if name in state):
+        parts = {f"{name}_{n}": one for n, one in enumerate(state[name])} if state[name].ndim > 1 else {}
+        initial[name] = [{"file": CELLS, "column": column} for column in parts] or CELLS
+        columns |= {
+            column: np.broadcast_to(one, grid.cells) for column, one in (parts or {name: state[name]}).items()
+        }
     if "fir_area" in state:
         shares = state["fir_area"] / np.where(state["fir_share"] > 0, state["fir_share"], 1)
         columns |= zip(

@@ -34,6 +34,12 @@ def _check_can_vary(given: Sections, key: str) -> None:
             f"{key}: cannot differ by member. Numbers of the model, its start, dispersal, "
             "weather, management and timber can."
         )
+    if (
+        len(steps) == 2
+        and steps[0] == "initial"
+        and getattr(given.definition.initial.get(steps[1]), "classes", 0)
+    ):
+        raise InputError(f"{key}: has classes. Vary one of them, as in {key}[0].")
     if isinstance(value, Focus):
         raise InputError(f"{key}: is a focus. Vary one of its numbers, such as {key}.peak.")
     if isinstance(value, MapFile) or isinstance(locate(given, steps[:-1])[1], MapFile):

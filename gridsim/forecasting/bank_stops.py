@@ -91,15 +91,13 @@ class BankLesson:
         fits = np.zeros(len(broken))
         if self.sightings:
             fits = self.correction.apply(simulator, crew, self.sightings)
-        forecasts, parameters = {}, simulator.parameters()
+        forecasts = {}
         twin = simulator.fork() if self.sightings else simulator
         for lead in range(max(LEADS) + 1 if self.sightings else 0):
             if lead:
                 broken |= _advance(twin, crew)
             for name, kind in self.kinds.items() if lead in LEADS else ():
-                forecasts[name, lead] = _by_filter(
-                    for_scoring(kind.predict(twin.values_of, parameters), kind)
-                )
+                forecasts[name, lead] = _by_filter(for_scoring(twin.values_of(name), kind))
         return Report(_by_filter(simulator.values_of(self.variable)), forecasts, fits, broken)
 
 

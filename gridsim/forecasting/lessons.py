@@ -57,14 +57,11 @@ class Correction:
 
     def apply(self, simulator: Simulator, crew: Crew, sightings: Sightings) -> np.ndarray:
         """Returns each filter's log-likelihood. A surveyed variable is corrected too, for the record."""
-        parameters, variables = simulator.parameters(), simulator.setup.model.variables
-        predicted = [
-            to_scale(one.predict(simulator.values_of, parameters), one.seen.scale) for one, _ in sightings
-        ]
+        predicted = [to_scale(simulator.values_of(one.name), one.seen.scale) for one, _ in sightings]
         evidence = [one for _, one in sightings]
         update = Update(simulator.setup.grid, self.localisations, predicted, evidence, self.by_rank)
         tracked = dict(self.hidden)
-        for one in (one for one, _ in sightings if one.name in variables):
+        for one, _ in sightings:
             tracked[one.name] = replace(self.hidden.get(one.name, Hidden("linear")), scale=one.seen.scale)
 
         def correct(low: int, high: int) -> None:

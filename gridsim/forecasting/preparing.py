@@ -209,9 +209,8 @@ def prepare(experiment: Experiment, given: Surveys) -> ForecastProblem:
     asked, sources, model = experiment.given.forecast or Forecast(), Sources({}), experiment.model
     surveys = read_for(experiment, given, sources)
     assert model.observable is not None
-    # An observation that is no variable, such as a trap's catch, informs a forecast of the insects.
-    surveyed = [name for name in model.observable.seen if any(one.variable == name for one in surveys)]
-    variable = asked.variable or next((name for name in surveyed if name in model.variables), model.insects)
+    surveyed = (name for name in model.observable.seen if any(one.variable == name for one in surveys))
+    variable = asked.variable or next(surveyed)
     observable, last = _as_asked(model.observable, asked, variable), surveys[-1].year
     with naming(experiment.name):
         stored, prior = _beliefs(experiment, observable, asked)

@@ -21,7 +21,7 @@ from llvmlite import binding
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler, CompileResult
+from numba.core.compiler import Compiler, CompileResult, DefaultPassBuilder
 from numba.extending import register_jitable
 
 from gridsim.core.files import write_bytes
@@ -45,6 +45,8 @@ _KERNEL_SOURCES = (
     "core/limits.py",
     "core/streams.py",
 )
+# They serve array expressions, inner functions and `with`, which no process has.
+_IDLE_PASSES = {"nopython_rewrites", "inline_closure_likes", "inline_overloads", "with_lifting"}
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -93,6 +95,12 @@ class _KernelCompiler(Compiler):
 
 class _ProcessCompiler(Compiler):
     """Leaves all that work to the kernel, which does it once."""
+
+    def define_pipelines(self) -> Any:
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.passes = [one for one in passes.passes if one[0].name() not in _IDLE_PASSES]
+        passes.finalize()
+        return [passes]
 
     def compile_extra(self, function: Any) -> Any:
         context = self.state.targetctx

@@ -1,1 +1,1 @@
-"""What a survey saw, what a member predicts that it would see, and how far the two may differ."""
+"""What a survey saw, and how far a member's own values may differ from that."""

@@ -1,8 +1,7 @@
-"""A kind of observation: a member's prediction of it, its error, and its likelihood."""
+"""A kind of observation: its error, and its likelihood."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,8 +11,6 @@ from gridsim.observing.survey import Survey
 
 EXACT, BELOW, ABOVE = 0, 1, -1
 SHARED_ERROR = 0.5  # of one plot's error variance, the part that more plots in a cell do not average away
-
-Values = Callable[[str], np.ndarray]  # a variable's name gives its values by (cell, member)
 
 
 @dataclass(frozen=True)
@@ -28,14 +25,10 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Observation:
-    """A variable that is seen directly. For anything else, override `predict`."""
+    """A variable that a survey sees. Anything else that is seen, such as a trap's catch, is an output."""
 
     name: str
     seen: Seen
-
-    def predict(self, state: Values, parameters: Mapping[str, Any]) -> np.ndarray:
-        """What a faultless survey would report, by (cell, member). Parameters broadcast to that shape."""
-        return state(self.name)
 
     def evidence(self, survey: Survey) -> Evidence:
         """A share of n plots cannot resolve less than half a plot, so more plots make a zero say more."""
@@ -53,7 +46,7 @@ class Observation:
         return Evidence(survey.cells, to_scale(bounded, seen.scale), kinds, variances)
 
     def log_likelihood(self, predicted: np.ndarray, evidence: Evidence) -> np.ndarray:
-        """By (surveyed cell, member), of what `predict` gave. Densities are on the observation's scale."""
+        """By (surveyed cell, member). Densities are on the observation's scale."""
         from scipy.special import log_ndtr
 
         spread, kinds = np.sqrt(evidence.variances)[:, None], evidence.kinds[:, None]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from gridsim.core.curves import ByYear
 from gridsim.core.settings import Focus
 from gridsim.engine.setup import Setup
 from gridsim.observing.survey import Survey, mean_by_cell
@@ -32,6 +33,18 @@ def _layers(setup: Setup) -> Iterator[tuple[str, str, np.ndarray]]:
             elif isinstance(value, np.ndarray | Focus):
                 units = "no units" if declared[name].units == "1" else declared[name].units
                 yield f"{prefix}.{name}", units, grid.bell(value)[:, 0] if isinstance(value, Focus) else value
+    courses = [
+        (f"model.yearly.{name}", setup.model.parameters[name].units, one)
+        for name, one in sections.model.yearly.items()
+    ]
+    for key, units, course in (*courses, ("weather.warming", "°C", sections.weather.warming)):
+        if isinstance(course, ByYear) and course.is_mapped:
+            summers = np.unique(setup.summers(0, setup.years)[[0, -1]])
+            units = "factor" if key.rpartition(".")[2] in setup.yearly_curves else units
+            yield from (
+                (f"{key} in {year}", units, one)
+                for year, one in zip(summers, course.at(summers), strict=True)
+            )
     for section in ("spraying", "forestry"):
         for index, treatment in enumerate(getattr(sections, section)):
             if treatment.cells is not None:

@@ -66,7 +66,8 @@ def opened(result: Result) -> xr.Dataset:
             result = _with_dimension(result, own)
     if result.sizes.get("realization") == 0 or (result := _unmasked(result)).sizes.get("realization") == 0:
         raise InputError("the selection is empty: it holds no member.")
-    order = ("time", "quantile", "region", "realization", "mapped_realization", "age_class", "y", "x")
+    classes = [axis for axis in result.dims if str(axis).endswith("_class")]
+    order = ("time", "quantile", "region", "realization", "mapped_realization", *classes, "y", "x")
     result = result.transpose(*order, ..., missing_dims="ignore")
     result.encoding = encoding
     return result

@@ -135,9 +135,17 @@ class Model(Settings):
         ),
     )
 
+    _definition: LocalModel | None = None
+
     @property
     def definition(self) -> LocalModel:
-        return find_model(self.name)
+        return self._definition or find_model(self.name)
+
+    def as_defined_now(self) -> Self:
+        """It keeps this definition, even if a user defines that name again."""
+        twin = self.with_()
+        twin._definition = self.definition
+        return twin
 
     @property
     def preset_values(self) -> dict[str, Any]:

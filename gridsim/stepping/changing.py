@@ -15,7 +15,6 @@ from gridsim.engine.crew import Crew
 from gridsim.engine.simulator import Simulator
 from gridsim.experiments.cautions import idle_treatments
 from gridsim.experiments.experiment import Experiment
-from gridsim.experiments.identity import refuse_changed_code
 from gridsim.landscape.grid import Grid
 from gridsim.models.contract import CellValues, Reader
 from gridsim.scenario.scenario import Scenario, sections_of
@@ -113,10 +112,13 @@ def _lies_in(steps: Steps, parts: list[Any]) -> bool:
 def forked(
     scenario: Scenario, experiment: Experiment, settings: Mapping[str, Any], year: int
 ) -> tuple[Scenario, Experiment, Change]:
-    if (own := experiment.model.own) is not sections_of(scenario).definition.own:
-        refuse_changed_code(
-            {experiment.model.name: own.arithmetic if own else ""}, "this simulation began", ""
-        )
+    began, model = experiment.given.model.definition, sections_of(scenario).model.definition
+    if (
+        began.own
+        and model.own
+        and (began.code_key, began.own.arithmetic) != (model.code_key, model.own.arithmetic)
+    ):
+        raise InputError(f'model.name: the code of "{model.name}" has changed since this simulation began.')
     changed, drift_end = scenario.with_settings(settings), experiment.sections.weather.drift_end
     for key in experiment.design.extremes():
         if _lies_in(steps_of(key), [steps_of(one) for one in settings]):

@@ -45,6 +45,7 @@ def scenario_keys():
     keys = {title: list(section.model_fields) for title, section in SECTIONS.items()} | {"built in": names()}
     for model in map(find_model, BUILT_IN):
         keys[model.name] = [*model.parameters, *model.initial, *model.variables, *model.presets]
+        keys[f"processes of {model.name}"] = [process.name for process in model.named]
     return keys
 
 

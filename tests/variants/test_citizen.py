@@ -58,6 +58,8 @@ def test_changed_code_never_runs_stale_and_never_passes_for_the_old():
         assert 'the code of "birds" has changed' in said and "(2 + " in said
     with pytest.raises(gridsim.InputError, match="has changed since this simulation began"):
         simulation.fork(settings={"years": 20})
+    simulation.advance(2)
+    assert "(1 + " in simulation.result().attrs["model_arithmetic"]
     later = gridsim.run(SMALL | {"initial": {"from": "old.nc"}})
     assert 'the code of "birds" has changed since old.nc' in later.attrs["assumptions"]
     command("run", "old.nc", "--models", models, "--set", "model.name=birds", "-o", "new.nc")
@@ -154,6 +156,36 @@ def test_a_cell_that_is_treated_in_part_is_the_mean_of_a_sprayed_and_an_unspraye
     none, part, whole = (cells(one["wasps_map"][1]) for one in (none, part, whole))
     assert (whole < 0.5 * none).all()
     np.testing.assert_allclose(part, 0.75 * none + 0.25 * whole, rtol=1e-5)
+
+
+def test_both_layouts_give_every_function_the_same_year(monkeypatch):
+    """Where lanes are cells, a year's last processes wait until the next year has begun."""
+
+    def year_of(s, p):
+        return {"wasps": s.pupae[1] + s.damage, "pupae": [s.adult_density, s.pupae[0]], "drawn": p.luck}
+
+    gridsim.define_model(
+        "whole",
+        base="walters-peterman",
+        states={"wasps": State(1), "pupae": State(0, classes=2), "drawn": State(0, limits=(-9, 9))},
+        noise={"luck": Noise(correlation_distance=30)},
+        flights={"wasps": Flight(0.5, 15)},
+        neighbourhoods={"damage": Neighbourhood("defoliation", 30)},
+        yearly_map=year_of,
+        replace={
+            "larval_density": lambda s, p, usual: usual * np.exp(0.1 * p.luck - 0.01 * s.wasps),
+            "egg_density": lambda s, p, usual: usual * np.exp(0.1 * p.luck - 0.1 * s.damage),
+        },
+        outputs={"gap": lambda s, p: p.luck - s.drawn},
+    )
+    sections = {"model": {"name": "whole"}, "dispersal": {"method": "exact"}}
+    by_member = run(2, 6, **sections)
+    monkeypatch.setattr("gridsim.engine.layout._LARGE_CELLS", 1)
+    by_cell = run(2, 6, **sections)
+    for name in ("egg_density_map", "wasps_map", "pupae_total_map", "drawn_map"):
+        np.testing.assert_allclose(by_cell[name], by_member[name], rtol=2e-4, atol=1e-6, err_msg=name)
+    assert cells(by_cell["drawn_map"][1:]).std() > 0.8
+    assert not cells(by_cell["gap_map"][1:]).any() and not cells(by_member["gap_map"][1:]).any()
 
 
 def test_what_a_user_would_not_expect_is_said():

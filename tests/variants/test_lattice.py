@@ -11,7 +11,7 @@ from gridsim.engine import layout
 from gridsim.experiments.experiment import Experiment
 from gridsim.landscape.kernels import landing_shares
 from tests.reference import transfer_matrix
-from tests.support import assert_same_members, cells, rectangle, run
+from tests.support import assert_same_members, cells, command, rectangle, run, write
 
 AGEING = np.array([[0.7, 0.1, 0.2], [0.3, 0.8, 0], [0, 0.1, 0.8]])
 DEFAULTS = {"growth": 2.0, "search": 0.05, "harm": 0.004, "mischief": 0.0, "bad_year": 0.0}
@@ -144,6 +144,13 @@ def test_a_saved_state_and_a_fork_go_on_with_the_same_bits(lanes):
         np.testing.assert_array_equal(twin.state[name], whole[f"final_{name}"])
 
 
+def test_a_landscape_with_classes_is_written_out_and_gives_the_same_run():
+    scenario = gridsim.Scenario(scenario_with(RAGGED, edges="absorbing") | {"years": 3})
+    command("landscape", write("given.toml", scenario.to_toml()), "-o", "written")
+    given, written = (gridsim.run(one, members=1) for one in (scenario, "written/scenario.toml"))
+    np.testing.assert_allclose(written["trees_map"], given["trees_map"], rtol=1e-5)
+
+
 def test_outputs_follow_a_state_that_is_set():
     simulation = gridsim.Simulation(scenario_with(RAGGED, edges="absorbing"), members=1)
     simulation.set_state(trees=np.array([1, 2, 3])[:, None, None], wasps=simulation.state["hosts"] / 2)
@@ -184,6 +191,7 @@ def test_a_cluster_gives_the_same(client):
         ),
         ({"initial.trees": [1, 2]}, "initial.trees: must be a number, or a list of 3"),
         ({"initial.trees[1]": -2}, r"initial.trees\[1\]: -2 is below 0"),
+        ({"ensemble.sweep": {"initial.trees": [1, 2]}}, "has classes. Vary one of them"),
         ({"output.variables": ["trees"]}, "set output.age_classes"),
     ],
 )

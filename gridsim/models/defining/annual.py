@@ -8,19 +8,18 @@ from gridsim.lanes.program import CELL, USUAL, Leaf
 from gridsim.lanes.rules import Check, Rule
 from gridsim.models.contract import LocalModel
 from gridsim.models.defining.definition import Definition
-from gridsim.models.defining.draft import Draft
+from gridsim.models.defining.draft import SPRAYING, Draft
 from gridsim.models.named import ADDED_STATES, OUTPUTS, NamedProcess
 from gridsim.models.tracing.scope import Scope, by_state, reading
 from gridsim.models.tracing.symbols import Symbol, Trace, leaves_of
 
-_SPRAYING = ("sprayed_area", "insecticide")
 _END = NamedProcess(OUTPUTS, "", "", after_summer=True)
 
 
 def known_at_first(model: LocalModel) -> list[str]:
     """What every process can read: the state as it stands, and this year's spraying."""
     lasting = (name for name in model.variables if model.is_known_at_start(name) and name != "outbreak")
-    return [*lasting, *_SPRAYING]
+    return [*lasting, *SPRAYING]
 
 
 def _scopes(draft: Draft[LocalModel]) -> Iterator[tuple[NamedProcess, Scope]]:

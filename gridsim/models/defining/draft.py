@@ -46,6 +46,7 @@ SUMMER = {
     "temperature": Parameter(None, "°C", "the summer's mean, before weather.warming", limits=(-90.0, 60.0)),
     "rain": Parameter(None, "mm a day", "the summer's mean"),
 }
+SPRAYING = ("sprayed_area", "insecticide")
 _KILLS = {"larval_kill": LARVAL_KILL, "adult_kill": ADULT_KILL}
 
 
@@ -94,6 +95,10 @@ class Draft(Generic[Model]):
         self._lines += [
             f"s.{name} is the mean of s.{one.variable} within {float(one.radius)} km"
             for name, one in new.neighbourhoods.items()
+        ]
+        self._lines += [
+            f"s.{name} is seen: {one.scale}, error {one.error:g}, detection {one.detection or 0:g}"
+            for name, one in new.seen.items()
         ]
         declared = {*self.parameters, *self.noise, *self.variables, *self.outputs, *self.neighbourhoods}
         self._offered = [name for name in SUMMER if name in self.before.summer or name not in declared]

@@ -5,7 +5,7 @@ from functools import partial
 
 from gridsim.lanes.program import CELL, PARAMETER
 from gridsim.models.defining.definition import Definition
-from gridsim.models.defining.draft import Draft
+from gridsim.models.defining.draft import SPRAYING, Draft
 from gridsim.models.equations.model import EquationModel
 from gridsim.models.named import TIME
 from gridsim.models.parts import Integration
@@ -22,11 +22,19 @@ def _scope(draft: Draft[EquationModel], in_summer: bool) -> Scope:
     def derived(place: int, trace: Trace) -> Symbol:
         return trace.replay(base.derive)[place]
 
-    names = (*base.initial, *draft.states, "sprayed_area", "insecticide")[: None if not in_summer else -2]
+    names = [*base.initial, *draft.states, *(() if in_summer else SPRAYING)]
     known: dict[str, Source] = {name: reading(CELL, name, draft.variables[name].classes) for name in names}
     known |= {name: partial(derived, place) for place, name in enumerate(base.derived)}
-    refused = dict.fromkeys(("sprayed_area", "insecticide"), "is known only to outputs. Use s.larval_kill")
+    refused = dict.fromkeys(SPRAYING, "is known only to outputs. Use s.larval_kill")
     return draft.scope(known, refused, in_summer)
+
+
+def _opening(base: EquationModel) -> str:
+    if base.initial:
+        return f"a variant of {base.name}:"
+    roles = {"insects": base.insects, "insects_per": base.insects_per, "forest": base.forest_stock}
+    named = ", ".join(f"{role} = {state}" for role, state in roles.items() if state)
+    return f"{'rates' if base.integration else 'a yearly map'}, with {named}:"
 
 
 def with_equations(base: EquationModel, new: Definition) -> EquationModel:
@@ -56,13 +64,8 @@ def with_equations(base: EquationModel, new: Definition) -> EquationModel:
             faults[leaf] = draft.check(function, f'the process "{leaf.label}"', variable.limits).fault
     is_seasonal = base.integration and TIME in draft.reads[PARAMETER]
     draft.add_outputs(_scope(draft, False))
-    kind = "rates" if base.integration else "a yearly map"
     return draft.finished(
-        f"a variant of {base.name}:"
-        if base.initial
-        else f"{kind}, with the insects in s.{base.insects}"
-        + f" for each s.{base.insects_per}" * bool(base.insects_per)
-        + ":",
+        _opening(base),
         variables=states | {name: draft.variables[name] for name in (*base.derived, *draft.variables)},
         integration=Integration(_SEASON) if is_seasonal else base.integration,
         change=trace.program([*values.values()]),

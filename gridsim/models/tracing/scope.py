@@ -22,7 +22,7 @@ from gridsim.models.tracing.symbols import Trace, in_words
 Source = Callable[[Trace], Any]
 Function = Callable[..., Any]
 AsOutputs = Callable[[Any, Trace], Sequence[Any]]
-_LIBRARIES = (str(Path(__file__).parents[2]), *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
+_LIBRARIES = (Path(__file__).parents[2], *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
 
 
 class PlacedError(InputError):
@@ -114,7 +114,7 @@ def by_state(states: Mapping[str, int], stay_if_left_out: bool, elsewhere: Seque
 
 
 def is_users(file: str) -> bool:
-    return not file.startswith((*_LIBRARIES, "<frozen", "<__array_function__"))
+    return not (file.startswith("<frozen") or any(Path(file).is_relative_to(str(one)) for one in _LIBRARIES))
 
 
 def place_of(function: Any, frames: Sequence[traceback.FrameSummary] = ()) -> str:
