@@ -256,7 +256,8 @@ class YearlyFile(MapFile):
 
 def check_course(given: Any, allowed: tuple[float, float], info: ValidationInfo) -> Any:
     """What a value follows from year to year: points, or a file."""
-    given = given.to_frame(given.name or "value") if type(given).__name__ == "Series" else given
+    if type(given).__name__ == "Series":  # of pandas, whose index holds the years
+        given = given.rename_axis("year").to_frame(given.name or "value")
     if not isinstance(given, list) and names_a_file(given):
         return YearlyFile.model_validate(given, context=info.context)
     return check_curve(given, allowed, limits.SERIES_POINTS)

@@ -17,7 +17,7 @@ from gridsim.weather.settings import CLASSES, GOOD, POOR, Weather
 
 _NEARLY_ALL = 0.95  # of the summers
 _CLIMATE_YEARS = 30
-_AS_A_NUMBER = "To let more of it act, have a process or a parameter follow it as a number."
+_AS_A_NUMBER = " To let more of it act, have a process or a parameter follow it as a number."
 
 
 def _greatest(course: Any, summers: np.ndarray) -> float:
@@ -87,6 +87,7 @@ def _share_in(kind: int, setup: Setup, weather: Weather, degrees: float, years: 
 def _saturation(setup: Setup) -> Iterator[str]:
     weather, summers = setup.extreme_sections.weather, setup.summers(0, setup.years)
     degrees, last = weather.degrees_warmer(summers), summers[-_CLIMATE_YEARS:]
+    advice = "" if setup.model.own_reads(WARMING) else _AS_A_NUMBER
     for kind, farthest in ((GOOD, float(degrees.max())), (POOR, float(degrees.min()))):
         nearly_all = f"{_NEARLY_ALL:.0%} of summers or more are {CLASSES[kind]}"
         is_replayed = weather.first_year is not None and setup.record and setup.record.temperature is not None
@@ -97,7 +98,7 @@ def _saturation(setup: Setup) -> Iterator[str]:
         ):
             yield (
                 f"weather.file: from {last[0]}, {nearly_all}, so the three classes cannot follow its "
-                f"climate any further. {_AS_A_NUMBER}"
+                f"climate any further.{advice}"
             )
         elif farthest * (kind - 1) > 0 and _share_in(kind, setup, weather, farthest, summers) >= _NEARLY_ALL:
             low, high = 0.0, farthest
@@ -107,7 +108,7 @@ def _saturation(setup: Setup) -> Iterator[str]:
                 low, high = (low, middle) if is_past else (middle, high)
             yield (
                 f"weather.warming: it reaches {farthest:+.3g} °C, but at {high:+.1f} °C {nearly_all}, so the "
-                f"three classes can hardly respond past that. {_AS_A_NUMBER}"
+                f"three classes can hardly respond past that.{advice}"
             )
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gridsim.core.declarations import CurveParameter
+from gridsim.core.errors import InputError
 from gridsim.forest.ages import CLASS_YEARS
 from gridsim.landscape.kernels import flies_farther, longest_flight
 from gridsim.plots.map_sources import one_member
@@ -22,8 +23,10 @@ def ages(result: Result, member: int = 0, *, ax: Any = None) -> Figure:
     """The share of the land in each age class of fir, through time, for one member."""
     result = opened(result)
     member = member or int(result["realization"].values[0] if "realization" in result.coords else 0)
-    stack = one_member(result, member, "fir_area_map", {"output.age_classes": True})["fir_area_map"]
-    stack = stack.sel(mapped_realization=member)
+    maps = one_member(result, member, "fir_area_map", {"output.age_classes": True})
+    if "fir_area_map" not in maps:
+        raise InputError(f"the {result.attrs['model']} model has no fir, whose ages this figure draws.")
+    stack = maps["fir_area_map"].sel(mapped_realization=member)
     shares = np.array([np.nanmean(step.values, axis=(1, 2)) for step in stack])
     figure, (axes,) = sheet(ax, 1, 1, (7, 3.9), result.attrs["title"])
     axes.set(

@@ -196,6 +196,21 @@ def test_a_run_with_maps_by_year_repeats_from_its_result_and_is_the_same_on_a_cl
         gridsim.run("first.nc")
 
 
+def test_a_forecast_follows_a_yearly_file_and_a_record():
+    years, weather = YEARS[10:30], {"mode": "resample", "rule": {"rain_weight": 0}}
+    weather |= {"file": maps_by_year(random_maps(4, 12, 24), "tas", units="degC")}
+    model = {"name": "probe", "parameters": {"rain": 1}, "yearly": {"level": pd.Series(years / 100, years)}}
+    surveys = pd.DataFrame({"year": [1970, 1971], "row": 1, "column": 2, "moths": 1.0})
+    scenario = {"model": model, "landscape": LAND, "weather": weather, "forecast": {"filters": 16}}
+    result = gridsim.forecast(scenario, surveys, members=16, ahead=2)
+    np.testing.assert_allclose(result["level_read"][:, 0], [19.71, 19.72, 19.73], rtol=1e-5)
+    np.testing.assert_allclose(
+        cells(result["degrees_read_mean"][:1]), [random_maps(4, 12, 24)[21].ravel()], 1e-5
+    )
+    with pytest.raises(gridsim.InputError, match="needs 1980"):
+        gridsim.forecast(scenario, surveys, members=16, ahead=9)
+
+
 def test_a_real_projection_gives_the_warming_of_its_own_pixels(shared_data):
     from pyproj import Transformer
 
@@ -234,6 +249,8 @@ def table(**columns):
         ({"weather.warming": maps_by_year(random_maps(1, 280, 281), "x1", units="K")}, "holds temperatures"),
         ({"weather.warming": table(tmean=5.0)}, "holds temperatures"),
         ({"weather.warming": {"file": table(a=1.0), "baseline": [1900, 1930]}}, "no year of the baseline"),
+        ({"weather.warming": pd.DataFrame({"date": [22098, 22463], "a": 1})}, "numbers that are no dates"),
+        ({"weather.warming": pd.DataFrame({"date": ["1960-07-01", "1999-07-01"], "a": ["?1", 1]})}, "row 2"),
         ({"model.name": "probe"}, "reads the summer's temperature, and there is no weather.file"),
     ],
 )

@@ -151,6 +151,11 @@ def test_a_landscape_with_classes_is_written_out_and_gives_the_same_run():
     np.testing.assert_allclose(written["trees_map"], given["trees_map"], rtol=1e-5)
 
 
+def test_the_figure_of_fir_by_age_is_refused():
+    with pytest.raises(gridsim.InputError, match="has no fir"):
+        gridsim.plots.ages(run(1, 2, **scenario_with(RAGGED, edges="absorbing")))
+
+
 def test_outputs_follow_a_state_that_is_set():
     simulation = gridsim.Simulation(scenario_with(RAGGED, edges="absorbing"), members=1)
     simulation.set_state(trees=np.array([1, 2, 3])[:, None, None], wasps=simulation.state["hosts"] / 2)

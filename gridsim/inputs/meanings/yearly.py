@@ -15,6 +15,7 @@ from gridsim.core.notes import fact, guess
 from gridsim.core.settings import LARGEST, YearlyFile, outside
 from gridsim.inputs.formats import cf
 from gridsim.inputs.formats.gdal_rasters import raster_driver
+from gridsim.inputs.formats.headers import read_table
 from gridsim.inputs.formats.netcdf_maps import netcdf_layer
 from gridsim.inputs.formats.rasters import Raster, without_codes
 from gridsim.inputs.formats.rule import (
@@ -22,15 +23,16 @@ from gridsim.inputs.formats.rule import (
     RASTER,
     TABLE,
     Purpose,
+    accounted_for,
     check_keys,
+    chosen_rows,
     factor_to,
     in_units,
-    opened_table,
     stated_units,
     years_of_rows,
     years_or_dates,
 )
-from gridsim.inputs.formats.tables import words_of
+from gridsim.inputs.formats.tables import Table, words_of
 from gridsim.inputs.formats.units import says_nothing
 from gridsim.inputs.formats.vectors import vector_format
 from gridsim.inputs.meanings.maps import Quantity, completed, on_cells
@@ -68,14 +70,23 @@ def _unit_of_warmth(stated: str | None, source: YearlyFile, wanted: Quantity) ->
     return stated_temperature_unit(stated or "") if is_wanted else None
 
 
+def _years_in(table: Table) -> tuple[str, np.ndarray]:
+    dated = table.find(*_YEAR_NAMES) or next((n for n in table.names if years_or_dates(table, n)), None)
+    dated = dated or table.require("year")
+    if years_or_dates(table, dated) or not table.is_numeric(dated):
+        return dated, years_of_rows(table, dated)
+    if dated == table.find("date", "time"):
+        raise table.refusal(
+            dated, "holds numbers that are no dates. Save it with dates, or with a column year."
+        )
+    return dated, table.whole_numbers(dated, 1, 100_000)
+
+
 def _from_table(path: Path, source: YearlyFile, wanted: Quantity) -> _Found:
     check_keys(source, _YEARLY, TABLE)
-    with opened_table(path, source.sheet, source.where) as whole:
-        table = whole.without(source.ignore)
-        dated = table.find(*_YEAR_NAMES) or next((n for n in table.names if years_or_dates(table, n)), None)
-        dated = dated or table.require("year")
-        is_whole = table.is_numeric(dated) and not years_or_dates(table, dated)
-        years = table.whole_numbers(dated, 1, 100_000) if is_whole else years_of_rows(table, dated)
+    whole = read_table(path, source.sheet, heading=f"(?i){'|'.join(_YEAR_NAMES)}")
+    with accounted_for(chosen_rows(whole, source.where, source.ignore)) as table:
+        dated, years = _years_in(table)
         for index in np.setdiff1d(np.arange(len(years)), np.unique(years, return_index=True)[1])[:1]:
             raise table.fault(
                 index, dated, f"repeats {years[index]}. {_ONE_A_YEAR}, or choose rows with where."
@@ -218,7 +229,7 @@ def read_by_year(paths: list[Path], source: YearlyFile, grid: Grid, wanted: Quan
         raise InputError(f"{path}: has no years. Give a table with a column of years, or netCDF.")
     found = _from_netcdf(path, source, grid, wanted) if is_netcdf(path) else _from_table(path, source, wanted)
     if found.covered is not None and not found.covered.any():
-        raise InputError(f"{path}: no part of the landscape has data in every year. Check its crs.")
+        raise InputError(f"{path}: does not cover the landscape, or has a year with no data there.")
     order = [place for place in found.years.argsort() if np.isfinite(found.values[place]).any()]
     if not order:
         raise InputError(f"{path}: has no values.")
