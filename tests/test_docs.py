@@ -11,7 +11,7 @@ from docs.scripts.reference import pages
 from tests.support import ROOT, command, write
 
 # What only the other extras bring. The pages name no more than `gis`, or for the study `analysis`.
-OTHER_EXTRAS = ("SALib", "cma", "emcee", "pymoo", "bokeh", "geopandas", "odf", "openpyxl", "jax")
+OTHER_EXTRAS = ("SALib", "cma", "emcee", "pymoo", "bokeh", "geopandas", "odf", "openpyxl")
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from gridsim.core.errors import InputError, suggestion
 from gridsim.core.keys import key_of, steps_of
 from gridsim.experiments.varying import takes_whole_numbers
 from gridsim.scenario.scenario import Scenario, Source, prepared, sections_of
+from gridsim.scenario.stored import as_attribute
 from gridsim.version import __version__
 
 CURVE_FACTORS = (0.8, 1.2)
@@ -123,6 +124,8 @@ class Space:
         }
         title = self._sections.title or self._scenario.name
         attributes = {"title": title, "scenario": self._scenario.to_toml(), "gridsim_version": __version__}
+        model = self._sections.model.definition
+        attributes |= as_attribute({model.name: model.own.arithmetic} if model.own else {})
         return xr.Dataset(ranges, {"parameter": self.keys}, attributes)
 
 

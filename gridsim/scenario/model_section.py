@@ -62,12 +62,9 @@ def _by_class(declared: State, given: Any, info: ValidationInfo) -> list[Any]:
         )
     checked = []
     for place, default in enumerate(declared.default):
+        one_class = replace(declared, default=default, classes=0)
         with within(f"[{place}]"):
-            checked.append(
-                _checked(
-                    replace(declared, default=default, classes=0), given if is_number else given[place], info
-                )
-            )
+            checked.append(_checked(one_class, given if is_number else given[place], info))
     return checked
 
 
@@ -87,10 +84,9 @@ def _with_defaults(
     values = {
         name: given.get(name, preset.get(name, declared.default)) for name, declared in declarations.items()
     }
-    of_others = {
-        name: value for name, value in given.items() if isinstance(value, float)
-    }  # a sweep may vary them
-    values = {name: value for name, value in (values | of_others).items() if value is not None}
+    # These may belong to another swept model, and the sweep may vary them.
+    numbers = {name: value for name, value in given.items() if isinstance(value, float)}
+    values = {name: value for name, value in (values | numbers).items() if value is not None}
     return {name: Focus(**value) if isinstance(value, dict) else value for name, value in values.items()}
 
 
@@ -163,9 +159,7 @@ class Model(Settings):
         if "name" not in info.data:
             return given
         model = find_model(info.data["name"])
-        declared = {
-            name: one for other in _swept(info) for name, one in other.parameters.items()
-        } | model.parameters
+        declared = {name: one for own in (*_swept(info), model) for name, one in own.parameters.items()}
         return _checked_table(declared, given, f"parameter for the {model.name} model", info)
 
     @field_validator("yearly")

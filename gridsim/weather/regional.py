@@ -113,7 +113,7 @@ def _cut_fields(
     across: np.ndarray,
     row_ends: np.ndarray,
     columns: np.ndarray,
-    shifts: np.ndarray,
+    shifts: np.ndarray | None,
     scratch: np.ndarray,
 ) -> None:
     """All are by vector, and last by lane. `nearest` gets each summer's least gap from a cut."""
@@ -139,7 +139,7 @@ def _cut_fields(
                     of_row[mode] = _dot(own_down + row * tall, noise + mode, tall, wide)
                 for cell in range(item(row_ends, row), item(row_ends, row + 1)):
                     field = _dot(own_across + item(columns, cell) * wide, of_row, wide, 1)
-                    if shifts.shape[1] > 1:
+                    if shifts is not None:  # the compiler settles this
                         field += item(shifts, (summer - vector * years) * cells + cell)
                     kind = where(field >= high, 2, where(field >= low, 1, 0))
                     write_classes(classes, (summer * cells + cell) * WIDTH, kind)
@@ -163,17 +163,8 @@ def _in_vectors(distance: Any, summers: Summers, grid: Grid, shifts: np.ndarray)
     )
     row_ends = np.cumsum([0, *grid.mask.sum(axis=1)])
     own = Summers(by_vector(summers.keys, members, np.uint64), *rounded)
-    _cut_fields(
-        classes,
-        nearest,
-        own,
-        down,
-        across,
-        row_ends,
-        grid.columns.copy(),
-        shifts.astype(np.float32, "C"),
-        scratch,
-    )
+    by_cell = shifts.astype(np.float32, "C") if shifts.shape[1] > 1 else None
+    _cut_fields(classes, nearest, own, down, across, row_ends, grid.columns.copy(), by_cell, scratch)
     doubtful = np.argwhere(nearest < _DOUBT)
     for some in np.array_split(doubtful, 1 + len(doubtful) * grid.mask.size // _VALUES_AT_ONCE):
         vector, year, lane = some.T

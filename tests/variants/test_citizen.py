@@ -91,6 +91,7 @@ def test_a_search_a_cluster_and_the_live_page_find_its_parameters(client):
     asked = {"sensitivity": {"vary": {"appetite": [], "spruce_foliage": [25_000, 25_001]}, "samples": 16}}
     indices = gridsim.sensitivity(SMALL | asked, metric="egg_density")
     assert indices["total"].sel(parameter="model.parameters.appetite") > 0.5
+    assert "p.appetite" in indices.attrs["model_arithmetic"]
     assert "model.parameters.appetite" in [
         one.key for one in controls.model_controls(gridsim.Scenario(SMALL))
     ]

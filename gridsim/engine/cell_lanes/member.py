@@ -199,15 +199,14 @@ class LargeMember:
         shared = Shared(span, whole, self._tables, notes)
         passes = _Passes(self._setup, source, shared, self._scratch_from, share)
         flights, means, own = self.stencils.flights, self.stencils.means, self._setup.model.own
+        nearby = self._scratch.nearby.reshape(len(means), maps.shape[2])
 
         def decide_spraying(_: None, now: Now) -> None:
             if means or (self._noise and own and own.rules):  # last year's autumn may still read them
                 passes.catch_up()
             if self._noise:
                 self._noise.fill(self._scratch.noise, int(now.calendar_year))
-            for (name, mean), row in zip(
-                means, self._scratch.nearby.reshape(len(means), maps.shape[2]), strict=True
-            ):
+            for (name, mean), row in zip(means, nearby, strict=True):
                 mean.take(self.values_of(name), row, share)
             if rows_needed(self._tables.spraying):  # budgets and plots look at every cell
                 passes.catch_up()

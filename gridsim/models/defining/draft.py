@@ -1,6 +1,6 @@
 """A model while a definition is being added to it: what annual models and equations have in common."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
@@ -64,6 +64,22 @@ def _total_of(name: str, state: State) -> Output:
     return Output(lambda s, _: sum(getattr(s, name)), state.units, described)
 
 
+def _declarations_in_words(
+    new: Definition, parameters: Mapping[str, Parameter], states: Mapping[str, State]
+) -> Iterator[str]:
+    """Results store this text, so its form must stay as it is."""
+    yield from (f"p.{name} = {one.default}" for name, one in parameters.items())
+    yield from (f"s.{name} starts at {one.default}" for name, one in states.items())
+    for name, noise in new.noise.items():
+        yield f"p.{name} is noise, correlated over {float(noise.correlation_distance or 0)} km"
+    for name, flight in new.flights.items():
+        yield f"s.{name} flies {float(flight.mean_distance)} km, {tidy(flight.kernel)}"
+    for name, nearby in new.neighbourhoods.items():
+        yield f"s.{name} is the mean of s.{nearby.variable} within {float(nearby.radius)} km"
+    for name, seen in new.seen.items():
+        yield f"s.{name} is seen: {seen.scale}, error {seen.error:g}, detection {seen.detection or 0:g}"
+
+
 class Draft(Generic[Model]):
     """It starts with the declarations. Functions are added one by one, and `finished` gives the model."""
 
@@ -82,24 +98,7 @@ class Draft(Generic[Model]):
         self.outputs = totals | dict(new.outputs)
         self.neighbourhoods = {**base.neighbourhoods, **new.neighbourhoods}
         self.reads = {CELL: set[str](), PARAMETER: set(self.before.reads)}
-        self._lines = [f"p.{name} = {one.default}" for name, one in added.items()]
-        self._lines += [f"s.{name} starts at {one.default}" for name, one in self.states.items()]
-        self._lines += [
-            f"p.{name} is noise, correlated over {float(one.correlation_distance or 0)} km"
-            for name, one in new.noise.items()
-        ]
-        self._lines += [
-            f"s.{name} flies {float(one.mean_distance)} km, {tidy(one.kernel)}"
-            for name, one in new.flights.items()
-        ]
-        self._lines += [
-            f"s.{name} is the mean of s.{one.variable} within {float(one.radius)} km"
-            for name, one in new.neighbourhoods.items()
-        ]
-        self._lines += [
-            f"s.{name} is seen: {one.scale}, error {one.error:g}, detection {one.detection or 0:g}"
-            for name, one in new.seen.items()
-        ]
+        self._lines = list(_declarations_in_words(new, added, self.states))
         declared = {*self.parameters, *self.noise, *self.variables, *self.outputs, *self.neighbourhoods}
         self._offered = [name for name in SUMMER if name in self.before.summer or name not in declared]
 
