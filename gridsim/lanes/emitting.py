@@ -44,11 +44,8 @@ class _Emitter:
         waiting = [number]
         while waiting:
             node = self.nodes[waiting[-1]]
-            eager = (
-                one
-                for place, one in enumerate(operands_of(node))
-                if not (node[0] == "where" and place and self.costly[one])
-            )
+            may_skip = node[0] == "where" and (self.costly[node[2]] or self.costly[node[3]])
+            eager = operands_of(node)[: 1 if may_skip else None]
             if waiting[-1] in self.values:
                 waiting.pop()
             elif missing := [one for one in eager if one not in self.values]:
@@ -76,8 +73,8 @@ class _Emitter:
 
     def _if_needed(self, node: int, mask: Any) -> Any:
         """Skip a costly branch that no lane takes."""
-        if node in self.values:
-            return self.values[node]
+        if node in self.values or not self.costly[node]:
+            return self.value(node)
         result = cgutils.alloca_once_value(self.builder, instructions.constant(0))
         outside = dict(self.values)
         with self.builder.if_then(instructions.any_lane(self.builder, mask)):
