@@ -52,7 +52,7 @@ class Batch(ABC):
     def set_values(self, name: str, values: np.ndarray) -> None: ...
 
     @abstractmethod
-    def fork(self, setup: Setup, members: Members | None) -> Self:
+    def fork(self, setup: Setup, members: Members | None, crew: Crew) -> Self:
         """In the same state, under a setup that records the same. `members` bring other values or weather.
 
         The two share their scratch memory, so they must take turns.

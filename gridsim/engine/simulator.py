@@ -91,6 +91,16 @@ class Simulator:
         for batch, places in self._parts():
             batch.set_values(name, self._for_each_member(values)[..., places])
 
+    def set_all(self, state: CellValues, crew: Crew) -> None:
+        """Threads share the variables, once the members have their memory."""
+        pairs = list(state.items())
+
+        def set_some(low: int, high: int) -> None:
+            for name, values in pairs[low:high]:
+                self.set_values(name, values)
+
+        crew.share(len(pairs) if self._batches else 1, set_some, len(pairs))
+
     def recount(self, crew: Crew) -> None:
         """Work out anew the variables that follow from others."""
         for batch in self._batches:
@@ -108,6 +118,7 @@ class Simulator:
         setup: Setup | None = None,
         values: Mapping[str, np.ndarray] | None = None,
         replicates: np.ndarray | None = None,
+        crew: Crew | None = None,
     ) -> "Simulator":
         """In the same state, perhaps with other settings, varied values or weather. The two take turns."""
         members, is_alike = self.members, values is None and replicates is None
@@ -116,7 +127,8 @@ class Simulator:
             members = replace(members, values={**members.values, **(values or {})}, replicates=own)
         twin = Simulator(self.layout.under(setup) if setup else self.layout, members, self._batch_members)
         for batch, places in self._parts():
-            twin._batches.append(batch.fork(twin.setup, None if is_alike else members.some(places)))
+            others = None if is_alike else members.some(places)
+            twin._batches.append(batch.fork(twin.setup, others, crew or Crew()))
         return twin
 
     def at_rest(self) -> Members:

@@ -27,7 +27,7 @@ def years_ahead(
     simulator: Simulator, crew: Crew, name: str, years: int, values: Values | None = None
 ) -> Iterator[np.ndarray]:
     """Of one variable, perhaps under other values of the varied keys. The simulator stays where it is."""
-    twin = simulator.fork(values=values) if years else simulator
+    twin = simulator.fork(values=values, crew=crew) if years else simulator
     for _ in range(years):
         twin.advance(1, crew)
         yield twin.values_of(name)

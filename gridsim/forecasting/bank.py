@@ -17,25 +17,26 @@ from gridsim.engine.setup import Members, Setup
 from gridsim.engine.simulator import Simulator
 from gridsim.ensemble.stops import Visit, stopping_layout
 from gridsim.forecasting.bank_stops import (
-    SIZE,
     SPIN_YEARS,
     BankLesson,
     Following,
+    Picking,
     Report,
     SpinUp,
     starting_forest,
 )
-from gridsim.forecasting.lessons import Correction
+from gridsim.forecasting.earlier_weights import EarlierWeighing
+from gridsim.forecasting.kernels.adjusting import SIZE
+from gridsim.forecasting.lessons import GROUP, Correction, Forecasts
+from gridsim.forecasting.patches import LEADS
 from gridsim.forecasting.preparing import ForecastProblem
 from gridsim.forecasting.prior import DETECTION, ERROR, LOCALISATION, OF_FILTER
+from gridsim.forecasting.stacking import drawn
 from gridsim.forecasting.stored_bank import BankState, History, as_arrays, from_arrays
-from gridsim.forecasting.track_record import TrackRecord
-from gridsim.forecasting.weights import drawn
+from gridsim.forecasting.weights import Weighing, first_weights
 from gridsim.models.contract import CellValues
 from gridsim.observing.evidence import sightings_of
 from gridsim.weather.settings import Weather
-
-FILTERS_A_TASK = 8
 
 
 class _Layouts(NamedTuple):
@@ -54,8 +55,15 @@ def _as_in_first_summer(setup: Setup) -> Setup:
     return replace(setup, sections=setup.sections.with_(model=model.with_(yearly=yearly)))
 
 
+def _in_one_batch(layout: Layout, members: Members) -> Simulator:
+    """Threads share its vectors of members. Where lanes are cells, each thread needs a batch."""
+    return Simulator(layout, members, None if layout.lanes_are_cells else len(members))
+
+
 class Bank:
-    def __init__(self, problem: ForecastProblem) -> None:
+    """On threads it is one simulator, since only one of them at a time can run Python."""
+
+    def __init__(self, problem: ForecastProblem, is_local: bool) -> None:
         assert problem.prior is not None
         self.problem, self.prior, experiment = problem, problem.prior, problem.past
         setup, model = experiment.setup, problem.observable.insects_alone or experiment.given.model.definition
@@ -75,20 +83,25 @@ class Bank:
         self._hidden = (model.observable or problem.observable).hidden
         self._shared = [name for name in learning.model.state if name not in problem.observable.from_forest]
         self.places = self.prior.draws(problem.filters, setup.seed)
-        self.record = TrackRecord.empty(problem.filters)
-        self.weights = np.full(problem.filters, 1 / problem.filters)
+        self.tasks = 1 if is_local else problem.filters // GROUP
+        self._size = problem.filters // self.tasks * SIZE  # members of a task
+        self.weighing = self._weighing({})
+        self.weights = first_weights(self.prior.teams(problem.filters))
         self.history = History(
             np.empty(0, int), np.empty((0, experiment.grid.cells), np.float32), np.empty(0)
         )
         self._followers = [self._following(None, 0)]
         self._filters: list[Simulator] = []
         self._spreads: tuple[str, ...] = ()
+        self._forest: CellValues = {}
         if problem.stored:
             self._take_over(problem.stored, 0)
 
-    @property
-    def tasks(self) -> int:
-        return self.problem.filters // FILTERS_A_TASK
+    def _weighing(self, arrays: dict[str, Any]) -> Weighing | EarlierWeighing:
+        problem = self.problem
+        if problem.method == 1:
+            return EarlierWeighing(problem.filters, problem.variable, arrays)
+        return Weighing(self.prior.teams(problem.filters), problem.patches, arrays)
 
     @property
     def _is_light(self) -> bool:
@@ -101,20 +114,20 @@ class Bank:
         own = replace(
             members, values=members.values | usual, state=state or members.state, years_done=years_done
         )
-        return Simulator(self.layouts.followers, own)
+        return _in_one_batch(self.layouts.followers, own)
 
     def _own(self, task: int) -> dict[str, np.ndarray]:
-        return self.prior.values(self.places[task * FILTERS_A_TASK : (task + 1) * FILTERS_A_TASK])
+        return self.prior.values(np.split(self.places, self.tasks)[task])
 
     def _members(self, task: int, state: CellValues | None = None, years_done: int = 0) -> Members:
-        experiment, count = self.problem.past, FILTERS_A_TASK * SIZE
+        experiment, count = self.problem.past, self._size
         numbers = task * count + np.arange(count)
         values = experiment.design.values(numbers * 0, numbers % experiment.members, experiment.members)
         values |= {key: np.repeat(own, SIZE) for key, own in self._own(task).items() if key not in OF_FILTER}
         return Members(task * count, numbers, values, state, years_done)
 
     def _filters_of(self, task: int, state: CellValues | None = None, years_done: int = 0) -> Simulator:
-        return Simulator(self.layouts.filters, self._members(task, state, years_done))
+        return _in_one_batch(self.layouts.filters, self._members(task, state, years_done))
 
     def _correction(self, task: int) -> Correction:
         return Correction(self._hidden, self._own(task)[LOCALISATION], by_rank=True)
@@ -143,8 +156,12 @@ class Bank:
         first = None
         if self._is_light:
             first = {name: usual[name][..., :1] * cells for name in self._shared if name in usual} | start
-        long_runs = [Simulator(self.layouts.long_run, self._members(task, first)) for task in tasks]
-        states = visit(long_runs, [SpinUp(self._correction(task)) for task in tasks])
+        long_runs = [_in_one_batch(self.layouts.long_run, self._members(task, first)) for task in tasks]
+        unrun = np.zeros((self.problem.filters, SIZE), bool)
+        for team in self.prior.teams(self.problem.filters)[1:]:
+            unrun[team, : SIZE // 2] = True
+        parts = np.split(unrun.ravel(), self.tasks)
+        states = visit(long_runs, [SpinUp(self._correction(task), parts[task]) for task in tasks])
         self._filters = [
             self._filters_of(task, state | start) for task, state in zip(tasks, states, strict=True)
         ]
@@ -153,25 +170,35 @@ class Bank:
         problem, own, kinds = self.problem, self._own(task), self.problem.observable.observations
         surveys = [one for one in problem.surveys if one.year == year]
         factors, area = (own[ERROR], own[DETECTION]), problem.past.grid.cell_area
-        sightings = [pair for one in surveys for pair in sightings_of(one, kinds, *factors, area)]
-        surveyed = {*self.record.latest, *(one.variable for one in surveys)}
+        sightings = [
+            pair for one in surveys for pair in sightings_of(one, kinds, *factors, area, problem.method)
+        ]
+        surveyed = {*self.weighing.surveyed, *(one.variable for one in surveys)}
         so_far = {name: kind for name, kind in kinds.items() if name in surveyed}
-        return BankLesson(self._correction(task), sightings, self._spreads, so_far, problem.variable)
+        correction, summary = self._correction(task), self.weighing.summary
+        return BankLesson(
+            correction, self._forest, sightings, self._spreads, so_far, problem.variable, summary
+        )
 
-    def _values_of(self, name: str, members: np.ndarray) -> np.ndarray:
-        tasks, places = np.divmod(members, FILTERS_A_TASK * SIZE)
-        parts = [self._filters[task].values_of(name, places[tasks == task]) for task in np.unique(tasks)]
-        return np.concatenate(parts, axis=-1)[..., np.argsort(np.argsort(tasks, kind="stable"))]
+    def _picked(self, visit: Visit, forecasts: list[dict[int, np.ndarray]]) -> dict[Any, np.ndarray]:
+        """The insects that the forecast's members follow by name, and their forecasts by lead."""
+        tasks, places = np.divmod(self._chosen(), self._size)
+        stops = [Picking(self._shared, own, places[tasks == task]) for task, own in enumerate(forecasts)]
+        parts, order = visit(self._filters, stops), np.argsort(np.argsort(tasks, kind="stable"))
+        if len(parts) == 1:
+            return parts[0]
+        return {key: np.concatenate([part[key] for part in parts], axis=-1)[..., order] for key in parts[0]}
 
     def _weigh(self, year: int, reports: list[Report]) -> None:
         problem, before = self.problem, self.weights
         forecasts = {
-            key: np.concatenate([one.forecasts[key] for one in reports]) for key in reports[0].forecasts
+            key: np.concatenate([one.forecasts[key] for one in reports]) if reports[1:] else own
+            for key, own in reports[0].forecasts.items()
         }
         parts = zip(*((one.means, one.log_likelihoods, one.broken) for one in reports), strict=True)
         means, likelihoods, broken = map(np.concatenate, parts)
-        self.weights = self.record.weigh(
-            year, problem.surveys, problem.observable.observations, forecasts, problem.variable, broken
+        self.weights = self.weighing.weigh(
+            year, problem.surveys, problem.observable.observations, forecasts, broken
         )
         if year >= problem.first_survey:
             fit = np.logaddexp.reduce(np.log(before + 1e-300) + likelihoods) if forecasts else 0.0
@@ -188,28 +215,22 @@ class Bank:
             name for name in self._shared if name not in passing or (is_sprayed and name == "defoliation")
         ]
 
-    def learn(self, visit: Visit, year: int, ahead: int) -> list[np.ndarray]:
-        """Advance to this year and take in its surveys. Returns the years ahead, by (cell, member)."""
+    def learn(self, visit: Visit, here: Visit, year: int, ahead: int, is_judged: bool) -> Forecasts:
+        """Advance to this year and take in its surveys. `here` visits without leaving this process."""
         problem = self.problem
         if not self._filters and problem.past.saved:
             self._begin_from_saved()
         elif not self._filters:
             self._begin_anew(visit)
-        self._weigh(year, visit(self._filters, [self._lesson(task, year) for task in range(self.tasks)]))
-        chosen, self._spreads = self._chosen(), ()
-        insects = {name: self._values_of(name, chosen) for name in self._shared}
+        reports = visit(self._filters, [self._lesson(task, year) for task in range(self.tasks)])
+        self._weigh(year, reports)
+        picked, self._spreads = self._picked(here, [one.members if is_judged else {} for one in reports]), ()
+        issued = {lead: picked.pop(lead) for lead in LEADS if lead in picked}
         following = Following(
-            insects, self.parameters(), problem.observable.from_forest, problem.variable, ahead
+            picked, self.parameters(), problem.observable.from_forest, problem.variable, ahead
         )
-        ((forest, coming),) = visit(self._followers, [following])
-        self._give(forest)
-        return coming
-
-    def _give(self, forest: CellValues) -> None:
-        self._forest = forest
-        for simulator in self._filters:
-            for name, values in forest.items():
-                simulator.set_values(name, values)
+        ((self._forest, coming),) = visit(self._followers, [following])
+        return Forecasts(coming, issued)
 
     def _chosen(self) -> np.ndarray:
         """The member of the bank that each of the forecast's members follows."""
@@ -226,19 +247,18 @@ class Bank:
 
     def learned(self) -> BankState:
         """All but the followers' state."""
-        everyone, state = np.arange(len(self.weights) * SIZE), {}
+        state = {}
         for name in self._kept():
-            values = self._values_of(name, everyone)
+            values = np.concatenate([one.values_of(name) for one in self._filters], axis=-1)
             state[name] = values[..., :1] if (values == values[..., :1]).all() else values
-        return BankState(self.places, self.weights, state, self._forest, self.record, self.history)
+        return BankState(self.places, self.weights, state, self._forest, self.weighing.arrays(), self.history)
 
     def _take_over(self, bank: BankState, years_done: int) -> None:
         self.places, self.weights = bank.places, bank.weights
-        self.record, self.history = bank.record, bank.history
-        whole, count = Members(0, np.arange(len(self.weights) * SIZE), {}, bank.state), FILTERS_A_TASK * SIZE
+        self.weighing, self.history, self._forest = self._weighing(bank.record), bank.history, bank.forest
+        whole, count = Members(0, np.arange(len(self.weights) * SIZE), {}, bank.state), self._size
         states = (whole.some(slice(first, first + count)).state for first in range(0, len(whole), count))
         self._filters = [self._filters_of(task, state, years_done) for task, state in enumerate(states)]
-        self._give(bank.forest)
 
     def arrays(self) -> dict[str, Any]:
         return {"bank": as_arrays(self.learned()), "followers": self.state()}

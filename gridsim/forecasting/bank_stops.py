@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,40 +10,40 @@ from gridsim.engine.crew import Crew
 from gridsim.engine.setup import Values
 from gridsim.engine.simulator import MemberFailed, Simulator
 from gridsim.ensemble.stops import years_ahead
-from gridsim.forecasting.lessons import Correction, Sightings
-from gridsim.forecasting.weights import LEADS
+from gridsim.forecasting.kernels.adjusting import SIZE
+from gridsim.forecasting.lessons import GROUP, Correction, Sightings
 from gridsim.models.contract import CellValues
 from gridsim.observing.observation import Observation
 
-SIZE = 16  # members of one filter
 _SETTLING, _PHASE_YEARS, _PHASES = 18, 6, 8
 SPIN_YEARS = _SETTLING + _PHASE_YEARS * _PHASES
 
 
-def for_scoring(values: np.ndarray, kind: Observation) -> np.ndarray:
-    """On a scale where errors are about as large as those of a share."""
-    if kind.seen.scale == "logit":
-        return values
-    if kind.seen.scale == "linear":
-        return values * (0.15 / kind.seen.error)
-    return 0.15 * np.log1p(values / (3 * (kind.seen.detection or 0.3)))
+class Summary(Protocol):
+    """What a way of weighing keeps of each filter's forecasts, so many years ahead."""
+
+    @property
+    def leads(self) -> tuple[int, ...]: ...
+
+    def __call__(self, values: np.ndarray, kind: Observation, crew: Crew) -> np.ndarray: ...
 
 
 def _advance(simulator: Simulator, crew: Crew, years: int = 1) -> np.ndarray:
     """A member whose parameters break the model takes a sound one's state. Returns the filters with any."""
-    failed = simulator.advance(years, crew, may_fail=True).failures.steps > 0
-    if failed.all():
+    failed = (simulator.advance(years, crew, may_fail=True).failures.steps > 0).reshape(-1, GROUP * SIZE)
+    if failed.all(axis=1).any():
         raise MemberFailed(
             "every draw of the parameters broke the model. Narrow their bounds, or set "
             'forecast.learn = "none".'
         )
+    members = np.arange(failed.size).reshape(failed.shape)
+    donors = np.where(failed, members[:, :1] + failed.argmin(axis=1)[:, None], members).ravel()
     for name in simulator.setup.model.state if failed.any() else ():
-        values = simulator.values_of(name)
-        simulator.set_values(name, np.where(failed, values[..., [failed.argmin()]], values))
+        simulator.set_values(name, simulator.values_of(name)[..., donors])
     return failed.reshape(-1, SIZE).sum(axis=1) > 0
 
 
-def _by_filter(values: np.ndarray) -> np.ndarray:
+def by_filter(values: np.ndarray) -> np.ndarray:
     """Means by (filter, cell)."""
     return np.einsum("cfm->fc", values.reshape(len(values), -1, SIZE)) * np.float32(1 / SIZE)
 
@@ -53,22 +53,29 @@ class SpinUp:
     """A stop. Its report is a state in which each filter's members come from all phases of a long run."""
 
     correction: Correction
+    unrun: np.ndarray  # the members that keep the model's own start, which no long run may come near
 
     def __call__(self, simulator: Simulator, crew: Crew) -> CellValues:
+        def take(chosen: np.ndarray) -> None:
+            def take_some(low: int, high: int) -> None:
+                for name in list(state)[low:high]:
+                    np.copyto(state[name], simulator.values_of(name), where=chosen & ~self.unrun)
+
+            crew.share(len(state), take_some, len(state))
+
         _advance(simulator, crew)
-        self.correction.shake(simulator, "spread")
-        _advance(simulator, crew, _SETTLING - 1)
-        state = simulator.state()
-        for phase in range(1, _PHASES):
-            _advance(simulator, crew, _PHASE_YEARS)
-            for name, values in state.items():
-                values[..., phase::_PHASES] = simulator.values_of(name)[..., phase::_PHASES]
+        self.correction.shake(simulator, crew, "spread")
+        state, phases = simulator.state(), np.arange(len(self.unrun)) % _PHASES
+        for phase in range(_PHASES):
+            _advance(simulator, crew, _PHASE_YEARS if phase else _SETTLING - 1)
+            take(phases == phase)
         return state
 
 
 class Report(NamedTuple):
     means: np.ndarray  # of the variable that is forecast, by (filter, cell)
     forecasts: dict[tuple[str, int], np.ndarray]  # by observation and lead, for scoring
+    members: dict[int, np.ndarray]  # of the variable that is forecast, by lead
     log_likelihoods: np.ndarray
     broken: np.ndarray
 
@@ -78,27 +85,52 @@ class BankLesson:
     """A stop: advance a year, take in its surveys, and forecast all that has been surveyed so far."""
 
     correction: Correction
+    forest: CellValues  # last year's, which all members share
     sightings: Sightings
     spreads: tuple[str, ...]  # variables in which the members are still alike
     kinds: Mapping[str, Observation]
     variable: str
+    summary: Summary
 
     def __call__(self, simulator: Simulator, crew: Crew) -> Report:
-        self.correction.shake(simulator, "drift")
+        simulator.set_all(self.forest, crew)
+        self.correction.shake(simulator, crew, "drift")
         broken = _advance(simulator, crew)
         alike = {name: self.correction.hidden[name] for name in self.spreads}
-        replace(self.correction, hidden=alike).shake(simulator, "spread")
-        fits = np.zeros(len(broken))
+        replace(self.correction, hidden=alike).shake(simulator, crew, "spread")
+        fits, members, done = np.zeros(len(broken)), {}, 0
+        forecasts: dict[tuple[str, int], np.ndarray] = {}
         if self.sightings:
-            fits = self.correction.apply(simulator, crew, self.sightings)
-        forecasts = {}
-        twin = simulator.fork() if self.sightings else simulator
-        for lead in range(max(LEADS) + 1 if self.sightings else 0):
-            if lead:
-                broken |= _advance(twin, crew)
-            for name, kind in self.kinds.items() if lead in LEADS else ():
-                forecasts[name, lead] = _by_filter(for_scoring(twin.values_of(name), kind))
-        return Report(_by_filter(simulator.values_of(self.variable)), forecasts, fits, broken)
+            fits, twin = self.correction.apply(simulator, crew, self.sightings), simulator.fork(crew=crew)
+            for lead in self.summary.leads:
+                if lead:
+                    broken |= _advance(twin, crew, lead - done)
+                maps, done = {name: twin.values_of(name) for name in {*self.kinds, self.variable}}, lead
+                forecasts |= {
+                    (name, lead): self.summary(maps[name], kind, crew) for name, kind in self.kinds.items()
+                }
+                members[lead] = maps[self.variable]
+        return Report(by_filter(simulator.values_of(self.variable)), forecasts, members, fits, broken)
+
+
+@dataclass(frozen=True)
+class Picking:
+    """A stop. Its report is some members' values of these variables, and of these forecasts by lead."""
+
+    names: list[str]
+    forecasts: Mapping[int, np.ndarray]
+    members: np.ndarray
+
+    def __call__(self, simulator: Simulator, crew: Crew) -> dict[Any, np.ndarray]:
+        keys, picked = list[str | int]([*self.names, *self.forecasts]), {}
+
+        def pick_some(low: int, high: int) -> None:
+            for key in keys[low:high]:
+                values = simulator.values_of(key) if isinstance(key, str) else self.forecasts[key]
+                picked[key] = values.take(self.members, axis=-1)
+
+        crew.share(len(keys), pick_some, len(keys))
+        return picked
 
 
 @dataclass(frozen=True)
@@ -116,8 +148,7 @@ class Following:
 
     def __call__(self, simulator: Simulator, crew: Crew) -> tuple[CellValues, list[np.ndarray]]:
         simulator.advance(1, crew)
-        for name, values in self.insects.items():
-            simulator.set_values(name, values)
+        simulator.set_all(self.insects, crew)
         forest = {name: simulator.values_of(name).mean(axis=-1, keepdims=True) for name in self.from_forest}
         return forest, list(years_ahead(simulator, crew, self.variable, self.ahead, self.values))
 

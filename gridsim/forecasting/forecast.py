@@ -17,15 +17,17 @@ from gridsim.core.notes import warn
 from gridsim.core.opening import attribute_of, is_no_spray_plan
 from gridsim.ensemble.job import Job, job_for
 from gridsim.ensemble.pieces import fill
-from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.study import Study
+from gridsim.forecasting.assumed import assumed_spraying
 from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.learning import learn_through, learner_for
+from gridsim.forecasting.lessons import Forecasts
 from gridsim.forecasting.needs import needs_of
 from gridsim.forecasting.outlook import own_record, uncertainty, what_was_learned
-from gridsim.forecasting.preparing import ForecastProblem, prepare, shortcuts_for
-from gridsim.forecasting.stored_bank import store_bank
+from gridsim.forecasting.preparing import ForecastProblem, problem_of, shortcuts_for
+from gridsim.forecasting.stored_bank import PAST_FORECASTS, store_bank, store_group
 from gridsim.forecasting.surveys import Surveys
+from gridsim.forecasting.track_record import TrackRecord
 from gridsim.results.saved_state import HeldState, learned_entries
 from gridsim.results.writer import append
 from gridsim.scenario.scenario import Source, prepared
@@ -55,11 +57,18 @@ def _surveyed_years(problem: ForecastProblem) -> str:
 
 def _write(problem: ForecastProblem, job: Job, path: Path) -> None:
     job.require(needs_of(problem, is_hindcast=False), path.parent)
-    learner, past, last = learner_for(problem), problem.past, problem.surveys[-1].year
-    learn_through(learner, last, job)
+    learner, past, last = learner_for(problem, job), problem.past, problem.surveys[-1].year
+    record = TrackRecord(
+        problem.observable.observations[problem.variable], problem.patches, problem.past_forecasts
+    )
+
+    def judge(year: int, forecasts: Forecasts) -> None:
+        record.note(year, problem.surveys, forecasts.issued)
+
+    learn_through(learner, last, job, judge, record.arrays, is_judged=problem.method > 1)
     state, values = learner.state(), learner.parameters()
     bank = learner if isinstance(learner, Bank) else None
-    record, warnings = own_record(bank)
+    lines, warnings = own_record(problem, record, bank)
     learned, kept = (list(what_was_learned(bank)), bank.learned()) if bank else ([], None)
     del learner, bank
     output = (job.outputs.path if job.outputs else Path("forecast.nc")).resolve()
@@ -67,7 +76,8 @@ def _write(problem: ForecastProblem, job: Job, path: Path) -> None:
         HeldState(output, past.origin, last, past.members, False, values, None, state)
     )
     fill(Study([experiment]), job.aside(), path)
-    warn(*warnings)
+    assumed = assumed_spraying(experiment, path)
+    warn(*assumed, *warnings)
     attributes = {
         "fingerprint": problem.identity().fingerprint,
         "forecast_variable": problem.variable,
@@ -75,13 +85,16 @@ def _write(problem: ForecastProblem, job: Job, path: Path) -> None:
         "surveyed_years": _surveyed_years(problem),
         "fitted_years": fitted_years(problem),
         "surveys": json.dumps([asdict(one) for one in problem.sources.readings.values()], ensure_ascii=False),
-        "assumptions": "\n".join([*problem.notices(), *warnings]) or "none",
-        "track_record": "\n".join([record, *warnings]),
+        "assumptions": "\n".join([*problem.notices(), *assumed, *warnings]) or "none",
+        "track_record": "\n".join([*lines, *warnings]),
+        "assumed_spraying": "\n".join(assumed) or "none",
     }
     outlook = uncertainty(problem, experiment, state, job.scheduler)
     append(path, [*outlook, *learned, *learned_entries(experiment.model, state)], attributes)
     if kept and problem.prior:
         store_bank(path, kept, problem.prior)
+    if problem.method > 1:
+        store_group(path, PAST_FORECASTS, record.arrays)
 
 
 @NETCDF_LOCK.at_work()
@@ -112,8 +125,7 @@ def forecast(
     with job_for(
         output, workers, scheduler, resume, overwrite, progress, may_continue=is_no_spray_plan
     ) as job:
-        experiment = Experiment(prepared(scenario, settings, shortcuts))
-        problem = prepare(experiment, surveys)
+        problem = problem_of(prepared(scenario, settings, shortcuts), surveys)
         for key in problem.past.setup.varied_in("initial"):
             raise InputError(
                 f"{problem.past.name}: {key}: a forecast learns its state, so it cannot be sampled."

@@ -13,13 +13,15 @@ from gridsim.core.keys import plain
 from gridsim.core.notes import warn
 from gridsim.ensemble.job import Job, job_for
 from gridsim.ensemble.small_results import small_result
-from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting import scores
+from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.baselines import last_known, logistic_forecast, regression_terms
 from gridsim.forecasting.forecast import fitted_years
 from gridsim.forecasting.learning import learn_through, learner_for
+from gridsim.forecasting.lessons import Forecasts
 from gridsim.forecasting.needs import needs_of
-from gridsim.forecasting.preparing import ForecastProblem, prepare, shortcuts_for
+from gridsim.forecasting.outlook import doubts_of_insect
+from gridsim.forecasting.preparing import ForecastProblem, problem_of, shortcuts_for
 from gridsim.forecasting.surveys import Surveys
 from gridsim.observing.survey import Survey, mean_by_cell
 from gridsim.scenario.scenario import Source, as_toml, prepared
@@ -76,7 +78,7 @@ def _verdict(result: xr.Dataset) -> str:
         )
     unscored = ", ".join(map(str, result["lead"].values[~is_scored.values]))
     lines = list(_defeats(result)) or [
-        "No baseline has a lower squared error than the model at any lead that was scored."
+        "No baseline has a lower CRPS or squared error than the model at any lead that was scored."
     ]
     return "\n".join(lines + [f"Nothing could be scored {unscored} years ahead."] * bool(unscored))
 
@@ -87,10 +89,14 @@ def _defeats(result: xr.Dataset) -> Iterator[str]:
             one = result.sel(period=period, lead=lead)
             for method in METHODS[1:]:
                 own = one.sel(forecaster=method)
-                gap, margin = float(own["squared_error_gap"]), float(own["squared_error_gap_margin"])
-                if gap < 0:
-                    sure = "clearly" if -gap > margin else "within the noise"
-                    yield f"{period}, {lead} year{'s' * (lead > 1)} ahead: {method} beats the model, {sure}."
+                wins = [
+                    f"in {words}, {'clearly' if -gap > own[f'{name}_gap_margin'] else 'within the noise'}"
+                    for name, words in (("crps", "CRPS"), ("squared_error", "squared error"))
+                    if (gap := float(own[f"{name}_gap"])) < 0
+                ]
+                if wins:
+                    ahead = f"{lead} year{'s' * (lead > 1)} ahead"
+                    yield f"{period}, {ahead}: {method} beats the model {', and '.join(wins)}."
 
 
 def _summarised(yearly: np.ndarray, periods: dict[str, np.ndarray], leads: np.ndarray) -> dict[str, Any]:
@@ -133,12 +139,12 @@ def hindcast(
 
     Each score is by period, forecaster and lead, with the `_margin` of its 95% interval. A `_gap` is one's
     score less the model's. The periods split the years that were forecast at the model's last fitted one.
+    `coverage` is the share of the 90% `bands` for the mean of the surveyed cells that held it.
     With `output` the result is written there too, and an interrupted hindcast can `resume`.
     """
     shortcuts = shortcuts_for(ahead, threshold, members, seed)
     with job_for(output, workers, scheduler, resume, overwrite, progress) as job:
-        experiment = Experiment(prepared(scenario, settings, shortcuts))
-        problem = prepare(experiment, surveys)
+        problem = problem_of(prepared(scenario, settings, shortcuts), surveys)
         warn(*problem.notices())
         compute = partial(_scored, problem, start)
         return small_result(job, problem.identity().plus({"--from": start}), compute)
@@ -156,15 +162,23 @@ def _scored(problem: ForecastProblem, start: int | None, job: Job) -> xr.Dataset
         )
     until = problem.fitted_until if problem.is_fitted_here else None
     trained_until = until if until is not None and until >= years[0] + 2 * leads[-1] else start
-    baselines = _Baselines(problem, years, trained_until)
+    baselines, kind = (
+        _Baselines(problem, years, trained_until),
+        problem.observable.observations[problem.variable],
+    )
     kept = {
         "yearly": np.full((len(SCORES), len(METHODS), len(leads), len(years)), np.nan),
         "reliability": np.zeros((len(leads), len(years), 3, len(scores.BINS) - 1)),
+        "held": np.full((len(leads), len(years)), np.nan),
     }
 
-    def score(year: int, forecasts: list[np.ndarray]) -> None:
+    def score(year: int, forecasts: Forecasts) -> None:
         origin = year - years[0]
-        for lead, ours in enumerate(forecasts, start=1):
+        for lead, ours in enumerate(forecasts.coming, start=1):
+            if later := [
+                one for one in problem.surveys if (one.year, one.variable) == (year + lead, kind.name)
+            ]:
+                kept["held"][lead - 1, origin + lead] = scores.band_holds(ours, later, kind)
             rivals, truth = list(baselines.forecasts(origin, lead)), baselines.series[origin + lead]
             scored = np.isfinite(truth + sum(values.sum(axis=1) for _, values, _ in rivals))
             if not scored.any():
@@ -184,17 +198,22 @@ def _scored(problem: ForecastProblem, start: int | None, job: Job) -> xr.Dataset
     def ahead_of(year: int) -> int:
         return int(min(leads[-1], years[-1] - year)) * (year >= start)
 
-    learn_through(learner_for(problem), int(years[-1]) - 1, job, ahead_of, score, kept)
+    learn_through(learner := learner_for(problem, job), int(years[-1]) - 1, job, score, kept, ahead_of)
+    warn(*(doubts := doubts_of_insect(learner) if isinstance(learner, Bank) else []))
     yearly, tallies = kept["yearly"], kept["reliability"]
 
     is_fitted = (years <= (until or 0)) & problem.is_fitted_here
     sides = {"fitted": is_fitted, "not fitted": ~is_fitted}
-    inside = {kind: side & (years > start) for kind, side in sides.items()}
+    inside = {name: side & (years > start) for name, side in sides.items()}
     periods = {
-        f"{years[side][0]}-{years[side][-1]} ({kind})": side for kind, side in inside.items() if side.any()
+        f"{years[side][0]}-{years[side][-1]} ({name})": side for name, side in inside.items() if side.any()
     }
     labels = {"period": list(periods), "forecaster": list(METHODS), "lead": leads, "year": years}
     result = xr.Dataset(_summarised(yearly, periods, leads), labels)
+    result["yearly_coverage"] = ("lead", "year"), kept["held"]
+    by_period = result["yearly_coverage"].where(xr.DataArray(list(periods.values()), dims=("period", "year")))
+    result["bands"] = by_period.count("year").T
+    result["coverage"] = by_period.sum("year").T / result["bands"].where(result["bands"] > 0)
     counts, said, happened = np.moveaxis(tallies.sum(axis=1), 1, 0)
     for name, values in (("cases", counts), ("forecast_chance", said), ("observed_frequency", happened)):
         result[name] = (
@@ -209,7 +228,7 @@ def _scored(problem: ForecastProblem, start: int | None, job: Job) -> xr.Dataset
         fitted_years=f"The model: {fitted_years(problem)}. The regression was fitted to these "
         f"surveys up to {min(trained_until, years[-1])}.",
         verdict=_verdict(result),
-        assumptions="\n".join(problem.notices()) or "none",
+        assumptions="\n".join([*problem.notices(), *doubts]) or "none",
         scenario=as_toml(plain(problem.settled.given)),
         gridsim_version=__version__,
     )

@@ -1,6 +1,7 @@
 """Take members through the surveyed years, a stop a year, with checkpoints in the journal."""
 
 from collections.abc import Callable, MutableMapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +13,10 @@ from gridsim.engine.simulator import Simulator
 from gridsim.ensemble.job import Job
 from gridsim.ensemble.resuming import Pacer
 from gridsim.ensemble.stops import Visit, stopping_layout, visiting
+from gridsim.ensemble.workers import Threads
 from gridsim.forecasting.bank import Bank
-from gridsim.forecasting.lessons import Correction, Lesson
+from gridsim.forecasting.lessons import Correction, Forecasts, Lesson
+from gridsim.forecasting.patches import LEADS
 from gridsim.forecasting.preparing import ForecastProblem
 from gridsim.models.contract import CellValues
 
@@ -31,12 +34,14 @@ class OneFilter:
         self._filters = [Simulator(self.layouts[0], experiment.members_from(0, experiment.members))]
         self._correction = Correction(problem.observable.hidden, np.array([problem.observable.localisation]))
 
-    def learn(self, visit: Visit, year: int, ahead: int) -> list[np.ndarray]:
-        """Advance to this year and take in its surveys. Returns the years ahead, by (cell, member)."""
-        problem = self.problem
+    def learn(self, visit: Visit, here: Visit, year: int, ahead: int, is_judged: bool) -> Forecasts:
+        """Advance to this year and take in its surveys."""
+        problem, sightings = self.problem, self.problem.sightings(year)
         is_first = problem.past.saved is None and year == problem.past.start_year + 1
-        lesson = Lesson(self._correction, problem.sightings(year), is_first, problem.variable, ahead)
-        return visit(self._filters, [lesson])[0]
+        leads = LEADS if is_judged and sightings else ()
+        lesson = Lesson(self._correction, sightings, is_first, problem.variable, max((ahead, *leads)))
+        (coming,) = visit(self._filters, [lesson])
+        return Forecasts(coming[:ahead], {lead: coming[lead - 1] for lead in leads})
 
     def state(self) -> CellValues:
         return self._filters[0].state()
@@ -55,20 +60,21 @@ class OneFilter:
         self._filters = [Simulator(self.layouts[0], members)]
 
 
-def learner_for(problem: ForecastProblem) -> OneFilter | Bank:
-    return OneFilter(problem) if problem.prior is None else Bank(problem)
+def learner_for(problem: ForecastProblem, job: Job) -> OneFilter | Bank:
+    return OneFilter(problem) if problem.prior is None else Bank(problem, isinstance(job.scheduler, Threads))
 
 
 def learn_through(
     learner: OneFilter | Bank,
     last_year: int,
     job: Job,
+    take: Callable[[int, Forecasts], None],
+    tallies: MutableMapping[str, Any],
     ahead_of: Callable[[int], int] = lambda year: 0,
-    take: Callable[[int, list[np.ndarray]], None] = lambda year, forecasts: None,
-    tallies: MutableMapping[str, np.ndarray] | None = None,
+    is_judged: bool = False,
 ) -> None:
-    """`take` gets each year's forecasts, so many years ahead. The `tallies` that it fills are kept too."""
-    experiment, pacer, tallies = learner.problem.past, Pacer(), {} if tallies is None else tallies
+    """`take` gets each year's forecasts while the next is learned. The journal keeps its `tallies`."""
+    experiment, pacer, taken = learner.problem.past, Pacer(), lambda: None
     year, journal = (start := experiment.start_year), job.journal
     if journal and (kept := journal.load(_CHECKPOINT)):
         year = int(kept["year"])
@@ -79,11 +85,17 @@ def learn_through(
     with (
         naming(experiment.name),
         visiting(job.scheduler, learner.layouts, learner.tasks) as visit,
+        visiting(Threads(job.scheduler.local_workers), (), 1) as here,
+        ThreadPoolExecutor(1, "gridsim-scores") as scorer,
         job.progress(last_year - start, "years", year - start) as advance,
     ):
         for year in range(year + 1, last_year + 1):  # noqa: B020
-            take(year, learner.learn(visit, year, ahead_of(year)))
+            forecasts = learner.learn(visit, here, year, ahead_of(year), is_judged)
+            taken()
+            taken = scorer.submit(take, year, forecasts).result
             advance(1)
             if journal and pacer.is_due():
+                taken()
                 with pacer.timing():
                     journal.save(_CHECKPOINT, {"year": year, "learner": learner.arrays(), "tallies": tallies})
+        taken()

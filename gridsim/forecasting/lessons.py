@@ -1,8 +1,9 @@
 """What a filter's members do at a stop: advance a year, take in its surveys, and perhaps look ahead."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,31 +12,66 @@ from gridsim.engine.crew import Crew
 from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_tables
 from gridsim.engine.simulator import Simulator
 from gridsim.ensemble.stops import years_ahead
-from gridsim.forecasting.filter import Update
+from gridsim.forecasting.filter import corrected, observations_of
+from gridsim.forecasting.surprises import with_surprises
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import zeroed_lanes
 from gridsim.lanes.tables import whole_vectors
-from gridsim.observing.observation import Evidence, Observation
-from gridsim.observing.scales import shifted, to_scale
+from gridsim.observing.observation import COUNT, Evidence, Observation
+from gridsim.observing.scales import shifted
 
+GROUP = 8  # filters that always stay together, so that no bit depends on how the work is shared
 _WIDE = 5  # localisation distances over which an error of the first guess is shared
 
 Sightings = Sequence[tuple[Observation, Evidence]]
+Change = Callable[
+    [np.ndarray, np.ndarray, float], np.ndarray
+]  # of a group's values, replicates and localisation
 
 
-def _errors(simulator: Simulator, name: str, localisation: float) -> np.ndarray:
-    """Standard normal, by (cell, member): half of the variance nearby, and half shared widely."""
-    setup, replicates = simulator.setup, simulator.members.replicates
+class Forecasts(NamedTuple):
+    """Of one variable from one year, each by (cell, member)."""
+
+    coming: list[np.ndarray]  # the years that were asked for
+    issued: dict[int, np.ndarray]  # by lead, for the track record
+
+
+def _normals(
+    simulator: Simulator, replicates: np.ndarray, name: str, distances: Sequence[float]
+) -> np.ndarray:
+    """By (noise, cell, member). Each noise is shared over so many km, or else not at all."""
+    setup, parts = simulator.setup, []
     noises = {
         f"of the filter {number} {name}": Noise(correlation_distance=km if np.isfinite(km) else None)
-        for number, km in enumerate((localisation / 2, _WIDE * localisation))
+        for number, km in enumerate(distances)
     }
-    tables, parts = noise_tables(noises, setup), []
+    tables = noise_tables(noises, setup)
     draws = zeroed_lanes(lanes_needed(tables))
     for some in whole_vectors(replicates, len(replicates), int).reshape(-1, 1, WIDTH):
         draw_noise_now(draws, tables, noise_keys(noises, setup, some, np.array([[simulator.year]])))
-        parts.append(draws[: 2 * setup.grid.cells].reshape(2, -1, WIDTH).sum(axis=0) / np.sqrt(2))
-    return np.concatenate(parts, axis=1)[:, : len(replicates)]
+        parts.append(draws[: len(noises) * setup.grid.cells].reshape(len(noises), -1, WIDTH).copy())
+    return np.concatenate(parts, axis=2)[..., : len(replicates)]
+
+
+def _shaken(
+    simulator: Simulator,
+    name: str,
+    how: Hidden,
+    sd: float,
+    values: np.ndarray,
+    replicates: np.ndarray,
+    km: float,
+) -> np.ndarray:
+    """Half of the variance is shared nearby, and half widely."""
+    errors = _normals(simulator, replicates, name, (km / 2, _WIDE * km)).sum(axis=0) / np.sqrt(2)
+    return shifted(values, sd * errors, how.scale).clip(*how.limits)
+
+
+def _surprised(
+    simulator: Simulator, counts: Evidence, values: np.ndarray, replicates: np.ndarray, km: float
+) -> np.ndarray:
+    normals = partial(_normals, simulator, replicates, "surprise", (km / 2, np.inf))
+    return with_surprises(simulator.setup.grid, values, counts, normals)
 
 
 @dataclass(frozen=True)
@@ -46,34 +82,38 @@ class Correction:
     localisations: np.ndarray  # km
     by_rank: bool = False  # how it takes a survey that gives only a bound
 
-    def shake(self, simulator: Simulator, size: Literal["spread", "drift"]) -> None:
+    def _change(self, simulator: Simulator, crew: Crew, name: str, change: Change) -> None:
+        values, reaches = simulator.values_of(name), self.localisations[::GROUP]
+        groups = (np.split(one, len(reaches), axis=-1) for one in (values, simulator.members.replicates))
+        parts = list(zip(*groups, reaches.tolist(), strict=True))
+
+        def change_some(low: int, high: int) -> None:
+            for own, replicates, km in parts[low:high]:
+                own[...] = change(own, replicates, km)
+
+        crew.share(len(parts), change_some, len(parts))
+        simulator.set_values(name, values)
+
+    def shake(self, simulator: Simulator, crew: Crew, size: Literal["spread", "drift"]) -> None:
         """Add noise to each hidden variable, as large as its `spread` or its `drift`."""
         for name, how in self.hidden.items():
             if sd := getattr(how, size):
-                change = sd * _errors(simulator, name, float(self.localisations[0]))
-                simulator.set_values(
-                    name, shifted(simulator.values_of(name), change, how.scale).clip(*how.limits)
-                )
+                self._change(simulator, crew, name, partial(_shaken, simulator, name, how, sd))
 
     def apply(self, simulator: Simulator, crew: Crew, sightings: Sightings) -> np.ndarray:
         """Returns each filter's log-likelihood. A surveyed variable is corrected too, for the record."""
-        predicted = [to_scale(simulator.values_of(one.name), one.seen.scale) for one, _ in sightings]
-        evidence = [one for _, one in sightings]
-        update = Update(simulator.setup.grid, self.localisations, predicted, evidence, self.by_rank)
-        tracked = dict(self.hidden)
-        for one, _ in sightings:
-            tracked[one.name] = replace(self.hidden.get(one.name, Hidden("linear")), scale=one.seen.scale)
-
-        def correct(low: int, high: int) -> None:
-            for name, how in list(tracked.items())[low:high]:
-                values = simulator.values_of(name)
-                before = to_scale(values, how.scale)
-                simulator.set_values(
-                    name, shifted(values, update.corrected(before) - before, how.scale).clip(*how.limits)
-                )
-
-        crew.share(len(tracked), correct, len(tracked))
-        return update.log_likelihoods
+        grid, seen = simulator.setup.grid, {}
+        for one, evidence in sightings:
+            seen[one.name] = replace(self.hidden.get(one.name, Hidden("linear")), scale=one.seen.scale)
+            if (evidence.kinds == COUNT).all():
+                self._change(simulator, crew, one.name, partial(_surprised, simulator, evidence))
+        tracked = seen | {name: how for name, how in self.hidden.items() if name not in seen}
+        names, shape = list(tracked), (grid.cells, len(simulator.members))
+        numbered = [(names.index(one.name), evidence) for one, evidence in sightings]
+        observations = observations_of(grid, self.localisations, numbered, self.by_rank)
+        maps, fits = corrected(observations, tracked, simulator.values_of, shape, crew)
+        simulator.set_all(dict(zip(names, maps, strict=True)), crew)
+        return fits
 
 
 @dataclass(frozen=True)
@@ -88,10 +128,10 @@ class Lesson:
 
     def __call__(self, simulator: Simulator, crew: Crew) -> list[np.ndarray]:
         if not self.is_first:
-            self.correction.shake(simulator, "drift")
+            self.correction.shake(simulator, crew, "drift")
         simulator.advance(1, crew)
         if self.is_first:
-            self.correction.shake(simulator, "spread")
+            self.correction.shake(simulator, crew, "spread")
         if self.sightings:
             self.correction.apply(simulator, crew, self.sightings)
         return list(years_ahead(simulator, crew, self.variable, self.ahead))

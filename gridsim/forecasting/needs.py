@@ -2,8 +2,7 @@
 
 from gridsim.engine.cells import CellFields
 from gridsim.experiments.resources import Needs
-from gridsim.forecasting.bank import FILTERS_A_TASK
-from gridsim.forecasting.bank_stops import SIZE
+from gridsim.forecasting.kernels.adjusting import SIZE
 from gridsim.forecasting.preparing import ForecastProblem
 
 _FIXED_BYTES = 150 * 2**20  # kernels, xarray, and the netCDF library's buffers
@@ -22,7 +21,7 @@ def _memory_parts(problem: ForecastProblem, workers: int, is_hindcast: bool) -> 
     parts = {"Lower --members.": members, "Lower --ahead.": (ahead + 1) * cells * of_leads}
     if problem.prior:
         state = 4 * cells * sum(CellFields(problem.observable.insects_alone or experiment.model).shelf_slots)
-        working = min(workers * FILTERS_A_TASK, problem.filters) * (4 * state + 60 * cells)
+        working = problem.filters * (state + 60 * cells) + workers * 28 * cells
         advice = f'Lower forecast.filters from {problem.filters}, or set forecast.learn = "none".'
         parts[advice] = SIZE * (problem.filters * (2 * state + of_cells) + working)
     return parts

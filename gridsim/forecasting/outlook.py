@@ -13,16 +13,19 @@ from gridsim.engine.simulator import Simulator
 from gridsim.ensemble.scheduler import Scheduler
 from gridsim.ensemble.stops import stopping_layout, visiting
 from gridsim.experiments.experiment import Experiment
+from gridsim.forecasting.assumed import unsprayed
 from gridsim.forecasting.bank import Bank
+from gridsim.forecasting.earlier_weights import EarlierWeighing
 from gridsim.forecasting.preparing import ForecastProblem
-from gridsim.forecasting.track_record import RIVALS, SCORED
+from gridsim.forecasting.prior import BUDWORM
+from gridsim.forecasting.track_record import TrackRecord, doubts_about, scores_in_words
+from gridsim.forecasting.weights import Weighing, first_weights
 from gridsim.models.contract import CellValues
 from gridsim.observing.survey import mean_by_cell
 from gridsim.results.entries import Entry, entry_for, exact_entry
 
 SOURCES = {"state": "the hidden state", "parameters": "the parameters", "weather": "the weather to come"}
 _OTHER_WEATHER = 50_000_000  # added to a replicate
-_ENOUGH_YEARS = 5  # of checked forecasts, at one lead
 
 
 def _spraying_doubt(experiment: Experiment, hazards: np.ndarray) -> Entry:
@@ -78,6 +81,7 @@ def uncertainty(
         ((frames, chances, split),) = visit(
             [Simulator(layout, experiment.members_from(0, experiment.members))], [stop]
         )
+    yield from unsprayed(problem, experiment, runner)
     variable = experiment.model.variables[name]
     seen = mean_by_cell(problem.surveys, name, experiment.start_year, grid.cells)
     passing = Variable("1", f"chance that {name} is over {problem.threshold:g}")
@@ -94,12 +98,12 @@ def uncertainty(
 
 def what_was_learned(bank: Bank) -> Iterator[Entry]:
     problem, history = bank.problem, bank.history
-    before = bank.prior.values(bank.prior.draws(len(bank.weights), problem.past.setup.seed))
-    after = bank.prior.values(bank.places)
+    values, odds = bank.prior.values(bank.places), first_weights(bank.prior.teams(len(bank.weights)))
     for key, own in bank.prior.ranges.items():
-        for stage, values in (("prior", before), ("posterior", after)):
+        for stage in ("prior", "posterior"):
             attributes = {"long_name": f"{stage} draws of {key}", "scale": "log" if own.is_log else "linear"}
             yield Entry(f"{stage}_{short_name(key)}", ("draw",), attributes, "f8", None, values[key])
+    yield exact_entry("first_draw_weight", "draw", "weight of each draw before any survey", odds)
     yield exact_entry("draw_weight", "draw", "weight of each posterior draw", bank.weights)
     yield exact_entry("past_year", "past_year", "calendar year", history.years, "i4")
     fit = Variable("1", "log-likelihood of the year's surveys, given all before them")
@@ -110,36 +114,41 @@ def what_was_learned(bank: Bank) -> Iterator[Entry]:
     yield entry_for(f"{problem.variable}_past", ("past_year", "y", "x"), variable, note, maps)
 
 
-def own_record(bank: Bank | None) -> tuple[str, list[str]]:
+def doubts_of_insect(bank: Bank) -> list[str]:
+    if not isinstance(bank.weighing, Weighing) or bank.prior.insect != BUDWORM:
+        return []
+    if (share := bank.weighing.budworm_share()) >= 0.5:
+        return []
+    return [
+        "These surveys do not look like the spruce budworm that the model knows: wide ranges of the parameters "
+        f"forecast the years with damage better, and have {1 - share:.0%} of the weight. If it is another "
+        'insect, set forecast.insect = "other". If it was sprayed, add the record.'
+    ]
+
+
+def own_record(
+    problem: ForecastProblem, record: TrackRecord, bank: Bank | None
+) -> tuple[list[str], list[str]]:
     """How its past forecasts did on these surveys, and what warns against trusting it."""
-    if bank is None:
-        return "With fixed parameters no past forecast is scored. gridsim hindcast scores them.", []
-    scale = bank.problem.observable.seen[bank.problem.variable].scale
-    error_name = {"logit": "mean squared error", "log": "squared error on a log scale"}.get(
-        scale, "scaled squared error"
-    )
-    lines, warnings = [], []
-    for lead, (*errors, years) in zip(SCORED, bank.record.errors, strict=True):
-        ahead = f"{lead} year{'s' * (lead > 1)} ahead"
-        if years:
-            told = ", ".join(
-                f"{name} {error / years:.3g}" for name, error in zip(RIVALS, errors, strict=True)
-            )
-            span = f"{years:.0f} year{'s' * (int(years) != 1)}"
-            lines.append(f"Past forecasts {ahead}, {error_name} over {span}: {told}.")
-        if years >= _ENOUGH_YEARS and min(errors[1:]) < errors[0]:
-            rule = ('"the same as the last survey" (persistence)', '"no damage"')[int(np.argmin(errors[1:]))]
-            warnings.append(f"On these surveys the simple rule {rule} has beaten this forecast {ahead}.")
-    if (share := bank.record.defaults_share()) >= 0.005:
-        lines.append(
-            f"Learned parameters have not forecast clearly better than the defaults, so {share:.0%} "
-            "of the weight stays on the defaults."
-        )
-    if unknown := [
-        lead for lead, row in zip(SCORED, bank.record.errors, strict=True) if row[-1] < _ENOUGH_YEARS
-    ]:
+    weighing = bank.weighing if bank else None
+    if problem.method == 1 and not isinstance(weighing, EarlierWeighing):
+        return ["With fixed parameters, method 1 scores no past forecast. gridsim hindcast scores them."], []
+    if isinstance(weighing, EarlierWeighing):
+        names = {"logit": "mean squared error", "log": "squared error on a log scale"}
+        name = names.get(problem.observable.seen[problem.variable].scale, "scaled squared error")
+        lines, warnings = list(scores_in_words(weighing.errors, name)), list(doubts_about(weighing.errors))
+        if (share := weighing.defaults_share()) >= 0.005:
+            lines.append(f"{share:.0%} of the weight stays on the defaults, since learning did no better.")
         warnings.append(
-            f"The record is too short to tell whether this forecast beats a simple rule {unknown[0]} or more "
-            "years ahead. It rests largely on what was assumed before any survey."
+            "This forecast uses forecast.method = 1, which can rule out an outbreak that is starting, and "
+            "doubts high counts. Forecast again from all the surveys to use today's method."
         )
-    return "\n".join(lines) or "No past forecast could be checked yet.", warnings
+    else:
+        lines, warnings = (
+            list(record.lines()),
+            [*record.warnings(), *(doubts_of_insect(bank) if bank else ())],
+        )
+    lines = lines or ["No past forecast could be checked yet."]
+    if isinstance(weighing, Weighing) and (share := weighing.budworm_share()) >= 0.5:
+        lines.append(f"What is known of spruce budworm has {share:.0%} of the weight.")
+    return lines, warnings

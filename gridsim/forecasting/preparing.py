@@ -4,28 +4,36 @@ import hashlib
 import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gridsim.core.errors import InputError, naming, suggestion
 from gridsim.core.keys import plain
-from gridsim.core.opening import attribute_of
 from gridsim.core.settings import MapFile
 from gridsim.engine.cells import CellFields
 from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.identity import Identity
 from gridsim.experiments.sources import Sources
+from gridsim.forecasting.continuing import beliefs_of, made_with, refuse_idle_settings
 from gridsim.forecasting.lessons import Sightings
-from gridsim.forecasting.policies import policies_after, taken_as_past, with_policies_marked
-from gridsim.forecasting.prior import Prior, prior_for
-from gridsim.forecasting.stored_bank import BankState, stored_bank
+from gridsim.forecasting.patches import Patches
+from gridsim.forecasting.policies import (
+    policies_after,
+    taken_as_past,
+    with_policies_marked,
+    with_standing_kept,
+)
+from gridsim.forecasting.prior import Prior
+from gridsim.forecasting.stored_bank import BankState
 from gridsim.forecasting.surveys import Surveys, all_surveys, earlier_forecast
 from gridsim.models.parts import Observable
-from gridsim.observing.evidence import USUAL_BRANCHES
+from gridsim.observing.evidence import COUNTED, USUAL_BRANCHES, counts_of
 from gridsim.observing.survey import Survey
 from gridsim.results.saved_state import HeldState
 from gridsim.scenario.ensemble_section import Output
+from gridsim.scenario.scenario import Scenario
 from gridsim.scenario.search_sections import Forecast
 from gridsim.weather.record import year_ranges
 
@@ -50,6 +58,15 @@ class ForecastProblem:
     prior: Prior | None  # None for fixed parameters
     filters: int
     stored: BankState | None  # the bank of the forecast that it continues
+    past_forecasts: dict[str, Any]  # of that forecast, which wait for their surveys
+
+    @property
+    def method(self) -> int:
+        return self.asked.method or 2
+
+    @cached_property
+    def patches(self) -> Patches:
+        return Patches(self.past.grid)
 
     @property
     def first_survey(self) -> int:
@@ -68,9 +85,17 @@ class ForecastProblem:
         return isinstance(grid, MapFile) and str(grid.file) == self.observable.fitted_on
 
     def sightings(self, year: int) -> Sightings:
-        kinds = self.observable.observations
-        surveys = (one for one in self.surveys if one.year == year)
-        return [(kinds[one.variable], kinds[one.variable].evidence(one)) for one in surveys]
+        """For one filter with fixed parameters."""
+        pairs = (
+            (self.observable.observations[one.variable], one) for one in self.surveys if one.year == year
+        )
+        return [
+            (
+                kind,
+                counts_of(one, kind) if self.method > 1 and one.variable in COUNTED else kind.evidence(one),
+            )
+            for kind, one in pairs
+        ]
 
     def identity(self) -> Identity:
         read = hashlib.sha256(pickle.dumps([vars(survey) for survey in self.surveys])).hexdigest()[:16]
@@ -82,7 +107,12 @@ class ForecastProblem:
 
     def future(self, learned: HeldState) -> Experiment:
         given = self.settled.given
-        recorded = list(dict.fromkeys([self.variable, *given.recorded()]))
+        spent = [
+            name
+            for name in ("sprayed_area", "spraying_cost")
+            if given.spraying and name in self.past.model.variables
+        ]
+        recorded = list(dict.fromkeys([self.variable, *given.recorded(), *spent]))
         asked = self.asked.with_(variable=self.variable)
         return self.settled.starting_from(learned).with_(
             years=asked.ahead,
@@ -141,7 +171,7 @@ def _cautions(experiment: Experiment, surveys: list[Survey]) -> Iterator[str]:
             f"host, first {experiment.grid.describe(damaged[0])}. The model keeps those cells empty. "
             "Check the map of hosts."
         )
-    if any(one.variable == "l2_density" and one.branches is None for one in surveys):
+    if any(one.variable in COUNTED and one.branches is None for one in surveys):
         yield (
             f"surveys: each count is taken for the mean of {USUAL_BRANCHES} branches. Set branches "
             "if it is not."
@@ -183,17 +213,6 @@ def _settled(experiment: Experiment, surveys: list[Survey], learns: bool) -> Exp
     return settled
 
 
-def _beliefs(
-    experiment: Experiment, observable: Observable, asked: Forecast
-) -> tuple[BankState | None, Prior | None]:
-    """A forecast that is continued goes on as it began, with its bank or with fixed parameters."""
-    saved = experiment.saved
-    stored, prior = stored_bank(saved.path) if saved and asked.learn != "none" else (None, None)
-    if stored or (saved and asked.learn == "auto" and attribute_of(saved.path, "forecast_variable")):
-        return stored, prior
-    return None, prior_for(experiment, observable, asked.learn)
-
-
 def _as_asked(observable: Observable, asked: Forecast, variable: str) -> Observable:
     own = observable.observations[variable]
     seen = replace(
@@ -213,7 +232,7 @@ def prepare(experiment: Experiment, given: Surveys) -> ForecastProblem:
     variable = asked.variable or next(surveyed)
     observable, last = _as_asked(model.observable, asked, variable), surveys[-1].year
     with naming(experiment.name):
-        stored, prior = _beliefs(experiment, observable, asked)
+        asked, prior, stored, past_forecasts, notices = beliefs_of(experiment, observable, asked, variable)
         settled = _settled(experiment, surveys, prior is not None)
     start, searched = settled.start_year, prior.extremes() if prior else {}
     past = settled.with_(searched=searched, policies_act=False)
@@ -223,7 +242,7 @@ def prepare(experiment: Experiment, given: Surveys) -> ForecastProblem:
         sources.keep_warning(
             f"surveys: the state is of {start}, so those of {year_ranges(np.array(old))} are not used again."
         )
-    for text in (*taken_as_past(past, last), *_cautions(past, surveys)):
+    for text in (*notices, *taken_as_past(past, last), *_cautions(past, surveys)):
         sources.keep_warning(text)
     if prior is None and past.saved is None and last - surveys[0].year < _SHORT_RECORD:
         sources.keep_warning(
@@ -234,5 +253,27 @@ def prepare(experiment: Experiment, given: Surveys) -> ForecastProblem:
     threshold = usual if asked.threshold is None else asked.threshold
     kept = [survey for survey in surveys if survey.year > start]
     return ForecastProblem(
-        settled, past, kept, asked, variable, threshold, observable, sources, prior, filters, stored
+        settled,
+        past,
+        kept,
+        asked,
+        variable,
+        threshold,
+        observable,
+        sources,
+        prior,
+        filters,
+        stored,
+        past_forecasts,
     )
+
+
+def problem_of(scenario: Scenario, surveys: Surveys) -> ForecastProblem:
+    """With what depends on the scenario's history: its settings, and the policies that they displaced."""
+    experiment = Experiment(scenario)
+    refuse_idle_settings(scenario, experiment)
+    kept, notices = with_standing_kept(scenario, experiment, made_with(experiment))
+    problem = prepare(experiment if kept is scenario else Experiment(kept), surveys)
+    for text in notices:
+        problem.sources.keep_warning(text)
+    return problem

@@ -1,7 +1,7 @@
 """Which parameters a forecast learns, and what it believes of them before any survey."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,29 @@ from gridsim.models.parts import Observable, PriorRange
 ERROR, DETECTION, LOCALISATION = "survey_error", "survey_detection", "localisation"
 OF_FILTER = (ERROR, DETECTION, LOCALISATION)
 _FLIGHT = "dispersal.mean_distance"
-_NEAR_DEFAULTS = 0.25  # of the draws
-_NEARNESS = 0.05  # their standard deviation, as a share of each range
+BUDWORM = "spruce-budworm"
+_NEAR = 0.17  # how far a draw for the budworm may lie from a fit, as a share of each range
 _DISTANCES = 6  # that a mean flight can take, since each needs a stencil of its own
 
 
 def are_anchors(count: int) -> np.ndarray:
-    """The draws that are exactly a fit's. A good fit is too narrow to be drawn by chance."""
+    """The draws that are exactly a fit's, under forecast.method = 1."""
     return (np.arange(count) % 4 == 0) & (np.arange(count) % 16 != 12)
+
+
+def _hypercube(random: np.random.Generator, count: int, keys: int) -> np.ndarray:
+    return (random.random((count, keys)).argsort(axis=0) + random.random((count, keys))) / count
+
+
+def _earlier_draws(random: np.random.Generator, fits: np.ndarray, count: int) -> np.ndarray:
+    """Of forecast.method = 1. Every fourth is at or near a fit."""
+    numbers, places = np.arange(count), np.empty((count, fits.shape[1]))
+    near = numbers % 4 == 0
+    centres = fits[(numbers // 4 + numbers // 16)[near] % 2]
+    places[~near] = _hypercube(random, int((~near).sum()), fits.shape[1])
+    jitter = random.normal(0, 0.05, centres.shape) * (centres > 0) * (centres < 1)
+    places[near] = centres + jitter * ~are_anchors(count)[near, None]
+    return places.clip(0, 1)
 
 
 @dataclass(frozen=True)
@@ -34,28 +49,48 @@ class Prior:
     ranges: dict[str, PriorRange]  # by dotted key, or by the name of a setting of the filter
     defaults: dict[str, float]
     second: dict[str, float]  # what the second fit has in their place
+    insect: str | None = None  # forecast.method = 1 knows none
+    of_budworm: dict[str, PriorRange] = field(default_factory=dict)
 
     def _ends(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         lows, highs, logs = np.array(list(self.ranges.values()), float).reshape(-1, 3).T
         return np.log(lows, where=logs > 0, out=lows), np.log(highs, where=logs > 0, out=highs), logs > 0
 
+    def _places_of(self, values: Mapping[str, float]) -> np.ndarray:
+        (lows, highs, logs), own = self._ends(), np.array([values[key] for key in self.ranges], float)
+        return (np.log(own, where=logs, out=own) - lows) / (highs - lows)
+
+    def teams(self, count: int) -> list[np.ndarray]:
+        """The draws from the wide ranges, and then any for the budworm."""
+        return np.split(np.arange(count), 2 if self.insect == BUDWORM else 1)
+
     def draws(self, count: int, seed: int) -> np.ndarray:
-        """By (draw, key). Every fourth is at or near a fit, and the rest are a Latin hypercube."""
-        random, (lows, highs, logs) = np.random.default_rng(stream_key(seed, "prior")), self._ends()
-        own = np.array(
-            [[fit[key] for key in self.ranges] for fit in (self.defaults, self.defaults | self.second)]
-        )
-        numbers = np.arange(count)
-        near = numbers % round(1 / _NEAR_DEFAULTS) == 0
-        which = (numbers // 4 + numbers // 16)[near] % 2
-        centre = ((np.log(own, where=logs, out=own) - lows) / (highs - lows))[which]
-        places, wide = np.empty((count, len(lows))), int((~near).sum())
-        places[~near] = (
-            random.random((wide, len(lows))).argsort(axis=0) + random.random((wide, len(lows)))
-        ) / wide
-        jitter = random.normal(0, _NEARNESS, (count - wide, len(lows))) * (centre > 0) * (centre < 1)
-        places[near] = centre + jitter * ~are_anchors(count)[near, None]
-        return places.clip(0, 1)
+        """By (draw, key). Each team is a Latin hypercube, and the budworm's takes the two fits in turn."""
+        random = np.random.default_rng(stream_key(seed, "prior"))
+        fits = np.array([self._places_of(fit) for fit in (self.defaults, self.defaults | self.second)])
+        if self.insect is None:
+            return _earlier_draws(random, fits, count)
+        wide, *known = (_hypercube(random, len(team), len(self.ranges)) for team in self.teams(count))
+        for places in known:
+            centres = fits[np.arange(len(places)) % 2]
+            reach = (
+                _NEAR * (centres > 0) * (centres < 1)
+            )  # a fit at the end of a range switches something off
+            low, high = (centres - reach).clip(0, 1), (centres + reach).clip(0, 1)
+            for column, key in enumerate(self.ranges):
+                if key in (*self.of_budworm, *OF_FILTER):
+                    ends = self.of_budworm.get(key, self.ranges[key])[:2]
+                    low[:, column], high[:, column] = (
+                        self._places_of(self.defaults | {key: end})[column] for end in ends
+                    )
+            places[...] = low + places * (high - low)
+        return np.vstack([wide, *known]).clip(0, 1)
+
+    def without(self, keys: Mapping[str, Any]) -> "Prior":
+        """These are no longer learned. A setting of the filter comes with its new default."""
+        ranges = {key: own for key, own in self.ranges.items() if key not in keys}
+        defaults = self.defaults | {key: own for key, own in keys.items() if key in OF_FILTER}
+        return replace(self, ranges=ranges, defaults=defaults)
 
     def values(self, places: np.ndarray) -> dict[str, np.ndarray]:
         lows, highs, logs = self._ends()
@@ -94,41 +129,49 @@ def _candidates(
     return ranges, defaults | {ERROR: 1.0, DETECTION: 1.0, LOCALISATION: reach}, offered
 
 
-def _set_by_user(experiment: Experiment) -> set[str]:
+def set_by_user(experiment: Experiment) -> set[str]:
     given = experiment.given
-    keys = {f"model.parameters.{name}" for name in (*given.model.parameters, *given.model.preset_values)}
-    keys |= set(experiment.setup.varied) | (
-        {_FLIGHT} if {"mean_distance", "table"} & given.dispersal.model_fields_set else set()
-    )
+    names = (*given.model.parameters, *given.model.preset_values, *given.model.yearly)
+    keys = {f"model.parameters.{name}" for name in names}
+    keys |= {one.key for key, one in experiment.setup.varied.items() if key not in experiment.learned}
+    if {"mean_distance", "table"} & given.dispersal.model_fields_set or given.dispersal.kernel == "none":
+        keys.add(_FLIGHT)
     asked = given.forecast
     own = (asked.error, asked.detection, asked.localisation) if asked else ()
     return keys | {key for key, value in zip(OF_FILTER, own, strict=False) if value}
 
 
-def prior_for(experiment: Experiment, observable: Observable, learn: str | list[str]) -> Prior | None:
+def keys_named(learn: list[str], keys: Mapping[str, Any]) -> set[str]:
+    names = {tidy(name): key for key in keys for name in (key, short_name(key), key.rpartition(".")[2])}
+    for name in learn:
+        if tidy(name) not in names:
+            known = [key.rpartition(".")[2] for key in keys]
+            raise InputError(f'forecast.learn: "{name}" cannot be learned here. {suggestion(name, known)}')
+    return {names[tidy(name)] for name in learn}
+
+
+def prior_for(
+    experiment: Experiment, observable: Observable, learn: str | list[str], insect: str | None
+) -> Prior | None:
     """None if no parameter of the model is to be learned."""
     if learn == "none" or not learn:
         return None
     ranges, defaults, offered = _candidates(experiment, observable)
-    if learn == "auto":
-        keys = [key for key in ranges if key in {*offered, *OF_FILTER} - _set_by_user(experiment)]
+    if isinstance(learn, str):
+        keys = [key for key in ranges if key in {*offered, *OF_FILTER} - set_by_user(experiment)]
         if set(keys) <= set(OF_FILTER):
             return None
     else:
-        names: Mapping[str, str] = {
-            tidy(name): key for key in ranges for name in (key, short_name(key), key.rpartition(".")[2])
-        }
-        for name in learn:
-            if tidy(name) not in names:
-                known = [key.rpartition(".")[2] for key in ranges]
-                raise InputError(
-                    f'forecast.learn: "{name}" cannot be learned here. {suggestion(name, known)}'
-                )
-        keys = [key for key in ranges if key in {names[tidy(name)] for name in learn}]
+        keys = [key for key in ranges if key in keys_named(learn, ranges)]
     widened = {}
     for key in keys:
         (low, high, is_log), own = ranges[key], float(defaults[key])
         widened[key] = PriorRange(min(low, own), max(high, own), is_log and own > 0)
     second = observable.second_fit.values if observable.second_fit else {}
-    refitted = {key: second[key] for key in keys if key in second.keys() - _set_by_user(experiment)}
-    return Prior(widened, {key: float(defaults[key]) for key in (*keys, *OF_FILTER)}, refitted)
+    refitted = {key: second[key] for key in keys if key in second.keys() - set_by_user(experiment)}
+    known = {
+        key: observable.of_budworm[key]
+        for key in keys
+        if key in observable.of_budworm.keys() - set_by_user(experiment)
+    }
+    return Prior(widened, {key: float(defaults[key]) for key in (*keys, *OF_FILTER)}, refitted, insect, known)

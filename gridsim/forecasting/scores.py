@@ -1,7 +1,13 @@
 """Scores of forecasts, and intervals for their means."""
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy import stats
+from scipy.special import ndtri, stdtrit
+
+from gridsim.observing.evidence import sampling_error
+from gridsim.observing.observation import Observation
+from gridsim.observing.survey import Survey
 
 BINS = np.linspace(0, 1, 11)
 _BLOCK_YEARS = 5
@@ -10,8 +16,18 @@ _BLOCK_YEARS = 5
 def crps(members: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """Of members by (cell, member), in the fair form, which does not punish a small ensemble."""
     count, ordered = members.shape[1], np.sort(members, axis=1)
-    spread = ordered @ (2 * np.arange(count) - count + 1) / (count * max(count - 1, 1))
+    spread = np.einsum("cm,m", ordered, 2.0 * np.arange(count) - count + 1) / (count * max(count - 1, 1))
     return abs(members - truth[:, None]).mean(axis=1) - spread
+
+
+def band_holds(members: np.ndarray, surveys: Sequence[Survey], kind: Observation) -> bool:
+    """Whether the 90% band for the mean of the surveyed cells holds theirs, with its sampling error."""
+    cells, values = (np.concatenate([getattr(one, part) for one in surveys]) for part in ("cells", "values"))
+    variances, leasts = zip(*(sampling_error(one, kind) for one in surveys), strict=True)
+    count, error = members.shape[1], np.sqrt(np.concatenate(variances).sum()) / len(cells)
+    means = members[cells].mean(axis=0, dtype=float) + error * ndtri((np.arange(count) + 0.5) / count)
+    low, high = np.quantile(means, [0.05, 0.95])
+    return bool(low - min(leasts) <= values.mean() <= high + min(leasts))
 
 
 def margin_of_mean(yearly: np.ndarray, lead: int) -> float:
@@ -26,7 +42,7 @@ def margin_of_mean(yearly: np.ndarray, lead: int) -> float:
         return np.nan
     waves = np.cos(np.pi * np.arange(1, terms + 1)[:, None] * (np.arange(count) + 0.5) / count)
     variance = 2 / count * ((waves @ yearly) ** 2).mean()
-    return float(stats.t.ppf(0.975, terms) * np.sqrt(variance / count))
+    return float(stdtrit(terms, 0.975) * np.sqrt(variance / count))
 
 
 def reliability(chances: np.ndarray, happened: np.ndarray) -> np.ndarray:

@@ -1,112 +1,96 @@
-"""The bank's forecasts that wait for their surveys, and how the earlier ones did."""
+"""How a forecast's own past forecasts did: their score beside simple rules, and whether their bands held."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from gridsim.forecasting.bank_stops import for_scoring
-from gridsim.forecasting.prior import are_anchors
-from gridsim.forecasting.weights import LEADS, Weighing, share_of_defaults, stacked
+from gridsim.forecasting.patches import LEADS, Patches, for_scoring, trust_in
+from gridsim.forecasting.scores import band_holds, crps
 from gridsim.observing.observation import Observation
-from gridsim.observing.survey import Survey, mean_by_cell
+from gridsim.observing.survey import Survey, plots_by_cell
 
-Arrays = dict[str, np.ndarray]
+_MOST_MEMBERS = 128  # of a forecast that waits for its survey
 RIVALS = ("model", "persistence", "no damage")
-SCORED = [lead for lead in LEADS if lead]
-_HALF_TRUSTED = 2  # plots
-_FITS, _LEARNED, _ISSUED, _PERSISTENCE = range(-4, 0)  # the rows that follow the filters' own forecasts
+_ENOUGH_YEARS = 5  # of checked forecasts, at one lead
+_RULES = ('"the same as the last survey" (persistence)', '"no damage"')
 
 
-class Waiting(NamedTuple):
-    observation: str
-    year: int  # that was forecast
-    lead: int
+def _years(count: float) -> str:
+    return f"{count:.0f} year{'s' * (round(count) != 1)}"
 
 
-@dataclass
+def scores_in_words(totals: np.ndarray, score: str) -> Iterator[str]:
+    """`totals` are by lead: each rival's summed score, and the years."""
+    for lead, (*scores, years) in zip(LEADS, totals, strict=True):
+        if years:
+            told = ", ".join(f"{name} {one / years:.3g}" for name, one in zip(RIVALS, scores, strict=True))
+            yield f"Past forecasts {_years(lead)} ahead, {score} over {_years(years)}: {told}."
+
+
+def doubts_about(totals: np.ndarray) -> Iterator[str]:
+    for lead, (own, *others, years) in zip(LEADS, totals, strict=True):
+        if years >= _ENOUGH_YEARS and min(others) < own:
+            rule = _RULES[int(np.argmin(others))]
+            yield f"On these surveys the simple rule {rule} has beaten this forecast {_years(lead)} ahead."
+    if unknown := [lead for lead, row in zip(LEADS, totals, strict=True) if row[-1] < _ENOUGH_YEARS]:
+        yield (
+            f"The record is too short to tell whether this forecast beats a simple rule {unknown[0]} or more "
+            "years ahead. It rests largely on what was assumed before any survey."
+        )
+
+
 class TrackRecord:
-    products: np.ndarray  # of the filters' errors, summed
-    years: np.ndarray  # that were surveyed, as one number
-    squares: np.ndarray  # each year's mean square of the surveys, summed
-    errors: np.ndarray  # summed over years, by (lead, rival), and last the count of years
-    contest: np.ndarray  # the summed errors of the learned mixture, and of the defaults
-    waiting: dict[Waiting, np.ndarray] = field(default_factory=dict)  # forecasts by (filter, cell)
-    latest: Arrays = field(default_factory=dict)  # by observation: each cell's last survey
-    rule: Weighing = field(default_factory=Weighing)
+    """All that it knows is in `arrays`, which a journal or a file can keep."""
 
-    @classmethod
-    def empty(cls, filters: int) -> "TrackRecord":
-        shapes = (filters, filters), (), (), (len(SCORED), len(RIVALS) + 1), (2,)
-        products, years, squares, errors, contest = map(np.zeros, shapes)
-        return cls(products, years, squares, errors, contest)
+    def __init__(self, kind: Observation, patches: Patches, arrays: Mapping[str, Any]) -> None:
+        self._kind, self._patches = kind, patches
+        self.arrays: dict[str, Any] = {
+            "totals": np.zeros((len(LEADS), len(RIVALS) + 1)),
+            "bands": np.zeros((len(LEADS), 2)),  # that held, and all
+            "latest": np.full(1, np.nan),  # each patch's last survey
+            "waiting": {},  # by "year:lead"
+        } | dict(arrays)
 
-    def defaults_share(self) -> float:
-        return share_of_defaults(self.contest[0], self.contest[1], float(self.years))
-
-    def weigh(
-        self,
-        year: int,
-        surveys: Sequence[Survey],
-        kinds: Mapping[str, Observation],
-        forecasts: Mapping[tuple[str, int], np.ndarray],
-        variable: str,
-        broken: np.ndarray,
-    ) -> np.ndarray:
-        """Check what was forecast for this year, keep its own `forecasts`, and give the filters' weights."""
-        now = {name: maps for (name, lead), maps in forecasts.items() if not lead}
-        self._check(year, surveys, kinds, now, variable)
-        self.products += np.diag(broken * 1e3 * self.products.max(initial=1e-6))
-        doubt, anchors = self.rule.doubt_after(float(self.years)), are_anchors(len(self.products))
-        learned, fits = stacked(self.products, doubt), np.zeros(len(anchors))
-        fits[anchors] = stacked(self.products[np.ix_(anchors, anchors)], doubt)
-        weights = learned + self.defaults_share() * (fits - learned)
-        self._wait(year, forecasts, (fits, learned, weights))
-        return weights
-
-    def _check(
-        self,
-        year: int,
-        surveys: Sequence[Survey],
-        kinds: Mapping[str, Observation],
-        fits: Arrays,
-        variable: str,
-    ) -> None:
-        """Against this year's surveys. `fits` are the filters' means once they have seen them."""
-        self.products *= self.rule.memory if fits else 1
-        self.contest *= self.rule.memory if fits else 1
-        surveys = [one for one in surveys if one.year == year]
-        for name, fit in fits.items():
-            seen = for_scoring(mean_by_cell(surveys, name, year, fit.shape[1]), kinds[name])
-            plots = sum(
-                np.bincount(one.cells, one.plots, len(seen)) for one in surveys if one.variable == name
-            )
-            if not (cells := np.flatnonzero(np.isfinite(seen))).size:
-                continue
-            trust = np.sqrt((plots / (plots + _HALF_TRUSTED))[cells])  # type: ignore[index]
-            self.squares = self.squares + (square := np.mean(seen[cells] ** 2))
-            importance = (square + 0.1 * self.squares / (self.years + 1) + 1e-6) ** -self.rule.evenness
-            for lead, weight in LEADS.items():
-                if (forecast := self.waiting.get(Waiting(name, year, lead)) if lead else fit) is None:
+    def note(self, year: int, surveys: Sequence[Survey], issued: Mapping[int, np.ndarray]) -> None:
+        """Check what was forecast for this year, and keep its own forecasts by lead, as (cell, member)."""
+        kind, patches, kept = self._kind, self._patches, self.arrays
+        if own := [one for one in surveys if (one.year, one.variable) == (year, kind.name)]:
+            means, plots = patches.surveyed(own, kind.name, year)
+            seen = for_scoring(means, kind)
+            for number, lead in enumerate(LEADS):
+                if (past := kept["waiting"].get(f"{year}:{lead}")) is None:
                     continue
-                errors = (forecast[:, cells] - seen[cells]) * trust
-                own = errors[: len(self.products)]
-                self.products += importance * weight * np.einsum("ic,jc->ij", own, own)
-                if lead:
-                    self.contest += importance * weight * (errors[[_LEARNED, _FITS]] ** 2).sum(axis=1)
-                if lead and name == variable and (known := np.isfinite(errors[_PERSISTENCE])).any():
-                    squares = np.vstack([errors[[_ISSUED, _PERSISTENCE]], seen[cells] * trust])[:, known] ** 2
-                    self.errors[SCORED.index(lead)] += [*(squares.sum(axis=1) / (trust[known] ** 2).sum()), 1]
-            self.latest[name] = np.where(np.isfinite(seen), seen, self.latest.get(name, np.nan))
-        self.years = self.years + bool(fits)
-        self.waiting = {key: maps for key, maps in self.waiting.items() if key.year > year}
+                kept["bands"][number] += band_holds(past["members"], own, kind), 1
+                if (known := np.isfinite(seen + past["latest"])).any():
+                    by_cell = plots_by_cell(own, kind.name, year, len(past["members"]))
+                    members = for_scoring(patches.at_plots(past["members"], by_cell)[known], kind)
+                    scores = crps(members, seen[known]), abs(seen - past["latest"])[known], abs(seen[known])
+                    kept["totals"][number] += *np.average(scores, axis=1, weights=trust_in(plots[known])), 1
+            kept["latest"] = np.where(np.isfinite(seen), seen, kept["latest"])
+        kept["waiting"] = {
+            key: one for key, one in kept["waiting"].items() if int(key.partition(":")[0]) > year
+        }
+        for lead, members in issued.items():
+            kept["waiting"][f"{year + lead}:{lead}"] = {
+                "members": members[:, :_MOST_MEMBERS].copy(),
+                "latest": kept["latest"],
+            }
 
-    def _wait(
-        self, year: int, forecasts: Mapping[tuple[str, int], np.ndarray], mixtures: Sequence[np.ndarray]
-    ) -> None:
-        """`mixtures` are the weights among the fits alone, among all the filters, and as issued."""
-        for (name, lead), maps in forecasts.items():
-            if lead:
-                rivals = [*(np.einsum("f,fc", weights, maps) for weights in mixtures), self.latest[name]]
-                self.waiting[Waiting(name, year + lead, lead)] = np.vstack([maps, *rivals], dtype=np.float32)
+    def lines(self) -> Iterator[str]:
+        scale = {"logit": "", "log": " on a log scale", "linear": ", scaled,"}[self._kind.seen.scale]
+        yield from scores_in_words(self.arrays["totals"], f"mean error (CRPS){scale}")
+        rows = zip(LEADS, self.arrays["bands"], strict=True)
+        if told := [f"{held:.0f} of {count:.0f} at {_years(lead)}" for lead, (held, count) in rows if count]:
+            yield f"Its past 90% bands held the mean of the later survey: {', '.join(told)} ahead."
+
+    def warnings(self) -> Iterator[str]:
+        from scipy.special import bdtr
+
+        yield from doubts_about(self.arrays["totals"])
+        for lead, (held, count) in zip(LEADS, self.arrays["bands"], strict=True):
+            if count and bdtr(held, int(count), 0.9) < 0.01 / lead:  # forecasts that overlap miss together
+                yield (
+                    f"Its 90% bands {_years(lead)} ahead held only {held:.0f} of {count:.0f} later surveys, so "
+                    "take them as too narrow."
+                )

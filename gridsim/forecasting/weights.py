@@ -1,68 +1,125 @@
-"""How much each filter counts, from how well it has forecast.
+"""How much each filter counts, from a proper score of its past forecasts.
 
-The weights are those of the mixture that would have forecast best (stacking), held towards equal weights
-while the record is short. A likelihood would take the cells as independent, and put all the weight on one
-filter.
+Within a team, the weights are those of the mixture that would have scored best (stacking). A likelihood would
+take the cells as independent, and put all the weight on one filter. For spruce budworm there are two teams,
+and the budworm's keeps most of the weight unless the other has clearly forecast years with damage better.
 """
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-# Years ahead, and how much their errors count. 0 is the fit to the survey itself.
-LEADS = {0: 0.1, 1: 2.0, 3: 1.5, 5: 1.5}
-_ROUNDS = 100
-# The learned mixture's past errors over those of the defaults: from where the defaults count, to where they
-# count most. Weights that are chosen among many filters also follow luck, so a tie goes to the defaults.
-_CLEARLY_BETTER, _NO_BETTER, _MOST_FOR_DEFAULTS = 0.75, 0.95, 0.9
-_YEARS_TO_TELL = 10
+from gridsim.engine.crew import Crew
+from gridsim.forecasting.kernels.adjusting import SIZE
+from gridsim.forecasting.kernels.scoring import STEPS, climb, multiply
+from gridsim.forecasting.patches import LEADS, Patches, for_scoring, trust_in
+from gridsim.forecasting.stacking import stacked
+from gridsim.lanes import WIDTH
+from gridsim.observing.observation import Observation
+from gridsim.observing.survey import Survey
+
+Forecasts = Mapping[tuple[str, int], np.ndarray]  # by observation and lead, with a row for each filter
+_ODDS_ON_BUDWORM = 9  # before any survey
+_PACE = 3.0  # how many independent trials one checked forecast is worth
+_HALF_DAMAGE = 0.1  # the mean share at which a year tells half as much of budworm as an outbreak's
+_MEMORY = 0.9  # of the contest between the teams, from one surveyed year to the next
+
+
+def _climbs(values: np.ndarray, crew: Crew) -> np.ndarray:
+    climbs = np.empty((values.shape[1] // SIZE, STEPS, len(values)), np.float32)
+    crew.share(climbs.size // 20_000, climb, len(values), np.ascontiguousarray(values, np.float32), climbs)
+    return climbs
 
 
 @dataclass(frozen=True)
+class Climbs:
+    """Sums up each filter's members, by (filter, step, patch)."""
+
+    patches: Patches
+    leads = LEADS
+
+    def __call__(self, values: np.ndarray, kind: Observation, crew: Crew) -> np.ndarray:
+        return _climbs(for_scoring(self.patches.means(values), kind), crew)
+
+
+def error_products(climbs: np.ndarray, seen: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """Of each pair of forecasts. Its diagonal holds their scores. `seen` is NaN where `trust` is 0."""
+    truth = _climbs(np.nan_to_num(seen)[:, None].repeat(SIZE, axis=1), Crew())
+    errors = np.zeros((len(climbs), truth.size + -truth.size % WIDTH), np.float32)
+    own = errors[:, : truth.size].reshape(climbs.shape)
+    np.subtract(climbs, truth, out=own)
+    own *= np.sqrt(STEPS * trust / trust.sum(), dtype=np.float32)
+    multiply(errors, products := np.empty((len(climbs),) * 2))
+    return products
+
+
+def first_weights(teams: Sequence[np.ndarray]) -> np.ndarray:
+    weights = np.concatenate(
+        [np.full(len(team), odds) for team, odds in zip(teams, (1, _ODDS_ON_BUDWORM), strict=False)]
+    )
+    return weights / weights.sum()
+
+
 class Weighing:
-    """`python -m benchmarks.left_out` chooses among such rules."""
+    """`teams` hold the filters of the wide ranges, and then those of the budworm, if there are any."""
 
-    evenness: float = 0.75  # a year's errors are divided by its mean square to this power, so no peak decides
-    memory: float = 0.95  # of past errors, from one surveyed year to the next
-    doubt: float = 0.4  # what one nat away from equal weights must gain in a year, over the least error
-    most_years: float = 8  # after so many, the doubt falls no further
+    def __init__(self, teams: Sequence[np.ndarray], patches: Patches, arrays: Mapping[str, Any]) -> None:
+        self.summary, self._teams, count = Climbs(patches), teams, sum(map(len, teams))
+        self._products = np.array(arrays.get("products", np.zeros((count, count))))
+        self._contest = np.array(arrays.get("contest", np.zeros(3)))  # each team's score, and the trials
+        self._broken = np.array(arrays.get("broken", np.zeros(count)), bool)
+        self._waiting: dict[str, Any] = dict(arrays.get("waiting", {}))  # by "observation:year:lead"
+        self.surveyed = {key.partition(":")[0] for key in self._waiting} | set(arrays.get("surveyed", {}))
 
-    def doubt_after(self, years: float) -> float:
-        return self.doubt / min(max(years, 1), self.most_years)
+    def arrays(self) -> dict[str, Any]:
+        sums = {"products": self._products, "contest": self._contest, "broken": self._broken.astype(np.int8)}
+        return sums | {"waiting": self._waiting, "surveyed": dict.fromkeys(sorted(self.surveyed), np.ones(1))}
 
+    def budworm_share(self) -> float:
+        if len(self._teams) == 1:
+            return 0.0
+        wide, budworm, trials = self._contest
+        lead = trials * math.log((wide + 1e-12) / (budworm + 1e-12))
+        return 1 / (1 + math.exp(min(-lead, 700)) / _ODDS_ON_BUDWORM)
 
-def stacked(products: np.ndarray, doubt: float) -> np.ndarray:
-    """`products` are the summed products of the filters' errors."""
-    count, least = len(products), products.diagonal().min()
-    if not products.any():
-        return np.full(count, 1 / count)
-    # With hardly any error, as in years with no damage, its differences say little.
-    scaled = products / max(least, 0.02 * np.median(products.diagonal()), 1e-30)
+    def _check(self, issued: Mapping[str, np.ndarray], seen: np.ndarray, plots: np.ndarray) -> None:
+        products, damage = error_products(issued["climbs"], seen, trust_in(plots)), float(issued["damage"][0])
+        for team, importance in zip(self._teams, (1.0, damage), strict=False):
+            own = products[np.ix_(team, team)]  # over the usual score, so that no peak decides
+            self._products[np.ix_(team, team)] += importance * own / (np.median(own.diagonal()) + 1e-12)
+        if len(self._teams) > 1:
+            scores = np.einsum("ti,ij,tj->t", issued["weights"], products, issued["weights"])
+            self._contest += damage * np.array([*scores, 1])
 
-    def cost(logs: np.ndarray) -> float:
-        weights = np.exp(logs)
-        return float(np.einsum("i,ij,j", weights, scaled, weights) + doubt * (weights * logs).sum())
-
-    logs, step = np.full(count, -np.log(count)), 1.0
-    for _ in range(_ROUNDS):  # mirror descent, with a step that adapts
-        trial = (logs - step * 2 * np.einsum("ij,j", scaled, np.exp(logs))) / (1 + step * doubt)
-        trial -= trial.max()
-        trial -= np.log(np.exp(trial).sum())
-        logs, step = (trial, step * 1.5) if cost(trial) <= cost(logs) else (logs, step / 3)
-    return np.exp(logs)
-
-
-def share_of_defaults(learned_error: float, default_error: float, years: float) -> float:
-    if not default_error:
-        return 0.0
-    share = np.interp(learned_error / default_error, [_CLEARLY_BETTER, _NO_BETTER], [0, _MOST_FOR_DEFAULTS])
-    return float(share * min((years - 1) / _YEARS_TO_TELL, 1))
-
-
-def drawn(weights: np.ndarray, size: int, members: int, seed: int) -> np.ndarray:
-    """Members of the bank, in pairs from one filter, by systematic sampling."""
-    pairs = -(-members // 2)
-    filters = np.searchsorted(np.cumsum(weights), (np.arange(pairs) + 0.5) / pairs * weights.sum())
-    turns = np.arange(pairs) - np.searchsorted(filters, filters)
-    chosen = (filters * size + 2 * turns % size)[:, None] + [0, 1]
-    return chosen[np.random.default_rng(seed).permutation(pairs)].ravel()[:members]
+    def weigh(
+        self,
+        year: int,
+        surveys: Sequence[Survey],
+        kinds: Mapping[str, Observation],
+        forecasts: Forecasts,
+        broken: np.ndarray,
+    ) -> np.ndarray:
+        """Check what was forecast for this year, keep its own `forecasts`, and give the filters' weights."""
+        damage, self._broken = {}, self._broken | broken
+        self._contest *= _MEMORY if forecasts else 1
+        for name in sorted({one.variable for one in surveys if one.year == year}):
+            means, plots = self.summary.patches.surveyed(surveys, name, year)
+            seen = for_scoring(means, kinds[name])
+            for key in (f"{name}:{year}:{lead}" for lead in LEADS):
+                if key in self._waiting:
+                    self._check(self._waiting[key], seen, plots)
+            damage[name] = (mean := np.nanmean(abs(seen))) / (mean + _HALF_DAMAGE)
+        self.surveyed |= damage.keys()
+        self._waiting = {key: one for key, one in self._waiting.items() if int(key.split(":")[1]) > year}
+        weights = np.zeros((len(self._teams), len(broken)))
+        for own, team in zip(weights, self._teams, strict=True):
+            sound = team if self._broken[team].all() else team[~self._broken[team]]
+            own[sound] = stacked(_PACE * self._products[np.ix_(sound, sound)], tolerance=1e-4)
+        for (name, lead), climbs in forecasts.items():
+            # A score stays proper only if its importance is settled before the outcome is known.
+            issued = {"climbs": climbs, "weights": weights, "damage": np.array([max(damage.values())])}
+            self._waiting[f"{name}:{year + lead}:{lead}"] = issued
+        return weights[0] + self.budworm_share() * (weights[-1] - weights[0])

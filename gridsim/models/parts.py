@@ -93,6 +93,8 @@ class Observable:
     second_fit: SecondFit | None = None
     # By dotted key. Without it, each parameter's bounds are its range.
     prior: dict[str, PriorRange] = field(default_factory=dict)
+    # Where what is known of the budworm is not simply "near the fits". They lie within the ranges above.
+    of_budworm: dict[str, PriorRange] = field(default_factory=dict)
     insects_alone: Any = None  # a lighter model without trees, for learning, which is given `from_forest`
     from_forest: tuple[str, ...] = ()
 

@@ -9,18 +9,23 @@ from gridsim.core.declarations import Seen
 from gridsim.observing.scales import to_scale
 from gridsim.observing.survey import Survey
 
-EXACT, BELOW, ABOVE = 0, 1, -1
+EXACT, BELOW, ABOVE, COUNT = 0, 1, -1, 2
 SHARED_ERROR = 0.5  # of one plot's error variance, the part that more plots in a cell do not average away
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """One survey on its observation's scale, where errors are normal."""
+    """One survey on its observation's scale, where errors are normal.
+
+    A `COUNT` is the number found on so many branches. It is negative binomial, and its `variances` are the
+    squared coefficient of variation of the density on those branches.
+    """
 
     cells: np.ndarray
     values: np.ndarray
     kinds: np.ndarray  # whether the truth is at the value, or below or above it
     variances: np.ndarray
+    branches: np.ndarray | float = 1.0
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What one survey saw in one year."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,7 +33,12 @@ class Survey:
         return replace(self, **arrays)
 
 
-def mean_by_cell(surveys: list[Survey], variable: str, year: int, cells: int) -> np.ndarray:
+def plots_by_cell(surveys: Sequence[Survey], variable: str, year: int, cells: int) -> np.ndarray:
+    own = (one for one in surveys if (one.variable, one.year) == (variable, year))
+    return sum((np.bincount(one.cells, one.plots, cells) for one in own), np.zeros(cells))
+
+
+def mean_by_cell(surveys: Sequence[Survey], variable: str, year: int, cells: int) -> np.ndarray:
     """Over the plots of all surveys, or NaN."""
     means, plots = np.zeros((2, cells))
     for survey in surveys:

@@ -114,6 +114,7 @@ class Scenario:
         self._changes: dict[str, Any] = {}  # all that `with_settings` has set
         self._notices: list[str] = []
         self._sections = _with_words_checked(settings or {}, name, Path(folder))
+        self._loaded = self._sections  # before any of those changes
 
     @classmethod
     def load(cls, source: Source) -> "Scenario":
@@ -169,6 +170,7 @@ class Scenario:
         now = changed._sections.ensemble
         notices += overruled(ensemble, now, changes)
         changed._file, changed._notices = self._file, self._notices + notices
+        changed._loaded = self._loaded
         is_new_table = now.table != ensemble.table  # whatever came with it is its base, as in a file
         changed._changes = {
             key: one
@@ -237,6 +239,11 @@ def notices_of(scenario: Scenario) -> list[str]:
 def was_set(scenario: Scenario, key: str) -> bool:
     """Since it was loaded."""
     return is_pinned(scenario._changes, key)
+
+
+def as_loaded(scenario: Scenario) -> tuple[Sections, dict[str, Any]]:
+    """Its sections then, and all that has been set since."""
+    return scenario._loaded, scenario._changes
 
 
 def checksums_of(scenario: Scenario) -> dict[str, dict[str, str]]:

@@ -97,6 +97,14 @@ class Forecast(Settings):
     learn: Annotated[Literal["auto", "none"], Choice] | list[str] = setting(
         "auto", description="The parameters to learn from the surveys: auto, none, or a list of names."
     )
+    insect: Annotated[Literal["spruce-budworm", "other"], Choice] | None = setting(
+        None,
+        description="spruce-budworm starts from what is known of it, and other from wide ranges.",
+        otherwise="spruce-budworm",
+    )
+    method: Annotated[Whole, Field(ge=1, le=2)] | None = setting(
+        None, description="1 forecasts as versions 0.2 and 0.3 did.", otherwise="2; a stored forecast's own"
+    )
     filters: Annotated[Whole, Field(ge=8, le=4096, multiple_of=8)] | None = setting(
         None,
         description="Draws of the parameters, of 16 members each.",

@@ -58,6 +58,7 @@ def stored_in(attributes: Mapping[str, Any], path: Path | None) -> Stored:
     if path and "forecast_variable" in attributes:  # a forecast starts from itself, wherever it lies now
         settings["initial"] = {"from": str(path.resolve())}
         settings.setdefault("forecast", {}).setdefault("learn", "none")  # the second release learned none
+        settings["forecast"].setdefault("method", 1)
     if path and "plan_year" in attributes:  # and a spray plan sprays its own blocks
         settings["spraying"][0]["file"] = str(path.resolve())
     if "whole_cells" not in settings.get("insecticide", {}):

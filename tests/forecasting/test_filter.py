@@ -4,19 +4,29 @@ import pytest
 from scipy import stats
 
 import gridsim
+from gridsim.core.declarations import Hidden
+from gridsim.engine.crew import Crew
 from gridsim.forecasting import scores
-from gridsim.forecasting.filter import Update
+from gridsim.forecasting.filter import corrected, observations_of
 from gridsim.observing.observation import BELOW, EXACT, Evidence
 from tests.forecasting.twin import trial
 from tests.support import ONE_CELL, rectangle, setup_of
+
+
+def updated(grid, km, maps, seen, by_rank=False, scale="linear", threads=1):
+    """The first of the maps is what was seen."""
+    observations = observations_of(grid, np.array([km]), [(0, seen)], by_rank)
+    variables = dict.fromkeys(range(len(maps)), Hidden(scale))
+    return corrected(observations, variables, maps.__getitem__, maps[0].shape, Crew(threads))
 
 
 def test_one_update_is_kalmans_for_the_members_own_covariance():
     random, grid = np.random.default_rng(1), setup_of(landscape=rectangle(2, 3)).grid
     before = (random.normal(size=(12, 12)) @ random.normal(size=(12, 50))).astype(np.float32)
     seen = Evidence(np.array([0, 2, 5]), np.array([1.0, -2, 3]), np.full(3, EXACT), np.array([0.5, 1, 2]))
-    update = Update(grid, np.array([np.inf]), [before[1::2]], [seen])
-    after = np.stack([update.corrected(before[first::2]) for first in (0, 1)], axis=1).reshape(12, 50)
+    after = np.stack(updated(grid, np.inf, [before[1::2], before[::2]], seen)[0][::-1], axis=1).reshape(
+        12, 50
+    )
     covariance, rows = np.cov(before), 2 * seen.cells + 1
     gain = covariance[:, rows] @ np.linalg.inv(covariance[np.ix_(rows, rows)] + np.diag(seen.variances))
     mean = before.mean(axis=1)
@@ -28,7 +38,7 @@ def test_a_zero_says_only_below_detection():
     before = stats.norm.ppf((np.arange(4000) + 0.5) / 4000).astype(np.float32)
     seen = Evidence(np.array([0]), np.array([-0.3]), np.array([BELOW]), np.array([0.25]))
     grid = setup_of(landscape=ONE_CELL).grid
-    after = Update(grid, np.array([50.0]), [before[None]], [seen]).corrected(before[None])
+    after = updated(grid, 50.0, [before[None]], seen)[0]
     weights = stats.norm.cdf((-0.3 - before) / 0.5)
     mean = np.average(before, weights=weights)
     assert (after.mean(), after.var()) == pytest.approx(
@@ -42,8 +52,7 @@ def test_by_rank_a_zero_removes_the_few_members_with_an_outbreak():
     seen = Evidence(np.array([0]), np.array([-4.0]), np.array([BELOW]), np.array([2.0]))
     grid, weights = setup_of(landscape=ONE_CELL).grid, stats.norm.cdf((-4 - before) / np.sqrt(2))
     plain, ranked = (
-        Update(grid, np.array([50.0]), [before[None]], [seen], by_rank).corrected(before[None])[0]
-        for by_rank in (False, True)
+        updated(grid, 50.0, [before[None]], seen, by_rank)[0].ravel() for by_rank in (False, True)
     )
     shares = [0.05, 0.5, 0.95]
     exact = np.quantile(before, shares, weights=weights, method="inverted_cdf")

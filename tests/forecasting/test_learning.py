@@ -7,7 +7,7 @@ from scipy import optimize
 
 import gridsim
 from gridsim import plots
-from gridsim.forecasting import weights
+from gridsim.forecasting import stacking
 from tests.forecasting.twin import SHARE, covered, surveys_of
 from tests.support import rectangle
 
@@ -101,4 +101,4 @@ def test_the_weights_are_those_that_scipy_finds():
         constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
         tol=1e-12,
     )
-    np.testing.assert_allclose(weights.stacked(products, 0.1), best.x, atol=1e-3)
+    np.testing.assert_allclose(stacking.stacked(scaled, 0.1), best.x, atol=1e-3)

@@ -42,7 +42,7 @@ def truth_from_the_prior(scenario, years, seed):
 
     scenario, random = gridsim.Scenario.load(scenario), np.random.default_rng(seed)
     experiment = Experiment(scenario)
-    prior = prior_for(experiment, experiment.model.observable, "auto")
+    prior = prior_for(experiment, experiment.model.observable, "auto", "other")
     values = prior.values(prior.draws(16, 1000 + seed)[[random.integers(1, 16)]])
     settings = {key: float(own[0]) for key, own in values.items() if key not in OF_FILTER}
     settings["output"] = {"variables": [SHARE], "member_maps": 1}

@@ -49,7 +49,7 @@ class CellLanes(Batch):
         for place, member in enumerate(self._members):
             member.set_values(name, values[..., place])
 
-    def fork(self, setup: Setup, members: Members | None) -> Self:
+    def fork(self, setup: Setup, members: Members | None, crew: Crew) -> Self:
         if members or setup is not self.setup:
             resting = self.at_rest()
             return type(self)(setup, replace(members or resting, state=resting.state, sums=resting.sums))

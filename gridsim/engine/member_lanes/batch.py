@@ -21,10 +21,11 @@ from gridsim.engine.setup import Members, Setup, Tracked
 from gridsim.landscape.flight import flight_for
 from gridsim.lanes import WIDTH
 from gridsim.lanes.compiling import entry_point
-from gridsim.lanes.memory import copy_of, lanes_in_huge_pages, zeroed_lanes
+from gridsim.lanes.memory import lanes_in_huge_pages, zeroed_lanes
 from gridsim.lanes.tables import whole_vectors
 
 _CELLS_A_THREAD = 8000  # vectors of them. Fewer do not repay the handing over.
+_COPIED_A_THREAD = 100_000  # vectors
 _VECTOR = np.dtype((np.void, 4 * WIDTH))  # NumPy copies these much faster than their numbers one by one
 
 
@@ -76,11 +77,12 @@ class MemberLanes(Batch):
 
     def _run(self, span: Span, keys: NoiseKeys, out: Tallies, crew: Crew) -> None:
         """A single step waits on main memory, so threads share its members. Its maps are made afterwards,
-        since sums across members must be taken in one order.
+        since sums across members must be taken in one order. With no maps, they share any span.
         """
         vectors, setup = -(-self._count // WIDTH), self.setup
-        is_single = self._keeps_state and len(out.frames) == 1
-        threads = min(crew.threads, vectors * setup.grid.cells // _CELLS_A_THREAD) if is_single else 1
+        is_shared = self._keeps_state and (len(out.frames) == 1 or not setup.wanted.mapped)
+        cell_steps = vectors * setup.grid.cells * len(out.frames)
+        threads = min(crew.threads, cell_steps // _CELLS_A_THREAD) if is_shared else 1
         unmapped = out._replace(origins=out.origins[:, :, :0].copy()) if threads > 1 else out
 
         size = self._memory.size
@@ -135,11 +137,18 @@ class MemberLanes(Batch):
         if values.strides[-1] == 0:  # the same for every member
             view[...] = whole_vectors(values[..., :1], WIDTH).view(_VECTOR)[..., None]
         else:
-            view[...] = whole_vectors(values, self._count).view(_VECTOR).reshape(view.shape)
+            is_whole = values.dtype == np.float32 and values.flags.c_contiguous and not self._count % WIDTH
+            whole = values if is_whole else whole_vectors(values, self._count)
+            view[...] = whole.view(_VECTOR).reshape(view.shape)
 
-    def fork(self, setup: Setup, members: Members | None) -> Self:
-        twin = copy.copy(self)
-        twin.setup, twin.members, twin._state = setup, members or self.members, copy_of(self._state)
+    def fork(self, setup: Setup, members: Members | None, crew: Crew) -> Self:
+        twin, size = copy.copy(self), len(self._state)
+        twin.setup, twin.members, twin._state = setup, members or self.members, zeroed_lanes(size)
+
+        def copy_some(low: int, high: int) -> None:
+            twin._state[low:high] = self._state[low:high]
+
+        crew.share(size // _COPIED_A_THREAD, copy_some, size)
         if members or setup is not self.setup:
             is_alike = not members and setup.differs_only_in_management(self.setup)
             twin._prepare(self._tables.parameters if is_alike else None)

@@ -50,4 +50,6 @@ OBSERVABLE = Observable(
     ),
     prior={f"model.parameters.{name}": own for name, own in _PARAMETERS.items()}
     | {"dispersal.mean_distance": PriorRange(15, 100, True)},
+    # The fits minimised the error of a mean, and their spread is too narrow for one district.
+    of_budworm={"model.parameters.regional_sd": PriorRange(0.5, 1), "localisation": PriorRange(45, 75, True)},
 )
