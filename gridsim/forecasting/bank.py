@@ -39,6 +39,9 @@ from gridsim.observing.evidence import sightings_of
 from gridsim.weather.settings import Weather
 
 
+_NEARBY = 0.6  # Among so few members, much of the link between two cells is chance.
+
+
 class _Layouts(NamedTuple):
     followers: Layout
     filters: Layout
@@ -130,7 +133,8 @@ class Bank:
         return _in_one_batch(self.layouts.filters, self._members(task, state, years_done))
 
     def _correction(self, task: int) -> Correction:
-        return Correction(self._hidden, self._own(task)[LOCALISATION], by_rank=True)
+        nearby = _NEARBY if self.problem.method > 1 else 1.0
+        return Correction(self._hidden, self._own(task)[LOCALISATION], by_rank=True, nearby=nearby)
 
     def _begin_from_saved(self) -> None:
         saved, names = self.problem.past.saved, (*self._shared, *self.problem.observable.from_forest)

@@ -27,7 +27,7 @@ def most_reach(grid: Grid, cells: np.ndarray) -> np.ndarray:
 
 
 def observations_of(
-    grid: Grid, localisations: np.ndarray, evidence: Sequence[tuple[int, Evidence]], by_rank: bool
+    grid: Grid, localisations: np.ndarray, evidence: Sequence[tuple[int, Evidence]], by_rank: bool, nearby: float = 1.0
 ) -> Observations:
     """A localisation is a filter's. Each evidence comes with the number of the variable that it sees."""
     owners, parts = zip(*evidence, strict=True)
@@ -44,7 +44,7 @@ def observations_of(
             row[:, end - len(one.cells) : end] = values
     sides, sees = (grid.cell_height / KM, grid.cell_width / KM), np.repeat(owners, np.diff([0, *ends]))
     return Observations(
-        grid.rows[cells], grid.columns[cells], sees, reaches, seen, grid.numbers, *sides, by_rank
+        grid.rows[cells], grid.columns[cells], sees, reaches, seen, grid.numbers, *sides, by_rank, nearby
     )
 
 

@@ -81,6 +81,7 @@ class Correction:
     hidden: Mapping[str, Hidden]
     localisations: np.ndarray  # km
     by_rank: bool = False  # how it takes a survey that gives only a bound
+    nearby: float = 1.0  # a factor on the pull of a survey on other cells
 
     def _change(self, simulator: Simulator, crew: Crew, name: str, change: Change) -> None:
         values, reaches = simulator.values_of(name), self.localisations[::GROUP]
@@ -110,7 +111,7 @@ class Correction:
         tracked = seen | {name: how for name, how in self.hidden.items() if name not in seen}
         names, shape = list(tracked), (grid.cells, len(simulator.members))
         numbered = [(names.index(one.name), evidence) for one, evidence in sightings]
-        observations = observations_of(grid, self.localisations, numbered, self.by_rank)
+        observations = observations_of(grid, self.localisations, numbered, self.by_rank, self.nearby)
         maps, fits = corrected(observations, tracked, simulator.values_of, shape, crew)
         simulator.set_all(dict(zip(names, maps, strict=True)), crew)
         return fits

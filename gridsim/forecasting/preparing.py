@@ -25,7 +25,7 @@ from gridsim.forecasting.policies import (
     with_policies_marked,
     with_standing_kept,
 )
-from gridsim.forecasting.prior import Prior
+from gridsim.forecasting.prior import BUDWORM, Prior
 from gridsim.forecasting.stored_bank import BankState
 from gridsim.forecasting.surveys import Surveys, all_surveys, earlier_forecast
 from gridsim.models.parts import Observable
@@ -42,6 +42,7 @@ _MEMBER_CELLS = 300_000  # of a forecast that learns. Its rare outbreaks make a 
 _LEAST_MEMBERS = 8
 _SHORT_RECORD = 5  # years
 _BANK_VALUES = 1_700_000  # in the state of one member of each filter
+_FOR_BUDWORM = 0.6  # of that, since less is left to find out
 _RUN_UP = 2  # years before the first survey: one to spread the members, and one for it to see
 
 
@@ -148,11 +149,12 @@ def read_for(experiment: Experiment, given: Surveys, sources: Sources) -> list[S
     )
 
 
-def _filters(experiment: Experiment, observable: Observable) -> int:
-    """128 on up to 780 cells, and fewer on more cells or with trees, so that the cost stays about level."""
+def _filters(experiment: Experiment, observable: Observable, insect: str | None) -> int:
+    """128 on a small landscape, and fewer on more cells or with trees, so that the cost stays about level."""
     model = observable.insects_alone or experiment.model
     slots = sum(CellFields(model).shelf_slots) * (1 if observable.insects_alone else 2.5)
-    return int(np.clip(_BANK_VALUES // (slots * experiment.grid.cells) // 16 * 16, 16, 128))
+    values = _BANK_VALUES * (_FOR_BUDWORM if insect == BUDWORM else 1)
+    return int(np.clip(values // (slots * experiment.grid.cells) // 16 * 16, 16, 128))
 
 
 def _cautions(experiment: Experiment, surveys: list[Survey]) -> Iterator[str]:
@@ -248,7 +250,7 @@ def prepare(experiment: Experiment, given: Surveys) -> ForecastProblem:
         sources.keep_warning(
             "surveys: the record is short, so with fixed parameters the forecast leans on its starting state."
         )
-    filters = len(stored.weights) if stored else asked.filters or _filters(past, observable)
+    filters = len(stored.weights) if stored else asked.filters or _filters(past, observable, asked.insect)
     usual = 0.5 if observable.seen[variable].scale == "logit" else settled.sections.output.outbreak_level or 0
     threshold = usual if asked.threshold is None else asked.threshold
     kept = [survey for survey in surveys if survey.year > start]

@@ -18,7 +18,8 @@ ERROR, DETECTION, LOCALISATION = "survey_error", "survey_detection", "localisati
 OF_FILTER = (ERROR, DETECTION, LOCALISATION)
 _FLIGHT = "dispersal.mean_distance"
 BUDWORM = "spruce-budworm"
-_NEAR = 0.17  # how far a draw for the budworm may lie from a fit, as a share of each range
+_WIDE_SHARE = 5 / 8  # of the filters for spruce budworm. Its own team is more alike, so it needs fewer.
+_NEAR = 0.08  # how far a draw for the budworm may lie from a fit, as a share of each range
 _DISTANCES = 6  # that a mean flight can take, since each needs a stencil of its own
 
 
@@ -62,7 +63,7 @@ class Prior:
 
     def teams(self, count: int) -> list[np.ndarray]:
         """The draws from the wide ranges, and then any for the budworm."""
-        return np.split(np.arange(count), 2 if self.insect == BUDWORM else 1)
+        return np.split(np.arange(count), [round(count * _WIDE_SHARE)] if self.insect == BUDWORM else [])
 
     def draws(self, count: int, seed: int) -> np.ndarray:
         """By (draw, key). Each team is a Latin hypercube, and the budworm's takes the two fits in turn."""

@@ -23,9 +23,9 @@ from gridsim.observing.survey import Survey
 
 Forecasts = Mapping[tuple[str, int], np.ndarray]  # by observation and lead, with a row for each filter
 _ODDS_ON_BUDWORM = 9  # before any survey
-_PACE = 3.0  # how many independent trials one checked forecast is worth
-_HALF_DAMAGE = 0.1  # the mean share at which a year tells half as much of budworm as an outbreak's
-_MEMORY = 0.9  # of the contest between the teams, from one surveyed year to the next
+_PACE = 3.0  # trials that a checked forecast is worth, but among the budworm's own filters only one
+_HALF_DAMAGE = 0.05  # the mean share at which a year tells half as much of budworm as an outbreak's
+_MEMORY = 0.85  # of the contest between the teams, from one surveyed year to the next
 
 
 def _climbs(values: np.ndarray, crew: Crew) -> np.ndarray:
@@ -82,12 +82,12 @@ class Weighing:
         if len(self._teams) == 1:
             return 0.0
         wide, budworm, trials = self._contest
-        lead = trials * math.log((wide + 1e-12) / (budworm + 1e-12))
+        lead = _PACE * trials * math.log((wide + 1e-12) / (budworm + 1e-12))
         return 1 / (1 + math.exp(min(-lead, 700)) / _ODDS_ON_BUDWORM)
 
     def _check(self, issued: Mapping[str, np.ndarray], seen: np.ndarray, plots: np.ndarray) -> None:
         products, damage = error_products(issued["climbs"], seen, trust_in(plots)), float(issued["damage"][0])
-        for team, importance in zip(self._teams, (1.0, damage), strict=False):
+        for team, importance in zip(self._teams, (_PACE, damage), strict=False):
             own = products[np.ix_(team, team)]  # over the usual score, so that no peak decides
             self._products[np.ix_(team, team)] += importance * own / (np.median(own.diagonal()) + 1e-12)
         if len(self._teams) > 1:
@@ -111,13 +111,13 @@ class Weighing:
             for key in (f"{name}:{year}:{lead}" for lead in LEADS):
                 if key in self._waiting:
                     self._check(self._waiting[key], seen, plots)
-            damage[name] = (mean := np.nanmean(abs(seen))) / (mean + _HALF_DAMAGE)
+            damage[name] = (square := np.nanmean(abs(seen)) ** 2) / (square + _HALF_DAMAGE**2)
         self.surveyed |= damage.keys()
         self._waiting = {key: one for key, one in self._waiting.items() if int(key.split(":")[1]) > year}
         weights = np.zeros((len(self._teams), len(broken)))
         for own, team in zip(weights, self._teams, strict=True):
             sound = team if self._broken[team].all() else team[~self._broken[team]]
-            own[sound] = stacked(_PACE * self._products[np.ix_(sound, sound)], tolerance=1e-4)
+            own[sound] = stacked(self._products[np.ix_(sound, sound)], tolerance=1e-4)
         for (name, lead), climbs in forecasts.items():
             # A score stays proper only if its importance is settled before the outcome is known.
             issued = {"climbs": climbs, "weights": weights, "damage": np.array([max(damage.values())])}

@@ -33,6 +33,7 @@ class Observations(NamedTuple):
     height: float  # km
     width: float
     by_rank: bool
+    nearby: float  # a factor on the weight of every other cell
 
 
 class State(NamedTuple):
@@ -96,11 +97,12 @@ def _pull_neighbours(
             for side in range(1 + (gap > 0)):
                 near = column + (gap if side else -gap)
                 cell = item(own.numbers, near_row * columns + near) if 0 <= near < columns else -1
+                damped = weight * own.nearby if gap or near_row != row else weight
                 for variable in range(variables * (cell >= 0)):
                     start, total = (cell * variables + variable) * padded, lanes(0)
                     for member in range(0, padded, WIDTH):
                         total += read_lanes(maps, start + member) * read_lanes(pull, member)
-                    slope = lane_total(total) * weight
+                    slope = lane_total(total) * damped
                     for member in range(0, padded, WIDTH):
                         moved = slope * read_lanes(pull, padded + member)
                         write_lanes(maps, start + member, read_lanes(maps, start + member) + moved)
