@@ -29,6 +29,7 @@ from gridsim.cli.options import (
     survey_names,
 )
 from gridsim.core.errors import InputError
+from gridsim.core.formatting import figures
 from gridsim.core.opening import is_no_spray_plan
 from gridsim.core.outputs import claiming
 
@@ -46,6 +47,22 @@ Ahead = Annotated[int | None, Option(help="Years to forecast. 5 by default.")]
 Threshold = Annotated[
     float | None, Option(help="Forecast the chance of passing this value. For a share it is 0.5 by default.")
 ]
+
+
+def _print_outlook(result: "xarray.Dataset") -> None:
+    def band(name: str) -> list[list[str]]:
+        parts = result[name].quantile([0.5, 0.05, 0.95], "realization").values
+        return [[f"{value:.3g}" for value in part] for part in parts]
+
+    name = result.attrs["forecast_variable"]
+    header, columns = ["year", f"median {name} of the landscape", "5%", "95%"], band(name)
+    if f"{name}_unsprayed" in result:
+        for spent, heading in (("sprayed_area", "mean km² sprayed"), ("spraying_cost", "mean cost in $")):
+            if spent in result:
+                header.append(heading)
+                columns.append(["-", *map(figures, result[spent][1:].mean("realization").values.tolist())])
+        header, columns = [*header, "without spraying", "5%", "95%"], columns + band(f"{name}_unsprayed")
+    print_table(header, zip(result["year"].values, *columns, strict=True))
 
 
 def forecast(
@@ -74,17 +91,14 @@ def forecast(
         raise InputError(f"{output}: end the name with .nc.")
     with claiming(output, overwrite, [".png", ".learned.png"] * plot, resume, is_no_spray_plan) as outputs:
         result = gridsim.forecast(load(scenario, changes, models), survey_names(surveys), **options)
-    name = result.attrs["forecast_variable"]
-    low, middle, high = result[name].quantile([0.05, 0.5, 0.95], "realization").values
-    columns = ([f"{value:.3g}" for value in part] for part in (middle, low, high))
-    rows = zip(result["year"].values, *columns, strict=True)
-    print_table(["year", f"median {name} of the landscape", "5%", "95%"], rows)
+    _print_outlook(result)
     say(
         f"Learned from the surveys of {result.attrs['surveyed_years']}. The model: "
         f"{result.attrs['fitted_years']}."
     )
     warned = result.attrs["assumptions"].splitlines()
-    say("\n".join(line for line in result.attrs["track_record"].splitlines() if line not in warned))
+    told = [*result.attrs["track_record"].splitlines(), result.attrs.get("assumed_spraying", "")]
+    say("\n".join(line for line in told if line and line not in warned))
     if not outputs.was_complete:
         say(f"Wrote {output} in {time.monotonic() - began:.1f} s.")
     if plot:
@@ -104,6 +118,15 @@ def _print_scores(result: "xarray.Dataset", name: str) -> None:
         own = result.sel(period=period, lead=lead)
         rows.append([period, lead, *(shown(own.sel(forecaster=method)) for method in methods)])
     print_table([name.replace("_", " "), "years ahead", *methods], rows)
+    print()
+
+
+def _print_coverage(result: "xarray.Dataset") -> None:
+    rows = []
+    for period, lead in product(result["period"].values, result["lead"].values):
+        share, bands = (float(result[name].sel(period=period, lead=lead)) for name in ("coverage", "bands"))
+        rows.append([period, lead, f"{share * bands:.0f} of {bands:.0f} ({share:.0%})" if bands else "-"])
+    print_table(["coverage", "years ahead", "90% bands that held the mean of the survey"], rows)
     print()
 
 
@@ -133,7 +156,8 @@ def hindcast(
         result = gridsim.hindcast(
             load(scenario, changes, models), survey_names(surveys), start=start, **options
         )
-    for name in ("squared_error", "crps", "brier_score"):
+    for name in ("crps", "squared_error", "brier_score"):
         _print_scores(result, name)
+    _print_coverage(result)
     print(result.attrs["verdict"], result.attrs["fitted_years"], sep="\n")
     draw_beside(result, outputs, "hindcast")

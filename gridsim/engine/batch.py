@@ -2,8 +2,9 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any, Self
 
 import numpy as np
@@ -51,6 +52,17 @@ class Batch(ABC):
     @abstractmethod
     def set_values(self, name: str, values: np.ndarray) -> None: ...
 
+    def read(self, names: Sequence[str], crew: Crew, chosen: np.ndarray | None = None) -> np.ndarray:
+        """Copies of several variables, by (slot, cell, member). A variable has a slot for each class."""
+        parts = [self.values_of(name, chosen) for name in names]
+        return np.concatenate([one.reshape(-1, *one.shape[-2:]) for one in parts])
+
+    def write(self, names: Sequence[str], values: np.ndarray, crew: Crew) -> None:
+        """The reverse of `read`. One member stands for all."""
+        whole = np.broadcast_to(values, (*values.shape[:-1], len(self.members)))
+        for name, own in named_slots(self.setup, names, whole).items():
+            self.set_values(name, own)
+
     @abstractmethod
     def fork(self, setup: Setup, members: Members | None, crew: Crew) -> Self:
         """In the same state, under a setup that records the same. `members` bring other values or weather.
@@ -64,6 +76,16 @@ class Batch(ABC):
         return replace(
             self.members, state={name: self.values_of(name) for name in self.setup.model.state}, sums=sums
         )
+
+
+def named_slots(setup: Setup, names: Sequence[str], values: np.ndarray) -> dict[str, np.ndarray]:
+    """Views of what `read` gives, as `values_of` would give them."""
+    lengths = [setup.model.state[name].classes if name in setup.model.state else 0 for name in names]
+    ends = accumulate(length or 1 for length in lengths)
+    places = (
+        slice(end - length, end) if length else end - 1 for length, end in zip(lengths, ends, strict=True)
+    )
+    return {name: values[place] for name, place in zip(names, places, strict=True)}
 
 
 def start_of(setup: Setup, sections: Sections, members: Members) -> dict[Tracked, np.ndarray]:

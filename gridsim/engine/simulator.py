@@ -1,13 +1,13 @@
 """Members that are under way. Every run, search, forecast and spray plan advances one of these."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gridsim.core.errors import RunError
-from gridsim.engine.batch import Batch
+from gridsim.engine.batch import Batch, named_slots
 from gridsim.engine.crew import Crew
 from gridsim.engine.faults import in_words
 from gridsim.engine.kernel_data import CHANGED
@@ -91,15 +91,20 @@ class Simulator:
         for batch, places in self._parts():
             batch.set_values(name, self._for_each_member(values)[..., places])
 
-    def set_all(self, state: CellValues, crew: Crew) -> None:
-        """Threads share the variables, once the members have their memory."""
-        pairs = list(state.items())
+    def read(self, names: Sequence[str], crew: Crew, chosen: np.ndarray | None = None) -> np.ndarray:
+        """Copies by (slot, cell, member), once it has advanced. That is quicker than one by one."""
+        if len(self._batches) == 1:
+            return self._batches[0].read(names, crew, chosen)
+        values = np.concatenate([batch.read(names, crew) for batch in self._batches], axis=-1)
+        return values if chosen is None else values[..., chosen]
 
-        def set_some(low: int, high: int) -> None:
-            for name, values in pairs[low:high]:
-                self.set_values(name, values)
-
-        crew.share(len(pairs) if self._batches else 1, set_some, len(pairs))
+    def write(self, names: Sequence[str], values: np.ndarray, crew: Crew) -> None:
+        """The reverse of `read`, as unchecked as `set_values`. One member stands for all."""
+        if not self._batches:
+            for name, own in named_slots(self.setup, names, values).items():
+                self.set_values(name, own)
+        for batch, places in self._parts():
+            batch.write(names, values[..., places] if values.shape[-1] > 1 else values, crew)
 
     def recount(self, crew: Crew) -> None:
         """Work out anew the variables that follow from others."""

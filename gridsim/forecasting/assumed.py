@@ -90,5 +90,5 @@ def unsprayed(problem: ForecastProblem, experiment: Experiment, runner: Schedule
     passing = Variable("1", f"chance that {name} is over {problem.threshold:g}")
     series = series * (grid.cells if variable.total else 1)
     yield entry_for(f"{name}_unsprayed", ("time", "realization"), variable, note, series)
-    yield entry_for(f"{name}_unsprayed_mean", maps, variable, f"mean {note}", grid.spread(means))
+    yield entry_for(f"{name}_mean_unsprayed", maps, variable, f"mean {note}", grid.spread(means))
     yield entry_for("exceedance_probability_unsprayed", maps, passing, note, grid.spread(chances))

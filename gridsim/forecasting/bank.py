@@ -12,15 +12,16 @@ import numpy as np
 
 from gridsim.core.curves import ByYear
 from gridsim.core.streams import stream_key
+from gridsim.engine.crew import Crew
 from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Members, Setup
 from gridsim.engine.simulator import Simulator
+from gridsim.ensemble.scheduler import Submit
 from gridsim.ensemble.stops import Visit, stopping_layout
 from gridsim.forecasting.bank_stops import (
     SPIN_YEARS,
     BankLesson,
     Following,
-    Picking,
     Report,
     SpinUp,
     starting_forest,
@@ -37,7 +38,6 @@ from gridsim.forecasting.weights import Weighing, first_weights
 from gridsim.models.contract import CellValues
 from gridsim.observing.evidence import sightings_of
 from gridsim.weather.settings import Weather
-
 
 _NEARBY = 0.6  # Among so few members, much of the link between two cells is chance.
 
@@ -85,7 +85,10 @@ class Bank:
         self.layouts = _Layouts(*map(stopping_layout, (setup, learning, free)))
         self._hidden = (model.observable or problem.observable).hidden
         self._shared = [name for name in learning.model.state if name not in problem.observable.from_forest]
-        self.places = self.prior.draws(problem.filters, setup.seed)
+        self.places = (
+            problem.stored.places if problem.stored else self.prior.draws(problem.filters, setup.seed)
+        )
+        self.values = self.prior.values(self.places)  # of each filter, by key
         self.tasks = 1 if is_local else problem.filters // GROUP
         self._size = problem.filters // self.tasks * SIZE  # members of a task
         self.weighing = self._weighing({})
@@ -120,7 +123,8 @@ class Bank:
         return _in_one_batch(self.layouts.followers, own)
 
     def _own(self, task: int) -> dict[str, np.ndarray]:
-        return self.prior.values(np.split(self.places, self.tasks)[task])
+        count = self._size // SIZE
+        return {key: own[task * count : (task + 1) * count] for key, own in self.values.items()}
 
     def _members(self, task: int, state: CellValues | None = None, years_done: int = 0) -> Members:
         experiment, count = self.problem.past, self._size
@@ -184,16 +188,27 @@ class Bank:
             correction, self._forest, sightings, self._spreads, so_far, problem.variable, summary
         )
 
-    def _picked(self, visit: Visit, forecasts: list[dict[int, np.ndarray]]) -> dict[Any, np.ndarray]:
-        """The insects that the forecast's members follow by name, and their forecasts by lead."""
+    def _weigh_and_pick(
+        self, year: int, reports: list[Report], leads: tuple[int, ...], crew: Crew
+    ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+        """The insects that the forecast's members are to follow, and what those have forecast by lead."""
+        self._weigh(year, reports, crew)
         tasks, places = np.divmod(self._chosen(), self._size)
-        stops = [Picking(self._shared, own, places[tasks == task]) for task, own in enumerate(forecasts)]
-        parts, order = visit(self._filters, stops), np.argsort(np.argsort(tasks, kind="stable"))
-        if len(parts) == 1:
-            return parts[0]
-        return {key: np.concatenate([part[key] for part in parts], axis=-1)[..., order] for key in parts[0]}
+        own, order = (
+            [places[tasks == task] for task in range(self.tasks)],
+            tasks.argsort(kind="stable").argsort(),
+        )
 
-    def _weigh(self, year: int, reports: list[Report]) -> None:
+        def joined(parts: list[np.ndarray]) -> np.ndarray:
+            return np.concatenate(parts, axis=-1)[..., order] if parts[1:] else parts[0]
+
+        insects = [one.read(self._shared, crew, own[task]) for task, one in enumerate(self._filters)]
+        return joined(insects), {
+            lead: joined([one.members[lead].take(own[task], axis=-1) for task, one in enumerate(reports)])
+            for lead in leads
+        }
+
+    def _weigh(self, year: int, reports: list[Report], crew: Crew) -> None:
         problem, before = self.problem, self.weights
         forecasts = {
             key: np.concatenate([one.forecasts[key] for one in reports]) if reports[1:] else own
@@ -202,7 +217,7 @@ class Bank:
         parts = zip(*((one.means, one.log_likelihoods, one.broken) for one in reports), strict=True)
         means, likelihoods, broken = map(np.concatenate, parts)
         self.weights = self.weighing.weigh(
-            year, problem.surveys, problem.observable.observations, forecasts, broken
+            year, problem.surveys, problem.observable.observations, forecasts, broken, crew
         )
         if year >= problem.first_survey:
             fit = np.logaddexp.reduce(np.log(before + 1e-300) + likelihoods) if forecasts else 0.0
@@ -219,20 +234,18 @@ class Bank:
             name for name in self._shared if name not in passing or (is_sprayed and name == "defoliation")
         ]
 
-    def learn(self, visit: Visit, here: Visit, year: int, ahead: int, is_judged: bool) -> Forecasts:
-        """Advance to this year and take in its surveys. `here` visits without leaving this process."""
+    def learn(self, visit: Visit, here: Submit, year: int, ahead: int, is_judged: bool) -> Forecasts:
+        """Advance to this year and take in its surveys. `here` lends this process's threads."""
         problem = self.problem
         if not self._filters and problem.past.saved:
             self._begin_from_saved()
         elif not self._filters:
             self._begin_anew(visit)
         reports = visit(self._filters, [self._lesson(task, year) for task in range(self.tasks)])
-        self._weigh(year, reports)
-        picked, self._spreads = self._picked(here, [one.members if is_judged else {} for one in reports]), ()
-        issued = {lead: picked.pop(lead) for lead in LEADS if lead in picked}
-        following = Following(
-            picked, self.parameters(), problem.observable.from_forest, problem.variable, ahead
-        )
+        leads, self._spreads = LEADS if is_judged and reports[0].members else (), ()
+        insects, issued = here(partial(self._weigh_and_pick, year, reports, leads))()
+        from_forest = problem.observable.from_forest
+        following = Following(self._shared, insects, self.parameters(), from_forest, problem.variable, ahead)
         ((self._forest, coming),) = visit(self._followers, [following])
         return Forecasts(coming, issued)
 
@@ -243,8 +256,8 @@ class Bank:
 
     def parameters(self) -> dict[str, np.ndarray]:
         """Of the forecast's members, by dotted key."""
-        values = self.prior.values(self.places[self._chosen() // SIZE])
-        return {key: own for key, own in values.items() if key not in OF_FILTER}
+        filters = self._chosen() // SIZE
+        return {key: own[filters] for key, own in self.values.items() if key not in OF_FILTER}
 
     def state(self) -> CellValues:
         return self._followers[0].state()
@@ -258,7 +271,7 @@ class Bank:
         return BankState(self.places, self.weights, state, self._forest, self.weighing.arrays(), self.history)
 
     def _take_over(self, bank: BankState, years_done: int) -> None:
-        self.places, self.weights = bank.places, bank.weights
+        self.weights = bank.weights
         self.weighing, self.history, self._forest = self._weighing(bank.record), bank.history, bank.forest
         whole, count = Members(0, np.arange(len(self.weights) * SIZE), {}, bank.state), self._size
         states = (whole.some(slice(first, first + count)).state for first in range(0, len(whole), count))

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from gridsim.engine.batch import named_slots
 from gridsim.engine.crew import Crew
 from gridsim.engine.setup import Values
 from gridsim.engine.simulator import MemberFailed, Simulator
@@ -56,20 +57,15 @@ class SpinUp:
     unrun: np.ndarray  # the members that keep the model's own start, which no long run may come near
 
     def __call__(self, simulator: Simulator, crew: Crew) -> CellValues:
-        def take(chosen: np.ndarray) -> None:
-            def take_some(low: int, high: int) -> None:
-                for name in list(state)[low:high]:
-                    np.copyto(state[name], simulator.values_of(name), where=chosen & ~self.unrun)
-
-            crew.share(len(state), take_some, len(state))
-
         _advance(simulator, crew)
         self.correction.shake(simulator, crew, "spread")
-        state, phases = simulator.state(), np.arange(len(self.unrun)) % _PHASES
+        names = list(simulator.setup.model.state)
+        state, phases = simulator.read(names, crew), np.arange(len(self.unrun)) % _PHASES
         for phase in range(_PHASES):
             _advance(simulator, crew, _PHASE_YEARS if phase else _SETTLING - 1)
-            take(phases == phase)
-        return state
+            chosen = np.flatnonzero((phases == phase) & ~self.unrun)
+            state[..., chosen] = simulator.read(names, crew, chosen)
+        return named_slots(simulator.setup, names, state)
 
 
 class Report(NamedTuple):
@@ -93,44 +89,31 @@ class BankLesson:
     summary: Summary
 
     def __call__(self, simulator: Simulator, crew: Crew) -> Report:
-        simulator.set_all(self.forest, crew)
+        if self.forest:
+            simulator.write(list(self.forest), np.array(list(self.forest.values())), crew)
         self.correction.shake(simulator, crew, "drift")
         broken = _advance(simulator, crew)
         alike = {name: self.correction.hidden[name] for name in self.spreads}
         replace(self.correction, hidden=alike).shake(simulator, crew, "spread")
-        fits, members, done = np.zeros(len(broken)), {}, 0
+        fits, members, done, names = np.zeros(len(broken)), {}, 0, list({*self.kinds, self.variable})
         forecasts: dict[tuple[str, int], np.ndarray] = {}
         if self.sightings:
             fits, twin = self.correction.apply(simulator, crew, self.sightings), simulator.fork(crew=crew)
             for lead in self.summary.leads:
                 if lead:
                     broken |= _advance(twin, crew, lead - done)
-                maps, done = {name: twin.values_of(name) for name in {*self.kinds, self.variable}}, lead
+                maps, done = dict(zip(names, twin.read(names, crew), strict=True)), lead
                 forecasts |= {
                     (name, lead): self.summary(maps[name], kind, crew) for name, kind in self.kinds.items()
                 }
                 members[lead] = maps[self.variable]
-        return Report(by_filter(simulator.values_of(self.variable)), forecasts, members, fits, broken)
+        return Report(by_filter(simulator.read([self.variable], crew)[0]), forecasts, members, fits, broken)
 
 
-@dataclass(frozen=True)
-class Picking:
-    """A stop. Its report is some members' values of these variables, and of these forecasts by lead."""
-
-    names: list[str]
-    forecasts: Mapping[int, np.ndarray]
-    members: np.ndarray
-
-    def __call__(self, simulator: Simulator, crew: Crew) -> dict[Any, np.ndarray]:
-        keys, picked = list[str | int]([*self.names, *self.forecasts]), {}
-
-        def pick_some(low: int, high: int) -> None:
-            for key in keys[low:high]:
-                values = simulator.values_of(key) if isinstance(key, str) else self.forecasts[key]
-                picked[key] = values.take(self.members, axis=-1)
-
-        crew.share(len(keys), pick_some, len(keys))
-        return picked
+def _means(names: tuple[str, ...], simulator: Simulator, crew: Crew) -> CellValues:
+    if not names:
+        return {}
+    return named_slots(simulator.setup, names, simulator.read(names, crew).mean(axis=-1, keepdims=True))
 
 
 @dataclass(frozen=True)
@@ -140,7 +123,8 @@ class Following:
     Its report is the mean of each `from_forest` variable, and the coming years of `variable`.
     """
 
-    insects: CellValues
+    names: list[str]
+    insects: np.ndarray  # those variables, by (slot, cell, member)
     values: Values  # the parameters that go with them
     from_forest: tuple[str, ...]
     variable: str
@@ -148,13 +132,14 @@ class Following:
 
     def __call__(self, simulator: Simulator, crew: Crew) -> tuple[CellValues, list[np.ndarray]]:
         simulator.advance(1, crew)
-        simulator.set_all(self.insects, crew)
-        forest = {name: simulator.values_of(name).mean(axis=-1, keepdims=True) for name in self.from_forest}
-        return forest, list(years_ahead(simulator, crew, self.variable, self.ahead, self.values))
+        simulator.write(self.names, self.insects, crew)
+        return _means(self.from_forest, simulator, crew), list(
+            years_ahead(simulator, crew, self.variable, self.ahead, self.values)
+        )
 
 
 def starting_forest(names: tuple[str, ...], simulator: Simulator, crew: Crew) -> CellValues:
     """A stop. The mean of these variables at the start."""
     twin = simulator.fork()
     twin.advance(0, crew)
-    return {name: twin.values_of(name).mean(axis=-1, keepdims=True) for name in names}
+    return _means(names, twin, crew)

@@ -66,13 +66,13 @@ def _with_method(asked: Forecast, before: Forecast) -> Forecast:
     own = asked.filled(method=before.method).filled(method=2)
     if own.method == 1 and asked.insect:
         raise InputError(
-            "forecast.insect: forecast.method = 1, as in a forecast of version 0.3, cannot obey it. "
+            "forecast.insect: a forecast of version 0.3, or with forecast.method = 1, cannot obey it. "
             "Forecast again from all the surveys, with method 2."
         )
     if asked.learn == "none" and asked.insect not in (None, BUDWORM, before.insect):
         raise InputError(
-            'forecast.insect: with forecast.learn = "none" the parameters stay those of spruce budworm. Leave '
-            "one of the two out."
+            'forecast.insect: with forecast.learn = "none" the parameters stay those of spruce budworm. '
+            "Leave one of the two out."
         )
     return own if own.method == 1 else own.filled(insect=before.insect).filled(insect=BUDWORM)
 

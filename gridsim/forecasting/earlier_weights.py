@@ -98,6 +98,7 @@ class EarlierWeighing:
         kinds: Mapping[str, Observation],
         forecasts: Forecasts,
         broken: np.ndarray,
+        crew: Crew,
     ) -> np.ndarray:
         self._check(
             year, surveys, kinds, {name: maps for (name, lead), maps in forecasts.items() if not lead}

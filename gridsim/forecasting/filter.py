@@ -1,7 +1,7 @@
 """Correct the members of one or more filters, side by side, by one year's evidence."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gridsim.forecasting.kernels.adjusting import REACH, SCALES, Observations, R
 from gridsim.landscape.grid import KM, Grid
 from gridsim.lanes import WIDTH
 from gridsim.lanes.memory import aligned_zeros
+from gridsim.lanes.tables import whole_vectors
 from gridsim.observing.observation import Evidence
 
 _MOST_NEIGHBOURS = 120  # surveyed cells within reach. Where they lie closer, each need not speak for as many.
@@ -27,7 +28,11 @@ def most_reach(grid: Grid, cells: np.ndarray) -> np.ndarray:
 
 
 def observations_of(
-    grid: Grid, localisations: np.ndarray, evidence: Sequence[tuple[int, Evidence]], by_rank: bool, nearby: float = 1.0
+    grid: Grid,
+    localisations: np.ndarray,
+    evidence: Sequence[tuple[int, Evidence]],
+    by_rank: bool,
+    nearby: float = 1.0,
 ) -> Observations:
     """A localisation is a filter's. Each evidence comes with the number of the variable that it sees."""
     owners, parts = zip(*evidence, strict=True)
@@ -49,38 +54,31 @@ def observations_of(
 
 
 def corrected(
-    observations: Observations,
-    variables: Mapping[str, Hidden],
-    read: Callable[[str], np.ndarray],
-    shape: tuple[int, int],
-    crew: Crew,
+    observations: Observations, variables: Sequence[Hidden], values: np.ndarray, crew: Crew
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The variables by (variable, cell, member), and each filter's log-likelihood of the evidence.
+    """`values` by (variable, cell, member), which it may overwrite, and each filter's log-likelihood.
 
-    `read` gives one in that `shape`. Those that are seen come first. Several filters have whole vectors each.
+    The variables that are seen come first. Several filters must have whole vectors of members each.
     """
-    (cells, members), filters, names = shape, len(observations.reaches), list(variables)
-    padded, seen = (members + -members % WIDTH) // filters, int(observations.owners.max()) + 1
-    before = aligned_zeros((len(names), cells, padded * filters), np.float32)
-    parts = max(1, min(crew.threads // filters, len(names) - seen))
+    (_, cells, members), filters = values.shape, len(observations.reaches)
+    before = whole_vectors(values, members) if members % WIDTH else np.ascontiguousarray(values, np.float32)
+    padded, seen = before.shape[-1] // filters, int(observations.owners.max()) + 1
+    parts = max(1, min(crew.threads // filters, len(variables) - seen))
     state = State(
         before,
         before if parts == 1 else np.empty_like(before),
-        np.array([SCALES.index(how.scale) for how in variables.values()]),
-        np.array([how.limits for how in variables.values()], float),
+        np.array([SCALES.index(how.scale) for how in variables]),
+        np.array([how.limits for how in variables], float),
         seen,
         members // filters,
         np.zeros(filters),
     )
 
-    def read_some(low: int, high: int) -> None:
-        for number in range(low, high):
-            before[number, :, :members] = read(names[number])
-
     def adjust_some(low: int, high: int) -> None:
-        maps, pull = (aligned_zeros(one, np.float32) for one in ((cells * len(names) * padded,), (2, padded)))
+        maps, pull = (
+            aligned_zeros(one, np.float32) for one in ((cells * len(variables) * padded,), (2, padded))
+        )
         adjust(low, high, parts, state, observations, Room(maps, pull, np.empty((3, padded))))
 
-    crew.share(len(names), read_some, len(names))
     crew.share(filters * parts, adjust_some, filters * parts)
     return state.after[..., :members], state.fits

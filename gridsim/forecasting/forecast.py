@@ -87,7 +87,7 @@ def _write(problem: ForecastProblem, job: Job, path: Path) -> None:
         "surveys": json.dumps([asdict(one) for one in problem.sources.readings.values()], ensure_ascii=False),
         "assumptions": "\n".join([*problem.notices(), *assumed, *warnings]) or "none",
         "track_record": "\n".join([*lines, *warnings]),
-        "assumed_spraying": "\n".join(assumed) or "none",
+        "assumed_spraying": "\n".join(assumed) or "This forecast assumes no spraying.",
     }
     outlook = uncertainty(problem, experiment, state, job.scheduler)
     append(path, [*outlook, *learned, *learned_entries(experiment.model, state)], attributes)

@@ -12,6 +12,7 @@ from gridsim.core.notes import warn
 from gridsim.engine.simulator import Simulator
 from gridsim.ensemble.job import Job
 from gridsim.ensemble.resuming import Pacer
+from gridsim.ensemble.scheduler import Submit
 from gridsim.ensemble.stops import Visit, stopping_layout, visiting
 from gridsim.ensemble.workers import Threads
 from gridsim.forecasting.bank import Bank
@@ -34,7 +35,7 @@ class OneFilter:
         self._filters = [Simulator(self.layouts[0], experiment.members_from(0, experiment.members))]
         self._correction = Correction(problem.observable.hidden, np.array([problem.observable.localisation]))
 
-    def learn(self, visit: Visit, here: Visit, year: int, ahead: int, is_judged: bool) -> Forecasts:
+    def learn(self, visit: Visit, here: Submit, year: int, ahead: int, is_judged: bool) -> Forecasts:
         """Advance to this year and take in its surveys."""
         problem, sightings = self.problem, self.problem.sightings(year)
         is_first = problem.past.saved is None and year == problem.past.start_year + 1
@@ -74,7 +75,8 @@ def learn_through(
     is_judged: bool = False,
 ) -> None:
     """`take` gets each year's forecasts while the next is learned. The journal keeps its `tallies`."""
-    experiment, pacer, taken = learner.problem.past, Pacer(), lambda: None
+    experiment, taken = learner.problem.past, lambda: None
+    pacer = Pacer(2 * experiment.members * experiment.layout.state_bytes)
     year, journal = (start := experiment.start_year), job.journal
     if journal and (kept := journal.load(_CHECKPOINT)):
         year = int(kept["year"])
@@ -85,7 +87,7 @@ def learn_through(
     with (
         naming(experiment.name),
         visiting(job.scheduler, learner.layouts, learner.tasks) as visit,
-        visiting(Threads(job.scheduler.local_workers), (), 1) as here,
+        Threads(job.scheduler.local_workers).submitting((), 1) as here,
         ThreadPoolExecutor(1, "gridsim-scores") as scorer,
         job.progress(last_year - start, "years", year - start) as advance,
     ):

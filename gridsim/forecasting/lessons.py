@@ -109,11 +109,11 @@ class Correction:
             if (evidence.kinds == COUNT).all():
                 self._change(simulator, crew, one.name, partial(_surprised, simulator, evidence))
         tracked = seen | {name: how for name, how in self.hidden.items() if name not in seen}
-        names, shape = list(tracked), (grid.cells, len(simulator.members))
+        names = list(tracked)
         numbered = [(names.index(one.name), evidence) for one, evidence in sightings]
         observations = observations_of(grid, self.localisations, numbered, self.by_rank, self.nearby)
-        maps, fits = corrected(observations, tracked, simulator.values_of, shape, crew)
-        simulator.set_all(dict(zip(names, maps, strict=True)), crew)
+        maps, fits = corrected(observations, list(tracked.values()), simulator.read(names, crew), crew)
+        simulator.write(names, maps, crew)
         return fits
 
 

@@ -98,7 +98,7 @@ def uncertainty(
 
 def what_was_learned(bank: Bank) -> Iterator[Entry]:
     problem, history = bank.problem, bank.history
-    values, odds = bank.prior.values(bank.places), first_weights(bank.prior.teams(len(bank.weights)))
+    values, odds = bank.values, first_weights(bank.prior.teams(len(bank.weights)))
     for key, own in bank.prior.ranges.items():
         for stage in ("prior", "posterior"):
             attributes = {"long_name": f"{stage} draws of {key}", "scale": "log" if own.is_log else "linear"}
@@ -120,9 +120,9 @@ def doubts_of_insect(bank: Bank) -> list[str]:
     if (share := bank.weighing.budworm_share()) >= 0.5:
         return []
     return [
-        "These surveys do not look like the spruce budworm that the model knows: wide ranges of the parameters "
-        f"forecast the years with damage better, and have {1 - share:.0%} of the weight. If it is another "
-        'insect, set forecast.insect = "other". If it was sprayed, add the record.'
+        "These surveys do not look like the spruce budworm that the model knows. Wide ranges of the "
+        f"parameters forecast the years with damage better, and have {1 - share:.0%} of the weight. If it is "
+        'another insect, set forecast.insect = "other". If it was sprayed, add the record.'
     ]
 
 

@@ -64,8 +64,8 @@ def with_standing_kept(
         if new and all(_is_record(*pair) for pair in new):
             kept[section] = [*now, *lost]
             notices.append(
-                f"{section}: the new entries are dated, so the standing policy is kept beside them. To end it, "
-                f"set {section}=none first, and then {section}[0]."
+                f"{section}: the new entries are dated, so the standing policy is kept beside them. "
+                f"To end it, set {section}=none first, and then {section}[0]."
             )
         else:
             notices.append(f"{section}: the policy that was assumed so far no longer applies.")

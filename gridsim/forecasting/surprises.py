@@ -14,7 +14,7 @@ from gridsim.observing.observation import Evidence
 
 _LOG_FACTORS = np.linspace(-6, 4.8, 19)  # on the density that the members expect
 _FLIGHTS = np.geomspace(0.5, 512, 16)  # insects a branch that arrive
-_CHANCE_OF_FLIGHT, _CHANCE_OF_CRASH = 0.03, 0.003  # in a cell and year. Assumed.
+_CHANCE_OF_FLIGHT, _CHANCE_OF_CRASH = 0.1, 0.003  # in a cell and year. Assumed.
 _WIDTHS = (8.0, 20.0)  # km: standard deviations of the weights of neighbours
 _PATCHINESS = 0.6  # of the logarithm of a flight, or of an ordinary year, from one cell to the next
 _ODD_CELLS = 0.05  # that differ from all their neighbours

@@ -91,6 +91,6 @@ class TrackRecord:
         for lead, (held, count) in zip(LEADS, self.arrays["bands"], strict=True):
             if count and bdtr(held, int(count), 0.9) < 0.01 / lead:  # forecasts that overlap miss together
                 yield (
-                    f"Its 90% bands {_years(lead)} ahead held only {held:.0f} of {count:.0f} later surveys, so "
-                    "take them as too narrow."
+                    f"Its 90% bands {_years(lead)} ahead held only {held:.0f} of {count:.0f} later surveys, "
+                    "so take them as too narrow."
                 )

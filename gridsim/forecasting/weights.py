@@ -26,11 +26,14 @@ _ODDS_ON_BUDWORM = 9  # before any survey
 _PACE = 3.0  # trials that a checked forecast is worth, but among the budworm's own filters only one
 _HALF_DAMAGE = 0.05  # the mean share at which a year tells half as much of budworm as an outbreak's
 _MEMORY = 0.85  # of the contest between the teams, from one surveyed year to the next
+_CLIMBS_A_THREAD, _PRODUCTS_A_THREAD = 50_000, 8_000_000
 
 
 def _climbs(values: np.ndarray, crew: Crew) -> np.ndarray:
     climbs = np.empty((values.shape[1] // SIZE, STEPS, len(values)), np.float32)
-    crew.share(climbs.size // 20_000, climb, len(values), np.ascontiguousarray(values, np.float32), climbs)
+    crew.share(
+        climbs.size // _CLIMBS_A_THREAD, climb, len(values), np.ascontiguousarray(values, np.float32), climbs
+    )
     return climbs
 
 
@@ -45,14 +48,15 @@ class Climbs:
         return _climbs(for_scoring(self.patches.means(values), kind), crew)
 
 
-def error_products(climbs: np.ndarray, seen: np.ndarray, trust: np.ndarray) -> np.ndarray:
+def error_products(climbs: np.ndarray, seen: np.ndarray, trust: np.ndarray, crew: Crew) -> np.ndarray:
     """Of each pair of forecasts. Its diagonal holds their scores. `seen` is NaN where `trust` is 0."""
-    truth = _climbs(np.nan_to_num(seen)[:, None].repeat(SIZE, axis=1), Crew())
+    truth = _climbs(np.nan_to_num(seen)[:, None].repeat(SIZE, axis=1), crew)
     errors = np.zeros((len(climbs), truth.size + -truth.size % WIDTH), np.float32)
     own = errors[:, : truth.size].reshape(climbs.shape)
     np.subtract(climbs, truth, out=own)
     own *= np.sqrt(STEPS * trust / trust.sum(), dtype=np.float32)
-    multiply(errors, products := np.empty((len(climbs),) * 2))
+    products = np.empty((len(climbs),) * 2)
+    crew.share(errors.size * len(errors) // _PRODUCTS_A_THREAD, multiply, len(errors), errors, products)
     return products
 
 
@@ -85,8 +89,13 @@ class Weighing:
         lead = _PACE * trials * math.log((wide + 1e-12) / (budworm + 1e-12))
         return 1 / (1 + math.exp(min(-lead, 700)) / _ODDS_ON_BUDWORM)
 
-    def _check(self, issued: Mapping[str, np.ndarray], seen: np.ndarray, plots: np.ndarray) -> None:
-        products, damage = error_products(issued["climbs"], seen, trust_in(plots)), float(issued["damage"][0])
+    def _check(
+        self, issued: Mapping[str, np.ndarray], seen: np.ndarray, plots: np.ndarray, crew: Crew
+    ) -> None:
+        products, damage = (
+            error_products(issued["climbs"], seen, trust_in(plots), crew),
+            float(issued["damage"][0]),
+        )
         for team, importance in zip(self._teams, (_PACE, damage), strict=False):
             own = products[np.ix_(team, team)]  # over the usual score, so that no peak decides
             self._products[np.ix_(team, team)] += importance * own / (np.median(own.diagonal()) + 1e-12)
@@ -101,6 +110,7 @@ class Weighing:
         kinds: Mapping[str, Observation],
         forecasts: Forecasts,
         broken: np.ndarray,
+        crew: Crew,
     ) -> np.ndarray:
         """Check what was forecast for this year, keep its own `forecasts`, and give the filters' weights."""
         damage, self._broken = {}, self._broken | broken
@@ -110,7 +120,7 @@ class Weighing:
             seen = for_scoring(means, kinds[name])
             for key in (f"{name}:{year}:{lead}" for lead in LEADS):
                 if key in self._waiting:
-                    self._check(self._waiting[key], seen, plots)
+                    self._check(self._waiting[key], seen, plots, crew)
             damage[name] = (square := np.nanmean(abs(seen)) ** 2) / (square + _HALF_DAMAGE**2)
         self.surveyed |= damage.keys()
         self._waiting = {key: one for key, one in self._waiting.items() if int(key.split(":")[1]) > year}

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from gridsim.core.errors import InputError
 from gridsim.plots.geography import Outline
@@ -14,6 +15,13 @@ from gridsim.plots.reading import title_of, units_of
 from gridsim.plots.series import draw_fans
 from gridsim.plots.style import COLOURS, GREY, label, literal, new_figure, panels, room_for, sheet
 from gridsim.results.selections import Result, is_selection, opened
+
+
+def _draw_with_and_without(axes: Any, result: xr.Dataset, name: str) -> None:
+    alone = result.assign({name: result[f"{name}_unsprayed"].assign_attrs(result[name].attrs)})
+    draw_fans([axes], [result, alone], [name], legend=False)
+    lines = [Line2D([], [], color=colour) for colour in COLOURS[:2]]
+    axes.legend(lines, ["with the spraying", "without"], frameon=False, fontsize="small", loc="upper left")
 
 
 def forecast(result: Result, *, outline: Outline = None, ax: Any = None) -> Figure:
@@ -40,10 +48,17 @@ def forecast(result: Result, *, outline: Outline = None, ax: Any = None) -> Figu
         figure, axes = sheet(ax, count, 4, (0, 0), "")
         draw_maps(axes, result, means[-count:], titles[-count:], legend, outline)
         return figure
-    title = f"{result.attrs['title']}: learned from the surveys of {result.attrs['surveyed_years']}"
-    figure = new_figure(2 + 2.8 * len(means), 9.2, title)
-    rows = [panels(row, len(means), 4) for row in figure.subfigures(3, 1, squeeze=False).flat]
-    draw_maps(rows[0], result, means, titles, legend, outline)
+    title = f"{result.attrs['title']}: learned from the surveys of {result.attrs['surveyed_years']}."
+    is_sprayed, assumed = f"{name}_unsprayed" in result, result.attrs.get("assumed_spraying", "")
+    figure = new_figure(2 + 2.8 * len(means), 9.2 + 3 * is_sprayed, f"{title} {assumed}".rstrip())
+    rows = [panels(row, len(means), 4) for row in figure.subfigures(3 + is_sprayed, 1, squeeze=False).flat]
+    alone = frames_of(result, name, result[f"{name}_mean_unsprayed"], steps) if is_sprayed else means
+    scale = colour_scale(np.concatenate([means, alone]))
+    draw_maps(rows[0], result, means, titles, legend, outline, norm=scale)
+    if is_sprayed:
+        row, titles = rows.pop(1), [f"{year} without spraying" for year in years[steps]]
+        draw_maps(row[1:], result, alone, titles, legend, outline, norm=scale)
+        draw_fans(row[:1], [result], ["spraying_cost" if "spraying_cost" in result else "sprayed_area"])
     chances = np.concatenate(
         [
             result["survey_priority"].values[None],
@@ -74,7 +89,10 @@ def forecast(result: Result, *, outline: Outline = None, ax: Any = None) -> Figu
         norm=colour_scale(widths),
         cmap="magma",
     )
-    draw_fans(rows[2][:1], [result], [name])
+    if is_sprayed:
+        _draw_with_and_without(rows[2][0], result, name)
+    else:
+        draw_fans(rows[2][:1], [result], [name])
     return figure
 
 
@@ -101,7 +119,7 @@ def learned(result: Result, *, ax: Any = None) -> Figure:
         one.hist(
             before,
             bins,
-            weights=np.full(before.size, 1 / before.size),
+            weights=result.get("first_draw_weight", np.full(before.size, 1 / before.size)),
             color=GREY,
             alpha=0.45,
             label="before",
@@ -136,7 +154,7 @@ def learned(result: Result, *, ax: Any = None) -> Figure:
 
 
 def hindcast(result: xr.Dataset, *, ax: Any = None) -> Figure:
-    """Squared error by lead in each period, with 95% intervals, and the model's reliability."""
+    """The CRPS by lead in each period, with 95% intervals, and the model's reliability."""
     periods = result["period"].values
     figure, axes = sheet(
         ax,
@@ -148,11 +166,11 @@ def hindcast(result: xr.Dataset, *, ax: Any = None) -> Figure:
     for one, period in zip(axes, periods, strict=False):
         for place, method in enumerate(result["forecaster"].values):
             scores = result.sel(period=period, forecaster=method)
-            if np.isfinite(scores["squared_error"]).any():
-                leads, margins = scores["lead"] + 0.05 * (place - 2), scores["squared_error_margin"]
+            if np.isfinite(scores["crps"]).any():
+                leads, margins = scores["lead"] + 0.05 * (place - 2), scores["crps_margin"]
                 one.errorbar(
                     leads,
-                    scores["squared_error"],
+                    scores["crps"],
                     margins,
                     color=COLOURS[place],
                     marker="o",
@@ -160,10 +178,16 @@ def hindcast(result: xr.Dataset, *, ax: Any = None) -> Figure:
                     elinewidth=0.5,
                     label=method,
                 )
+        held = (
+            result["coverage"].sel(period=period).dropna("lead").values
+            if "coverage" in result
+            else np.empty(0)
+        )
+        bands = f"\n90% bands held {', '.join(f'{share:.0%}' for share in held[:5])}" * bool(len(held))
         one.set(
-            title=literal(period),
+            title=literal(period) + bands,
             xlabel="years ahead",
-            ylabel="mean squared error; lower is better",
+            ylabel="mean error (CRPS); lower is better",
             ylim=(0, None),
             xticks=result["lead"].values,
         )

@@ -43,11 +43,14 @@ def with_flights(simulation, flights, random):
 
 def counted(densities, variation, random):
     """Means of three branches, where plots differ with this coefficient of variation."""
-    return random.poisson(BRANCHES * densities * random.gamma(variation**-2, variation**2, densities.shape)) / BRANCHES
+    return (
+        random.poisson(BRANCHES * densities * random.gamma(variation**-2, variation**2, densities.shape))
+        / BRANCHES
+    )
 
 
 def chances_and_outcomes(seed, side=30, variation=1.2, settings=None, years=5):
-    """By (this autumn or the next, cell): the forecast chance of passing the threshold, and whether it was."""
+    """By (this autumn or the next, cell): the forecast chance of passing the threshold, and the truth."""
     random, scenario = np.random.default_rng(seed), county(side)
     start = {"initial.enemies": random.uniform(0.35, 0.55), "initial.l2_density": 0.1}
     truth = gridsim.Simulation(scenario, members=1, years=years + 1, seed=5000 + seed, settings=start)
@@ -62,11 +65,15 @@ def chances_and_outcomes(seed, side=30, variation=1.2, settings=None, years=5):
         )
         for year in range(years)
     )
-    forecast = gridsim.forecast(scenario, surveys, ahead=1, threshold=THRESHOLD, seed=seed, members=128, settings=settings)
-    return forecast["exceedance_probability"].values.reshape(2, -1), np.reshape([densities[-1] > THRESHOLD, np.mean(coming, axis=0)], (2, -1))
+    forecast = gridsim.forecast(
+        scenario, surveys, ahead=1, threshold=THRESHOLD, seed=seed, members=128, settings=settings
+    )
+    return forecast["exceedance_probability"].values.reshape(2, -1), np.reshape(
+        [densities[-1] > THRESHOLD, np.mean(coming, axis=0)], (2, -1)
+    )
 
 
 def came_true(chances, outcomes, said):
-    """Of the cells whose chance lies within 10 points of `said`: their mean chance, the truth, and their number."""
+    """Of the cells with a chance within 10 points of `said`: its mean, the truth, and their number."""
     near = abs(chances - said) <= 0.1
     return chances[near].mean(), outcomes[near].mean(), int(near.sum())

@@ -16,8 +16,7 @@ from tests.support import ONE_CELL, rectangle, setup_of
 def updated(grid, km, maps, seen, by_rank=False, scale="linear", threads=1):
     """The first of the maps is what was seen."""
     observations = observations_of(grid, np.array([km]), [(0, seen)], by_rank)
-    variables = dict.fromkeys(range(len(maps)), Hidden(scale))
-    return corrected(observations, variables, maps.__getitem__, maps[0].shape, Crew(threads))
+    return corrected(observations, [Hidden(scale)] * len(maps), np.array(maps), Crew(threads))
 
 
 def test_one_update_is_kalmans_for_the_members_own_covariance():

@@ -1,9 +1,9 @@
 """The memory and arguments of the kernel whose lanes are members."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gridsim.engine.batch import Batch, kernel_for, scratch_for, span_for, start
 from gridsim.engine.cells import CellFields, Memory, start_from
 from gridsim.engine.crew import Crew
 from gridsim.engine.kernel_data import Scratch, Span
+from gridsim.engine.member_lanes.copying import copy_chosen, copy_vectors
 from gridsim.engine.member_lanes.kernel import Stored, Workspace, build_kernel, workspace_for
 from gridsim.engine.member_lanes.stencils import other_flights
 from gridsim.engine.member_lanes.tallies import Tallies, map_state, moments_of, tallies_for
@@ -25,7 +26,7 @@ from gridsim.lanes.memory import lanes_in_huge_pages, zeroed_lanes
 from gridsim.lanes.tables import whole_vectors
 
 _CELLS_A_THREAD = 8000  # vectors of them. Fewer do not repay the handing over.
-_COPIED_A_THREAD = 100_000  # vectors
+_COPIED_A_THREAD = 50_000  # vectors
 _VECTOR = np.dtype((np.void, 4 * WIDTH))  # NumPy copies these much faster than their numbers one by one
 
 
@@ -137,9 +138,29 @@ class MemberLanes(Batch):
         if values.strides[-1] == 0:  # the same for every member
             view[...] = whole_vectors(values[..., :1], WIDTH).view(_VECTOR)[..., None]
         else:
-            is_whole = values.dtype == np.float32 and values.flags.c_contiguous and not self._count % WIDTH
-            whole = values if is_whole else whole_vectors(values, self._count)
-            view[...] = whole.view(_VECTOR).reshape(view.shape)
+            view[...] = whole_vectors(values, self._count).view(_VECTOR).reshape(view.shape)
+
+    def _copy(self, kernel: Callable[..., None], names: Sequence[str], crew: Crew, *arguments: Any) -> None:
+        assert self._keeps_state and not self._start.slots.starts.size
+        memory, slots = self._state.reshape(-1, self._memory.size, WIDTH), self._memory.slots(names)
+        threads = len(memory) * self._memory.cells * len(slots.starts) // _COPIED_A_THREAD
+        crew.share(threads, kernel, self._memory.cells, memory, slots, *arguments)
+
+    def read(self, names: Sequence[str], crew: Crew, chosen: np.ndarray | None = None) -> np.ndarray:
+        shape = sum(map(self._memory.fields.length_of, names)), self._memory.cells
+        if chosen is not None:
+            self._copy(
+                copy_chosen, names, crew, values := np.empty((*shape, len(chosen)), np.float32), chosen
+            )
+            return values
+        values = np.empty((*shape, self._count + -self._count % WIDTH), np.float32)
+        self._copy(copy_vectors, names, crew, values, True)
+        return values[..., : self._count]
+
+    def write(self, names: Sequence[str], values: np.ndarray, crew: Crew) -> None:
+        is_whole = values.shape[-1] == 1 or not self._count % WIDTH
+        whole = np.ascontiguousarray(values, np.float32) if is_whole else whole_vectors(values, self._count)
+        self._copy(copy_vectors, names, crew, whole, False)
 
     def fork(self, setup: Setup, members: Members | None, crew: Crew) -> Self:
         twin, size = copy.copy(self), len(self._state)

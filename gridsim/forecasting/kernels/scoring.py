@@ -34,12 +34,12 @@ def climb(low: int, high: int, values: np.ndarray, climbs: np.ndarray) -> None:
 
 
 @cached_kernel
-def multiply(errors: np.ndarray, products: np.ndarray) -> None:
+def multiply(low: int, high: int, errors: np.ndarray, products: np.ndarray) -> None:
     """Of each pair of rows, which are whole vectors. BLAS's sums would depend on its threads."""
     (rows, length), mode = errors.shape, flush_denormals()
-    for first in range(rows):
-        for second in range(first + 1):
-            total = lanes(0)
+    for first in range(low, high):
+        for gap in range(rows // 2 + 1):  # round a circle, so that each row has equal work
+            second, total = (first + gap) % rows, lanes(0)
             for place in range(0, length, WIDTH):
                 total += read_lanes(errors, first * length + place) * read_lanes(
                     errors, second * length + place

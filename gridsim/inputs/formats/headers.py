@@ -42,8 +42,7 @@ def _has_data(cells: list[str]) -> bool:
 
 def _is_comment(cells: list[str]) -> bool:
     """A row of data can start with # too, as "#3" or a spreadsheet's "#DIV/0!" does."""
-    is_marked = cells[0].startswith("#") and re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0])
-    return bool(is_marked) and not _has_data(cells[1:])
+    return bool(re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0])) and not _has_data(cells[1:])
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -53,12 +52,16 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _with_content(rows: Iterable[Row]) -> Iterator[Row]:
-    return ((line, cells) for line, cells in rows if any(cells) and not _is_comment(cells))
+    return (
+        (line, cells)
+        for line, cells in rows
+        if any(cells) and not (cells[0][:1] == "#" and _is_comment(cells))
+    )
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    return _with_content((reader.line_num, [cell.strip() for cell in raw]) for raw in reader)
+    return _with_content((reader.line_num, [*map(str.strip, raw)]) for raw in reader)
 
 
 def _delimiter(text: str) -> str:
@@ -146,6 +149,8 @@ def _table(path: Path, rows: Iterator[Row], delimiter: str, heading: str, unclos
     for line, cells in body:
         if unclosed and any("\n" in cell for cell in cells):
             raise InputError(f"{path}: a quote that opens before row {line} is never closed.")
+        if len(cells) == named == len(header):
+            continue
         if any(cells[named:]):
             raise InputError(
                 f"{path}, row {line}: does not have the header's {named} columns. Look for a stray comma."

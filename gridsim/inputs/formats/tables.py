@@ -102,10 +102,20 @@ class Table:
     def refusal(self, column: str, cause: str) -> InputError:
         return InputError(f'{self.path}, column "{column}": {cause}')
 
+    @cached_property
+    def _columns(self) -> dict[int, tuple[list[str], dict[str, None]]]:
+        return {}
+
+    def _column(self, column: str) -> tuple[list[str], dict[str, None]]:
+        """Its cells, and the different ones among them in order. Readers ask for both many times."""
+        if (place := self.header.index(column)) not in self._columns:
+            cells = [cells[place] for _, cells in self.rows]
+            self._columns[place] = cells, dict.fromkeys(cells)
+        return self._columns[place]
+
     def text(self, column: str) -> list[str]:
-        place = self.header.index(column := self.require(column))
-        self.used.add(column)
-        return [cells[place] for _, cells in self.rows]
+        self.used.add(column := self.require(column))
+        return list(self._column(column)[0])
 
     def take(self, *names: str) -> str | None:
         """The first of these columns that it has, now counted as used."""
@@ -123,8 +133,7 @@ class Table:
     def distinct(self, column: str) -> list[str]:
         """Its values without the gaps. A look at them does not count as using the column."""
         if column not in self._spellings:
-            place = self.header.index(column)
-            texts = {cells[place] for _, cells in self.rows}
+            texts = self._column(column)[1]
             self._spellings[column] = sorted(text for text in texts if text.lower() not in MISSING)
         return self._spellings[column]
 
@@ -186,8 +195,7 @@ class Table:
         return replace(self, header=[*header, *names], rows=rows, crs=crs)
 
     def is_complete(self, column: str) -> bool:
-        place = self.header.index(column)
-        return all(map(is_number, {cells[place] for _, cells in self.rows}))
+        return all(map(is_number, self._column(column)[1]))
 
     def is_numeric(self, column: str) -> bool:
         return any(map(is_number, self.distinct(column)))
@@ -197,11 +205,10 @@ class Table:
         return decimal_marks({cell for _, cells in self.rows for cell in cells})
 
     def _decimal_mark(self, column: str) -> str:
-        cells = self.text(column)
-        distinct = set(cells)
+        cells, distinct = self._column(self.require(column))
         if not any("." in text or "," in text for text in distinct):
             return "."
-        marks = decimal_marks(distinct) or self._marks
+        marks = decimal_marks(set(distinct)) or self._marks
         if len(marks) == 1:
             return next(iter(marks))
         for index, text in enumerate(cells):
@@ -217,7 +224,7 @@ class Table:
         """NaN where a value is missing, or is one of the `gaps`, unless it must be `complete`."""
         decimal, texts, known = self._decimal_mark(column), self.text(column), dict[str, float]()
         missing = MISSING | {gap.lower().removesuffix(".0") for gap in gaps}
-        for text in dict.fromkeys(texts):
+        for text in self._column(self.require(column))[1]:
             value = np.nan if text.lower() in missing else parse_number(text, decimal)
             if value is None or math.isinf(value):
                 raise self.fault(texts.index(text), column, f'"{text[:40]}" is not a number.')

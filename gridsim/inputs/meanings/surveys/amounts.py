@@ -124,8 +124,8 @@ def _as_stated(
     title = table.title if simple_name(column).isdecimal() else ""
     header = f"{column} {table.units.get(column, '')} {in_words(words_of(title)) or ''}"
     header += " total" * bool(re.search(r"(?i)\btotal\b", title))
-    by_row = np.array(table.text(units) if units else [""] * len(values))
-    for text in np.unique(by_row).tolist():
+    by_row = np.array(table.text(units)) if units else np.full(len(values), "")
+    for text in np.unique(by_row if units else by_row[:1]).tolist():
         rows, stated = by_row == text, " ".join(words_of(f"{header} {text}"))
         if variable in COUNTS:
             factor = _count_factor(sheet, units or column, stated, variable, branches)
