@@ -25,7 +25,7 @@ COUNTY = {
 }
 
 
-def _listed(values: np.ndarray, form: str = ".2f") -> str:
+def listed(values: np.ndarray, form: str = ".2f") -> str:
     return ", ".join(f"{value:{form}}" for value in values)
 
 
@@ -70,7 +70,7 @@ def twins(_: Path, __: Path) -> Iterator[Row]:
         margin = 2 * shares.std(axis=0).max() / len(shares) ** 0.5
         yield (
             f"90% intervals after {years} surveys",
-            f"{_listed(shares.mean(axis=0), '.0%')} (± {margin:.0%})",
+            f"{listed(shares.mean(axis=0), '.0%')} (± {margin:.0%})",
         )
 
 
@@ -90,9 +90,9 @@ def _reliability(results: list[xr.Dataset]) -> Iterator[Row]:
     cases, said, happened = (
         np.nan_to_num(part).reshape(5, -1).sum(axis=1) for part in (cases, said, happened)
     )
-    yield "Chances, in five bins: said", _listed(said / cases.clip(1), ".3f")
-    yield "Came true", _listed(happened / cases.clip(1), ".3f")
-    yield "Cases", _listed(cases, ".0f")
+    yield "Chances, in five bins: said", listed(said / cases.clip(1), ".3f")
+    yield "Came true", listed(happened / cases.clip(1), ".3f")
+    yield "Cases", listed(cases, ".0f")
 
 
 def scenario_of(table: pd.DataFrame, folder: Path) -> dict:
@@ -111,10 +111,10 @@ def records(folder: Path, data: Path) -> Iterator[Row]:
         ratios.append(
             [_errors(result, name, 0) / _errors(result, "persistence", 0) for name in ("model", "no damage")]
         )
-        yield path.stem, "{}; no damage {}".format(*map(_listed, ratios[-1]))
+        yield path.stem, "{}; no damage {}".format(*map(listed, ratios[-1]))
     yield (
         "Geometric mean",
-        "{}; no damage {}".format(*(_listed(one, ".3f") for one in np.exp(np.log(ratios).mean(axis=0)))),
+        "{}; no damage {}".format(*(listed(one, ".3f") for one in np.exp(np.log(ratios).mean(axis=0)))),
     )
     yield "Time", f"{time.perf_counter() - began:.0f} s"
     yield from _reliability(results)
@@ -124,7 +124,7 @@ def quebec(_: Path, data: Path) -> Iterator[Row]:
     result = gridsim.hindcast("quebec", data / QUEBEC)
     for years in ((1970, 2004), (2005, 2014), (2015, 2023)):
         for name in result["forecaster"].values:
-            yield "{}-{}, {}".format(*years, name), _listed(_errors(result, name, *years), ".4f")
+            yield "{}-{}, {}".format(*years, name), listed(_errors(result, name, *years), ".4f")
     yield from _reliability([result])
 
 

@@ -7,17 +7,22 @@ import pandas as pd
 
 import gridsim
 from gridsim.cli import running
+from tests.forecasting.flights import BRANCHES, counted, with_flights
 
-PLOTS, BRANCHES, YEARS = 1900, 3, 6
+PLOTS, YEARS, VARIATION = 1900, 6, 1.2  # with that much between plots, the counts are like New Brunswick's
 
 if __name__ == "__main__":
-    settings = {
-        "spraying": None,
-        "output": {"variables": ["l2_density"], "member_maps": 1},
-        "initial.enemies": 0.34,
-    }
-    truth = gridsim.run("new-brunswick-early-intervention", members=1, years=YEARS, seed=3, settings=settings)
-    maps, random = truth["l2_density_map"].values[1:, 0], np.random.default_rng(0)
+    random, settings = np.random.default_rng(0), {"spraying": None, "initial.enemies": 0.4}
+    simulation = gridsim.Simulation("new-brunswick-early-intervention", members=1, seed=3, settings=settings)
+    maps = with_flights(simulation, [False] * (YEARS - 1), random)
+    simulation.advance()
+    last = simulation.state["l2_density"]
+    south, east = 5 * np.indices(last.shape[1:])  # km
+    flown = 18 * np.exp(
+        -(((south - 55) / 35) ** 2) - ((east - 150) / 70) ** 2
+    )  # into the north, in the last year
+    maps = [*maps, last.values[0] + flown * random.lognormal(-0.125, 0.5, flown.shape)]
+    truth = simulation.result()
     rows, columns = random.permutation(np.argwhere(np.isfinite(maps[0])))[:PLOTS].T
     table = pd.DataFrame(
         {"Plot": np.arange(1, PLOTS + 1)}
@@ -25,9 +30,10 @@ if __name__ == "__main__":
     )
     table["Branches"] = BRANCHES
     for year, own in zip(truth["year"].values[1:], maps, strict=True):
-        expected = own[rows, columns] * random.lognormal(-0.2, 0.63, PLOTS)
-        table[f"L2 {year}"] = (random.poisson(BRANCHES * expected) / BRANCHES).round(2)
+        table[f"L2 {year}"] = counted(own[rows, columns], VARIATION, random).round(2)
     table.to_excel(
         Path(running.__file__).with_name("simulated-counts.xlsx"), sheet_name="Simulated counts", index=False
     )
     print(table.describe().round(2).iloc[:, 4:].to_string())
+    larvae = (BRANCHES * table.iloc[:, 4:].to_numpy()).round()
+    print("Plots with 0 to 5 larvae:", *(f"{(larvae == count).mean():.1%}" for count in range(6)))

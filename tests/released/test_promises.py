@@ -125,13 +125,33 @@ def test_a_learning_forecast_repeats_and_learns_on_as_its_release_did():
     np.testing.assert_allclose(continued["draw_weight"][[0, 3, 4]], [0.47023, 0.31061, 0.21877], rtol=1e-2)
 
 
+def test_method_1_makes_the_forecast_that_its_release_made():
+    stored = gridsim.open_result(THIRD / "forecast.nc")
+    scenario = gridsim.Scenario.load(THIRD / "forecast.nc").to_dict()
+    own = {key: scenario[key] for key in ("landscape", "timber", "ensemble", "forecast")}
+    own |= {
+        "model": {"name": "natural-enemies"},
+        "spraying": [{"tactic": "early-intervention", "threshold": 30}],
+    }
+    again = gridsim.forecast(own, pd.read_csv(THIRD / "surveys.csv").query("year < 2020"))
+    assert scenario["forecast"]["method"] == 1
+    np.testing.assert_allclose(
+        again["l2_density"].mean("realization"), stored["l2_density"].mean("realization"), rtol=1e-3
+    )
+
+
 def test_a_spray_plan_repeats_and_serves_as_the_record_of_what_was_sprayed():
     stored, again = assert_repeats(THIRD / "plan.nc", {"initial.from": THIRD / "forecast.nc"})
     assert json.loads(stored.attrs["plan_blocks"])["area_km2"] == pytest.approx([865.798])
     np.testing.assert_allclose(again["total_spraying_cost"], 1_999_994, rtol=1e-4)
     autumn = pd.read_csv(THIRD / "surveys.csv").query("year == 2020")
-    record = {"spraying": [{"tactic": "prescribed", "file": THIRD / "plan.nc"}]}
-    continued = gridsim.forecast(THIRD / "forecast.nc", autumn, settings=record)
+    record = {"tactic": "prescribed", "file": THIRD / "plan.nc"}
+    with_policy = gridsim.forecast(THIRD / "forecast.nc", autumn, settings={"spraying": [record]})
+    assert with_policy["sprayed_area"][1].mean() > 0  # its release dropped the policy without a word
+    continued = gridsim.forecast(
+        THIRD / "forecast.nc", autumn, settings={"spraying": None, "spraying[0]": record}
+    )
+    np.testing.assert_array_equal(with_policy["l2_density"][0], continued["l2_density"][0])
     np.testing.assert_allclose(
         continued["l2_density"].mean("realization"), [18.5132, 34.8706, 44.9457], rtol=1e-3
     )

@@ -22,6 +22,7 @@ from gridsim.inputs.formats.vocabulary import SPECIES_WORD
 from gridsim.inputs.formats.workbooks import is_workbook, sheets_of
 
 _SAMPLE_ROWS = 300
+_ODD_MARKS = '" \t\r\v\f\x1c\x1d\x1e\x1f'
 _PLACES = (
     {"row", "column"},
     {"row", "col"},
@@ -61,6 +62,8 @@ def _with_content(rows: Iterable[Row]) -> Iterator[Row]:
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    if text.isascii() and not any(mark in text for mark in _ODD_MARKS):  # nothing to strip, and a row a line
+        return _with_content(enumerate(reader, 1))
     return _with_content((reader.line_num, [*map(str.strip, raw)]) for raw in reader)
 
 
