@@ -252,7 +252,8 @@ class Bank:
     def _chosen(self) -> np.ndarray:
         """The member of the bank that each of the forecast's members follows."""
         experiment = self.problem.past
-        return drawn(self.weights, SIZE, experiment.members, stream_key(experiment.setup.seed, "order"))
+        order = stream_key(experiment.setup.seed, "order")
+        return drawn(self.weights, SIZE, experiment.members, order, staggered=self.problem.method > 1)
 
     def parameters(self) -> dict[str, np.ndarray]:
         """Of the forecast's members, by dotted key."""

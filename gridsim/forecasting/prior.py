@@ -19,7 +19,7 @@ OF_FILTER = (ERROR, DETECTION, LOCALISATION)
 _FLIGHT = "dispersal.mean_distance"
 BUDWORM = "spruce-budworm"
 _WIDE_SHARE = 5 / 8  # of the filters for spruce budworm. Its own team is more alike, so it needs fewer.
-_NEAR = 0.08  # how far a draw for the budworm may lie from a fit, as a share of each range
+_NEAR = 0.12  # how far a draw for the budworm may lie from a fit, as a share of each range
 _DISTANCES = 6  # that a mean flight can take, since each needs a stencil of its own
 
 
@@ -65,27 +65,24 @@ class Prior:
         """The draws from the wide ranges, and then any for the budworm."""
         return np.split(np.arange(count), [round(count * _WIDE_SHARE)] if self.insect == BUDWORM else [])
 
+    def _corners_of_budworm(self) -> np.ndarray:
+        """The lowest and highest places of its draws: around the latest fit, unless a range is given."""
+        fit = self.defaults | self.second
+        centre, own = self._places_of(fit), {key: self.ranges[key] for key in OF_FILTER if key in self.ranges}
+        reach = _NEAR * (centre > 0) * (centre < 1)  # a fit at the end of a range switches something off
+        own |= self.of_budworm
+        given = [self._places_of(fit | {key: one[end] for key, one in own.items()}) for end in (0, 1)]
+        return np.where([key in own for key in self.ranges], given, [centre - reach, centre + reach]).clip(0, 1)
+
     def draws(self, count: int, seed: int) -> np.ndarray:
-        """By (draw, key). Each team is a Latin hypercube, and the budworm's takes the two fits in turn."""
+        """By (draw, key). Each team is a Latin hypercube."""
         random = np.random.default_rng(stream_key(seed, "prior"))
-        fits = np.array([self._places_of(fit) for fit in (self.defaults, self.defaults | self.second)])
         if self.insect is None:
+            fits = np.array([self._places_of(fit) for fit in (self.defaults, self.defaults | self.second)])
             return _earlier_draws(random, fits, count)
         wide, *known = (_hypercube(random, len(team), len(self.ranges)) for team in self.teams(count))
-        for places in known:
-            centres = fits[np.arange(len(places)) % 2]
-            reach = (
-                _NEAR * (centres > 0) * (centres < 1)
-            )  # a fit at the end of a range switches something off
-            low, high = (centres - reach).clip(0, 1), (centres + reach).clip(0, 1)
-            for column, key in enumerate(self.ranges):
-                if key in (*self.of_budworm, *OF_FILTER):
-                    ends = self.of_budworm.get(key, self.ranges[key])[:2]
-                    low[:, column], high[:, column] = (
-                        self._places_of(self.defaults | {key: end})[column] for end in ends
-                    )
-            places[...] = low + places * (high - low)
-        return np.vstack([wide, *known]).clip(0, 1)
+        low, high = self._corners_of_budworm()
+        return np.vstack([wide, *(low + places * (high - low) for places in known)])
 
     def without(self, keys: Mapping[str, Any]) -> "Prior":
         """These are no longer learned. A setting of the filter comes with its new default."""

@@ -30,10 +30,13 @@ def stacked(products: np.ndarray, doubt: float = 1.0, tolerance: float = 0.0) ->
     return np.exp(logs)
 
 
-def drawn(weights: np.ndarray, size: int, members: int, seed: int) -> np.ndarray:
-    """Members of the bank, in pairs from one filter, by systematic sampling."""
+def drawn(weights: np.ndarray, size: int, members: int, seed: int, staggered: bool) -> np.ndarray:
+    """Members of the bank, in pairs from one filter, by systematic sampling.
+
+    A filter's members began in different phases. If `staggered`, each filter gives other ones first.
+    """
     pairs = -(-members // 2)
     filters = np.searchsorted(np.cumsum(weights), (np.arange(pairs) + 0.5) / pairs * weights.sum())
-    turns = np.arange(pairs) - np.searchsorted(filters, filters)
+    turns = np.arange(pairs) - np.searchsorted(filters, filters) + staggered * (filters // 2)
     chosen = (filters * size + 2 * turns % size)[:, None] + [0, 1]
     return chosen[np.random.default_rng(seed).permutation(pairs)].ravel()[:members]

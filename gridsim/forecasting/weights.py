@@ -25,7 +25,7 @@ Forecasts = Mapping[tuple[str, int], np.ndarray]  # by observation and lead, wit
 _ODDS_ON_BUDWORM = 9  # before any survey
 _PACE = 3.0  # trials that a checked forecast is worth, but among the budworm's own filters only one
 _HALF_DAMAGE = 0.05  # the mean share at which a year tells half as much of budworm as an outbreak's
-_MEMORY = 0.85  # of the contest between the teams, from one surveyed year to the next
+_MEMORY = 0.85  # of what the surveys said of the budworm, from one surveyed year to the next
 _CLIMBS_A_THREAD, _PRODUCTS_A_THREAD = 50_000, 8_000_000
 
 
@@ -114,7 +114,9 @@ class Weighing:
     ) -> np.ndarray:
         """Check what was forecast for this year, keep its own `forecasts`, and give the filters' weights."""
         damage, self._broken = {}, self._broken | broken
-        self._contest *= _MEMORY if forecasts else 1
+        self._contest *= (memory := _MEMORY if forecasts else 1)
+        for team in self._teams[1:]:  # or the last outbreak would choose the filters for the next
+            self._products[team] *= memory
         for name in sorted({one.variable for one in surveys if one.year == year}):
             means, plots = self.summary.patches.surveyed(surveys, name, year)
             seen = for_scoring(means, kinds[name])

@@ -52,9 +52,7 @@ OBSERVABLE = Observable(
     | {"dispersal.mean_distance": PriorRange(15, 100, True)},
     # Chosen on Quebec's forecasts from years up to 2009. The fits' own spread is too narrow for one district.
     of_budworm={
-        "model.parameters.regional_sd": PriorRange(0.5, 1),
-        "model.parameters.site_memory": PriorRange(0.93, 0.98),
-        "model.parameters.crowding": PriorRange(0.2, 0.4),
+        "model.parameters.regional_sd": PriorRange(0.4, 1),
         "localisation": PriorRange(45, 75, True),
     },
 )
