@@ -15,6 +15,7 @@ import gridsim
 from benchmarks.overheads import Row
 from gridsim.bench.timing import run_command
 from gridsim.cli.options import print_table
+from tests.forecasting import flights
 from tests.forecasting.twin import covered, surveys_of
 
 LEADS = [1, 3, 5]
@@ -66,12 +67,26 @@ def sizes(folder: Path, _: Path) -> Iterator[Row]:
 
 def twins(_: Path, __: Path) -> Iterator[Row]:
     for years in (1, 3, 10, 30):
-        shares = np.array([covered(COUNTY, years, 100 * years + seed)[LEADS] for seed in range(30)])
+        shares = np.array(
+            [
+                covered(COUNTY, years, 100 * years + seed, **{"forecast.insect": "other"})[LEADS]
+                for seed in range(30)
+            ]
+        )
         margin = 2 * shares.std(axis=0).max() / len(shares) ** 0.5
         yield (
             f"90% intervals after {years} surveys",
             f"{listed(shares.mean(axis=0), '.0%')} (± {margin:.0%})",
         )
+
+
+def counts(_: Path, __: Path) -> Iterator[Row]:
+    for variation in (1.2, 0.7):
+        trials = [flights.chances_and_outcomes(seed, variation=variation) for seed in range(100, 140)]
+        for when, *own in zip(("that autumn", "the next"), *np.concatenate(trials, axis=-1), strict=True):
+            said, true, cells = np.transpose([flights.came_true(*own, chance) for chance in (0.3, 0.5, 0.8)])
+            told = f"said {listed(said, '.0%')}; true {listed(true, '.0%')}; cells {listed(cells, '.0f')}"
+            yield f"Plots that differ by {variation}, {when}", told
 
 
 def _errors(result: xr.Dataset, forecaster: str, first: int, last: int = 9999) -> np.ndarray:
@@ -95,6 +110,11 @@ def _reliability(results: list[xr.Dataset]) -> Iterator[Row]:
     yield "Cases", listed(cases, ".0f")
 
 
+def _coverage(results: list[xr.Dataset]) -> Row:
+    held = xr.concat([one["yearly_coverage"].sel(lead=LEADS) for one in results], "year", join="outer")
+    return "90% bands that held", listed(held.mean("year").values, ".0%")
+
+
 def scenario_of(table: pd.DataFrame, folder: Path) -> dict:
     """All that a newcomer has: the surveyed cells, and the model's name."""
     table[["x", "y"]].drop_duplicates().assign(mask=1).to_csv(folder / "cells.csv", index=False)
@@ -102,12 +122,15 @@ def scenario_of(table: pd.DataFrame, folder: Path) -> dict:
 
 
 def records(folder: Path, data: Path) -> Iterator[Row]:
-    """Squared error over persistence's, from each record's eighth year on, with nothing but defaults."""
+    """Squared error over persistence's, from each record's eighth year on, with only the insect named."""
     results, ratios, began = [], [], time.perf_counter()
     for path in sorted((data / "outbreaks").glob("*.csv")):
         table = pd.read_csv(path)
         scenario = scenario_of(table, folder)
-        results.append(result := gridsim.hindcast(scenario, path, start=int(table.year.min()) + 7))
+        insect = {"forecast.insect": "spruce-budworm" if path.stem.startswith("spruce_budworm") else "other"}
+        results.append(
+            result := gridsim.hindcast(scenario, path, start=int(table.year.min()) + 7, settings=insect)
+        )
         ratios.append(
             [_errors(result, name, 0) / _errors(result, "persistence", 0) for name in ("model", "no damage")]
         )
@@ -117,6 +140,7 @@ def records(folder: Path, data: Path) -> Iterator[Row]:
         "{}; no damage {}".format(*(listed(one, ".3f") for one in np.exp(np.log(ratios).mean(axis=0)))),
     )
     yield "Time", f"{time.perf_counter() - began:.0f} s"
+    yield _coverage(results)
     yield from _reliability(results)
 
 
@@ -125,12 +149,13 @@ def quebec(_: Path, data: Path) -> Iterator[Row]:
     for years in ((1970, 2004), (2005, 2014), (2015, 2023)):
         for name in result["forecaster"].values:
             yield "{}-{}, {}".format(*years, name), listed(_errors(result, name, *years), ".4f")
+    yield _coverage([result])
     yield from _reliability([result])
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    studies = {study.__name__: study for study in (cost, sizes, twins, records, quebec)}
+    studies = {study.__name__: study for study in (cost, sizes, twins, counts, records, quebec)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="+", choices=studies)
     parser.add_argument("--data", type=Path, help="The folder that holds quebec/ and outbreaks/")

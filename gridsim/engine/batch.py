@@ -54,8 +54,7 @@ class Batch(ABC):
 
     def read(self, names: Sequence[str], crew: Crew, chosen: np.ndarray | None = None) -> np.ndarray:
         """Copies of several variables, by (slot, cell, member). A variable has a slot for each class."""
-        parts = [self.values_of(name, chosen) for name in names]
-        return np.concatenate([one.reshape(-1, *one.shape[-2:]) for one in parts])
+        return in_slots([self.values_of(name, chosen) for name in names])
 
     def write(self, names: Sequence[str], values: np.ndarray, crew: Crew) -> None:
         """The reverse of `read`. One member stands for all."""
@@ -76,6 +75,10 @@ class Batch(ABC):
         return replace(
             self.members, state={name: self.values_of(name) for name in self.setup.model.state}, sums=sums
         )
+
+
+def in_slots(variables: Sequence[np.ndarray]) -> np.ndarray:
+    return np.concatenate([one if one.ndim > 2 else one[None] for one in variables])
 
 
 def named_slots(setup: Setup, names: Sequence[str], values: np.ndarray) -> dict[str, np.ndarray]:

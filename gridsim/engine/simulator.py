@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridsim.core.errors import RunError
-from gridsim.engine.batch import Batch, named_slots
+from gridsim.engine.batch import Batch, in_slots, named_slots
 from gridsim.engine.crew import Crew
 from gridsim.engine.faults import in_words
 from gridsim.engine.kernel_data import CHANGED
@@ -92,10 +92,10 @@ class Simulator:
             batch.set_values(name, self._for_each_member(values)[..., places])
 
     def read(self, names: Sequence[str], crew: Crew, chosen: np.ndarray | None = None) -> np.ndarray:
-        """Copies by (slot, cell, member), once it has advanced. That is quicker than one by one."""
+        """Copies by (slot, cell, member). In one batch, that is quicker than one by one."""
         if len(self._batches) == 1:
             return self._batches[0].read(names, crew, chosen)
-        values = np.concatenate([batch.read(names, crew) for batch in self._batches], axis=-1)
+        values = in_slots([self.values_of(name) for name in names])
         return values if chosen is None else values[..., chosen]
 
     def write(self, names: Sequence[str], values: np.ndarray, crew: Crew) -> None:

@@ -92,7 +92,7 @@ class Bank:
         self.tasks = 1 if is_local else problem.filters // GROUP
         self._size = problem.filters // self.tasks * SIZE  # members of a task
         self.weighing = self._weighing({})
-        self.weights = first_weights(self.prior.teams(problem.filters))
+        self.weights = first_weights(problem.filters, self.prior.wide(problem.filters))
         self.history = History(
             np.empty(0, int), np.empty((0, experiment.grid.cells), np.float32), np.empty(0)
         )
@@ -107,7 +107,7 @@ class Bank:
         problem = self.problem
         if problem.method == 1:
             return EarlierWeighing(problem.filters, problem.variable, arrays)
-        return Weighing(self.prior.teams(problem.filters), problem.patches, arrays)
+        return Weighing(problem.filters, self.prior.wide(problem.filters), problem.patches, arrays)
 
     @property
     def _is_light(self) -> bool:
@@ -166,8 +166,7 @@ class Bank:
             first = {name: usual[name][..., :1] * cells for name in self._shared if name in usual} | start
         long_runs = [_in_one_batch(self.layouts.long_run, self._members(task, first)) for task in tasks]
         unrun = np.zeros((self.problem.filters, SIZE), bool)
-        for team in self.prior.teams(self.problem.filters)[1:]:
-            unrun[team, : SIZE // 2] = True
+        unrun[self.prior.wide(self.problem.filters) :, : SIZE // 2] = True
         parts = np.split(unrun.ravel(), self.tasks)
         states = visit(long_runs, [SpinUp(self._correction(task), parts[task]) for task in tasks])
         self._filters = [

@@ -68,10 +68,15 @@ def _shaken(
 
 
 def _surprised(
-    simulator: Simulator, counts: Evidence, values: np.ndarray, replicates: np.ndarray, km: float
+    simulator: Simulator,
+    filters: int,
+    counts: Evidence,
+    values: np.ndarray,
+    replicates: np.ndarray,
+    km: float,
 ) -> np.ndarray:
     normals = partial(_normals, simulator, replicates, "surprise", (km / 2, np.inf))
-    return with_surprises(simulator.setup.grid, values, counts, normals)
+    return with_surprises(simulator.setup.grid, values, filters, counts, normals)
 
 
 @dataclass(frozen=True)
@@ -103,11 +108,11 @@ class Correction:
 
     def apply(self, simulator: Simulator, crew: Crew, sightings: Sightings) -> np.ndarray:
         """Returns each filter's log-likelihood. A surveyed variable is corrected too, for the record."""
-        grid, seen = simulator.setup.grid, {}
+        grid, filters, seen = simulator.setup.grid, min(len(self.localisations), GROUP), {}
         for one, evidence in sightings:
             seen[one.name] = replace(self.hidden.get(one.name, Hidden("linear")), scale=one.seen.scale)
             if (evidence.kinds == COUNT).all():
-                self._change(simulator, crew, one.name, partial(_surprised, simulator, evidence))
+                self._change(simulator, crew, one.name, partial(_surprised, simulator, filters, evidence))
         tracked = seen | {name: how for name, how in self.hidden.items() if name not in seen}
         names = list(tracked)
         numbered = [(names.index(one.name), evidence) for one, evidence in sightings]

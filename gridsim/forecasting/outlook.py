@@ -98,7 +98,7 @@ def uncertainty(
 
 def what_was_learned(bank: Bank) -> Iterator[Entry]:
     problem, history = bank.problem, bank.history
-    values, odds = bank.values, first_weights(bank.prior.teams(len(bank.weights)))
+    values, odds = bank.values, first_weights(problem.filters, bank.prior.wide(problem.filters))
     for key, own in bank.prior.ranges.items():
         for stage in ("prior", "posterior"):
             attributes = {"long_name": f"{stage} draws of {key}", "scale": "log" if own.is_log else "linear"}

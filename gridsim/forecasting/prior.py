@@ -61,9 +61,9 @@ class Prior:
         (lows, highs, logs), own = self._ends(), np.array([values[key] for key in self.ranges], float)
         return (np.log(own, where=logs, out=own) - lows) / (highs - lows)
 
-    def teams(self, count: int) -> list[np.ndarray]:
-        """The draws from the wide ranges, and then any for the budworm."""
-        return np.split(np.arange(count), [round(count * _WIDE_SHARE)] if self.insect == BUDWORM else [])
+    def wide(self, count: int) -> int:
+        """So many of the draws, from the first, are from the wide ranges. The others are the budworm's."""
+        return round(count * _WIDE_SHARE) if self.insect == BUDWORM else count
 
     def _corners_of_budworm(self) -> np.ndarray:
         """The lowest and highest places of its draws: around the latest fit, unless a range is given."""
@@ -72,7 +72,9 @@ class Prior:
         reach = _NEAR * (centre > 0) * (centre < 1)  # a fit at the end of a range switches something off
         own |= self.of_budworm
         given = [self._places_of(fit | {key: one[end] for key, one in own.items()}) for end in (0, 1)]
-        return np.where([key in own for key in self.ranges], given, [centre - reach, centre + reach]).clip(0, 1)
+        return np.where([key in own for key in self.ranges], given, [centre - reach, centre + reach]).clip(
+            0, 1
+        )
 
     def draws(self, count: int, seed: int) -> np.ndarray:
         """By (draw, key). Each team is a Latin hypercube."""
@@ -80,9 +82,9 @@ class Prior:
         if self.insect is None:
             fits = np.array([self._places_of(fit) for fit in (self.defaults, self.defaults | self.second)])
             return _earlier_draws(random, fits, count)
-        wide, *known = (_hypercube(random, len(team), len(self.ranges)) for team in self.teams(count))
-        low, high = self._corners_of_budworm()
-        return np.vstack([wide, *(low + places * (high - low) for places in known)])
+        counts, (low, high) = (self.wide(count), count - self.wide(count)), self._corners_of_budworm()
+        wide, known = (_hypercube(random, one, len(self.ranges)) for one in counts)
+        return np.vstack([wide, low + known * (high - low)])
 
     def without(self, keys: Mapping[str, Any]) -> "Prior":
         """These are no longer learned. A setting of the filter comes with its new default."""

@@ -22,10 +22,13 @@ def crps(members: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 def band_holds(members: np.ndarray, surveys: Sequence[Survey], kind: Observation) -> bool:
     """Whether the 90% band for the mean of the surveyed cells holds theirs, with its sampling error."""
-    cells, values = (np.concatenate([getattr(one, part) for one in surveys]) for part in ("cells", "values"))
-    variances, leasts = zip(*(sampling_error(one, kind) for one in surveys), strict=True)
-    count, error = members.shape[1], np.sqrt(np.concatenate(variances).sum()) / len(cells)
-    means = members[cells].mean(axis=0, dtype=float) + error * ndtri((np.arange(count) + 0.5) / count)
+    truths, values = [members[one.cells] for one in surveys], np.concatenate([one.values for one in surveys])
+    pairs = zip(surveys, truths, strict=True)
+    variances, leasts = zip(*(sampling_error(one, kind, own) for one, own in pairs), strict=True)
+    normals = ndtri((np.arange(count := members.shape[1]) + 0.5) / count)  # members come in no order
+    means = (sum(own.sum(axis=0, dtype=float) for own in truths) + np.sqrt(sum(variances)) * normals) / len(
+        values
+    )
     low, high = np.quantile(means, [0.05, 0.95])
     return bool(low - min(leasts) <= values.mean() <= high + min(leasts))
 

@@ -2,7 +2,7 @@
 
 A filter only moves its members within their own spread, so it would call such counts an error. Before it sees
 them, each cell weighs events of many sizes against an ordinary year, by its own counts and its neighbours'.
-Where an event is the likelier, the members are given one.
+Where an event is likely enough, that share of the members is given one.
 """
 
 from collections.abc import Callable
@@ -14,10 +14,11 @@ from gridsim.observing.observation import Evidence
 
 _LOG_FACTORS = np.linspace(-6, 4.8, 19)  # on the density that the members expect
 _FLIGHTS = np.geomspace(0.5, 512, 16)  # insects a branch that arrive
-_CHANCE_OF_FLIGHT, _CHANCE_OF_CRASH = 0.1, 0.003  # in a cell and year. Assumed.
+_CHANCE_OF_FLIGHT, _CHANCE_OF_CRASH = 0.1, 0.02  # in a cell and year. Assumed.
 _WIDTHS = (8.0, 20.0)  # km: standard deviations of the weights of neighbours
-_PATCHINESS = 0.6  # of the logarithm of a flight, or of an ordinary year, from one cell to the next
-_ODD_CELLS = 0.05  # that differ from all their neighbours
+_PATCHINESS = 0.5  # of the logarithm of a flight, or of an ordinary year, from one cell to the next
+_ODD_CELLS = 0.1  # that differ from all their neighbours
+_WORTH_TRYING = 0.3  # the chance of an event. Below it a cell is left to the filter.
 _KINDS = len(_LOG_FACTORS)
 
 Normals = Callable[[], np.ndarray]  # by (smooth over the map or not, cell, member)
@@ -31,12 +32,18 @@ def _from_logs(logs: np.ndarray) -> np.ndarray:
     return np.exp(np.maximum(logs - logs.max(axis=0), -600))
 
 
+def _blurred(values: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    """A cell's own year lies somewhat above or below that of its surroundings."""
+    return np.einsum("ij,ic->jc", _shares(np.exp(-(((logs - logs[:, None]) / _PATCHINESS) ** 2) / 2)), values)
+
+
 def _likelihoods(expected: np.ndarray, counts: Evidence) -> np.ndarray:
     """Relative, by (factor or flight, surveyed cell)."""
     densities = np.vstack([expected * np.exp(_LOG_FACTORS)[:, None], expected + _FLIGHTS[:, None]])
-    error = (1 + counts.variances) * np.exp(_PATCHINESS**2) - 1
+    error = np.maximum(counts.variances, 0.05)  # or the best density could slip between two sizes
     odds = densities * counts.branches * error
-    return _from_logs(counts.values * np.log(odds) - (counts.values + 1 / error) * np.log1p(odds))
+    exact = _from_logs(counts.values * np.log(odds) - (counts.values + 1 / error) * np.log1p(odds))
+    return np.vstack([_blurred(exact[:_KINDS], _LOG_FACTORS), _blurred(exact[_KINDS:], np.log(_FLIGHTS))])
 
 
 def _around(grid: Grid, values: np.ndarray, km: float) -> np.ndarray:
@@ -52,10 +59,11 @@ def _around(grid: Grid, values: np.ndarray, km: float) -> np.ndarray:
     return maps[:, grid.rows, grid.columns] - values
 
 
-def chances_of_events(grid: Grid, densities: np.ndarray, counts: Evidence) -> np.ndarray:
+def _chances_of_events(grid: Grid, densities: np.ndarray, filters: int, counts: Evidence) -> np.ndarray:
     """By (event, cell): each crash, then an ordinary year, then each flight."""
     logs = np.log(np.maximum(densities, 1e-6), dtype=float)
-    ordinary = _shares(_from_logs(-(_LOG_FACTORS[:, None] ** 2) / (2 * logs.var(axis=1) + 0.1)))
+    variances = logs.reshape(grid.cells, filters, -1).var(axis=2).mean(axis=1)
+    ordinary = _shares(_from_logs(-(_LOG_FACTORS[:, None] ** 2) / (2 * variances + 0.1)))
     crashes = _CHANCE_OF_CRASH * _shares(1.0 * (_LOG_FACTORS < -1))[:, None]
     flights = np.repeat(_CHANCE_OF_FLIGHT * _shares(_FLIGHTS**-0.5)[:, None], grid.cells, axis=1)
     before = np.vstack([ordinary + crashes, flights])
@@ -68,12 +76,14 @@ def chances_of_events(grid: Grid, densities: np.ndarray, counts: Evidence) -> np
     return np.vstack([crashed, (after[:_KINDS] - crashed).sum(axis=0), after[_KINDS:]])
 
 
-def with_surprises(grid: Grid, densities: np.ndarray, counts: Evidence, normals: Normals) -> np.ndarray:
+def with_surprises(
+    grid: Grid, densities: np.ndarray, filters: int, counts: Evidence, normals: Normals
+) -> np.ndarray:
     """`densities` are by (cell, member). Land without insects has no hosts, and stays empty."""
     from scipy.special import ndtr
 
-    chances = chances_of_events(grid, densities, counts)
-    if not (cells := np.flatnonzero((chances[_KINDS] < 0.5) & densities.any(axis=1))).size:
+    chances = _chances_of_events(grid, densities, filters, counts)
+    if not (cells := np.flatnonzero((chances[_KINDS] < 1 - _WORTH_TRYING) & densities.any(axis=1))).size:
         return densities
     smooth, rough = normals()[:, cells]
     events = (chances[:-1, cells].cumsum(axis=0)[..., None] < ndtr(smooth)).sum(axis=0)

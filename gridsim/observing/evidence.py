@@ -13,8 +13,8 @@ _USUAL_CELL = 625.0  # km², of the surveys to which the error of a share was fi
 # Mapped severity follows a cell's defoliation only loosely. Both are log odds, from Quebec up to 2014.
 _CLASS_SLOPE, _CLASS_ERROR = 0.5, 1.15
 COUNTED = ("l2_density",)  # whole insects on a few branches
-_SHARED_BY_PLOTS = (
-    0.1  # of the variance between plots, the part that more of them in a cell do not average away
+_TAIL = (
+    1.6  # so with the usual error of 0.7, plots differ by 0.9 of their mean. Real counts have a long tail.
 )
 
 
@@ -33,24 +33,33 @@ def _branches(survey: Survey) -> np.ndarray:
 
 
 def counts_of(survey: Survey, kind: Observation) -> Evidence:
-    """Plots differ as a lognormal does, whose logarithm has the observation's `error`."""
-    errors = np.expm1(min(kind.seen.error, 5) ** 2) * (
-        _SHARED_BY_PLOTS + (1 - _SHARED_BY_PLOTS) / survey.plots
-    )
+    """Plots in a cell differ independently, so more of them always say more."""
+    errors = _TAIL * kind.seen.error**2 / survey.plots
     branches = _branches(survey)
     return Evidence(survey.cells, survey.values * branches, np.full(len(errors), COUNT), errors, branches)
 
 
-def sampling_error(survey: Survey, kind: Observation) -> tuple[np.ndarray, float]:
-    """The variance of each cell's value, and the least mean of them that could be told from none."""
-    values, seen = survey.values, kind.seen
+def sampling_error(survey: Survey, kind: Observation, truths: np.ndarray) -> tuple[np.ndarray, float]:
+    """The variance of the survey's sum, for each of some truths by (surveyed cell, member).
+
+    With the least mean that it could tell from none.
+    """
+    seen, least, none = kind.seen, (kind.seen.detection or 0) / 2, np.zeros(len(truths))
     if survey.variable in COUNTED:
         counts = counts_of(survey, kind)
-        return values / counts.branches + values**2 * counts.variances, 1 / np.sum(counts.branches)
-    if seen.scale == "logit":
-        return survey.counts_plots * values * (1 - values) / survey.plots, (seen.detection or 0) / 2
-    variances = kind.evidence(survey).variances
-    return variances * (values**2 if seen.scale == "log" else 1), (seen.detection or 0) / 2
+        constant, linear, square, least = (
+            none,
+            1 / _branches(survey),
+            counts.variances,
+            1 / np.sum(counts.branches),
+        )
+    elif seen.scale == "logit":
+        constant, linear, square = none, (binomial := survey.counts_plots / survey.plots), -binomial
+    else:
+        variances = kind.evidence(survey).variances
+        constant, linear, square = (none, none, variances) if seen.scale == "log" else (variances, none, none)
+    total = constant.sum() + np.einsum("c,cm", linear, truths) + np.einsum("c,cm,cm", square, truths, truths)
+    return np.maximum(total, 0), least
 
 
 def _nearly_normal_counts(survey: Survey, variances: np.ndarray) -> Evidence:
