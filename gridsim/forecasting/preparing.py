@@ -42,7 +42,7 @@ _MEMBER_CELLS = 300_000  # of a forecast that learns. Its rare outbreaks make a 
 _LEAST_MEMBERS = 8
 _SHORT_RECORD = 5  # years
 _BANK_VALUES = 1_700_000  # in the state of one member of each filter
-_FOR_BUDWORM = 0.6  # of that, since less is left to find out
+_FOR_BUDWORM = 0.45  # of that, since less is left to find out
 _RUN_UP = 2  # years before the first survey: one to spread the members, and one for it to see
 
 

@@ -18,7 +18,7 @@ ERROR, DETECTION, LOCALISATION = "survey_error", "survey_detection", "localisati
 OF_FILTER = (ERROR, DETECTION, LOCALISATION)
 _FLIGHT = "dispersal.mean_distance"
 BUDWORM = "spruce-budworm"
-_WIDE_SHARE = 5 / 8  # of the filters for spruce budworm. Its own team is more alike, so it needs fewer.
+_ENOUGH_FOR_BUDWORM = 20  # filters. Its own are much alike, so the wide ranges need more.
 _NEAR = 0.12  # how far a draw for the budworm may lie from a fit, as a share of each range
 _DISTANCES = 6  # that a mean flight can take, since each needs a stencil of its own
 
@@ -63,7 +63,8 @@ class Prior:
 
     def wide(self, count: int) -> int:
         """So many of the draws, from the first, are from the wide ranges. The others are the budworm's."""
-        return round(count * _WIDE_SHARE) if self.insect == BUDWORM else count
+        known = np.clip(_ENOUGH_FOR_BUDWORM, count * 3 // 8, count * 5 // 8)
+        return count - int(known) * (self.insect == BUDWORM)
 
     def _corners_of_budworm(self) -> np.ndarray:
         """The lowest and highest places of its draws: around the latest fit, unless a range is given."""
