@@ -17,7 +17,7 @@ from gridsim.forecasting.assumed import unsprayed
 from gridsim.forecasting.bank import Bank
 from gridsim.forecasting.earlier_weights import EarlierWeighing
 from gridsim.forecasting.preparing import ForecastProblem
-from gridsim.forecasting.prior import BUDWORM
+from gridsim.forecasting.prior import BUDWORM, OF_FILTER
 from gridsim.forecasting.track_record import TrackRecord, doubts_about, scores_in_words
 from gridsim.forecasting.weights import Weighing, first_weights
 from gridsim.models.contract import CellValues
@@ -100,9 +100,10 @@ def what_was_learned(bank: Bank) -> Iterator[Entry]:
     problem, history = bank.problem, bank.history
     values, odds = bank.values, first_weights(problem.filters, bank.prior.wide(problem.filters))
     for key, own in bank.prior.ranges.items():
+        name = key if key in OF_FILTER else short_name(key)
         for stage in ("prior", "posterior"):
             attributes = {"long_name": f"{stage} draws of {key}", "scale": "log" if own.is_log else "linear"}
-            yield Entry(f"{stage}_{short_name(key)}", ("draw",), attributes, "f8", None, values[key])
+            yield Entry(f"{stage}_{name}", ("draw",), attributes, "f8", None, values[key])
     yield exact_entry("first_draw_weight", "draw", "weight of each draw before any survey", odds)
     yield exact_entry("draw_weight", "draw", "weight of each posterior draw", bank.weights)
     yield exact_entry("past_year", "past_year", "calendar year", history.years, "i4")

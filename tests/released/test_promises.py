@@ -122,6 +122,7 @@ def test_a_learning_forecast_repeats_and_learns_on_as_its_release_did():
     np.testing.assert_allclose(
         continued["l2_density"].mean("realization"), [19.0949, 30.6968, 35.0031], rtol=1e-3
     )
+    assert {name for name in stored if name.startswith(("prior_", "posterior_"))} <= {*continued}
     np.testing.assert_allclose(continued["draw_weight"][[0, 3, 4]], [0.47023, 0.31061, 0.21877], rtol=1e-2)
 
 
