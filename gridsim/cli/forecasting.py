@@ -61,7 +61,10 @@ def _print_outlook(result: "xarray.Dataset") -> None:
             if spent in result:
                 header.append(heading)
                 columns.append(["-", *map(figures, result[spent][1:].mean("realization").values.tolist())])
-        header, columns = [*header, "without spraying", "5%", "95%"], columns + band(f"{name}_unsprayed")
+        header, columns = (
+            [*header, "median without spraying", "5%", "95%"],
+            columns + band(f"{name}_unsprayed"),
+        )
     print_table(header, zip(result["year"].values, *columns, strict=True))
 
 

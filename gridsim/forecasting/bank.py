@@ -178,7 +178,7 @@ class Bank:
         surveys = [one for one in problem.surveys if one.year == year]
         factors, area = (own[ERROR], own[DETECTION]), problem.past.grid.cell_area
         sightings = [
-            pair for one in surveys for pair in sightings_of(one, kinds, *factors, area, problem.method)
+            pair for one in surveys for pair in sightings_of(one, kinds, *factors, area, problem.counts)
         ]
         surveyed = {*self.weighing.surveyed, *(one.variable for one in surveys)}
         so_far = {name: kind for name, kind in kinds.items() if name in surveyed}

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsim.core.errors import InputError
-from gridsim.core.notes import first_few
 from gridsim.core.opening import attribute_of
 from gridsim.experiments.experiment import Experiment
 from gridsim.forecasting.prior import (
@@ -45,21 +44,16 @@ def made_with(experiment: Experiment) -> dict[str, Any]:
 
 
 def refuse_idle_settings(scenario: Scenario, experiment: Experiment) -> None:
-    before, model = made_with(experiment), experiment.given.model
-    if not before:
+    if not (before := made_with(experiment)):
         return
-    for key, mend in _DECIDED.items():
+    starts = {
+        f"initial.{name}": f"It starts from what it has learned. {_ANEW}" for name in experiment.model.initial
+    }
+    for key, mend in (_DECIDED | starts).items():
         if was_set(scenario, key):
             raise InputError(f"{experiment.name}: {key}: a continued forecast cannot obey it. {mend}")
-    is_new = model.preset not in (None, before["model"].get("preset"))
-    for name, value in model.definition.presets[before["model"]["preset"]].items() if is_new else ():
-        if name not in model.preset_values and model.parameters.get(name) == value:
-            raise InputError(
-                f"{experiment.name}: model.preset: the forecast holds the old one's values. {_ANEW}"
-            )
-    for name, value in model.preset_values.items() if is_new else ():
-        if model.parameters.get(name, value) != value and not was_set(scenario, f"model.parameters.{name}"):
-            raise InputError(f"{experiment.name}: model.preset: the forecast holds its own {name}. {_ANEW}")
+    if experiment.given.model.preset not in (None, preset := before["model"].get("preset")):
+        raise InputError(f'{experiment.name}: model.preset: the forecast was made with "{preset}". {_ANEW}')
 
 
 def _with_method(asked: Forecast, before: Forecast) -> Forecast:
@@ -77,64 +71,71 @@ def _with_method(asked: Forecast, before: Forecast) -> Forecast:
     return own if own.method == 1 else own.filled(insect=before.insect).filled(insect=BUDWORM)
 
 
-def _refuse_another_bank(asked: Forecast, before: Forecast, prior: Prior, filters: int) -> set[str]:
-    """Returns the keys that are listed to be learned."""
-    for key, then in (("method", before.method), ("insect", before.insect), ("filters", filters)):
+def _refuse_changes(asked: Forecast, **made: Any) -> None:
+    for key, then in made.items():
         if getattr(asked, key) not in (None, then):
-            raise InputError(f"forecast.{key}: the forecast was made with {then}, and goes on so. {_ANEW}")
-    if isinstance(asked.learn, str):
-        if asked.learn != before.learn and "learn" in asked.model_fields_set:
-            raise InputError(f"forecast.learn: the forecast learns {first_few(before.learn)}. {_ANEW}")
-        return set()
-    return keys_named(asked.learn, prior.ranges)
+            raise InputError(f"forecast.{key}: the forecast goes on as it was made. {_ANEW}")
+
+
+def _without(arrays: dict[str, Any], names: set[str]) -> dict[str, Any]:
+    return {name: one for name, one in arrays.items() if name not in names}
 
 
 def _with_the_bank(
-    experiment: Experiment, asked: Forecast, before: Forecast, stored: BankState, prior: Prior
-) -> tuple[Forecast, Prior, BankState, list[str]]:
-    """Its filters keep their state and weights. A key that is now set, or no longer listed, stays fixed."""
-    listed = _refuse_another_bank(asked, before, prior, len(stored.weights))
-    if listed and listed != prior.ranges.keys():
+    experiment: Experiment, own: Forecast, before: Forecast, stored: BankState, prior: Prior
+) -> Beliefs:
+    """Its filters keep their state and weights. A key that is now set stays fixed."""
+    _refuse_changes(own, method=before.method, insect=before.insect, filters=len(stored.weights))
+    is_listed = isinstance(own.learn, list)
+    if isinstance(own.learn, list) and keys_named(own.learn, prior.ranges) != prior.ranges.keys():
         raise InputError(f"forecast.learn: it differs from what the forecast has learned so far. {_ANEW}")
-    fixed: dict[str, Any] = dict.fromkeys(set_by_user(experiment) & {*prior.ranges, *OF_FILTER}, 1.0)
-    fixed |= {LOCALISATION: asked.localisation} if asked.localisation else {}
-    for key, own in zip(OF_FILTER, ("error", "detection", "localisation"), strict=True):
-        if getattr(asked, own) == getattr(before, own):
-            fixed.pop(key, None)
-    kept = np.array([key not in fixed for key in prior.ranges])
+    if not is_listed and "learn" in own.model_fields_set:
+        _refuse_changes(own, learn=before.learn)
+    fixed: dict[str, Any] = dict.fromkeys(set_by_user(experiment) - {*experiment.learned, *OF_FILTER})
+    for key, name in zip(OF_FILTER, ("error", "detection", "localisation"), strict=True):
+        if (value := getattr(own, name)) not in (None, getattr(before, name)):
+            fixed[key] = value if key == LOCALISATION else 1.0
+    left, kept = prior.without(fixed), np.array([key not in fixed for key in prior.ranges], bool)
+    learn = (list(left.ranges) or "auto") if isinstance(before.learn, list) else "auto"
     told = [f"{key}: was learned so far, and is fixed from now on." for key in prior.ranges if key in fixed]
-    left = prior.without(fixed)
-    if listed and not kept.all():
-        asked = asked.with_(learn=list(left.ranges) or "auto")
-    elif not listed:
-        asked = asked.with_(learn="auto" if told else before.learn)
-    return asked, left, stored._replace(places=stored.places[:, kept]), told
+    return Beliefs(own.with_(learn=learn), left, stored._replace(places=stored.places[:, kept]), {}, told)
+
+
+def _without_a_bank(
+    experiment: Experiment, observable: Observable, own: Forecast, before: Forecast
+) -> Beliefs:
+    """Its parameters stay fixed, unless it is now asked to learn some."""
+    is_asked = "learn" in own.model_fields_set
+    prior = prior_for(experiment, observable, own.learn, own.insect) if is_asked else None
+    if prior is None and is_asked and own.learn == "auto":
+        raise InputError(
+            f"forecast.learn: the forecast's parameters are all set. List those to learn. {_ANEW}"
+        )
+    if prior is None:
+        _refuse_changes(own, filters=before.filters, insect=before.insect or BUDWORM)
+    return Beliefs(own, prior, None, {}, [])
 
 
 def beliefs_of(experiment: Experiment, observable: Observable, asked: Forecast, variable: str) -> Beliefs:
     settings, saved = made_with(experiment), experiment.saved
     before = Forecast.model_validate(settings.get("forecast", {}))
-    own, is_same = _with_method(asked, before), variable == before.variable
-    stored, prior = stored_bank(saved.path) if saved and asked.learn not in ("none", []) else (None, None)
-    notices = list[str]()
+    own = _with_method(asked, before)
+    if not (settings and saved):
+        return Beliefs(own, prior_for(experiment, observable, own.learn, own.insect), None, {}, [])
+    stored, prior = stored_bank(saved.path) if asked.learn not in ("none", []) else (None, None)
+    # Forecasts that wait for their surveys were summed up on a scale that these two set.
+    stale = set() if (own.error, own.detection) == (before.error, before.detection) else {"waiting", "latest"}
     if stored and prior:
-        own, prior, stored, notices = _with_the_bank(experiment, own, before, stored, prior)
-        if not is_same:  # the past maps and errors are of another variable
-            record = {name: one for name, one in stored.record.items() if name != "errors"}
-            stored = stored._replace(history=History(*(one[:0] for one in stored.history)), record=record)
-    elif not settings or "learn" in asked.model_fields_set:
-        prior = prior_for(experiment, observable, asked.learn, own.insect)
-        if settings and prior is None and asked.learn == "auto":
-            raise InputError(
-                f"forecast.learn: the forecast's parameters are all set. List those to learn. {_ANEW}"
+        beliefs = _with_the_bank(experiment, own, before, stored, prior)
+        stored = beliefs.stored or stored
+        if variable != before.variable:
+            stored, stale = (
+                stored._replace(history=History(*(one[:0] for one in stored.history))),
+                {*stale, "errors"},
             )
-    if prior is None and settings and asked.filters not in (None, before.filters):
-        raise InputError(
-            f"forecast.filters: the forecast's parameters are fixed, so it has one filter. {_ANEW}"
-        )
-    if prior is None and settings and own.insect not in (None, before.insect or BUDWORM):
-        raise InputError(f"forecast.insect: the forecast's parameters are fixed. {_ANEW}")
-    goes_on = is_same and (bool(stored) or (prior is None and before.learn == "none"))
-    return Beliefs(
-        own, prior, stored, stored_group(saved.path, PAST_FORECASTS)[0] if saved and goes_on else {}, notices
-    )
+        beliefs = beliefs._replace(stored=stored._replace(record=_without(stored.record, stale)))
+    else:
+        beliefs = _without_a_bank(experiment, observable, own, before)
+    if variable != before.variable or not (stored or (beliefs.prior is None and before.learn == "none")):
+        return beliefs  # its past forecasts were of another kind
+    return beliefs._replace(past_forecasts=_without(stored_group(saved.path, PAST_FORECASTS)[0], stale))

@@ -29,7 +29,7 @@ from gridsim.forecasting.prior import BUDWORM, Prior
 from gridsim.forecasting.stored_bank import BankState
 from gridsim.forecasting.surveys import Surveys, all_surveys, earlier_forecast
 from gridsim.models.parts import Observable
-from gridsim.observing.evidence import COUNTED, USUAL_BRANCHES, counts_of
+from gridsim.observing.evidence import COUNTED, USUAL_BRANCHES, Counts, counts_of
 from gridsim.observing.survey import Survey
 from gridsim.results.saved_state import HeldState
 from gridsim.scenario.ensemble_section import Output
@@ -65,6 +65,13 @@ class ForecastProblem:
     def method(self) -> int:
         return self.asked.method or 2
 
+    @property
+    def counts(self) -> Counts:
+        """A user's limit of detection makes a zero say only "less than that"."""
+        if self.method == 1:
+            return "nearly normal" if self.prior else "amounts"
+        return "amounts" if self.asked.detection and self.variable in COUNTED else "whole"
+
     @cached_property
     def patches(self) -> Patches:
         return Patches(self.past.grid)
@@ -93,7 +100,9 @@ class ForecastProblem:
         return [
             (
                 kind,
-                counts_of(one, kind) if self.method > 1 and one.variable in COUNTED else kind.evidence(one),
+                counts_of(one, kind)
+                if self.counts == "whole" and one.variable in COUNTED
+                else kind.evidence(one),
             )
             for kind, one in pairs
         ]

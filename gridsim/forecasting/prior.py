@@ -135,7 +135,7 @@ def set_by_user(experiment: Experiment) -> set[str]:
     names = (*given.model.parameters, *given.model.preset_values, *given.model.yearly)
     keys = {f"model.parameters.{name}" for name in names}
     keys |= {one.key for key, one in experiment.setup.varied.items() if key not in experiment.learned}
-    if {"mean_distance", "table"} & given.dispersal.model_fields_set or given.dispersal.kernel == "none":
+    if {"mean_distance", "table"} & given.dispersal.model_fields_set:
         keys.add(_FLIGHT)
     asked = given.forecast
     own = (asked.error, asked.detection, asked.localisation) if asked else ()

@@ -1,6 +1,7 @@
 """What a survey says, for filters that each have their own idea of its error."""
 
 from collections.abc import Iterator, Mapping
+from typing import Literal
 
 import numpy as np
 
@@ -16,6 +17,8 @@ COUNTED = ("l2_density",)  # whole insects on a few branches
 _TAIL = (
     1.6  # so with the usual error of 0.7, plots differ by 0.9 of their mean. Real counts have a long tail.
 )
+
+Counts = Literal["whole", "nearly normal", "amounts"]  # how they are taken: the last is as any other survey
 
 
 def _shares(survey: Survey, variances: np.ndarray, detection: np.ndarray) -> Evidence:
@@ -58,7 +61,11 @@ def sampling_error(survey: Survey, kind: Observation, truths: np.ndarray) -> tup
     else:
         variances = kind.evidence(survey).variances
         constant, linear, square = (none, none, variances) if seen.scale == "log" else (variances, none, none)
-    total = constant.sum() + np.einsum("c,cm", linear, truths) + np.einsum("c,cm,cm", square, truths, truths)
+    total = (
+        constant.sum()
+        + np.einsum("c,cm->m", linear, truths)
+        + np.einsum("c,cm,cm->m", square, truths, truths)
+    )
     return np.maximum(total, 0), least
 
 
@@ -94,7 +101,7 @@ def sightings_of(
     errors: np.ndarray,
     detections: np.ndarray,
     cell_area: float,
-    method: int,
+    counts: Counts,
 ) -> Iterator[tuple[Observation, Evidence]]:
     """`errors` and `detections` are each filter's factors on the model's own."""
     kind, errors = kinds[survey.variable], errors[:, None]
@@ -103,8 +110,8 @@ def sightings_of(
     if kind.seen.scale == "logit" and kind.seen.detection:
         patchiness = max(_USUAL_CELL / cell_area, 1) ** 0.25  # a small cell is more often all or nothing
         yield kind, _shares(survey, variances * patchiness, kind.seen.detection * detections[:, None])
-    elif survey.variable in COUNTED:
-        yield kind, counts_of(survey, kind) if method > 1 else _nearly_normal_counts(survey, variances)
+    elif survey.variable in COUNTED and counts != "amounts":
+        yield kind, counts_of(survey, kind) if counts == "whole" else _nearly_normal_counts(survey, variances)
     else:
         yield kind, Evidence(plain.cells, plain.values, plain.kinds, variances)
     is_graded = survey.variable == SHARE and survey.by_class is not None and "defoliation" in kinds

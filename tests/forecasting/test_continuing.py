@@ -130,7 +130,9 @@ def test_a_new_setting_changes_the_answer(made, learn):
         "dispersal.mean_distance": 5,
         "ensemble.sample": {"model.parameters.growth": {"low": 0.5, "high": 1}},
         "ensemble.seed": 7,
+        "dispersal.kernel": "none",
         "forecast.error": 0.2,
+        "forecast.detection": 3,
         "forecast.localisation": 4,
         "forecast.learn": "none" if learn == "auto" else ["growth"],
     }.items():
@@ -158,6 +160,8 @@ def test_a_learned_parameter_that_is_set_has_that_value_from_then_on(made):
         ("auto", "forecast.method", 1),
         ("auto", "forecast.learn", ["growth"]),
         ("auto", "years", 9),
+        ("auto", "initial.enemies", 0.9),
+        ("auto", "model.preset", "no-mating-threshold"),
         ("auto", "output.stride", 2),
         ("none", "forecast.learn", "auto"),
         ("none", "forecast.filters", 16),
@@ -179,6 +183,14 @@ def test_each_kind_of_forecast_continues_as_it_began(own):
     whole, continued = gridsim.forecast(scenario, [OLD, NEW]), gridsim.forecast("old.nc", NEW)
     xr.testing.assert_equal(whole, continued)
     assert whole.attrs["track_record"] == continued.attrs["track_record"]
+
+
+def test_forecasts_are_not_scored_on_a_scale_that_they_were_not_made_on(made):
+    result = gridsim.forecast(made / "auto.nc", NEW, settings={"forecast.detection": 3})
+    scores = [
+        one.attrs["track_record"].splitlines()[0] for one in (result, gridsim.open_result(made / "auto.nc"))
+    ]
+    assert scores[0] == scores[1]
 
 
 def test_another_variable_starts_its_own_record(made):
