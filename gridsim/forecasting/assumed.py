@@ -49,7 +49,7 @@ def assumed_spraying(experiment: Experiment, path: Path) -> list[str]:
     names = dict.fromkeys(one.kind + (f" with {one.product}" if one.product else "") for one in tactics)
     with raw_result(path) as file:
         means = {
-            name: file[name][1:].reshape(experiment.setup.years, -1).mean(axis=1)
+            name: file[name][1:].mean(axis=1)
             for name in ("sprayed_area", "spraying_cost")
             if name in file.variables
         }
@@ -78,11 +78,8 @@ def unsprayed(problem: ForecastProblem, experiment: Experiment, runner: Schedule
     """The same members under the same weather."""
     if not _to_come(experiment):
         return
-    name, grid, layout = (
-        problem.variable,
-        experiment.grid,
-        stopping_layout(experiment.setup.with_sections(spraying=[])),
-    )
+    name, grid = problem.variable, experiment.grid
+    layout = stopping_layout(experiment.setup.with_sections(spraying=[]))
     with visiting(runner, [layout], 1) as visit:
         simulator = Simulator(layout, experiment.members_from(0, experiment.members))
         ((series, means, chances),) = visit([simulator], [partial(_futures, name, problem.threshold)])

@@ -193,10 +193,8 @@ class Bank:
         """The insects that the forecast's members are to follow, and what those have forecast by lead."""
         self._weigh(year, reports, crew)
         tasks, places = np.divmod(self._chosen(), self._size)
-        own, order = (
-            [places[tasks == task] for task in range(self.tasks)],
-            tasks.argsort(kind="stable").argsort(),
-        )
+        own = [places[tasks == task] for task in range(self.tasks)]
+        order = tasks.argsort(kind="stable").argsort()
 
         def joined(parts: list[np.ndarray]) -> np.ndarray:
             return np.concatenate(parts, axis=-1)[..., order] if parts[1:] else parts[0]
@@ -273,7 +271,7 @@ class Bank:
     def _take_over(self, bank: BankState, years_done: int) -> None:
         self.weights = bank.weights
         self.weighing, self.history, self._forest = self._weighing(bank.record), bank.history, bank.forest
-        whole, count = Members(0, np.arange(len(self.weights) * SIZE), {}, bank.state), self._size
+        whole, count = Members(0, np.arange(self.tasks * self._size), {}, bank.state), self._size
         states = (whole.some(slice(first, first + count)).state for first in range(0, len(whole), count))
         self._filters = [self._filters_of(task, state, years_done) for task, state in enumerate(states)]
 

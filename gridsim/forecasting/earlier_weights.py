@@ -10,7 +10,7 @@ from gridsim.forecasting.bank_stops import by_filter
 from gridsim.forecasting.patches import LEADS, for_scoring, trust_in
 from gridsim.forecasting.prior import are_anchors
 from gridsim.forecasting.stacking import stacked
-from gridsim.forecasting.weights import Forecasts
+from gridsim.forecasting.weights import Summaries
 from gridsim.observing.observation import Observation
 from gridsim.observing.survey import Survey, mean_by_cell, plots_by_cell
 
@@ -96,7 +96,7 @@ class EarlierWeighing:
         year: int,
         surveys: Sequence[Survey],
         kinds: Mapping[str, Observation],
-        forecasts: Forecasts,
+        forecasts: Summaries,
         broken: np.ndarray,
         crew: Crew,
     ) -> np.ndarray:
@@ -143,7 +143,7 @@ class EarlierWeighing:
         self.years = self.years + bool(fits)
         self.waiting = {key: maps for key, maps in self.waiting.items() if key.year > year}
 
-    def _wait(self, year: int, forecasts: Forecasts, mixtures: Sequence[np.ndarray]) -> None:
+    def _wait(self, year: int, forecasts: Summaries, mixtures: Sequence[np.ndarray]) -> None:
         """`mixtures` are the weights among the fits alone, among all the filters, and as issued."""
         for (name, lead), maps in forecasts.items():
             if lead:

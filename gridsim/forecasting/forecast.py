@@ -6,7 +6,6 @@ import re
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -65,7 +64,6 @@ def _write(problem: ForecastProblem, job: Job, path: Path) -> None:
 
     def judge(year: int, forecasts: Forecasts) -> None:
         record.note(year, problem.surveys, forecasts.issued)
-        import_module("xarray")  # the result needs it, and this thread has time to spare
 
     learn_through(learner, last, job, judge, record.arrays, is_judged=problem.method > 1)
     state, values = learner.state(), learner.parameters()

@@ -22,7 +22,7 @@ from gridsim.lanes import WIDTH
 from gridsim.observing.observation import Observation
 from gridsim.observing.survey import Survey
 
-Forecasts = Mapping[tuple[str, int], np.ndarray]  # by observation and lead, with a row for each filter
+Summaries = Mapping[tuple[str, int], np.ndarray]  # by observation and lead, with a row for each filter
 _ODDS_ON_BUDWORM = 9  # before any survey
 _TRIALS = 3.0  # that one checked forecast is worth
 _HALF_DAMAGE = 0.05  # the mean share at which a year tells half as much of budworm as an outbreak's
@@ -117,7 +117,7 @@ class Weighing:
         year: int,
         surveys: Sequence[Survey],
         kinds: Mapping[str, Observation],
-        forecasts: Forecasts,
+        forecasts: Summaries,
         broken: np.ndarray,
         crew: Crew,
     ) -> np.ndarray:
