@@ -24,9 +24,7 @@ GROUP = 8  # filters that always stay together, so that no bit depends on how th
 _WIDE = 5  # localisation distances over which an error of the first guess is shared
 
 Sightings = Sequence[tuple[Observation, Evidence]]
-Change = Callable[
-    [np.ndarray, np.ndarray, float], np.ndarray
-]  # of a group's values, replicates and localisation
+Change = Callable[[np.ndarray, np.ndarray, float], np.ndarray]  # of a group's values, replicates and km
 
 
 class Forecasts(NamedTuple):
