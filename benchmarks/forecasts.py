@@ -82,7 +82,7 @@ def twins(_: Path, __: Path) -> Iterator[Row]:
 
 def counts(_: Path, __: Path) -> Iterator[Row]:
     for variation in (1.2, 0.7):
-        trials = [flights.chances_and_outcomes(seed, variation=variation) for seed in range(100, 140)]
+        trials = [flights.chances_and_outcomes(seed, variation=variation) for seed in range(200, 260)]
         for when, *own in zip(("that autumn", "the next"), *np.concatenate(trials, axis=-1), strict=True):
             said, true, cells = np.transpose([flights.came_true(*own, chance) for chance in (0.3, 0.5, 0.8)])
             told = f"said {listed(said, '.0%')}; true {listed(true, '.0%')}; cells {listed(cells, '.0f')}"

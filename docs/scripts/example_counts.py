@@ -18,9 +18,8 @@ if __name__ == "__main__":
     simulation.advance()
     last = simulation.state["l2_density"]
     south, east = 5 * np.indices(last.shape[1:])  # km
-    flown = 18 * np.exp(
-        -(((south - 55) / 35) ** 2) - ((east - 150) / 70) ** 2
-    )  # into the north, in the last year
+    # A flight reaches the north in the last year.
+    flown = 18 * np.exp(-(((south - 55) / 35) ** 2) - ((east - 150) / 70) ** 2)
     maps = [*maps, last.values[0] + flown * random.lognormal(-0.125, 0.5, flown.shape)]
     truth = simulation.result()
     rows, columns = random.permutation(np.argwhere(np.isfinite(maps[0])))[:PLOTS].T

@@ -14,9 +14,7 @@ _USUAL_CELL = 625.0  # km², of the surveys to which the error of a share was fi
 # Mapped severity follows a cell's defoliation only loosely. Both are log odds, from Quebec up to 2014.
 _CLASS_SLOPE, _CLASS_ERROR = 0.5, 1.15
 COUNTED = ("l2_density",)  # whole insects on a few branches
-_TAIL = (
-    1.6  # so with the usual error of 0.7, plots differ by 0.9 of their mean. Real counts have a long tail.
-)
+_TAIL = 2.2  # so with the usual error of 0.7, plots differ by about their mean: real counts have a long tail
 
 Counts = Literal["whole", "nearly normal", "amounts"]  # how they are taken: the last is as any other survey
 
