@@ -60,7 +60,7 @@ def test_an_honest_band_holds_nine_surveys_in_ten_and_a_narrow_one_does_not(is_c
     )
     for _ in range(1000):
         truth, *members = np.exp(random.normal(-1.2, 0.2, (129, 1))).clip(0, 1) * np.ones(60)
-        values = counted(truth, 0.8, random) if is_count else random.binomial(2, truth) / 2
+        values = counted(truth, 1.04, random) if is_count else random.binomial(2, truth) / 2
         survey = Survey(kind.name, 2000, cells, values, np.full(60, 1 if is_count else 2), not is_count)
         held.append(
             [
