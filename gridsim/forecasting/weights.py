@@ -25,6 +25,7 @@ from gridsim.observing.survey import Survey
 Summaries = Mapping[tuple[str, int], np.ndarray]  # by observation and lead, with a row for each filter
 _ODDS_ON_BUDWORM = 9  # before any survey
 _TRIALS = 3.0  # that one checked forecast is worth
+_SMALL_SCORE = 0.003  # or the tiny errors of clear years would count as much as an outbreak's
 _HALF_DAMAGE = 0.05  # the mean share at which a year tells half as much of budworm as an outbreak's
 _MEMORY = 0.85  # of what the surveys said of the budworm, from one surveyed year to the next
 _CLIMBS_A_THREAD, _PRODUCTS_A_THREAD = 50_000, 8_000_000
@@ -101,7 +102,7 @@ class Weighing:
         """Its rows are the wide filters', their mixture's and the budworm's."""
         products = error_products(issued["climbs"], seen, trust_in(plots), crew)
         own = products[: self._wide, : self._wide]  # over the usual score, so that no peak decides
-        self._products += _TRIALS * own / (np.median(own.diagonal()) + 1e-12)
+        self._products += _TRIALS * own / (np.median(own.diagonal()) + _SMALL_SCORE)
         self._contest += issued["damage"] * np.array([*products.diagonal()[self._wide :], _TRIALS])
 
     def _within_teams(self) -> np.ndarray:

@@ -31,9 +31,7 @@ def test_a_parameter_is_found_and_one_that_is_set_stays():
         known = {"model.parameters.most_seen": most, "initial.l2_density": 5, "output.member_maps": 1}
         truth = gridsim.run(COUNTY, members=1, years=16, settings=known)
         surveys = surveys_of(truth, 1983, np.random.default_rng(0), plots=200)
-        result = gridsim.forecast(
-            COUNTY, surveys, settings={"model.parameters.crowding": 0.4, "forecast.insect": "other"}
-        )
+        result = gridsim.forecast(COUNTY, surveys, settings={"model.parameters.crowding": 0.4})
         found.append(float(result["draw_weight"] @ result["posterior_most_seen"]))
     assert found[0] < 0.4 and found[1] > 0.6
     assert "posterior_crowding" not in result and "prior_growth" in result
