@@ -25,7 +25,7 @@ def explore(
     """Try policies live in a browser. Given a forecast's file, it also plans next summer's spraying."""
     import_extra("bokeh", "explore")
     from gridsim.explore.server import serve
-    from gridsim.prescribing.problem import is_forecast
+    from gridsim.prescribing.request import is_forecast
 
     loaded = load(
         scenario, changes, models, {"ensemble.members": members, "years": years, "ensemble.seed": seed}

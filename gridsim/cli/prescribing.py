@@ -42,10 +42,18 @@ def prescribe(
         str | None, Option(help="btk, tebufenozide, or one that the scenario declares.")
     ] = None,
     exclude: Annotated[
-        str | None, Option(metavar=_MAP, help="A map of land that must not be sprayed.")
+        list[str] | None,
+        Option(
+            metavar=_MAP,
+            help="Land that must not be sprayed. Repeat it for more. Lines and points need metres around "
+            "them: '{file=\"streams.gpkg\", buffer=60}'.",
+        ),
     ] = None,
-    include: Annotated[str | None, Option(metavar=_MAP, help="A map of land that must be sprayed.")] = None,
+    include: Annotated[
+        list[str] | None, Option(metavar=_MAP, help="Land that must be sprayed, given in the same ways.")
+    ] = None,
     smallest_block: Annotated[float, Option(metavar="KM2", help="The least area of a block, in km².")] = 0,
+    area: Annotated[float | None, Option(metavar="KM2", help="The most land to spray, in km².")] = None,
     names: Annotated[
         str | None, Option(metavar=_MAP, help='Polygons with a column "name", to name the blocks.')
     ] = None,
@@ -60,29 +68,19 @@ def prescribe(
     models: Models = None,
 ) -> None:
     """Choose next summer's spray blocks for a budget, and say what they save."""
-    never, always, places = (name and survey_names([name])[0] for name in (exclude, include, names))
+    from gridsim.prescribing.words import summary
+
+    never, always = (survey_names(given or []) for given in (exclude, include))
     files = [output, *(output.parent / f"{output.stem}{ending}" for ending in (".html", ".gpkg"))]
     before = _times_of(files)
     options = job_options(output, workers, scheduler, resume, overwrite, settings=parse_changes(changes))
-    options |= {"exclude": never, "include": always, "smallest_block": smallest_block, "names": places}
+    options |= {"exclude": never, "include": always, "smallest_block": smallest_block, "area": area}
+    options |= {"names": names and survey_names([names])[0]}
     define_models(models)
     plan = gridsim.prescribe(
         forecast, dollars=dollars, dose=dose, years=years, goal=goal, product=product, **options
     )
-    told, count = plan.attrs, int(plan["block"].max())
-    if count:
-        print(
-            f"Spray {count:,} block{'s' * (count > 1)} in {told['plan_year']}, for ${told['plan_cost']:,.0f}."
-        )
-        print(
-            f"That saves {told['plan_saved']:,.0f} m³ of wood in {years} years (90% interval "
-            f"{told['plan_saved_low']:,.0f} to "
-            f"{told['plan_saved_high']:,.0f}). The same money on the cells with the most larvae saves "
-            f"{told['plan_saved_by_larvae']:,.0f}."
-        )
-        print(
-            f"The chance that it does not pay is {told['plan_chance_of_loss']:.0%}. This is measured "
-            "inside the model, and is not field advice."
-        )
+    for line in summary(plan.attrs, int(plan["block"].max()), years):
+        print(line)
     if written := [path for path, time in _times_of(files).items() if time != before.get(path)]:
         say(f"Wrote {', '.join(map(str, written))}.")

@@ -1,7 +1,9 @@
 """What all scenario sections share: strict keys, forgiving spelling, maps, zones and curves."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -243,6 +245,34 @@ class MapFile(Settings):
         if isinstance(self.file, Embedded) and self.file.url in BUILT_IN_MAPS:
             return self.filled(crs=BUILT_IN_MAPS[self.file.url], read_as="raster")
         return self
+
+
+class BufferedFile(MapFile):
+    """Polygons, or with a buffer also lines and points."""
+
+    buffer: Annotated[float, Field(ge=0, le=1e6)] | None = setting(
+        None, description="Metres around each feature."
+    )
+
+
+class CostFile(MapFile):
+    """Dollars a hectare, which differ from place to place."""
+
+
+@dataclass(frozen=True, eq=False)
+class CostByCell:
+    """A `CostFile` once it has been read. A bare array would be taken for a value by member."""
+
+    dollars: np.ndarray
+
+
+def _cost(given: Any, info: ValidationInfo) -> Any:
+    if names_a_file(given) and not re.fullmatch(r"[\s$\d.,]+", given if isinstance(given, str) else ""):
+        return CostFile.model_validate(given, context=info.context)
+    return check_number(given, (0, math.inf))
+
+
+Cost = Annotated[Any, PlainValidator(_cost)]
 
 
 class YearlyFile(MapFile):

@@ -171,7 +171,7 @@ def kernel_for(build: Callable[[Code], Any], setup: Setup, has_wind: bool = Fals
     sections = setup.sections
     # A model with timber is nearly always cut, so one kernel serves it either way.
     tends = bool(sections.forestry or setup.model.timber)
-    in_part = needs_parts(sections.spraying, sections.insecticide)
+    in_part = needs_parts(sections.spraying, sections.insecticide, sections.timber)
     code = Code(setup.model, in_part, tends, has_wind, setup.follows_maps)
     with _building:
         if (build, code.key()) not in _kernels:

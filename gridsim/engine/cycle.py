@@ -30,9 +30,7 @@ def step_of(decide_spraying: Visit, summer: Visit, moths_fly: Visit, autumn: Vis
 
     def step(landscape: Any, now: Now) -> None:
         if now.opens_year:
-            decide_spraying(
-                landscape, now
-            )  # draw the noise, look around, count the plots and spend the budgets
+            decide_spraying(landscape, now)  # draw the noise, look around, count plots and spend budgets
         if now.step:
             summer(landscape, now)  # spray; larvae feed; moths lay eggs; trees die and age
         if now.closes_year:
@@ -43,7 +41,7 @@ def step_of(decide_spraying: Visit, summer: Visit, moths_fly: Visit, autumn: Vis
 
 
 @process
-def _no_trees(cell: Any, p: Any, action: Action, due: Mask, cell_area: float) -> None:
+def _no_trees(cell: Any, p: Any, action: Action, due: Mask, part: Lanes, cell_area: float) -> None:
     pass
 
 
@@ -200,9 +198,10 @@ def settling_of(code: Code) -> Callable[[Here, Tables, Span, Now, int, Lanes, La
         outcome = settle(cell, here.p, arrivals, lost)
         if tends:
             for number in range(zones.shape[0]):
-                due = is_due(here.actions[number], now.calendar_year) & at_cell(zones, number, index)
+                part = at_cell(zones, number, index)
+                due = is_due(here.actions[number], now.calendar_year) & (part > 0)
                 if any_lane(due):
-                    tend(cell, here.p, here.actions[number], due, tables.spraying.cell_area)
+                    tend(cell, here.p, here.actions[number], due, part, tables.spraying.cell_area)
         return outcome
 
     return settle_and_tend

@@ -40,7 +40,7 @@ class Code:
     """All that is compiled in. A run that needs none of the four compiles sooner without them."""
 
     model: LocalModel
-    treats_in_part: bool  # a budget, a survey or a prescribed plan decides where to spray
+    treats_in_part: bool  # a budget, a survey, a plan or polygons decide where to spray, or costs are a map
     tends: bool  # there are forest actions
     has_wind: bool  # so the flight is not the same in every direction
     follows_maps: bool  # some value differs by both cell and year

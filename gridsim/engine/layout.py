@@ -41,7 +41,7 @@ class Cost:
 
 
 class Layout:
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, lanes_are_cells: bool | None = None) -> None:
         self.setup, grid = setup, setup.grid
         flights, wraps = (
             setup.flights_in(setup.extreme_sections),
@@ -54,6 +54,7 @@ class Layout:
         self._cells, self._flights_differ = CellFields(setup.model), bool(setup.varied_in("dispersal"))
         self.state_bytes = 4 * sum(self._cells.shelf_slots) * grid.cells
         is_large = grid.cells >= (_FINE_CELLS if grid.cell_area <= _FINE_AREA else _LARGE_CELLS)
+        is_large = is_large if lanes_are_cells is None else lanes_are_cells
         self.lanes_are_cells = is_large or max(self._reach) > limits.EXACT_REACH + 1
         self._work = grid.cells * setup.steps_per_year * (_INTEGRATION_COST if setup.model.integration else 1)
         if self.lanes_are_cells:
@@ -63,6 +64,13 @@ class Layout:
             work = self._work * max(setup.years, 1)
             fitting = min(_CELL_STEPS // work, _MEMBER_BYTES // self._member_bytes())
             self.batch_members = max(1, fitting // WIDTHS[-1]) * WIDTHS[-1]
+
+    @classmethod
+    def for_many(cls, setup: Setup) -> "Layout":
+        """For hundreds of short runs: whichever is quicker, so that no size of landscape is a cliff."""
+        import os
+
+        return cls(setup, os.environ.get("CELLS") == "1")
 
     def under(self, setup: Setup) -> "Layout":
         """For a fork, whose batches stay as they are."""
@@ -158,7 +166,9 @@ class Layout:
         handed += 0 if self.lanes_are_cells else self.frames(spans[0]) * self.count_bytes(members)
         series = members * self.series_bytes()
         rows = (
-            9 * (len(setup.sections.spraying) + 1) + len(setup.sections.forestry) + 4 * len(setup.model.noise)
+            9 * (len(setup.sections.spraying) + 1)
+            + 4 * len(setup.sections.forestry)
+            + 4 * len(setup.model.noise)
         )
         state, starts = members * self.state_bytes, 3 * self.state_bytes
         weather = spans[0] * self._weather_bytes() * (members + 8)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gridsim.core.keys import differences
+from gridsim.core.keys import differences, plain
 from gridsim.core.notes import first_few
 from gridsim.core.settings import MapFile
+from gridsim.forest.timber import Timber
 from gridsim.landscape import projections
 from gridsim.landscape.grid import Grid
 from gridsim.landscape.kernels import share_leaving
@@ -89,6 +90,12 @@ def _money(sections: Sections, grid: Grid) -> Iterator[str]:
                 f"{key}.budget: {most:,.0f} km² is more than the whole landscape. For "
                 "money, set budget_dollars."
             )
+    is_set = sections.timber and plain(sections.timber.spray_cost) != Timber().spray_cost
+    if is_set and sections.spraying and all(one.product for one in sections.spraying):
+        yield (
+            "timber.spray_cost: has no effect, since a product has its own cost. Set "
+            f"insecticide.products.{sections.spraying[0].product}.cost."
+        )
     for species, curves in sections.timber.yields if sections.timber else ():
         for site, points in curves:
             if np.all(np.equal(points[0][0], 0)) and np.any(points[0][1]):

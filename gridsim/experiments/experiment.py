@@ -21,6 +21,7 @@ from gridsim.experiments.identity import Identity, fingerprint, refuse_changed_c
 from gridsim.experiments.selection import Block, Listed, Selection
 from gridsim.experiments.sources import Sources, reads_alike
 from gridsim.experiments.varying import implied_by_varying, varied_in
+from gridsim.management.sides import side_by_side
 from gridsim.models.contract import LocalModel
 from gridsim.results.metrics import budget_metrics, metrics_of, series_for_metrics
 from gridsim.results.saved_state import HeldState, SavedState
@@ -251,8 +252,10 @@ class Experiment:
         varied = varied_in(sections, self.extremes)
         chosen = {*self.given.initial, *(one.steps[1] for one in varied.values() if one.section == "initial")}
         sections = sections.with_(ensemble=Ensemble(), output=sections.output.with_(regions={}))
+        read = with_places(sections, self.maps)
+        redated = {one.steps[1] for one in varied.values() if one.section == "spraying" and one.is_whole}
         return Setup(
-            with_places(sections, self.maps),
+            read.with_(spraying=side_by_side(read.spraying, redated, self.grid)),
             self.model,
             self.grid,
             self.record,
@@ -272,12 +275,12 @@ class Experiment:
     def members_at(
         self, first: int, points: np.ndarray, replicates: np.ndarray, of_replicates: int
     ) -> Members:
-        state, values = None, self.design.values(points, replicates, of_replicates)
-        if self.saved:
-            starts = self._starts_of(points, replicates)
-            state = self.saved.read(starts)
-            values |= {key: column[starts] for key, column in self.learned.items()}
-        return Members(first, replicates, values, state)
+        state = self.saved.read(self._starts_of(points, replicates)) if self.saved else None
+        return Members(first, replicates, self._values_at(points, replicates, of_replicates), state)
+
+    def _values_at(self, points: np.ndarray, replicates: np.ndarray, of_replicates: int) -> Values:
+        learned = {key: one[self._starts_of(points, replicates)] for key, one in self.learned.items()}
+        return self.design.values(points, replicates, of_replicates) | learned
 
     def _starts_of(self, points: np.ndarray, replicates: np.ndarray) -> np.ndarray:
         assert self.saved is not None
@@ -294,6 +297,11 @@ class Experiment:
         values = {key: own.values[one.name][places] for key, one in self.setup.varied.items()}
         state = self.saved.read(self._starts_of(points, replicates)) if self.saved else None
         return Members(first, replicates, values, state)
+
+    def values_of_all(self) -> Values:
+        """Of the varied keys, with no state read."""
+        points, replicates = self.selection.at(np.arange(self.members))
+        return self._values_at(points, replicates, self.design.replicates)
 
     def labels_at(self, places: np.ndarray) -> dict[str, np.ndarray]:
         """Who some members are, which the engine need not know."""

@@ -1,21 +1,21 @@
 """Read the files that a scenario names, once each, and keep a record of what was read and guessed."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gridsim.core.curves import ByYear
-from gridsim.core.declarations import CurveParameter, Parameter, Shares
+from gridsim.core.declarations import AMOUNT, CurveParameter, Parameter, Shares
 from gridsim.core.errors import InputError
 from gridsim.core.keys import Places, Steps, key_of, locate, plain, walk
 from gridsim.core.notes import Reading, fact, first_few
-from gridsim.core.settings import MapFile, YearlyFile, Zone
+from gridsim.core.settings import CostByCell, CostFile, MapFile, YearlyFile, Zone
 from gridsim.forest.timber import YieldFile
 from gridsim.inputs.formats.files import reading
-from gridsim.landscape.grid import Grid, ZoneByYear
+from gridsim.landscape.grid import Grid
 from gridsim.landscape.settings import Landscape
 from gridsim.models.contract import LocalModel
 from gridsim.results.blocks import read_blocks
@@ -26,6 +26,8 @@ from gridsim.scenario.schema import Sections
 from gridsim.weather.record import Record
 from gridsim.weather.settings import Weather
 
+_HOW_ZONES_ARE_READ = ("year", "first_year", "last_year", "file", "whole_cells", "action", "tactic")
+_COST = Parameter(0.0, "dollars/ha", "the cost of one application", limits=AMOUNT)
 _NO_PRODUCT = "only a map of one number a cell can be a product."
 
 
@@ -42,9 +44,9 @@ def refuse_changed(key: str, before: Mapping[str, str], now: Mapping[str, str]) 
 
 
 def reads_alike(old: Sections, new: Sections, place: Steps) -> bool:
-    """Whether the file at this place would give the same. A treatment's dates say how its files are read."""
-    dates = ("year", "first_year", "last_year", "file") if place[0] in ("spraying", "forestry") else ()
-    places = [place, *((*place[:2], key) for key in dates)]
+    """Whether the file at this place would give the same."""
+    keys = _HOW_ZONES_ARE_READ if place[0] in ("spraying", "forestry") else ()
+    places = [place, *((*place[:2], key) for key in keys)]
     return all(plain(locate(old, one)[1]) == plain(locate(new, one)[1]) for one in places)
 
 
@@ -105,17 +107,15 @@ class Sources:
         """The share of each cell."""
         if not isinstance(zone, MapFile):
             return grid.select(zone, key) * 1.0
-        shares = self._zone(key, zone, grid)
-        assert isinstance(shares, np.ndarray)
-        return shares
+        from gridsim.inputs.meanings.zones import read_region
 
-    def _zone(self, key: str, source: MapFile, grid: Grid, *dates: Any) -> np.ndarray | ZoneByYear:
-        from gridsim.inputs.meanings.zones import read_zone
+        with self.reading_outline(key, zone) as paths:
+            return read_region(paths, zone, grid)
 
+    def reading_outline(self, key: str, source: MapFile) -> AbstractContextManager[list[Path]]:
         if source.times:
             raise InputError(f"{key}.times: {_NO_PRODUCT}")
-        with self.reading(key, source.file) as paths:
-            return read_zone(paths, source, grid, *dates)
+        return self.reading(key, source.file)
 
     def _map(self, place: Steps, source: MapFile, declared: Parameter, grid: Grid) -> np.ndarray:
         from gridsim.inputs.meanings.maps import Quantity, read_map
@@ -161,10 +161,15 @@ class Sources:
                     found[place] = read_yields(paths, source)
             elif isinstance(source, YearlyFile):
                 found[place] = self._by_year(place, source, model, grid)
+            elif isinstance(source, CostFile):
+                found[place] = CostByCell(self._map(place, source, _COST, grid))
             elif place[0] in ("spraying", "forestry"):
+                from gridsim.inputs.meanings.zones import read_treated
+
                 treatment, own = (locate(one, place[:2])[1] for one in (sections, given))
                 is_dated = own.year is not None or own.first_year is not None
-                found[place] = self._zone(key_of(place), source, grid, treatment, is_dated)
+                with self.reading_outline(key_of(place), source) as paths:
+                    found[place] = read_treated(paths, source, grid, treatment, is_dated)
             else:
                 declared = (
                     model.initial[str(place[1])]

@@ -9,6 +9,7 @@ from bokeh.layouts import column
 from bokeh.models import Button, ColumnDataSource, CustomJS, Div, NumeralTickFormatter, Slider, Span
 from bokeh.plotting import figure
 
+from gridsim.core.formatting import estimate
 from gridsim.explore import parts
 from gridsim.explore.views import MapView
 from gridsim.landscape.grid import KM, Grid
@@ -16,8 +17,8 @@ from gridsim.landscape.projections import DEGREES, moved
 from gridsim.plots.pages import encoded, number
 from gridsim.plots.style import COLOURS, GREY
 from gridsim.prescribing import geopackage
-from gridsim.prescribing.benefits import BudgetCurve
 from gridsim.prescribing.budgets import DOSE, YEARS, Budgets
+from gridsim.prescribing.paying import BudgetCurve
 
 _DOWNLOAD = """
 const [count, name, data] = cb_obj.text.split(" "), link = document.createElement("a");
@@ -89,21 +90,21 @@ class PlanTab:
         problem = self._budgets.problem
         self._plan = plan = self._budgets.ranking.bought_with(self.dollars.value)
         self._mark.location = cost = problem.cost_of(plan)
-        mean, low, high = self._budgets.saved(cost)
+        mean, low, high = estimate(*self._budgets.saved(cost))
         self.map.show_shares(self._grid.spread(plan.shares), f"Spray plan for {problem.year}")
         rows = [
             ("Cost (dollars)", number(cost)),
             ("Land sprayed (km²)", number(plan.shares.sum() * self._grid.cell_area)),
-            ("Wood saved (m³)", number(mean)),
-            ("Its 90% interval (m³)", f"{number(low)} to {number(high)}"),
+            ("Wood saved (m³)", mean),
+            ("Its 90% interval (m³)", f"{low} to {high}"),
         ]
         self._table.text, self._button.disabled = parts.cells(["This plan", ""], rows), not cost
 
     def _send(self) -> None:
         """Polygons where the gis extra is installed, or else a row for each cell."""
-        grid, (numbers, table) = self._grid, self._budgets.blocks(self._plan)
+        grid, (numbers, table, shapes) = self._grid, self._budgets.blocks(self._plan)
         if geopackage.has_gis():
-            name, data = "blocks.gpkg", geopackage.as_bytes(grid, numbers, table)
+            name, data = "blocks.gpkg", geopackage.as_bytes(grid, shapes, table)
         else:
             longitude, latitude = moved(grid.x[grid.columns], grid.y[grid.rows], grid.crs, DEGREES)
             columns = {

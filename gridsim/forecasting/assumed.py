@@ -26,7 +26,7 @@ def _to_come(experiment: Experiment) -> list[Spraying]:
     def can_act(tactic: Spraying) -> bool:
         dates = tactic.dates()
         if isinstance(tactic.cells, ZoneByYear) and not any(
-            first <= year <= last for year in tactic.cells.shares
+            first <= year <= last for year in tactic.cells.covers
         ):
             return False
         return bool(np.any((dates["first_year"] <= last) & (dates["last_year"] >= first)))

@@ -16,7 +16,7 @@ T = TypeVar("T", bound=Treatment)
 def _records_dated(given: Sequence[T], read: Sequence[T]) -> list[T]:
     """A map that gives each feature its year is a record, which starts with the first of them."""
     return [
-        own.filled(first_year=min(one.cells.shares))
+        own.filled(first_year=min(one.cells.covers))
         if isinstance(one.cells, ZoneByYear) and own.year is None
         else own
         for own, one in zip(given, read[: len(given)], strict=True)

@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator, ValidationInfo
 from gridsim.core.settings import (
     Amount,
     Choice,
+    Cost,
     MapFile,
     Positive,
     Settings,
@@ -102,8 +103,8 @@ class Timber(Settings):
     dead_wood_loss: Share = setting(
         0.25, description="The share of killed wood that becomes useless each year."
     )
-    spray_cost: Amount = setting(
-        38.5, description="Dollars a hectare for a dose of 1, as in a Btk trial in Quebec."
+    spray_cost: Cost = setting(
+        38.5, description="Dollars a hectare for a dose of 1, as in a Btk trial in Quebec. A number or a map."
     )
     billed_on: Annotated[Literal["host", "land"], Choice] = setting(
         "host", description="Spraying is paid for the host forest that it treats, or for all the land."

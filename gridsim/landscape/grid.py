@@ -14,10 +14,30 @@ KM = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
+class Cover:
+    """The land that a treatment reaches."""
+
+    shares: np.ndarray  # of each cell
+    outlines: np.ndarray | None = None  # the polygons in each cell, until `starts` are worked out from them
+    starts: np.ndarray | None = None  # how much of each cell is left to other tactics before its own share
+
+    @cached_property
+    def in_part(self) -> np.ndarray:
+        return (self.shares > 0) & (self.shares < 1)
+
+
+@dataclass(frozen=True, eq=False)
 class ZoneByYear:
     """Land that is treated in its own year alone."""
 
-    shares: dict[int, np.ndarray]  # of each cell, by year
+    covers: dict[int, Cover]
+
+
+def covers_in(zone: Any) -> list[Cover]:
+    """None, unless the zone came from a map."""
+    if isinstance(zone, ZoneByYear):
+        return list(zone.covers.values())
+    return [zone] if isinstance(zone, Cover) else []
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,14 +123,14 @@ class Grid:
         return focus.background + (focus.peak - focus.background) * nearness
 
     def select(self, zone: Any, key: str) -> np.ndarray:
-        """Which cells a zone holds. A zone from a file arrives as the share of each cell that it covers."""
+        """Which cells a zone holds: of a region's shares those of half or more, and of a `Cover` any."""
         height, width = self.mask.shape
         if zone is None:
             chosen = np.ones(self.cells, bool)
         elif isinstance(zone, np.ndarray):
             chosen = zone >= 0.5
-        elif isinstance(zone, ZoneByYear):
-            chosen = np.max(list(zone.shares.values()), axis=0) >= 0.5
+        elif covers := covers_in(zone):
+            chosen = np.max([one.shares for one in covers], axis=0) > 0
         elif isinstance(zone, str):
             chosen = ((self.rows + 0.5) * 3 // height) == THIRDS.index(zone)
         elif isinstance(zone, Box):

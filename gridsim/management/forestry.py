@@ -33,13 +33,13 @@ _action_view, _ACTION_SLOTS = _ACTION.view, _ACTION.size
 
 class ForestryTables(NamedTuple):
     table: SlotTable
-    zones: np.ndarray  # (action, cell)
+    zones: np.ndarray  # (action, cell): the share that it reaches
 
 
 def forestry_tables(actions: Sequence[Forestry], grid: Grid, members: int) -> ForestryTables:
     rows, zones = [], []
     for action, zone in with_zones(actions, grid, "forestry"):
-        zones.append(zone)
+        zones.append(zone.shares)
         values: dict[str, Any] = {"above_age": 0, "share": 0, "salvage": 0, "fir_share": NO_CHANGE}
         values |= {key: value for key, value in action if value is not None} | action.dates()
         if action.action == "salvage":
@@ -50,7 +50,9 @@ def forestry_tables(actions: Sequence[Forestry], grid: Grid, members: int) -> Fo
             shares = by_member(action.age_composition)
             values["age_composition"] = shares / shares.sum(axis=0)
         rows += _ACTION.rows(values)
-    return ForestryTables(table_of(rows, members), np.array(zones, bool).reshape(len(zones), grid.cells))
+    return ForestryTables(
+        table_of(rows, members), np.array(zones, np.float32).reshape(len(zones), grid.cells)
+    )
 
 
 @process

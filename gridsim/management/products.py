@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from gridsim.core.settings import Amount, Settings, ShareCurve, setting
+from gridsim.core.settings import Cost, Settings, ShareCurve, setting
 
 
 class Product(Settings):
     """A table under [insecticide.products]. A key that is left out keeps the built-in product's value."""
 
-    cost: Amount | None = setting(None, description="Dollars a hectare for one application.")
+    cost: Cost | None = setting(None, description="Dollars a hectare for one application. A number or a map.")
     larval_mortality: ShareCurve | None = setting(None, description="Points [applications, share killed].")
 
 

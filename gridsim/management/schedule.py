@@ -3,9 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
-import numpy as np
-
-from gridsim.landscape.grid import Grid, ZoneByYear
+from gridsim.landscape.grid import Cover, Grid, ZoneByYear
 from gridsim.lanes import Lanes, Mask, floor, process
 from gridsim.management.settings import Treatment
 
@@ -29,13 +27,13 @@ def is_due(treatment: Dates, year: float) -> Mask:
     return in_span & (remainder(year - treatment.first_year, treatment.every) < 0.5)
 
 
-def with_zones(treatments: Sequence[T], grid: Grid, section: str) -> Iterator[tuple[T, np.ndarray]]:
-    """Each with its cells. One whose land differs from year to year comes once for each year."""
+def with_zones(treatments: Sequence[T], grid: Grid, section: str) -> Iterator[tuple[T, Cover]]:
+    """Each with its land. One whose land differs from year to year comes once for each year."""
     for index, treatment in enumerate(treatments):
-        cells = grid.select(treatment.cells, f"{section}[{index}].cells")
-        if not isinstance(treatment.cells, ZoneByYear):
-            yield treatment, cells
-            continue
-        for year, shares in treatment.cells.shares.items():
-            if (cells := shares >= 0.5).any():
-                yield treatment.only_in(year), cells
+        zone, cells = treatment.cells, grid.select(treatment.cells, f"{section}[{index}].cells")
+        if isinstance(zone, ZoneByYear):
+            yield from (
+                (treatment.only_in(year), one) for year, one in zone.covers.items() if one.shares.any()
+            )
+        else:
+            yield treatment, zone if isinstance(zone, Cover) else Cover(cells)

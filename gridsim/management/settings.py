@@ -33,6 +33,10 @@ class Treatment(Settings):
     """The keys that spraying and forestry share."""
 
     cells: Zone = setting(None, description=f"Where: {ZONE_HELP}.", otherwise="everywhere")
+    whole_cells: bool = setting(
+        False,
+        description="Treat the cells that are at least half inside the map of `cells`, whole, and no others.",
+    )
     year: Year | None = setting(None, description="The one calendar year in which to act.")
     first_year: Year | None = setting(
         None, description="The first summer in which to act.", otherwise="the run's first"
@@ -47,6 +51,10 @@ class Treatment(Settings):
         if self.first_year and self.last_year and self.last_year < self.first_year:
             raise KeyProblem("last_year", f"{self.last_year} is before first_year, {self.first_year}.")
         return self
+
+    @property
+    def acts_on_shares(self) -> bool:
+        return not self.whole_cells
 
     def dated(self, origin: int) -> Self:
         return self if self.year is not None else self.filled(first_year=origin + 1)
@@ -99,7 +107,7 @@ class Plots(Settings):
     )
     branches: Positive = setting(3.0, description="Counted on each plot.")
     plot_cost: Amount = setting(
-        150.0, description="Dollars a plot and year, counted in spraying_cost. Assumed."
+        150.0, description="Dollars a plot and year. They count in spraying_cost, but in no budget. Assumed."
     )
     plot_error: Amount = setting(
         0.7, description="How much plots in one cell differ, as a coefficient of variation. Assumed."
@@ -112,7 +120,7 @@ class _Budgeted(Settings):
     )
     budget_dollars: Amount | None = setting(
         None,
-        description="Dollars of spraying a year, spent in the same way. It needs [timber].",
+        description="Dollars of spraying a year, spent in the same way, with no plots. It needs [timber].",
         otherwise="no limit",
     )
 
@@ -314,6 +322,11 @@ class Forestry(Treatment):
         if self.action == "set-ages" and self.year is None and self.first_year is None:
             raise KeyProblem("year", "is missing. Without it the forest would be reset every year.")
         return self
+
+    @property
+    def acts_on_shares(self) -> bool:
+        """A cell has one forest, so a part of it cannot be given another."""
+        return not self.whole_cells and self.action in ("harvest", "salvage")
 
     def resolved(self, origin: int) -> Self:
         dated = self.dated(origin)

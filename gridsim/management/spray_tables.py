@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsim.core.curves import height_at
+from gridsim.core.settings import CostByCell
 from gridsim.forest.timber import Timber
-from gridsim.landscape.grid import KM, Grid
+from gridsim.landscape.grid import KM, Grid, covers_in
 from gridsim.lanes import Lanes
 from gridsim.lanes.tables import SlotTable, fields_of, table_of
 from gridsim.management.monitoring import Network, PlotSlots, network_for
@@ -34,7 +35,7 @@ class Tactic(Dates, PlotSlots):
     band_shift: Lanes
     dose: Lanes
     kill: Lanes
-    price: Lanes  # of a whole cell
+    price: Lanes  # of a whole cell. Where costs are a map, at a dollar a hectare.
     threshold_now: Lanes
     band_start: Lanes
     plots_now: Lanes
@@ -67,6 +68,8 @@ class Purses(NamedTuple):
 class SprayTables(NamedTuple):
     table: SlotTable  # the programme's slots, then each tactic's, then each purse's
     zones: np.ndarray  # (tactic, cell): the share that it may treat
+    starts: np.ndarray  # (tactic or none, cell): where that share begins, as `sides.py` lays them
+    costs: np.ndarray  # (tactic or none, cell): a factor on its price
     band_km: np.ndarray  # (tactic, cell): the distance across the bands
     banded: np.ndarray  # this and the next three are by tactic
     on_adults: np.ndarray
@@ -78,9 +81,23 @@ class SprayTables(NamedTuple):
     cell_area: float
 
 
-def needs_parts(tactics: Sequence[Spraying], insecticide: Insecticide) -> bool:
-    """Whether any cell may be treated in part, or by what a survey saw."""
-    return insecticide.has_budget or any(one.has_budget or one.survey or one.file for one in tactics)
+def needs_parts(tactics: Sequence[Spraying], insecticide: Insecticide, timber: Timber | None) -> bool:
+    """Whether any cell may be treated in part, by what a survey saw, or at a cost of its own."""
+    return insecticide.has_budget or any(
+        one.has_budget
+        or one.survey
+        or (one.blocks and one.blocks.shares.any())
+        or any(cover.in_part.any() for cover in covers_in(one.cells))
+        or isinstance(insecticide.effect_of(one, timber and timber.spray_cost)[1], CostByCell)
+        for one in tactics
+    )
+
+
+def _if_any(maps: Sequence[np.ndarray | None], usual: float, cells: int) -> np.ndarray:
+    """By (tactic, cell), or with no rows if no tactic has a map."""
+    rows = maps if any(one is not None for one in maps) else []
+    filled = [np.full(cells, usual) if one is None else one for one in rows]
+    return np.array(filled, np.float32).reshape(len(rows), cells)
 
 
 def _steps(
@@ -116,21 +133,24 @@ def spray_tables(
 ) -> SprayTables:
     bills_hosts = timber is None or timber.billed_on == "host"
     rows = PROGRAMME.rows(dict(insecticide) | {"bills_hosts": bills_hosts, "lowest_threshold": 0})
-    steps, zones, own_purses, own_networks, purses, surveyed = (list[Any]() for _ in range(6))
-    for tactic, zone in with_zones(tactics, grid, "spraying"):
+    steps, zones, starts, costs, own_purses, own_networks, purses, surveyed = (list[Any]() for _ in range(8))
+    for tactic, cover in with_zones(tactics, grid, "spraying"):
         first = len(steps)
         kills, price = insecticide.effect_of(tactic, timber.spray_cost if timber else 0)
+        price, by_cell = (1, price.dollars) if isinstance(price, CostByCell) else (price, None)
         unset = dict.fromkeys(TACTIC.fields, 0) | _IF_UNSET | dict(tactic.survey or {})
-        for step, own_zone in _steps(tactic, kills, zone, hazard_for):
+        for step, own_zone in _steps(tactic, kills, cover.shares, hazard_for):
             values = unset | {key: value for key, value in step if value is not None} | step.dates()
             kill, whole_price = height_at(kills, step.dose), price * step.dose * HECTARES * grid.cell_area
             rows += TACTIC.rows(values | {"kill": kill, "price": whole_price})
             steps.append(step)
             zones.append(own_zone)
+            starts.append(cover.starts)
+            costs.append(by_cell)
             own_purses.append(len(purses) if tactic.has_budget else -1)
             own_networks.append(len(surveyed) if tactic.survey else -1)
         purses += [(first, len(steps), tactic)] * tactic.has_budget
-        surveyed += [(first, zone)] * bool(tactic.survey)
+        surveyed += [(first, cover.shares > 0)] * bool(tactic.survey)
     purses += [(0, len(steps), insecticide)] * insecticide.has_budget
     for _, _, owner in purses:
         rows += _purse(owner, grid, insecticide.whole_cells)
@@ -143,6 +163,8 @@ def spray_tables(
     return SprayTables(
         table=table_of(rows, members),
         zones=np.array(zones, np.float32).reshape(len(steps), grid.cells),
+        starts=_if_any(starts, 0, grid.cells),
+        costs=_if_any(costs, 1, grid.cells),
         band_km=np.array(band_km, np.float32).reshape(len(steps), grid.cells),
         banded=np.array([step.kind == "bands" for step in steps], bool),
         on_adults=np.array([step.stage == "adult" for step in steps], bool),

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsim.lanes import LaneArray, Lanes, any_lane, lanes, maximum, minimum, process, where
+from gridsim.lanes import LaneArray, Lanes, Mask, any_lane, lanes, maximum, minimum, process, where
 from gridsim.lanes.across import at_cell
 from gridsim.lanes.memory import item
 from gridsim.lanes.vector import multiply_add
@@ -132,23 +132,58 @@ def _share_of(tables: SprayTables, sprayer: Sprayer, number: int, cell: SprayedC
 
 
 @process
+def _outranks(tables: SprayTables, sprayer: Sprayer, other: int, number: int) -> Mask:
+    theirs, own = sprayer.tactics[other].dose, sprayer.tactics[number].dose
+    is_rival = other != number and tables.on_adults[other] == tables.on_adults[number]
+    return ((theirs > own) | ((theirs == own) & (other < number))) & is_rival
+
+
+@process
+def _left_to(
+    tables: SprayTables, sprayer: Sprayer, first: int, end: int, number: int, cell: SprayedCell, index: int
+) -> tuple[Lanes, Lanes]:
+    """How much of a tactic's stretch no higher dose covers, and how much no earlier tactic does."""
+    start = at_cell(tables.starts, number, index)
+    stop, by_dose, by_order = start + _share_of(tables, sprayer, number, cell, index), lanes(0), lanes(0)
+    while any_lane(start < stop):  # from one end of any stretch to the next
+        edge, is_outdone, is_treated = stop, start >= stop, start >= stop
+        for other in range(first, end):
+            begins = at_cell(tables.starts, other, index)
+            ends = begins + _share_of(tables, sprayer, other, cell, index)
+            covers = (begins <= start) & (start < ends)
+            edge = minimum(edge, where(covers, ends, where(begins > start, begins, stop)))
+            is_outdone |= covers & _outranks(tables, sprayer, other, number)
+            is_treated |= covers & (other < number)
+        by_dose += where(is_outdone, 0, edge - start)
+        by_order += where(is_treated, 0, edge - start)
+        start = edge
+    return by_dose, by_order
+
+
+@process
 def _layered(
     tables: SprayTables, sprayer: Sprayer, first: int, end: int, cell: SprayedCell, index: int
 ) -> Spray:
-    """Tactics treat a cell from the same side, and each counts where no higher dose of its stage lies."""
+    """Each tactic counts where no higher dose of its stage lies. Without `starts`, all begin at one side."""
     treated = dose = larval_kill = adult_kill = price = lanes(0)
     for number in range(first, end):
         tactic, share = sprayer.tactics[number], _share_of(tables, sprayer, number, cell, index)
         if not any_lane(share > 0):
             continue
-        treated, covered = maximum(treated, share), lanes(0)
-        for other in range(first, end):
-            if other != number and tables.on_adults[other] == tables.on_adults[number]:
-                theirs = sprayer.tactics[other].dose
-                wins = (theirs > tactic.dose) | ((theirs == tactic.dose) & (other < number))
-                covered = maximum(covered, where(wins, _share_of(tables, sprayer, other, cell, index), 0))
-        share = maximum(share - covered, 0)
-        dose, price = dose + share * tactic.dose, price + share * tactic.price
+        if tables.starts.size:
+            share, fresh = _left_to(tables, sprayer, first, end, number, cell, index)
+            treated = minimum(treated + fresh, 1)
+        else:
+            treated, covered = maximum(treated, share), lanes(0)
+            for other in range(first, end):
+                wins = _outranks(tables, sprayer, other, number)
+                if any_lane(wins):
+                    covered = maximum(covered, where(wins, _share_of(tables, sprayer, other, cell, index), 0))
+            share = maximum(share - covered, 0)
+        own_price = tactic.price
+        if tables.costs.size:
+            own_price = own_price * at_cell(tables.costs, number, index)
+        dose, price = dose + share * tactic.dose, price + share * own_price
         if tables.on_adults[number]:
             adult_kill += share * tactic.kill
         else:
@@ -193,6 +228,19 @@ def date_tactics(tables: SprayTables, sprayer: Sprayer, year: float) -> None:
 
 
 @process
+def _urgency(
+    tables: SprayTables, sprayer: Sprayer, first: int, end: int, cell: SprayedCell, index: int
+) -> Lanes:
+    """The highest hazard that any tactic which wants the cell sees there, each by its own survey."""
+    urgency = lanes(UNWANTED)
+    for number in range(first, end):
+        hazard = maximum(_hazard_for(tables, sprayer, number, cell, index), 0)
+        is_wanted = _share_of(tables, sprayer, number, cell, index) > 0
+        urgency = maximum(urgency, where(is_wanted, hazard, UNWANTED))
+    return urgency
+
+
+@process
 def survey_and_spend(
     tables: SprayTables, sprayer: Sprayer, cells: Rows[SprayedCell], host_share: HostShare, noise: LaneArray
 ) -> None:
@@ -215,8 +263,7 @@ def survey_and_spend(
                 wanted = _layered(tables, sprayer, first, end, cell, index)
                 cost = wanted.price * billed_share(sprayer, host_share(cell)) if in_dollars else wanted.share
                 sprayer.costs[index] = cost * bought[index] if number == tables.overall_purse else cost
-                hazard = maximum(_hazard_for(tables, sprayer, first, cell, index), 0)
-                sprayer.priority[index] = where(wanted.share > 0, hazard, UNWANTED)
+                sprayer.priority[index] = _urgency(tables, sprayer, first, end, cell, index)
             budget = sprayer.purses[number].dollars if in_dollars else sprayer.purses[number].cells
             spend(budget, sprayer.priority, sprayer.costs, bought, count, tables.zones.ndim == 3)
 

@@ -14,7 +14,7 @@ class Forest:
     """Hosts with age classes, which forestry can tend and [timber] can count. The functions are processes."""
 
     species: tuple[str, ...]
-    tend: Callable[..., None]  # (cell, p, action, where it is due, the cell's area)
+    tend: Callable[..., None]  # (cell, p, action, where it is due, on what part, the cell's area)
     volume: Callable[..., Any]  # (cell, p, the share of each age's wood that counts): m³ a hectare of land
     grow_and_count: Callable[..., Any]  # `grow_trees`, which also returns the m³ a hectare killed and left
     host_share: Callable[..., Any]  # (cell): of the land

@@ -135,16 +135,16 @@ class _CountedForest(Forest):
         enter_site = _site_enterer(self)
 
         @process
-        def tend(cell: Any, p: Any, action: Action, due: Mask, cell_area: float) -> None:
+        def tend(cell: Any, p: Any, action: Action, due: Mask, part: Lanes, cell_area: float) -> None:
             before, sawlogs, is_harvest = cell.wood_volume, cell.sawlog_volume, due & (action.share > 0)
             enter_site(p)
-            tend_trees(cell, p, action, due, cell_area)
+            tend_trees(cell, p, action, due, part, cell_area)
             changes_trees = is_harvest | (due & ((action.fir_share >= 0) | (action.age_composition[0] >= 0)))
             cell.wood_volume = where(changes_trees, volume(cell, p, None) * (HECTARES * cell_area), before)
             count_sawlogs(cell, p, cell_area)
             gone = before - cell.wood_volume
             cut = where(is_harvest & (gone > 0), gone, 0)
-            salvaged = where(due, action.salvage * cell.dead_volume, 0)
+            salvaged = where(due, action.salvage * part * cell.dead_volume, 0)
             cell.removed_volume += gone - cut
             cell.dead_volume -= salvaged
             cell.salvaged_volume += salvaged

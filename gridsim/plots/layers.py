@@ -8,8 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gridsim.core.curves import ByYear
-from gridsim.core.settings import Focus
+from gridsim.core.keys import key_of, walk
+from gridsim.core.settings import CostByCell, Focus
 from gridsim.engine.setup import Setup
+from gridsim.landscape.grid import covers_in
 from gridsim.observing.survey import Survey, mean_by_cell
 from gridsim.plots.geography import draw_on_earth, outline_km
 from gridsim.plots.map_views import colour_bar, colour_scale
@@ -48,7 +50,12 @@ def _layers(setup: Setup) -> Iterator[tuple[str, str, np.ndarray]]:
     for section in ("spraying", "forestry"):
         for index, treatment in enumerate(getattr(sections, section)):
             if treatment.cells is not None:
-                yield f"{section}[{index}].cells", "inside", grid.select(treatment.cells, section) * 1.0
+                shares = [one.shares for one in covers_in(treatment.cells)]
+                inside = np.max(shares or [grid.select(treatment.cells, section)], axis=0)
+                yield f"{section}[{index}].cells", "inside", inside * 1.0
+    for steps, cost in walk(sections):
+        if isinstance(cost, CostByCell):
+            yield key_of(steps), "dollars a hectare", cost.dollars
     for name, cells in setup.wanted.regions.items():
         yield f"region {name}", "inside", np.isin(np.arange(grid.cells), cells) * 1.0
     if setup.record and setup.record.temperature is not None and len(setup.record.cell_sites) > 1:

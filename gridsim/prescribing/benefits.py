@@ -1,91 +1,87 @@
 """What a plan buys, measured on members and weather that its choice never saw."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
 
 from gridsim.management.settings import Blocks
+from gridsim.prescribing.blocks import Place, block_table, sets_of
 from gridsim.prescribing.credit import Credit
+from gridsim.prescribing.drawing import pieces_of
+from gridsim.prescribing.futures import WOOD
+from gridsim.prescribing.parcels import SLACK
+from gridsim.prescribing.paying import OUTCOMES, Paying, break_even, paying_of
 from gridsim.prescribing.problem import Problem
-from gridsim.prescribing.ranking import Ranking, by_larvae
-from gridsim.prescribing.trials import VALUE, WOOD, Trials
+from gridsim.prescribing.ranking import ROUNDING, Ranking, by_larvae
+from gridsim.prescribing.search import too_little
+from gridsim.prescribing.trials import Trials
 
-BUDGETS = (0.25, 0.5, 1.0, 1.5, 2.0)  # as shares of the one given
-
-
-def interval(outcomes: np.ndarray) -> np.ndarray:
-    """The middle 90% along the last axis."""
-    return np.quantile(outcomes, [0.05, 0.95], axis=-1, method="weibull")
-
-
-class BudgetCurve(NamedTuple):
-    """The wood saved with each budget."""
-
-    dollars: np.ndarray
-    mean: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-
-
-def curve_of(dollars: np.ndarray, saved: np.ndarray) -> BudgetCurve:
-    """`saved` is by (budget, outcome)."""
-    return BudgetCurve(dollars, saved.mean(axis=1), *interval(saved))
+_SPENT = 0.995  # of the budget, from which the rest needs no reason
 
 
 @dataclass(frozen=True)
 class Benefits:
     blocks: Blocks
-    cost: float
-    saved: np.ndarray  # m³ by (cell, outcome)
+    saved: np.ndarray  # m³ by outcome
+    saved_by_cell: np.ndarray  # their mean
     values: np.ndarray  # the change in net present value, by outcome
+    break_even: tuple[float, float]
     by_larvae: float  # m³ that the same money saves on the cells with the most larvae
-    curve: BudgetCurve
-    numbers: np.ndarray  # of each cell's block, from 1 for the best, or 0
+    paying: Paying
+    unspent: str  # why money is left, if any is
+    ranks: np.ndarray  # of each cell's block, from 1 for the best, or 0
     table: pd.DataFrame  # of the blocks
 
 
-def block_table(problem: Problem, blocks: Blocks, credited: np.ndarray) -> tuple[np.ndarray, pd.DataFrame]:
-    """A block is sprayed cells of one dose that share sides. `credited` is m³ by (outcome, cell)."""
-    grid, numbers, rows = problem.experiment.grid, np.zeros(len(blocks.shares), int), []
-    for dose in np.unique(blocks.doses[blocks.shares > 0]):
-        own = ndimage.label(np.nan_to_num(grid.spread((blocks.shares > 0) & (blocks.doses == dose))))[0][
-            grid.mask
-        ]
-        numbers = np.where(own > 0, own + numbers.max(), numbers)
-    for number in range(1, numbers.max() + 1):
-        cells = np.flatnonzero(numbers == number)
-        saved = credited[:, cells].sum(axis=1)
-        cost = problem.prices[cells] @ (blocks.shares * blocks.doses)[cells]
-        regions = ", ".join(
-            name for name, own in problem.experiment.regions.items() if np.isin(cells, own).any()
+def _why_unspent(problem: Problem, plan: Blocks, ranking: Ranking) -> str:
+    if problem.cost_of(plan) >= _SPENT * problem.dollars:
+        return ""
+    land, doses = problem.land, np.array(problem.doses)[:, None]
+    has_room, cell = land.allowed > plan.shares + 1e-6, problem.experiment.grid.cell_area
+    is_wanted = has_room & (ranking.worth > doses * ranking.least).any(axis=0)
+    if problem.prices @ (plan.shares * plan.doses) >= _SPENT * problem.dollars:
+        return "the cost is uncertain, and at its highest the plan takes the whole budget"
+    if not has_room.any():
+        if not plan.shares.any():
+            return "no land may be sprayed"
+        more = (
+            f", and {too_little(problem)}" * (plan.doses[plan.shares > 0] < max(problem.doses)).any().item()
         )
-        area = blocks.shares[cells].sum() * grid.cell_area
-        dose, worth = blocks.doses[cells[0]], saved.mean() / max(cost, 1e-9)
-        rows.append((number, regions, area, dose, cost, saved.mean(), *interval(saved), worth))
-    names = ["rank", "region", "area_km2", "dose", "cost"]
-    names += ["saved_m3", "saved_m3_low", "saved_m3_high", "m3_per_dollar"]
-    table = pd.DataFrame(rows, columns=names).sort_values(
-        "m3_per_dollar", ascending=False, kind="stable", ignore_index=True
-    )
-    ranks = np.zeros(len(table) + 1, int)
-    ranks[table["rank"].to_numpy(int)] = table["rank"] = np.arange(1, len(table) + 1)
-    return ranks[numbers], table
+        return f"all the land that may be sprayed is in the plan{more}"
+    if not is_wanted.any():
+        return too_little(problem)
+    if plan.shares.sum() > problem.most_cells - problem.least_cells + SLACK:
+        return f"the limit of {problem.most_cells * cell:,.6g} km² leaves no room for another block"
+    if (
+        problem.cost_of(ranking.bought_with(np.inf)) <= problem.cost_of(plan) * 1.001
+        and not problem.smallest_block
+    ):
+        return too_little(problem)
+    if problem.smallest_block:
+        return f"they buy no block of {problem.smallest_block:,.6g} km² that is worth spraying"
+    return "they buy no further block or application that gains enough"
 
 
 def benefits_of(
-    problem: Problem, trials: Trials, credit: Credit, blocks: Blocks, ranking: Ranking
+    problem: Problem, trials: Trials, credit: Credit, plan: Blocks, ranking: Ranking, places: Sequence[Place]
 ) -> Benefits:
-    saved, values = trials.measured([blocks], WOOD, VALUE)[0].astype(float)
-    least = problem.prices @ problem.required * problem.doses[0]
-    shares = [share for share in BUDGETS if share != 1 and share * problem.dollars > least]
-    others = [by_larvae(problem).bought_with(problem.dollars)]
-    others += [ranking.bought_with(share * problem.dollars) for share in shares]
-    usual, *totals = trials.measured(others, WOOD)[:, 0].sum(axis=1, dtype=float)
-    dollars = np.array([*shares, 1]) * problem.dollars
-    curve = curve_of(np.sort(dollars), np.array([*totals, saved.sum(axis=0)])[dollars.argsort()])
-    credited = np.array([credit.shared_out(one, blocks.shares) for one in saved.T])
-    cost, (numbers, table) = problem.cost_of(blocks), block_table(problem, blocks, credited)
-    return Benefits(blocks, cost, saved, values.sum(axis=0), float(usual.mean()), curve, numbers, table)
+    (measured,), pieces = trials.measured([plan], *OUTCOMES), pieces_of(problem.land, plan)
+    spent = min(problem.prices @ (plan.shares * plan.doses) * (1 + 2 * ROUNDING), problem.dollars)
+    usual = trials.measured([by_larvae(problem).bought_with(spent)], WOOD).mean()
+    numbers = problem.land.groups(pieces, plan.doses)
+    added = measured[: numbers.max()]
+    if numbers.max() > 1:
+        added = trials.added(plan, numbers, sets_of(problem, plan, numbers, credit.typical_km), credit)
+    return Benefits(
+        plan,
+        measured[0],
+        trials.mean_saved(plan),
+        measured[1],
+        break_even(problem, measured),
+        float(usual),
+        paying_of(problem, trials, ranking, plan, measured),
+        _why_unspent(problem, plan, ranking),
+        *block_table(problem, plan, pieces, numbers, added, places),
+    )

@@ -8,15 +8,19 @@ import pandas as pd
 
 from gridsim.ensemble.job import job_for
 from gridsim.management.settings import Blocks
-from gridsim.prescribing.benefits import BudgetCurve, block_table, curve_of
+from gridsim.prescribing.blocks import block_table
 from gridsim.prescribing.credit import Credit
-from gridsim.prescribing.problem import Problem, Request, problem_from
+from gridsim.prescribing.drawing import outlines, pieces_of
+from gridsim.prescribing.futures import WOOD
+from gridsim.prescribing.paying import BudgetCurve, curve_of
+from gridsim.prescribing.problem import Problem, problem_from
 from gridsim.prescribing.ranking import Ranking
+from gridsim.prescribing.request import Request
 from gridsim.prescribing.search import first_ranking
-from gridsim.prescribing.trials import WOOD, trials_of
+from gridsim.prescribing.trials import trials_of
 
 DOSE, YEARS = 2, 12
-_MEASURED = np.linspace(0, 1, 11)[1:] ** 2  # as shares of the most. Small budgets are the usual ones.
+_MEASURED = np.linspace(0, 1, 11) ** 2  # as shares of the most. Small budgets are the usual ones.
 
 
 @dataclass(frozen=True)
@@ -35,19 +39,20 @@ class Budgets:
         measured, *saved = self.curve
         return [float(np.interp(dollars, measured, column)) for column in saved]
 
-    def blocks(self, plan: Blocks) -> tuple[np.ndarray, pd.DataFrame]:
-        """The measured total is shared among the blocks as the ranking shares it, so they get no interval."""
-        worth = self.ranking.worth[0] * plan.shares
-        worth *= self.saved(self.problem.cost_of(plan))[0] / (worth.sum() or 1)
-        numbers, table = block_table(self.problem, plan, worth[None])
-        return numbers, table.drop(columns=["saved_m3_low", "saved_m3_high"])
+    def blocks(self, plan: Blocks) -> tuple[np.ndarray, pd.DataFrame, np.ndarray]:
+        """Ranks, table and polygons. What each block adds takes runs to measure, so it is left out."""
+        problem, pieces = self.problem, pieces_of(self.problem.land, plan)
+        numbers = problem.land.groups(pieces, plan.doses)
+        worth = np.bincount(numbers, self.ranking.worth[0] * plan.shares)[1:, None]
+        ranks, table = block_table(problem, plan, pieces, numbers, worth)
+        return ranks, table.drop(columns=table.filter(like="m3").columns), outlines(pieces, ranks)
 
 
 def budgets_of(forecast: Path) -> Budgets:
     problem = problem_from(forecast, Path("blocks.nc"), Request(1, DOSE, YEARS))
+    problem.land.settle(np.ones(problem.experiment.grid.cells, bool))
     with job_for() as job, trials_of(problem, job) as trials:
         ranking = first_ranking(problem, trials, Credit(problem))
-        dollars = _MEASURED * sum(problem.prices[cell] * dose for _, cell, dose in ranking.steps)
+        dollars = _MEASURED * problem.cost_of(ranking.bought_with(np.inf))
         saved = trials.measured([ranking.bought_with(own) for own in dollars], WOOD)[:, 0]
-    totals = saved.sum(axis=1, dtype=float)
-    return Budgets(problem, ranking, curve_of(np.append(0, dollars), np.pad(totals, ((1, 0), (0, 0)))))
+    return Budgets(problem, ranking, curve_of(dollars, saved))

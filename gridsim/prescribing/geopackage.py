@@ -1,4 +1,4 @@
-"""A plan's blocks as polygons."""
+"""The GeoPackage of a plan's blocks, and the user's polygons that name them."""
 
 import importlib.util
 import io
@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from gridsim.core.errors import InputError, import_extra
-from gridsim.core.files import write_bytes
 from gridsim.core.settings import MapFile
 from gridsim.experiments.sources import Sources
 from gridsim.inputs.formats.rule import Purpose
@@ -20,20 +20,7 @@ from gridsim.landscape.grid import Grid
 
 
 def has_gis() -> bool:
-    return all(importlib.util.find_spec(name) for name in ("pyogrio", "shapely"))
-
-
-def outlines(grid: Grid, numbers: np.ndarray) -> list[Any]:
-    """Of whole cells. Where in a cell its treated part lies is for the programme to choose."""
-    shapely, shapes = import_extra("shapely", "gis"), []
-    for number in range(1, numbers.max() + 1):
-        rows, columns = (part[numbers == number] + np.array([[0], [1]]) for part in (grid.rows, grid.columns))
-        west, east = grid.west + columns * grid.cell_width
-        north, south = grid.north - rows * grid.cell_height
-        shapes.append(
-            shapely.multipolygons(shapely.get_parts(shapely.union_all(shapely.box(west, south, east, north))))
-        )
-    return shapes
+    return importlib.util.find_spec("pyogrio") is not None
 
 
 def named_places(given: Any, grid: Grid, sources: Sources) -> list[tuple[str, Any]]:
@@ -46,30 +33,18 @@ def named_places(given: Any, grid: Grid, sources: Sources) -> list[tuple[str, An
         if not isinstance(layer, Polygons):
             raise InputError(f"{own.file}: holds no polygons to name the blocks after.")
         shapes, numbers = layer.near(grid)
+        if not len(shapes):
+            raise InputError(f"names: {own.file} touches no cell of the landscape. Check its projection.")
         texts = layer.table.text(
             layer.table.require(str(own.column or own.layer or "name"), "nom", "block", "block_name")
         )
         return [(texts[number], shape) for number, shape in zip(numbers, shapes, strict=True)]
 
 
-def names_of(shapes: list[Any], places: list[tuple[str, Any]]) -> list[str]:
-    return [
-        ", ".join(
-            dict.fromkeys(name for name, own in places if shape.intersects(own) and not shape.touches(own))
-        )
-        for shape in shapes
-    ]
-
-
-def as_bytes(grid: Grid, numbers: np.ndarray, table: pd.DataFrame) -> bytes:
-    pyogrio, shapely, stream = import_extra("pyogrio", "gis"), import_extra("shapely", "gis"), io.BytesIO()
-    kinds = {"rank": np.int32, "region": object, "name": object}
-    shapes = shapely.to_wkb(np.array(outlines(grid, numbers), object))
+def as_bytes(grid: Grid, shapes: np.ndarray, table: pd.DataFrame) -> bytes:
+    pyogrio, stream = import_extra("pyogrio", "gis"), io.BytesIO()
+    kinds = dict.fromkeys(("rank", "year"), np.int32) | dict.fromkeys(("name", "region", "product"), object)
     columns = [table[name].to_numpy(kinds.get(name, float)) for name in table]
     layer = {"layer": "blocks", "driver": "GPKG", "geometry_type": "MultiPolygon", "crs": grid.crs}
-    pyogrio.raw.write(stream, shapes, columns, list(table), **layer)
+    pyogrio.raw.write(stream, shapely.to_wkb(shapes), columns, list(table), **layer)
     return stream.getvalue()
-
-
-def write_geopackage(path: Path, grid: Grid, numbers: np.ndarray, table: pd.DataFrame) -> None:
-    write_bytes(path, as_bytes(grid, numbers, table))

@@ -1,27 +1,25 @@
-"""What is asked of a spray plan, checked, with the forecast that it starts from."""
+"""All that a plan is chosen from: the forecast, the land, the prices and the limits."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
 
 from gridsim.core.errors import InputError, suggestion
-from gridsim.core.keys import steps_of
-from gridsim.core.netcdf import is_netcdf
-from gridsim.core.opening import raw_result
-from gridsim.core.settings import Zone, tidy
+from gridsim.core.settings import tidy
+from gridsim.engine.crew import Crew
 from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.identity import Identity, fingerprint
 from gridsim.experiments.sources import Sources
 from gridsim.management.settings import Blocks
 from gridsim.management.spray_tables import HECTARES
-from gridsim.scenario.problems import problems
-from gridsim.scenario.scenario import Scenario, prepared, sections_of
+from gridsim.prescribing.futures import Spring, spring_of
+from gridsim.prescribing.land import Land
+from gridsim.prescribing.parcels import SLACK, Parcels
+from gridsim.prescribing.request import Request, checked_number, coming_years
+from gridsim.prescribing.zones import coast_of, zones_of
+from gridsim.scenario.schema import Sections
 
 GOALS = {
     "wood": "the most wood on average, standing or harvested",
@@ -30,144 +28,166 @@ GOALS = {
     "cautious": "the most wood, with half of the weight on the worst quarter of outcomes",
 }
 _ALIASES = {"npv": "net-present-value", "value": "net-present-value"}
-_OF_FORECAST = "learned_outbreak"  # a variable that no other result has
 _PLAN = ("spraying", 0, "file")
 APPLICATIONS = (1.0, 2.0, 3.0)
-
-
-@dataclass(frozen=True)
-class Request:
-    """The arguments of `prescribe`, not yet checked."""
-
-    dollars: float
-    dose: float | None
-    years: int
-    goal: str = "wood"
-    product: str | None = None
-    exclude: Any = None
-    include: Any = None
-    smallest_block: float = 0
-    settings: Mapping[str, Any] | None = None
+_LEAST_BLOCK = 0.01  # km², unless it must be sprayed
+_LEAST_MEMBERS, _FEW_MEMBERS = 3, 16
 
 
 @dataclass(frozen=True)
 class Problem:
     experiment: Experiment  # of the coming years, with one prescribed tactic
-    sources: Sources  # of the zones
+    sources: Sources  # of the zones and names
     dollars: float
+    area: float  # km², or infinite
+    smallest_block: float  # km²
     doses: tuple[float, ...]
     goal: str
-    prices: np.ndarray  # dollars for one application on all of each cell
-    allowed: np.ndarray  # the share of each cell that may be sprayed
-    required: np.ndarray  # and that must be
-    least_cells: float  # in a block
-    larvae: np.ndarray  # the mean hazard
-    moths: np.ndarray  # in proportion to what each cell sends out
+    spring: Spring
+    land: Land
+    required: Parcels  # of the land that must be sprayed
     record: str  # of the forecast
 
     @property
     def year(self) -> int:
         return self.experiment.start_year + 1
 
+    @property
+    def product(self) -> str | None:
+        return self.experiment.sections.spraying[0].product
+
+    @property
+    def prices(self) -> np.ndarray:
+        return self.spring.prices
+
+    @property
+    def larvae(self) -> np.ndarray:
+        return self.spring.larvae
+
+    @property
+    def moths(self) -> np.ndarray:
+        """In proportion to what each cell sends out."""
+        return self.larvae * self.spring.hosts
+
+    @property
+    def host_hectares(self) -> np.ndarray:
+        return self.spring.hosts * HECTARES * self.experiment.grid.cell_area
+
+    @property
+    def least_cells(self) -> float:
+        cell = self.experiment.grid.cell_area
+        return max(self.smallest_block, min(_LEAST_BLOCK, cell)) / cell
+
+    @property
+    def most_cells(self) -> float:
+        cells = self.area / self.experiment.grid.cell_area
+        is_rounded = self.experiment.sections.insecticide.whole_cells and cells < math.inf
+        return math.floor(cells + SLACK) if is_rounded else cells
+
+    @property
+    def least_dollars(self) -> float:
+        """For the land that must be sprayed."""
+        return float(self.prices @ self.required.base * self.doses[0])
+
+    @property
+    def discount_rate(self) -> float:
+        timber = self.usual_sections().timber
+        return float(np.mean(timber.discount_rate)) if timber else 0
+
+    def usual_sections(self) -> Sections:
+        """With each member's value at each varied key."""
+        return self.experiment.setup.sections_for(self.experiment.values_of_all())
+
     def spraying(self, blocks: Blocks) -> Experiment:
-        return self.experiment.with_(maps=self.experiment.maps | {_PLAN: blocks})
+        experiment = self.experiment
+        readings = experiment.readings | self.sources.readings
+        return experiment.with_(maps=experiment.maps | {_PLAN: blocks}, readings=readings)
 
     def identity(self) -> Identity:
         asked = {
             "dollars": self.dollars,
+            "area": self.area if self.area < math.inf else None,
             "goal": self.goal,
             "dose": self.doses,
-            "smallest block": self.least_cells,
+            "smallest block": self.smallest_block,
         }
-        zones = {key: fingerprint(getattr(self, key).tolist()) for key in ("allowed", "required")}
+        zones = {
+            f"the checksum of the keys of {one.key}": fingerprint(one.given)
+            for one in (*self.land.excluded, *self.land.included)
+        }
         return self.experiment.identity(self.sources.readings).plus(asked | zones)
 
+    def costs_of(self, blocks: Blocks) -> np.ndarray:
+        """The mean dollars that a run bills in each cell."""
+        return self.spring.mean_prices * blocks.shares * blocks.doses
+
     def cost_of(self, blocks: Blocks) -> float:
-        return float(self.prices @ (blocks.shares * blocks.doses))
+        return float(self.costs_of(blocks).sum())
 
 
-def _number(name: str, value: Any, may_be_zero: bool = False) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not 0 <= value < math.inf:
-        raise InputError(f"{name}: {value!r} is not a number of 0 or more.")
-    if value == 0 and not may_be_zero:
-        raise InputError(f"{name}: is zero, so nothing can be sprayed and there is no plan to make.")
-    return float(value)
+def _required(land: Land, least_cells: float, merit: np.ndarray) -> Parcels:
+    while True:
+        (parcels := Parcels(land, least_cells)).add_required(merit)
+        if not land.settle(parcels.owners >= 0):
+            return parcels
 
 
-def _shares_in(experiment: Experiment, sources: Sources, key: str, given: Any) -> np.ndarray:
-    if given is None:
-        return np.zeros(experiment.grid.cells)
-    try:
-        zone = TypeAdapter(Zone).validate_python(str(given) if isinstance(given, Path) else given)
-    except ValidationError as error:
-        raise InputError(f"{key}: {'; '.join(text for _, text in problems(error))}") from None
-    return sources.cells_in(key, zone, experiment.grid).clip(0, 1).round(6)
-
-
-def is_forecast(path: Path) -> bool:
-    if not (path.is_file() and is_netcdf(path)):
-        return False
-    with raw_result(path) as file:
-        return _OF_FORECAST in file.variables
-
-
-def _coming_years(path: Path, output: Path, asked: Request) -> tuple[Scenario, str]:
-    """With the forecast's own record."""
-    with raw_result(path) as file:
-        if _OF_FORECAST not in file.variables:
-            raise InputError(f"{path}: is no forecast. Make one from your surveys with gridsim forecast.")
-        summer = int(file["year"][0]) + 1
-        record = getattr(file, "track_record", "Its past forecasts were not scored.")
-    scenario = prepared(path, None, {})
-    given = sections_of(scenario)
-    if given.model.definition.forest is None:
-        raise InputError(f"{path}: the {given.model.name} model has no wood to save.")
-    tactic = {"tactic": "prescribed", "file": output, "year": summer, "product": asked.product}
-    sampled = [key for key in given.ensemble.sample if tidy(steps_of(key)[0]) == "spraying"]
-    changes = {
-        "years": asked.years,
-        "spraying": [tactic],
-        "timber.billed_on": "host",
-        "output.member_maps": 0,
-    }
-    changes |= {"insecticide.budget": None, "insecticide.budget_dollars": None}
-    changes |= {"output.variables": None, "output.age_classes": None, "output.save_state": None}
-    changes |= {f"ensemble.sample.{key}": None for key in sampled}
-    coming = scenario.with_settings(changes | dict(asked.settings or {}))
-    sections_of(coming).refuse_what_only_runs_do("a spray plan")
-    return coming, record
+def _refuse_too_much(problem: Problem) -> None:
+    base, cell = problem.required.base.sum(), problem.experiment.grid.cell_area
+    is_grown = bool(base > problem.land.required.sum() + SLACK)
+    land = "that land" + ", with enough around it to make the smallest block," * is_grown
+    if problem.least_dollars > problem.dollars:
+        raise InputError(
+            f"include: spraying {land} costs ${problem.least_dollars:,.0f}, which is more than the "
+            f"${problem.dollars:,.0f} given."
+        )
+    if base > problem.most_cells * (1 + 1e-6):
+        raise InputError(
+            f"include: {land} has {base * cell:,.4g} km², which is more than the "
+            f"{problem.most_cells * cell:,.4g} allowed."
+        )
 
 
 def problem_from(path: Path, output: Path, asked: Request) -> Problem:
-    dollars = _number("dollars", asked.dollars)
     goal = _ALIASES.get(tidy(asked.goal), tidy(asked.goal))
-    doses = APPLICATIONS if asked.dose is None else (_number("dose", asked.dose),)
+    doses = APPLICATIONS if asked.dose is None else (checked_number("dose", asked.dose),)
+    smallest = checked_number("smallest_block", asked.smallest_block, True)
     if goal not in GOALS:
         raise InputError(f'goal: "{asked.goal}" is not known. {suggestion(str(goal), GOALS)}')
-    scenario, record = _coming_years(path, output, asked)
-    experiment = Experiment(scenario, known={_PLAN: Blocks(np.zeros(1), np.zeros(1))})
-    sources = Sources({})
-    assert experiment.saved and experiment.model.forest and experiment.sections.timber
-    state, sections = experiment.saved.read(np.arange(experiment.members)), experiment.sections
-    hosts = experiment.model.forest.host_share(SimpleNamespace(**state)).max(axis=1).astype(float)
-    if not hosts.any():
+    coming, sources = coming_years(path, output, asked), Sources({})
+    experiment = Experiment(coming.scenario, known={_PLAN: Blocks(np.zeros(1), np.zeros(1))})
+    if experiment.members < _LEAST_MEMBERS:
+        raise InputError(
+            f"ensemble.members: a plan needs at least {_LEAST_MEMBERS}, to choose it and to measure it."
+        )
+    grid = experiment.grid
+    excluded, included = (zones_of(key, getattr(asked, key), grid, sources) for key in ("exclude", "include"))
+    spring = spring_of(experiment, Crew())
+    if not spring.hosts.any():
         raise InputError(f"{path}: its landscape has no host trees, so there is nothing to protect.")
-    allowed = 1 - _shares_in(experiment, sources, "exclude", asked.exclude)
-    required = _shares_in(experiment, sources, "include", asked.include)
-    for cell in np.flatnonzero(required > allowed + 0.01)[:1]:
-        raise InputError(
-            f"include: {experiment.grid.describe(cell)} has land that must be sprayed and must not be."
+    land = Land(grid, excluded, included, coast_of(experiment), spring.hosts > 0)
+    required = _required(land, smallest / grid.cell_area, spring.larvae / np.maximum(spring.prices, 1e-9))
+    problem = Problem(
+        experiment,
+        sources,
+        coming.dollars,
+        coming.area,
+        smallest,
+        doses,
+        goal,
+        spring,
+        land,
+        required,
+        coming.record,
+    )
+    _refuse_too_much(problem)
+    sources.warnings += coming.notices
+    if land.beyond_coast > 0.005:
+        sources.keep_warning(
+            f"include: {land.beyond_coast:,.4g} km² lie outside the landscape, and are left out."
         )
-    price = sections.insecticide.effect_of(sections.spraying[0], experiment.sections.timber.spray_cost)[1]
-    price = max([price, *experiment.extremes.get("timber.spray_cost", ())])
-    prices = hosts * price * HECTARES * experiment.grid.cell_area
-    larvae = state[experiment.model.hazard].mean(axis=1, dtype=float)
-    required = np.minimum(required, allowed)
-    if (least := prices @ required * doses[0]) > dollars:
-        raise InputError(
-            f"include: spraying that land costs ${least:,.0f}, which is more than the ${dollars:,.0f} given."
+    if experiment.members < _FEW_MEMBERS:
+        sources.keep_warning(
+            f"ensemble.members: with only {experiment.members}, the plan's intervals are too narrow."
         )
-    least_cells = _number("smallest_block", asked.smallest_block, True) / experiment.grid.cell_area
-    allowed = np.where(hosts > 0, allowed, required)
-    limits, insects = (allowed, required, least_cells), (larvae, larvae * hosts)
-    return Problem(experiment, sources, dollars, doses, goal, prices, *limits, *insects, record)
+    return problem

@@ -1,6 +1,7 @@
 """Rank the cells by paired runs, and then improve the plan as a whole."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,16 @@ from gridsim.prescribing.trials import Trials
 ROUNDS = 3
 _SCATTERS = 8  # sets of cells that are sprayed in turn, so that each is mostly among unsprayed neighbours
 _FEW_CELLS = 40  # so few are each tried alone, and in exchange for one another
-_LEAST_WOOD = 0.02  # m³ a hectare of hosts, under which an application is not worth making
+# What one application must gain on a hectare of hosts: m³ in a dozen years, or shares of a year's foliage.
+_LEAST_WOOD, _LEAST_FOLIAGE, _DOZEN = 0.05, 0.005, 12
 _TRUST = 0.6  # in a new measurement, against the earlier ones
+
+
+class _Tried(NamedTuple):
+    surplus: float  # its gain, over the least that its spraying must gain
+    plan: Blocks
+    buyer: Ranking  # that gave it
+    ranking: Ranking  # that was measured at the time
 
 
 def _sets(cells: np.ndarray, count: int, problem: Problem, seed: int) -> list[np.ndarray]:
@@ -23,24 +32,38 @@ def _sets(cells: np.ndarray, count: int, problem: Problem, seed: int) -> list[np
     return [np.isin(np.arange(len(problem.prices)), shuffled[first::count]) for first in range(count)]
 
 
-def _ranking(problem: Problem, worth: np.ndarray) -> Ranking:
-    """Net present value has the cost taken off already."""
-    if problem.goal not in ("wood", "cautious"):
-        return Ranking(problem, worth)
-    timber, tactic = problem.experiment.sections.timber, problem.experiment.sections.spraying[0]
-    price = problem.experiment.sections.insecticide.effect_of(tactic, timber.spray_cost if timber else 0)[1]
-    return Ranking(problem, worth, _LEAST_WOOD / max(price, 1e-9) * 0.1)
+def _least_gain(problem: Problem) -> float:
+    """Trees die slowly, so in fewer years less is asked."""
+    if problem.goal == "foliage":
+        return _LEAST_FOLIAGE
+    return _LEAST_WOOD * min(problem.experiment.sections.years / _DOZEN, 1) ** 2
+
+
+def too_little(problem: Problem) -> str:
+    if problem.goal == "net-present-value":
+        return "no further spraying would pay"
+    unit = "of a year's foliage" if problem.goal == "foliage" else "m³ a hectare"
+    return f"no further spraying would save even {_least_gain(problem):.2g} {unit}"
+
+
+def _least(problem: Problem) -> np.ndarray:
+    """For an application on each cell. Whatever pays is worth it, and a value is net of the cost already."""
+    least, timber = _least_gain(problem) * problem.host_hectares, problem.usual_sections().timber
+    if problem.goal == "foliage" or timber is None:
+        return least
+    dearest = max(np.max(timber.price), np.max(timber.price + timber.sawlog_premium), 1e-9)
+    return np.minimum(least, problem.prices / dearest) * (problem.goal != "net-present-value")
 
 
 def first_ranking(problem: Problem, trials: Trials, credit: Credit) -> Ranking:
-    sets = _sets(np.flatnonzero(problem.allowed > 0), _SCATTERS, problem, 0)
+    sets = _sets(np.flatnonzero(problem.land.allowed > 0), _SCATTERS, problem, 0)
     worth = np.zeros((len(problem.doses), len(problem.prices)))
     for own, dose in zip(worth, problem.doses, strict=True):
         for chosen, gains in zip(
             sets, trials.gains([Blocks(one * 1.0, one * dose) for one in sets]) if sets else (), strict=True
         ):
             own += credit.shared_out(gains, chosen * 1.0)
-    return _ranking(problem, worth)
+    return Ranking(problem, worth, _least(problem))
 
 
 def _ranked_again(
@@ -53,8 +76,8 @@ def _ranked_again(
     seed: int,
 ) -> Ranking:
     """Measure what each block adds to this plan, and what the next best cells would."""
-    inside, worth = plan.shares > problem.required, ranking.worth.copy()
-    outside = np.flatnonzero((plan.shares == 0) & (problem.allowed > 0))
+    inside, worth = plan.shares > problem.required.base, ranking.worth.copy()
+    outside = np.flatnonzero((plan.shares == 0) & (problem.land.allowed > 0))
     few = len(problem.prices) <= _FEW_CELLS
     rivals = outside[
         np.argsort(-ranking.returns[outside], kind="stable")[: None if few else 2 * int(inside.sum()) + 12]
@@ -72,21 +95,24 @@ def _ranked_again(
         old = worth[np.searchsorted(problem.doses, doses[cells]), cells]
         in_proportion = np.where(old > 0, worth[:, cells] / np.where(old > 0, old, 1), 1).clip(-3, 3)
         worth[:, cells] += _TRUST * (measured - old) * in_proportion
-    return _ranking(problem, worth)
+    return Ranking(problem, worth, ranking.least)
 
 
 def _exchanges(problem: Problem, ranking: Ranking, plan: Blocks) -> list[Ranking]:
     """Rankings that each hold the plan's cells first, but for one of them and with one other."""
-    scale, inside = 10 * abs(ranking.returns).max() + 1e-30, np.flatnonzero(plan.shares > problem.required)
-    outside = np.flatnonzero((plan.shares < problem.allowed) & (ranking.returns > 0))
+    scale, inside = (
+        10 * abs(ranking.returns).max() + 1e-30,
+        np.flatnonzero(plan.shares > problem.required.base),
+    )
+    outside = np.flatnonzero((plan.shares < problem.land.allowed) & (ranking.returns > 0))
     found = []
     for out in inside[np.argsort(ranking.returns[inside])[:5]]:
         for new in outside[np.argsort(-ranking.returns[outside])[:5]]:
-            places = 2.0 * (plan.shares >= problem.allowed) * (plan.shares > 0) + 1.0 * (plan.shares > 0)
+            places = 2.0 * (plan.shares >= problem.land.allowed) * (plan.shares > 0) + 1.0 * (plan.shares > 0)
             places[out], places[new] = 0.5, 2
             doses = np.where(plan.shares > 0, plan.doses, ranking.first_doses)
             bonus = scale * places * problem.prices * doses * (np.array(problem.doses)[:, None] == doses)
-            found.append(Ranking(problem, ranking.worth + bonus))
+            found.append(Ranking(problem, ranking.worth + bonus, ranking.least))
     return found
 
 
@@ -95,25 +121,28 @@ def best_plan(
 ) -> tuple[Blocks, Ranking]:
     """With the ranking that gave it. Whatever is tried, the best on the choosing members is kept."""
     ranking = first_ranking(problem, trials, credit)
-    tried: list[tuple[float, Blocks, Ranking]] = []
+    tried: list[_Tried] = []
 
     def weigh(rankings: list[Ranking], own: Ranking) -> tuple[Blocks, np.ndarray]:
         plans = [one.bought_with(problem.dollars) for one in rankings]
         gains = trials.gains(plans)
-        tried.extend((float(gain.sum()), plan, own) for gain, plan in zip(gains, plans, strict=True))
+        for buyer, plan, gain in zip(rankings, plans, gains, strict=True):
+            tried.append(_Tried(gain.sum() - (own.least * plan.shares * plan.doses).sum(), plan, buyer, own))
         return plans[0], gains[0]
 
-    plan, gains = weigh([ranking, *[by_larvae(problem)] * bool(ranking.steps)], ranking)
+    larvae = by_larvae(problem)
+    usual = Ranking(problem, larvae.worth * (ranking.worth > ranking.least).any(axis=0))
+    plan, gains = weigh([ranking, usual], ranking)
     report(1)
     for seed in range(1, ROUNDS + 1):
         if ranking.steps:
             ranking = _ranked_again(problem, trials, credit, ranking, plan, gains, seed)
             plan, gains = weigh([ranking], ranking)
         report(1)
-    best = max(tried, key=lambda one: one[0])
+    best = max(tried, key=lambda one: one.surplus)
     for _ in range(4 * (len(problem.prices) <= _FEW_CELLS)):
-        if others := _exchanges(problem, best[2], best[1]):
-            weigh(others, best[2])
-        if best is (best := max(tried, key=lambda one: one[0])):
+        if others := _exchanges(problem, best.ranking, best.plan):
+            weigh(others, best.ranking)
+        if best is (best := max(tried, key=lambda one: one.surplus)):
             break
-    return best[1], best[2]
+    return best.buyer.exactly_bought_with(problem.dollars), best.ranking

@@ -27,5 +27,7 @@ def note_spending(sections: Sections, path: Path) -> str | None:
         text = (
             f"It sprayed {area:,.0f} km² a year on average, which counts the tactics that have no budget too."
         )
+    if sections.timber and any(one.survey for one in sections.spraying):
+        text += " Plots are paid on top of any budget, and count in spraying_cost."
     append(path, [], {"spending": text})
     return text

@@ -36,6 +36,14 @@ def _from_before_third_release(settings: dict[str, Any]) -> None:
         settings["timber"]["billed_on"] = "land"
 
 
+def _keep_half_cell_rule(settings: dict[str, Any]) -> None:
+    """Up to the third release, a map chose the cells that were at least half inside."""
+    for treatment in (*settings.get("spraying", []), *settings.get("forestry", [])):
+        treatment.setdefault(
+            "whole_cells", isinstance(zone := treatment.get("cells"), dict) and "file" in zone
+        )
+
+
 def as_attribute(arithmetic: Mapping[str, str]) -> dict[str, str]:
     """Of each of a user's own models, by its name."""
     text = "\n\n".join(f"{name}\n{own}" for name, own in arithmetic.items())
@@ -63,6 +71,7 @@ def stored_in(attributes: Mapping[str, Any], path: Path | None) -> Stored:
         settings["spraying"][0]["file"] = str(path.resolve())
     if "whole_cells" not in settings.get("insecticide", {}):
         _from_before_third_release(settings)
+    _keep_half_cell_rule(settings)
     for section, key, value in _SINCE_THIRD_RELEASE:
         settings.setdefault(section, {}).setdefault(key, value)
     if inputs is None:

@@ -50,9 +50,11 @@ class CellLanes(Batch):
             member.set_values(name, values[..., place])
 
     def fork(self, setup: Setup, members: Members | None, crew: Crew) -> Self:
-        if members or setup is not self.setup:
+        if members or not (
+            setup.differs_only_in_management(self.setup) and setup.noises == self.setup.noises
+        ):
             resting = self.at_rest()
             return type(self)(setup, replace(members or resting, state=resting.state, sums=resting.sums))
         twin = copy.copy(self)
-        twin._members = [member.fork() for member in self._members]
+        twin.setup, twin._members = setup, [member.fork(setup) for member in self._members]
         return twin

@@ -28,6 +28,7 @@ from gridsim.engine.cycle import step_of
 from gridsim.engine.faults import Failures, no_failures
 from gridsim.engine.kernel_data import CARRIED, Now, Scratch, Tables, now_at
 from gridsim.engine.noise import draw_noise_now, lanes_needed, noise_keys, noise_tables
+from gridsim.engine.parameters import ParameterTables
 from gridsim.engine.recording import Moments, Recorded, Series
 from gridsim.engine.setup import Members, Setup, Tracked, Wanted
 from gridsim.engine.sketch import Sketch, codes_of
@@ -46,12 +47,14 @@ def in_lanes(values: np.ndarray, mode: Any = "edge") -> np.ndarray:
     return np.ascontiguousarray(padded).reshape(*values.shape[:-1], padded.shape[-1] // WIDTH, WIDTH)
 
 
-def _by_lane(tables: Tables) -> Tables:
+def _by_lane(tables: Tables, ready: ParameterTables | None) -> Tables:
     parameters, spraying, forestry = tables
     return Tables(
-        parameters._replace(mapped=in_lanes(parameters.mapped)),
+        ready or parameters._replace(mapped=in_lanes(parameters.mapped)),
         spraying._replace(
             zones=in_lanes(spraying.zones, "constant"),
+            starts=in_lanes(spraying.starts),
+            costs=in_lanes(spraying.costs),
             band_km=in_lanes(spraying.band_km),
             networks=spraying.networks._replace(ranks=in_lanes(spraying.networks.ranks)),
         ),
@@ -128,13 +131,12 @@ class LargeMember:
     def __init__(self, setup: Setup, member: Members, stencils: Stencils | None) -> None:
         """`stencils` are another member's, if they share them."""
         self._setup, self._replicates, cells = setup, member.replicates, setup.grid.cells
-        self._sections = sections = setup.sections_for(member.values)
+        self._values, sections = member.values, setup.sections_for(member.values)
         self.stencils = stencils or Stencils(setup, sections)
         flights = self.stencils.flights
         vectors, series = -(-cells // WIDTH), setup.wanted.series
         self._memory = memory = Memory(CellFields(setup.model), vectors, series)
-        self._tables = _by_lane(tables_for(setup, sections, 1))
-        self._scratch = scratch_for(setup, self._tables, memory, max(len(setup.noises) * vectors, 1))
+        self._manage()
         self._noise = _YearlyNoise(setup, member.replicates) if setup.noises else None
         self._spot_size = memory.fields.shelf_slots[DETAIL] + 8  # apart, so that threads share no cache line
         self._whole = WholeMap(
@@ -158,10 +160,21 @@ class LargeMember:
             single[..., None] if single.shape[-1] == 1 else in_lanes(single)
         )
 
-    def fork(self) -> "LargeMember":
-        """It shares the scratch memory, so the two must take turns."""
+    def _manage(self, parameters: ParameterTables | None = None) -> None:
+        """`parameters` are in lanes already."""
+        setup, vectors = self._setup, self._memory.cells
+        self._sections = setup.sections_for(self._values)
+        tables = tables_for(setup, self._sections, 1, parameters)
+        self._tables = _by_lane(tables, parameters)
+        self._scratch = scratch_for(setup, self._tables, self._memory, max(len(setup.noises) * vectors, 1))
+
+    def fork(self, setup: Setup) -> "LargeMember":
+        """With the same biology. It shares the scratch memory, so the two must take turns."""
         twin = copy.copy(self)
         twin._whole = self._whole._replace(memory=copy_of(self._whole.memory))
+        if setup is not self._setup:
+            twin._setup = setup
+            twin._manage(self._tables.parameters)
         return twin
 
     def values_of(self, name: Tracked) -> np.ndarray:

@@ -32,6 +32,7 @@ _UNITS: dict[str, tuple[float, str]] = {
     "cords?|cordes?": (1, "cord"),  # its solid wood depends on the logs
     "m?bf|fbm|pmp": (1, "board foot"),
     "kg|t|tonnes?|tons?|lbs?": (1, "mass"),
+    r"\$|dollars?": (1, "money"),
     "log|log10|ln": (1, "logarithm"),
 }
 _SAYS_NO_UNIT = (

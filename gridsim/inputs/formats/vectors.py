@@ -18,7 +18,7 @@ from gridsim.core import limits
 from gridsim.core.errors import InputError, import_extra
 from gridsim.core.netcdf import first_bytes
 from gridsim.core.notes import fact, first_few, guess
-from gridsim.core.settings import MapFile
+from gridsim.core.settings import BufferedFile, MapFile
 from gridsim.inputs.formats.files import companion
 from gridsim.inputs.formats.gdal_rasters import companion_projection
 from gridsim.inputs.formats.rasters import Raster, Usual, projection_for
@@ -29,7 +29,7 @@ from gridsim.inputs.formats.tables import (
 )
 from gridsim.inputs.formats.text import read_text
 from gridsim.landscape.grid import Grid
-from gridsim.landscape.projections import bounds_in, parse_projection, transformer, unit_of
+from gridsim.landscape.projections import Bounds, bounds_in, parse_projection, transformer, unit_of
 
 Source = TypeVar("Source", bound=MapFile)
 _PIXELS = 16_000_000  # into which a landscape is cut
@@ -51,26 +51,31 @@ def vector_format(path: Path) -> str | None:
     )
 
 
+def shapes_moved(shapes: np.ndarray, crs: Any, to: Any) -> np.ndarray:
+    import shapely
+
+    if (way := transformer(crs, to)) is None:
+        return shapes
+    bent = shapely.segmentize(shapes, _LONGEST_SIDE / unit_of(crs))
+    return shapely.transform(bent, lambda xy: np.column_stack(way.transform(*xy.T)))
+
+
 @dataclass(frozen=True)
 class Polygons:
+    """Lines and points too, if the file is read with a buffer."""
+
     shapes: np.ndarray
     table: Table  # a row for each shape
     crs: Any
 
     def moved(self, crs: Any) -> np.ndarray:
+        return shapes_moved(self.shapes, self.crs, crs)
+
+    def near(self, grid: Grid, bounds: Bounds | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The shapes over the grid or these bounds, in its projection, and their numbers."""
         import shapely
 
-        way = transformer(self.crs, crs)
-        if way is None:
-            return self.shapes
-        bent = shapely.segmentize(self.shapes, _LONGEST_SIDE / unit_of(self.crs))
-        return shapely.transform(bent, lambda xy: np.column_stack(way.transform(*xy.T)))
-
-    def near(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-        """The shapes over the grid, in its projection, and their numbers."""
-        import shapely
-
-        west, south, east, north = bounds_in(grid.bounds, grid.crs, self.crs)
+        west, south, east, north = bounds_in(bounds or grid.bounds, grid.crs, self.crs)
         left, bottom, right, top = shapely.bounds(self.shapes).T
         turns = (-360, 0, 360) if self.crs.is_geographic else (0,)
         across = np.any([(left + turn <= east) & (right + turn >= west) for turn in turns], axis=0)
@@ -233,7 +238,8 @@ def _features(path: Path, source: MapFile, name: str) -> tuple[dict[str, Any], A
 
 def read_vectors(path: Path, source: Source, name: str, usual: Usual) -> tuple[Polygons | Table, Source]:
     """Also gives the source without `layer`, if that named a layer and not an attribute."""
-    shapely = import_extra("shapely", "gis")
+    import shapely
+
     info, stored, columns = _features(path, source, name)
     if source.layer in (info["layer_name"], path.stem, path.name) and source.layer not in columns:
         source = source.model_copy(update={"layer": None})
@@ -248,16 +254,22 @@ def read_vectors(path: Path, source: Source, name: str, usual: Usual) -> tuple[P
         undefined = not info["crs"] or "Undefined " in info["crs"]
         return None if undefined else parse_projection(info["crs"], str(path))
 
-    layer = features_of(table, shapes, source.crs, stated, usual)
+    layer = features_of(table, shapes, source, stated, usual)
     count, noun = (
-        (len(layer.shapes), "polygon") if isinstance(layer, Polygons) else (len(layer.rows), "point")
+        (len(layer.shapes), "feature" if has_buffer(source) else "polygon")
+        if isinstance(layer, Polygons)
+        else (len(layer.rows), "point")
     )
     fact(read=f"{vector_format(path)}, {count:,} of {len(stored):,} {noun}s")
     return layer, source
 
 
+def has_buffer(source: MapFile | None) -> bool:
+    return isinstance(source, BufferedFile) and bool(source.buffer)
+
+
 def features_of(
-    table: Table, shapes: np.ndarray, given: str | None, stated: Callable[[], Any], usual: Usual
+    table: Table, shapes: np.ndarray, source: MapFile | None, stated: Callable[[], Any], usual: Usual
 ) -> Polygons | Table:
     """From a shape for each row, and the projections that the scenario and the file give."""
     import shapely
@@ -267,11 +279,16 @@ def features_of(
     shapes, table = shapes[present], table.subset(present)
     if not shapes.size:
         raise InputError(f"{path}: has no features with a geometry.")
-    for index in np.flatnonzero(shapely.get_type_id(shapes) == _COLLECTION):
+    for index in np.flatnonzero((shapely.get_type_id(shapes) == _COLLECTION) & (not has_buffer(source))):
         parts = shapely.get_parts(shapely.get_parts(shapes[index]))
         if (areas := parts[shapely.get_dimensions(parts) == 2]).size:
             shapes[index] = shapely.multipolygons(areas)
-    crs = projection_for(path, given, stated, tuple(shapely.total_bounds(shapes)), usual)
+    crs = projection_for(
+        path, source.crs if source else None, stated, tuple(shapely.total_bounds(shapes)), usual
+    )
+    if has_buffer(source):
+        return Polygons(shapes, table, crs)
+    mend = f'Give it a buffer in metres: {{file="{Path(path).name}", buffer=60}}.'
     kinds = shapely.get_type_id(shapes)
     single = shapely.get_num_coordinates(shapes) == 1
     if single.all():
@@ -280,6 +297,6 @@ def features_of(
     for index in np.flatnonzero(~np.isin(kinds, _POLYGONS))[:1]:
         raise InputError(
             f"{path}, {table.noun} {table.rows[index][0]}: is a {shapes[index].geom_type}, which has no "
-            "area. Give only polygons, or only points."
+            f"area. {mend if isinstance(source, BufferedFile) else 'Give only polygons, or only points.'}"
         )
     return Polygons(shapes, table, crs)

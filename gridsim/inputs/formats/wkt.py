@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from gridsim.core.errors import import_extra
 from gridsim.core.notes import fact
+from gridsim.core.settings import BufferedFile, MapFile
 from gridsim.inputs.formats.numbers import MISSING, is_wkt
 from gridsim.inputs.formats.rasters import Usual
 from gridsim.inputs.formats.tables import Table
@@ -40,11 +40,11 @@ def _points(table: Table, column: str, texts: list[str]) -> np.ndarray:
     return points
 
 
-def with_wkt(table: Table, crs: str | None, usual: Usual, has_places: bool) -> Table | Polygons:
+def with_wkt(table: Table, source: MapFile | None, usual: Usual, has_places: bool) -> Table | Polygons:
     """Points become ordinary columns, unless it `has_places` already."""
     if (column := _wkt_column(table)) is None:
         return table
-    given = table.text(column)
+    given, crs = table.text(column), source.crs if source else None
     codes = {match[1] for match in map(_SRID.match, given) if match}
     if len(codes) > 1:
         raise table.refusal(column, f"mixes the projections {' and '.join(sorted(codes))}.")
@@ -53,14 +53,16 @@ def with_wkt(table: Table, crs: str | None, usual: Usual, has_places: bool) -> T
         "" if text.lower() in MISSING or text.upper().endswith("EMPTY") else _SRID.sub("", text)
         for text in given
     ]
-    if any("POLYGON" in text[:40].upper() for text in texts) and not (table.find("row") and has_places):
-        shapely = import_extra("shapely", "gis")
+    kinds = re.compile("POLYGON|LINE" if isinstance(source, BufferedFile) else "POLYGON", re.IGNORECASE)
+    if any(kinds.search(text[:40]) for text in texts) and not (table.find("row") and has_places):
+        import shapely
+
         shapes = shapely.force_2d(shapely.from_wkt([text or None for text in texts], on_invalid="ignore"))
         for index in np.flatnonzero(shapely.is_missing(shapes) & np.array(texts, object).astype(bool))[:1]:
             raise table.fault(
                 index, column, "is no sound polygon. A spreadsheet may have cut its text short."
             )
-        return features_of(table.without([column]), shapes, crs, lambda: stated, usual)
+        return features_of(table.without([column]), shapes, source, lambda: stated, usual)
     if has_places:
         return table
     x, y = _points(table, column, texts)

@@ -1,6 +1,8 @@
 """A landscape's own grid, from a mask or polygons in a file."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -129,7 +131,8 @@ def _laid_over(layer: Raster | Polygons, source: MapFile, landscape: Landscape) 
     return replace(whole, mask=(shares >= 0.5).reshape(shape))
 
 
-def read_grid(paths: list[Path], landscape: Landscape) -> Grid:
+@contextmanager
+def landscape_layer(paths: list[Path], landscape: Landscape) -> Iterator[tuple[Raster | Polygons, MapFile]]:
     usual = Usual(landscape.projection(), chosen=landscape.crs is not None)
     with open_layer(paths, landscape.grid, _MASK, "mask", usual) as (layer, source):
         if isinstance(layer, Table):
@@ -139,6 +142,11 @@ def read_grid(paths: list[Path], landscape: Landscape) -> Grid:
             if not flags.any():
                 raise InputError(f"{source.file}: no feature is inside the landscape: all are flagged 0.")
             layer = replace(layer, shapes=layer.shapes[flags], table=layer.table.subset(flags))
+        yield layer, source
+
+
+def read_grid(paths: list[Path], landscape: Landscape) -> Grid:
+    with landscape_layer(paths, landscape) as (layer, source):
         if isinstance(layer, Polygons) or layer.placed:
             grid = _laid_over(layer, source, landscape)
         else:

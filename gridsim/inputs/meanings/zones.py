@@ -6,7 +6,7 @@ import numpy as np
 
 from gridsim.core.errors import InputError
 from gridsim.core.notes import fact, guess
-from gridsim.core.settings import MapFile
+from gridsim.core.settings import BufferedFile, MapFile
 from gridsim.inputs.formats.rasters import Raster
 from gridsim.inputs.formats.rule import FORMS, TABLE, Purpose, years_of_rows, years_or_dates
 from gridsim.inputs.formats.tables import Table, words_of
@@ -15,8 +15,8 @@ from gridsim.inputs.formats.vocabulary import NOT_OF_EVENTS, YEAR_WORDS
 from gridsim.inputs.meanings.maps import on_cells
 from gridsim.inputs.placing.layers import Layer, flagged_rows, flags_of, open_layer, some_of, table_of
 from gridsim.inputs.placing.places import Places, usual_for
-from gridsim.landscape.grid import Grid, ZoneByYear
-from gridsim.management.settings import Treatment
+from gridsim.landscape.grid import Cover, Grid, ZoneByYear
+from gridsim.management.settings import Spraying, Treatment
 from gridsim.weather.record import year_ranges
 
 ZONE = Purpose(
@@ -26,6 +26,25 @@ ZONE = Purpose(
     idle=["reach"],
     is_outline=True,
 )
+_HAIR = 1e-5  # of a cell
+_EVERY_YEAR = -1
+
+
+def raster_or_cells(places: Places, source: MapFile, grid: Grid) -> Raster | np.ndarray:
+    """A table's rows as the pixels of a zone, or else 1 for each cell that holds one."""
+    flags = flagged_rows(places.table, source, places)
+    read_as = source.read_as or ("points" if flags.all() else None)
+    if lattice := places.lattice(flags[None].astype(float), (grid.cell_width, grid.cell_height), read_as):
+        return lattice
+    if places.kind != "indexed" and source.read_as is None:
+        near = " Set buffer for a circle around it." * isinstance(source, BufferedFile)
+        guess(
+            f"each row is a point that claims its whole cell.{near} "
+            'Set read_as = "raster" if they are pixels.'
+        )
+    cells = places.cells(grid)
+    places.name_strays(cells, flags)
+    return np.isin(np.arange(grid.cells), cells[flags]).astype(float)
 
 
 def zone_shares(layer: Layer, source: MapFile, grid: Grid) -> np.ndarray:
@@ -33,20 +52,10 @@ def zone_shares(layer: Layer, source: MapFile, grid: Grid) -> np.ndarray:
         flags = flagged_rows(layer.table, source, None)
         layer = layer.burnt(np.where(flags, 1.0, np.nan)[None], grid)
     elif isinstance(layer, Table):
-        places = Places(layer, usual_for(grid), source.crs).required()
-        flags = flagged_rows(layer, source, places)
-        read_as = source.read_as or ("points" if flags.all() else None)
-        lattice = places.lattice(flags[None].astype(float), (grid.cell_width, grid.cell_height), read_as)
-        if lattice is None:
-            if places.kind != "indexed" and source.read_as is None:
-                guess(
-                    'each row is a point that claims its whole cell. Set read_as = "raster" if they '
-                    "are pixels."
-                )
-            cells = places.cells(grid)
-            places.name_strays(cells, flags)
-            return np.isin(np.arange(grid.cells), cells[flags]).astype(float)
-        layer = lattice
+        found = raster_or_cells(Places(layer, usual_for(grid), source.crs).required(), source, grid)
+        if not isinstance(found, Raster):
+            return found
+        layer = found
     values, covered = on_cells(flags_of(layer), source, grid)
     return np.nan_to_num(values[0]) * covered
 
@@ -72,9 +81,13 @@ def _own_years(table: Table, treatment: Treatment, is_dated: bool) -> np.ndarray
     held, mend = np.unique(years), f'ignore = ["{column}"]'
     said = f'column "{column}" gives the year{"s" * (len(held) > 1)} {year_ranges(held)}'
     is_due = (held >= np.min(dates["first_year"])) & (held <= np.max(dates["last_year"]))
-    if len(held) > 1 and is_due.any():
+    is_rule = isinstance(treatment, Spraying) and treatment.kind != "cells"
+    # One year may be only the map's date. Results that were stored under the half-cell rule took it so.
+    is_record = len(held) > 1 or not (is_dated or is_rule or treatment.whole_cells)
+    if is_record and is_due.any():
         guess(
-            f"{said}, so each {table.noun} is treated only in its own year. To treat all alike, set {mend}."
+            f"{said}, so each {table.noun} is treated only in its own year. "
+            f"To treat all in every year, set {mend}."
         )
         return years
     if len(held) > 1 and not is_dated:
@@ -102,24 +115,45 @@ def _describe(shares: np.ndarray, grid: Grid) -> None:
         )
 
 
-def read_zone(
-    paths: list[Path], source: MapFile, grid: Grid, treatment: Treatment | None = None, is_dated: bool = False
-) -> np.ndarray | ZoneByYear:
-    """The share of each cell in which the map is neither zero nor NoData. A point claims its whole cell.
-
-    `is_dated` says that the user gave the `treatment` a start.
-    """
+def read_region(paths: list[Path], source: MapFile, grid: Grid) -> np.ndarray:
+    """The share of each cell in which the map is neither zero nor NoData. A point claims its whole cell."""
     with open_layer(paths, source, ZONE, "zone", usual_for(grid)) as (layer, source):
+        _describe(shares := zone_shares(layer, source, grid), grid)
+    return shares
+
+
+def _snapped(shares: np.ndarray) -> np.ndarray:
+    """A polygon that follows the cells' edges misses them by a hair once it has been projected."""
+    return np.where(shares > 1 - _HAIR, 1, np.where(shares < _HAIR / 100, 0, shares))
+
+
+def _cover(layer: Layer, source: MapFile, grid: Grid, treatment: Treatment) -> Cover:
+    if not (isinstance(layer, Polygons) and treatment.acts_on_shares):
+        return Cover(_snapped(zone_shares(layer, source, grid)))
+    from gridsim.inputs.placing.cutting import Shapes, share_of
+
+    shapes, numbers = layer.near(grid)
+    flagged = shapes[flagged_rows(layer.table, source, None)[numbers]]
+    outlines = Shapes(grid, (flagged, 0)).within(np.arange(grid.cells))
+    return Cover(_snapped(share_of(outlines, grid)), outlines if isinstance(treatment, Spraying) else None)
+
+
+def read_treated(
+    paths: list[Path], source: MapFile, grid: Grid, treatment: Treatment, is_dated: bool
+) -> Cover | ZoneByYear:
+    """`is_dated` says that the user gave the `treatment` a start."""
+    with open_layer(paths, source, ZONE, "zone", usual_for(grid)) as (layer, source):
+        parts: dict[int, Layer] = {_EVERY_YEAR: layer}
         if (
-            treatment is None
-            or isinstance(layer, Raster)
-            or (years := _own_years(table_of(layer), treatment, is_dated)) is None
+            not isinstance(layer, Raster)
+            and (years := _own_years(table_of(layer), treatment, is_dated)) is not None
         ):
-            _describe(shares := zone_shares(layer, source, grid), grid)
-            return shares
-        by_year = {
-            year: zone_shares(some_of(layer, years == year), source, grid)
-            for year in np.unique(years).tolist()
-        }
-    _describe(np.concatenate(list(by_year.values())), grid)
-    return ZoneByYear(by_year)
+            parts = {year: some_of(layer, years == year) for year in np.unique(years).tolist()}
+        covers = {year: _cover(part, source, grid, treatment) for year, part in parts.items()}
+    shares = np.concatenate([one.shares for one in covers.values()])
+    if treatment.acts_on_shares:
+        fact(coverage=f"{shares.sum() * grid.cell_area:,.6g} km² of the landscape, each cell by its share")
+    else:
+        _describe(shares, grid)
+        covers = {year: Cover(one.shares >= 0.5) for year, one in covers.items()}
+    return covers.get(_EVERY_YEAR) or ZoneByYear(covers)

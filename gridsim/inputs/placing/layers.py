@@ -56,8 +56,8 @@ def chosen_file(paths: list[Path], source: Source) -> tuple[Path, Source]:
     return path, source.model_copy(update={"file": path} | ({"layer": None} if named_file else {}))
 
 
-def placed_by_text(table: Table, crs: str | None, usual: Usual) -> Polygons | Table:
-    return with_wkt(table, crs, usual, has_places(table))
+def placed_by_text(table: Table, source: MapFile | None, usual: Usual) -> Polygons | Table:
+    return with_wkt(table, source, usual, has_places(table))
 
 
 @contextmanager
@@ -78,7 +78,7 @@ def _opened(
         yield read_vectors(path, source, name, usual)
     else:
         table = chosen_rows(read_table(path, source.sheet), source.where, source.ignore)
-        yield placed_by_text(table, source.crs, usual), source
+        yield placed_by_text(table, source, usual), source
 
 
 @contextmanager

@@ -36,12 +36,12 @@ def _set_ages(cell: FieldCell, action: Action, due: Mask) -> None:
 
 
 @process
-def tend(cell: FieldCell, p: Parameters, action: Action, due: Mask, cell_area: float) -> None:
+def tend(cell: FieldCell, p: Parameters, action: Action, due: Mask, part: Lanes, cell_area: float) -> None:
     harvests = due & (action.share > 0)
     sets_share = due & (action.fir_share >= 0)
     sets_ages = due & (action.age_composition[0] >= 0)
     if any_lane(harvests):
-        cut = harvest(cell.fir_area, action.above_age, where(harvests, action.share, 0), SPECIES_COUNT)
+        cut = harvest(cell.fir_area, action.above_age, where(harvests, action.share * part, 0), SPECIES_COUNT)
         cell.harvested_area += cut * cell_area
     if any_lane(sets_share):
         _set_fir_share(cell, action.fir_share, sets_share)

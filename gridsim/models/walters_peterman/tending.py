@@ -45,13 +45,13 @@ def _set_ages(cell: ForestCell, p: Parameters, action: Action, due: Mask) -> Non
 
 
 @process
-def tend(cell: ForestCell, p: Parameters, action: Action, due: Mask, cell_area: float) -> None:
+def tend(cell: ForestCell, p: Parameters, action: Action, due: Mask, part: Lanes, cell_area: float) -> None:
     harvests = due & (action.share > 0)
     sets_share = due & (action.fir_share >= 0)
     sets_ages = due & (action.age_composition[0] >= 0)
     if any_lane(harvests):
         cell.harvested_area += (
-            _harvest(cell, p, action.above_age, where(harvests, action.share, 0)) * cell_area
+            _harvest(cell, p, action.above_age, where(harvests, action.share * part, 0)) * cell_area
         )
     if any_lane(sets_share):
         _set_fir_share(cell, p, action.fir_share, sets_share)
