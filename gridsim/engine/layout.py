@@ -27,6 +27,9 @@ _MEMBER_BYTES = 16 * 2**20  # in a batch of a small landscape
 _STATE_BYTES = 96 * 2**20  # in a batch of a large one
 _SPAN_BYTES = 128 * 2**20
 _MOST_LARGE_MEMBERS = 16
+# In short forks, lanes of cells take so long for each member and year, whatever the cells. Lanes of members
+# take a little more than they for each cell, and more for each tap of its flight.
+_LARGE_MEMBER_NS, _MEMBER_LANE_NS, _TAP_NS = 750_000, 25, 0.014
 
 
 @dataclass(frozen=True)
@@ -68,9 +71,9 @@ class Layout:
     @classmethod
     def for_many(cls, setup: Setup) -> "Layout":
         """For hundreds of short runs: whichever is quicker, so that no size of landscape is a cliff."""
-        import os
-
-        return cls(setup, os.environ.get("CELLS") == "1")
+        of_members, cells = cls(setup, False), setup.grid.cells
+        flight = _TAP_NS * min(of_members._taps, 4 * cells) * (setup.sections.dispersal.method != "exact")
+        return cls(setup, True) if _LARGE_MEMBER_NS / cells < _MEMBER_LANE_NS + flight else of_members
 
     def under(self, setup: Setup) -> "Layout":
         """For a fork, whose batches stay as they are."""

@@ -10,12 +10,11 @@ from gridsim.prescribing.credit import Credit
 from gridsim.prescribing.problem import Problem
 from gridsim.prescribing.ranking import Ranking, by_larvae
 from gridsim.prescribing.trials import Trials
+from gridsim.prescribing.unspent import least_gains
 
 ROUNDS = 3
 _SCATTERS = 8  # sets of cells that are sprayed in turn, so that each is mostly among unsprayed neighbours
 _FEW_CELLS = 40  # so few are each tried alone, and in exchange for one another
-# What one application must gain on a hectare of hosts: m³ in a dozen years, or shares of a year's foliage.
-_LEAST_WOOD, _LEAST_FOLIAGE, _DOZEN = 0.05, 0.005, 12
 _TRUST = 0.6  # in a new measurement, against the earlier ones
 
 
@@ -32,29 +31,6 @@ def _sets(cells: np.ndarray, count: int, problem: Problem, seed: int) -> list[np
     return [np.isin(np.arange(len(problem.prices)), shuffled[first::count]) for first in range(count)]
 
 
-def _least_gain(problem: Problem) -> float:
-    """Trees die slowly, so in fewer years less is asked."""
-    if problem.goal == "foliage":
-        return _LEAST_FOLIAGE
-    return _LEAST_WOOD * min(problem.experiment.sections.years / _DOZEN, 1) ** 2
-
-
-def too_little(problem: Problem) -> str:
-    if problem.goal == "net-present-value":
-        return "no further spraying would pay"
-    unit = "of a year's foliage" if problem.goal == "foliage" else "m³ a hectare"
-    return f"no further spraying would save even {_least_gain(problem):.2g} {unit}"
-
-
-def _least(problem: Problem) -> np.ndarray:
-    """For an application on each cell. Whatever pays is worth it, and a value is net of the cost already."""
-    least, timber = _least_gain(problem) * problem.host_hectares, problem.usual_sections().timber
-    if problem.goal == "foliage" or timber is None:
-        return least
-    dearest = max(np.max(timber.price), np.max(timber.price + timber.sawlog_premium), 1e-9)
-    return np.minimum(least, problem.prices / dearest) * (problem.goal != "net-present-value")
-
-
 def first_ranking(problem: Problem, trials: Trials, credit: Credit) -> Ranking:
     sets = _sets(np.flatnonzero(problem.land.allowed > 0), _SCATTERS, problem, 0)
     worth = np.zeros((len(problem.doses), len(problem.prices)))
@@ -63,7 +39,7 @@ def first_ranking(problem: Problem, trials: Trials, credit: Credit) -> Ranking:
             sets, trials.gains([Blocks(one * 1.0, one * dose) for one in sets]) if sets else (), strict=True
         ):
             own += credit.shared_out(gains, chosen * 1.0)
-    return Ranking(problem, worth, _least(problem))
+    return Ranking(problem, worth, least_gains(problem))
 
 
 def _ranked_again(
