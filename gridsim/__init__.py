@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from gridsim.forecasting.hindcast import hindcast
     from gridsim.models.defining.define import define_model
     from gridsim.plots.report import report
+    from gridsim.prescribing.assess import assess
     from gridsim.prescribing.prescribe import prescribe
     from gridsim.scenario.scenario import Scenario
     from gridsim.stepping.simulation import Simulation
@@ -43,6 +44,7 @@ __all__ = [
     "Simulation",
     "State",
     "__version__",
+    "assess",
     "calibrate",
     "compare",
     "define_model",
@@ -68,6 +70,7 @@ _HOMES = {
     ),
     "Scenario": "scenario.scenario",
     "Simulation": "stepping.simulation",
+    "assess": "prescribing.assess",
     "calibrate": "analysis.calibration",
     "define_model": "models.defining.define",
     "equilibria": "analysis.equilibria",

@@ -77,6 +77,14 @@ def outbreak(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def county(tmp_path_factory):
+    """A forecast of 7 × 7 cells of 5 km, as a file, with an outbreak in the middle."""
+    from tests.prescribing.county import forecast_of
+
+    return forecast_of(tmp_path_factory.mktemp("county") / "forecast.nc")
+
+
+@pytest.fixture(scope="session")
 def client():
     """A real scheduler with two worker processes, on loopback."""
     import dask

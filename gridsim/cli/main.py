@@ -101,7 +101,7 @@ def _options(
 for _command in (
     *(running.run, previewing.check, running.scenarios, running.landscape, running.example),
     *(studying.rerun, studying.compare, studying.failures),
-    *(forecasting.forecast, forecasting.hindcast, prescribing.prescribe),
+    *(forecasting.forecast, forecasting.hindcast, prescribing.prescribe, prescribing.assess),
     *(showing.plot, showing.report, showing.export, exploring.explore),
     *(analysing.equilibria, analysing.sensitivity, analysing.calibrate, analysing.optimize, analysing.policy),
     *(checking.validate, checking.bench),

@@ -1,4 +1,4 @@
-"""The command that turns a forecast into a spray plan."""
+"""The commands that plan a summer's spraying, and say afterwards what it achieved."""
 
 import os
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import gridsim
+from gridsim.cli.forecasting import SurveyNames
 from gridsim.cli.options import (
     Address,
     Changes,
@@ -22,6 +23,8 @@ from gridsim.cli.options import (
 )
 
 _MAP = "FILE"
+_Years = Annotated[int, Option(help="The wood that is saved is counted after so many years.")]
+_Product = Annotated[str | None, Option(help="btk, tebufenozide, or one that the scenario declares.")]
 
 
 def _times_of(paths: list[Path]) -> dict[Path, int]:
@@ -34,13 +37,11 @@ def prescribe(
     dose: Annotated[
         float | None, Option(help="Applications on each block. By default the plan chooses 1, 2 or 3.")
     ] = None,
-    years: Annotated[int, Option(help="The wood that is saved is counted after so many years.")] = 12,
+    years: _Years = 12,
     goal: Annotated[
         str, Option(help="What to aim for: wood, net-present-value, foliage or cautious.")
     ] = "wood",
-    product: Annotated[
-        str | None, Option(help="btk, tebufenozide, or one that the scenario declares.")
-    ] = None,
+    product: _Product = None,
     exclude: Annotated[
         list[str] | None,
         Option(
@@ -84,3 +85,46 @@ def prescribe(
         print(line)
     if written := [path for path, time in _times_of(files).items() if time != before.get(path)]:
         say(f"Wrote {', '.join(map(str, written))}.")
+
+
+def assess(
+    forecast: Annotated[
+        Path, Argument(metavar="FORECAST.nc", help="The forecast of the autumn before the spraying.")
+    ],
+    surveys: SurveyNames,
+    sprayed: Annotated[
+        list[str],
+        Option(
+            metavar=_MAP,
+            help="Polygons of what was flown, or a plan. Repeat it for more, as in "
+            "'{cells=\"north.gpkg\", dose=2}'.",
+        ),
+    ],
+    dose: Annotated[float | None, Option(help="Applications that were made. 1 by default.")] = None,
+    product: _Product = None,
+    years: _Years = 12,
+    output: Annotated[Path | None, Option("--output", "-o", help="Keep the outcomes in this file.")] = None,
+    changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Address = None,
+    overwrite: Overwrite = False,
+    models: Models = None,
+) -> None:
+    """Say what last summer's spraying achieved, from its record and the survey after it."""
+    define_models(models)
+    found = gridsim.assess(
+        forecast,
+        survey_names(sprayed),
+        survey_names(surveys),
+        dose=dose,
+        product=product,
+        years=years,
+        settings=parse_changes(changes),
+        output=output,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+    )
+    print(found.attrs["summary"])
+    if output:
+        say(f"Wrote {output}.")

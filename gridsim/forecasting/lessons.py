@@ -104,20 +104,34 @@ class Correction:
             if sd := getattr(how, size):
                 self._change(simulator, crew, name, partial(_shaken, simulator, name, how, sd))
 
-    def apply(self, simulator: Simulator, crew: Crew, sightings: Sightings) -> np.ndarray:
-        """Returns each filter's log-likelihood. A surveyed variable is corrected too, for the record."""
-        grid, filters, seen = simulator.setup.grid, min(len(self.localisations), GROUP), {}
+    def surprise(self, simulator: Simulator, crew: Crew, sightings: Sightings) -> None:
+        """Give the members the flights and crashes that counts point to."""
+        filters = min(len(self.localisations), GROUP)
         for one, evidence in sightings:
-            seen[one.name] = replace(self.hidden.get(one.name, Hidden("linear")), scale=one.seen.scale)
             if (evidence.kinds == COUNT).all():
                 self._change(simulator, crew, one.name, partial(_surprised, simulator, filters, evidence))
+
+    def adjust(self, simulators: Sequence[Simulator], crew: Crew, sightings: Sightings) -> np.ndarray:
+        """The surveys saw the first. Any other has the same members with another past, and follows it."""
+        usual = Hidden("linear")
+        seen = {
+            one.name: replace(self.hidden.get(one.name, usual), scale=one.seen.scale) for one, _ in sightings
+        }
         tracked = seen | {name: how for name, how in self.hidden.items() if name not in seen}
-        names = list(tracked)
+        names, grid = list(tracked), simulators[0].setup.grid
         numbered = [(names.index(one.name), evidence) for one, evidence in sightings]
         observations = observations_of(grid, self.localisations, numbered, self.by_rank, self.nearby)
-        maps, fits = corrected(observations, list(tracked.values()), simulator.read(names, crew), crew)
-        simulator.write(names, maps, crew)
+        maps = [one.read(names, crew) for one in simulators]
+        whole = np.concatenate(maps) if maps[1:] else maps[0]
+        whole, fits = corrected(observations, list(tracked.values()) * len(maps), whole, crew)
+        for one, own in zip(simulators, np.split(whole, len(maps)), strict=True):
+            one.write(names, own, crew)
         return fits
+
+    def apply(self, simulator: Simulator, crew: Crew, sightings: Sightings) -> np.ndarray:
+        """Returns each filter's log-likelihood. A surveyed variable is corrected too, for the record."""
+        self.surprise(simulator, crew, sightings)
+        return self.adjust([simulator], crew, sightings)
 
 
 @dataclass(frozen=True)

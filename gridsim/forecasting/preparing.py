@@ -29,7 +29,7 @@ from gridsim.forecasting.prior import BUDWORM, Prior
 from gridsim.forecasting.stored_bank import BankState
 from gridsim.forecasting.surveys import Surveys, all_surveys, earlier_forecast
 from gridsim.models.parts import Observable
-from gridsim.observing.evidence import COUNTED, USUAL_BRANCHES, Counts, counts_of
+from gridsim.observing.evidence import COUNTED, USUAL_BRANCHES, Counts, plain_sighting
 from gridsim.observing.survey import Survey
 from gridsim.results.saved_state import HeldState
 from gridsim.scenario.ensemble_section import Output
@@ -94,18 +94,8 @@ class ForecastProblem:
 
     def sightings(self, year: int) -> Sightings:
         """For one filter with fixed parameters."""
-        pairs = (
-            (self.observable.observations[one.variable], one) for one in self.surveys if one.year == year
-        )
-        return [
-            (
-                kind,
-                counts_of(one, kind)
-                if self.counts == "whole" and one.variable in COUNTED
-                else kind.evidence(one),
-            )
-            for kind, one in pairs
-        ]
+        own = (one for one in self.surveys if one.year == year)
+        return [plain_sighting(one, self.observable.observations, self.counts == "whole") for one in own]
 
     def identity(self) -> Identity:
         read = hashlib.sha256(pickle.dumps([vars(survey) for survey in self.surveys])).hexdigest()[:16]
@@ -224,7 +214,7 @@ def _settled(experiment: Experiment, surveys: list[Survey], learns: bool) -> Exp
     return settled
 
 
-def _as_asked(observable: Observable, asked: Forecast, variable: str) -> Observable:
+def as_asked(observable: Observable, asked: Forecast, variable: str) -> Observable:
     own = observable.observations[variable]
     seen = replace(
         own.seen, error=asked.error or own.seen.error, detection=asked.detection or own.seen.detection
@@ -241,7 +231,7 @@ def prepare(experiment: Experiment, given: Surveys) -> ForecastProblem:
     assert model.observable is not None
     surveyed = (name for name in model.observable.seen if any(one.variable == name for one in surveys))
     variable = asked.variable or next(surveyed)
-    observable, last = _as_asked(model.observable, asked, variable), surveys[-1].year
+    observable, last = as_asked(model.observable, asked, variable), surveys[-1].year
     with naming(experiment.name):
         asked, prior, stored, past_forecasts, notices = beliefs_of(experiment, observable, asked, variable)
         settled = _settled(experiment, surveys, prior is not None)

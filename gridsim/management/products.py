@@ -12,6 +12,7 @@ class Product(Settings):
     larval_mortality: ShareCurve | None = setting(None, description="Points [applications, share killed].")
 
 
+NO_PRODUCT = "not named"  # in a table of blocks
 BUILT_IN: dict[str, dict[str, Any]] = {
     "btk": {"cost": 38.5, "larval_mortality": [[0.0, 0.0], [1.0, 0.55], [2.0, 0.78], [3.0, 0.87]]},
     "tebufenozide": {"cost": 134.0, "larval_mortality": [[0.0, 0.0], [1.0, 0.8], [2.0, 0.96], [3.0, 0.98]]},

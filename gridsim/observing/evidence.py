@@ -93,6 +93,16 @@ def _severity(survey: Survey, factors: np.ndarray) -> Evidence | None:
     )
 
 
+def plain_sighting(
+    survey: Survey, kinds: Mapping[str, Observation], counts_are_whole: bool
+) -> tuple[Observation, Evidence]:
+    """For one filter, which takes the model's own error."""
+    kind = kinds[survey.variable]
+    return kind, counts_of(
+        survey, kind
+    ) if counts_are_whole and survey.variable in COUNTED else kind.evidence(survey)
+
+
 def sightings_of(
     survey: Survey,
     kinds: Mapping[str, Observation],

@@ -9,13 +9,14 @@ import pandas as pd
 import shapely
 
 from gridsim.landscape.grid import KM
+from gridsim.management.products import NO_PRODUCT
 from gridsim.management.settings import Blocks
 from gridsim.management.spray_tables import HECTARES
 from gridsim.prescribing.drawing import cells_by_number
 from gridsim.prescribing.problem import Problem
 
 MOST_SETS = 16  # runs in which blocks are left out
-NO_PRODUCT = "not named"
+_PASSES = 4  # in which each block moves to the set that suits it best
 Place = tuple[str, Any]  # a name, and its polygon
 
 
@@ -38,9 +39,12 @@ def sets_of(problem: Problem, plan: Blocks, numbers: np.ndarray, reach: float) -
         for one in (grid.x[grid.columns], grid.y[grid.rows])
     )
     radii, sets = np.sqrt(np.bincount(numbers)[1:] * grid.cell_area / np.pi), np.full(count, MOST_SETS)
-    for block in np.argsort(-sizes, kind="stable"):
+    for block in np.tile(np.argsort(-sizes, kind="stable"), _PASSES):
         km = np.maximum(np.hypot(x - x[block], y - y[block]) - radii - radii[block], 0)
-        meddling = sizes / sizes[block] / (1 + km / reach) ** 2
+        meddling, sets[block] = (
+            (sizes / sizes[block] + sizes[block] / sizes) / (1 + km / reach) ** 2,
+            MOST_SETS,
+        )
         sets[block] = np.bincount(sets, meddling, MOST_SETS + 1)[:-1].argmin()
     return sets
 

@@ -7,6 +7,8 @@ from gridsim.landscape.grid import KM
 from gridsim.landscape.kernels import longest_flight
 from gridsim.prescribing.problem import Problem
 
+_AT_HOME = 1.0  # what spraying saves in its own cell, over what it saves in all others
+
 
 class Credit:
     """A cell's gain is shared among the sprayed cells by the moths that each would have sent there."""
@@ -19,8 +21,9 @@ class Credit:
         self._shape = tuple(fft.next_fast_len(2 * side, real=True) for side in grid.mask.shape)
         down, across = (np.minimum(np.arange(side), side - np.arange(side)) for side in self._shape)
         km = np.hypot(down[:, None] * grid.cell_height, across * grid.cell_width) / KM
-        # Moths fly again each year, so it has no end.
-        self._spectrum = fft.rfft2(np.exp(-km / self.typical_km) + 1e-9)
+        weights = np.exp(-km / self.typical_km) + 1e-9  # moths fly again each year, so it has no end
+        weights[0, 0] += _AT_HOME * weights.sum()
+        self._spectrum = fft.rfft2(weights)
 
     def _spread(self, values: np.ndarray) -> np.ndarray:
         (rows, columns), maps = self._grid.mask.shape, np.nan_to_num(self._grid.spread(values, float))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from gridsim.core.embedded import abbreviated
+from gridsim.core.embedded import abbreviated, is_data
 from gridsim.core.errors import InputError
 from gridsim.core.keys import plain
 from gridsim.core.settings import BufferedFile, MapFile, Zone, names_a_file
@@ -42,9 +42,11 @@ def _is_cell(given: Any) -> bool:
 
 
 def _zone(key: str, given: Any, grid: Grid, sources: Sources) -> Drawn:
-    is_file = isinstance(given, Path) or names_a_file(given)
+    is_file = isinstance(given, Path) or (names_a_file(given) and not isinstance(given, list | tuple))
     try:
-        zone = TypeAdapter(BufferedFile if is_file else Zone).validate_python(plain(given))
+        zone = TypeAdapter(BufferedFile if is_file else Zone).validate_python(
+            given if is_data(given) else plain(given)
+        )
     except ValidationError as error:
         causes = (f"{place}: {text}" if place else text for place, text in problems(error))
         raise InputError(f"{key}: {'; '.join(causes)}") from None
@@ -62,10 +64,15 @@ def _zone(key: str, given: Any, grid: Grid, sources: Sources) -> Drawn:
     return Drawn(key, sources.readings[key].name, shapes, zone.buffer or 0, plain(zone))
 
 
+def as_zones(given: Any) -> list[Any]:
+    """From one zone or a list of them. A list of cells is one zone."""
+    if isinstance(given, list | tuple) and not any(map(_is_cell, given)):
+        return list(given)
+    return [] if given is None else [given]
+
+
 def zones_of(key: str, given: Any, grid: Grid, sources: Sources) -> list[Drawn]:
-    """From one zone or a list of them."""
-    if not isinstance(given, list | tuple) or any(map(_is_cell, given)):
-        given = [] if given is None else [given]
+    given = as_zones(given)
     keys = [f"{key}[{number}]" for number in range(len(given))] if given[1:] else [key]
     return [_zone(own, one, grid, sources) for own, one in zip(keys, given, strict=False)]
 

@@ -32,6 +32,7 @@ class NewSections(TypedDict, total=False):
     initial: dict[str, Any]
     weather: Weather
     spraying: list[Spraying]
+    insecticide: Insecticide
     forestry: list[Forestry]
     timber: Timber | None
     ensemble: Ensemble

@@ -37,12 +37,12 @@ def trial(scenario, seed, years, members=None):
     return ((low <= real) & (real <= high)).mean(axis=1), errors
 
 
-def truth_from_the_prior(scenario, years, seed):
+def truth_from_the_prior(scenario, years, seed, insect="other"):
     """One member, in any phase of its own long run, with parameters drawn as a forecast draws its own."""
 
     scenario, random = gridsim.Scenario.load(scenario), np.random.default_rng(seed)
     experiment = Experiment(scenario)
-    prior = prior_for(experiment, experiment.model.observable, "auto", "other")
+    prior = prior_for(experiment, experiment.model.observable, "auto", insect)
     values = prior.values(prior.draws(16, 1000 + seed)[[random.integers(1, 16)]])
     settings = {key: float(own[0]) for key, own in values.items() if key not in OF_FILTER}
     settings["output"] = {"variables": [SHARE], "member_maps": 1}

@@ -1,6 +1,10 @@
 """What spraying saves, measured by ordinary runs that know nothing of the search."""
 
+import numpy as np
+import pandas as pd
+
 import gridsim
+from tests.forecasting.flights import BRANCHES, counted
 
 
 def sprayed(cells, year):
@@ -21,3 +25,24 @@ def saved_by(treated, untreated):
         for run in (treated, untreated)
     )
     return first - second
+
+
+def summer_after(forecast, tactic, kill_factor, seed, years=12, plots=3):
+    """One of a forecast's members is the truth. Its counts after that spraying, and the m³ really saved."""
+    random, btk = np.random.default_rng(seed), np.array([[0, 0], [1, 0.55], [2, 0.78], [3, 0.87]])
+    output = {"variables": ["wood_volume", "harvested_volume", "l2_density"], "member_maps": 100_000}
+    kills = {"insecticide.larval_mortality": (btk * [1, kill_factor]).clip(0, [3, 0.99]).tolist()}
+    treated, untreated = (
+        gridsim.run(
+            forecast, years=years, seed=7000 + seed, settings=kills | {"spraying": one, "output": output}
+        )
+        for one in ([tactic], [])
+    )
+    member = random.integers(treated.sizes["realization"])
+    densities = treated["l2_density_map"].values[1, member]
+    rows, columns = np.tile(np.nonzero(np.isfinite(densities)), plots)
+    survey = pd.DataFrame(
+        {"year": int(treated["year"][1]), "row": rows, "column": columns, "branches": BRANCHES}
+    )
+    survey = survey.assign(plot=np.arange(len(rows)), l2_density=counted(densities[rows, columns], 1, random))
+    return survey, saved_by(treated, untreated)[member]

@@ -35,7 +35,7 @@ def test_it_is_near_the_best_of_all_plans_and_saves_what_it_says(outbreak, few_w
     assert plan.attrs["plan_saved"] == pytest.approx(saved.mean(), abs=4 * saved.std() / len(saved) ** 0.5)
     np.testing.assert_allclose(ours["total_spraying_cost"], plan.attrs["plan_cost"], rtol=1e-4)
     blocks = pd.DataFrame(json.loads(plan.attrs["plan_blocks"]))
-    for total in (plan["saved_volume"].sum(), blocks["saved_m3"].sum()):
+    for total in (plan["saved_volume"].sum(), blocks["saved_m3"].sum() + plan.attrs["plan_saved_jointly"]):
         assert float(total) == pytest.approx(plan.attrs["plan_saved"], rel=1e-3)
     assert blocks["cost"].sum() == pytest.approx(plan.attrs["plan_cost"])
 
@@ -98,12 +98,13 @@ def test_names_stay_text_and_the_brief_fits_a_laptop_a_phone_and_one_page(outbre
     plan = prescribe(outbreak, 9, output="blocks.nc")
     blocks = geopandas.read_file("blocks.gpkg")
     assert NASTY in blocks["region"].tolist()
-    assert blocks.area.sum() == pytest.approx(625e6 * int((plan["treated_share"] > 0).sum()))
+    assert blocks.area.sum() == pytest.approx(625e6 * float(plan["treated_share"].sum()))
     blocks.assign(name="=1+1 <b>Été")[["name", "geometry"]].to_file("names.gpkg")
-    prescribe(outbreak, 9, names="names.gpkg", output="named.nc").close()
+    limits = {"exclude": [[[0, 3]], "south"], "area": 3000, "smallest_block": 10}
+    prescribe(outbreak, 9, names="names.gpkg", output="named.nc", **limits).close()
     tab = browser.new_context(offline=True).new_page()
     tab.goto(Path("named.html").resolve().as_uri())
     words = tab.locator("body").inner_text()
-    assert all(part in words for part in (NASTY, "=1+1 <b>Été", "not field advice"))
+    assert all(part in words for part in (NASTY, "=1+1 <b>Été", "not field advice", "the south of the map"))
     assert tab.evaluate("window.hacked") is None and tab.pdf(format="Letter").count(b"/Type /Page\n") == 1
     assert_fits_the_screen(tab)

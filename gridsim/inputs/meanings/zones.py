@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from gridsim.core.errors import InputError
-from gridsim.core.notes import fact, guess
-from gridsim.core.settings import BufferedFile, MapFile
+from gridsim.core.notes import fact, first_few, guess
+from gridsim.core.settings import BufferedFile, MapFile, tidy
 from gridsim.inputs.formats.rasters import Raster
 from gridsim.inputs.formats.rule import FORMS, TABLE, Purpose, years_of_rows, years_or_dates
 from gridsim.inputs.formats.tables import Table, words_of
@@ -16,6 +16,7 @@ from gridsim.inputs.meanings.maps import on_cells
 from gridsim.inputs.placing.layers import Layer, flagged_rows, flags_of, open_layer, some_of, table_of
 from gridsim.inputs.placing.places import Places, usual_for
 from gridsim.landscape.grid import Cover, Grid, ZoneByYear
+from gridsim.management.products import NO_PRODUCT
 from gridsim.management.settings import Spraying, Treatment
 from gridsim.weather.record import year_ranges
 
@@ -138,6 +139,22 @@ def _cover(layer: Layer, source: MapFile, grid: Grid, treatment: Treatment) -> C
     return Cover(_snapped(share_of(outlines, grid)), outlines if isinstance(treatment, Spraying) else None)
 
 
+def _note_other_treatments(table: Table, tactic: Spraying) -> None:
+    """As a plan's own blocks have them. An entry has one dose and one product."""
+    for key, names in (("dose", ("applications", "dose")), ("product", ("product",))):
+        own = getattr(tactic, key)
+        for column in filter(None, map(table.find, names)):
+            values = set(
+                table.numbers(column).tolist() if table.is_numeric(column) else map(tidy, table.text(column))
+            )
+            if values - {own or tidy(NO_PRODUCT)}:
+                guess(
+                    f'column "{column}" gives {first_few(table.distinct(column))}, but all is sprayed with '
+                    f"{key} = {own or 'none'}. Set {key}, with an entry for each value: "
+                    f"where = {{{column} = …}}."
+                )
+
+
 def read_treated(
     paths: list[Path], source: MapFile, grid: Grid, treatment: Treatment, is_dated: bool
 ) -> Cover | ZoneByYear:
@@ -149,6 +166,8 @@ def read_treated(
             and (years := _own_years(table_of(layer), treatment, is_dated)) is not None
         ):
             parts = {year: some_of(layer, years == year) for year in np.unique(years).tolist()}
+        if isinstance(layer, Polygons) and isinstance(treatment, Spraying):
+            _note_other_treatments(layer.table, treatment)
         covers = {year: _cover(part, source, grid, treatment) for year, part in parts.items()}
     shares = np.concatenate([one.shares for one in covers.values()])
     if treatment.acts_on_shares:
