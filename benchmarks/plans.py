@@ -122,11 +122,11 @@ def assessed(folder: Path, _: Path) -> Iterator[Row]:
 
 
 def blocks(folder: Path, _: Path) -> Iterator[Row]:
-    """The tutorial's blocks, left out several at a time, against each left out alone."""
+    """The tutorial's blocks, left out in only 16 runs, against each left out alone."""
     counts, tables = Path(gridsim.__file__).parent / "cli" / "simulated-counts.xlsx", []
     forecast = gridsim.forecast("new-brunswick-early-intervention", counts, ahead=1)
     for sets in (16, 1000):
-        with mock.patch("gridsim.prescribing.blocks.MOST_SETS", sets):
+        with mock.patch("gridsim.prescribing.blocks.most_sets", return_value=sets):
             plan = gridsim.prescribe(forecast, dollars=1.5e7, dose=1, product="tebufenozide")
         numbers = plan["block"].values[plan["block"].values > 0].astype(int)
         firsts = np.sort(np.unique(numbers, return_index=True)[1])

@@ -55,10 +55,17 @@ def province(full: bool) -> Grid:
     return Grid(cropped, float(west), float(north), CELL_WIDTH, CELL_HEIGHT, CRS)
 
 
-def province_on(width: float, height: float) -> Grid:
-    """The cells of any size whose centres lie in the outline, which is kept as a mask of 250 m."""
+def outline() -> Grid:
+    """As a mask of 250 m."""
     with np.load(Path(__file__).with_suffix(".npz")) as stored:
-        fine, (west, north, side) = stored["mask"], stored["place"]
+        west, north, side = stored["place"].tolist()
+        return Grid(stored["mask"], west, north, side, side, CRS)
+
+
+def province_on(width: float, height: float) -> Grid:
+    """The cells of any size whose centres lie in the outline."""
+    drawn = outline()
+    fine, west, north, side = drawn.mask, drawn.west, drawn.north, drawn.cell_width
     shape = math.ceil(fine.shape[0] * side / height), math.ceil(fine.shape[1] * side / width)
     if math.prod(shape) > limits.CELLS:
         raise InputError(

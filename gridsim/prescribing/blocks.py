@@ -15,7 +15,6 @@ from gridsim.management.spray_tables import HECTARES
 from gridsim.prescribing.drawing import cells_by_number
 from gridsim.prescribing.problem import Problem
 
-MOST_SETS = 16  # runs in which blocks are left out
 _PASSES = 4  # in which each block moves to the set that suits it best
 Place = tuple[str, Any]  # a name, and its polygon
 
@@ -25,12 +24,17 @@ def interval(outcomes: np.ndarray) -> np.ndarray:
     return np.quantile(outcomes, [0.05, 0.95], axis=-1, method="weibull")
 
 
+def most_sets(cells: int) -> int:
+    """Runs in which blocks are left out. On large landscapes they cost more, and blocks lie far apart."""
+    return int(np.clip(240_000 // cells, 16, 48))
+
+
 def sets_of(problem: Problem, plan: Blocks, numbers: np.ndarray, reach: float) -> np.ndarray:
     """For each block, the run in which it is left out. Blocks share a run if they are far apart and alike in
     size, so that neither is credited with the other's wood. `reach` is a typical flight, in km.
     """
     grid, count = problem.experiment.grid, int(numbers.max())
-    if count <= MOST_SETS:
+    if count <= (most := most_sets(grid.cells)):
         return np.arange(count)
     moths = plan.shares * (problem.moths + 1e-3 * problem.moths.mean() + 1e-30)
     sizes = np.bincount(numbers, moths)[1:]
@@ -38,14 +42,14 @@ def sets_of(problem: Problem, plan: Blocks, numbers: np.ndarray, reach: float) -
         np.bincount(numbers, moths * one)[1:] / sizes / KM
         for one in (grid.x[grid.columns], grid.y[grid.rows])
     )
-    radii, sets = np.sqrt(np.bincount(numbers)[1:] * grid.cell_area / np.pi), np.full(count, MOST_SETS)
+    radii, sets = np.sqrt(np.bincount(numbers)[1:] * grid.cell_area / np.pi), np.full(count, most)
     for block in np.tile(np.argsort(-sizes, kind="stable"), _PASSES):
         km = np.maximum(np.hypot(x - x[block], y - y[block]) - radii - radii[block], 0)
         meddling, sets[block] = (
             (sizes / sizes[block] + sizes[block] / sizes) / (1 + km / reach) ** 2,
-            MOST_SETS,
+            most,
         )
-        sets[block] = np.bincount(sets, meddling, MOST_SETS + 1)[:-1].argmin()
+        sets[block] = np.bincount(sets, meddling, most + 1)[:-1].argmin()
     return sets
 
 

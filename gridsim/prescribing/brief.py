@@ -14,6 +14,7 @@ from gridsim.core.formatting import chance_in_words, estimate, in_figures
 from gridsim.management.products import ORIGINS
 from gridsim.plots.pages import picture_of, rendered
 from gridsim.prescribing import words
+from gridsim.prescribing.blocks import most_sets
 from gridsim.prescribing.land import Land
 from gridsim.prescribing.pictures import curves_of, map_of
 from gridsim.results.likeness import illustrative
@@ -87,6 +88,7 @@ def write_brief(result: xr.Dataset, table: pd.DataFrame, land: Land, shapes: np.
         paying=words.paying(plan),
         blocks=list(map(_row, table[:_LISTED].to_dict("records"))),
         count=len(table),
+        is_estimated=len(table) > most_sets(land.grid.cells),
         jointly=jointly if len(table) > 1 else "0",
         limits=" ".join(_limits(json.loads(plan["plan_constraints"]), land)),
         members=result.sizes["realization"],

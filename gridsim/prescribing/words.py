@@ -32,7 +32,7 @@ def paying(plan: Mapping[str, Any]) -> str:
     budget, most = plan["plan_paying_dollars"], plan["plan_most_dollars"]
     if not budget:
         land = " beyond the land that must be sprayed" if plan["plan_required_km2"] else ""
-        return f"At the scenario's prices no budget pays{land}, however small."
+        return f"At the scenario's prices no budget{land} pays on average, down to that of one block."
     about = f"about ${in_figures(budget, 2)}"
     if budget >= 0.97 * most:
         return f"At the scenario's prices it pays to spend {about}, which buys all that is worth spraying."

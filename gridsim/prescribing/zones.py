@@ -14,8 +14,9 @@ from gridsim.core.keys import plain
 from gridsim.core.settings import BufferedFile, MapFile, Zone, names_a_file
 from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.sources import Sources
-from gridsim.inputs.meanings.outlines import read_coast, read_outlines
+from gridsim.inputs.meanings.outlines import outline_of, read_coast, read_outlines
 from gridsim.inputs.placing.cutting import boxes_of, reach_landscape
+from gridsim.landscape import new_brunswick
 from gridsim.landscape.grid import Grid
 from gridsim.scenario.problems import problems
 
@@ -80,6 +81,6 @@ def zones_of(key: str, given: Any, grid: Grid, sources: Sources) -> list[Drawn]:
 def coast_of(experiment: Experiment) -> np.ndarray | None:
     landscape = experiment.given.landscape
     if not isinstance(landscape.grid, MapFile):
-        return None
+        return outline_of(new_brunswick.outline()) if landscape.grid == "new-brunswick-full" else None
     with Sources({}).reading("landscape.grid", landscape.grid.file) as paths:  # its guesses were told already
         return read_coast(paths, landscape, experiment.grid)

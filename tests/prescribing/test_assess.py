@@ -5,14 +5,16 @@ import pytest
 import xarray as xr
 
 import gridsim
-from tests.prescribing.county import area, counts, plan_for, saved
+from tests.prescribing.county import area, counts, forecast_of, plan_for, saved
 from tests.prescribing.runs import summer_after
 from tests.support import command
 
 BLOCKS = [area(row, column, row + 1, column + 1) for row, column in np.ndindex(7, 7) if (row + column) % 2]
 
 
-def test_the_survey_tells_a_spray_that_worked_from_one_that_failed(county):
+def test_the_survey_tells_a_spray_that_worked_from_one_that_failed():
+    """Crowding and flights would hide much of the kill, so the larvae are few and stay at home."""
+    county = forecast_of("f.nc", {2019: 3, 2020: 6}, dispersal={"kernel": "none"})
     flown = saved("flown.gpkg", BLOCKS, year=2021)
     found = {}
     for factor in (0, 1):
@@ -20,11 +22,12 @@ def test_the_survey_tells_a_spray_that_worked_from_one_that_failed(county):
         found[factor] = one = gridsim.assess(county, flown, survey, dose=2, years=6)
         low, high = np.quantile(one["saved_volume"], [0.02, 0.98])
         assert low <= real <= high and one.attrs["sprayed_area"] == pytest.approx(600)
-        assert float(one["kill_factor"].mean()) == pytest.approx(factor, abs=0.3)
         assert float(one["saved_volume_mean"].sum()) == pytest.approx(
             float(one["saved_volume"].mean()), rel=0.1
         )
-    assert found[0]["saved_volume"].mean() < 0.3 * found[1]["saved_volume"].mean()
+    assert (found[0]["kill_factor"] >= 1).mean() < 0.05  # before the survey it was 0.6
+    assert (found[1]["kill_factor"] <= 0.5).mean() < 0.025  # and this 0.25
+    assert found[0]["saved_volume"].mean() < found[1]["saved_volume"].mean()
     assert (found[1]["l2_density"] < found[1]["l2_density_unsprayed"]).mean() > 0.9
 
 

@@ -168,7 +168,11 @@ def test_where_no_budget_pays_the_brief_says_so(county):
     plan = plan_for(county, settings={"timber.price": 1}, output="a.nc")
     assert plan.attrs["plan_paying_dollars"] == 0 and (plan["value_by_budget"] < 0).all()
     page = Path("a.html").read_text("utf-8")
-    assert "no budget pays" in page and "over 99%" in page and "no survey plots are paid from it" in page
+    assert (
+        "no budget pays on average" in page
+        and "over 99%" in page
+        and "no survey plots are paid from it" in page
+    )
     assert f"{plan.attrs['plan_saved']:,.0f} m³" not in page
 
 

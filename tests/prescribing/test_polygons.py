@@ -8,10 +8,14 @@ import pytest
 import shapely
 
 import gridsim
+from gridsim.experiments.experiment import Experiment
+from gridsim.landscape import new_brunswick
 from gridsim.prescribing.drawing import outlines, pieces_of
+from gridsim.prescribing.land import Land
 from gridsim.prescribing.problem import problem_from
 from gridsim.prescribing.ranking import Ranking
 from gridsim.prescribing.request import Request
+from gridsim.prescribing.zones import coast_of
 from tests.inputs.support import tiff
 from tests.prescribing.county import (
     CELL,
@@ -232,7 +236,7 @@ def test_a_small_stand_grows_to_the_smallest_block(county):
 @pytest.mark.parametrize("sets", [16, 3])
 def test_a_blocks_gain_is_what_the_plan_loses_without_it(county, sets, monkeypatch):
     """One sliver lies in a cell beside the large block. With three sets, blocks are left out together."""
-    monkeypatch.setattr("gridsim.prescribing.blocks.MOST_SETS", sets)
+    monkeypatch.setattr("gridsim.prescribing.blocks.most_sets", lambda _: sets)
     stands = [
         area(2, 2, 5, 5),
         area(1.1, 3.1, 1.15, 3.15),
@@ -267,3 +271,15 @@ def test_each_block_has_a_name_of_its_own(county):
     table = table_of(plan_for(county, dollars=4.00002 * CELL, include=stands, names=names, product="btk"))
     assert sorted(name.rstrip("1234") for name in table["name"]) == ["Block ", "East", *["West, block "] * 2]
     assert table["name"].is_unique and set(table["product"]) == {"btk"}
+
+
+def test_the_built_in_province_has_its_outline_too():
+    scenario = {
+        "landscape": {"grid": "new-brunswick-full", "cell_width": 25},
+        "model": {"name": "natural-enemies"},
+    }
+    experiment = Experiment(gridsim.Scenario(scenario))
+    land = Land(experiment.grid, [], [], coast_of(experiment), np.ones(experiment.grid.cells, bool))
+    fine = new_brunswick.outline()
+    under = experiment.grid.cells_at(fine.x[fine.columns], fine.y[fine.rows])
+    np.testing.assert_allclose(land.allowed, np.bincount(under[under >= 0]) / 100**2, atol=1e-6)

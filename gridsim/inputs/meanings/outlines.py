@@ -100,6 +100,11 @@ def read_outlines(paths: list[Path], source: BufferedFile, grid: Grid) -> np.nda
         )
 
 
+def outline_of(fine: Grid) -> np.ndarray:
+    corner, pixel = np.array([fine.west, fine.north]), np.array([fine.cell_width, -fine.cell_height])
+    return shapely.transform(_patches(fine.mask), lambda corners: corner + corners * pixel)
+
+
 def read_coast(paths: list[Path], landscape: Landscape, grid: Grid) -> np.ndarray | None:
     """The landscape as its file draws it, if that is finer than its cells."""
     with landscape_layer(paths, landscape) as (layer, source):
