@@ -119,7 +119,7 @@ def test_points_as_text_in_a_map_and_a_zone(shape):
     texts = [shape.format(x=x, y=y, east=east, north=north) for x, y, east, north in places]
     np.testing.assert_allclose(fir_share(csv("geom,fir_share", texts, SHARES)), SHARES.ravel())
     zone = setup_of(spraying=[{"cells": csv("WKT", texts[1:3])}], **FIELD).sections.spraying[0].cells
-    assert zone.tolist() == [0, 1, 1, 0, 0, 0]
+    assert zone.shares.tolist() == [0, 1, 1, 0, 0, 0]
 
 
 def test_polygons_as_text_and_text_that_is_cut_short():

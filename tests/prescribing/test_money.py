@@ -235,6 +235,7 @@ def test_cautious_guards_against_the_rare_outbreak(two_sides):
 
 
 def test_trials_agree_in_both_layouts(county, monkeypatch):
+    monkeypatch.setattr("gridsim.prescribing.trials._LANE_CELLS", 1)  # one weather for each member
     plans = [plan_for(county, dose=None)]
     monkeypatch.setattr("gridsim.engine.layout._LARGE_MEMBER_NS", 0)
     plans.append(plan_for(county, dose=None))
