@@ -17,10 +17,8 @@ from scipy.special import softmax
 from gridsim.core.errors import InputError
 from gridsim.core.formatting import estimate, in_figures
 from gridsim.core.keys import plain
-from gridsim.core.netcdf import NETCDF_LOCK, is_netcdf
+from gridsim.core.netcdf import NETCDF_LOCK
 from gridsim.core.notes import warn
-from gridsim.core.opening import attribute_of
-from gridsim.core.settings import tidy
 from gridsim.engine.layout import Layout
 from gridsim.engine.setup import Wanted
 from gridsim.ensemble.job import Job, job_for
@@ -33,6 +31,7 @@ from gridsim.forecasting.preparing import as_asked, read_for
 from gridsim.forecasting.surveys import Surveys
 from gridsim.observing.evidence import plain_sighting
 from gridsim.prescribing.blocks import interval
+from gridsim.prescribing.flown import as_recorded, assumed_of, entry_for
 from gridsim.prescribing.hindsight import FIRST_WEIGHTS, HARVESTED, KILL_FACTORS, Effect, Hindsight
 from gridsim.prescribing.request import as_file, last_survey_and_record, without_policy
 from gridsim.prescribing.zones import as_zones
@@ -43,16 +42,6 @@ from gridsim.weather.record import year_ranges
 
 _LEAST_MEMBERS, _OUTCOMES = 128, 1000
 _NEW_WEATHER = 1_000_000  # added to a replicate
-
-
-def _tactic(given: Any, summer: int, dose: float | None, product: str | None) -> dict[str, Any]:
-    """A map's own years still choose its features."""
-    is_path = isinstance(given, str | os.PathLike) and os.path.isfile(given)
-    if is_path and is_netcdf(Path(given)) and attribute_of(Path(given), "plan_year"):
-        return {"file": given, "dose": dose, "product": product}
-    is_tactic = isinstance(given, dict) and "cells" in map(tidy, given)
-    own = given if is_tactic else {"cells": given}
-    return {"dose": dose, "product": product} | ({} if "year" in own else {"last_year": summer}) | own
 
 
 def _evidence(experiment: Experiment, given: Surveys, sources: Sources) -> tuple[Correction, Sightings]:
@@ -194,19 +183,19 @@ def assess(
     ):
         path = as_file(forecast, Path(folder))
         summer = last_survey_and_record(path)[0] + 1
-        tactics = [plain(_tactic(one, summer, dose, product)) for one in as_zones(sprayed)]
+        tactics = [plain(entry_for(one, summer, dose, product)) for one in as_zones(sprayed)]
         changes = {
             "years": years,
             "spraying": tactics,
             "insecticide.budget": None,
             "insecticide.budget_dollars": None,
         }
-        experiment = Experiment(
-            without_policy(path).with_settings(changes).with_settings(dict(settings or {}))
-        )
+        scenario = without_policy(path).with_settings(changes).with_settings(dict(settings or {}))
+        tactics = list(as_recorded(Experiment(scenario)))
+        experiment = Experiment(scenario.with_settings({"spraying": tactics}))
         experiment.rehearse()
         evidence = _evidence(experiment, surveys, sources := Sources({}))
-        warn(*(notices := [*experiment.notices, *sources.notices()]))
+        warn(*(notices := [*experiment.notices, *assumed_of(tactics), *sources.notices()]))
         readings = (experiment.readings | sources.readings).values()
         recorded = {
             "settings": tomli_w.dumps(experiment.settings),

@@ -17,8 +17,12 @@ _FEW_SHAPES = 4  # in a cell that is cut out at once
 _POINTS_A_SIDE = 6
 
 
-def _shapes(grid: Grid, zones: Sequence[Drawn], least: float = 0) -> Shapes:
-    return Shapes(grid, *((one.shapes, max(one.buffer, least)) for one in zones))
+def _shapes(grid: Grid, zones: Sequence[Drawn]) -> Shapes:
+    return Shapes(grid, *((one.shapes, one.buffer) for one in zones))
+
+
+def _kept_off(grid: Grid, zones: Sequence[Drawn]) -> Shapes:
+    return Shapes(grid, *((np.r_[one.shapes, one.unbent], max(one.buffer, _CLEARANCE)) for one in zones))
 
 
 def _clash(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -39,10 +43,8 @@ class Land:
         has_hosts: np.ndarray,
     ) -> None:
         self.grid, self.excluded, self.included, self._has_hosts = grid, excluded, included, has_hosts
-        self._out, self._inside = (
-            _shapes(grid, excluded, _CLEARANCE),
-            None if coast is None else Shapes(grid, (coast, 0)),
-        )
+        self._out = _kept_off(grid, excluded)
+        self._inside = None if coast is None else Shapes(grid, (coast, 0))
         self.free, self.must = boxes_of(grid).copy(), _shapes(grid, included).within(np.arange(grid.cells))
         self.allowed, self.required = np.ones(grid.cells), share_of(self.must, grid)
         self.pairs = _pairs(grid)  # of cells that share a side
@@ -50,12 +52,19 @@ class Land:
         counts, is_cut = self._out.counts, self._out.whole | (self._out.counts > 0) | ~has_hosts
         if self._inside:
             counts, is_cut = counts + self._inside.counts, is_cut | ~self._inside.whole
-        self._is_rough, wanted = is_cut | (self.required > 0), self.required.sum()
+        self._is_rough, self.beyond_coast = is_cut | (self.required > 0), self._included_offshore()
         self._refuse_clashes()
         is_intricate = (counts > _FEW_SHAPES) & ~self._out.whole & has_hosts & (self.required == 0)
         self._estimate(np.flatnonzero(is_intricate))
         self.settle(~is_intricate)
-        self.beyond_coast = (wanted - self.required.sum()) * grid.cell_area  # km² of included land
+
+    def _included_offshore(self) -> float:
+        """In km²."""
+        if self._inside is None:
+            return 0.0
+        cells = np.flatnonzero(self.required)
+        outside = shapely.difference(self.must[cells], self._inside.within(cells))
+        return float(shapely.area(outside).sum()) / KM**2
 
     def _estimate(self, cells: np.ndarray) -> None:
         if cells.size:

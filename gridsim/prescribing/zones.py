@@ -1,7 +1,7 @@
 """The zones that a plan is told to keep off or to spray, read as shapes."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ class Drawn:
     shapes: np.ndarray
     buffer: float  # metres
     given: Any  # as plain settings
+    unbent: np.ndarray = field(default_factory=lambda: np.empty(0, object))  # shapes as a GIS projects them
 
     @property
     def shown(self) -> Any:
@@ -56,13 +57,13 @@ def _zone(key: str, given: Any, grid: Grid, sources: Sources) -> Drawn:
         name = f"the {zone} of the map" if isinstance(zone, str) else f"{cells.sum():,} of the cells"
         return Drawn(key, name, boxes_of(grid)[cells], 0, plain(zone))
     with sources.reading_outline(key, zone) as paths:
-        shapes = read_outlines(paths, zone, grid)
+        shapes, unbent = read_outlines(paths, zone, grid)
         if not reach_landscape(shapes, zone.buffer or 0, grid):
             raise InputError(
                 f"{key}: {zone.file} touches no cell of the landscape. If its projection is wrong, set crs. "
                 "If it lies elsewhere, leave it out."
             )
-    return Drawn(key, sources.readings[key].name, shapes, zone.buffer or 0, plain(zone))
+    return Drawn(key, sources.readings[key].name, shapes, zone.buffer or 0, plain(zone), unbent)
 
 
 def as_zones(given: Any) -> list[Any]:

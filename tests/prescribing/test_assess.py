@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import gridsim
-from tests.prescribing.county import area, counts, forecast_of, plan_for, saved
+from tests.prescribing.county import CELL, area, counts, forecast_of, plan_for, saved
 from tests.prescribing.runs import summer_after
 from tests.support import command
 
@@ -42,8 +42,24 @@ def test_the_command_takes_a_plan_or_several_records_and_only_that_summer_counts
     assert xr.load_dataset("a.nc").sizes["outcome"] == 1000
 
 
+def test_each_block_has_the_applications_and_product_of_its_record_unless_others_are_given(county):
+    blocks = [area(row, 0, row + 1, 1) for row in range(4)]
+    products = ["Btk", "tebufenozide", "Btk", "Btk"]
+    saved("flown.gpkg", blocks, year=[2021, 2021, 2021, 2005], applications=[2, 1, 1, 3], product=products)
+
+    def told(record="flown.gpkg", **options):
+        return gridsim.assess(county, record, counts({2021: 30}), years=1, **options).attrs
+
+    assert told()["spraying_cost"] == pytest.approx(CELL * (3 + 134 / 38.5), rel=1e-5)
+    given = told(dose=1, product="btk")
+    assert given["spraying_cost"] == pytest.approx(3 * CELL, rel=1e-5)
+    assert "all is sprayed with dose = 1" in given["assumptions"]
+    assert "so one is assumed" in told(saved("bare.gpkg", blocks))["assumptions"]
+
+
 def test_a_record_or_a_survey_of_another_year_is_refused(county):
-    with pytest.raises(gridsim.InputError, match="no spraying of 2021"):
-        gridsim.assess(county, saved("old.gpkg", BLOCKS, year=2020), counts({2021: 30}), years=1)
+    for year in (2005, 2020, 2022):
+        with pytest.raises(gridsim.InputError, match="no spraying of 2021"):
+            gridsim.assess(county, saved("old.gpkg", BLOCKS, year=year), counts({2021: 30}), years=1)
     with pytest.raises(gridsim.InputError, match="none is of 2021"):
         gridsim.assess(county, saved("new.gpkg", BLOCKS), counts({2022: 30}))

@@ -158,6 +158,24 @@ def test_a_park_is_cut_out_exactly_from_polygons_and_from_pixels(county):
         assert plan.attrs["plan_unspent"] == "all the land that may be sprayed is in the plan"
 
 
+def test_long_sides_in_degrees_are_kept_off_whether_they_bend_or_stay_straight(county):
+    geopandas = pytest.importorskip("geopandas")
+    west, south, east, north = (
+        geopandas.GeoSeries([area(2.3, 0.6, 4.4, 6.4)], crs=CRS).to_crs(4326).total_bounds
+    )
+    park = geopandas.GeoSeries([shapely.box(west, south, east, north)], crs=4326)
+    park.to_file("park.gpkg")
+    geopandas.GeoSeries([shapely.box(west, south - 0.02, east, south)], crs=4326).to_file("beside.gpkg")
+    plan, _, shapes = drawn_for(
+        county, dollars=1e8, exclude="park.gpkg", include="beside.gpkg", settings={"timber.price": 1e4}
+    )
+    straight, bent = park.to_crs(CRS)[0], park.segmentize(1e-4).to_crs(CRS)[0]
+    assert (straight ^ bent).area > 1e5
+    assert not shapely.intersects(shapes, straight | bent).any()
+    assert (shapely.union_all(shapes) ^ (LAND - straight - bent)).area < 2e3
+    assert "outside the landscape" not in plan.attrs["assumptions"]
+
+
 def test_blocks_end_at_the_landscapes_own_outline():
     coast = shapely.Polygon([at(0, 0), at(0, 7), at(7, 7), at(5.5, 3), at(7, 0)])
     landscape = {"grid": saved("coast.gpkg", [coast]), "cell_width": 5, "cell_height": 5}

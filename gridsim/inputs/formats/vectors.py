@@ -51,12 +51,12 @@ def vector_format(path: Path) -> str | None:
     )
 
 
-def shapes_moved(shapes: np.ndarray, crs: Any, to: Any) -> np.ndarray:
+def shapes_moved(shapes: np.ndarray, crs: Any, to: Any, longest: float = _LONGEST_SIDE) -> np.ndarray:
     import shapely
 
     if (way := transformer(crs, to)) is None:
         return shapes
-    bent = shapely.segmentize(shapes, _LONGEST_SIDE / unit_of(crs))
+    bent = shapely.segmentize(shapes, longest / unit_of(crs))
     return shapely.transform(bent, lambda xy: np.column_stack(way.transform(*xy.T)))
 
 
@@ -68,10 +68,12 @@ class Polygons:
     table: Table  # a row for each shape
     crs: Any
 
-    def moved(self, crs: Any) -> np.ndarray:
-        return shapes_moved(self.shapes, self.crs, crs)
+    def moved(self, crs: Any, longest: float = _LONGEST_SIDE) -> np.ndarray:
+        return shapes_moved(self.shapes, self.crs, crs, longest)
 
-    def near(self, grid: Grid, bounds: Bounds | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def near(
+        self, grid: Grid, bounds: Bounds | None = None, longest: float = _LONGEST_SIDE
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The shapes over the grid or these bounds, in its projection, and their numbers."""
         import shapely
 
@@ -80,7 +82,7 @@ class Polygons:
         turns = (-360, 0, 360) if self.crs.is_geographic else (0,)
         across = np.any([(left + turn <= east) & (right + turn >= west) for turn in turns], axis=0)
         numbers = np.flatnonzero(across & (bottom <= north) & (top >= south))
-        shapes = replace(self, shapes=self.shapes[numbers]).moved(grid.crs)
+        shapes = replace(self, shapes=self.shapes[numbers]).moved(grid.crs, longest)
         if not np.isfinite(shapely.bounds(shapes)).all():
             raise InputError(
                 f"{self.table.path}: a polygon reaches past the landscape's projection. Clip it."

@@ -25,6 +25,9 @@ _LIMIT = Purpose(
     "a limit on spraying", {**ZONE.keys, "buffer": FORMS}, ZONE.as_is, ZONE.idle, is_outline=True
 )
 _ROWS_AT_ONCE = 256
+_FINE_SIDE = 500.0  # metres: so short a side bends by under a centimetre in another projection
+_STRAIGHT_SIDE = 100_000.0  # metres: nobody takes a longer one to stay straight
+_NO_SHAPES = np.empty(0, object)
 
 
 def _around(grid: Grid, metres: float) -> tuple[float, float, float, float]:
@@ -57,7 +60,7 @@ def _of_raster(raster: Raster, source: MapFile, grid: Grid, metres: float) -> np
     down, across = _between(raster.y_edges, south, north), _between(raster.x_edges - turn, west, east)
     check_size(source.file, size := (down.stop - down.start) * (across.stop - across.start))
     if not size:
-        return np.empty(0, object)
+        return _NO_SHAPES
     strips = (
         slice(top, min(top + _ROWS_AT_ONCE, down.stop)) for top in range(down.start, down.stop, _ROWS_AT_ONCE)
     )
@@ -67,7 +70,7 @@ def _of_raster(raster: Raster, source: MapFile, grid: Grid, metres: float) -> np
         columns, rows = corners.astype(int).T
         return np.column_stack([raster.x_edges[across.start + columns], raster.y_edges[down.start + rows]])
 
-    return shapes_moved(shapely.transform(_patches(flags), placed), raster.crs, grid.crs)
+    return shapes_moved(shapely.transform(_patches(flags), placed), raster.crs, grid.crs, _FINE_SIDE)
 
 
 def _points(places: Places, source: MapFile, grid: Grid) -> np.ndarray:
@@ -77,27 +80,36 @@ def _points(places: Places, source: MapFile, grid: Grid) -> np.ndarray:
     return shapely.points(x[flags & known], y[flags & known])
 
 
-def read_outlines(paths: list[Path], source: BufferedFile, grid: Grid) -> np.ndarray:
-    """Those that may come within its buffer of the landscape. Without one, a point claims its whole cell."""
+def _of_features(layer: Polygons, source: BufferedFile, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    bent, numbers = layer.near(grid, _around(grid, source.buffer or 0), _FINE_SIDE)
+    flags = flagged_rows(layer.table, source, None)[numbers]
+    straight = shapes_moved(layer.shapes[numbers[flags]], layer.crs, grid.crs, _STRAIGHT_SIDE)
+    differ = shapely.get_num_coordinates(straight) < shapely.get_num_coordinates(bent[flags])
+    return bent[flags], straight[differ]
+
+
+def read_outlines(paths: list[Path], source: BufferedFile, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Those that may come within its buffer of the landscape. Without one, a point claims its whole cell.
+
+    Long sides bend in another projection. Shapes that have any are also given as a GIS moves them, by their
+    corners alone.
+    """
     metres = source.buffer or 0
     if 0 < metres < 5:
         guess(f"its buffer is in metres, and so only {metres:g} m.")
     with open_layer(paths, source, _LIMIT, "zone", usual_for(grid)) as (layer, source):
         if isinstance(layer, Polygons):
-            shapes, numbers = layer.near(grid, _around(grid, metres))
-            return shapes[flagged_rows(layer.table, source, None)[numbers]]
+            return _of_features(layer, source, grid)
         if isinstance(layer, Table):
             places = Places(layer, usual_for(grid), source.crs).required()
             if metres and places.kind != "indexed" and source.read_as != "raster":
-                return _points(places, source, grid)
+                return _points(places, source, grid), _NO_SHAPES
             found = raster_or_cells(places, source, grid)
         else:
             found = layer if layer.placed else zone_shares(layer, source, grid)
-        return (
-            _of_raster(found, source, grid, metres)
-            if isinstance(found, Raster)
-            else boxes_of(grid)[found > 0]
-        )
+        if isinstance(found, Raster):
+            return _of_raster(found, source, grid, metres), _NO_SHAPES
+        return boxes_of(grid)[found > 0], _NO_SHAPES
 
 
 def outline_of(fine: Grid) -> np.ndarray:
