@@ -100,7 +100,9 @@ def assess(
             "'{cells=\"north.gpkg\", dose=2}'.",
         ),
     ],
-    dose: Annotated[float | None, Option(help="Applications that were made. 1 by default.")] = None,
+    dose: Annotated[
+        float | None, Option(help="Applications that were made. By default the map's own, or else 1.")
+    ] = None,
     product: _Product = None,
     years: _Years = 12,
     output: Annotated[Path | None, Option("--output", "-o", help="Keep the outcomes in this file.")] = None,

@@ -106,7 +106,7 @@ class Sections(Settings):
                 if getattr(tactic, f"min_{variable}") is not None and variable not in model.variables:
                     raise KeyProblem(f"spraying[{index}].min_{variable}", f"{meaningless}.")
             self._check_tactic(tactic, f"spraying[{index}].tactic")
-            if tactic.product:
+            if tactic.product is not None:
                 with within(f"spraying[{index}].product"):
                     self.insecticide.product(tactic.product)
         for key, owner in (

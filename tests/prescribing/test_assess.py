@@ -55,6 +55,10 @@ def test_each_block_has_the_applications_and_product_of_its_record_unless_others
     assert given["spraying_cost"] == pytest.approx(3 * CELL, rel=1e-5)
     assert "all is sprayed with dose = 1" in given["assumptions"]
     assert "so one is assumed" in told(saved("bare.gpkg", blocks))["assumptions"]
+    with pytest.raises(gridsim.InputError, match='feature 2, column "product": has no value'):
+        told(saved("gap.gpkg", blocks[:2], product=["btk", None]))
+    with pytest.raises(gridsim.InputError, match="is no product"):
+        told(product="")
 
 
 def test_a_record_or_a_survey_of_another_year_is_refused(county):
