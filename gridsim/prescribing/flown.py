@@ -56,11 +56,11 @@ def _by_treatment(table: Table, entry: dict[str, Any], products: set[str]) -> It
     if "dose" not in entry and (column := table.find("applications")):
         stated["dose", column] = table.numbers(column, complete=True).tolist()
     column = table.find("product")
-    named = table.distinct(column) if column else []
-    if "product" not in entry and column and named and set(map(tidy, named)) <= products:
-        stated["product", column] = list(table.text(column))
-        for index in np.flatnonzero(~np.isin(stated["product", column], named))[:1]:
-            raise table.fault(index, column, "has no value.")
+    if "product" not in entry and column and table.distinct(column):
+        stated["product", column] = names = list(table.text(column))
+        for index in np.flatnonzero([tidy(name) not in products for name in names])[:1]:
+            cause = f'"{names[index]}" is no product of the scenario.' if names[index] else "has no value."
+            raise table.fault(index, column, f"{cause} Correct it, or set product for the whole map.")
     if not stated:
         yield entry
     for values in sorted(set(zip(*stated.values(), strict=True))):

@@ -55,8 +55,9 @@ def test_each_block_has_the_applications_and_product_of_its_record_unless_others
     assert given["spraying_cost"] == pytest.approx(3 * CELL, rel=1e-5)
     assert "all is sprayed with dose = 1" in given["assumptions"]
     assert "so one is assumed" in told(saved("bare.gpkg", blocks))["assumptions"]
-    with pytest.raises(gridsim.InputError, match='feature 2, column "product": has no value'):
-        told(saved("gap.gpkg", blocks[:2], product=["btk", None]))
+    for other, cause in ((None, "has no value"), ("Foray", '"Foray" is no product')):
+        with pytest.raises(gridsim.InputError, match=f'feature 2, column "product": {cause}'):
+            told(saved("gap.gpkg", blocks[:2], product=["btk", other]))
     with pytest.raises(gridsim.InputError, match="is no product"):
         told(product="")
 
