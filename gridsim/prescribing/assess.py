@@ -36,6 +36,7 @@ from gridsim.prescribing.hindsight import FIRST_WEIGHTS, HARVESTED, KILL_FACTORS
 from gridsim.prescribing.request import as_file, last_survey_and_record, without_policy
 from gridsim.prescribing.zones import as_zones
 from gridsim.results.coordinates import place_entries
+from gridsim.scenario.scenario import sections_of
 from gridsim.scenario.search_sections import Forecast
 from gridsim.version import __version__
 from gridsim.weather.record import year_ranges
@@ -191,7 +192,7 @@ def assess(
             "insecticide.budget_dollars": None,
         }
         scenario = without_policy(path).with_settings(changes).with_settings(dict(settings or {}))
-        tactics = list(as_recorded(Experiment(scenario)))
+        tactics = list(as_recorded(sections_of(scenario), summer))
         experiment = Experiment(scenario.with_settings({"spraying": tactics}))
         experiment.rehearse()
         evidence = _evidence(experiment, surveys, sources := Sources({}))

@@ -12,7 +12,6 @@ from gridsim.core.keys import plain
 from gridsim.core.netcdf import is_netcdf
 from gridsim.core.opening import attribute_of
 from gridsim.core.settings import MapFile, tidy
-from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.sources import Sources
 from gridsim.inputs.formats.rasters import Raster
 from gridsim.inputs.formats.rule import years_of_rows
@@ -22,6 +21,7 @@ from gridsim.inputs.placing.layers import open_layer, table_of
 from gridsim.inputs.placing.places import usual_for
 from gridsim.management.products import BUILT_IN, NO_PRODUCT
 from gridsim.management.settings import Spraying
+from gridsim.scenario.schema import Sections
 from gridsim.weather.record import year_ranges
 
 
@@ -73,16 +73,17 @@ def _by_treatment(table: Table, entry: dict[str, Any], products: set[str]) -> It
         yield entry | keys | {"cells": entry["cells"] | {"where": entry["cells"].get("where", {}) | where}}
 
 
-def as_recorded(experiment: Experiment) -> Iterator[dict[str, Any]]:
+def as_recorded(given: Sections, summer: int) -> Iterator[dict[str, Any]]:
     """Its entries, with the applications and products that their maps give where they give none."""
-    products = set(map(tidy, [*BUILT_IN, *experiment.sections.insecticide.products, NO_PRODUCT]))
-    usual, summer = usual_for(experiment.grid), experiment.start_year + 1
-    for tactic in experiment.given.spraying:
+    products = set(map(tidy, [*BUILT_IN, *given.insecticide.products, NO_PRODUCT]))
+    sources = Sources({})  # its guesses are dropped, since the run tells them
+    usual = usual_for(sources.grid(given.landscape))
+    for tactic in given.spraying:
         if not isinstance(source := tactic.cells, MapFile):
             yield plain(tactic)
             continue
         with (
-            Sources({}).reading("sprayed", source.file) as paths,  # the run tells its guesses
+            sources.reading("sprayed", source.file) as paths,
             open_layer(paths, source, ZONE, "zone", usual) as (layer, _),
         ):
             if isinstance(layer, Raster):
