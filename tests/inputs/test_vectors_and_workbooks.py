@@ -44,6 +44,8 @@ def test_polygons_give_values_zones_regions_and_landscapes(name, crs):
     result = gridsim.run(scenario, members=1, years=1)
     # A change of datum, there and back, moves the polygons by 1.4 m.
     np.testing.assert_allclose(result["sprayed_area_mean"][1], [[100, 0, 100], [0, 0, 0]], atol=0.02)
+    whole = gridsim.run(scenario, members=1, years=1, settings={"spraying[0].whole_cells": True})
+    np.testing.assert_array_equal(whole["sprayed_area_mean"][1], [[100, 0, 100], [0, 0, 0]])
     assert float(result["egg_density_by_region"][1, 0, 0]) == float(result["egg_density_mean"][1, 0, 1])
     grid = setup_of(landscape={"grid": crown, "cell_width": 1}).grid
     assert grid.cells * grid.cell_area == pytest.approx(200, rel=0.03)
