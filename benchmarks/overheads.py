@@ -56,7 +56,7 @@ def live_controls(_: Path) -> Iterator[Row]:
     with sync_playwright() as driver, serving(SCENARIO) as address:
         tab = Tab(driver.chromium.launch(executable_path=shutil.which("chromium")), address)
         timers = {
-            "page": lambda: tab.seconds_to_show("dose", f"{next(doses):.2f}"),
+            "page": lambda: tab.seconds_to_show("spraying[0].dose", f"{next(doses):.2f}"),
             "bare": partial(seconds, partial(gridsim.run, SCENARIO, members=64)),
         }
         page, bare = interleaved(timers, 11).values()

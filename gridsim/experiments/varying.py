@@ -73,6 +73,14 @@ def _as_setting(defaults: Sections, key: str, number: float) -> Any:
     return number if curve is None else curve
 
 
+def curve_times(defaults: Sections, key: str, value: Any) -> Any:
+    """The setting that a sweep means by this value: for a curve it is a factor, and any other is itself."""
+    ceiling = _ceiling(defaults, locate(defaults, steps_of(key))[0])
+    if ceiling is None or value is None:
+        return value
+    return scaled(_as_setting(defaults, key, value), value, ceiling)
+
+
 def implied_by_varying(scenario: Scenario, extremes: Mapping[str, np.ndarray]) -> Places:
     """Check both extremes as ordinary settings. Gives what they need and the scenario left out."""
     given = lowest = sections_of(scenario)

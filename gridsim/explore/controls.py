@@ -1,172 +1,139 @@
 """What the page can change, from the declarations. The page sends only numbers and choices for these."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, get_args
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 from gridsim.analysis.space import CURVE_FACTORS
 from gridsim.core.declarations import CurveParameter
 from gridsim.core.errors import InputError
-from gridsim.core.keys import locate, steps_of
+from gridsim.core.keys import short_name
 from gridsim.core.settings import Settings, if_left_out
+from gridsim.explore.choices import ENTRY, TACTIC, Start
 from gridsim.inputs.formats.numbers import parse_number
-from gridsim.management.settings import Spraying, TacticName
-from gridsim.scenario.scenario import Scenario, sections_of
+from gridsim.management.products import BUILT_IN, NO_PRODUCT
+from gridsim.management.settings import Spraying
+from gridsim.scenario.schema import Sections
 from gridsim.weather.settings import CLASSES, Weather
 
-NO_SPRAYING = "none"
-TACTICS = (NO_SPRAYING, *(name for name in get_args(TacticName) if name != "prescribed"))  # that needs a file
-_TACTIC_KEYS = {
-    "hazard": ("threshold",),
-    "early-intervention": ("threshold",),
-    "foliage-protection": ("max_defoliation",),
-    "bands": ("band_width", "band_spacing", "band_shift"),
-}
+PRODUCT = f"{ENTRY}.product"
 
 
 @dataclass(frozen=True)
 class Control:
     key: str
-    label: str
-    help: str
-    value: float | None
-    bounds: tuple[float, float] | None = None
-    heights: tuple[float, ...] = ()  # of a curve, which the value multiplies
-    ceiling: float = float("inf")
+    name: str
+    units: str = ""
+    help: str = ""
+    if_empty: str = ""
+    bounds: tuple[float, float] | None = None  # of its slider
+    options: tuple[str, ...] = ()  # it is then a list to choose from
+    none: str = ""  # the option that stands for no value
 
-    def settings(self, value: float | None) -> dict[str, Any]:
-        if not self.heights:
-            return {self.key: value}
-        factor = 1 if value is None else value
-        return {
-            f"{self.key}[{n}][1]": min(factor * height, self.ceiling) for n, height in enumerate(self.heights)
-        }
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({'no units' if self.units == '1' else self.units})" if self.units else self.name
 
-    def number_in(self, text: str) -> float | None:
+    def value_of(self, text: str) -> Any:
         """An empty box means the default."""
+        if self.options and text not in self.options:
+            raise InputError(f'"{text[:40]}" is not one of its choices.')
+        if self.options:
+            return None if text == self.none else text
         number = parse_number(text.strip(), ".")
         if number is None and text.strip():
-            raise InputError(f'{self.label}: "{text[:40]}" is not a number.')
-        return number
+            raise InputError(f'"{text[:40]}" is not a number.')
+        return int(number) if number is not None and number.is_integer() and abs(number) < 1e15 else number
+
+    def text_of(self, value: Any) -> str:
+        return self.none if value is None else value if isinstance(value, str) else f"{value:.10g}"
 
 
 def _words(name: str) -> str:
     return name.replace("_", " ")
 
 
-def _labelled(name: str, units: str) -> str:
-    return f"{_words(name)} ({'no units' if units == '1' else units})"
+def _of_setting(section: type[Settings], key: str, units: str, **more: Any) -> Control:
+    field = section.model_fields[name := key.rpartition(".")[2]]
+    return Control(key, _words(name), units, field.description or "", if_left_out(field), **more)
 
 
-def _help(section: type[Settings], name: str) -> str:
-    field = section.model_fields[name]
-    return f"{field.description}" + f" If empty: {if_left_out(field)}." * bool(if_left_out(field))
+def product_control(key: str, sections: Sections) -> Control:
+    names = dict.fromkeys([NO_PRODUCT, *BUILT_IN, *sections.insecticide.products])
+    text = "One that is not named has the kill of [insecticide] and the spray cost of [timber]."
+    return Control(key, "product", help=text, options=tuple(names), none=NO_PRODUCT)
 
 
-def tactic_of(scenario: Scenario) -> str:
-    spraying = sections_of(scenario).spraying
-    return spraying[0].kind if spraying else NO_SPRAYING
-
-
-def with_tactic(scenario: Scenario, tactic: str, cells: list[list[int]] | None = None) -> Scenario:
-    """The first entry's tactic, with the keys that still apply. Given `cells` are its new zone."""
-    first, *others = scenario.to_dict().get("spraying") or [{}]
-    if tactic == NO_SPRAYING:
-        return scenario.with_settings({"spraying": others or None})
-    kept = (
-        "dose",
-        "budget",
-        "first_year",
-        "last_year",
-        "year",
-        "every",
-        *["cells"] * (tactic != "everywhere"),
-    )
-    entry = (
-        dict(first) if tactic == tactic_of(scenario) else {key: first[key] for key in kept if key in first}
-    )
-    entry |= {"tactic": tactic} | ({"cells": cells} if cells else {})
-    if tactic == "cells" and "cells" not in entry:
-        raise InputError("Draw a zone on the map first, with the lasso or the box.")
-    return scenario.with_settings({"spraying": [entry, *others]})
-
-
-def policy_controls(scenario: Scenario) -> Iterator[Control]:
-    sections = sections_of(scenario)
-    if not sections.spraying:
-        return
-    level = sections.output.outbreak_level or sections.definition.outbreak_level
-    tactic = sections.spraying[0].resolved(0, level)
-    bounds = {"dose": (0.0, 3.0), "threshold": (0.0, 6 * level), "max_defoliation": (0.0, 1.0)}
+def _policy(start: Start, sections: Sections) -> Iterator[Control]:
+    yield Control(TACTIC, "tactic", options=tuple(start.tactics()))
+    yield product_control(PRODUCT, sections)
     model = sections.model.definition
-    units = {"dose": "applications", "threshold": model.variables[model.hazard].units, "budget": "km² a year"}
-    units |= {"max_defoliation": "share of foliage"} | dict.fromkeys(_TACTIC_KEYS["bands"], "km")
-    units |= dict.fromkeys(("first_year", "last_year"), "calendar year")
-    for name in (
-        *["dose"] * (not tactic.file),
-        *_TACTIC_KEYS.get(tactic.kind, ()),
-        "budget",
-        "first_year",
-        "last_year",
-    ):
-        value = getattr(sections.spraying[0] if name.endswith("year") else tactic, name)
-        yield Control(
-            f"spraying[0].{name}",
-            _labelled(name, units[name]),
-            _help(Spraying, name),
-            value,
-            bounds.get(name),
-        )
+    level = sections.output.outbreak_level or model.outbreak_level
+    bounds = {"dose": (0.0, 3.0), "threshold": (0.0, 6 * level), "max_defoliation": (0.0, 1.0)}
+    units = {"dose": "applications", "threshold": model.variables[model.hazard].units}
+    units |= {"max_defoliation": "share of foliage"}
+    units |= dict.fromkeys(("band_width", "band_spacing", "band_shift"), "km") | {"budget": "km² a year"}
+    units |= {"budget_dollars": "dollars a year"} if sections.timber else {}
+    is_once = sections.spraying and sections.spraying[0].year is not None
+    units |= dict.fromkeys(["year"] if is_once else ["first_year", "last_year"], "calendar year")
+    for name, own in units.items():
+        yield _of_setting(Spraying, f"{ENTRY}.{name}", own, bounds=bounds.get(name))
 
 
-def weather_controls(scenario: Scenario) -> Iterator[Control]:
-    weather = sections_of(scenario).weather
-    if weather.sequence is None and isinstance(weather.warming, float | None):
-        yield Control(
-            "weather.warming",
-            "warming (°C)",
-            _help(Weather, "warming"),
-            weather.warming or 0.0,
-            (-3.0, 6.0),
-        )
+def _weather(weather: Weather) -> Iterator[Control]:
+    if weather.sequence is None and isinstance(weather.warming, int | float | None):
+        yield _of_setting(Weather, "weather.warming", "°C", bounds=(-3.0, 6.0))
     if weather.sequence is None and weather.file is None:
         for name in CLASSES:
-            weight = getattr(weather.frequencies, name, 1 / 3)
-            yield Control(
-                f"weather.frequencies.{name}",
-                f"{name} summers (relative weight)",
-                "How often they come.",
-                weight,
-                (0.0, 1.0),
-            )
-        yield Control(
-            "weather.correlation_distance",
-            "regional weather (km)",
-            _help(Weather, "correlation_distance"),
-            weather.correlation_distance,
-        )
+            key, text = f"weather.frequencies.{name}", "How often they come."
+            yield Control(key, f"{name} summers", "relative weight", text, bounds=(0.0, 1.0))
+        yield _of_setting(Weather, "weather.correlation_distance", "km")
 
 
-def model_controls(scenario: Scenario) -> Iterator[Control]:
-    """Every parameter that is one number or a curve, and not mapped, yearly or varied."""
-    sections = sections_of(scenario).with_model_defaults()
-    varied = {*sections.ensemble.sweep, *sections.ensemble.sample}
+def _model(sections: Sections) -> Iterator[Control]:
+    """Every parameter that is one number or a curve, and not mapped or yearly."""
     for name, declared in sections.model.definition.parameters.items():
-        key, value = f"model.parameters.{name}", locate(sections, steps_of(f"model.parameters.{name}"))[1]
-
-        if key in varied or name in sections.model.yearly:
+        key = f"model.parameters.{name}"
+        if name in sections.model.yearly:
             continue
         if isinstance(declared, CurveParameter):
-            heights = tuple(height for _, height in value)
-            text = f"Multiplies the curve of {declared.description}."
-            yield Control(
-                key,
-                _labelled(name, "factor on the curve"),
-                text,
-                1.0,
-                CURVE_FACTORS,
-                heights,
-                declared.limits[1],
+            text = (
+                f"Multiplies the curve of {declared.description}, up to a height of {declared.limits[1]:g}."
             )
-        elif isinstance(value, int | float):
-            yield Control(key, _labelled(name, declared.units), declared.description, value, declared.bounds)
+            yield Control(key, _words(name), "factor on the curve", text, bounds=CURVE_FACTORS)
+        elif isinstance(sections.model.parameters.get(name), int | float):
+            yield Control(key, _words(name), declared.units, declared.description, bounds=declared.bounds)
+
+
+def controls_of(start: Start) -> dict[str, list[Control]]:
+    """By the heading that they stand under. Every swept key has one."""
+    sections = start.experiment.sections
+    groups = {
+        "Policy": list(_policy(start, sections)),
+        "Weather": list(_weather(sections.weather)),
+        "Model": list(_model(sections)),
+    }
+    known = {control.key for group in groups.values() for control in group}
+    groups["Policy"] += [
+        Control(key, _words(short_name(key)), bounds=(float(low), float(high)))
+        for key, (low, high) in start.swept.items()
+        if key not in known
+    ]
+    return {
+        heading: [
+            replace(one, if_empty="differs by member") if one.key in start.varied else one for one in group
+        ]
+        for heading, group in groups.items()
+    }
+
+
+def in_labels(text: str, scenario_name: str, controls: Iterable[Control]) -> str:
+    """A message about a scenario's keys, as one about the page's boxes."""
+    text = text.replace(f"{scenario_name}: ", "")
+    for control in controls:
+        last = control.key.rpartition(".")[2]
+        spellings = "|".join(map(re.escape, [control.key, *[last] * ("_" in last)]))
+        text = re.sub(rf"(?<![\w.])({spellings})(\[\d+\])*(?!\w|\.\w)", control.name, text)
+    text = re.sub(rf"{re.escape(ENTRY)}(?!\.\w)", "the tactic", text)
+    return text[:1].upper() + text[1:]

@@ -1,119 +1,59 @@
-"""Next summer's spray plan from a forecast, under a slider for dollars."""
+"""Next summer's spray plan in one window: three controls, and the brief that they gave."""
 
-from concurrent.futures import Future
+from collections.abc import Mapping
+from html import escape
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from bokeh.layouts import column
-from bokeh.models import Button, ColumnDataSource, CustomJS, Div, NumeralTickFormatter, Slider, Span
-from bokeh.plotting import figure
+from bokeh.models import Button
 
-from gridsim.core.formatting import estimate
 from gridsim.explore import parts
-from gridsim.explore.views import MapView
-from gridsim.landscape.grid import KM, Grid
-from gridsim.landscape.projections import DEGREES, moved
-from gridsim.plots.pages import encoded, number
-from gridsim.plots.style import COLOURS, GREY
-from gridsim.prescribing import geopackage
-from gridsim.prescribing.budgets import DOSE, YEARS, Budgets
-from gridsim.prescribing.paying import BudgetCurve
-
-_DOWNLOAD = """
-const [count, name, data] = cb_obj.text.split(" "), link = document.createElement("a");
-link.href = URL.createObjectURL(new Blob([Uint8Array.from(atob(data), letter => letter.charCodeAt(0))]));
-link.download = name;
-link.click();
-"""
+from gridsim.explore.controls import Control, in_labels
+from gridsim.explore.form import Form
+from gridsim.explore.live import Live
+from gridsim.explore.plans import Plan, Planner
 
 
 class PlanTab:
-    def __init__(self, document: Any, grid: Grid, ranked: Future[Budgets]) -> None:
-        self._grid, self._downloads, self.map = grid, 0, MapView(grid, "plan map", draws_zones=False)
-        self._note, self._table = parts.text("plan note", "Ranking the cells…"), parts.table("plan summary")
-        self.dollars = Slider(
-            name="dollars",
-            title="budget (dollars)",
-            start=0,
-            end=1,
-            value=0,
-            format="$0,0",
-            width=480,
-            disabled=True,
+    def __init__(self, document: Any, planner: Planner, live: Live[Mapping[str, Any], Plan | None]) -> None:
+        self._planner, self._live, self._form = planner, live, Form(self._ask)
+        self._status, self._refusals = parts.text("plan_status"), parts.markup("plan_refusals")
+        self._warnings, self._command = parts.markup("plan_warnings"), parts.text("plan_command")
+        self._brief, self._downloads = parts.markup("brief"), parts.Downloads("plan_file", live)
+        self._buttons = Button(label="Download the blocks"), Button(label="Download the brief")
+        self._buttons[0].on_click(lambda: self._downloads.ask(lambda: live.shown and live.shown.blocks))
+        self._buttons[1].on_click(
+            lambda: self._downloads.ask(lambda: live.shown and ("blocks.html", live.shown.brief.encode()))
         )
-        self._button = Button(name="download", label="Download the blocks", disabled=True)
-        self._button.on_click(self._send)
-        self._file = Div(name="file", visible=False, render_as_text=True, disable_math=True)
-        self._file.js_on_change("text", CustomJS(code=_DOWNLOAD))
-        self._points = ColumnDataSource({name: [] for name in BudgetCurve._fields})
-        self._mark = Span(dimension="height", line_color=GREY, line_dash="dotted")
-        self.curve = self._curve_figure()
-        beside = column(self._table, self.curve, self._button, self._file)
-        self.layout = column(self._note, self.dollars, parts.wrapping(self.map.figure, beside))
-        ranked.add_done_callback(lambda _: document.add_next_tick_callback(lambda: self._take(ranked)))
+        rows = [*map(self._form.row, planner.controls), *self._buttons, self._downloads.widget]
+        boxes = column(rows, name="plan_boxes", sizing_mode="stretch_width")
+        self.roots = [boxes, self._status, self._refusals, self._warnings, self._command, self._brief]
+        self._write_boxes()  # the window may open while a plan is being made
+        parts.watch(live, document, self._draw)
 
-    def _curve_figure(self) -> Any:
-        labels = {"x_axis_label": "budget (dollars)", "y_axis_label": "wood saved (m³)"}
-        curve = figure(
-            title="Mean and 90% interval", width=480, height=260, tools="", toolbar_location=None, **labels
-        )
-        curve.varea("dollars", "low", "high", source=self._points, color=COLOURS[0], alpha=0.15)
-        curve.line("dollars", "mean", source=self._points, color=COLOURS[0], line_width=2)
-        curve.axis.formatter = NumeralTickFormatter(format="0.[0]a")
-        curve.add_layout(self._mark)
-        return curve
+    def _ask(self, control: Control, text: str) -> None:
+        self._live.edit(control.key, lambda asked: {**asked, control.key: control.value_of(text)})
 
-    def _take(self, ranked: Future[Budgets]) -> None:
-        if error := ranked.exception():
-            self._note.text = f"There is no plan: {error}"
-            return
-        self._budgets = budgets = ranked.result()
-        if not budgets.most:
-            self._note.text = "Nothing is worth spraying in this forecast."
-            return
-        self._note.text = (
-            f"{DOSE} applications in {budgets.problem.year}, on the cells that save the most wood a dollar "
-            f"after {YEARS} years. gridsim prescribe improves this ranking for one budget. The gain is "
-            "measured inside the model, and is not field advice."
-        )
-        self._points.data = budgets.curve._asdict()
-        step = 10.0 ** np.floor(np.log10(budgets.most / 200))
-        self.dollars.update(
-            end=budgets.most, step=step, value=step * round(budgets.most / 20 / step), disabled=False
-        )
-        self.dollars.on_change("value", lambda _, old, new: self._draw())
-
-        self._draw()
+    def _write_boxes(self) -> None:
+        texts = {one.key: one.text_of(self._live.asked[one.key]) for one in self._planner.controls}
+        self._form.show(texts, self._live.refused)
 
     def _draw(self) -> None:
-        problem = self._budgets.problem
-        self._plan = plan = self._budgets.ranking.bought_with(self.dollars.value)
-        self._mark.location = cost = problem.cost_of(plan)
-        mean, low, high = estimate(*self._budgets.saved(cost))
-        self.map.show_shares(self._grid.spread(plan.shares), f"Spray plan for {problem.year}")
-        rows = [
-            ("Cost (dollars)", number(cost)),
-            ("Land sprayed (km²)", number(plan.shares.sum() * self._grid.cell_area)),
-            ("Wood saved (m³)", mean),
-            ("Its 90% interval (m³)", f"{low} to {high}"),
-        ]
-        self._table.text, self._button.disabled = parts.cells(["This plan", ""], rows), not cost
-
-    def _send(self) -> None:
-        """Polygons where the gis extra is installed, or else a row for each cell."""
-        grid, (numbers, table, shapes) = self._grid, self._budgets.blocks(self._plan)
-        if geopackage.has_gis():
-            name, data = "blocks.gpkg", geopackage.as_bytes(grid, shapes, table)
-        else:
-            longitude, latitude = moved(grid.x[grid.columns], grid.y[grid.rows], grid.crs, DEGREES)
-            columns = {
-                "block": numbers,
-                "longitude": longitude,
-                "latitude": latitude,
-                "cell_km2": grid.cell_width * grid.cell_height / KM**2,
-            }
-            rows = pd.DataFrame(columns | {"treated_share": self._plan.shares, "dose": self._plan.doses})
-            name, data = "blocks.csv", rows[numbers > 0].sort_values("block").to_csv(index=False).encode()
-        self._downloads += 1  # so that the same plan can be fetched twice
-        self._file.text = f"{self._downloads} {name} {encoded(data)}"
+        live, plan = self._live, self._live.shown
+        waiting = "Planning, which can take a minute." + " The brief is still the last plan's." * bool(plan)
+        self._status.text = waiting * live.is_busy
+        self._brief.styles = self._brief.styles | {"opacity": "0.4" if live.is_busy else "1"}
+        if live.is_busy:
+            return
+        self._write_boxes()
+        names = {one.key: f"The {one.name} was not changed." for one in self._planner.controls}
+        self._refusals.text = parts.paragraphs(
+            f"{names.get(key, 'There is no plan.')} {in_labels(cause, '', self._planner.controls[:1])}"
+            for key, cause in live.refused.items()
+        )
+        self._buttons[0].disabled, self._buttons[1].disabled = not (plan and plan.blocks), not plan
+        if plan:
+            self._brief.text = f'<iframe sandbox title="The brief" srcdoc="{escape(plan.brief)}"></iframe>'
+            self._warnings.text = parts.paragraphs(plan.warnings)
+            self._command.text = plan.command
+        self._downloads.send()

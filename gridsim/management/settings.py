@@ -79,6 +79,13 @@ TacticName = Literal[
 EARLY_THRESHOLD = 6.5  # second instars a branch, above which New Brunswick treats
 _HAZARD_KEYS = ("threshold", "min_stress", "min_defoliation")
 _BAND_KEYS = ("band_width", "band_spacing", "band_offset", "band_shift", "band_direction")
+_BY_DENSITY = ("hazard", "early-intervention")
+TACTICS_OF: dict[str, tuple[str, ...]] = {  # the keys that only some tactics take
+    "threshold": _BY_DENSITY,
+    **dict.fromkeys(("min_stress", "min_defoliation", "survey"), (*_BY_DENSITY, "foliage-protection")),
+    "max_defoliation": ("foliage-protection",),
+    **dict.fromkeys(_BAND_KEYS, ("bands",)),
+}
 
 
 def _no_currency(given: Any) -> Any:
@@ -195,21 +202,15 @@ class Spraying(_Budgeted, Treatment):
 
     @model_validator(mode="after")
     def _fits_the_tactic(self) -> Self:
-        if self.kind not in ("hazard", "early-intervention"):
-            keys = _HAZARD_KEYS[:1] if self.kind == "foliage-protection" else _HAZARD_KEYS
-            self.refuse(keys, 'applies only to tactic = "hazard" or "early-intervention".')
-        if self.kind != "foliage-protection":
-            self.refuse(["max_defoliation"], 'applies only to tactic = "foliage-protection".')
-        elif self.stage == "adult":
+        for key, tactics in TACTICS_OF.items():
+            if self.kind not in tactics:
+                self.refuse([key], 'applies only to tactic = "{}".'.format('" or "'.join(tactics)))
+        if self.kind == "foliage-protection" and self.stage == "adult":
             raise KeyProblem("stage", "adults have already fed, so spraying them protects no foliage.")
-        if self.kind != "bands":
-            self.refuse(_BAND_KEYS, 'applies only to tactic = "bands".')
         if (self.kind == "prescribed") != (self.file is not None):
             raise KeyProblem("file", 'goes with tactic = "prescribed", and that tactic needs it.')
         if self.kind == "prescribed" and self.dose != 1:
             raise KeyProblem("dose", "is given for each block by the plan's file.")
-        if self.kind not in ("hazard", "early-intervention", "foliage-protection"):
-            self.refuse(["survey"], "applies only to a tactic that decides by the hazard.")
         if self.kind == "everywhere":
             self.refuse(["cells"], 'contradicts tactic = "everywhere". Use tactic = "cells".')
         if self.kind == "cells" and self.cells is None:

@@ -16,7 +16,7 @@ from gridsim.core.netcdf import is_netcdf
 from gridsim.core.opening import raw_result
 from gridsim.core.settings import tidy
 from gridsim.results.writer import write_dataset
-from gridsim.scenario.scenario import Scenario, prepared, sections_of
+from gridsim.scenario.scenario import Scenario, as_loaded, prepared, sections_of
 
 _OF_FORECAST = "learned_outbreak"  # a variable that no other result has
 _BUDGETS = [
@@ -136,6 +136,12 @@ def coming_years(path: Path, output: Path, asked: Request) -> Coming:
         notices.append(
             f"insecticide.budget: the forecast's scenario allows {standing.budget:,.0f} km² a year, so the "
             "plan keeps to that. To lift it, set insecticide.budget=none."
+        )
+    usual = next(filter(None, (one.product for one in as_loaded(scenario)[0].spraying)), None)
+    if usual and not sections.spraying[0].product:
+        notices.append(
+            f"product: none is named, so the plan has the kill of [insecticide] and timber.spray_cost. The "
+            f"forecast's scenario sprays {usual}. To plan with that, give it as the product."
         )
     if not limits and standing.budget_dollars is not None and standing.budget_dollars < dollars:
         notices.append(

@@ -8,6 +8,8 @@ import socketserver
 import subprocess
 import sys
 import threading
+import tomllib
+from pathlib import Path
 
 import numpy as np
 
@@ -49,7 +51,7 @@ def tunnel_to(port):
 class Tab:
     def __init__(self, browser, address, width=1366):
         self.page, self.faults, self.requests = (
-            browser.new_page(viewport={"width": width, "height": 950}),
+            browser.new_page(viewport={"width": width, "height": 660}),
             [],
             [],
         )
@@ -73,12 +75,50 @@ class Tab:
         yield
         self.page.wait_for_function(f"window.before !== {_MODEL}('{name}').{attribute}")
 
-    def enter(self, label, text):
-        box = self.page.locator(".bk-TextInput", has_text=label).first.locator("input")
-        box.fill(text)
-        box.press("Enter")
+    def box(self, key):
+        return self.page.evaluate_handle(f"Bokeh.index.find_one({_MODEL}('{key}')).input_el").as_element()
 
-    def seconds_to_show(self, label, text):
+    def enter(self, key, text):
+        self.box(key).fill(text)
+        self.box(key).press("Enter")
+
+    def press(self, label):
+        self.page.get_by_text(label, exact=True).click()
+
+    def download(self, label):
+        """It comes after the answer to every edit before it."""
+        with self.page.expect_download() as download:
+            self.press(label)
+        download.value.save_as(name := download.value.suggested_filename)
+        return Path(name)
+
+    def saved(self):
+        return tomllib.loads(self.download("Save as a scenario").read_text(encoding="utf-8"))
+
+    def value(self, name):
+        return self.page.evaluate(f"{_MODEL}('{name}')?.value")
+
+    def boxes(self):
+        """What each box and list of the policies holds on the screen, on any of their three tabs."""
+        return self.page.evaluate(
+            f"""() => Object.fromEntries({_MODEL}('boxes').tabs.flatMap(tab => tab.child.children)
+            .filter(row => row.visible && row.children).map(row => row.children[0])
+            .map(box => [box.name, Bokeh.index.find_one(box).input_el.value]))"""
+        )
+
+    def place_of(self, name):
+        return self.page.evaluate(
+            f"Bokeh.index.find_one({_MODEL}('{name}')).el.getBoundingClientRect().toJSON()"
+        )
+
+    def slide(self, key, share):
+        self.page.evaluate(
+            f"Bokeh.index.find_one({_MODEL}('{key} slider')).el.scrollIntoView({{block: 'center'}})"
+        )
+        place = self.place_of(f"{key} slider")
+        self.page.mouse.click(place["x"] + share * place["width"], place["y"] + place["height"] / 2)
+
+    def seconds_to_show(self, key, text):
         """By the browser's own clock, until the frame after the new fan's."""
         self.page.evaluate(
             f"""() => {{ addEventListener("keydown", () => window.began = performance.now(), true);
@@ -86,13 +126,14 @@ class Tab:
             window.shown = new Promise(done => fan.properties.data.change.connect(done))
                 .then(frame).then(frame).then(() => performance.now() - window.began) }}"""
         )
-        self.enter(label, text)
+        self.enter(key, text)
         return self.page.evaluate("window.shown") / 1000
 
     def on_map(self, across, down):
         """The pixel at these shares of the map's frame."""
         return self.page.evaluate(
             f"""() => {{ const view = Bokeh.index.find_one({_MODEL}('map'));
+            view.el.scrollIntoView({{block: 'nearest'}});
             const all = view.canvas_view.el.getBoundingClientRect(), map = view.frame.bbox;
             return [all.x + map.x + {across} * map.width, all.y + map.y + {down} * map.height] }}"""
         )

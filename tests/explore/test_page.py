@@ -1,18 +1,20 @@
 import http.client
-import threading
-import time
+import re
+import shlex
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 
 import gridsim
-from gridsim.explore import controls
-from gridsim.explore.latest import Latest
 from tests.explore.driving import Tab, serving, tunnel_to
 from tests.support import NASTY, command
 
 pytest.importorskip("bokeh")
+DOSE, THRESHOLD, FIRST, LAST = (
+    f"spraying[0].{one}" for one in ("dose", "threshold", "first_year", "last_year")
+)
 
 
 @pytest.fixture(scope="module")
@@ -21,61 +23,87 @@ def address():
         yield address
 
 
+@pytest.fixture(scope="module")
+def window(browser, address):
+    return Tab(browser, address)
+
+
 @pytest.fixture
-def tab(browser, address):
-    tab = Tab(browser, address)
-    yield tab
-    assert tab.faults == [] and all(url.startswith((address, "data:", "blob:")) for url in tab.requests)
-    tab.page.close()
+def tab(window, address):
+    window.press("Start again")
+    window.saved()
+    yield window
+    assert window.faults == [] and all(url.startswith((address, "data:", "blob:")) for url in window.requests)
 
 
-def test_a_control_changes_the_map_and_the_fan_and_a_pinned_run_stays(tab):
+def test_a_slider_changes_the_map_and_the_fan_and_the_pinned_run_stays_in_view(tab):
     before = tab.column("map data", "image"), tab.column("fan now", "2")
-    with tab.changing("fan pinned"):
-        tab.page.get_by_text("Pin this run").click()
-    with tab.changing("difference", "text"):
-        tab.page.locator(".noUi-base").first.click(position={"x": 250, "y": 4})
-    assert np.nanmean(tab.column("map data", "image")) != np.nanmean(before[0])
+    tab.press("Pin this run")
+    tab.slide(DOSE, 0.9)
+    tab.page.mouse.click(*tab.on_map(0.45, 0.45))
+    dose = tab.saved()["spraying"][0]["dose"]
+    assert dose > 2 and np.nanmean(tab.column("map data", "image")) != np.nanmean(before[0])
     assert tab.column("fan now", "2")[1] < before[1][1]  # more insecticide, fewer eggs
     np.testing.assert_array_equal(tab.column("fan pinned", "2"), before[1])
-    assert "paired by weather" in tab.text("difference")
+    assert "(paired by weather)" in tab.text("summary")
+    assert tab.text("comparing") == f"Pinned: {NASTY}. Changed since: dose from 1 to {dose:g}."
+    for name in ("summary", "map", "fan", "history"):
+        place = tab.place_of(name)
+        assert place["height"] > 60 and place["top"] > 0 and place["bottom"] <= 660 and place["right"] <= 1366
 
 
 def test_a_cell_and_a_zone_and_the_saved_scenario_repeats_them(tab):
-    with tab.changing("scenario", "text"):
-        tab.lasso((0.3, 0.3), (0.6, 0.3), (0.6, 0.55), (0.3, 0.55))
-    with tab.changing("history now"):
-        tab.page.mouse.click(*tab.on_map(0.45, 0.45))
-    with tab.page.expect_download() as download:
-        tab.page.get_by_text("Save as a scenario").click()
-    download.value.save_as("explored.toml")
-    command("run", "explored.toml")
+    tab.lasso((0.3, 0.3), (0.6, 0.3), (0.6, 0.55), (0.3, 0.55))
+    tab.page.mouse.click(*tab.on_map(0.45, 0.45))
+    command("run", tab.download("Save as a scenario"))
     result, zone = gridsim.open_result("explored.nc"), tab.column("zone data", "x")
-    assert 20 < len(zone) < 60 and (result["sprayed_area_mean"].sum("time") > 0).sum() == len(zone)
-    np.testing.assert_allclose(
-        tab.column("fan now", "2"), result["egg_density"].median("realization"), rtol=1e-6
-    )
-    opening = (
-        gridsim.run("current-spraying", members=16, years=20)["egg_density"][1:]
-        .mean("realization")
-        .argmax("time")
-        + 1
-    )
-    np.testing.assert_array_equal(
-        tab.column("map data", "image"), result["egg_density_mean"][int(opening), ::-1].values.ravel()
-    )
-    assert (tab.column("history now", "2") == result["egg_density_mean"].values.T).all(axis=-1).any()
+    assert 20 < len(zone) < 70 and (result["sprayed_area_mean"].sum("time") > 0).sum() == len(zone)
+    assert "sprays nothing outside" in tab.text("remarks")
+    assert result.attrs["title"] == f"{NASTY}, with zone {len(zone)} cells"
+    (x,), (y,) = (tab.column("cell data", axis) for axis in "xy")
+    marked = result["egg_density_mean"].sel(x=1000 * x, y=1000 * y, method="nearest", tolerance=1)
+    np.testing.assert_array_equal(tab.column("history now", "2"), marked)
+    tab.press("Clear the zone")
+    assert "cells" not in tab.saved()["spraying"][0] and not len(tab.column("zone data", "x"))
 
 
-def test_a_bad_value_is_told_and_markup_stays_text(tab):
-    before = tab.column("fan now", "2"), tab.text("scenario")
-    for text, cause in (("-3", "dose"), ("<img src=x onerror=window.hacked=1>", "is not a number")):
-        with tab.changing("message", "text"):
-            tab.enter("dose", text)
-        assert cause in tab.text("message") and "last good run" in tab.text("message")
+def test_the_map_opens_on_a_year_when_spraying_has_made_a_difference(tab):
+    sprayed, left = (
+        gridsim.run(name, members=16, years=20)["egg_density_mean"]
+        for name in ("current-spraying", "no-spraying")
+    )
+    gaps = abs(sprayed**0.5 - left**0.5).mean(["y", "x"]).values
+    step = tab.value("year")
+    assert step > 1 and gaps[step] > 0.8 * gaps.max()
+    np.testing.assert_array_equal(tab.column("map data", "image"), sprayed[step, ::-1].values.ravel())
+
+
+def test_a_refused_value_leaves_its_box_and_markup_stays_text(tab):
+    before = tab.column("fan now", "2"), tab.saved()
+    for text, cause in (("-2", "-2 is below 0."), ("<img src=x onerror=window.hacked=1>", "is not a number")):
+        tab.enter(DOSE, text)
+        assert tab.saved() == before[1] and tab.boxes()[DOSE] == "1"
+        assert "Dose&quot; was not changed" in tab.text("refusals") and cause in tab.text("refusals")
     np.testing.assert_array_equal(tab.column("fan now", "2"), before[0])
-    assert tab.text("scenario") == before[1] and tab.page.get_by_text(NASTY, exact=True).is_visible()
-    assert tab.page.evaluate("window.hacked") is None
+    assert tab.page.get_by_text(NASTY, exact=True).is_visible() and tab.page.evaluate("window.hacked") is None
+    tab.enter(FIRST, "1980")
+    tab.enter(LAST, "1975")
+    tab.saved()
+    assert "1975 is before first year, 1980" in tab.text("refusals")
+    tab.enter(FIRST, "1970")
+    assert "last_year" not in tab.saved()["spraying"][0]
+    assert (tab.boxes()[FIRST], tab.boxes()[LAST], tab.text("refusals")) == ("1970", "", "")
+
+
+def test_save_takes_a_value_that_was_not_entered_and_a_reload_keeps_it(tab, browser, address):
+    tab.press("Pin this run")
+    tab.box(DOSE).fill("2.5")
+    saved = tab.saved()
+    assert saved["spraying"][0]["dose"] == 2.5 == tab.value(f"{DOSE} slider")
+    assert saved["title"] == f"{NASTY}, with dose 2.5"
+    again = Tab(browser, address)
+    assert again.boxes() == tab.boxes() and again.text("summary") == tab.text("summary")
+    again.page.close()
 
 
 def test_other_origins_are_refused(address, browser):
@@ -106,64 +134,33 @@ def test_other_origins_are_refused(address, browser):
     assert response.value.status == 403
 
 
-def test_it_works_through_a_tunnel_from_another_port_and_fits_a_phone(address, browser):
+def test_it_works_through_a_tunnel_from_another_port(address, browser):
     with tunnel_to(urlsplit(address).port) as port:
-        tab = Tab(browser, f"http://localhost:{port}/", width=390)
+        tab = Tab(browser, f"http://localhost:{port}/")
         with tab.changing("fan now"):
-            tab.enter("dose", "2")
-        assert tab.page.evaluate("document.documentElement.scrollWidth") <= 390
+            tab.enter(DOSE, "2")
         tab.page.close()
 
 
-def test_a_forecast_opens_on_a_plan_that_follows_the_dollars_and_downloads(outbreak, browser):
+def _words_of(page):
+    return re.sub(r"base64,[^\"]*", "", page.read_text(encoding="utf-8"))
+
+
+def test_a_forecast_opens_on_the_brief_of_the_command_that_it_shows(outbreak, browser):
     geopandas = pytest.importorskip("geopandas")
-    with serving(outbreak) as address:
-        tab = Tab(browser, address)
-        tab.page.get_by_text("Wood saved (m³)", exact=True).wait_for()
-        before = tab.column("plan map data", "image").sum()
-        with tab.changing("plan summary", "text"):
-            tab.page.locator(".noUi-base").first.click(position={"x": 240, "y": 4})
-        with tab.page.expect_download() as download:
-            tab.page.get_by_text("Download the blocks").click()
-        download.value.save_as(download.value.suggested_filename)
-        shares = tab.column("plan map data", "image")
-        assert shares.sum() > 2 * before and tab.faults == []
-        assert geopandas.read_file("blocks.gpkg")["area_km2"].sum() == pytest.approx(625 * shares.sum())
-        assert Tab(browser, address, width=390).page.evaluate("document.documentElement.scrollWidth") <= 390
-
-
-def test_a_quick_series_runs_only_the_last():
-    ran, told, finished, busy = [], [], threading.Event(), threading.Event()
-
-    def work(request):
-        ran.append(request)
-        return busy.wait()
-
-    latest = Latest(work, lambda request, _: (told.append(request), finished.set()))
-    latest.ask("first")
-    while not ran:
-        time.sleep(0.01)
-    for request in range(20):
-        latest.ask(request)
-    busy.set()
-    assert finished.wait(30) and ran == ["first", 19] and told == [19]
-
-
-@pytest.mark.parametrize(
-    "name", ["current-spraying", "quebec-foliage-protection", "ludwig", "fleming-new-brunswick"]
-)
-def test_every_control_of_every_model_takes_its_own_value(name):
-    scenario = gridsim.Scenario.load(name)
-    made = [
-        control
-        for kind in (controls.policy_controls, controls.weather_controls, controls.model_controls)
-        for control in kind(scenario)
-    ]
-    for control in made:
-        scenario = scenario.with_settings(control.settings(control.value))
-    assert sum(control.key.startswith("model") for control in made) > 5
-    first, second = (
-        gridsim.run(one, members=2, years=3, settings={"weather.frequencies": None})
-        for one in (name, scenario)
-    )
-    np.testing.assert_array_equal(*(one[one.attrs["insects"]] for one in (first, second)))
+    spraying = 'spraying=[{tactic="early-intervention", product="tebufenozide"}]'
+    with serving(outbreak, "--set", spraying, "--set", "timber.price=77", "--members", 16) as address:
+        tab = Tab(browser, address, width=390)
+        brief = tab.page.frame_locator("iframe")
+        brief.get_by_text("ha of tebufenozide").wait_for()
+        tab.enter("dollars", "-5")
+        tab.download("Download the brief")
+        assert "The budget was not changed" in tab.text("plan_refusals") and tab.value("dollars") == "600000"
+        tab.enter("dollars", "2,000,000")
+        page = _words_of(tab.download("Download the brief"))
+        blocks = geopandas.read_file(tab.download("Download the blocks"))
+        assert brief.get_by_text("of $2,000,000").is_visible() and "$77 a m³" in page and tab.faults == []
+        for frame in tab.page.frames:
+            assert frame.evaluate("document.documentElement.scrollWidth <= Math.min(innerWidth, 390)")
+        command(*shlex.split(tab.text("plan_command"))[1:], "--overwrite")
+        assert page == _words_of(Path("blocks.html")) and blocks.equals(geopandas.read_file("blocks.gpkg"))

@@ -7,7 +7,8 @@ import pytest
 import gridsim
 from gridsim import Flight, Neighbourhood, Noise, Parameter, State
 from gridsim.experiments.experiment import Experiment
-from gridsim.explore import controls
+from gridsim.explore.choices import Start
+from gridsim.explore.controls import controls_of
 from gridsim.models.registry import find_model
 from tests.support import assert_same_members, cells, command, rectangle, run, write
 
@@ -92,9 +93,8 @@ def test_a_search_a_cluster_and_the_live_page_find_its_parameters(client):
     indices = gridsim.sensitivity(SMALL | asked, metric="egg_density")
     assert indices["total"].sel(parameter="model.parameters.appetite") > 0.5
     assert "p.appetite" in indices.attrs["model_arithmetic"]
-    assert "model.parameters.appetite" in [
-        one.key for one in controls.model_controls(gridsim.Scenario(SMALL))
-    ]
+    boxes = controls_of(Start(gridsim.Scenario(SMALL)))["Model"]
+    assert "model.parameters.appetite" in [one.key for one in boxes]
 
 
 def escaping(s, p):
