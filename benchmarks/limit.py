@@ -89,7 +89,7 @@ def main() -> None:
     per_operation, size = peak / (12 * ROUNDS * WIDTH), state.size * WIDTH * 4
     limits = {
         # Other arithmetic has units of its own on most cores, so the floor is the busier kind.
-        f"Arithmetic, at a peak of {2e-9 / per_operation:.0f} GFLOP/s": max(multiplies, others)
+        f"Arithmetic, at {1e-9 / per_operation:.0f} billion multiplications a second": max(multiplies, others)
         * per_operation,
         f"Reading and writing {size / 1e6:.1f} MB of state, at {2e-9 * size * SWEEPS / cache:.0f} GB/s": cache
         / (SWEEPS * cells * WIDTH),

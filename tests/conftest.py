@@ -2,6 +2,7 @@ import gc
 import logging
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,8 +11,21 @@ ROOT = Path(__file__).parent.parent
 os.environ.setdefault("GRIDSIM_CACHE_DIR", str(ROOT / ".pytest_cache" / "kernels"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run side by side
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command that a test starts would compile anew
+sys.dont_write_bytecode = False
+# An idle cluster would spend much of its time on watching itself.
+os.environ["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
+for _watch in (
+    "ADMIN__TICK__INTERVAL",
+    "ADMIN__SYSTEM_MONITOR__INTERVAL",
+    "WORKER__MEMORY__MONITOR_INTERVAL",
+):
+    os.environ[f"DASK_DISTRIBUTED__{_watch}"] = "1s"
 gc.set_threshold(200_000, 50, 50)  # the libraries hold millions of objects, which each collection walks
 os.environ["PYTHONPATH"] = str(ROOT)  # commands that tests start run this checkout too
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # or pytest's last collections walk all that the tests have compiled
 
 
 @pytest.fixture(autouse=True)

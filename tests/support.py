@@ -82,7 +82,9 @@ def write(name, text):
 
 
 def assert_fits_the_screen(tab):
-    """At a laptop's width and a phone's, the page never scrolls sideways."""
+    """At a laptop's width and a phone's, neither the page nor any table in it scrolls sideways."""
     for width in (1366, 390):
-        tab.set_viewport_size({"width": width, "height": 768})
+        tab.set_viewport_size({"width": width, "height": 660})
         assert tab.evaluate("document.documentElement.scrollWidth") <= width
+        edges = "[...document.querySelectorAll('td')].map(cell => cell.getBoundingClientRect().right)"
+        assert max(tab.evaluate(edges), default=0) <= width

@@ -9,22 +9,15 @@ import pytest
 from docs.scripts.figures import BLOCK
 from docs.scripts.reference import pages
 from tests.support import ROOT, command, write
+from tests.tiers import the_rest_thorough
 
 # What only the other extras bring. The pages name no more than `gis`, or for the study `analysis`.
 OTHER_EXTRAS = ("SALib", "cma", "emcee", "pymoo", "bokeh", "geopandas", "odf", "openpyxl")
+TUTORIALS = [f"{kind}tutorial.md" for kind in ("", "study-", "variant-", "forecast-", "plan-")]
+WITH_EXAMPLES = [*TUTORIALS, "recipes.md", "own-models.md", "variants.md", "climate.md", "stepping.md"]
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        *(f"{kind}tutorial.md" for kind in ("", "study-", "variant-", "forecast-", "plan-")),
-        "recipes.md",
-        "own-models.md",
-        "variants.md",
-        "climate.md",
-        "stepping.md",
-    ],
-)
+@pytest.mark.parametrize("page", the_rest_thorough(WITH_EXAMPLES, quick=1))
 def test_the_examples_run_on_the_install_that_they_name(page, monkeypatch, few_weathers):
     import matplotlib
 

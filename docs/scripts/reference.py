@@ -215,12 +215,15 @@ def commands_page() -> Iterator[str]:
         "`gridsim COMMAND --help` prints the same. A command exits with 0 when done, 2 for bad "
         "input and 1 for anything else."
     )
+    task = None
     for name, command in get_command(app).commands.items():
+        if command.rich_help_panel != task:
+            yield f"## {(task := command.rich_help_panel)}"
         arguments = [
             one.metavar or one.name.upper() for one in command.params if one.param_type_name == "argument"
         ]
         yield from (
-            f"## {name}",
+            f"### {name}",
             f"`{' '.join(['gridsim', name, *arguments])}`",
             inspect.cleandoc(command.help),
         )

@@ -98,15 +98,23 @@ def _options(
     logger.setLevel(logging.INFO)
 
 
-for _command in (
-    *(running.run, previewing.check, running.scenarios, running.landscape, running.example),
-    *(studying.rerun, studying.compare, studying.failures),
-    *(forecasting.forecast, forecasting.hindcast, prescribing.prescribe, prescribing.assess),
-    *(showing.plot, showing.report, showing.export, exploring.explore),
-    *(analysing.equilibria, analysing.sensitivity, analysing.calibrate, analysing.optimize, analysing.policy),
-    *(checking.validate, checking.bench),
-):
-    app.command(cls=_Command)(_without_tracebacks(_command))
+_COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Set up and run a scenario": (running.scenarios, running.landscape, previewing.check, running.run),
+    "Look at results": (showing.plot, showing.report, showing.export, studying.rerun),
+    "Compare policies": (
+        *(studying.compare, studying.failures, exploring.explore),
+        *(analysing.optimize, analysing.policy),
+    ),
+    "Study a model": (analysing.sensitivity, analysing.calibrate, analysing.equilibria, checking.validate),
+    "Forecast from surveys, and plan spraying": (
+        *(running.example, forecasting.forecast, forecasting.hindcast),
+        *(prescribing.prescribe, prescribing.assess),
+    ),
+    "Time your machine": (checking.bench,),
+}
+for _task, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(cls=_Command, rich_help_panel=_task)(_without_tracebacks(_command))
 
 
 def main() -> None:

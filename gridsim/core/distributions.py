@@ -24,10 +24,12 @@ class Distribution(Settings):
     ] = setting("uniform", description="uniform, log-uniform, triangular, normal or log-normal.")
     low: Number | None = setting(None, description="The least value. It truncates a normal or log-normal.")
     high: Number | None = setting(None, description="The greatest value.")
-    mode: Number | None = setting(None, description="Of a triangular distribution.")
-    mean: Number | None = setting(None, description="Of a normal distribution.")
-    median: Positive | None = setting(None, description="Of a log-normal distribution.")
-    sd: Positive | None = setting(None, description="Of a normal, or of a log-normal's natural logarithm.")
+    mode: Number | None = setting(None, description="The likeliest value of a triangular distribution.")
+    mean: Number | None = setting(None, description="The mean of a normal distribution.")
+    median: Positive | None = setting(None, description="The median of a log-normal distribution.")
+    sd: Positive | None = setting(
+        None, description="The standard deviation of a normal, or of a log-normal's natural logarithm."
+    )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -1,7 +1,7 @@
 """Open a result file, and refuse what is not one."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     import xarray
 
 FORMAT_VERSION = 1
+_VERSION = "gridsim_format_version"
 
 
 @contextmanager
-def raw_result(path: Path) -> Iterator[Any]:
-    """The file as a netCDF4.Dataset, which is quicker to import than xarray."""
+def _netcdf_file(path: Path) -> Iterator[Any]:
     import netCDF4
 
     if not is_netcdf(path):
@@ -28,21 +28,56 @@ def raw_result(path: Path) -> Iterator[Any]:
         except OSError as error:
             raise InputError(f"{path}: is damaged or incomplete ({error.strerror}).") from None
         with file:
-            version = getattr(file, "gridsim_format_version", None)
-            if version is None:
-                raise InputError(f"{path}: is not a gridsim result.")
-            if version > FORMAT_VERSION:
-                raise InputError(f"{path}: has format {version}, from a newer gridsim. Upgrade to read it.")
-            file.set_auto_mask(False)
             yield file
+
+
+def _check_format(version: int | None, path: Path) -> None:
+    if version is None:
+        raise InputError(f"{path}: is not a gridsim result.")
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: has format {version}, from a newer gridsim. Upgrade to read it.")
+
+
+@contextmanager
+def raw_result(path: Path) -> Iterator[Any]:
+    """The file as a netCDF4.Dataset, which is quicker to import than xarray."""
+    with _netcdf_file(path) as file:
+        _check_format(getattr(file, _VERSION, None), path)
+        file.set_auto_mask(False)
+        yield file
+
+
+def _as_netcdf_gives(value: Any) -> Any:
+    if value.shape is None:  # how HDF5 holds an empty text or list
+        return "" if value.dtype.kind == "S" else []
+    single = value.ravel()[0] if value.size == 1 else value
+    return single.decode(errors="replace") if isinstance(single, bytes) else single
+
+
+def _attributes(path: Path, names: Iterable[str] | None = None, variable: str = "") -> dict[str, Any]:
+    """Through HDF5, since the netCDF library first reads the description of every variable, which is slow."""
+    import h5py
+
+    with suppress(OSError, AttributeError), NETCDF_LOCK, h5py.File(path, "r") as file:
+        stored = file[variable or "/"].attrs
+        return {name: _as_netcdf_gives(stored[name]) for name in names or stored if name in stored}
+    with _netcdf_file(path) as file:  # in the classic format, or damaged
+        return dict((file[variable] if variable else file).__dict__)
+
+
+def result_attributes(path: Path) -> dict[str, Any]:
+    attributes = _attributes(path)
+    _check_format(attributes.get(_VERSION), path)
+    return attributes
 
 
 def open_result(path: str | os.PathLike[str], *, chunks: Any = None) -> "xarray.Dataset":
     """Open a result lazily. Pass `chunks={}` to compute with dask on more than fits in memory."""
     import xarray
 
-    with raw_result(Path(path)) as file:
-        dates = xarray.coders.CFDatetimeCoder(use_cftime=file["time"].calendar == "noleap")
+    _check_format(_attributes(Path(path), [_VERSION]).get(_VERSION), Path(path))
+    calendar = _attributes(Path(path), ["calendar"], "time")["calendar"]
+    dates = xarray.coders.CFDatetimeCoder(use_cftime=calendar == "noleap")
     with NETCDF_LOCK:
         return xarray.open_dataset(
             path, engine="netcdf4", chunks=chunks, decode_times=dates, decode_timedelta=False
@@ -51,10 +86,8 @@ def open_result(path: str | os.PathLike[str], *, chunks: Any = None) -> "xarray.
 
 def attribute_of(path: Path, name: str) -> Any:
     """Of any netCDF file, or None."""
-    import netCDF4
-
-    with suppress(OSError), NETCDF_LOCK, netCDF4.Dataset(path) as file:
-        return getattr(file, name, None)
+    with suppress(InputError):
+        return _attributes(path, [name]).get(name)
     return None
 
 

@@ -200,7 +200,9 @@ class MapFile(Settings):
     )
     column: str | None = setting(None, description="The attribute, where `layer` already names a layer.")
     sheet: str | Whole | None = setting(
-        None, description="Of a workbook, by name or from 1.", otherwise="the first with a table"
+        None,
+        description="A workbook's sheet, by its name or its number from 1.",
+        otherwise="the first with a table",
     )
     where: Where | None = setting(None, description="Use only the features or rows with these values.")
     ignore: Annotated[list[str], BeforeValidator(listed)] = setting(

@@ -49,7 +49,8 @@ class Yield(Settings):
         _generic(15, 26, 43, 69, 98, 126, 142, 142), description="Points [age, m³ a hectare] on a poor site."
     )
     good: YieldCurve = setting(
-        _generic(40, 70, 125, 180, 212, 235, 250, 210), description="And on a good one."
+        _generic(40, 70, 125, 180, 212, 235, 250, 210),
+        description="Points [age, m³ a hectare] on a good site.",
     )
 
 
@@ -109,7 +110,7 @@ class Timber(Settings):
     billed_on: Annotated[Literal["host", "land"], Choice] = setting(
         "host", description="Spraying is paid for the host forest that it treats, or for all the land."
     )
-    discount_rate: Share = setting(0.04, description="A year.")
+    discount_rate: Share = setting(0.04, description="The yearly rate at which later dollars are discounted.")
 
     @property
     def sawlog_premium(self) -> Any:

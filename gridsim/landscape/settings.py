@@ -45,8 +45,8 @@ class Landscape(Settings):
         "new-brunswick",
         description=f"{', '.join(GRIDS)}, polygons, or a map that is not zero inside the landscape.",
     )
-    rows: Whole | None = setting(None, ge=1, description="Of a rectangle.")
-    columns: Whole | None = setting(None, ge=1, description="Of a rectangle.")
+    rows: Whole | None = setting(None, ge=1, description="How many rows a rectangle has.")
+    columns: Whole | None = setting(None, ge=1, description="How many columns a rectangle has.")
     cell_width: CellSize | None = setting(
         None, description="km east-west.", otherwise="6 miles, or the map's own"
     )

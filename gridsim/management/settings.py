@@ -41,7 +41,7 @@ class Treatment(Settings):
     first_year: Year | None = setting(
         None, description="The first summer in which to act.", otherwise="the run's first"
     )
-    last_year: Year | None = setting(None, description="The last.", otherwise="no end")
+    last_year: Year | None = setting(None, description="The last summer in which to act.", otherwise="no end")
     every: Whole = setting(1, ge=1, le=100_000, description="Years between treatments, from `first_year`.")
 
     @model_validator(mode="after")
@@ -160,7 +160,7 @@ class Spraying(_Budgeted, Treatment):
     max_defoliation: Share | None = setting(
         None, description="What foliage-protection aims to stay under.", otherwise="0.5"
     )
-    band_width: Amount | None = setting(None, description="km.", otherwise="30")
+    band_width: Amount | None = setting(None, description="km across each band.", otherwise="30")
     band_spacing: Positive | None = setting(
         None, description="km from one band's edge to the next one's.", otherwise="90"
     )

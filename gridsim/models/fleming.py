@@ -68,7 +68,7 @@ FLEMING = build_model(
         ),
         "best_cover": _published(0.247, _TREES, "old trees under which the young do best", "b", (0.1, 0.5)),
         "least_mortality": _published(
-            0.01, "per year", "young mortality under that cover", "c", (0.005, 0.02)
+            0.01, "per year", "mortality of young trees under the best cover", "c", (0.005, 0.02)
         ),
         "ageing": _published(0.017, "per year", "young trees that grow old", "f", (0.014, 0.033)),
         "old_mortality": _published(0.04, "per year", "natural mortality of old trees", "h", (0.01, 0.04)),

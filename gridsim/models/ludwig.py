@@ -29,16 +29,27 @@ _BUDWORM = {
         bounds=(20_000, 45_000),
         source="published",
     ),
-    "half_saturation": _published(1.11, "larvae per branch", "density at half that predation", "α′", (1, 2)),
-    "pesticide_start": Parameter(
-        NEVER, "years", "time at which the slides' pesticide begins; by default never"
+    "half_saturation": _published(
+        1.11, "larvae per branch", "density at which birds eat half of their most", "α′", (1, 2)
     ),
-    "pesticide_strength": Parameter(1.0, "per year", "its kill rate at first", bounds=(0, 3)),
+    "pesticide_start": Parameter(
+        NEVER, "years", "time at which a pesticide that is sprayed everywhere begins; by default never"
+    ),
+    "pesticide_strength": Parameter(1.0, "per year", "the pesticide's kill rate at first", bounds=(0, 3)),
     "resistance_base": Parameter(
-        2.0, "1", "the kill fades as d^(-w t)", symbol="d", limits=(1, 1e6), bounds=(1.1, 3)
+        2.0,
+        "1",
+        "the factor by which resistance cuts the kill, which fades as d^(-w t)",
+        symbol="d",
+        limits=(1, 1e6),
+        bounds=(1.1, 3),
     ),
     "resistance_rate": Parameter(
-        0.1, "per year", "the kill fades as d^(-w t)", symbol="w", bounds=(0.01, 0.5)
+        0.1,
+        "per year",
+        "how fast resistance builds: the kill fades as d^(-w t)",
+        symbol="w",
+        bounds=(0.01, 0.5),
     ),
 }
 _FOREST = {
@@ -151,7 +162,12 @@ LUDWIG_BUDWORM = build_model(
     parameters=_BUDWORM
     | {
         "branch_area": Parameter(
-            7000.0, "branches per acre", "the forest", symbol="S", limits=POSITIVE, bounds=(100, 25_440)
+            7000.0,
+            "branches per acre",
+            "branch area of the forest, which stays fixed",
+            symbol="S",
+            limits=POSITIVE,
+            bounds=(100, 25_440),
         )
     },
     rates=budworm_alone,
@@ -171,7 +187,10 @@ LUDWIG_COHORT = _forest_model(
     {
         "new_budworm": Parameter(10.0, "larvae per acre", "budworm in a new cohort"),
         "new_branch_share": Parameter(
-            0.05, "1", "its branch area, as a share of K_S", limits=(POSITIVE[0], SHARE[1])
+            0.05,
+            "1",
+            "a new cohort's branch area, as a share of a grown forest's",
+            limits=(POSITIVE[0], SHARE[1]),
         ),
     },
     description="Ludwig et al. (1978), equations 3, 10 and 11: one cohort after another",

@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 from gridsim.core.errors import InputError
 from gridsim.plots.geography import Outline, draw_on_earth, grid_of, outline_km
 from gridsim.plots.map_sources import chances_of, map_stack, policy_of, whose_maps
+from gridsim.plots.pages import number
 from gridsim.plots.reading import blank_start, hazard_of, thresholds, title_of, units_of
 from gridsim.plots.style import MAP_COLOURS, label, literal, room_for, sheet
 from gridsim.results.selections import Result, is_selection, opened, settings_of
@@ -57,6 +59,8 @@ def colour_bar(image: Any, axes: Sequence[Any], legend: str, levels: dict[str, f
     notes += [f"red: {name} level, {level:.3g}" for name, level in shown.items()]
     bar = axes[0].figure.colorbar(image, ax=list(axes), shrink=0.85, pad=0.03)
     bar.set_label("\n".join([legend, *notes]), size="small")
+    if max(abs(image.norm.vmin), abs(image.norm.vmax)) >= 1e6:  # or a small "1e6" would stand above it
+        bar.formatter = FuncFormatter(lambda value, _: number(value))
     for level in shown.values():
         bar.ax.axhline(level, color="red", linewidth=1.5)
 
@@ -270,7 +274,7 @@ def difference(
         )
     )
     figure, axes = sheet(ax, len(before), 3, PANEL, title)
-    legend = label(f"{title_of(name)}: difference of means", units_of(base, name))
+    legend = label(f"{title_of(name)}: difference of means", units_of(base, name), 36)
     draw_maps(
         axes,
         base,

@@ -29,17 +29,6 @@ def number(value: float, signed: bool = False) -> str:
     return f"{value:{'+' * signed},.0f}" if abs(value) >= 999.5 else f"{value:{'+' * signed}.3g}"
 
 
-def interval(low: float, high: float) -> str:
-    """With enough figures to tell its ends apart."""
-    if not math.isfinite(low) or math.isclose(low, high, rel_tol=1e-6):
-        return ""
-    longer = ((f"{low:,.{figures}g}", f"{high:,.{figures}g}") for figures in range(4, 9))
-    ends = (number(low), number(high))
-    return " to ".join(
-        ends if ends[0] != ends[1] or abs(low) > 1e3 else next(one for one in longer if one[0] != one[1])
-    )
-
-
 def rendered(template: Path, **values: Any) -> str:
     """All text is escaped, so users' names stay text."""
     environment = jinja2.Environment(autoescape=True)

@@ -38,6 +38,14 @@ def hazard_of(result: xr.Dataset) -> str:
     return model.hazard if (model := _model_of(result)) else result.attrs["insects"]
 
 
+def has_forest(result: xr.Dataset) -> bool:
+    return bool((model := _model_of(result)) and model.forest)
+
+
+def has_sprayed(result: xr.Dataset) -> bool:
+    return "total_sprayed_area" in result and bool(result["total_sprayed_area"].values.any())
+
+
 def blank_start(result: xr.Dataset, name: str, values: np.ndarray, steps: Any = slice(None)) -> np.ndarray:
     """`values` are by step. What happens in a summer has no value in the year before the first."""
     from gridsim.models.contract import Cell

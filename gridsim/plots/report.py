@@ -13,18 +13,19 @@ from gridsim.core.errors import InputError, suggestion
 from gridsim.core.files import write_text
 from gridsim.core.notes import warn
 from gridsim.core.outputs import claiming
+from gridsim.plots.amounts import amount
 from gridsim.plots.forecasts import forecast
-from gridsim.plots.map_views import difference, maps
-from gridsim.plots.pages import interval, number, picture_of, rendered
-from gridsim.plots.reading import title_of
+from gridsim.plots.pages import picture_of, rendered
+from gridsim.plots.reading import has_forest, has_sprayed, title_of, units_of
 from gridsim.plots.report_maps import frame_of, maps_for_page
+from gridsim.plots.report_pictures import first_map, spraying_map
 from gridsim.plots.series import draw_fans, leading_variables
 from gridsim.plots.study_page import featured, study_part
 from gridsim.plots.style import COLOURS, new_figure, panels
-from gridsim.results.likeness import illustrative, same_land
+from gridsim.results.likeness import illustrative
 from gridsim.results.policies import Conditions, policies_of
 from gridsim.results.selections import Result, is_selection, listed, opened
-from gridsim.results.series import has_member_series, telling_year
+from gridsim.results.series import has_member_series
 from gridsim.studies.comparing import comparison
 from gridsim.studies.goals import leading_outcomes
 from gridsim.studies.remaking import with_own_maps, with_own_means
@@ -53,18 +54,19 @@ def _chart(results: Sequence[xr.Dataset], name: str) -> dict[str, str]:
 def _outcomes(results: Sequence[xr.Dataset], table: pd.DataFrame, places: list[int]) -> list[dict[str, Any]]:
     outcomes = []
     for name, rows in table.groupby("outcome", sort=False):
+        units = units_of(results[0], str(name))
         cells = [
             {
-                "mean": number(row["mean"]),
-                "own_interval": interval(row["low"], row["high"]),
+                "mean": amount(row["mean"], units_of(result, str(name)), row["low"], row["high"]),
                 "note": f"at least: seen in {min(row['share_of_members'], 0.99):.0%} of members"
                 * bool(row["share_of_members"] < 1),
-                "difference": number(row["difference"], signed=True),
-                "interval": interval(row["difference_low"], row["difference_high"]),
+                "change": amount(
+                    row["difference"], units, row["difference_low"], row["difference_high"], signed=True
+                ),
             }
-            for row in rows.iloc[places].to_dict("records")
+            for result, row in zip(results, rows.iloc[places].to_dict("records"), strict=True)
         ]
-        details = {"name": name, "title": title_of(str(name)), "units": rows["units"].iloc[0], "cells": cells}
+        details = {"name": name, "title": title_of(str(name)), "cells": cells}
         outcomes.append(details | {"over_time": "time" in results[0][name].dims})
     return outcomes
 
@@ -74,25 +76,6 @@ def _totals(outcomes: Sequence[dict[str, Any]], asked: Sequence[str]) -> list[di
     choices = ([one] if isinstance(one, str) else one for one in asked or _TOTALS)
     found = (next((by_name[name] for name in names if name in by_name), None) for names in choices)
     return [outcome for outcome in found if outcome][:4] or list(outcomes[:4])
-
-
-def _first_map(results: Sequence[xr.Dataset], names: Sequence[str]) -> dict[str, str] | None:
-    """The second run less the first, in the year when they differ most. A lone run has its own map."""
-    pair, figure = results[:2], new_figure(4.6, 3.6)
-    name = next(
-        (one for one in ("wood_volume", "mature_fir", *names) if all(one in run for run in pair)), None
-    )
-    if name is None or not same_land(pair[0], pair[-1]):
-        return None
-    year, axes = int(telling_year(pair, name)), panels(figure, 1, 1)[0]
-    try:
-        if len(pair) > 1:
-            difference(pair[0], pair[1], name, [year], ax=axes)
-        else:
-            maps(pair[0], name, [year], ax=axes)
-    except InputError:  # unlike units, or no year in common
-        return None
-    return {"png": picture_of(figure, 150), "title": title_of(name), "year": str(year)}
 
 
 def _policies(results: Sequence[xr.Dataset], table: pd.DataFrame, names: Sequence[str]) -> list[xr.Dataset]:
@@ -109,13 +92,23 @@ def _with_own_maps(results: Sequence[xr.Dataset]) -> tuple[list[xr.Dataset], str
     """Or else why a selection has none."""
     try:
         whole = [with_own_means(one) for one in results]
-        return [with_own_maps(one, _shown(one)) for one in whole], ""
+        return [with_own_maps(one, _mapped(one)) for one in whole], ""
     except InputError as error:
         return list(results), str(error)
 
 
 def _shown(result: xr.Dataset) -> list[str]:
     return leading_variables(result, 6 if "wood_volume" in result else 4)
+
+
+def _mapped(result: xr.Dataset) -> list[str]:
+    return list(dict.fromkeys([*_shown(result), *["sprayed_area"] * has_sprayed(result)]))
+
+
+def _why_no_cost(results: Sequence[xr.Dataset]) -> str | None:
+    if not any(map(has_sprayed, results)) or all("total_spraying_cost" in one for one in results):
+        return None
+    return "no timber" if all(map(has_forest, results)) else "no forest"
 
 
 def report_page(
@@ -146,6 +139,7 @@ def report_page(
     has_forecast = ["forecast_variable" in one.attrs and not is_selection(one) for one in results]
     results, no_maps = _with_own_maps(results)
     owners = {name: result for result in results for name in _shown(result)}
+    mapped = {name: result for result in results for name in _mapped(result)}
     rows, frames = (
         _outcomes(results, table, places),
         [] if no_maps else [frame_of(result) for result in results],
@@ -185,13 +179,15 @@ def report_page(
         ],
         outcomes=rows,
         totals=_totals(rows, outcomes),
-        first_map=None if study or no_maps else _first_map(results, list(owners)),
+        first_map=None if study or no_maps else first_map(results, list(owners)),
+        spraying_map=None if no_maps else spraying_map(results),
+        no_cost=_why_no_cost(results),
         notes=table.attrs["notes"],
         censored=table.attrs["censored"],
         illustrative=list(dict.fromkeys(name for result in results for name in illustrative(result))),
         frames=frames,
         no_maps=no_maps,
-        maps=None if no_maps else maps_for_page(results, owners, frames),
+        maps=None if no_maps else maps_for_page(results, mapped, frames),
     )
 
 

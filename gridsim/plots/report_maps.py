@@ -25,7 +25,7 @@ def _thinning(result: xr.Dataset) -> tuple[slice, slice, slice]:
     return slice(None, None, math.ceil(result.sizes["time"] / _MOST_FRAMES)), pixels, pixels
 
 
-def _layer(results: Sequence[xr.Dataset], name: str, legend: str) -> dict[str, Any]:
+def _layer(results: Sequence[xr.Dataset], name: str, title: str, units: str) -> dict[str, Any]:
     """A byte for each pixel, on one square-root scale for all runs."""
     stacks = []
     for result in results:
@@ -54,11 +54,16 @@ def _layer(results: Sequence[xr.Dataset], name: str, legend: str) -> dict[str, A
         for stack in stacks
     ]
     return {
-        "legend": legend,
+        "title": title,
+        "units": units,
         "low": low,
         "high": high,
         "levels": levels,
     }
+
+
+def _units_of_a_cell(result: xr.Dataset, name: str) -> str:
+    return (units := units_of(result, name)) + " in a cell" * (units in ("km²", "m³", "dollars"))
 
 
 def frame_of(result: xr.Dataset) -> dict[str, Any]:
@@ -84,13 +89,17 @@ def maps_for_page(
     results: Sequence[xr.Dataset], owners: dict[str, xr.Dataset], frames: list[dict[str, Any]]
 ) -> dict[str, Any]:
     layers = [
-        _layer(results, f"{name}_mean", f"{title_of(name)} ({units_of(owner, name)})")
+        _layer(results, f"{name}_mean", title_of(name), _units_of_a_cell(owner, name))
         for name, owner in owners.items()
+        if f"{name}_mean" in owner
     ]
     leading = next(iter(owners))
     thinned = [one.isel(time=_thinning(one)[0]) for one in results if f"{leading}_mean" in one]
     return {
-        "layers": [*layers, _layer(results, "outbreak_probability", "Chance of an outbreak")],
+        "layers": [
+            *layers,
+            _layer(results, "outbreak_probability", "Chance of an outbreak", "share of members"),
+        ],
         "frames": [{"years": frame["years"]} for frame in frames],
         "palette": colormaps[MAP_COLOURS](np.linspace(0, 1, _OFF_MAP), bytes=True)[:, :3].tolist(),
         "opening": telling_year(thinned, leading),

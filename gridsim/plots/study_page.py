@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gridsim.plots.pages import interval, number, picture_of
+from gridsim.plots.amounts import Amount, amount
+from gridsim.plots.pages import picture_of
 from gridsim.plots.policies import draw_response, draw_trade_off, merits, unbeaten
 from gridsim.plots.reading import title_of, units_of
 from gridsim.plots.style import new_figure, panels
@@ -36,7 +37,7 @@ def featured(table: pd.DataFrame, names: Sequence[str]) -> dict[int, str]:
     return chosen
 
 
-def _rows(table: pd.DataFrame, names: Sequence[str]) -> list[dict[str, Any]]:
+def _rows(table: pd.DataFrame, names: Sequence[str], units: Sequence[str]) -> list[dict[str, Any]]:
     """The best first, but the baseline before all."""
     lead, cost = (table.loc[name] for name in names)
     lead = shown_regrets(lead)
@@ -47,14 +48,13 @@ def _rows(table: pd.DataFrame, names: Sequence[str]) -> list[dict[str, Any]]:
             "label": lead.index[place],
             "is_unbeaten": place in front,
             "cells": [
-                (number(own["mean"]), interval(own["low"], own["high"])),
-                (
-                    number(own["difference"], signed=True),
-                    interval(own["difference_low"], own["difference_high"]),
+                amount(own["mean"], units[0], own["low"], own["high"]),
+                amount(
+                    own["difference"], units[0], own["difference_low"], own["difference_high"], signed=True
                 ),
-                ("–" if np.isnan(own["chance_best"]) else f"{own['chance_best']:.0%}", ""),
-                (number(own["regret"]), ""),
-                (number(other["mean"]), interval(other["low"], other["high"])),
+                Amount("–" if np.isnan(own["chance_best"]) else f"{own['chance_best']:.0%}"),
+                amount(own["regret"], units[0]),
+                amount(other["mean"], units[1], other["low"], other["high"]),
             ],
             "note": own["pairing"] * own["pairing"].startswith("not")
             or "the baseline" * (lead.index[place] == table.attrs["baseline"]),
@@ -78,13 +78,13 @@ def study_part(results: Sequence[xr.Dataset], table: pd.DataFrame, names: Sequen
             {
                 "title": title_of(name),
                 "is_censored": (table.loc[name, "share_of_members"] < 1).any(),
-                "units": units_of(results[0], name) + ", mean over time" * ("time" in results[0][name].dims),
+                "over_time": "time" in results[0][name].dims,
             }
             for name in names
         ],
         "better": lead["better"].iloc[0],
         "policies": len(lead),
-        "rows": _rows(table, names),
+        "rows": _rows(table, names, [units_of(results[0], name) for name in names]),
         "responses": [picture_of(one, 120) for one in responses],
         "is_wide": len(responses) == 1 and responses[0].get_figwidth() > 2.5 * responses[0].get_figheight(),
         "trade_off": picture_of(figure, 120),

@@ -36,7 +36,7 @@ class Range(Settings):
 
     low: Number = Field(description="The first value.")
     high: Number = Field(description="The last value.")
-    count: Whole = Field(ge=2, le=limits.SWEEP_POINTS, description="How many.")
+    count: Whole = Field(ge=2, le=limits.SWEEP_POINTS, description="How many values.")
     log: bool = setting(False, description="Space them by equal factors.")
 
     def __len__(self) -> int:

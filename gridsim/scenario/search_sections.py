@@ -59,7 +59,7 @@ class Calibration(Search):
     )
     column: str | None = setting(None, description="The column of observed values, if it is not recognised.")
     sheet: str | Whole | None = setting(
-        None, description="Of a workbook, by name or from 1.", otherwise="the first"
+        None, description="A workbook's sheet, by its name or its number from 1.", otherwise="the first"
     )
     scale: Positive | Literal["fit"] = setting(1.0, description='Observed units per model unit, or "fit".')
     errors: Annotated[Literal["log", "linear"], Choice] = setting(
@@ -69,15 +69,17 @@ class Calibration(Search):
         0, description="Keep the last so many observed years out of the fit."
     )
     replicates: Count = setting(8, description="Weathers for each candidate. Their median is compared.")
-    generations: Count = setting(100, description="Of differential evolution, at most.")
+    generations: Count = setting(100, description="The most rounds of the search for the best fit.")
     steps: Annotated[Count, Field(ge=20)] = setting(
-        600, description="Of each posterior walker. The first half is dropped."
+        600, description="Steps of each chain that samples the uncertainty. The first half is dropped."
     )
 
 
 class Optimization(Search):
     minimize: list[str] = setting([], description="Variables (their means over time) or outbreak metrics.")
-    maximize: list[str] = setting([], description="The same.")
+    maximize: list[str] = setting(
+        [], description="Outcomes of which more is better, named as for `minimize`."
+    )
     bad_case: Share | None = setting(
         None,
         description="Score the outcome that this share of weathers beat.",
@@ -85,7 +87,7 @@ class Optimization(Search):
     )
     replicates: Count = setting(16, description="Weathers for each candidate.")
     population: Annotated[Count, Field(ge=4)] = setting(64, description="Candidates in a generation.")
-    generations: Count = setting(64, description="Of NSGA-II.")
+    generations: Count = setting(64, description="Rounds of the search, which is NSGA-II.")
     rescore: Count = setting(256, description="Fresh weathers on which the front is scored again.")
     compare: list[str] = setting(
         [], description="Built-in scenarios whose management is marked in the figure."
@@ -118,12 +120,16 @@ class Forecast(Settings):
         description="The chance of passing it is mapped.",
         otherwise="0.5 for a share, and else the outbreak level",
     )
-    quantiles: list[Share] = setting([0.05, 0.25, 0.5, 0.75, 0.95], min_length=1, description="To be mapped.")
+    quantiles: list[Share] = setting(
+        [0.05, 0.25, 0.5, 0.75, 0.95], min_length=1, description="The quantiles of the forecast to map."
+    )
     localisation: Positive | None = setting(
         None, description="km at which a survey's weight falls to 1/e.", otherwise="the model's"
     )
     error: Positive | None = setting(
-        None, description="Of one plot, on the variable's scale.", otherwise="the model's"
+        None,
+        description="The standard deviation of one plot's error, on the variable's scale.",
+        otherwise="the model's",
     )
     detection: Positive | None = setting(
         None, description="The value under which a survey reports 0.", otherwise="the model's"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gridsim.core.keys import walk
-from gridsim.core.opening import raw_result
+from gridsim.core.opening import result_attributes
 
 Stored = tuple[dict[str, Any], dict[str, dict[str, str]]]
 OF_MODELS = "model.name"  # among the checksums, the key of the models' arithmetic
@@ -56,8 +56,7 @@ def arithmetic_in(attributes: Mapping[str, Any]) -> dict[str, str]:
 
 
 def stored_run(path: Path) -> Stored:
-    with raw_result(path) as file:
-        return stored_in(file.__dict__, path)
+    return stored_in(result_attributes(path), path)
 
 
 def stored_in(attributes: Mapping[str, Any], path: Path | None) -> Stored:

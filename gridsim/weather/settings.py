@@ -33,7 +33,7 @@ class Frequencies(Settings):
     """Relative weights, which need not sum to 1. A list of three will do."""
 
     poor: Amount = setting(1 / 3, description="Cool, wet summers.")
-    average: Amount = setting(1 / 3, description="The rest.")
+    average: Amount = setting(1 / 3, description="Summers that are neither poor nor good.")
     good: Amount = setting(1 / 3, description="Warm, dry summers.")
 
     @model_validator(mode="before")
@@ -53,13 +53,21 @@ class Frequencies(Settings):
 class Columns(Settings):
     """Names for the columns that are not recognised."""
 
-    date: str | None = setting(None, description="In a daily record.", otherwise="recognised by name")
-    year: str | None = setting(None, description="In a yearly record.", otherwise="recognised by name")
+    date: str | None = setting(
+        None, description="The column of dates, in a daily record.", otherwise="recognised by name"
+    )
+    year: str | None = setting(
+        None, description="The column of years, in a yearly record.", otherwise="recognised by name"
+    )
     temperature: str | None = setting(
-        None, description="Best the daily maximum.", otherwise="recognised by name"
+        None,
+        description="The column of temperatures, best the daily maximum.",
+        otherwise="recognised by name",
     )
     rain: str | None = setting(None, description="Total precipitation.", otherwise="recognised by name")
-    weather: str | None = setting(None, description="The class itself.", otherwise="recognised by name")
+    weather: str | None = setting(
+        None, description="A column that already says poor, average or good.", otherwise="recognised by name"
+    )
 
 
 class Rule(Settings):
@@ -133,7 +141,7 @@ class Weather(Settings):
         None, description="A record of stations or a grid: a path, a pattern, a folder or a list."
     )
     sheet: str | Whole | None = setting(
-        None, description="Of a workbook, by name or from 1.", otherwise="the first"
+        None, description="A workbook's sheet, by its name or its number from 1.", otherwise="the first"
     )
     where: Where | None = setting(None, description="Use only the rows or stations with these values.")
     baseline: Span | None = setting(

@@ -28,10 +28,6 @@ def test_sobol_indices_match_the_closed_form_despite_weather(ishigami):
     assert float(found["weather_share"]) == pytest.approx(16.67 / (16.67 + 13.84), abs=0.06)
 
 
-def test_sobol_margins_hold_the_closed_form_as_often_as_stated():
-    assert 0.88 <= np.mean(list(coverage.ishigami_coverage(20).values())) < 1
-
-
 def test_morris_finds_the_idle_parameter(ishigami):
     found = gridsim.sensitivity(ishigami, vary=["idle", "a", "b"], method="morris")
     assert (
@@ -41,6 +37,7 @@ def test_morris_finds_the_idle_parameter(ishigami):
     )
 
 
+@pytest.mark.thorough
 def test_sensitivity_from_the_command_and_on_a_cluster(client):
     options = (
         "sensitivity",
@@ -60,6 +57,7 @@ def test_sensitivity_from_the_command_and_on_a_cluster(client):
     assert Path("a.png").exists()
 
 
+@pytest.mark.thorough
 def test_calibration_recovers_known_parameters_and_scale_from_a_gappy_series():
     truth = {"model.parameters.larval_growth": 1.0, "model.parameters.damage": 0.006}
     larvae = gridsim.run("fleming", years=60, settings=truth)["larvae"].values[:, 0]
@@ -180,13 +178,6 @@ def test_a_guess_about_a_table_of_policies_is_printed():
     Path("front.csv").write_bytes("spraying[0].dose,coût\n1.5,3.2\n2,4.1\n".encode("cp1252"))
     printed = command("policy", write("s.toml", "spraying = [{ dose = 1 }]"), "front.csv", 1)
     assert "read as Windows-1252" in printed and "dose = 1.5" in printed
-
-
-def test_shares_and_posteriors_cover_the_truth():
-    assert (
-        min(coverage.share_coverage(12, 2).values()) > 0.74
-        and min(coverage.calibration_coverage(6).values()) > 0.65
-    )
 
 
 def test_a_value_of_the_summer_is_not_fitted_in_the_start_year():

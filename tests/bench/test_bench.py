@@ -56,6 +56,7 @@ def test_another_programs_work_is_seen():
             other.kill()
 
 
+@pytest.mark.thorough
 def test_bench_saves_and_compares(monkeypatch):
     monkeypatch.setattr(
         "gridsim.bench.measuring._MODELS",

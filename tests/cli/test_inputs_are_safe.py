@@ -126,6 +126,7 @@ def test_the_table_has_every_command_that_reads_and_writes():
     assert writing == {line.split()[0] for line, _, _ in JOBS}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("line", "read", "written"), JOBS, ids=[" ".join(job[0].split()[:2]) for job in JOBS]
 )

@@ -14,6 +14,7 @@ from gridsim.ensemble.candidates import Candidates
 from gridsim.ensemble.journal import Journal
 from tests.analysis.test_resuming import SEARCHES, SMALL
 from tests.support import command, rectangle, write
+from tests.tiers import the_rest_thorough
 
 JOURNAL = Path("out.nc.partial")
 FIELD = {
@@ -45,7 +46,7 @@ def damaged(data, others, kind, random):
     return {"cut": data[:place], "another file": others[random.integers(len(others))], "gone": None}[kind]
 
 
-@pytest.mark.parametrize("name", JOBS)
+@pytest.mark.parametrize("name", the_rest_thorough(JOBS, quick=1))
 def test_any_damage_to_any_file(name, outbreak, few_weathers, monkeypatch, caplog):
     monkeypatch.setattr("gridsim.engine.layout._CELL_STEPS", 50_000)  # several blocks, of several spans
     monkeypatch.setattr("gridsim.ensemble.resuming.Pacer.is_due", lambda _: True)

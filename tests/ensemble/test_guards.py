@@ -42,6 +42,7 @@ def test_a_containers_limits_are_read(monkeypatch):
     assert room < 2**30 and "container" in owner
 
 
+@pytest.mark.thorough
 def test_runs_and_reads_from_several_threads():
     script = """
 from concurrent.futures import ThreadPoolExecutor
@@ -67,6 +68,7 @@ def test_a_worker_of_another_version_is_refused(client):
         client.run(claim, gridsim.__version__)
 
 
+@pytest.mark.thorough
 def test_an_adaptive_cluster_grows():
     from distributed import Client, LocalCluster
 

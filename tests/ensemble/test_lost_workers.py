@@ -66,6 +66,7 @@ class Fatal:
         return os._exit, (9,)
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(sys.platform == "win32", reason="a nanny's words differ there")
 def test_a_task_that_kills_workers_stops_the_job_and_says_so():
     import dask

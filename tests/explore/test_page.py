@@ -146,6 +146,7 @@ def _words_of(page):
     return re.sub(r"base64,[^\"]*", "", page.read_text(encoding="utf-8"))
 
 
+@pytest.mark.thorough
 def test_a_forecast_opens_on_the_brief_of_the_command_that_it_shows(outbreak, browser):
     geopandas = pytest.importorskip("geopandas")
     spraying = 'spraying=[{tactic="early-intervention", product="tebufenozide"}]'

@@ -123,6 +123,7 @@ def follow(browser, scenario, width, seed, bursts):
         user.tab.page.close()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("scenario, width, seed", [("dose-sweep", 1366, 1), (FIELD, 390, 2)])
 def test_random_edits_leave_the_boxes_the_results_and_the_saved_scenario_in_agreement(
     browser, scenario, width, seed

@@ -63,6 +63,7 @@ def test_the_printout_and_the_picture_say_what_is_sprayed_and_at_what_cost():
     assert "assumes no spraying" in printed and "l2_density_unsprayed" not in gridsim.open_result("alone.nc")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "key", ["spraying", "spraying[0]", "spraying[1]", "a scenario of its own", "a first forecast"]
 )
@@ -117,6 +118,7 @@ def test_an_undated_tactic_that_is_no_policy_acts_in_the_past_too():
     assert "is taken for a record" in record.attrs["assumptions"] and record["sprayed_area"][1].min() > 0
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("learn", ["auto", "none"])
 def test_a_new_setting_changes_the_answer(made, learn):
     def answer(settings):
@@ -174,6 +176,7 @@ def test_a_setting_that_cannot_be_obeyed_is_refused_by_name(made, learn, key, va
         gridsim.forecast(made / f"{learn}.nc", NEW, settings={key: value})
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "own", [{"method": 1}, {"insect": "other"}, {"learn": ["growth", "crowding"], "error": 0.4}]
 )

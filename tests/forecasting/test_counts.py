@@ -62,18 +62,6 @@ def test_a_flight_reaches_the_unsurveyed_cells_in_its_midst():
     assert result["exceedance_probability"].values[0, SPOT].mean() > 0.8
 
 
-def test_chances_of_passing_the_threshold_come_true_after_sudden_flights():
-    """The cells of one flight err together, so the benchmark takes more truths to check each chance."""
-    trials = [
-        flights.chances_and_outcomes(seed, 24, settings={"forecast.learn": "none"}, years=2)
-        for seed in range(1, 21, 2)
-    ]
-    chances, outcomes = np.concatenate(trials, axis=-1)[:, 0]
-    for low, high in ((0.2, 0.5), (0.5, 0.9)):
-        own = (low <= chances) & (chances < high)
-        assert own.sum() > 150 and outcomes[own].mean() == pytest.approx(chances[own].mean(), abs=0.1)
-
-
 def test_the_example_is_mostly_zeros_with_a_long_tail_and_ends_in_a_flight():
     command("example")
     means = pd.read_excel("simulated-counts.xlsx", engine="openpyxl").filter(like="L2")

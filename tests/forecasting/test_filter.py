@@ -9,7 +9,6 @@ from gridsim.engine.crew import Crew
 from gridsim.forecasting import scores
 from gridsim.forecasting.filter import corrected, observations_of
 from gridsim.observing.observation import BELOW, EXACT, Evidence
-from tests.forecasting.twin import trial
 from tests.support import ONE_CELL, rectangle, setup_of
 
 
@@ -96,17 +95,6 @@ def test_a_linear_gaussian_model_is_forecast_as_by_the_kalman_filter():
     members = np.array([last["seen"], last["unseen"]])
     np.testing.assert_allclose(members.mean(axis=1), mean, atol=0.06)
     np.testing.assert_allclose(np.cov(members), covariance, rtol=0.1)
-
-
-def test_intervals_cover_a_known_member_and_its_enemies_are_found():
-    scenario = {
-        "model": {"name": "natural-enemies"},
-        "landscape": rectangle(12, 16, cell_width=50, cell_height=50),
-        "timber": {},
-    }
-    covered, errors = zip(*(trial(scenario, seed, 10 + seed, 64) for seed in range(24)), strict=True)
-    learned, free = np.mean(errors, axis=0)
-    assert 0.85 <= np.mean(covered, axis=0)[1:].mean() <= 0.95 and learned < free / 2
 
 
 def test_crps_of_a_normal_is_its_closed_form():

@@ -173,6 +173,7 @@ def test_the_1974_model_learns_from_egg_counts():
     assert errors[0] < errors[1] / 2
 
 
+@pytest.mark.thorough
 def test_the_commands_draw_export_and_name_a_winning_baseline(surveys):
     Path("small.toml").write_text(gridsim.Scenario(SMALL).to_toml(), encoding="utf-8")
     surveys.assign(**{SHARE: 0.4}).to_csv("steady.csv", index=False)
@@ -189,6 +190,7 @@ def test_the_commands_draw_export_and_name_a_winning_baseline(surveys):
     assert Path("small-forecast.png").exists() and Path("small-hindcast.png").exists()
 
 
+@pytest.mark.thorough
 def test_the_shipped_fit_beats_the_regression_on_quebec_in_both_periods(shared_data):
     path = shared_data / "quebec" / "defoliation_25km.csv"
     errors = gridsim.hindcast("quebec", path, members=64, settings=FIXED)["squared_error"]

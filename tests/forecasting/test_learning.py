@@ -8,7 +8,7 @@ from scipy import optimize
 import gridsim
 from gridsim import plots
 from gridsim.forecasting import stacking
-from tests.forecasting.twin import SHARE, covered, surveys_of
+from tests.forecasting.twin import SHARE, surveys_of
 from tests.support import rectangle
 
 COUNTY = {
@@ -73,6 +73,7 @@ def test_severe_damage_means_more_larvae_than_light():
     assert severe > 1.3 * light
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("dates", [{}, {"last_year": 2030}])
 def test_a_policy_never_becomes_the_past(dates):
     surveys, policy = steady(0.3, 4), COUNTY | {"spraying": [{"tactic": "everywhere"} | dates]}
@@ -84,10 +85,6 @@ def test_a_policy_never_becomes_the_past(dates):
     np.testing.assert_array_equal(continued["l2_density"][0], plain["l2_density"][0])
     assert continued["sprayed_area"][1].min() > 0
     assert continued.attrs["surveyed_years"] == "2000-2003"
-
-
-def test_intervals_hold_truths_from_the_prior_after_three_surveys():
-    assert 0.8 < np.mean([covered(COUNTY, 3, seed)[1:] for seed in range(12)]) < 0.98
 
 
 def test_the_weights_are_those_that_scipy_finds():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import stats
 
 import gridsim
@@ -17,6 +18,7 @@ def catch(s, p):
     return 40 * s.l2_density * (1 - s.parasitism) * p.restless_share
 
 
+@pytest.mark.thorough
 def test_a_trap_informs_the_forecast_with_no_edit_to_the_filter():
     gridsim.define_model("trapped", base="natural-enemies", outputs={"moths": catch}, seen={"moths": SEEN})
     scenario = {

@@ -45,6 +45,7 @@ def assert_same(first, second):
     xr.testing.assert_equal(first, second.load())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("job", ["forecast", "hindcast"])
 def test_threads_a_cluster_a_lost_worker_and_two_kills_change_no_bit(job, client, monkeypatch):
     work = getattr(gridsim, job)

@@ -42,6 +42,7 @@ def test_each_block_is_sprayed_in_its_own_year(saved):
     assert areas == [100, 200, 0] and "only in its own year" in said
 
 
+@pytest.mark.thorough
 def test_keys_still_hold_for_blocks_with_years():
     name = polygons(BLOCKS, year=[2019, 2020])
     assert sprayed(cells={"file": name, "ignore": "year"})[0] == [300] * 3

@@ -1,6 +1,8 @@
 import shutil
 from pathlib import Path
 
+import pytest
+
 import gridsim
 from gridsim.engine.batch import kernel_for
 from gridsim.engine.member_lanes.kernel import build_kernel
@@ -40,6 +42,7 @@ def test_varying_anything_never_recompiles():
     assert len(kernel_for(build_kernel, setup_of()).signatures) == 1
 
 
+@pytest.mark.thorough
 def test_editing_a_kernel_file_or_damaging_the_cache_recompiles():
     shutil.copytree(ROOT / "gridsim", "gridsim")
 

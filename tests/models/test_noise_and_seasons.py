@@ -20,6 +20,7 @@ def define(**changes):
     return {"name": "own"}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("start", "length", "setting"),
     [(0.42, 0.16, {}), (0.7, 0.021, {}), (0.311, 0.004, {"shortest_season": 0.003})],
@@ -74,6 +75,7 @@ def test_a_declaration_that_cannot_be_kept_is_refused(changes, message):
         define(**changes)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("kind", "limits"), [("rates", (0, 150)), ("yearly_map", (40, 200))])
 def test_limits_hold_throughout_a_run(kind, limits):
     model = define(states={"n": State(100, limits=limits)}, **{kind: lambda s, p: s.n / 2})

@@ -3,6 +3,7 @@ import pytest
 from tests.support import ROOT
 
 
+@pytest.mark.thorough
 def test_the_example_runs_in_a_fresh_kernel_and_its_cells_hold_figures():
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     notebook = nbformat.read(ROOT / "examples" / "policies.ipynb", 4)

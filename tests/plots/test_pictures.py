@@ -53,6 +53,7 @@ def test_a_fan_shows_the_median(results):
     np.testing.assert_allclose(line.get_ydata(), result["mature_fir"].median("realization"), rtol=1e-6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["fleming", "ludwig-new-brunswick", "quebec"])
 def test_other_models_and_awkward_titles_can_be_drawn(name):
     command("run", name, "--years", 3, "--members", 2, "--plot", "--set", f"title={NASTY}")

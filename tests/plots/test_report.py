@@ -1,10 +1,13 @@
 import html
 import re
 
+import numpy as np
 import pytest
 from scipy import stats
 
 import gridsim
+from gridsim.plots.amounts import amount
+from gridsim.plots.report_pictures import times_sprayed
 from tests.support import NASTY, assert_fits_the_screen, command
 
 
@@ -38,6 +41,38 @@ def test_wood_and_cost_lead_when_they_are_there():
         words in lead for words in ("sprayed area", "spraying cost", "Standing wood", "Net present value")
     )
     assert "illustrative price of wood" in lead and "when the runs differ most" in lead
+    assert ">+$" in lead and "no prices" not in lead
+
+
+@pytest.mark.parametrize(
+    ("given", "shown"),
+    [
+        ((0.0135, "share of land", 0.012, 0.015), ("+1.35%", "of land", "1.2 to 1.5%")),
+        ((-2.5e9, "dollars", -2.7e9, -2.3e9), ("-$2.5 billion", "", "-2.7 to -2.3 billion")),
+        ((1e6, "km²", 9e5, 1.1e6), ("+1 million", "km²", "900,000 to 1.1 million")),
+        ((2.0, "years", 1.9999, 2.0002), ("+2", "years", "1.9999 to 2.0002")),
+        ((np.nan, "years"), ("–", "", "")),
+    ],
+)
+def test_a_figure_is_printed_with_its_unit(given, shown):
+    assert amount(*given, signed=True) == shown
+
+
+@pytest.mark.parametrize("stride", [1, 4])
+def test_the_map_of_spraying_counts_the_summers(stride):
+    spraying = [{"cells": [[8, 8]], "first_year": 1970, "every": 2}]
+    times = times_sprayed(
+        gridsim.run(members=2, years=10, settings={"spraying": spraying, "output.stride": stride})
+    )
+    assert times[8, 8] == pytest.approx(4) == np.nansum(times)
+
+
+def test_a_report_with_no_prices_says_how_to_get_them(results):
+    lead = gridsim.report(*results).read_text(encoding="utf-8").partition("<h2>")[0]
+    assert "Where spraying happens, on average: High-dose spraying" in lead
+    advice = re.search(r"<code>(--set .*?)</code>", lead)[1]
+    command("run", "high-dose-spraying", "--members", 2, "--years", 3, *advice.split(), "-o", "priced.nc")
+    assert gridsim.open_result("priced.nc")["total_spraying_cost"].min() > 0
 
 
 def test_the_report_in_chromium(page, browser):
@@ -55,6 +90,8 @@ def test_the_report_in_chromium(page, browser):
     assert tab.locator(".gap").all_inner_texts() == ["", "", "not recorded"]
     assert NASTY in tab.locator("h1").inner_text()
     assert tab.evaluate("window.hacked") is None and faults == []
-    tab.set_viewport_size({"width": 1366, "height": 768})
-    assert tab.evaluate("document.getElementById('summary').getBoundingClientRect().bottom + scrollY") < 768
+    tab.set_viewport_size({"width": 1366, "height": 660})
+    assert tab.evaluate("document.getElementById('summary').getBoundingClientRect().bottom + scrollY") < 660
+    figures = tab.locator("td > span").all_inner_texts()
+    assert len(figures) > 50 and all(re.match(r"–|\S+( [mb]illion)? [^\d\s]", text) for text in figures)
     assert_fits_the_screen(tab)

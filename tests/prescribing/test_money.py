@@ -25,6 +25,7 @@ def map_file(name, column, values):
     return str(write(name, "\n".join([f"row,column,{column}", *rows])))
 
 
+@pytest.mark.thorough
 def test_land_is_billed_as_the_forecasts_scenario_says_and_its_area_limit_holds(caplog):
     forecast = forecast_of("f.nc", timber={"billed_on": "land"}, insecticide={"budget": 60})
     plan = plan_for(forecast)
@@ -77,6 +78,13 @@ def test_a_map_of_costs_steers_the_plan_and_is_what_it_pays(county, key, product
     np.testing.assert_allclose([plan.attrs["plan_cost"], *plan["total_spraying_cost"]], right, rtol=1e-5)
 
 
+def test_a_plan_says_when_it_lacks_the_product_of_the_forecasts_scenario(caplog):
+    forecast = forecast_of("f.nc", spraying=[{"product": "tebufenozide"}])
+    for product in ("btk", None):
+        plan_for(forecast, product=product, years=1)
+        assert ("scenario sprays tebufenozide" in caplog.text) == (product is None)
+
+
 def test_a_cost_that_a_product_replaces_is_named(county, caplog):
     plan_for(county, product="btk", years=1, settings={"timber.spray_cost": 80})
     assert "timber.spray_cost: has no effect" in caplog.text
@@ -125,6 +133,7 @@ def value_of(forecast, plan_file, settings):
     return (values[::2] - values[1::2]).mean()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "settings",
     [
@@ -234,6 +243,7 @@ def test_cautious_guards_against_the_rare_outbreak(two_sides):
     assert share_in_the_west(forecast, goal="cautious", years=4, settings=rich_east) < 0.25
 
 
+@pytest.mark.thorough
 def test_trials_agree_in_both_layouts(county, monkeypatch):
     monkeypatch.setattr("gridsim.prescribing.trials._LANE_CELLS", 1)  # one weather for each member
     plans = [plan_for(county, dose=None)]

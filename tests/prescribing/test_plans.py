@@ -22,6 +22,7 @@ def prescribe(forecast, cells, **options):
     return gridsim.prescribe(forecast, dollars=cells * CELL, **{"dose": 2} | options)
 
 
+@pytest.mark.thorough
 def test_it_is_near_the_best_of_all_plans_and_saves_what_it_says(outbreak, few_weathers):
     plan, unsprayed = (
         prescribe(outbreak, 2, exclude=[[0, 3], [1, 3], [2, 3]], output="blocks.nc"),
@@ -40,6 +41,7 @@ def test_it_is_near_the_best_of_all_plans_and_saves_what_it_says(outbreak, few_w
     assert blocks["cost"].sum() == pytest.approx(plan.attrs["plan_cost"])
 
 
+@pytest.mark.thorough
 def test_more_money_saves_more_and_the_cost_never_passes_it(outbreak, few_weathers):
     plans = [prescribe(outbreak, cells, dose=None) for cells in (0.3, 1.7, 5.2)]
     assert all(0.99 < plan.attrs["plan_cost"] / plan.attrs["plan_dollars"] <= 1 for plan in plans)
@@ -47,6 +49,7 @@ def test_more_money_saves_more_and_the_cost_never_passes_it(outbreak, few_weathe
     assert all(((plan["treated_share"] > 0) & (plan["treated_share"] < 1)).sum() == 1 for plan in plans)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("goal", ["net-present-value", "foliage", "cautious"])
 def test_each_goal_keeps_to_the_land_and_the_smallest_block(outbreak, goal, few_weathers):
     limits = {"exclude": [[0, 0]], "include": [[2, 3], [2, 2]], "smallest_block": 1250}
@@ -80,6 +83,7 @@ def test_what_cannot_be_planned_gets_a_plain_message(outbreak, results, few_weat
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 def test_a_killed_plan_resumes_on_a_cluster_with_the_same_bits(outbreak, client):
     line = ("prescribe", outbreak, "--dollars", 1.5 * CELL, "--dose", 2, "--years", 6)

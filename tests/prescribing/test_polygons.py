@@ -32,6 +32,7 @@ from tests.prescribing.county import (
     table_of,
 )
 from tests.support import command, write
+from tests.tiers import the_rest_thorough
 
 pytestmark = pytest.mark.usefixtures("few_weathers")
 LAND = area(0, 0, SIDE, SIDE)
@@ -101,7 +102,7 @@ def is_too_much_to_include(error, options):
     return options["include"] and str(error).startswith("include:") and "must not" not in str(error)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", the_rest_thorough(range(8), quick=2))
 def test_the_geopackage_keeps_every_limit_and_its_run_costs_what_the_brief_says(county, seed):
     random = np.random.default_rng(seed)
     while True:
@@ -127,7 +128,7 @@ def test_the_geopackage_keeps_every_limit_and_its_run_costs_what_the_brief_says(
     assert plan.attrs["plan_cost"] > 0.99 * options["dollars"] or plan.attrs["plan_unspent"]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", the_rest_thorough(range(40), quick=10))
 def test_any_ranking_keeps_every_limit(county, seed):
     """Patchy worths give far more blocks and doses than a real outbreak does."""
     random = np.random.default_rng(100 + seed)
@@ -251,6 +252,7 @@ def test_a_small_stand_grows_to_the_smallest_block(county):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("sets", [16, 3])
 def test_a_blocks_gain_is_what_the_plan_loses_without_it(county, sets, monkeypatch):
     """One sliver lies in a cell beside the large block. With three sets, blocks are left out together."""

@@ -4,13 +4,16 @@ import json
 import shutil
 import subprocess
 import warnings
+from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import gridsim
+from gridsim.core.opening import attribute_of, result_attributes
 from tests.support import ONE_CELL, command, rectangle, run, write
 
 
@@ -44,6 +47,18 @@ def test_runs_beyond_numpys_dates_open_quietly(start):
         )
 
 
+@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
+def test_attributes_are_read_as_the_netcdf_library_reads_them(form, results):
+    given = {"gridsim_format_version": 1, "empty": "", "words": "épinette", "some": [1.5, 2], "one": 2.5}
+    xr.Dataset(attrs=given).to_netcdf("a.nc", format=form)
+    for path in (Path("a.nc"), results[0]):
+        with netCDF4.Dataset(path) as file:
+            theirs = file.__dict__
+        np.testing.assert_equal({name: attribute_of(path, name) for name in theirs}, theirs)
+        np.testing.assert_equal({name: result_attributes(path)[name] for name in theirs}, theirs)
+    assert attribute_of(results[0], "absent") is attribute_of(Path("absent.nc"), "title") is None
+
+
 def test_other_files_are_refused(results):
     xr.Dataset({"a": 1}).to_netcdf("other.nc")
     xr.Dataset(attrs={"gridsim_format_version": 99}).to_netcdf("newer.nc")
@@ -59,6 +74,7 @@ def test_other_files_are_refused(results):
         assert message in command("plot", name, status=2)
 
 
+@pytest.mark.thorough
 def test_a_cf_checker_finds_no_error(results):
     runner = pytest.importorskip("compliance_checker.runner")
     gridsim.run(

@@ -60,6 +60,7 @@ def test_any_split_of_the_years_gives_the_bits_of_one_run(name, lanes):
         np.testing.assert_array_equal(maps, whole[f"final_{variable}"])
 
 
+@pytest.mark.thorough
 @everywhere
 def test_an_unchanged_fork_stays_identical_and_a_changed_one_leaves_its_parent_alone(name, lanes):
     done, parent = (
@@ -213,6 +214,7 @@ def test_members_drawn_anew_carry_all_their_state(name, lanes):
         np.testing.assert_array_equal(simulation.state[variable], drawn[variable])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["managed", "field"])
 def test_what_follows_from_the_areas_stays_consistent_and_other_members_keep_their_bits(name, lanes):
     simulation = gridsim.Simulation(CASES[name] | {"timber": {}}, **lanes)

@@ -176,11 +176,11 @@ def test_the_command_and_its_table(sixty):
 def test_the_report_opens_on_the_table_and_the_response(sixty, browser):
     page, tab = gridsim.report(sixty).resolve(), browser.new_context(offline=True).new_page()
     assert NASTY in html.unescape(page.read_text(encoding="utf-8"))
-    tab.set_viewport_size({"width": 1366, "height": 768})
+    tab.set_viewport_size({"width": 1366, "height": 660})
     tab.goto(page.as_uri())
     assert tab.locator("#summary tbody tr").count() == 60 and tab.evaluate("window.hacked") is None
     for part in ("#summary .scroll", "#summary img"):
-        assert tab.evaluate(f"document.querySelector('{part}').getBoundingClientRect().bottom") < 768
+        assert tab.evaluate(f"document.querySelector('{part}').getBoundingClientRect().bottom") < 660
     maps = tab.evaluate("[...document.querySelectorAll('canvas.map')].map(canvas => canvas.toDataURL())")
     assert len(set(maps)) == len(maps) > 1
     assert_fits_the_screen(tab)

@@ -73,6 +73,7 @@ def test_what_cannot_grow_is_refused(outbreak):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+@pytest.mark.thorough
 def test_changed_equations_are_not_mixed_with_the_old(caplog):
     def define(growth):
         states = {"moths": gridsim.State(1)}

@@ -21,6 +21,7 @@ WORDS = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("key", WORDS)
 def test_each_word_is_its_own_run_and_the_result_repeats(key):
     for folder, kind in (("one", "poor"), ("two", "good")):

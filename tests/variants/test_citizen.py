@@ -45,6 +45,7 @@ def test_a_sweep_holds_a_variant_beside_its_base_and_may_set_what_only_the_varia
         gridsim.run({"model": {"parameters": {"appetite": 0.2}}})
 
 
+@pytest.mark.thorough
 def test_changed_code_never_runs_stale_and_never_passes_for_the_old():
     models, scenario = write("birds.py", BIRDS), write("s.toml", 'years = 12\n[model]\nname = "birds"')
     command(
@@ -124,6 +125,7 @@ FIELD = {
 }
 
 
+@pytest.mark.thorough
 def test_a_forecast_learns_its_parameter_continues_exactly_and_gives_a_plan(few_weathers):
     define_wasps()
     rows = [(2020 + n, *divmod(cell, 4), (1 + n) * 12 / (1 + cell)) for n in range(4) for cell in range(12)]
@@ -159,6 +161,7 @@ def test_a_cell_that_is_treated_in_part_is_the_mean_of_a_sprayed_and_an_unspraye
     np.testing.assert_allclose(part, 0.75 * none + 0.25 * whole, rtol=1e-5)
 
 
+@pytest.mark.thorough
 def test_both_layouts_give_every_function_the_same_year(monkeypatch):
     """Where lanes are cells, a year's last processes wait until the next year has begun."""
 

@@ -186,6 +186,7 @@ def test_a_record_that_warms_past_its_own_classes_is_told_too():
     assert "95%" not in notices_of(steady) and "hardly respond" in notices_of(steady | {"warming": 4})
 
 
+@pytest.mark.thorough
 def test_a_run_with_maps_by_year_repeats_from_its_result_and_is_the_same_on_a_cluster(client):
     maps_by_year(random_maps(1, 0.4, 0.6)).to_netcdf("level.nc")
     model = {"name": "probe", "parameters": {"temperature": 9, "rain": 1}, "yearly": {"level": "level.nc"}}
@@ -211,6 +212,7 @@ def test_a_forecast_follows_a_yearly_file_and_a_record():
         gridsim.forecast(scenario, surveys, members=16, ahead=9)
 
 
+@pytest.mark.thorough
 def test_a_real_projection_gives_the_warming_of_its_own_pixels(shared_data):
     from pyproj import Transformer
 

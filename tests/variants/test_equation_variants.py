@@ -65,6 +65,7 @@ def test_a_variant_of_equations_follows_scipy():
     assert expected[4].max() > 0.25
 
 
+@pytest.mark.thorough
 def test_its_equilibria_are_those_of_the_changed_equations():
     found = gridsim.equilibria({"model": {"name": "with-wasps"}, "years": 5})
     points = np.transpose([found[name] for name in found.attrs["states"].split()])

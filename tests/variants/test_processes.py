@@ -101,6 +101,7 @@ def differs(first, second):
     return any(not np.allclose(first[name], second[name], rtol=0.01) for name in first)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("base", REPLACEMENTS)
 def test_replacing_every_process_by_usual_changes_no_answer(base):
     assert processes_of(base) == list(REPLACEMENTS[base])

@@ -28,7 +28,12 @@ class Parameters:
         0.418, "share of females that mate when very sparse; 1 for no threshold", 0.2, 1
     )
     mating_density: Lanes = _fitted(
-        "mating_density", L2, "density at which the unmated fall to 1/e", 1, 8, limits=POSITIVE
+        "mating_density",
+        L2,
+        "density at which 63% of the females that would fail when very sparse find a mate",
+        1,
+        8,
+        limits=POSITIVE,
     )
     crowding: Lanes = _fitted("crowding", "1", "power by which crowding lowers survival", 0.02, 1.2)
     most_density: Lanes = declare(
@@ -41,38 +46,73 @@ class Parameters:
         Parameter(
             20.0,
             L2,
-            "density that eats all but 1/e of fir's new growth",
+            "density that eats 63% of fir's new growth",
             limits=POSITIVE,
             bounds=(12, 35),
             source="derived",
         )
     )
 
-    enemy_strength: Lanes = _fitted("enemy_strength", LOG, "loss to enemies at their greatest", 1.5, 9)
+    enemy_strength: Lanes = _fitted(
+        "enemy_strength", LOG, "growth lost to natural enemies when they are at their greatest", 1.5, 9
+    )
     enemy_density: Lanes = _fitted(
-        "enemy_density", L2, "density that sustains half of that", 0.2, 10, limits=POSITIVE
+        "enemy_density",
+        L2,
+        "density of budworm that keeps the enemies at half of their greatest",
+        0.2,
+        10,
+        limits=POSITIVE,
     )
     enemy_rise: Lanes = _fitted(
-        "enemy_rise", "per year", "share of the gap that enemies close upward", 0.01, 0.2, limits=SHARE
+        "enemy_rise",
+        "per year",
+        "how fast enemies rise towards the level that the budworm can sustain",
+        0.01,
+        0.2,
+        limits=SHARE,
     )
-    enemy_fall: Lanes = _fitted("enemy_fall", "per year", "and downward", 0.01, 0.2, limits=SHARE)
+    enemy_fall: Lanes = _fitted(
+        "enemy_fall",
+        "per year",
+        "how fast enemies fall towards the level that the budworm can sustain",
+        0.01,
+        0.2,
+        limits=SHARE,
+    )
 
     restless_share: Lanes = _fitted(
-        "restless_share", "1", "share of eggs that always fly", 0.005, 0.3, limits=SHARE
+        "restless_share",
+        "1",
+        "share of eggs that moths carry away, even from an undamaged cell",
+        0.005,
+        0.3,
+        limits=SHARE,
     )
     fleeing_share: Lanes = _fitted(
-        "fleeing_share", "1", "more that fly under complete defoliation", 0.05, 0.7, limits=SHARE
+        "fleeing_share",
+        "1",
+        "further share of eggs that moths carry away from a fully defoliated cell",
+        0.05,
+        0.7,
+        limits=SHARE,
     )
-    immigrants: Lanes = _fitted("immigrants", f"{L2} a year", "from beyond the landscape", 0.0005, 0.03)
+    immigrants: Lanes = _fitted(
+        "immigrants", f"{L2} a year", "budworm that arrive from beyond the landscape", 0.0005, 0.03
+    )
 
     provincial: Lanes = declare(Noise("weather over a province", correlation_distance=2000))
     regional: Lanes = declare(Noise("weather over a region", correlation_distance=350))
     district: Lanes = declare(Noise("weather over a district", correlation_distance=110))
     local: Lanes = declare(Noise("chance in one cell"))
     provincial_sd: Lanes = _fitted("provincial_sd", LOG, "lasting effect of a province's weather", 0.02, 0.6)
-    regional_sd: Lanes = _fitted("regional_sd", LOG, "weather shared over 350 km", 0.1, 1.5)
-    district_sd: Lanes = _fitted("district_sd", LOG, "weather shared over 110 km", 0.1, 1.3)
-    local_sd: Lanes = _fitted("local_sd", LOG, "chance in one cell", 0.05, 1)
+    regional_sd: Lanes = _fitted(
+        "regional_sd", LOG, "spread of the effect of weather that is shared over 350 km", 0.1, 1.5
+    )
+    district_sd: Lanes = _fitted(
+        "district_sd", LOG, "spread of the effect of weather that is shared over 110 km", 0.1, 1.3
+    )
+    local_sd: Lanes = _fitted("local_sd", LOG, "spread of the effect of chance in one cell", 0.05, 1)
     site_memory: Lanes = _fitted(
         "site_memory", "1", "share of a site's condition that lasts a year", 0.93, 0.98, limits=SHARE
     )
@@ -94,13 +134,17 @@ class Parameters:
     best_degree_days: Lanes = _fitted(
         "best_degree_days", "°C days", "the climate that suits budworm best", 1000, 1700
     )
-    cold_penalty: Lanes = _fitted("cold_penalty", LOG, "loss at 300 degree-days below that", 0.01, 0.45)
-    heat_penalty: Lanes = _fitted("heat_penalty", LOG, "loss at 300 above it", 0.01, 0.45)
+    cold_penalty: Lanes = _fitted(
+        "cold_penalty", LOG, "growth lost at 300 degree-days below the best climate", 0.01, 0.45
+    )
+    heat_penalty: Lanes = _fitted(
+        "heat_penalty", LOG, "growth lost at 300 degree-days above the best climate", 0.01, 0.45
+    )
 
     host_effect: Lanes = _fitted("host_effect", "1", "power by which mature hosts raise growth", 0.01, 0.6)
     white_spruce_damage: Lanes = _published(0.72, "white spruce's defoliation, against fir's", 0.6, 0.85)
-    red_spruce_damage: Lanes = _published(0.41, "red spruce's", 0.3, 0.55)
-    black_spruce_damage: Lanes = _published(0.28, "black spruce's", 0.15, 0.4)
+    red_spruce_damage: Lanes = _published(0.41, "red spruce's defoliation, against fir's", 0.3, 0.55)
+    black_spruce_damage: Lanes = _published(0.28, "black spruce's defoliation, against fir's", 0.15, 0.4)
     natural_mortality: Lanes = declare(
         Parameter(
             0.01, "per year", "share of hosts that dies of other causes", limits=SHARE, bounds=(0.005, 0.03)
@@ -111,7 +155,9 @@ class Parameters:
         "visible_density", L2, "density at which half a cell is mapped", 5, 20, limits=POSITIVE
     )
     visibility: Lanes = _fitted("visibility", "1", "how sharply the mapped share rises with density", 0.8, 3)
-    host_visibility: Lanes = _fitted("host_visibility", "1", "and with mature hosts", 0.01, 1.2)
+    host_visibility: Lanes = _fitted(
+        "host_visibility", "1", "how sharply the mapped share rises with mature hosts", 0.01, 1.2
+    )
     most_seen: Lanes = declare(
         Parameter(1.0, "1", "the largest share of a usual cell that a survey can map", limits=(1e-3, 1.0))
     )

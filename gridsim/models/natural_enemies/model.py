@@ -81,10 +81,19 @@ _MODEL = NaturalEnemies(
     noise_scales=("provincial_sd", "regional_sd", "district_sd", "local_sd", "site_sd"),
     initial={
         "l2_density": Parameter(
-            fitted.VALUES["l2_density"], L2, "as in 1967", bounds=(0.01, 1), source="fitted"
+            fitted.VALUES["l2_density"],
+            L2,
+            "budworm at the start, by default as in Quebec in 1967",
+            bounds=(0.01, 1),
+            source="fitted",
         ),
         "enemies": Parameter(
-            fitted.VALUES["enemies"], "1", "as in 1967", limits=SHARE, bounds=(0.02, 0.4), source="fitted"
+            fitted.VALUES["enemies"],
+            "1",
+            "pressure of natural enemies at the start, by default as in Quebec in 1967",
+            limits=SHARE,
+            bounds=(0.02, 0.4),
+            source="fitted",
         ),
         **{
             f"{species}_share": Parameter(
