@@ -1,6 +1,4 @@
-"""Draw the manual's figures: `python -m docs.scripts.figures [NAME...] [--data FOLDER]`. Pages need
-Chromium.
-"""
+"""Renew the manual's figures, and what its tutorials print. Pictures of pages need Chromium."""
 
 import argparse
 import contextlib
@@ -25,6 +23,8 @@ from gridsim.plots.style import new_figure, panels
 
 FOLDER = Path(__file__).parents[1] / "figures"
 BLOCK = re.compile(r"^```(?!text|console)(\w+)(?: name=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+_PRINTED = re.compile(r"(?<=^```text\n).*?(?=\n```)", re.MULTILINE | re.DOTALL)
+_NUMBER = re.compile(r"-?\d(?:[\d,.]*\d)?")
 
 
 def keep(figure: Figure | Path, name: str) -> None:
@@ -54,14 +54,48 @@ def _pages_of_the_plan() -> None:
 
     with photograph(Path("blocks.html").resolve().as_uri(), "brief.png", 940, 890):
         pass
-    with serving("forecast.nc") as address, photograph(address, "live-plan.png", 1100, 720) as tab:
-        tab.get_by_text("Wood saved (m³)", exact=True).wait_for(timeout=300_000)
+    with serving("forecast.nc") as address, photograph(address, "live-plan.png", 1240, 720) as tab:
+        tab.locator("iframe").wait_for(timeout=300_000)
         tab.wait_for_timeout(1000)
 
 
+def live_page(_: Path) -> None:
+    from tests.explore.driving import serving
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        serving() as address,
+        photograph(address, "live.png", 1240, 660) as tab,
+    ):
+        tab.get_by_text("Pin this run").click()
+        dose = tab.locator('input[name="spraying[0].dose"]')
+        dose.fill("2")
+        dose.press("Enter")
+        tab.get_by_text("Changed since: dose").wait_for()
+        tab.mouse.click(520, 360)
+        tab.wait_for_timeout(1000)
+
+
+def as_printed(text: str, printed: str) -> str:
+    """Each line of an example becomes the one that was printed with the same words."""
+    lines = {_NUMBER.sub("#", line): line for line in printed.splitlines()}
+    return _PRINTED.sub(
+        lambda example: "\n".join(lines[_NUMBER.sub("#", line)] for line in example[0].splitlines()), text
+    )
+
+
+def _output_of(line: str) -> str:
+    words = [sys.executable, "-m", *shlex.split(line, comments=True)]
+    done = subprocess.run(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    print(f"$ {line}\n{done.stdout}")
+    done.check_returncode()
+    return done.stdout
+
+
 def follow(page: str) -> None:
-    """Do as a tutorial says, and keep the pictures that it shows."""
-    text = (FOLDER.parent / page).read_text(encoding="utf-8")
+    """Do as a tutorial says, and keep the pictures and printed lines that it shows."""
+    text, printed = (FOLDER.parent / page).read_text(encoding="utf-8"), ""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for language, name, block in BLOCK.findall(text):
             if name:
@@ -69,8 +103,8 @@ def follow(page: str) -> None:
             elif language == "python":
                 exec(block, {})
             elif language == "sh":
-                for line in block.splitlines():
-                    subprocess.run([sys.executable, "-m", *shlex.split(line, comments=True)], check=True)
+                printed += "".join(map(_output_of, block.splitlines()))
+        (FOLDER.parent / page).write_text(as_printed(text, printed), encoding="utf-8")
         if Path("blocks.html").exists():
             _pages_of_the_plan()
         if Path("choices.html").exists():
@@ -106,18 +140,23 @@ def models(_: Path) -> None:
 
 
 def quebec(data: Path) -> None:
-    surveys = data / "quebec" / "defoliation_25km.csv"
-    keep(plots.forecast(gridsim.forecast("quebec", surveys)), "quebec-forecast.png")
+    surveys, page = (data / "quebec" / "defoliation_25km.csv").resolve(), FOLDER.parent / "forecasting.md"
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        printed = _output_of(shlex.join(["gridsim", "forecast", "quebec", str(surveys), "-o", "f.nc"]))
+        keep(plots.forecast("f.nc"), "quebec-forecast.png")
+    page.write_text(as_printed(page.read_text(encoding="utf-8"), printed), encoding="utf-8")
 
 
 if __name__ == "__main__":
     tutorials = ("tutorial", "study-tutorial", "variant-tutorial", "forecast-tutorial", "plan-tutorial")
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("name", nargs="*", help=f"models, quebec, {', '.join(tutorials)}; by default all")
+    parser.add_argument(
+        "name", nargs="*", help=f"models, live, quebec, {', '.join(tutorials)}; by default all"
+    )
     parser.add_argument("--data", type=Path, help="The folder that holds quebec/")
     options = parser.parse_args()
-    for name in options.name or ("models", *tutorials, *["quebec"] * bool(options.data)):
+    for name in options.name or ("models", "live", *tutorials, *["quebec"] * bool(options.data)):
         if name in tutorials:
             follow(f"{name}.md")
         else:
-            {"models": models, "quebec": quebec}[name](options.data)
+            {"models": models, "live": live_page, "quebec": quebec}[name](options.data)

@@ -5,7 +5,7 @@ import inspect
 import json
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -109,11 +109,12 @@ def scenario_page() -> Iterator[str]:
         yield from (f"## {title}", *lead, markdown_table(["Key", "Default", "Meaning"], rows))
 
 
-def parameter_table(parameters: dict[str, Parameter]) -> str:
+def parameter_table(parameters: dict[str, Parameter], learned: Collection[str] = ()) -> str:
     def row(name: str, p: Parameter) -> list[str]:
         meaning = p.description + (f"; against {p.against}" if isinstance(p, CurveParameter) else "")
         bounds = "{:g} to {:g}".format(*p.bounds) if p.bounds else ""
-        return [f"`{name}` {p.symbol}".strip(), code(p.default), p.units, p.source, bounds, meaning]
+        mark = " ▲" * (f"model.parameters.{name}" in learned)
+        return [f"`{name}` {p.symbol}".strip() + mark, code(p.default), p.units, p.source, bounds, meaning]
 
     return markdown_table(
         ["Name", "Default", "Units", "Source", "Bounds", "Meaning"],
@@ -135,7 +136,8 @@ def variables_page() -> Iterator[str]:
         "A *published* value is printed in a source. A *derived* one follows from a published statement. A "
         "*fitted* one comes from our fit of [the 1974 model](annual-model.md#calibration) or of [the "
         "field model](field-model.md#the-fit). An *assumed* one is our choice. "
-        "Searches use the bounds. ● marks what is recorded by default."
+        "Searches use the bounds. ● marks what is recorded by default, and ▲ what a forecast with the field model "
+        "learns by default."
     )
     common, annual = declared(Cell, Variable), find_model("walters-peterman")
     counted = with_timber(annual)
@@ -154,7 +156,7 @@ def variables_page() -> Iterator[str]:
         if base:
             lacking = ", ".join(f"`{name}`" for name in base if name not in model.parameters)
             yield f"It has the parameters of `ludwig` without {lacking}, and these:"
-        yield parameter_table(own)
+        yield parameter_table(own, model.observable.prior if model.observable else ())
         for name, values in model.presets.items():
             yield f"Preset `{name}`: {code(values) or 'the defaults'}."
         yield from ("Starting values:", parameter_table(model.initial))
