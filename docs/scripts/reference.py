@@ -136,8 +136,8 @@ def variables_page() -> Iterator[str]:
         "A *published* value is printed in a source. A *derived* one follows from a published statement. A "
         "*fitted* one comes from our fit of [the 1974 model](annual-model.md#calibration) or of [the "
         "field model](field-model.md#the-fit). An *assumed* one is our choice. "
-        "Searches use the bounds. ● marks what is recorded by default, and ▲ what a forecast with the field model "
-        "learns by default."
+        "Searches use the bounds. ● marks what is recorded by default, and ▲ what a forecast with the "
+        "field model learns by default."
     )
     common, annual = declared(Cell, Variable), find_model("walters-peterman")
     counted = with_timber(annual)

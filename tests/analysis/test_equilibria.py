@@ -35,6 +35,7 @@ def test_the_hysteresis_run_jumps_just_past_the_folds():
     assert 0.6 < during[-1] / found["collapse_branch_area"] < 1.1
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("capacity", "perpetual"), [(335, False), (80, True)])
 def test_an_outbreak_is_perpetual_if_m_is_under_a_quarter(capacity, perpetual):
     found = gridsim.equilibria("ludwig", settings={"model.parameters.branch_capacity": capacity})

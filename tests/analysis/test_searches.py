@@ -143,6 +143,7 @@ SMALL = {
 }
 
 
+@pytest.mark.thorough
 def test_the_front_is_at_least_as_good_as_a_grid_of_equal_cost():
     from benchmarks.searches import front_against_grid
 

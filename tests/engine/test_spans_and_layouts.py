@@ -44,6 +44,7 @@ def test_spans_and_a_state_handed_back_give_the_bits_of_one_call(name, lanes_are
     np.testing.assert_equal(second.state(), whole.state())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_both_layouts_give_the_same_maps(name, monkeypatch):
     scenario = SCENARIOS[name] | {"years": 12, "dispersal": {"method": "exact", "wind_east": 4}}

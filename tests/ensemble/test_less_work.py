@@ -49,6 +49,7 @@ def test_members_that_cannot_differ_are_computed_once(scenario, distinct, comput
         np.testing.assert_allclose(copied[name], values, atol=1e-3 * np.nan_to_num(scale), err_msg=name)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "chance",
     [

@@ -53,6 +53,7 @@ def test_keys_still_hold_for_blocks_with_years():
         sprayed(cells=polygons(BLOCKS, year=[2001, 2002]))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("section", "keys", "swept"),
     [

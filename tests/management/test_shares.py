@@ -79,6 +79,7 @@ def test_districts_that_share_a_cell_spray_all_of_it_and_keep_a_budget():
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["natural-enemies", "walters-peterman"])
 def test_harvest_and_salvage_take_their_share(model, either_layout):
     def cut(**where):

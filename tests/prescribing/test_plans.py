@@ -59,6 +59,7 @@ def test_each_goal_keeps_to_the_land_and_the_smallest_block(outbreak, goal, few_
     assert min(json.loads(plan.attrs["plan_blocks"])["area_km2"]) >= 1250
 
 
+@pytest.mark.thorough
 def test_next_autumn_the_plan_is_the_record_of_what_was_sprayed(outbreak, few_weathers):
     is_sprayed = prescribe(outbreak, 2, output="blocks.nc")["treated_share"].values > 0.9
     far = pd.DataFrame({"year": [2023], "row": 2, "column": 3, "l2_density": 2.0})

@@ -148,6 +148,7 @@ def test_a_forecast_learns_with_the_trees_only_if_the_insects_read_them():
         assert (find_model("wasps").observable.insects_alone is not None) == is_light
 
 
+@pytest.mark.thorough
 def test_a_cell_that_is_treated_in_part_is_the_mean_of_a_sprayed_and_an_unsprayed_one():
     define_wasps()
     scenario = FIELD | {"landscape": {"grid": "single-cell", "cell_width": 10, "cell_height": 10}}

@@ -85,6 +85,7 @@ def test_a_series_can_be_of_any_length_and_in_any_form():
         np.testing.assert_allclose(read["degrees"].ravel(), 15 + values, 1e-6)
 
 
+@pytest.mark.thorough
 def test_numbers_curves_and_warming_follow_maps_by_year(lanes, monkeypatch):
     monkeypatch.setattr(layout, "_SPAN_BYTES", 40_000)  # so that there are several spans
     level, factor, kelvin = random_maps(1, -5, 5), random_maps(2, 0, 3), random_maps(3, 280, 284)

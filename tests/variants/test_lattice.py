@@ -88,6 +88,7 @@ def in_numpy(scenario, years, wasps_flying=0.8):
 RAGGED = np.random.default_rng(1).random((7, 9)) < 0.8
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("mask", "dispersal"),
     [
