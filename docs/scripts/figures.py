@@ -69,7 +69,7 @@ def live_page(_: Path) -> None:
         photograph(address, "live.png", 1240, 660) as tab,
     ):
         tab.get_by_text("Pin this run").click()
-        dose = tab.locator('input[name="spraying[0].dose"]')
+        dose = tab.get_by_role("textbox").first
         dose.fill("2")
         dose.press("Enter")
         tab.get_by_text("Changed since: dose").wait_for()
@@ -108,10 +108,10 @@ def follow(page: str) -> None:
         if Path("blocks.html").exists():
             _pages_of_the_plan()
         if Path("choices.html").exists():
-            with photograph(Path("choices.html").resolve().as_uri(), "report.png", 1240, 520):
+            with photograph(Path("choices.html").resolve().as_uri(), "report.png", 1366, 480):
                 pass
         if Path("study.html").exists():
-            with photograph(Path("study.html").resolve().as_uri(), "study.png", 1240, 740):
+            with photograph(Path("study.html").resolve().as_uri(), "study.png", 1366, 740):
                 pass
         for name in re.findall(r"figures/(\S+\.png)", text):
             keep(Path(name), name)

@@ -131,7 +131,8 @@ class Sources:
             ]
             wanted = Quantity(name, declared.limits, None if layers else declared.units, layers)
             values = read_map(factors[::-1], grid, wanted)
-            fact(**{"taken as": declared.description + f" ({declared.units})" * (declared.units != "1")})
+            meaning = declared.description.partition(";")[0]  # the rest is about its default
+            fact(**{"taken as": meaning + f" ({declared.units})" * (declared.units != "1")})
         return values
 
     def _by_year(self, place: Steps, source: YearlyFile, model: LocalModel, grid: Grid) -> ByYear:

@@ -83,14 +83,14 @@ _MODEL = NaturalEnemies(
         "l2_density": Parameter(
             fitted.VALUES["l2_density"],
             L2,
-            "budworm at the start, by default as in Quebec in 1967",
+            "budworm at the start; by default as in Quebec in 1967",
             bounds=(0.01, 1),
             source="fitted",
         ),
         "enemies": Parameter(
             fitted.VALUES["enemies"],
             "1",
-            "pressure of natural enemies at the start, by default as in Quebec in 1967",
+            "pressure of natural enemies at the start; by default as in Quebec in 1967",
             limits=SHARE,
             bounds=(0.02, 0.4),
             source="fitted",
