@@ -43,7 +43,7 @@ def cost(folder: Path, data: Path) -> Iterator[Row]:
     table[table.year < 2023].to_csv(folder / "old.csv", index=False)
     table[table.year == 2023].to_csv(folder / "new.csv", index=False)
     yield (
-        "Quebec's 55 surveys, with fixed parameters",
+        "Quebec's surveys of 1968 to 2022, with fixed parameters",
         _timed(folder, "quebec", folder / "old.csv", "forecast.learn=none"),
     )
     yield "The same, learning them", _timed(folder, "quebec", folder / "old.csv")
