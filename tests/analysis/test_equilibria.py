@@ -87,6 +87,7 @@ def test_flemings_closed_forms_match_the_search(changes, names, region):
     assert found["stable"][-1]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["ludwig", "ludwig-cohort", "ludwig-hysteresis", "fleming-new-brunswick"])
 def test_the_command(name, tmp_path):
     assert "unstable" in command("equilibria", name)

@@ -70,6 +70,7 @@ def interrupt_here(monkeypatch, *more):
         command("run", "s.toml", *more, status=1)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("place", "call", "blow", "resumes"),
     [

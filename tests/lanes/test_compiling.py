@@ -17,6 +17,7 @@ print("compiled" if kernels._land_rings.stats.cache_misses else "loaded")
 """
 
 
+@pytest.mark.thorough
 def test_a_second_run_compiles_nothing():
     run()
     script = """

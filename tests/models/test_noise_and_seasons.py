@@ -83,6 +83,7 @@ def test_limits_hold_throughout_a_run(kind, limits):
         run(1, 3, model=model, landscape=ONE_CELL)
 
 
+@pytest.mark.thorough
 def test_declared_noise_is_normal_has_its_correlation_and_its_own_streams(monkeypatch):
     signed = State(0, limits=(-10, 10))
     model = define(

@@ -102,6 +102,7 @@ def test_an_uncertain_cost_stays_in_the_budget_in_every_member(county):
     assert plan.attrs["plan_cost"] == pytest.approx(float(bills.mean()), rel=1e-5)
 
 
+@pytest.mark.thorough
 def test_land_without_larvae_gets_no_money_and_the_brief_says_why():
     clear = forecast_of("f.nc", dict.fromkeys(range(2019, 2023), 0), members=32)
     for goal in ("wood", "foliage", "cautious", "npv"):

@@ -19,6 +19,7 @@ def test_differences_agree_with_scipy(results):
         np.testing.assert_allclose((gap.mean - gap.margin, gap.mean + gap.margin), test.confidence_interval())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("same_seed", [True, False])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_intervals_cover_the_truth(design, same_seed):

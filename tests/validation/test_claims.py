@@ -17,6 +17,7 @@ from gridsim.validation.table import annual_claims, rows_of
 from tests.support import command
 
 
+@pytest.mark.thorough
 def test_validate_meets_every_claim():
     printed = command("validate")
     assert "MISSED" not in printed and printed.count(" met") > 40

@@ -87,6 +87,7 @@ def test_a_resampled_record_is_spread_evenly_too():
     assert ((classes == 2).sum(axis=-1) == 128).all()
 
 
+@pytest.mark.thorough
 def test_even_noise_keeps_its_variance_and_correlation_and_steadies_the_mean():
     gridsim.define_model(
         "shaken",
