@@ -39,7 +39,8 @@ def hazard_of(result: xr.Dataset) -> str:
 
 
 def has_forest(result: xr.Dataset) -> bool:
-    return bool((model := _model_of(result)) and model.forest)
+    """A user's model may not be loaded."""
+    return bool(model.forest) if (model := _model_of(result)) else "least_mature_fir" in result
 
 
 def has_sprayed(result: xr.Dataset) -> bool:

@@ -40,9 +40,10 @@ def first_map(results: Sequence[xr.Dataset], names: Sequence[str]) -> dict[str, 
 
 
 def times_sprayed(result: xr.Dataset) -> np.ndarray:
-    """By cell, in the summers that have a map. Half a cell in two summers counts as once."""
+    """By cell. Half a cell in two summers counts as once."""
     stack, total = result["sprayed_area_mean"], np.zeros(())
-    for step in range(1, result.sizes["time"]):  # all at once might not fit in memory
+    year_ends = np.flatnonzero(np.isclose(elapsed := result["elapsed"].values, elapsed.round()))
+    for step in year_ends[1:].tolist():  # all at once might not fit in memory
         total = total + frames_of(result, "sprayed_area", stack, [step])[0]
     return total / grid_of(result).cell_area
 
@@ -53,6 +54,9 @@ def spraying_map(results: Sequence[xr.Dataset]) -> dict[str, str] | None:
     if (result := next(sprayed, None)) is None:
         return None
     figure, times, years = new_figure(*_SIZE), times_sprayed(result), result["year"].values
+    mapped = np.nansum(times) * grid_of(result).cell_area
+    if not np.isclose(mapped, result["total_sprayed_area"].mean(), rtol=1e-3):
+        return None  # some summers have no map, as in an early release's result with a stride
     scale, span = Normalize(0, float(np.nanmax(times)) or 1), f"{years[0] + 1} to {years[-1]}"
     draw_maps(panels(figure, 1, 1), result, times[None], [span], "times sprayed", cmap="YlGnBu", norm=scale)
     return {

@@ -7,7 +7,7 @@ from scipy import stats
 
 import gridsim
 from gridsim.plots.amounts import amount
-from gridsim.plots.report_pictures import times_sprayed
+from gridsim.plots.report_pictures import spraying_map, times_sprayed
 from tests.support import NASTY, assert_fits_the_screen, command
 
 
@@ -65,6 +65,13 @@ def test_the_map_of_spraying_counts_the_summers(stride):
         gridsim.run(members=2, years=10, settings={"spraying": spraying, "output.stride": stride})
     )
     assert times[8, 8] == pytest.approx(4) == np.nansum(times)
+
+
+def test_a_summer_with_several_records_counts_once_and_a_map_that_lacks_summers_is_left_out():
+    settings = {"spraying": [{"tactic": "everywhere"}], "output.samples_per_year": 4}
+    result = gridsim.run("ludwig", members=1, years=5, settings=settings)
+    assert times_sprayed(result).item() == pytest.approx(5) and spraying_map([result])
+    assert spraying_map([result.isel(time=slice(None, None, 8))]) is None
 
 
 def test_a_report_with_no_prices_says_how_to_get_them(results):

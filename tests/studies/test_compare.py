@@ -178,6 +178,7 @@ def test_the_report_opens_on_the_table_and_the_response(sixty, browser):
     assert NASTY in html.unescape(page.read_text(encoding="utf-8"))
     tab.set_viewport_size({"width": 1366, "height": 660})
     tab.goto(page.as_uri())
+    assert tab.get_by_text("Where spraying happens").count() == 1
     assert tab.locator("#summary tbody tr").count() == 60 and tab.evaluate("window.hacked") is None
     for part in ("#summary .scroll", "#summary img"):
         assert tab.evaluate(f"document.querySelector('{part}').getBoundingClientRect().bottom") < 660
