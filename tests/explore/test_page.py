@@ -53,11 +53,14 @@ def test_a_slider_changes_the_map_and_the_fan_and_the_pinned_run_stays_in_view(t
 
 
 def test_a_cell_and_a_zone_and_the_saved_scenario_repeats_them(tab):
-    tab.lasso((0.3, 0.3), (0.6, 0.3), (0.6, 0.55), (0.3, 0.55))
+    tab.lasso((0.35, 0.3), (0.6, 0.3), (0.6, 0.5), (0.35, 0.5))
     tab.page.mouse.click(*tab.on_map(0.45, 0.45))
     command("run", tab.download("Save as a scenario"))
     result, zone = gridsim.open_result("explored.nc"), tab.column("zone data", "x")
-    assert 20 < len(zone) < 70 and (result["sprayed_area_mean"].sum("time") > 0).sum() == len(zone)
+    assert 20 < len(zone) < 60 and (result["sprayed_area_mean"].sum("time") > 0).sum() == len(zone)
+    np.testing.assert_allclose(
+        tab.column("fan now", "2"), result["egg_density"].median("realization"), rtol=1e-6
+    )
     assert "sprays nothing outside" in tab.text("remarks")
     assert result.attrs["title"] == f"{NASTY}, with zone {len(zone)} cells"
     (x,), (y,) = (tab.column("cell data", axis) for axis in "xy")
