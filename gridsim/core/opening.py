@@ -61,7 +61,7 @@ def _attributes(path: Path, names: Iterable[str] | None = None, variable: str = 
     with suppress(OSError, AttributeError), NETCDF_LOCK, h5py.File(path, "r") as file:
         stored = file[variable or "/"].attrs
         return {name: _as_netcdf_gives(stored[name]) for name in names or stored if name in stored}
-    with _netcdf_file(path) as file:  # in the classic format, or damaged
+    with _netcdf_file(path) as file:  # in the classic format, with netCDF-4 strings, or damaged
         return dict((file[variable] if variable else file).__dict__)
 
 

@@ -25,6 +25,9 @@ class Choices:
     tactic: str
     values: Mapping[str, Any] = field(default_factory=dict)  # by key. None is the default.
 
+    def uses(self, key: str) -> bool:
+        return key == TACTIC or not _is_within(key, _unused_by(self.tactic))
+
     def with_(self, key: str, value: Any) -> "Choices":
         if key == TACTIC:
             return replace(self, tactic=value)
@@ -107,7 +110,7 @@ class Start:
         changes: dict[str, Any] = {} if choices.tactic == NO_SPRAYING else {TACTIC: choices.tactic}
         for key, value in choices.values.items():
             is_curve = isinstance(locate(defaults, steps_of(key))[1], list) and key != ZONE
-            if not _is_within(key, unused) and not (is_curve and value is None):  # no factor leaves its curve
+            if choices.uses(key) and not (is_curve and value is None):  # no factor leaves its curve
                 changes[key] = curve_times(defaults, key, value)
         return self._scenario.with_settings(changes | dict.fromkeys([*unused, *sampled]))
 

@@ -11,9 +11,8 @@ from gridsim.core.keys import locate, steps_of
 from gridsim.ensemble.running import run_in_memory
 from gridsim.experiments.experiment import Experiment
 from gridsim.experiments.study import Study
-from gridsim.explore.choices import ENTRY, NO_SPRAYING, TACTIC, Choices, Start
+from gridsim.explore.choices import ENTRY, TACTIC, Choices, Start
 from gridsim.explore.controls import Control, controls_of, in_labels
-from gridsim.management.settings import TACTICS_OF
 from gridsim.scenario.scenario import Scenario
 
 
@@ -37,14 +36,6 @@ class Shown(NamedTuple):
     pinned: Run | None = None
 
 
-def _applies(key: str, tactic: str) -> bool:
-    if not key.startswith(f"{ENTRY}.") or key == TACTIC:
-        return True
-    name = key.removeprefix(f"{ENTRY}.").partition(".")[0]
-    is_planned = name == "dose" and tactic == "prescribed"
-    return tactic != NO_SPRAYING and tactic in TACTICS_OF.get(name, [tactic]) and not is_planned
-
-
 class Runner:
     def __init__(self, start: Start) -> None:
         self.start, self.groups = start, controls_of(start)
@@ -58,7 +49,7 @@ class Runner:
             steps, value = locate(experiment.sections, steps_of(key))
             if isinstance(value, list):
                 value = 1 if choices.values.get(key) is None else choices.values[key]
-            if _applies(key, choices.tactic):
+            if choices.uses(key):
                 yield control, choices.tactic if key == TACTIC else None if tuple(steps) in varied else value
 
     def run(self, choices: Choices) -> Run:

@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize
 
 from gridsim.core.errors import InputError
 from gridsim.plots.geography import grid_of
-from gridsim.plots.map_views import difference, draw_maps, frames_of, maps
+from gridsim.plots.map_views import difference, draw_maps, maps
 from gridsim.plots.pages import picture_of
 from gridsim.plots.reading import has_sprayed, title_of
 from gridsim.plots.style import new_figure, panels
@@ -41,10 +41,10 @@ def first_map(results: Sequence[xr.Dataset], names: Sequence[str]) -> dict[str, 
 
 def times_sprayed(result: xr.Dataset) -> np.ndarray:
     """By cell. Half a cell in two summers counts as once."""
-    stack, total = result["sprayed_area_mean"], np.zeros(())
+    stack, total = result["sprayed_area_mean"].sortby("x").sortby("y", ascending=False), np.zeros(())
     year_ends = np.flatnonzero(np.isclose(elapsed := result["elapsed"].values, elapsed.round()))
     for step in year_ends[1:].tolist():  # all at once might not fit in memory
-        total = total + frames_of(result, "sprayed_area", stack, [step])[0]
+        total = total + stack[step].values
     return total / grid_of(result).cell_area
 
 

@@ -83,7 +83,7 @@ def block_table(
     pieces: np.ndarray,
     numbers: np.ndarray,
     added: np.ndarray,
-    places: Sequence[Place] = (),
+    places: Sequence[Place],
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Each cell's rank, and a row for each block, best first. `added` is m³ by (block, outcome)."""
     worth = added.mean(axis=1) / np.maximum(np.bincount(numbers, problem.costs_of(plan))[1:], 1e-9)

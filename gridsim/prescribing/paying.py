@@ -28,7 +28,7 @@ class BudgetCurve(NamedTuple):
     high: np.ndarray
 
 
-def curve_of(dollars: np.ndarray, gains: np.ndarray) -> BudgetCurve:
+def _curve_of(dollars: np.ndarray, gains: np.ndarray) -> BudgetCurve:
     """`gains` are by (budget, outcome)."""
     return BudgetCurve(dollars, gains.mean(axis=1), *interval(gains))
 
@@ -90,6 +90,6 @@ def paying_of(problem: Problem, trials: Trials, ranking: Ranking, plan: Blocks, 
     end = min(one for one in found if one >= 0.97 * 2 * max(problem.dollars, paying))
     budgets = sorted(one for one in found if 0 < one <= end)
     wood, value = (
-        curve_of(np.array(budgets), np.array([found[one][row] for one in budgets])) for row in (0, 1)
+        _curve_of(np.array(budgets), np.array([found[one][row] for one in budgets])) for row in (0, 1)
     )
     return Paying(wood, value, paying, problem.cost_of(everything))

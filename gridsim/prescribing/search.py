@@ -31,7 +31,7 @@ def _sets(cells: np.ndarray, count: int, problem: Problem, seed: int) -> list[np
     return [np.isin(np.arange(len(problem.prices)), shuffled[first::count]) for first in range(count)]
 
 
-def first_ranking(problem: Problem, trials: Trials, credit: Credit) -> Ranking:
+def _first_ranking(problem: Problem, trials: Trials, credit: Credit) -> Ranking:
     sets = _sets(np.flatnonzero(problem.land.allowed > 0), _SCATTERS, problem, 0)
     worth = np.zeros((len(problem.doses), len(problem.prices)))
     for own, dose in zip(worth, problem.doses, strict=True):
@@ -96,7 +96,7 @@ def best_plan(
     problem: Problem, trials: Trials, credit: Credit, report: Callable[[int], None]
 ) -> tuple[Blocks, Ranking]:
     """With the ranking that gave it. Whatever is tried, the best on the choosing members is kept."""
-    ranking = first_ranking(problem, trials, credit)
+    ranking = _first_ranking(problem, trials, credit)
     tried: list[_Tried] = []
 
     def weigh(rankings: list[Ranking], own: Ranking) -> tuple[Blocks, np.ndarray]:
